@@ -1,0 +1,1 @@
+//! Script-style testing: plain programs that print TAP.
