@@ -1,0 +1,69 @@
+//! Why no [`Run`](crate::Run) came back. A test's failure is never an error.
+
+use std::fmt;
+
+/// Why no [`Run`](crate::Run) came back. The message names the thing and the cause.
+#[derive(Clone, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// The sort of an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A bad flag, path, suite file, config file or saved Run, or a load that cannot fit.
+    Usage,
+    /// A report could not be written or sent.
+    Report,
+    /// The command line asked for something other than a run, such as `--help` or `--list`, and
+    /// that has been done. The value is the status to exit with.
+    NotARun(u8),
+}
+
+impl Error {
+    pub(crate) fn usage(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn report(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Report, message)
+    }
+
+    pub(crate) fn not_a_run(flag: &str, status: u8) -> Self {
+        Self::new(
+            ErrorKind::NotARun(status),
+            format_args!("{flag} runs no tests"),
+        )
+    }
+
+    fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+        Self {
+            kind,
+            message: message.to_string(),
+        }
+    }
+
+    /// The sort of error.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The status that `runtests` exits with for this error.
+    pub fn exit_code(&self) -> u8 {
+        match self.kind {
+            ErrorKind::Usage | ErrorKind::Report => 4,
+            ErrorKind::NotARun(status) => status,
+        }
+    }
+}
+
+// `fn main() -> Result<_, Error>` prints the `Debug` form, so it has to read well.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}

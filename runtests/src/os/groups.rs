@@ -1,0 +1,171 @@
+//! The set of live process groups, and the warden that ends them if the runner is killed outright.
+//!
+//! The set is a bitmap of process ids in shared memory, so that a signal handler and the forked
+//! warden can both walk it without a lock.
+
+use std::io::{self, PipeWriter};
+use std::os::fd::AsRawFd;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use libc::{c_int, pid_t};
+
+/// One bit for each process id: Linux allows 2^22, and macOS far fewer.
+const WORDS: usize = (1 << 22) / 64;
+
+static LIVE: OnceLock<&'static [AtomicU64]> = OnceLock::new();
+
+fn live() -> &'static [AtomicU64] {
+    LIVE.get_or_init(|| {
+        let (access, flags) = (
+            libc::PROT_READ | libc::PROT_WRITE,
+            libc::MAP_SHARED | libc::MAP_ANON,
+        );
+        // SAFETY: an anonymous mapping at an address that the kernel picks touches no other memory.
+        let start = unsafe { libc::mmap(std::ptr::null_mut(), WORDS * 8, access, flags, -1, 0) };
+        if start == libc::MAP_FAILED {
+            // Signals still reach every group; only the warden cannot see a private set.
+            return Vec::leak((0..WORDS).map(|_| AtomicU64::new(0)).collect());
+        }
+        // SAFETY: the mapping is zeroed, page-aligned, of this length, and never unmapped.
+        unsafe { std::slice::from_raw_parts(start.cast(), WORDS) }
+    })
+}
+
+/// A process group that gets the runner's signals for as long as this value lives.
+pub(super) struct Group(pid_t);
+
+impl Group {
+    pub(super) fn register(leader: pid_t) -> Self {
+        if let Some(word) = live().get(leader as usize / 64) {
+            word.fetch_or(1 << (leader % 64), SeqCst);
+        }
+        let group = Self(leader);
+        // A signal that came between the spawn and this point found the group missing from the set.
+        if let Some(signal) = super::signals::pending() {
+            group.signal(signal);
+        }
+        group
+    }
+
+    /// Signals every member, and says whether there was one. Signal 0 only asks.
+    pub(super) fn signal(&self, signal: c_int) -> bool {
+        signal_group(self.0, signal)
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        if let Some(word) = live().get(self.0 as usize / 64) {
+            word.fetch_and(!(1 << (self.0 % 64)), SeqCst);
+        }
+    }
+}
+
+fn signal_group(leader: pid_t, signal: c_int) -> bool {
+    // SAFETY: `kill` takes plain integers. A leader is a child of ours, so it is never 0 or 1.
+    unsafe {
+        let found = libc::kill(-leader, signal) == 0;
+        if found && signal != 0 && signal != libc::SIGKILL {
+            // A stopped process handles no signal until it is continued.
+            libc::kill(-leader, libc::SIGCONT);
+        }
+        found
+    }
+}
+
+/// Signals every live group. Safe to call in a signal handler.
+pub(super) fn signal_all(signal: c_int) {
+    for (index, word) in LIVE.get().copied().unwrap_or_default().iter().enumerate() {
+        let mut bits = word.load(SeqCst);
+        while bits != 0 {
+            signal_group(
+                (index * 64) as pid_t + bits.trailing_zeros() as pid_t,
+                signal,
+            );
+            bits &= bits - 1;
+        }
+    }
+}
+
+/// A compiler or another helper program, in a group of its own that gets the runner's signals.
+pub(crate) struct Tool {
+    pub(crate) child: Child,
+    _group: Group,
+}
+
+impl Tool {
+    pub(crate) fn spawn(command: &mut Command) -> io::Result<Self> {
+        let child = command
+            .process_group(0)
+            .env_remove(crate::report::SLACK_URL_VARIABLE)
+            .spawn()?;
+        let _group = Group::register(child.id() as pid_t);
+        Ok(Self { child, _group })
+    }
+
+    /// Waits for the end, and collects whichever streams were piped.
+    pub(crate) fn output(self) -> io::Result<std::process::Output> {
+        self.child.wait_with_output()
+    }
+}
+
+/// A forked process that sleeps until the runner is gone, then kills the groups that are left.
+pub(super) struct Warden {
+    pid: pid_t,
+    _lifeline: PipeWriter,
+}
+
+impl Warden {
+    pub(super) fn start() -> io::Result<Self> {
+        live();
+        let (reader, _lifeline) = io::pipe()?;
+        // SAFETY: the child makes only async-signal-safe calls, and never returns.
+        unsafe {
+            match libc::fork() {
+                -1 => Err(io::Error::last_os_error()),
+                0 => {
+                    let mut all = std::mem::zeroed();
+                    libc::sigfillset(&mut all);
+                    libc::sigprocmask(libc::SIG_SETMASK, &all, std::ptr::null_mut());
+                    libc::setpgid(0, 0);
+                    libc::dup2(reader.as_raw_fd(), 0);
+                    close_from(1);
+                    libc::read(0, [0u8].as_mut_ptr().cast(), 1);
+                    signal_all(libc::SIGKILL);
+                    libc::_exit(0)
+                }
+                pid => Ok(Self { pid, _lifeline }),
+            }
+        }
+    }
+}
+
+impl Drop for Warden {
+    fn drop(&mut self) {
+        // SAFETY: the process is our own child, and is reaped only here.
+        unsafe {
+            libc::kill(self.pid, libc::SIGKILL);
+            libc::waitpid(self.pid, std::ptr::null_mut(), 0);
+        }
+    }
+}
+
+/// Closes every descriptor from `first` up.
+///
+/// # Safety
+/// Only for a forked child, in which nothing will use those descriptors again.
+unsafe fn close_from(first: c_int) {
+    // SAFETY: the caller vouches for the descriptors.
+    unsafe {
+        #[cfg(target_os = "linux")]
+        if libc::syscall(libc::SYS_close_range, first, c_int::MAX, 0) == 0 {
+            return;
+        }
+        for fd in first..libc::getdtablesize().min(1 << 16) {
+            libc::close(fd);
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Ctrl-C, TERM and HUP: passed on to every child, for only as long as a run lasts.
+//!
+//! `signal-hook` cannot put the previous handlers back, which `go()` owes its host program.
+
+use std::sync::atomic::{AtomicI32, AtomicU32, Ordering::SeqCst};
+use std::sync::{Mutex, PoisonError};
+
+use libc::c_int;
+
+use super::groups::{self, Warden};
+
+const WATCHED: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
+
+static FIRST: AtomicI32 = AtomicI32::new(0);
+static COUNT: AtomicU32 = AtomicU32::new(0);
+static INSTALLED: Mutex<Option<Installed>> = Mutex::new(None);
+
+/// Shared by the runs that are under way in this process.
+struct Installed {
+    users: usize,
+    previous: Vec<(c_int, libc::sigaction)>,
+    _warden: Option<Warden>,
+}
+
+/// The first signal goes to every child, and the second kills them. The third ends the runner
+/// itself, in case it is stuck writing to a reader that has stopped reading.
+extern "C" fn on_signal(signal: c_int) {
+    // SAFETY: every call here is async-signal-safe, and `errno` is this thread's own.
+    unsafe {
+        let errno = *super::errno();
+        match COUNT.fetch_add(1, SeqCst) {
+            0 => {
+                FIRST.store(signal, SeqCst);
+                groups::signal_all(signal);
+            }
+            1 => groups::signal_all(libc::SIGKILL),
+            _ => {
+                libc::signal(signal, libc::SIG_DFL);
+                libc::raise(signal);
+            }
+        }
+        *super::errno() = errno;
+    }
+}
+
+/// The signal that interrupted the run, if one has.
+pub(super) fn pending() -> Option<c_int> {
+    Some(FIRST.load(SeqCst)).filter(|&signal| signal != 0)
+}
+
+/// Handles interrupting signals while it lives, then puts back what was there.
+pub(crate) struct Interrupts(());
+
+impl Interrupts {
+    pub(crate) fn watch() -> Self {
+        let mut installed = INSTALLED.lock().unwrap_or_else(PoisonError::into_inner);
+        installed.get_or_insert_with(install).users += 1;
+        Self(())
+    }
+
+    /// Whether a signal has asked the run to stop.
+    pub(crate) fn seen(&self) -> bool {
+        pending().is_some()
+    }
+
+    /// Kills every script and compiler.
+    pub(crate) fn kill_all(&self) {
+        groups::signal_all(libc::SIGKILL);
+    }
+}
+
+fn install() -> Installed {
+    let _warden = Warden::start().ok();
+    let mut previous = Vec::new();
+    for signal in WATCHED.into_iter().chain([libc::SIGCHLD, libc::SIGPIPE]) {
+        // SAFETY: all-zero is a valid `sigaction`, and `on_signal` is async-signal-safe.
+        unsafe {
+            let (mut old, mut new): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut old);
+            new.sa_flags = libc::SA_RESTART;
+            new.sa_sigaction = match (signal, old.sa_sigaction) {
+                // With SIGCHLD ignored, the kernel throws exit statuses away.
+                (libc::SIGCHLD, libc::SIG_IGN) => libc::SIG_DFL,
+                (libc::SIGPIPE, libc::SIG_DFL) => libc::SIG_IGN,
+                // An ignored HUP is `nohup` at work.
+                (libc::SIGCHLD | libc::SIGPIPE, _) | (libc::SIGHUP, libc::SIG_IGN) => continue,
+                _ => on_signal as extern "C" fn(c_int) as libc::sighandler_t,
+            };
+            libc::sigaction(signal, &new, std::ptr::null_mut());
+            previous.push((signal, old));
+        }
+    }
+    Installed {
+        users: 0,
+        previous,
+        _warden,
+    }
+}
+
+impl Drop for Interrupts {
+    fn drop(&mut self) {
+        let mut installed = INSTALLED.lock().unwrap_or_else(PoisonError::into_inner);
+        let last = installed.take_if(|installed| {
+            installed.users -= 1;
+            installed.users == 0
+        });
+        let Some(last) = last else { return };
+        for (signal, action) in &last.previous {
+            // SAFETY: this is the action that the kernel gave us for this signal.
+            unsafe { libc::sigaction(*signal, action, std::ptr::null_mut()) };
+        }
+        FIRST.store(0, SeqCst);
+        COUNT.store(0, SeqCst);
+    }
+}

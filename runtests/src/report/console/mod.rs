@@ -1,0 +1,1 @@
+//! The console: what a person sees while a run goes on.

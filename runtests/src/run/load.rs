@@ -1,0 +1,118 @@
+//! The numbers of a load run. All times are in seconds, except in histograms.
+
+use serde::{Deserialize, Serialize};
+
+use super::Failure;
+
+/// Latency and throughput. These stay exact however many iterations `script_runs` leaves out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Load {
+    /// All iterations of all scripts together.
+    pub overall: Stats,
+    /// Each script, in selection order.
+    pub scripts: Vec<ScriptLoad>,
+    /// The time between the first and the last of the instances that were released together.
+    pub start_spread: Option<f64>,
+    /// Under `--rate`, the scheduled starts a second of each script.
+    pub rate: Option<f64>,
+    /// Under `--rate`, the starts that were dropped because no slot was free.
+    pub dropped_starts: u64,
+    /// The run cut into equal intervals, by when iterations ended.
+    pub timeline: Vec<Interval>,
+    /// Identical failures and errors, each once, the most frequent first.
+    pub failure_groups: Vec<FailureGroup>,
+}
+
+/// The numbers of one script.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScriptLoad {
+    /// The script's file stem.
+    pub name: String,
+    /// Its path.
+    pub path: String,
+    /// Its whole iterations.
+    pub stats: Stats,
+    /// Its timed steps, in the order first seen.
+    pub steps: Vec<StepLoad>,
+}
+
+/// The numbers of one timed step of one script.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StepLoad {
+    /// The step's name.
+    pub name: String,
+    /// Its samples. A sample passes if its iteration did.
+    pub stats: Stats,
+    /// How many iterations that reached this step did not pass.
+    pub failed_iterations: u64,
+}
+
+/// A set of timed samples.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stats {
+    /// How many samples.
+    pub count: u64,
+    /// How many passed.
+    pub passed: u64,
+    /// `passed` as a percentage of `count`, or 0 with no samples.
+    pub pass_rate: f64,
+    /// Samples a second, over the whole run.
+    pub throughput: f64,
+    /// The shortest.
+    pub min: f64,
+    /// The median.
+    pub p50: f64,
+    /// The 90th percentile.
+    pub p90: f64,
+    /// The 95th percentile.
+    pub p95: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The longest.
+    pub max: f64,
+    /// The HDR histogram's buckets that are in use, ascending: the highest value in microseconds,
+    /// and the count.
+    pub histogram: Vec<(u64, u64)>,
+}
+
+/// The iterations that ended in one stretch of the run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Interval {
+    /// Its start, from the start of the run.
+    pub start: f64,
+    /// Its length.
+    pub length: f64,
+    /// Its iterations, to two significant digits. Throughput is over this interval.
+    pub stats: Stats,
+}
+
+/// A failure or an error, and how often it came.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FailureGroup {
+    /// The first one. For an error or a broken plan, `number` is 0 and `message` says what happened.
+    pub failure: Failure,
+    /// How many times it came.
+    pub count: u64,
+    /// The first few instances that had it.
+    pub instances: Vec<u32>,
+}
+
+/// A `--threshold`, and whether it was met.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Threshold {
+    /// The threshold as it was given.
+    pub expression: String,
+    /// It was met. One with no samples is not.
+    pub ok: bool,
+    /// What was measured: seconds, a percentage, a rate or a count. `None` with no samples.
+    pub actual: Option<f64>,
+    /// The same for people, such as `182ms` or `no samples`.
+    pub actual_text: String,
+}

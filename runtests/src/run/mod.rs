@@ -1,0 +1,155 @@
+//! The result of a run, as data: format 1.
+//!
+//! A field that is added later needs `#[serde(default)]`, so that stored Runs keep opening.
+
+mod check;
+mod load;
+mod script;
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+
+pub use check::{Failure, Level, Outcome, Test, TestStatus};
+pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
+pub use script::{Problem, ProblemKind, ScriptRun, Status};
+
+/// The Run format that this version writes, and the newest that it reads.
+pub(crate) const FORMAT: u32 = 1;
+
+/// Everything that a run found out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The format's version, 1. Adding a field does not raise it.
+    pub format: u32,
+    /// `"Overall"`.
+    pub name: String,
+    /// The verdict.
+    pub ok: bool,
+    /// The sum of the scripts' plans.
+    pub plan: Option<u64>,
+    /// Top-level test points: the sum of `passed`, `failed`, `skipped` and `todo`.
+    pub ran: u64,
+    /// Points that passed.
+    pub passed: u64,
+    /// Points that failed.
+    pub failed: u64,
+    /// Points marked SKIP.
+    pub skipped: u64,
+    /// Points marked TODO.
+    pub todo: u64,
+    /// Panics, crashes, time-outs, bail-outs, scripts that did not build or start, and non-zero
+    /// exits with no failed check. One cause counts once.
+    pub errors: u64,
+    /// Some script ran fewer points than it planned.
+    pub underrun: bool,
+    /// Some script ran more points than it planned.
+    pub overrun: bool,
+    /// The innermost failed checks.
+    pub failures: Vec<Failure>,
+    /// How many failures were left out of `failures` to bound its size.
+    pub failures_dropped: u64,
+    /// One for each unexpected panic: message, place and the user's frames.
+    pub stack_traces: Vec<String>,
+    /// When the first script was started, after all builds.
+    pub start_time: DateTime<Utc>,
+    /// When the last script ended.
+    pub end_time: DateTime<Utc>,
+    /// Seconds, from a monotonic clock.
+    pub time_elapsed: f64,
+    /// The N of `-p N`.
+    pub parallel: Option<u32>,
+    /// One for each instance of each script, in selection order.
+    pub script_runs: Vec<ScriptRun>,
+    /// How many iterations of a long load run were left out of `script_runs`.
+    pub script_runs_dropped: u64,
+    /// How many script runs ended each way, dropped ones included.
+    pub statuses: Statuses,
+    /// Paths of the scripts that did not build or start.
+    pub complete_failures: Vec<String>,
+    /// A signal or a closed output ended the run early.
+    pub interrupted: bool,
+    /// The reason of the `Bail out!` that stopped the run, which may be empty.
+    pub bail_out: Option<String>,
+    /// There was no script, or a filter matched no test.
+    pub nothing_found: bool,
+    /// The seed, if anything was shuffled.
+    pub seed: Option<u64>,
+    /// Header facts from `--meta`.
+    pub meta: BTreeMap<String, String>,
+    /// Things to know that do not change the verdict.
+    pub warnings: Vec<String>,
+    /// Latency and throughput, for a load run or a script with timed steps.
+    pub load: Option<Load>,
+    /// Each `--threshold`, and whether it was met.
+    pub thresholds: Vec<Threshold>,
+    /// Which share of the scripts this run had, under `--shard`.
+    pub shard: Option<Part>,
+    /// Which machine of a load run this was, under `--node`.
+    pub node: Option<Part>,
+    /// Why a report could not be written or sent. Reports are made from the Run, so this is not saved.
+    #[serde(skip)]
+    pub report_errors: Vec<String>,
+}
+
+/// How many script runs ended each way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Statuses {
+    /// See [`Status::Passed`].
+    pub passed: u64,
+    /// See [`Status::Failed`].
+    pub failed: u64,
+    /// See [`Status::Error`].
+    pub error: u64,
+    /// See [`Status::Skipped`].
+    pub skipped: u64,
+    /// See [`Status::TimedOut`].
+    pub timed_out: u64,
+    /// See [`Status::NotRun`].
+    pub not_run: u64,
+}
+
+/// One machine's place in a run that is spread over several.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// This part, from 1.
+    pub index: u32,
+    /// How many parts make the whole.
+    pub count: u32,
+    /// A digest of what all parts must agree on: the scripts, their split and the load settings.
+    pub fingerprint: String,
+}
+
+impl Run {
+    /// The status that `runtests` exits with for this run.
+    pub fn exit_code(&self) -> u8 {
+        if self.ok {
+            if self.report_errors.is_empty() { 0 } else { 4 }
+        } else if self.interrupted {
+            2
+        } else if self.errors > 0 {
+            3
+        } else if self.nothing_found {
+            5
+        } else {
+            1
+        }
+    }
+
+    /// The percentage of checks that passed, of those that passed or failed. Each error and each
+    /// broken plan counts as one failed check, so a run with either never shows 100. `None` if
+    /// there is nothing to count.
+    pub fn percent_passed(&self) -> Option<f64> {
+        let broken = self
+            .script_runs
+            .iter()
+            .filter(|script| script.status == Status::Failed && script.failed == 0);
+        let judged =
+            self.passed as f64 + self.failed as f64 + self.errors as f64 + broken.count() as f64;
+        (judged > 0.0).then(|| 100.0 * self.passed as f64 / judged)
+    }
+}
