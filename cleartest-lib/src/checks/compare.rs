@@ -1,0 +1,114 @@
+//! Equality and order, for `equals!`, `not_equals!`, `less_than!` and `greater_than!`.
+
+use std::any::type_name;
+use std::fmt::Debug;
+use std::ops::Deref;
+
+use super::{Name, show::Opaque};
+
+ladder!([A B] Direct Left Right Both OpaqueLeft OpaqueRight Pair);
+
+pub struct Pair<'a, A: ?Sized, B: ?Sized> {
+    got: &'a A,
+    other: &'a B,
+}
+
+/// The top of the ladder for two operands.
+pub fn pair<'a, A: ?Sized, B: ?Sized>(got: &'a A, other: &'a B) -> Direct<'a, A, B> {
+    Direct(Left(Right(Both(OpaqueLeft(OpaqueRight(Pair {
+        got,
+        other,
+    }))))))
+}
+
+/// One rung: its bounds, the two types that it compares, and how it reaches and shows them.
+macro_rules! rung {
+    ($rung:ident [$($bounds:tt)*] $left:ty, $right:ty, |$this:ident| $pair:expr, |$a:ident, $b:ident| $operands:expr, $shown:expr) => {
+        impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialEq<$right> {
+            #[track_caller]
+            pub fn __equals(&self, equal: bool, name: Name) -> bool {
+                let $this = self;
+                let Pair { got: $a, other: $b } = $pair;
+                let (left, right): (&$left, &$right) = $operands;
+                let passed = if equal { <$left>::eq(left, right) } else { <$left>::ne(left, right) };
+                equality(name, passed, equal, $shown)
+            }
+        }
+
+        impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialOrd<$right> {
+            #[track_caller]
+            pub fn __is_less(&self, less: bool, name: Name) -> bool {
+                let $this = self;
+                let Pair { got: $a, other: $b } = $pair;
+                let (left, right): (&$left, &$right) = $operands;
+                let passed = if less { <$left>::lt(left, right) } else { <$left>::gt(left, right) };
+                order(name, passed, less, $shown)
+            }
+        }
+    };
+}
+
+rung!(Direct [A: Debug, B: Debug,] A, B, |this| this.0.0.0.0.0.0, |a, b| (a, b), [&a, &b]);
+rung!(Left [A: Debug + Deref, B: Debug,] A::Target, B, |this| this.0.0.0.0.0, |a, b| (&**a, b), [&a, &b]);
+rung!(Right [A: Debug, B: Debug + Deref,] A, B::Target, |this| this.0.0.0.0, |a, b| (a, &**b), [&a, &b]);
+rung!(Both [A: Debug + Deref, B: Debug + Deref,] A::Target, B::Target, |this| this.0.0.0, |a, b| (&**a, &**b), [&a, &b]);
+rung!(OpaqueLeft [A: Deref,] A::Target, B, |this| this.0.0, |a, b| (&**a, b), [&opaque::<A>(), &opaque::<B>()]);
+rung!(OpaqueRight [B: Deref,] A, B::Target, |this| this.0, |a, b| (a, &**b), [&opaque::<A>(), &opaque::<B>()]);
+
+// The bounds are on the methods, so that operands which fit no rung get the compiler's usual
+// "can't compare" message.
+impl<A: ?Sized, B: ?Sized> Pair<'_, A, B> {
+    #[track_caller]
+    pub fn __equals(&self, equal: bool, name: Name) -> bool
+    where
+        A: PartialEq<B>,
+    {
+        let passed = if equal {
+            self.got == self.other
+        } else {
+            self.got != self.other
+        };
+        equality(name, passed, equal, [&opaque::<A>(), &opaque::<B>()])
+    }
+
+    #[track_caller]
+    pub fn __is_less(&self, less: bool, name: Name) -> bool
+    where
+        A: PartialOrd<B>,
+    {
+        let passed = if less {
+            self.got < self.other
+        } else {
+            self.got > self.other
+        };
+        order(name, passed, less, [&opaque::<A>(), &opaque::<B>()])
+    }
+}
+
+fn opaque<T: ?Sized>() -> Opaque {
+    Opaque(type_name::<T>())
+}
+
+#[track_caller]
+fn equality(name: Name, passed: bool, equal: bool, [got, other]: [&dyn Debug; 2]) -> bool {
+    let outcome = name.outcome(passed);
+    if passed {
+        outcome.report()
+    } else if equal {
+        outcome.compared(got, other).report()
+    } else {
+        outcome
+            .got(got)
+            .expected(&format_args!("anything but {other:?}"))
+            .report()
+    }
+}
+
+#[track_caller]
+fn order(name: Name, passed: bool, less: bool, [got, limit]: [&dyn Debug; 2]) -> bool {
+    let relation = if less { "less" } else { "greater" };
+    name.outcome(passed)
+        .got(got)
+        .expected(&format_args!("{relation} than {limit:?}"))
+        .report()
+}

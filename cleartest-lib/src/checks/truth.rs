@@ -1,0 +1,220 @@
+//! Truthiness, for `ok!` and `not_ok!`.
+
+use std::any::type_name;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
+use std::ffi::{OsStr, OsString};
+use std::fmt::Debug;
+use std::ops::Deref;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::{Name, show::Opaque};
+
+/// A value that is true or false.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is neither true nor false",
+    note = "ok! and not_ok! take a bool, an Option, a Result, a number, text or a collection"
+)]
+pub trait Truthy {
+    fn is_true(&self) -> bool;
+}
+
+/// A `bool`, however deeply it is wrapped. Its own value counts as well as the wrapping.
+pub trait Flag {
+    fn is_set(&self) -> bool;
+}
+
+/// A value with a length.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not text or a collection, so it has no length"
+)]
+pub trait Length {
+    fn length(&self) -> usize;
+}
+
+impl Truthy for bool {
+    fn is_true(&self) -> bool {
+        *self
+    }
+}
+
+impl Flag for bool {
+    fn is_set(&self) -> bool {
+        *self
+    }
+}
+
+impl<T> Truthy for Option<T> {
+    fn is_true(&self) -> bool {
+        self.is_some()
+    }
+}
+
+impl<T: Flag> Flag for Option<T> {
+    fn is_set(&self) -> bool {
+        matches!(self, Some(flag) if flag.is_set())
+    }
+}
+
+impl<T, E> Truthy for Result<T, E> {
+    fn is_true(&self) -> bool {
+        self.is_ok()
+    }
+}
+
+impl<T: Flag, E> Flag for Result<T, E> {
+    fn is_set(&self) -> bool {
+        matches!(self, Ok(flag) if flag.is_set())
+    }
+}
+
+impl Truthy for std::process::ExitStatus {
+    #[inline]
+    fn is_true(&self) -> bool {
+        self.success()
+    }
+}
+
+// `ok!(command.status())` must not pass for a command that started and failed.
+impl Flag for std::process::ExitStatus {
+    #[inline]
+    fn is_set(&self) -> bool {
+        self.success()
+    }
+}
+
+macro_rules! numbers {
+    ($zero:literal: $($number:ty)*) => {$(
+        impl Truthy for $number {
+            #[inline]
+            fn is_true(&self) -> bool {
+                matches!(self.partial_cmp(&$zero), Some(order) if order.is_ne())
+            }
+        }
+    )*};
+}
+
+numbers!(0: i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
+numbers!(0.0: f32 f64);
+
+macro_rules! collections {
+    ($([$($parameters:tt)*] $collection:ty;)*) => {$(
+        impl<$($parameters)*> Length for $collection {
+            #[inline]
+            fn length(&self) -> usize {
+                self.len()
+            }
+        }
+
+        impl<$($parameters)*> Truthy for $collection {
+            #[inline]
+            fn is_true(&self) -> bool {
+                !self.is_empty()
+            }
+        }
+    )*};
+}
+
+collections! {
+    [] str; [] String; [] Cow<'_, str>; [] OsStr; [] OsString;
+    [T] [T]; [T, const N: usize] [T; N]; [T] Vec<T>; [T] VecDeque<T>; [T] LinkedList<T>; [T] BinaryHeap<T>;
+    [T, S] HashSet<T, S>; [T] BTreeSet<T>; [K, V, S] HashMap<K, V, S>; [K, V] BTreeMap<K, V>;
+}
+
+macro_rules! pointers {
+    ($($pointer:ty),*) => {$(
+        impl<T: Truthy + ?Sized> Truthy for $pointer {
+            fn is_true(&self) -> bool {
+                T::is_true(self)
+            }
+        }
+
+        impl<T: Flag + ?Sized> Flag for $pointer {
+            fn is_set(&self) -> bool {
+                T::is_set(self)
+            }
+        }
+
+        impl<T: Length + ?Sized> Length for $pointer {
+            fn length(&self) -> usize {
+                T::length(self)
+            }
+        }
+    )*};
+}
+
+pointers!(&T, &mut T, Box<T>, Rc<T>, Arc<T>);
+
+ladder!([T] ShownFlag OpaqueFlag Shown ShownError Behind Value);
+
+pub struct Value<'a, T: ?Sized>(&'a T);
+
+/// The top of the ladder for one value.
+pub fn truth<T: ?Sized>(value: &T) -> ShownFlag<'_, T> {
+    ShownFlag(OpaqueFlag(Shown(ShownError(Behind(Value(value))))))
+}
+
+impl<T: Flag + Debug + ?Sized> ShownFlag<'_, T> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool {
+        let value = self.0.0.0.0.0.0;
+        report(name, wanted, value.is_set(), &value)
+    }
+}
+
+impl<T: Flag + ?Sized> OpaqueFlag<'_, T> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool {
+        report(
+            name,
+            wanted,
+            self.0.0.0.0.0.is_set(),
+            &Opaque(type_name::<T>()),
+        )
+    }
+}
+
+impl<T: Truthy + Debug + ?Sized> Shown<'_, T> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool {
+        let value = self.0.0.0.0;
+        report(name, wanted, value.is_true(), &value)
+    }
+}
+
+// The error is what a failure needs to show, and it has `Debug` even when the value has not.
+impl<T, E: Debug> ShownError<'_, Result<T, E>> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool {
+        let result = self.0.0.0.as_ref().map(|_| Opaque(type_name::<T>()));
+        report(name, wanted, result.is_ok(), &result)
+    }
+}
+
+// Lock guards and the like, round text or a collection.
+impl<T: Deref<Target: Length + Debug> + ?Sized> Behind<'_, T> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool {
+        let value = &**self.0.0;
+        report(name, wanted, value.length() > 0, &value)
+    }
+}
+
+impl<T: ?Sized> Value<'_, T> {
+    #[track_caller]
+    pub fn __is(&self, wanted: bool, name: Name) -> bool
+    where
+        T: Truthy,
+    {
+        report(name, wanted, self.0.is_true(), &Opaque(type_name::<T>()))
+    }
+}
+
+#[track_caller]
+fn report(name: Name, wanted: bool, is_true: bool, value: &dyn Debug) -> bool {
+    name.outcome(is_true == wanted)
+        .got(value)
+        .expected(&wanted)
+        .report()
+}

@@ -1,0 +1,92 @@
+//! Type identity, for `is_type!` and `isnt_type!`.
+
+use std::any::{Any, type_name};
+use std::error::Error;
+use std::marker::PhantomData;
+use std::ops::Deref;
+
+use super::Name;
+use crate::{os, trace};
+
+/// A trait object that may hold a `T`.
+pub trait Holds<T: ?Sized> {
+    fn holds(&self) -> bool;
+}
+
+macro_rules! objects {
+    ($bound:ident: $($object:ty),*) => {$(
+        impl<T: $bound + 'static> Holds<T> for $object {
+            fn holds(&self) -> bool {
+                self.is::<T>()
+            }
+        }
+    )*};
+}
+
+objects!(Any: dyn Any, dyn Any + Send, dyn Any + Send + Sync);
+objects!(Error: dyn Error, dyn Error + Send, dyn Error + Send + Sync);
+
+macro_rules! pointers {
+    ($($pointer:ty),*) => {$(
+        impl<T: ?Sized, V: Holds<T> + ?Sized> Holds<T> for $pointer {
+            fn holds(&self) -> bool {
+                V::holds(self)
+            }
+        }
+    )*};
+}
+
+pointers!(&V, &mut V, Box<V>, std::rc::Rc<V>, std::sync::Arc<V>);
+
+ladder!([V T] Object Behind Typed);
+
+pub struct Typed<'a, V: ?Sized, T: ?Sized>(&'a V, PhantomData<fn(&T)>);
+
+/// The top of the ladder for a value and a type.
+pub fn typed<V: ?Sized, T: ?Sized>(value: &V) -> Object<'_, V, T> {
+    Object(Behind(Typed(value, PhantomData)))
+}
+
+impl<V: Holds<T> + ?Sized, T: ?Sized> Object<'_, V, T> {
+    #[track_caller]
+    pub fn __has_type(&self, wanted: bool, name: Name) -> bool {
+        self.0.0.judge(self.0.0.0.holds(), wanted, name)
+    }
+}
+
+// Error types such as anyhow's.
+impl<V: Deref<Target: Holds<T>> + ?Sized, T: ?Sized> Behind<'_, V, T> {
+    #[track_caller]
+    pub fn __has_type(&self, wanted: bool, name: Name) -> bool {
+        self.0.judge((**self.0.0).holds(), wanted, name)
+    }
+}
+
+impl<V: ?Sized, T: ?Sized> Typed<'_, V, T> {
+    #[track_caller]
+    pub fn __has_type(&self, wanted: bool, name: Name) -> bool {
+        self.judge(false, wanted, name)
+    }
+
+    #[track_caller]
+    fn judge(&self, holds: bool, wanted: bool, name: Name) -> bool {
+        let matches = holds || os::type_id::<V>() == os::type_id::<T>();
+        let got = if holds {
+            type_name::<T>()
+        } else {
+            type_name::<V>()
+        };
+        report(name, wanted, matches, got, type_name::<T>())
+    }
+}
+
+#[track_caller]
+fn report(name: Name, wanted: bool, matches: bool, got: &str, expected: &str) -> bool {
+    let mut outcome = name.outcome(matches == wanted);
+    if !outcome.passed() {
+        let lead = if wanted { "" } else { "anything but " };
+        outcome.got = Some(trace::unbatched(got));
+        outcome.expected = Some(format!("{lead}{}", trace::unbatched(expected)));
+    }
+    outcome.report()
+}

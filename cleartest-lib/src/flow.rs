@@ -1,0 +1,258 @@
+//! The shape of a script: plans, subtests, skips, and ways to stop.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::fmt::Debug;
+use std::panic::Location;
+
+use crate::hub::{self, FrameId};
+use crate::outcome::{Outcome, Place};
+use crate::panics::{self, Watch};
+use crate::script::{self, Role};
+
+thread_local! {
+    /// The reason of the `todo` that this thread is in. Other threads' failures stay failures.
+    static TODO: Cell<Option<String>> = const { Cell::new(None) };
+    /// Whether `TODO` was ever set, which saves each check a look at it.
+    static ANY_TODO: Cell<bool> = const { Cell::new(false) };
+    static TEST_FUNCTION: Cell<Option<TestFunction>> = const { Cell::new(None) };
+}
+
+/// Says how many checks the script, or the subtest that this is in, will make.
+///
+/// Any other number then fails. Without a plan the count is printed last. A second plan, or one
+/// after a check, is an error.
+#[track_caller]
+pub fn plan(count: usize) {
+    let place = Location::caller();
+    let thread = std::thread::current();
+    hub::with(|hub| {
+        if script::role() == Role::Libtest && !hub.in_subtest() {
+            TEST_FUNCTION.set(Some(TestFunction(hub.open(
+                place,
+                thread.name().unwrap_or(""),
+                None,
+            ))));
+        }
+        hub.plan(place, count);
+    });
+}
+
+/// Makes a `#[test]` that has a plan a subtest, since one process runs many. It ends with its thread.
+struct TestFunction(FrameId);
+
+impl Drop for TestFunction {
+    fn drop(&mut self) {
+        hub::with(|hub| hub.close(self.0, &mut |_| {}));
+    }
+}
+
+/// Runs `body` and returns its value. A panic counts as an error, with its trace, and gives `None`.
+///
+/// The script goes on either way. To check that something does panic, use `expect`.
+pub fn catch<T>(body: impl FnOnce() -> T) -> Option<T> {
+    let (mut body, mut value) = (Some(body), None);
+    catch_dyn(&mut || value = body.take().map(|body| body()));
+    value
+}
+
+fn catch_dyn(body: &mut dyn FnMut()) {
+    _ = panics::guard(Watch::Unexpected, body).map_err(panics::pass_on_stop);
+}
+
+/// What the body of a subtest, a test or a hook may return.
+///
+/// `()` says nothing. `false` fails, and so does `Err`, so a body can use `?` or end in a check.
+pub trait Ending {
+    #[doc(hidden)]
+    fn conclude(self, place: Place);
+}
+
+impl Ending for () {
+    fn conclude(self, _: Place) {}
+}
+
+impl Ending for bool {
+    fn conclude(self, place: Place) {
+        if !self {
+            fail_unless_failed(place, "the body returns true");
+        }
+    }
+}
+
+impl<T: Ending, E: Debug> Ending for Result<T, E> {
+    fn conclude(self, place: Place) {
+        match self {
+            Ok(value) => value.conclude(place),
+            Err(error) => {
+                _ = Outcome::at(place, false, Cow::Borrowed("the body returns Ok"))
+                    .got(&Err::<(), E>(error))
+                    .report()
+            }
+        }
+    }
+}
+
+/// Names the type `!`, which a body such as `|| panic!()` returns.
+pub trait Returns {
+    /// What the function returns.
+    type Value;
+}
+
+impl<T> Returns for fn() -> T {
+    type Value = T;
+}
+
+impl Ending for <fn() -> ! as Returns>::Value {
+    fn conclude(self, _: Place) {}
+}
+
+/// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
+///
+/// It fails if a check in it fails, if it panics, or if it makes no check. The script goes on.
+///
+/// ```
+/// # use cleartest::*;
+/// subtest("parsing", || {
+///     equals!("7".parse(), Ok(7));
+///     not_ok!("x".parse::<u8>());
+/// });
+/// ```
+#[track_caller]
+pub fn subtest<R: Ending>(name: impl AsRef<str>, body: impl FnOnce() -> R) -> bool {
+    let place = Location::caller();
+    let mut body = Some(body);
+    let mut run = || _ = body.take().map(|body| body().conclude(place));
+    subtest_dyn(place, name.as_ref(), &mut run, &mut |_| {})
+}
+
+/// `amend` may change the closing point. It runs under the hub's lock.
+pub(crate) fn subtest_dyn(
+    place: Place,
+    name: &str,
+    body: &mut dyn FnMut(),
+    amend: &mut dyn FnMut(&mut Outcome),
+) -> bool {
+    // The subtest takes over a `todo` that it is in, and marks only what fails.
+    let outer = TodoScope::enter(None);
+    let id = hub::with(|hub| hub.open(place, name, outer.0.clone()));
+    _ = panics::guard(Watch::Unexpected, body);
+    hub::with(|hub| hub.close(id, amend))
+}
+
+/// Stops if a check failed: the subtest or test that this is in, or else the script.
+///
+/// ```
+/// # use cleartest::*;
+/// let users = ["ada"];
+/// must(ok!(users, "there are users"));
+/// equals!(users[0], "ada");
+/// ```
+#[track_caller]
+pub fn must(passed: bool) {
+    if !passed {
+        let place = Location::caller();
+        // Stopping early is never a pass, even in a `todo`.
+        let _outside = TodoScope::enter(None);
+        fail_unless_failed(place, "must(..) holds");
+        hub::print(&format!(
+            "# Stopped by must(..) at line {}.\n",
+            place.line()
+        ));
+        stop();
+    }
+}
+
+fn fail_unless_failed(place: Place, name: &'static str) {
+    if !hub::with(|hub| hub.has_failed()) {
+        Outcome::at(place, false, Cow::Borrowed(name)).report();
+    }
+}
+
+fn stop() -> ! {
+    let unwinds = hub::with(|hub| hub.in_subtest()) || script::role() == Role::Libtest;
+    if unwinds && cfg!(panic = "unwind") && !std::thread::panicking() {
+        panics::stop();
+    }
+    script::end()
+}
+
+/// Prints `count` skipped points in place of checks that cannot run, so that the plan holds.
+#[track_caller]
+pub fn skip(count: usize, reason: impl AsRef<str>) {
+    for _ in 0..count {
+        Outcome::skipped(Location::caller(), "", reason.as_ref()).report();
+    }
+}
+
+/// Skips the whole subtest or test that this is in, or else the script.
+///
+/// It is a plan, so it is an error after [`plan`] or after a check.
+#[track_caller]
+pub fn skip_all(reason: impl AsRef<str>) -> ! {
+    skip_all_at(Location::caller(), reason.as_ref())
+}
+
+fn skip_all_at(place: Place, reason: &str) -> ! {
+    if !hub::with(|hub| hub.in_subtest()) && script::role() == Role::Libtest {
+        // Ending the process here would pass every test that has yet to run.
+        hub::error(
+            place,
+            "skip_all cannot end a #[test]; call skip(1, ..) and return",
+        );
+    } else {
+        hub::with(|hub| hub.skip_all(place, reason));
+    }
+    stop()
+}
+
+/// Marks the checks that this thread makes in `body` as known to fail. They do not fail the script.
+///
+/// ```
+/// # use cleartest::*;
+/// todo("rounding is not written yet", || equals!(2.5_f32 as i32, 3));
+/// ```
+pub fn todo<T>(reason: impl AsRef<str>, body: impl FnOnce() -> T) -> T {
+    let _scope = TodoScope::enter(Some(reason.as_ref().to_owned()));
+    body()
+}
+
+/// Holds the reason from outside, and puts it back even after a panic.
+struct TodoScope(Option<String>);
+
+impl TodoScope {
+    fn enter(reason: Option<String>) -> Self {
+        ANY_TODO.set(ANY_TODO.get() || reason.is_some());
+        Self(swap_todo(reason))
+    }
+}
+
+impl Drop for TodoScope {
+    fn drop(&mut self) {
+        swap_todo(self.0.take());
+    }
+}
+
+fn swap_todo(reason: Option<String>) -> Option<String> {
+    if !ANY_TODO.get() {
+        return None;
+    }
+    // A check may run in the destructor of another thread-local value.
+    TODO.try_with(|todo| todo.replace(reason)).unwrap_or(None)
+}
+
+pub(crate) fn todo_reason() -> Option<String> {
+    let reason = swap_todo(None)?;
+    swap_todo(Some(reason.clone()));
+    Some(reason)
+}
+
+/// Ends the script as an error, and tells the harness to run no more scripts.
+pub fn bail_out(reason: impl AsRef<str>) -> ! {
+    bail_out_str(reason.as_ref())
+}
+
+fn bail_out_str(reason: &str) -> ! {
+    hub::with(|hub| hub.bail_out(reason));
+    std::process::exit(script::ERROR)
+}

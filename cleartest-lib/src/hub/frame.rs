@@ -1,0 +1,99 @@
+//! One TAP document in the making: the script itself, or an open subtest.
+
+use std::borrow::Cow;
+
+use crate::outcome::{Directive, Outcome, Place};
+
+/// Names a frame for as long as the process lives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct FrameId(pub(super) u64);
+
+impl FrameId {
+    pub(super) const ROOT: Self = Self(0);
+}
+
+/// Where a frame's text goes.
+pub(super) enum Sink {
+    /// Straight out, this many levels in. Only the main thread's subtests are live.
+    Live(usize),
+    /// Kept until the subtest ends, so that subtests on different threads do not interleave.
+    Held(String),
+}
+
+pub(super) enum Plan {
+    None,
+    Count(usize, Place),
+    SkipAll(String),
+}
+
+/// A subtest that has ended: its text, and the point that closes it.
+pub(super) struct Ended {
+    pub(super) held: Option<String>,
+    pub(super) outcome: Outcome,
+}
+
+pub(super) struct Frame {
+    pub(super) id: FrameId,
+    pub(super) parent: FrameId,
+    pub(super) name: String,
+    pub(super) place: Place,
+    pub(super) sink: Sink,
+    pub(super) plan: Plan,
+    pub(super) ran: usize,
+    pub(super) failed: usize,
+    pub(super) errors: usize,
+    /// The reason of the `todo` that this subtest is inside.
+    pub(super) todo: Option<String>,
+    /// Other threads' subtests that ended while a live subtest was open inside this frame.
+    pub(super) waiting: Vec<Ended>,
+}
+
+impl Frame {
+    pub(super) fn new(id: FrameId, parent: FrameId, name: &str, place: Place, sink: Sink) -> Self {
+        Self {
+            id,
+            parent,
+            name: name.to_owned(),
+            place,
+            sink,
+            plan: Plan::None,
+            ran: 0,
+            failed: 0,
+            errors: 0,
+            todo: None,
+            waiting: Vec::new(),
+        }
+    }
+
+    /// Why the number of points is wrong, if it is.
+    pub(super) fn miscount(&self) -> Option<String> {
+        match (&self.plan, self.ran) {
+            (Plan::SkipAll(_), _) => None,
+            (&Plan::Count(planned, _), ran) if planned != ran => {
+                let tests = if ran == 1 { "test" } else { "tests" };
+                Some(format!(
+                    "Looks like you ran {ran} {tests}, but planned {planned}."
+                ))
+            }
+            (_, 0) if self.errors == 0 => Some("No checks were made.".to_owned()),
+            _ => None,
+        }
+    }
+
+    /// The point that stands for this subtest in its parent.
+    pub(super) fn closing_point(&self) -> Outcome {
+        let miscount = self.miscount();
+        let passed = self.failed == 0 && self.errors == 0 && miscount.is_none();
+        let mut outcome = Outcome::at(self.place, passed, Cow::Owned(self.name.clone()));
+        outcome.message = match self.errors {
+            0 => miscount,
+            _ => Some("It had a panic or another error.".to_owned()),
+        };
+        outcome.directive = match (&self.plan, &self.todo) {
+            (Plan::SkipAll(reason), _) if passed => Some(Directive::Skip(reason.clone())),
+            (_, Some(reason)) if !passed => Some(Directive::Todo(reason.clone())),
+            _ => None,
+        };
+        outcome
+    }
+}

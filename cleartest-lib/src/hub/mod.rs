@@ -1,0 +1,387 @@
+//! The one owner of counts, plans and nesting.
+//!
+//! A thread's points go to the innermost subtest that it opened. A thread that opened none shares
+//! the main thread's, so a thread spawned inside a subtest reports to it. No user code ever runs
+//! under the lock: values are formatted before they get here.
+
+mod frame;
+
+use std::cell::Cell;
+use std::panic::Location;
+use std::sync::{Mutex, PoisonError};
+
+pub(crate) use frame::FrameId;
+use frame::{Ended, Frame, Plan, Sink};
+
+use crate::outcome::{Directive, Level, Outcome, Place};
+use crate::output::Output;
+use crate::{flow, os, script, tap};
+
+static HUB: Mutex<Option<Hub>> = Mutex::new(None);
+
+thread_local! {
+    /// The innermost held subtest that this thread opened.
+    static OWN: Cell<Option<FrameId>> = const { Cell::new(None) };
+    static HOLDS_LOCK: Cell<bool> = const { Cell::new(false) };
+}
+
+pub(crate) struct Hub {
+    output: Output,
+    /// The script's own frame, then every open subtest in the order of opening.
+    frames: Vec<Frame>,
+    opened: u64,
+    errors: usize,
+    /// The verdict is out. Other threads may still run for a moment.
+    finished: bool,
+}
+
+/// What the script's TAP shows at its end.
+#[derive(Clone, Copy)]
+pub(crate) enum Verdict {
+    Passed,
+    Failed,
+    Error,
+}
+
+/// Runs `action` under the lock, and writes what it printed in one piece.
+pub(crate) fn with<R>(action: impl FnOnce(&mut Hub) -> R) -> R {
+    let mut action = Some(action);
+    let mut result = None;
+    locked(&mut |hub| result = action.take().map(|action| action(hub)));
+    result.expect("the action ran")
+}
+
+fn locked(action: &mut dyn FnMut(&mut Hub)) {
+    if HOLDS_LOCK.replace(true) {
+        // A signal handler has interrupted a point, and waiting for the lock would never end.
+        os::exit_now(script::ERROR);
+    }
+    let mut guard = HUB.lock().unwrap_or_else(PoisonError::into_inner);
+    let hub = match &mut *guard {
+        Some(hub) => hub,
+        none => none.insert(Hub::start()),
+    };
+    action(hub);
+    hub.output.flush();
+    drop(guard);
+    HOLDS_LOCK.set(false);
+}
+
+/// Prints one point.
+pub(crate) fn record(mut outcome: Outcome) {
+    if outcome.directive.is_none() && outcome.level != Level::Error {
+        outcome.directive = flow::todo_reason().map(Directive::Todo);
+    }
+    locked(&mut |hub| hub.point(hub.current(), &mut outcome, false));
+}
+
+/// Prints comment lines that `tap` has escaped.
+pub(crate) fn print(text: &str) {
+    locked(&mut |hub| hub.write(hub.current(), text));
+}
+
+/// Counts an error. Misuse, a failed set-up and the like come here.
+pub(crate) fn error(place: Place, problem: &str) {
+    locked(&mut |hub| hub.misuse(place, problem));
+}
+
+impl Hub {
+    fn start() -> Self {
+        let root = Frame::new(
+            FrameId::ROOT,
+            FrameId::ROOT,
+            "",
+            Location::caller(),
+            Sink::Live(0),
+        );
+        let mut hub = Self {
+            output: Output::open(),
+            frames: vec![root],
+            opened: 0,
+            errors: 0,
+            finished: false,
+        };
+        if let Some(panic) = script::on_first_use() {
+            hub.error("#@ panic: ", &panic);
+        }
+        hub
+    }
+
+    fn position(&self, id: FrameId) -> Option<usize> {
+        (0..self.frames.len()).rfind(|&index| self.frames[index].id == id)
+    }
+
+    fn innermost_live(&self) -> usize {
+        let mut index = self.frames.len() - 1;
+        while let Sink::Held(_) = self.frames[index].sink {
+            index -= 1;
+        }
+        index
+    }
+
+    /// The frame that the calling thread reports to.
+    fn current(&self) -> usize {
+        match OWN.get() {
+            Some(id) => self.position(id).unwrap_or(0),
+            None => self.innermost_live(),
+        }
+    }
+
+    fn write(&mut self, index: usize, text: &str) {
+        match &mut self.frames[index].sink {
+            Sink::Live(depth) => tap::indented(self.output.pending(), *depth, text),
+            Sink::Held(held) => held.push_str(text),
+        }
+    }
+
+    fn point(&mut self, index: usize, outcome: &mut Outcome, closes_subtest: bool) {
+        let passed = outcome.passed();
+        let frame = &mut self.frames[index];
+        if self.finished || matches!(frame.plan, Plan::SkipAll(_)) {
+            if passed {
+                return;
+            }
+            frame.failed += 1;
+        }
+        frame.ran += 1;
+        match (&outcome.directive, &frame.todo) {
+            (None, Some(reason)) if outcome.level == Level::Fail => {
+                outcome.directive = Some(Directive::Todo(reason.clone()));
+                frame.failed += 1;
+            }
+            (None, _) if !passed => frame.failed += 1,
+            _ => {}
+        }
+        if outcome.level == Level::Error {
+            frame.errors += 1;
+            self.errors += 1;
+        }
+        if !passed && outcome.directive.is_none() {
+            script::on_failure();
+        }
+        let number = frame.ran;
+        if index == 0 && !closes_subtest {
+            tap::point_notes(self.output.pending(), outcome);
+            tap::point(self.output.pending(), number, outcome);
+        } else {
+            // Strict readers allow nothing at the parent's level before a closing point.
+            let (mut notes, mut text) = (String::new(), String::new());
+            tap::point_notes(&mut notes, outcome);
+            tap::indented(&mut text, usize::from(closes_subtest), &notes);
+            tap::point(&mut text, number, outcome);
+            self.write(index, &text);
+        }
+        if self.finished && outcome.directive.is_none() {
+            self.leave(script::FAILED);
+        }
+    }
+
+    /// Ends the process for something that went wrong after the verdict.
+    fn leave(&mut self, status: i32) -> ! {
+        self.output.flush();
+        os::exit_now(status)
+    }
+
+    /// Counts an error, and prints it as a note that starts with `lead`.
+    pub(crate) fn error(&mut self, lead: &str, description: &str) {
+        let mut text = String::new();
+        tap::lines(&mut text, lead, "#@   ", description);
+        self.write(self.current(), &text);
+        self.errors += 1;
+        self.blame();
+        script::on_failure();
+        if self.finished {
+            self.leave(script::ERROR);
+        }
+    }
+
+    /// Fails the current subtest for an error that is already counted.
+    pub(crate) fn blame(&mut self) {
+        let index = self.current();
+        self.frames[index].errors += 1;
+    }
+
+    fn misuse(&mut self, place: Place, problem: &str) {
+        self.error("#@ error: ", &format!("{problem}\nat {place}"));
+    }
+
+    /// Whether a plan may be set now. If not, that is an error.
+    fn may_plan(&mut self, place: Place, call: &str) -> bool {
+        let frame = &self.frames[self.current()];
+        let problem = match frame.plan {
+            Plan::Count(_, first) => format!("{call} is a second plan; the first is at {first}"),
+            Plan::SkipAll(_) => format!("{call} came after skip_all"),
+            Plan::None if frame.ran > 0 => {
+                format!("{call} came after checks; call it before the first")
+            }
+            Plan::None => return true,
+        };
+        self.misuse(place, &problem);
+        false
+    }
+
+    pub(crate) fn plan(&mut self, place: Place, count: usize) {
+        if self.may_plan(place, &format!("plan({count})")) {
+            let index = self.current();
+            self.frames[index].plan = Plan::Count(count, place);
+            // `1..0` reads as a skip, and an empty table of cases must not pass as one.
+            if count > 0 {
+                self.write(index, &format!("1..{count}\n"));
+            }
+        }
+    }
+
+    pub(crate) fn skip_all(&mut self, place: Place, reason: &str) {
+        if self.may_plan(place, "skip_all") {
+            let index = self.current();
+            self.frames[index].plan = Plan::SkipAll(reason.to_owned());
+            let mut text = String::new();
+            tap::with_reason(&mut text, "1..0 # SKIP", reason);
+            self.write(index, &text);
+        }
+    }
+
+    pub(crate) fn bail_out(&mut self, reason: &str) {
+        for index in 1..self.frames.len() {
+            // What other threads have found so far would otherwise be lost.
+            if let Sink::Held(held) = &self.frames[index].sink {
+                tap::comment(self.output.pending(), held);
+            }
+        }
+        tap::with_reason(self.output.pending(), "Bail out!", reason);
+        self.errors += 1;
+        self.finished = true;
+    }
+
+    pub(crate) fn in_subtest(&self) -> bool {
+        self.current() != 0
+    }
+
+    /// Whether the calling thread's subtest, or else the script, has failed already.
+    pub(crate) fn has_failed(&self) -> bool {
+        let frame = &self.frames[self.current()];
+        frame.failed + frame.errors > 0
+    }
+
+    pub(crate) fn errors(&self) -> usize {
+        self.errors
+    }
+
+    /// Opens a subtest for the calling thread.
+    pub(crate) fn open(&mut self, place: Place, name: &str, todo: Option<String>) -> FrameId {
+        self.opened += 1;
+        let id = FrameId(self.opened);
+        let index = self.current();
+        let sink = match self.frames[index].sink {
+            Sink::Live(depth) if script::on_main_thread() && !self.finished => {
+                let mut text = String::new();
+                tap::subtest(&mut text, name);
+                self.write(index, &text);
+                Sink::Live(depth + 1)
+            }
+            _ => {
+                OWN.set(Some(id));
+                Sink::Held(String::new())
+            }
+        };
+        let parent = &self.frames[index];
+        let mut frame = Frame::new(id, parent.id, name, place, sink);
+        frame.todo = todo.or(parent.todo.clone());
+        self.frames.push(frame);
+        id
+    }
+
+    /// Ends a subtest, and returns whether it passed. `amend` may change its closing point.
+    pub(crate) fn close(&mut self, id: FrameId, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
+        let Some(index) = self.position(id) else {
+            return false;
+        };
+        self.write_last_plan(index);
+        let frame = self.frames.remove(index);
+        let mut outcome = frame.closing_point();
+        amend(&mut outcome);
+        let passed = outcome.passed();
+        // A thread may outlive the subtest that spawned it.
+        let parent = self.position(frame.parent).unwrap_or(self.innermost_live());
+        let parent_is_live = matches!(self.frames[parent].sink, Sink::Live(_));
+        let held = match frame.sink {
+            Sink::Live(_) => None,
+            Sink::Held(held) => {
+                OWN.set((!parent_is_live).then_some(frame.parent));
+                Some(held)
+            }
+        };
+        let ended = Ended { held, outcome };
+        if parent_is_live && parent != self.innermost_live() {
+            self.frames[parent].waiting.push(ended);
+        } else {
+            self.add_subtest(parent, ended);
+            for ended in std::mem::take(&mut self.frames[parent].waiting) {
+                self.add_subtest(parent, ended);
+            }
+        }
+        passed
+    }
+
+    fn add_subtest(&mut self, index: usize, mut ended: Ended) {
+        if self.finished && ended.outcome.passed() {
+            return;
+        }
+        if let Some(held) = ended.held {
+            let mut text = String::new();
+            tap::subtest(&mut text, &ended.outcome.name);
+            tap::indented(&mut text, 1, &held);
+            self.write(index, &text);
+        }
+        self.point(index, &mut ended.outcome, true);
+    }
+
+    fn write_last_plan(&mut self, index: usize) {
+        let frame = &self.frames[index];
+        let count = match frame.plan {
+            Plan::None => frame.ran,
+            Plan::Count(0, _) => 0,
+            _ => return,
+        };
+        // A script with no checks gets no plan: `1..0` would say that it was skipped.
+        if count > 0 || index > 0 {
+            self.write(index, &format!("1..{count}\n"));
+        }
+    }
+
+    /// Ends the TAP. `may_be_empty` is for a process that has failed anyway, or is no script.
+    pub(crate) fn finish(&mut self, may_be_empty: bool) -> Verdict {
+        if !self.finished {
+            while let [_, .., frame] = &self.frames[..] {
+                self.close(frame.id, &mut |outcome| {
+                    outcome.level = Level::Fail;
+                    outcome.directive = None;
+                    outcome.message = Some("The script ended inside this subtest.".to_owned());
+                });
+            }
+            self.write_last_plan(0);
+            let root = &mut self.frames[0];
+            let planned = matches!(root.plan, Plan::Count(1.., _));
+            if let Some(miscount) = root
+                .miscount()
+                .filter(|_| planned || root.ran > 0 || !may_be_empty)
+            {
+                root.failed += 1;
+                // The runner says so itself, for scripts in any language.
+                if !(planned && script::under_runner()) {
+                    tap::comment(self.output.pending(), &miscount);
+                }
+            }
+            self.finished = true;
+        }
+        match (self.errors, self.frames[0].failed) {
+            (0, 0) => Verdict::Passed,
+            (0, _) => Verdict::Failed,
+            _ => Verdict::Error,
+        }
+    }
+
+    pub(crate) fn output(&mut self) -> &mut Output {
+        &mut self.output
+    }
+}

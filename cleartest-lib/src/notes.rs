@@ -1,0 +1,73 @@
+//! What a script says besides its points: messages, facts about itself, and timings.
+
+use std::fmt::{Arguments, Display};
+use std::time::{Duration, Instant};
+
+use crate::{hub, tap};
+
+/// Prints a comment, with the arguments of `format!`. It never counts as a check.
+#[macro_export]
+macro_rules! diag {
+    ($($message:tt)+) => { $crate::__private::diag($crate::__message!($($message)+)) };
+}
+
+/// Like [`diag!`], but `runtests` shows it in full output only.
+#[macro_export]
+macro_rules! info {
+    ($($message:tt)+) => { $crate::__private::info($crate::__message!($($message)+)) };
+}
+
+/// The body of `diag!`.
+pub fn diag(message: Arguments) {
+    let mut text = String::new();
+    tap::comment(&mut text, &message.to_string());
+    hub::print(&text);
+}
+
+/// The body of `info!`.
+pub fn info(message: Arguments) {
+    let mut text = String::new();
+    tap::lines(&mut text, "#@ info: ", "#@ info: ", &message.to_string());
+    hub::print(&text);
+}
+
+/// Records a fact about the script, such as its title, author or version, for the reports.
+pub fn meta(key: impl AsRef<str>, value: impl Display) {
+    let mut text = String::from("#@ meta: ");
+    tap::quoted(&mut text, key.as_ref());
+    tap::quoted_line(&mut text, " ", &value.to_string());
+    hub::print(&text);
+}
+
+/// Measures one step and returns its value. A load test gives percentiles for each name.
+///
+/// A step that panics is not measured. An `async` block is measured by timing the call that runs it.
+///
+/// ```
+/// # use cleartest::*;
+/// let total: u64 = timed("sum", || (1..=1000).sum());
+/// equals!(total, 500_500);
+/// ```
+pub fn timed<T>(name: impl AsRef<str>, step: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let value = step();
+    note_time(start.elapsed(), name.as_ref());
+    value
+}
+
+fn note_time(elapsed: Duration, name: &str) {
+    let mut text = format!(
+        "#@ timed: {}.{:06}ms ",
+        elapsed.as_millis(),
+        elapsed.subsec_nanos() % 1_000_000
+    );
+    let mut shown = String::new();
+    tap::one_line(&mut shown, name);
+    text.push_str(if shown.trim().is_empty() {
+        "unnamed"
+    } else {
+        &shown
+    });
+    text.push('\n');
+    hub::print(&text);
+}

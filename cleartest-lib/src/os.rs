@@ -1,0 +1,185 @@
+//! Everything that depends on the operating system, and all of the crate's `unsafe` code.
+#![allow(unsafe_code)]
+
+use std::any::TypeId;
+use std::ffi::c_int;
+use std::fs::File;
+use std::io;
+use std::marker::PhantomData;
+
+unsafe extern "C" {
+    fn _exit(status: c_int) -> !;
+}
+
+/// Runs before `main`, so that a script which never calls the library is still judged.
+#[used]
+#[cfg_attr(
+    target_vendor = "apple",
+    unsafe(link_section = "__DATA,__mod_init_func")
+)]
+#[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
+#[cfg_attr(
+    all(unix, not(target_vendor = "apple")),
+    unsafe(link_section = ".init_array")
+)]
+static ON_LOAD: extern "C" fn() = {
+    extern "C" fn on_load() {
+        crate::script::on_load();
+    }
+    on_load
+};
+
+/// Arranges for `script::on_exit` to see the exit status, and to replace it.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub(crate) fn watch_exit() {
+    unsafe extern "C" {
+        fn on_exit(handler: extern "C" fn(c_int, *mut u8), argument: *mut u8) -> c_int;
+        fn exit(status: c_int) -> !;
+    }
+    extern "C" fn handler(status: c_int, _: *mut u8) {
+        if let Some(status) = crate::script::on_exit(Some(status & 0xff)) {
+            // SAFETY: glibc lets a handler call `exit` again. The remaining handlers, such as the
+            // one that writes coverage data, then run with the new status.
+            unsafe { exit(status) }
+        }
+    }
+    // SAFETY: the handler has the signature that glibc asks for, and ignores the null argument.
+    unsafe { on_exit(handler, std::ptr::null_mut()) };
+}
+
+/// Arranges for `script::on_exit` to replace the exit status, which it cannot see here.
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub(crate) fn watch_exit() {
+    unsafe extern "C" {
+        fn atexit(handler: extern "C" fn()) -> c_int;
+    }
+    extern "C" fn handler() {
+        if let Some(status) = crate::script::on_exit(None) {
+            exit_now(status);
+        }
+    }
+    // `process::exit` on Windows passes over `atexit` handlers, but not over TLS callbacks.
+    #[cfg(windows)]
+    #[used]
+    #[unsafe(link_section = ".CRT$XLY")]
+    static ON_DETACH: extern "system" fn(*mut u8, u32, *mut u8) = {
+        extern "system" fn callback(_: *mut u8, reason: u32, _: *mut u8) {
+            const PROCESS_DETACH: u32 = 0;
+            if reason == PROCESS_DETACH {
+                handler();
+            }
+        }
+        callback
+    };
+    // SAFETY: the handler takes nothing and lives as long as the program.
+    unsafe { atexit(handler) };
+}
+
+/// Ends the process without running any exit handler.
+pub(crate) fn exit_now(status: i32) -> ! {
+    #[cfg(windows)]
+    {
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetCurrentProcess() -> *mut u8;
+            fn TerminateProcess(process: *mut u8, status: u32) -> c_int;
+        }
+        // SAFETY: the handle of the current process is always valid.
+        unsafe { TerminateProcess(GetCurrentProcess(), status as u32) };
+    }
+    // SAFETY: `_exit` may be called in any state.
+    unsafe { _exit(status) }
+}
+
+/// A private handle on standard output. Writing to it takes none of std's locks and buffers.
+pub(crate) fn duplicate_stdout() -> io::Result<File> {
+    #[cfg(unix)]
+    return Ok(std::os::fd::AsFd::as_fd(&io::stdout())
+        .try_clone_to_owned()?
+        .into());
+    #[cfg(windows)]
+    return Ok(std::os::windows::io::AsHandle::as_handle(&io::stdout())
+        .try_clone_to_owned()?
+        .into());
+    #[cfg(not(any(unix, windows)))]
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// The id of the process that started this one.
+pub(crate) fn parent_id() -> Option<u32> {
+    #[cfg(unix)]
+    return Some(std::os::unix::process::parent_id());
+    #[cfg(not(unix))]
+    None
+}
+
+/// Whether this process was started by a copy of the same program. Only Linux tells.
+pub(crate) fn parent_is_same_program() -> bool {
+    let Some(parent) = parent_id() else {
+        return false;
+    };
+    let program = |process: &str| std::fs::read_link(format!("/proc/{process}/exe"));
+    matches!((program("self"), program(&parent.to_string())), (Ok(ours), Ok(theirs)) if ours == theirs)
+}
+
+/// How many bytes this process and its finished children have written to anything. Only Linux
+/// tells.
+pub(crate) fn bytes_written() -> Option<u64> {
+    let counters = std::fs::read_to_string("/proc/self/io").ok()?;
+    counters
+        .lines()
+        .nth(1)?
+        .strip_prefix("wchar: ")?
+        .parse()
+        .ok()
+}
+
+/// `TypeId::of`, for types that borrow too. Lifetimes make no difference to the result.
+pub(crate) fn type_id<T: ?Sized>() -> TypeId {
+    trait Identify {
+        fn id(&self) -> TypeId
+        where
+            Self: 'static;
+    }
+    impl<T: ?Sized> Identify for PhantomData<T> {
+        fn id(&self) -> TypeId
+        where
+            Self: 'static,
+        {
+            TypeId::of::<T>()
+        }
+    }
+    let marker: &dyn Identify = &PhantomData::<T>;
+    // SAFETY: only a lifetime changes, on a value that holds no data. The id is compared, and never
+    // used to cast.
+    unsafe { std::mem::transmute::<&dyn Identify, &(dyn Identify + 'static)>(marker) }.id()
+}
+
+/// Searches bytes with the C library, which is fast even when this crate is not optimised.
+pub(crate) fn contains(haystack: &[u8], needle: &[u8]) -> bool {
+    #[cfg(unix)]
+    {
+        unsafe extern "C" {
+            fn memmem(
+                haystack: *const u8,
+                length: usize,
+                needle: *const u8,
+                length: usize,
+            ) -> *const u8;
+        }
+        // SAFETY: each pointer comes with the length of its own slice, and both are only read.
+        !unsafe {
+            memmem(
+                haystack.as_ptr(),
+                haystack.len(),
+                needle.as_ptr(),
+                needle.len(),
+            )
+        }
+        .is_null()
+    }
+    #[cfg(not(unix))]
+    haystack
+        .windows(needle.len())
+        .any(|window| window == needle)
+}

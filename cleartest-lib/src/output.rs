@@ -1,0 +1,84 @@
+//! The one way out to standard output: the version line, then one `write` for each point.
+
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+use std::time::Duration;
+
+use crate::{os, script};
+
+/// What a shell reports for a program that wrote to a closed pipe.
+const BROKEN_PIPE: i32 = 141;
+
+pub(crate) struct Output {
+    file: File,
+    /// Goes before each write, to end any half line that the script has printed.
+    fence: &'static str,
+    pending: String,
+    written: u64,
+}
+
+impl Output {
+    pub(crate) fn open() -> Self {
+        let file = os::duplicate_stdout().unwrap_or_else(|error| give_up(&error));
+        // `runtests` drops an empty line that ends in CR, so there the fence leaves no trace.
+        let fence = if script::under_runner() { "\r" } else { "" };
+        let mut pending = String::from(fence);
+        pending.push_str(match std::env::var_os("CLEARTEST_TAP_VERSION") {
+            Some(version) if version == "14" => "TAP version 14\n",
+            _ => "TAP version 13\n",
+        });
+        if let Some(since_epoch) = script::gate_opened() {
+            pending.push_str(&format!("#@ started: {}\n", since_epoch.as_nanos()));
+        }
+        Self {
+            file,
+            fence,
+            pending,
+            written: 0,
+        }
+    }
+
+    /// The text of the next write.
+    pub(crate) fn pending(&mut self) -> &mut String {
+        &mut self.pending
+    }
+
+    /// Starts a new line if the script may have left one unfinished. At exit std writes out what
+    /// `print!` left in its buffer, just before the last plan.
+    pub(crate) fn end_foreign_line(&mut self) {
+        if self.fence.is_empty() && os::bytes_written() != Some(self.written) {
+            self.pending.insert(0, '\n');
+        }
+    }
+
+    /// Writes what is pending. Results that cannot be written end the script.
+    pub(crate) fn flush(&mut self) {
+        if self.pending.len() == self.fence.len() {
+            return;
+        }
+        let mut rest = self.pending.as_bytes();
+        while !rest.is_empty() {
+            match self.file.write(rest) {
+                Ok(0) => give_up(&ErrorKind::WriteZero.into()),
+                Ok(count) => rest = &rest[count..],
+                Err(error) => match error.kind() {
+                    ErrorKind::Interrupted => {}
+                    ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
+                    ErrorKind::BrokenPipe => os::exit_now(BROKEN_PIPE),
+                    _ => give_up(&error),
+                },
+            }
+        }
+        self.written += self.pending.len() as u64;
+        self.pending.clear();
+        self.pending.push_str(self.fence);
+    }
+}
+
+fn give_up(error: &std::io::Error) -> ! {
+    _ = writeln!(
+        std::io::stderr(),
+        "cleartest: cannot write results to standard output: {error}"
+    );
+    os::exit_now(script::ERROR)
+}

@@ -1,0 +1,140 @@
+//! The life of the process: what happens before `main`, and the exit status after it.
+
+mod role;
+
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, SystemTime};
+use std::{cell::Cell, env, io, process};
+
+pub(crate) use role::Role;
+
+use crate::hub::{self, Verdict};
+use crate::{os, panics};
+
+/// The exit status for failed checks, a broken plan or no checks.
+pub(crate) const FAILED: i32 = 1;
+/// The exit status for errors. It is the one that Rust gives a panic.
+pub(crate) const ERROR: i32 = 101;
+
+/// The process that owns the TAP, as against a forked copy of it. Zero before loading.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+static USED: AtomicBool = AtomicBool::new(false);
+static ENDED: AtomicBool = AtomicBool::new(false);
+/// The process in which something last failed.
+static FAILED_IN: AtomicU32 = AtomicU32::new(0);
+/// In nanoseconds since the Unix epoch. Zero with no gate.
+static GATE_OPENED: AtomicU64 = AtomicU64::new(0);
+
+thread_local! {
+    static IS_MAIN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Installs the hooks and waits at the start gate. It prints nothing, since the process may be no
+/// script at all.
+pub(crate) fn on_load() {
+    if OWNER
+        .compare_exchange(0, process::id(), SeqCst, SeqCst)
+        .is_err()
+    {
+        return;
+    }
+    IS_MAIN.set(true);
+    os::watch_exit();
+    panics::install_hook();
+    if parent_is("RUNTESTS_GATE") {
+        while let Ok(1..) = io::stdin().read_line(&mut String::new()) {}
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        GATE_OPENED.store(now.as_nanos() as u64, SeqCst);
+    }
+}
+
+/// Marks the process as a script. The `main` that `runtests` generates calls this.
+pub fn start() {
+    on_load();
+    // A script that runs its own executable as a helper expects no TAP from the copy.
+    if under_runner() || !os::parent_is_same_program() {
+        role::declare_script();
+    }
+}
+
+/// Notes that the process prints TAP, and returns a panic from before that was known.
+pub(crate) fn on_first_use() -> Option<String> {
+    on_load();
+    USED.store(true, SeqCst);
+    match role::settle(on_main_thread()) {
+        Role::Script => panics::take_early(),
+        _ => None,
+    }
+}
+
+pub(crate) fn on_failure() {
+    FAILED_IN.store(process::id(), SeqCst);
+}
+
+pub(crate) fn role() -> Role {
+    role::current()
+}
+
+pub(crate) fn on_main_thread() -> bool {
+    IS_MAIN.get()
+}
+
+pub(crate) fn gate_opened() -> Option<Duration> {
+    match GATE_OPENED.load(SeqCst) {
+        0 => None,
+        nanoseconds => Some(Duration::from_nanos(nanoseconds)),
+    }
+}
+
+/// Whether `runtests` itself reads this process's output.
+pub(crate) fn under_runner() -> bool {
+    parent_is("RUNTESTS_PID")
+}
+
+/// A script's own children inherit the runner's variables, so these hold a process id.
+fn parent_is(variable: &str) -> bool {
+    env::var(variable).is_ok_and(|id| id.parse().is_ok_and(|id| os::parent_id() == Some(id)))
+}
+
+/// Ends the script now, with the status that its TAP calls for.
+pub(crate) fn end() -> ! {
+    process::exit(on_exit(Some(0)).unwrap_or(0))
+}
+
+/// Ends the TAP, and returns the status to exit with if `chosen` will not do. `chosen` is `None`
+/// where the system does not tell.
+pub(crate) fn on_exit(chosen: Option<i32>) -> Option<i32> {
+    let succeeding = matches!(chosen, None | Some(0));
+    if process::id() != OWNER.load(SeqCst) {
+        // A forked child prints no plan, and must not touch a lock that it may have copied shut.
+        return (succeeding && FAILED_IN.load(SeqCst) == process::id()).then_some(FAILED);
+    }
+    if ENDED.swap(true, SeqCst) {
+        return None;
+    }
+    panics::settle(chosen == Some(ERROR));
+    if !USED.load(SeqCst) && (!succeeding || role() != Role::Script) {
+        return None;
+    }
+    hub::with(|hub| {
+        let in_libtest = role() == Role::Libtest;
+        let status = match hub.finish(!succeeding || in_libtest) {
+            Verdict::Passed => None,
+            Verdict::Failed => succeeding.then_some(FAILED),
+            Verdict::Error => succeeding.then_some(ERROR),
+        };
+        let output = hub.output();
+        if status.is_some() && in_libtest {
+            output
+                .pending()
+                .push_str("# A cleartest check failed above, so this test run fails.\n");
+        }
+        if status == Some(FAILED) {
+            output.pending().push_str("#@ exit: 1\n");
+        }
+        if output.pending().len() > 1 {
+            output.end_foreign_line();
+        }
+        status
+    })
+}
