@@ -1,15 +1,56 @@
 //! Turns Rust scripts into programs, through a cache that is never stale.
+//!
+//! Each script is read ([`source`]), matched with what it compiles against ([`kit`]), and looked up
+//! in the cache ([`program`]). Only those that are left reach a compiler ([`schedule`]).
+
+mod batch;
+mod cache;
+mod cargo;
+mod compile;
+mod dep_info;
+mod frontmatter;
+mod inputs;
+mod kit;
+mod library;
+mod messages;
+mod mirror;
+mod program;
+mod schedule;
+mod source;
+mod toolchain;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use crate::Error;
+pub(crate) use cache::{cache_dir, clean};
+
 use crate::os::Interrupts;
+use cache::{Cache, Lease};
+use kit::Kits;
+use program::{Job, Program};
+use source::Reader;
 
 /// The flags that say how to build.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Building Rust scripts")]
-pub(crate) struct BuildFlags {}
+pub(crate) struct BuildFlags {
+    /// Build with optimisations, and without debug assertions
+    #[arg(long)]
+    pub(crate) release: bool,
+    /// Turn on these features of the scripts' Cargo package
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub(crate) features: Vec<String>,
+    /// Keep cargo off the network
+    #[arg(long)]
+    pub(crate) offline: bool,
+    /// Fail if the package's Cargo.lock would have to change
+    #[arg(long)]
+    pub(crate) locked: bool,
+    /// Compile every script on its own, which is slower
+    #[arg(long)]
+    pub(crate) no_batch: bool,
+}
 
 /// A script that is ready to start.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +66,8 @@ pub(crate) struct Built {
     pub(crate) source_root: PathBuf,
     /// The compiler's warnings, if it was compiled just now.
     pub(crate) warnings: Option<String>,
+    /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
+    pub(crate) lease: Lease,
 }
 
 /// What became of one script.
@@ -34,6 +77,8 @@ pub(crate) struct Outcome {
     pub(crate) result: Result<Built, String>,
     /// The user's files that went into it, or would have, as absolute paths.
     pub(crate) inputs: Vec<PathBuf>,
+    /// The same for its package and path dependencies. Scripts that share them share this list.
+    pub(crate) shared_inputs: Arc<[PathBuf]>,
 }
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
@@ -52,23 +97,138 @@ pub(crate) struct Context<'a> {
     pub(crate) progress: &'a (dyn Fn(Progress) + Sync),
 }
 
+/// Why there is no program, and the files in which an edit might change that.
+#[derive(Clone, Debug)]
+struct Unbuilt {
+    message: String,
+    inputs: Vec<PathBuf>,
+}
+
+impl From<String> for Unbuilt {
+    fn from(message: String) -> Self {
+        let inputs = Vec::new();
+        Self { message, inputs }
+    }
+}
+
+/// One call of [`build`].
+struct Session<'a> {
+    context: &'a Context<'a>,
+    cache: Cache,
+    scripts: usize,
+}
+
+impl Session<'_> {
+    /// Reports work that comes before any script can be compiled.
+    fn preparing(&self, name: &str) {
+        (self.context.progress)(Progress {
+            done: 0,
+            total: self.scripts,
+            current: name.to_owned(),
+        });
+    }
+
+    /// The only way in which this stage starts a process.
+    fn spawn(&self, command: &mut std::process::Command) -> Result<crate::os::Tool, String> {
+        self.go_on()?;
+        crate::os::Tool::spawn(command.stdin(std::process::Stdio::null()))
+            .map_err(|error| format!("cannot start {}: {error}", command.get_program().display()))
+    }
+
+    fn output(&self, command: &mut std::process::Command) -> Result<std::process::Output, String> {
+        let piped = std::process::Stdio::piped;
+        let output = self
+            .spawn(command.stdout(piped()).stderr(piped()))?
+            .output();
+        self.go_on()?;
+        output.map_err(|error| format!("lost {}: {error}", command.get_program().display()))
+    }
+
+    fn go_on(&self) -> Result<(), String> {
+        go_on(self.context.interrupts)
+    }
+}
+
+fn go_on(interrupts: &Interrupts) -> Result<(), String> {
+    match interrupts.seen() {
+        true => Err("the build was interrupted".to_owned()),
+        false => Ok(()),
+    }
+}
+
 /// Builds the scripts, and returns an outcome for each, in order.
-pub(crate) fn build(scripts: &[&Path], _context: &Context<'_>) -> Vec<Outcome> {
-    let unbuilt = Outcome {
-        result: Err("Rust scripts cannot be built yet".into()),
-        inputs: Vec::new(),
+pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Outcome> {
+    if scripts.is_empty() {
+        return Vec::new();
+    }
+    try_build(scripts, context).unwrap_or_else(|message| {
+        let failed = |script: &&Path| failure(script, message.clone().into(), Arc::default());
+        scripts.iter().map(failed).collect()
+    })
+}
+
+fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, String> {
+    let cache = Cache::open(context.interrupts)?;
+    let session = Session {
+        context,
+        cache,
+        scripts: scripts.len(),
     };
-    vec![unbuilt; scripts.len()]
+    let (mut reader, mut kits) = (Reader::default(), Kits::new(&session));
+    let jobs: Vec<Result<Job, Unbuilt>> = (scripts.iter())
+        .map(|script| {
+            let source = reader.read(script)?;
+            let kit = kits.for_script(&source)?;
+            Ok(Job::new(source, kit, &session))
+        })
+        .collect();
+
+    let ready: Vec<&Job> = jobs.iter().flatten().collect();
+    let programs = schedule::programs(&ready, &session);
+    let in_use = programs
+        .iter()
+        .flatten()
+        .filter_map(|program| program.path.parent());
+    let lease = session.cache.finish(in_use)?;
+
+    let mut programs = programs.into_iter();
+    let outcomes = scripts.iter().zip(&jobs).filter_map(|(script, job)| {
+        Some(match job {
+            Err(unbuilt) => failure(script, unbuilt.clone(), Arc::default()),
+            Ok(job) => match programs.next()? {
+                Ok(program) => success(job, program, &lease),
+                Err(unbuilt) => failure(script, unbuilt, job.kit.sources.clone()),
+            },
+        })
+    });
+    Ok(outcomes.collect())
 }
 
-/// The user's private folder for everything that the runner caches or remembers, made if need be.
-pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
-    std::env::var_os("RUNTESTS_CACHE_DIR")
-        .map(PathBuf::from)
-        .ok_or_else(|| Error::usage("no cache folder"))
+fn success(job: &Job, program: Program, lease: &Lease) -> Outcome {
+    let host = job.kit.host.as_ref();
+    let built = Built {
+        program: program.path,
+        arg0: None,
+        env: job.kit.run_env.clone(),
+        cwd: host.map(|host| host.root.clone()),
+        source_root: host
+            .map_or(job.source.folder(), |host| &host.workspace)
+            .to_owned(),
+        warnings: program.warnings,
+        lease: lease.clone(),
+    };
+    Outcome {
+        result: Ok(built),
+        inputs: program.sources,
+        shared_inputs: job.kit.sources.clone(),
+    }
 }
 
-/// Empties the cache, and says what it did.
-pub(crate) fn clean() -> Result<String, Error> {
-    Err(Error::usage("there is no cache yet"))
+fn failure(script: &Path, mut unbuilt: Unbuilt, shared_inputs: Arc<[PathBuf]>) -> Outcome {
+    unbuilt.inputs.extend(std::path::absolute(script));
+    Outcome {
+        result: Err(unbuilt.message),
+        inputs: unbuilt.inputs,
+        shared_inputs,
+    }
 }

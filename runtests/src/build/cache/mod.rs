@@ -1,0 +1,194 @@
+//! The folder in which programs and dependencies are kept between runs.
+//!
+//! | under `rust-scripts/` | holds |
+//! | --- | --- |
+//! | `programs/SLOT/` | one script's record, and each of its builds in a folder that never changes |
+//! | `kits/KEY/` | what scripts compile against: a toolchain's facts, the library, dependencies |
+//! | `work/` | builds under way |
+//! | `leases/` | what each live runner may still start |
+//! | `lock` | shared while building, exclusive while deleting |
+
+mod lease;
+mod location;
+mod prune;
+mod record;
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+pub(crate) use lease::Lease;
+pub(crate) use location::cache_dir;
+pub(crate) use prune::clean;
+pub(super) use record::{Record, write_if_changed};
+
+use super::inputs::Digest;
+use crate::os::Interrupts;
+
+const PROGRAMS: &str = "programs";
+const KITS: &str = "kits";
+const WORK: &str = "work";
+const LEASES: &str = "leases";
+
+/// The message for a failure to use the cache.
+pub(super) fn trouble(path: &Path) -> impl Fn(io::Error) -> String {
+    move |error| {
+        let path = path.display();
+        format!("cannot use the build cache at {path}: {error}; RUNTESTS_CACHE_DIR can move it")
+    }
+}
+
+/// A lock on a file, which the system gives up if the runner is killed.
+pub(super) struct Lock(File);
+
+impl Lock {
+    fn open(path: &Path) -> io::Result<Self> {
+        File::options()
+            .append(true)
+            .create(true)
+            .open(path)
+            .map(Self)
+    }
+
+    /// Polls, since a blocking call would not notice Ctrl-C.
+    fn wait(
+        path: &Path,
+        attempt: fn(&File) -> Result<(), TryLockError>,
+        mut go_on: impl FnMut() -> Result<(), String>,
+    ) -> Result<Self, String> {
+        let lock = Self::open(path).map_err(trouble(path))?;
+        loop {
+            match attempt(&lock.0) {
+                Ok(()) => return Ok(lock),
+                Err(TryLockError::WouldBlock) => go_on()?,
+                Err(TryLockError::Error(error)) => return Err(trouble(path)(error)),
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    /// Keeps other runners from building in this folder.
+    pub(super) fn folder(folder: &Path, interrupts: &Interrupts) -> Result<Self, String> {
+        fs::create_dir_all(folder).map_err(trouble(folder))?;
+        Self::wait(&folder.join("lock"), File::try_lock, || {
+            super::go_on(interrupts)
+        })
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough while a child that another thread has forked shares the file.
+        let _ = self.0.unlock();
+    }
+}
+
+/// The cache, open for one build. Nothing is deleted from it until every build has finished.
+pub(super) struct Cache {
+    root: PathBuf,
+    limit: u64,
+    lock: Lock,
+    kits_used: Mutex<Vec<PathBuf>>,
+    slots_written: Mutex<Vec<PathBuf>>,
+    bytes_written: AtomicU64,
+}
+
+impl Cache {
+    pub(super) fn open(interrupts: &Interrupts) -> Result<Self, String> {
+        let root = location::builds_dir().map_err(|error| error.to_string())?;
+        let lock = Lock::wait(&root.join("lock"), File::try_lock_shared, || {
+            super::go_on(interrupts)
+        })?;
+        Ok(Self {
+            root,
+            limit: prune::limit()?,
+            lock,
+            kits_used: Mutex::default(),
+            slots_written: Mutex::default(),
+            bytes_written: AtomicU64::new(0),
+        })
+    }
+
+    /// The folder for one script's programs.
+    pub(super) fn slot(&self, key: Digest) -> PathBuf {
+        self.root.join(format!("{PROGRAMS}/{key}"))
+    }
+
+    /// The folder for something that scripts compile against.
+    pub(super) fn kit(&self, kind: &str, key: Digest) -> PathBuf {
+        let folder = self.root.join(format!("{KITS}/{kind}-{key}"));
+        self.kits_used
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(folder.clone());
+        folder
+    }
+
+    /// A folder that goes when the value does.
+    pub(super) fn work(&self) -> Result<tempfile::TempDir, String> {
+        let parent = self.root.join(WORK);
+        fs::create_dir_all(&parent)
+            .and_then(|()| {
+                tempfile::Builder::new()
+                    .prefix("")
+                    .rand_bytes(12)
+                    .tempdir_in(&parent)
+            })
+            .map_err(trouble(&parent))
+    }
+
+    /// Notes that a slot has a new program, which supersedes any other in it.
+    pub(super) fn wrote_slot(&self, slot: &Path) {
+        self.slots_written
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(slot.to_owned());
+    }
+
+    /// Notes growth, which decides how soon the whole cache is measured.
+    pub(super) fn grew(&self, bytes: u64) {
+        self.bytes_written.fetch_max(1, Relaxed);
+        self.bytes_written.fetch_add(bytes, Relaxed);
+    }
+
+    /// Notes growth by an amount that only measuring can tell.
+    pub(super) fn grew_much(&self) {
+        self.bytes_written.fetch_max(self.limit, Relaxed);
+    }
+
+    /// Leases these programs' folders and every kit that was used, then tidies up after any build.
+    pub(super) fn finish<'a>(
+        &self,
+        programs: impl Iterator<Item = &'a Path>,
+    ) -> Result<Lease, String> {
+        let kits = self
+            .kits_used
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut folders: Vec<&Path> = programs.collect();
+        folders.extend(kits.iter().map(PathBuf::as_path));
+        let lease = Lease::take(&self.root, &folders).map_err(trouble(&self.root))?;
+        let _ = self.lock.0.unlock();
+        let written = self.bytes_written.load(Relaxed);
+        if written > 0 {
+            let slots = self
+                .slots_written
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
+            prune::after_build(&self.root, &slots, written, self.limit);
+        }
+        Ok(lease)
+    }
+}
+
+/// What is in a folder, if it exists.
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+}

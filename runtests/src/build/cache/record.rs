@@ -1,0 +1,88 @@
+//! A value that is kept in a folder of the cache, with the inputs that it was made from.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::super::inputs::{Digest, Freshness, Inputs};
+use super::trouble;
+
+pub(super) const NAME: &str = "record";
+
+/// A record's time says when it was last used, to within this much, so most runs write nothing.
+const LAST_USE_PRECISION: Duration = Duration::from_secs(3600);
+
+/// Records of other versions read as missing.
+const VERSION: &str = env!("RUNTESTS_FINGERPRINT");
+
+#[derive(Serialize, Deserialize)]
+pub(in crate::build) struct Record<T> {
+    pub(in crate::build) value: T,
+    pub(in crate::build) inputs: Inputs,
+}
+
+impl<T: Serialize + DeserializeOwned> Record<T> {
+    /// The record as it was saved, fresh or not. A damaged one is as good as none.
+    pub(in crate::build) fn load(folder: &Path) -> Option<Self> {
+        let file = File::open(folder.join(NAME)).ok()?;
+        let metadata = file.metadata().ok()?;
+        let mut bytes = vec![0; usize::try_from(metadata.len()).ok()?];
+        (&file).read_exact(&mut bytes).ok()?;
+        if metadata
+            .modified()
+            .ok()?
+            .elapsed()
+            .is_ok_and(|age| age > LAST_USE_PRECISION)
+        {
+            let _ = file.set_modified(SystemTime::now());
+        }
+        let (body, checksum) = bytes.split_last_chunk()?;
+        (Digest::of_bytes(body).bytes() == checksum).then_some(())?;
+        postcard::from_bytes(body.strip_prefix(VERSION.as_bytes())?).ok()
+    }
+
+    /// The record, if all of its inputs are unchanged.
+    pub(in crate::build) fn fresh(folder: &Path) -> Option<Self> {
+        Self::load(folder)?.if_fresh(folder)
+    }
+
+    pub(in crate::build) fn if_fresh(mut self, folder: &Path) -> Option<Self> {
+        match self.inputs.check() {
+            Freshness::Stale => return None,
+            Freshness::Fresh => {}
+            Freshness::Resealed => drop(self.save(folder)),
+        }
+        Some(self)
+    }
+
+    pub(in crate::build) fn save(&self, folder: &Path) -> Result<(), String> {
+        let mut bytes = postcard::to_extend(self, VERSION.as_bytes().to_vec())
+            .map_err(io::Error::other)
+            .map_err(trouble(folder))?;
+        bytes.extend(Digest::of_bytes(&bytes).bytes());
+        replace(&folder.join(NAME), &bytes).map_err(trouble(folder))
+    }
+}
+
+/// Leaves a file that is already right alone, so that cargo sees no reason to rebuild.
+pub(in crate::build) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String> {
+    if fs::read(path).is_ok_and(|present| present == content) {
+        return Ok(());
+    }
+    replace(path, content).map_err(trouble(path))
+}
+
+fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(path);
+    let mut file = tempfile::NamedTempFile::new_in(folder).or_else(|_| {
+        fs::create_dir_all(folder)?;
+        tempfile::NamedTempFile::new_in(folder)
+    })?;
+    file.write_all(content)?;
+    file.persist(path)?;
+    Ok(())
+}

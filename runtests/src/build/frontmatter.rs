@@ -1,0 +1,169 @@
+//! The manifest that a script may open with, between lines of dashes, as in cargo scripts.
+
+use std::path::Path;
+
+use toml::{Table, Value};
+
+pub(super) struct Frontmatter(Table);
+
+/// Parses the frontmatter, and leaves empty lines in its place: stable rustc refuses the syntax.
+pub(super) fn take(text: &mut String) -> Result<Option<Frontmatter>, String> {
+    let start = text.len() - text.trim_start().len();
+    let (before, rest) = text.split_at(start);
+    if !rest.starts_with("---") {
+        return Ok(None);
+    }
+    let line = 1 + before.matches('\n').count();
+    let mut lines = rest.split_inclusive('\n');
+    let opening = lines.next().unwrap_or_default();
+    let language = opening.trim_start_matches('-');
+    let fence = &opening[..opening.len() - language.len()];
+    if !["", "cargo"].contains(&language.trim()) {
+        return Err(format!(
+            "line {line}: only `cargo` may follow the `{fence}` that opens frontmatter"
+        ));
+    }
+
+    // The padding makes the lines that a TOML error names those of the script.
+    let mut manifest = "\n".repeat(line);
+    let mut end = start + opening.len();
+    loop {
+        let Some(next) = lines.next() else {
+            return Err(format!(
+                "the frontmatter that opens on line {line} has no closing `{fence}`"
+            ));
+        };
+        end += next.len();
+        if next.trim_end() == fence {
+            break;
+        }
+        manifest.push_str(next);
+    }
+    let table: Table = manifest
+        .parse()
+        .map_err(|error| format!("bad frontmatter: {error}"))?;
+    check_keys(&table)?;
+    let blank = "\n".repeat(text[..end].matches('\n').count());
+    text.replace_range(..end, &blank);
+    Ok(Some(Frontmatter(table)))
+}
+
+fn check_keys(table: &Table) -> Result<(), String> {
+    const KNOWN: [&str; 8] = [
+        "dependencies",
+        "dev-dependencies",
+        "features",
+        "lints",
+        "package",
+        "patch",
+        "profile",
+        "target",
+    ];
+    match table
+        .iter()
+        .find(|(key, value)| !KNOWN.contains(&key.as_str()) || !value.is_table())
+    {
+        None => Ok(()),
+        Some((key, _)) => Err(format!(
+            "bad frontmatter: `{key}` is not one of the tables [{}]; crates go under a line `[dependencies]`",
+            KNOWN.join("], [")
+        )),
+    }
+}
+
+impl Frontmatter {
+    pub(super) fn edition(&self) -> Option<&str> {
+        self.0.get("package")?.get("edition")?.as_str()
+    }
+
+    /// What cargo has to be told, with paths made absolute. `None` if there is nothing.
+    ///
+    /// The text is the same for scripts that ask for the same things in any order or spelling.
+    pub(super) fn manifest(&self, folder: &Path) -> Option<Table> {
+        let mut manifest = self.0.clone();
+        manifest.remove("package");
+        manifest.remove("lints");
+        let mut dependencies = Table::new();
+        for key in ["dependencies", "dev-dependencies"] {
+            if let Some(Value::Table(table)) = manifest.remove(key) {
+                dependencies.extend(table);
+            }
+        }
+        for (_, dependency) in dependencies.iter_mut() {
+            if dependency.is_str() {
+                *dependency = Table::from_iter([("version".to_owned(), dependency.clone())]).into();
+            }
+            if let Some(Value::Array(features)) = dependency.get_mut("features") {
+                features.sort_by_key(Value::to_string);
+            }
+        }
+        // The plain library is there without asking.
+        let plain = |library: &Table| library.keys().all(|key| key == "version");
+        if dependencies
+            .get("cleartest")
+            .and_then(Value::as_table)
+            .is_some_and(plain)
+        {
+            dependencies.remove("cleartest");
+        }
+        if !dependencies.is_empty() {
+            manifest.insert("dependencies".to_owned(), dependencies.into());
+        }
+        anchor_paths(&mut manifest, folder);
+        Some(manifest).filter(|manifest| !manifest.is_empty())
+    }
+}
+
+/// Makes the `path` of every dependency and patch absolute.
+pub(super) fn anchor_paths(table: &mut Table, folder: &Path) {
+    for (key, value) in table.iter_mut() {
+        match value {
+            Value::Table(inner) => anchor_paths(inner, folder),
+            Value::String(path) if key == "path" => {
+                let joined = folder.join(&*path);
+                *path = joined
+                    .canonicalize()
+                    .unwrap_or(joined)
+                    .to_string_lossy()
+                    .into_owned();
+            }
+            _ => {}
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn manifest(text: &str) -> Option<Table> {
+        take(&mut text.to_owned())
+            .unwrap()?
+            .manifest(Path::new("/"))
+    }
+
+    #[test]
+    fn frontmatter_is_blanked_line_for_line() {
+        let mut text =
+            "\n----cargo\r\n[package]\r\nedition = '2021'\r\n----\r\nfn main() {}".to_owned();
+        assert_eq!(take(&mut text).unwrap().unwrap().edition(), Some("2021"));
+        assert_eq!(text, "\n\n\n\n\nfn main() {}");
+    }
+
+    #[test]
+    fn the_same_dependencies_give_the_same_manifest() {
+        let one = manifest("---\n[dependencies]\na = '1'\nb = { features = ['x', 'y'] }\n---\n");
+        let other = manifest(
+            "---\n[dev-dependencies]\nb.features = ['y', 'x']\na.version = '1'\ncleartest = '0.1'\n---",
+        );
+        assert_eq!(one.unwrap().to_string(), other.unwrap().to_string());
+    }
+
+    #[test]
+    fn the_plain_library_needs_no_cargo() {
+        assert_eq!(
+            manifest("---\n[dependencies]\ncleartest = '0.1'\n---\n"),
+            None
+        );
+    }
+}

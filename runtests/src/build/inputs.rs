@@ -1,0 +1,228 @@
+//! What went into something that was built, and whether all of it is still the same.
+//!
+//! Sources are compared by content. Reading one is spared only when its inode and its change time,
+//! which no program can put back, prove that nothing has touched it.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, File, Metadata};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use serde::{Deserialize, Serialize};
+
+/// The coarsest clock that a file system keeps.
+const TICK: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(super) struct Digest([u8; 16]);
+
+impl Digest {
+    pub(super) fn of_bytes(bytes: &[u8]) -> Self {
+        blake3::hash(bytes).into()
+    }
+
+    /// Paths go in as `OsStr`, since serde refuses a `Path` that is not UTF-8.
+    pub(super) fn of(value: &impl Serialize) -> Self {
+        Self::of_bytes(&postcard::to_stdvec(value).expect("keys are plain data"))
+    }
+
+    pub(super) fn bytes(&self) -> &[u8; 16] {
+        &self.0
+    }
+}
+
+impl From<blake3::Hash> for Digest {
+    fn from(hash: blake3::Hash) -> Self {
+        Self(std::array::from_fn(|index| hash.as_bytes()[index]))
+    }
+}
+
+impl std::fmt::Display for Digest {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:032x}", u128::from_be_bytes(self.0))
+    }
+}
+
+/// Enough to recognise a file that a compiler wrote.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Stamp {
+    pub(super) size: u64,
+    modified: (i64, i64),
+}
+
+impl Stamp {
+    pub(super) fn of(path: &Path) -> Option<Self> {
+        fs::metadata(path).ok().as_ref().map(Self::from)
+    }
+}
+
+impl From<&Metadata> for Stamp {
+    fn from(metadata: &Metadata) -> Self {
+        Self {
+            size: metadata.len(),
+            modified: (metadata.mtime(), metadata.mtime_nsec()),
+        }
+    }
+}
+
+/// Enough to prove that a file has not been touched.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+struct Seal {
+    stamp: Stamp,
+    inode: (u64, u64),
+    changed: SystemTime,
+}
+
+impl Seal {
+    /// `None` for a file so new that a second write could leave its times as they are.
+    fn of(metadata: &Metadata) -> Option<Self> {
+        let changed = change_time(metadata);
+        let inode = (metadata.dev(), metadata.ino());
+        (changed + TICK < SystemTime::now()).then(|| Self {
+            stamp: metadata.into(),
+            inode,
+            changed,
+        })
+    }
+}
+
+/// When the file was last written, renamed or given new times.
+pub(super) fn change_time(metadata: &Metadata) -> SystemTime {
+    UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32)
+}
+
+/// Whether the file, or the link to it, may have changed since that moment.
+pub(super) fn touched_since(path: &Path, moment: SystemTime) -> bool {
+    [fs::metadata(path), fs::symlink_metadata(path)]
+        .iter()
+        .flatten()
+        .any(|metadata| {
+            let slack = if metadata.ctime_nsec() == 0 {
+                TICK
+            } else {
+                Duration::ZERO
+            };
+            change_time(metadata) + slack > moment
+        })
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Source {
+    path: OsString,
+    seal: Option<Seal>,
+    /// `None` if it is missing or cannot be read.
+    content: Option<Digest>,
+}
+
+/// A folder's content is the names in it.
+fn content(path: &Path, metadata: &Metadata) -> Option<Digest> {
+    if metadata.is_dir() {
+        let entries = fs::read_dir(path).ok()?.flatten();
+        let mut names: Vec<_> = entries.map(|entry| entry.file_name()).collect();
+        names.sort();
+        return Some(Digest::of(&names));
+    }
+    // Opening a pipe could block for ever.
+    let file = metadata.is_file().then(|| File::open(path))?.ok()?;
+    Some(
+        blake3::Hasher::new()
+            .update_reader(file)
+            .ok()?
+            .finalize()
+            .into(),
+    )
+}
+
+/// Values may be secrets, so only their digests are kept.
+fn variable(name: &OsStr) -> Option<Digest> {
+    std::env::var_os(name).map(|value| Digest::of_bytes(value.as_encoded_bytes()))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Freshness {
+    Stale,
+    Fresh,
+    /// Fresh, and worth saving again: the next check will have fewer files to read.
+    Resealed,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Inputs {
+    sources: Vec<Source>,
+    products: Vec<(OsString, Option<Stamp>)>,
+    variables: Vec<(OsString, Option<Digest>)>,
+}
+
+impl Inputs {
+    /// Notes a file or folder that people edit, or that there is none.
+    pub(super) fn add_source(&mut self, path: &Path) {
+        let metadata = fs::metadata(path).ok();
+        self.sources.push(Source {
+            path: path.into(),
+            seal: metadata.as_ref().and_then(Seal::of),
+            content: metadata.and_then(|metadata| content(path, &metadata)),
+        });
+    }
+
+    /// Notes a compiler, or a file that one wrote.
+    pub(super) fn add_product(&mut self, path: &Path) {
+        self.products.push((path.into(), Stamp::of(path)));
+    }
+
+    pub(super) fn add_variable(&mut self, name: &str) {
+        self.variables.push((name.into(), variable(name.as_ref())));
+    }
+
+    /// The sources that exist.
+    pub(super) fn sources(&self) -> impl Iterator<Item = PathBuf> {
+        let present = self
+            .sources
+            .iter()
+            .filter(|source| source.content.is_some());
+        present.map(|source| source.path.clone().into())
+    }
+
+    /// Every source, with the content that it had.
+    pub(super) fn contents(&self) -> impl Iterator<Item = (&Path, Option<Digest>)> {
+        self.sources
+            .iter()
+            .map(|source| (Path::new(&source.path), source.content))
+    }
+
+    pub(super) fn products(&self) -> impl Iterator<Item = (&Path, Option<Stamp>)> {
+        self.products
+            .iter()
+            .map(|(path, stamp)| (Path::new(path), *stamp))
+    }
+
+    pub(super) fn check(&mut self) -> Freshness {
+        if self
+            .variables
+            .iter()
+            .any(|(name, value)| variable(name) != *value)
+            || self
+                .products()
+                .any(|(path, stamp)| stamp.is_none() || Stamp::of(path) != stamp)
+        {
+            return Freshness::Stale;
+        }
+        let mut freshness = Freshness::Fresh;
+        for source in &mut self.sources {
+            let path = Path::new(&source.path);
+            let metadata = fs::metadata(path).ok();
+            let seal = metadata.as_ref().and_then(Seal::of);
+            if seal.is_some() && seal == source.seal {
+                continue;
+            }
+            if metadata.and_then(|metadata| content(path, &metadata)) != source.content {
+                return Freshness::Stale;
+            }
+            if seal.is_some() {
+                source.seal = seal;
+                freshness = Freshness::Resealed;
+            }
+        }
+        freshness
+    }
+}

@@ -1,0 +1,114 @@
+//! The copy of `cleartest` that travels inside `runtests`.
+
+use std::path::{Path, PathBuf};
+
+use toml::{Table, Value};
+
+use super::Session;
+use super::cache::{Lock, Record, trouble, write_if_changed};
+use super::inputs::{Digest, Inputs};
+use super::kit::Compiler;
+
+pub(super) const NAME: &str = "cleartest";
+pub(super) const EDITION: &str = "2024";
+
+const FILES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
+const MANIFEST: &str = include_str!("../../library/manifest.toml");
+const FINGERPRINT: &str = env!("RUNTESTS_FINGERPRINT");
+
+/// Writes the library out as a package, and returns its folder.
+pub(super) fn unpack(session: &Session<'_>) -> Result<PathBuf, String> {
+    let home = session.cache.kit("source", Digest::of(&FINGERPRINT));
+    let _lock = Lock::folder(&home, session.context.interrupts)?;
+    let package = home.join(NAME);
+    for (name, content) in FILES {
+        write_if_changed(&package.join(name), content)?;
+    }
+    write_if_changed(
+        &package.join("Cargo.toml"),
+        manifest().to_string().as_bytes(),
+    )?;
+    Ok(package)
+}
+
+/// The library's own manifest, less what ties it to its workspace.
+fn manifest() -> Table {
+    let mut manifest: Table = MANIFEST.parse().expect("cargo has read this manifest");
+    manifest.retain(|key, _| ["features", "dependencies", "target"].contains(&key));
+    let package = [
+        ("name", NAME),
+        ("version", env!("CARGO_PKG_VERSION")),
+        ("edition", EDITION),
+    ];
+    let package =
+        Table::from_iter(package.map(|(key, value)| (key.to_owned(), Value::from(value))));
+    manifest.insert("package".to_owned(), package.into());
+    manifest.insert("workspace".to_owned(), Table::new().into());
+    manifest
+}
+
+/// The library with its default features, built by this compiler with these flags.
+pub(super) fn rlib(
+    compiler: &Compiler,
+    flags: &[String],
+    session: &Session<'_>,
+) -> Result<PathBuf, String> {
+    let home = session.cache.kit(
+        "library",
+        Digest::of(&(FINGERPRINT, compiler.toolchain, flags)),
+    );
+    let rlib = home.join(format!("lib{NAME}.rlib"));
+    let built = || Record::<()>::fresh(&home).is_some();
+    if built() {
+        return Ok(rlib);
+    }
+    session.preparing(NAME);
+    let _lock = Lock::folder(&home, session.context.interrupts)?;
+    if !built() {
+        compile(compiler, flags, &rlib, session)?;
+        let mut inputs = Inputs::default();
+        inputs.add_product(&rlib);
+        Record { value: (), inputs }.save(&home)?;
+    }
+    Ok(rlib)
+}
+
+fn compile(
+    compiler: &Compiler,
+    flags: &[String],
+    rlib: &Path,
+    session: &Session<'_>,
+) -> Result<(), String> {
+    let package = unpack(session)?;
+    let work = session.cache.work()?;
+    let mut command = compiler.command();
+    command.args([
+        "--crate-name",
+        NAME,
+        "--crate-type=rlib",
+        "--edition",
+        EDITION,
+    ]);
+    command
+        .args(["--cap-lints=allow", "-Cmetadata=runtests"])
+        .args(flags);
+    command.arg(format!("--remap-path-prefix={}=/{NAME}", package.display()));
+    command
+        .arg("--out-dir")
+        .arg(work.path())
+        .arg(package.join("src/lib.rs"));
+    command.env("CARGO_PKG_VERSION", env!("CARGO_PKG_VERSION"));
+    let output = session.output(&mut command)?;
+    if !output.status.success() {
+        return Err(format!(
+            "the {NAME} library does not compile with this toolchain and these RUSTFLAGS ({}):\n{}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr).trim_end()
+        ));
+    }
+    let made = work.path().join(rlib.file_name().unwrap_or_default());
+    session
+        .cache
+        .grew(made.metadata().map_or(0, |metadata| metadata.len()));
+    std::fs::rename(made, rlib).map_err(trouble(rlib))
+}

@@ -1,0 +1,103 @@
+//! Reads a script as people save it, and gives it a crate name.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::frontmatter::{self, Frontmatter};
+use super::inputs::Digest;
+use super::messages::shown;
+
+pub(super) struct Source {
+    /// Absolute, in a folder with no symbolic link above it.
+    pub(super) path: PathBuf,
+    /// Of the bytes on disk.
+    pub(super) digest: Digest,
+    /// UTF-8, with the shebang line and the frontmatter blanked.
+    pub(super) text: String,
+    pub(super) frontmatter: Option<Frontmatter>,
+    /// rustc cannot take the file where and as it is.
+    pub(super) needs_copy: bool,
+}
+
+impl Source {
+    pub(super) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
+    }
+
+    /// The file's stem, with `_` for whatever a crate name cannot hold.
+    pub(super) fn crate_name(&self) -> String {
+        let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
+        // rustc's temporary files have this name and about 100 bytes more.
+        let kept = stem.char_indices().take_while(|(index, _)| *index < 120);
+        kept.map(|(_, c)| if c.is_alphanumeric() { c } else { '_' })
+            .collect()
+    }
+}
+
+/// Reads scripts, and resolves each folder only once.
+#[derive(Default)]
+pub(super) struct Reader<'a> {
+    folders: HashMap<&'a Path, PathBuf>,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn read(&mut self, script: &'a Path) -> Result<Source, String> {
+        let unreadable = |error| format!("cannot read {}: {error}", shown(script));
+        let given = script.parent().unwrap_or(script);
+        if !self.folders.contains_key(given) {
+            let folder = Path::new(".")
+                .join(given)
+                .canonicalize()
+                .map_err(unreadable)?;
+            self.folders.insert(given, folder);
+        }
+        let path = self.folders[given].join(script.file_name().unwrap_or_default());
+        let bytes = std::fs::read(&path).map_err(unreadable)?;
+        let digest = Digest::of_bytes(&bytes);
+
+        let in_script = |problem| format!("{}: {problem}", shown(script));
+        let recoded = bytes.starts_with(b"\xFF\xFE") || bytes.starts_with(b"\xFE\xFF");
+        let mut text = decode(bytes).map_err(in_script)?;
+        blank_shebang(&mut text);
+        let frontmatter = frontmatter::take(&mut text).map_err(in_script)?;
+        let odd_path = path
+            .to_str()
+            .is_none_or(|path| path.contains(char::is_control));
+        let needs_copy = recoded || odd_path || frontmatter.is_some();
+        Ok(Source {
+            path,
+            digest,
+            text,
+            frontmatter,
+            needs_copy,
+        })
+    }
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String, String> {
+    if let Some((encoding, mark)) = encoding_rs::Encoding::for_bom(&bytes) {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+        let damaged = || format!("starts as {} but is not; save it as UTF-8", encoding.name());
+        return text.map(String::from).ok_or_else(damaged);
+    }
+    if bytes.iter().take(2).any(|&byte| byte == 0) {
+        return Err("looks like UTF-16 with no byte order mark; save it as UTF-8".to_owned());
+    }
+    String::from_utf8(bytes).map_err(|error| {
+        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = 1 + valid.iter().filter(|&&byte| byte == b'\n').count();
+        format!("line {line} is not UTF-8 (Windows-1252, perhaps); save the file as UTF-8")
+    })
+}
+
+fn blank_shebang(text: &mut String) {
+    // `#![` opens an attribute, even with blanks or a comment before the bracket.
+    let attribute = |rest: &str| {
+        ["[", "//", "/*"]
+            .iter()
+            .any(|it| rest.trim_start().starts_with(it))
+    };
+    if text.strip_prefix("#!").is_some_and(|rest| !attribute(rest)) {
+        text.drain(..text.find('\n').unwrap_or(text.len()));
+    }
+}
