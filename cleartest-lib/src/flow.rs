@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::fmt::Debug;
 use std::panic::Location;
 
+use crate::ending::{self, Ending};
 use crate::hub::{self, FrameId};
 use crate::outcome::{Outcome, Place};
 use crate::panics::{self, Watch};
 use crate::script::{self, Role};
+use crate::{cleanup, hub::attempt};
 
 thread_local! {
     /// The reason of the `todo` that this thread is in. Other threads' failures stay failures.
@@ -49,7 +50,8 @@ impl Drop for TestFunction {
 
 /// Runs `body` and returns its value. A panic counts as an error, with its trace, and gives `None`.
 ///
-/// The script goes on either way. To check that something does panic, use `expect`.
+/// The script goes on either way. To check that something does panic, use
+/// [`Expect::to_panic`](crate::Expect::to_panic).
 pub fn catch<T>(body: impl FnOnce() -> T) -> Option<T> {
     let (mut body, mut value) = (Some(body), None);
     catch_dyn(&mut || value = body.take().map(|body| body()));
@@ -58,53 +60,6 @@ pub fn catch<T>(body: impl FnOnce() -> T) -> Option<T> {
 
 fn catch_dyn(body: &mut dyn FnMut()) {
     _ = panics::guard(Watch::Unexpected, body).map_err(panics::pass_on_stop);
-}
-
-/// What the body of a subtest, a test or a hook may return.
-///
-/// `()` says nothing. `false` fails, and so does `Err`, so a body can use `?` or end in a check.
-pub trait Ending {
-    #[doc(hidden)]
-    fn conclude(self, place: Place);
-}
-
-impl Ending for () {
-    fn conclude(self, _: Place) {}
-}
-
-impl Ending for bool {
-    fn conclude(self, place: Place) {
-        if !self {
-            fail_unless_failed(place, "the body returns true");
-        }
-    }
-}
-
-impl<T: Ending, E: Debug> Ending for Result<T, E> {
-    fn conclude(self, place: Place) {
-        match self {
-            Ok(value) => value.conclude(place),
-            Err(error) => {
-                _ = Outcome::at(place, false, Cow::Borrowed("the body returns Ok"))
-                    .got(&Err::<(), E>(error))
-                    .report()
-            }
-        }
-    }
-}
-
-/// Names the type `!`, which a body such as `|| panic!()` returns.
-pub trait Returns {
-    /// What the function returns.
-    type Value;
-}
-
-impl<T> Returns for fn() -> T {
-    type Value = T;
-}
-
-impl Ending for <fn() -> ! as Returns>::Value {
-    fn conclude(self, _: Place) {}
 }
 
 /// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
@@ -122,7 +77,11 @@ impl Ending for <fn() -> ! as Returns>::Value {
 pub fn subtest<R: Ending>(name: impl AsRef<str>, body: impl FnOnce() -> R) -> bool {
     let place = Location::caller();
     let mut body = Some(body);
-    let mut run = || _ = body.take().map(|body| body().conclude(place));
+    let mut run = || {
+        _ = body
+            .take()
+            .map(|body| ending::conclude(place, body().failure()))
+    };
     subtest_dyn(place, name.as_ref(), &mut run, &mut |_| {})
 }
 
@@ -136,7 +95,7 @@ pub(crate) fn subtest_dyn(
     // The subtest takes over a `todo` that it is in, and marks only what fails.
     let outer = TodoScope::enter(None);
     let id = hub::with(|hub| hub.open(place, name, outer.0.clone()));
-    _ = panics::guard(Watch::Unexpected, body);
+    _ = cleanup::scope(Watch::Unexpected, body);
     hub::with(|hub| hub.close(id, amend))
 }
 
@@ -152,6 +111,10 @@ pub(crate) fn subtest_dyn(
 pub fn must(passed: bool) {
     if !passed {
         let place = Location::caller();
+        if attempt::is_running() && cfg!(panic = "unwind") {
+            Outcome::at(place, false, Cow::Borrowed("must(..) holds")).report();
+            panics::stop();
+        }
         // Stopping early is never a pass, even in a `todo`.
         let _outside = TodoScope::enter(None);
         fail_unless_failed(place, "must(..) holds");
@@ -163,7 +126,7 @@ pub fn must(passed: bool) {
     }
 }
 
-fn fail_unless_failed(place: Place, name: &'static str) {
+pub(crate) fn fail_unless_failed(place: Place, name: &'static str) {
     if !hub::with(|hub| hub.has_failed()) {
         Outcome::at(place, false, Cow::Borrowed(name)).report();
     }

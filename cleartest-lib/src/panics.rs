@@ -27,6 +27,8 @@ pub(crate) enum Watch {
 
 thread_local! {
     static WATCH: Cell<Watch> = const { Cell::new(Watch::Nothing) };
+    /// Where the last expected panic was.
+    static EXPECTED_AT: Cell<Option<String>> = const { Cell::new(None) };
     /// The hook has already counted the panic that is unwinding.
     static COUNTED: Cell<bool> = const { Cell::new(false) };
 }
@@ -71,6 +73,7 @@ fn on_panic(info: &PanicHookInfo) -> bool {
         Watch::Nothing
     };
     if watch == Watch::Expected {
+        _ = EXPECTED_AT.try_with(|at| at.set(info.location().map(ToString::to_string)));
         return true;
     }
     let message = message(info.payload());
@@ -130,6 +133,15 @@ pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
         (Some(text), _) => text,
         (_, Some(text)) => text,
         _ => "a panic with a payload that is not text",
+    }
+}
+
+/// The message and place of a panic that this thread has just caught in silence.
+pub(crate) fn describe_expected(payload: &Payload) -> String {
+    let message = message(&**payload);
+    match EXPECTED_AT.try_with(Cell::take) {
+        Ok(Some(place)) => format!("{message} (at {place})"),
+        _ => message.to_owned(),
     }
 }
 

@@ -4,7 +4,7 @@ use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
-use super::{Name, show::Opaque};
+use super::{Name, outcome, show::Opaque};
 
 ladder!([A B] Direct Left Right Both OpaqueLeft OpaqueRight Pair);
 
@@ -91,7 +91,7 @@ fn opaque<T: ?Sized>() -> Opaque {
 
 #[track_caller]
 fn equality(name: Name, passed: bool, equal: bool, [got, other]: [&dyn Debug; 2]) -> bool {
-    let outcome = name.outcome(passed);
+    let outcome = outcome(name, passed);
     if passed {
         outcome.report()
     } else if equal {
@@ -107,7 +107,7 @@ fn equality(name: Name, passed: bool, equal: bool, [got, other]: [&dyn Debug; 2]
 #[track_caller]
 fn order(name: Name, passed: bool, less: bool, [got, limit]: [&dyn Debug; 2]) -> bool {
     let relation = if less { "less" } else { "greater" };
-    name.outcome(passed)
+    outcome(name, passed)
         .got(got)
         .expected(&format_args!("{relation} than {limit:?}"))
         .report()

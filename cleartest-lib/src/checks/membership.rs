@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{self, Deref};
 
-use super::Name;
+use super::{Name, outcome};
 
 /// Something that an `N` may be in.
 #[diagnostic::on_unimplemented(
@@ -59,7 +59,7 @@ macro_rules! texts {
 
 texts!(str, String, Cow<'_, str>);
 
-fn has_text(text: &str, part: &str) -> bool {
+pub(crate) fn has_text(text: &str, part: &str) -> bool {
     text.contains(part)
 }
 
@@ -183,7 +183,7 @@ pub fn membership(
     haystack: &dyn Debug,
 ) -> bool {
     let relation = if wanted { "in" } else { "not in" };
-    name.outcome(found == wanted)
+    outcome(name, found == wanted)
         .got(needle)
         .expected(&format_args!("{relation} {haystack:?}"))
         .report()

@@ -38,41 +38,40 @@ use std::panic::Location;
 
 use crate::Outcome;
 
-/// What a point is called.
-pub enum Name<'a> {
-    /// The source text of the check.
-    Source(&'static str),
-    /// The user's message.
-    Message(Arguments<'a>),
+/// What a point is called: the user's message, or else the source text of the check. A wrapper type
+/// here would add a tenth to a script's compile time.
+type Name<'a> = Arguments<'a>;
+
+#[track_caller]
+fn outcome(name: Name, passed: bool) -> Outcome {
+    let name = match name.as_str() {
+        Some(text) if is_wrapped_source(text) => {
+            let mut joined = String::new();
+            for line in text.lines() {
+                joined.push_str(if joined.is_empty() { "" } else { " " });
+                joined.push_str(line.trim());
+            }
+            Cow::Owned(joined)
+        }
+        Some(text) => Cow::Borrowed(text),
+        None => Cow::Owned(name.to_string()),
+    };
+    Outcome::at(Location::caller(), passed, name)
 }
 
-impl Name<'_> {
-    #[track_caller]
-    fn outcome(self, passed: bool) -> Outcome {
-        let name = match self {
-            // `stringify!` wraps long expressions.
-            Name::Source(text) if text.contains('\n') => {
-                let mut joined = String::new();
-                for line in text.lines() {
-                    joined.push_str(if joined.is_empty() { "" } else { " " });
-                    joined.push_str(line.trim());
-                }
-                Cow::Owned(joined)
-            }
-            Name::Source(text) => Cow::Borrowed(text),
-            Name::Message(message) => match message.as_str() {
-                Some(text) => Cow::Borrowed(text),
-                None => Cow::Owned(message.to_string()),
-            },
-        };
-        Outcome::at(Location::caller(), passed, name)
-    }
+/// Whether `text` is a check's source, which `stringify!` has broken into lines.
+fn is_wrapped_source(text: &str) -> bool {
+    matches!(text.as_bytes(), [.., b')'])
+        && text.contains('\n')
+        && text
+            .trim_start_matches(|c| matches!(c, 'a'..='z' | '_'))
+            .starts_with("!(")
 }
 
 /// The body of `succeed!` and `fail!`.
 #[track_caller]
 pub fn verdict(passed: bool, name: Name) -> bool {
-    name.outcome(passed).report()
+    outcome(name, passed).report()
 }
 
 #[doc(hidden)]
@@ -87,9 +86,10 @@ macro_rules! __message {
 #[macro_export]
 macro_rules! __name {
     ($check:literal [$($first:tt $($second:tt)?)?]) => {
-        $crate::__private::Name::Source(::core::concat!($check, "!(", ::core::stringify!($($first $(, $second)?)?), ")"))
+        ::core::format_args!("{}", ::core::concat!($check, "!(", ::core::stringify!($($first $(, $second)?)?), ")"))
     };
-    ($check:literal $operands:tt $($message:tt)+) => { $crate::__private::Name::Message($crate::__message!($($message)+)) };
+    ($check:literal $operands:tt $format:literal $(, $($arguments:tt)*)?) => { ::core::format_args!($format $(, $($arguments)*)?) };
+    ($check:literal $operands:tt $($message:tt)+) => { $crate::__message!($($message)+) };
 }
 
 /// Passes if a value is true.

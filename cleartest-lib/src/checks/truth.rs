@@ -9,7 +9,7 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Name, show::Opaque};
+use super::{Name, outcome, show::Opaque};
 
 /// A value that is true or false.
 #[diagnostic::on_unimplemented(
@@ -213,7 +213,7 @@ impl<T: ?Sized> Value<'_, T> {
 
 #[track_caller]
 fn report(name: Name, wanted: bool, is_true: bool, value: &dyn Debug) -> bool {
-    name.outcome(is_true == wanted)
+    outcome(name, is_true == wanted)
         .got(value)
         .expected(&wanted)
         .report()

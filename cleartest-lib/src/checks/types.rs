@@ -5,7 +5,7 @@ use std::error::Error;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use super::Name;
+use super::{Name, outcome};
 use crate::{os, trace};
 
 /// A trait object that may hold a `T`.
@@ -82,7 +82,7 @@ impl<V: ?Sized, T: ?Sized> Typed<'_, V, T> {
 
 #[track_caller]
 fn report(name: Name, wanted: bool, matches: bool, got: &str, expected: &str) -> bool {
-    let mut outcome = name.outcome(matches == wanted);
+    let mut outcome = outcome(name, matches == wanted);
     if !outcome.passed() {
         let lead = if wanted { "" } else { "anything but " };
         outcome.got = Some(trace::unbatched(got));

@@ -42,6 +42,9 @@ pub(super) struct Frame {
     pub(super) ran: usize,
     pub(super) failed: usize,
     pub(super) errors: usize,
+    pub(super) skipped: usize,
+    /// Why the first skipped point was skipped.
+    pub(super) skip_reason: Option<String>,
     /// The reason of the `todo` that this subtest is inside.
     pub(super) todo: Option<String>,
     /// Other threads' subtests that ended while a live subtest was open inside this frame.
@@ -60,6 +63,8 @@ impl Frame {
             ran: 0,
             failed: 0,
             errors: 0,
+            skipped: 0,
+            skip_reason: None,
             todo: None,
             waiting: Vec::new(),
         }
@@ -91,7 +96,13 @@ impl Frame {
         };
         outcome.directive = match (&self.plan, &self.todo) {
             (Plan::SkipAll(reason), _) if passed => Some(Directive::Skip(reason.clone())),
-            (_, Some(reason)) if !passed => Some(Directive::Todo(reason.clone())),
+            // Where nothing was checked, nothing has passed.
+            _ if passed && self.skipped == self.ran => {
+                self.skip_reason.clone().map(Directive::Skip)
+            }
+            (_, Some(reason)) if !passed && self.errors == 0 => {
+                Some(Directive::Todo(reason.clone()))
+            }
             _ => None,
         };
         outcome

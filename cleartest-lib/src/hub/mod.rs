@@ -4,6 +4,7 @@
 //! the main thread's, so a thread spawned inside a subtest reports to it. No user code ever runs
 //! under the lock: values are formatted before they get here.
 
+pub(crate) mod attempt;
 mod frame;
 
 use std::cell::Cell;
@@ -68,7 +69,10 @@ fn locked(action: &mut dyn FnMut(&mut Hub)) {
 }
 
 /// Prints one point.
-pub(crate) fn record(mut outcome: Outcome) {
+pub(crate) fn record(outcome: Outcome) {
+    let Some(mut outcome) = attempt::intercept(outcome) else {
+        return;
+    };
     if outcome.directive.is_none() && outcome.level != Level::Error {
         outcome.directive = flow::todo_reason().map(Directive::Todo);
     }
@@ -145,6 +149,10 @@ impl Hub {
         }
         frame.ran += 1;
         match (&outcome.directive, &frame.todo) {
+            (Some(Directive::Skip(reason)), _) => {
+                frame.skipped += 1;
+                frame.skip_reason.get_or_insert_with(|| reason.clone());
+            }
             (None, Some(reason)) if outcome.level == Level::Fail => {
                 outcome.directive = Some(Directive::Todo(reason.clone()));
                 frame.failed += 1;
@@ -261,6 +269,11 @@ impl Hub {
     pub(crate) fn has_failed(&self) -> bool {
         let frame = &self.frames[self.current()];
         frame.failed + frame.errors > 0
+    }
+
+    /// Whether `skip_all` has ended the calling thread's subtest.
+    pub(crate) fn skipped_all(&self) -> bool {
+        matches!(self.frames[self.current()].plan, Plan::SkipAll(_))
     }
 
     pub(crate) fn errors(&self) -> usize {

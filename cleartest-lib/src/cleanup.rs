@@ -1,0 +1,56 @@
+//! Clean-ups that run when a test ends, however it ends.
+
+use std::cell::{Cell, RefCell};
+use std::panic::Location;
+
+use crate::hub;
+use crate::panics::{self, Payload, Watch};
+
+type Cleanup = Box<dyn FnOnce()>;
+
+thread_local! {
+    /// Each clean-up, with the depth of the scope that it belongs to.
+    static DEFERRED: RefCell<Vec<(usize, Cleanup)>> = const { RefCell::new(Vec::new()) };
+    static DEPTH: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Runs `cleanup` when the test or subtest that this thread is in ends, even by a panic.
+///
+/// The last one deferred runs first. In `before_all`, it waits for the end of the group. Outside any
+/// test it is an error, and `cleanup` does not run.
+///
+/// ```
+/// # use cleartest::*;
+/// subtest("writes a file", || {
+///     let path = std::env::temp_dir().join(format!("defer-{}", std::process::id()));
+///     ok!(std::fs::write(&path, "text"));
+///     defer(move || _ = std::fs::remove_file(path));
+/// });
+/// ```
+#[track_caller]
+pub fn defer(cleanup: impl FnOnce() + 'static) {
+    match DEPTH.get() {
+        0 => hub::error(
+            Location::caller(),
+            "defer needs a test or subtest on its own thread",
+        ),
+        depth => DEFERRED.with_borrow_mut(|deferred| deferred.push((depth, Box::new(cleanup)))),
+    }
+}
+
+/// Runs `body` under a guard, and then what it deferred.
+pub(crate) fn scope(watch: Watch, body: &mut dyn FnMut()) -> Result<(), Payload> {
+    let depth = DEPTH.get() + 1;
+    DEPTH.set(depth);
+    let result = panics::guard(watch, body);
+    while let Ok(Some((_, cleanup))) =
+        DEFERRED.try_with(|all| all.borrow_mut().pop_if(|(owner, _)| *owner >= depth))
+    {
+        let mut cleanup = Some(cleanup);
+        _ = panics::guard(Watch::Unexpected, &mut || {
+            _ = cleanup.take().map(|cleanup| cleanup())
+        });
+    }
+    DEPTH.set(depth - 1);
+    result
+}

@@ -1,0 +1,79 @@
+//! What a body may return, and what that means.
+
+use std::borrow::Cow;
+use std::fmt::Debug;
+
+use crate::flow;
+use crate::outcome::{Outcome, Place};
+
+/// What the body of a subtest, a test or a hook may return.
+///
+/// `()` says nothing. `false` fails, and so does `Err`, so a body can use `?` or end in a check.
+#[diagnostic::on_unimplemented(
+    message = "a test cannot end in `{Self}`",
+    note = "end it with `;`, a bool or a Result",
+    note = "for async code, write `|| block_on(async {{ .. }})`"
+)]
+pub trait Ending {
+    #[doc(hidden)]
+    fn failure(self) -> Option<Failure>;
+}
+
+/// How a body ended badly.
+pub enum Failure {
+    False,
+    /// With the error's `Debug` text.
+    Err(String),
+}
+
+impl Ending for () {
+    fn failure(self) -> Option<Failure> {
+        None
+    }
+}
+
+impl Ending for bool {
+    fn failure(self) -> Option<Failure> {
+        (!self).then_some(Failure::False)
+    }
+}
+
+impl<T: Ending, E: Debug> Ending for Result<T, E> {
+    fn failure(self) -> Option<Failure> {
+        match self {
+            Ok(value) => value.failure(),
+            Err(error) => Some(Failure::Err(format!("Err({error:?})"))),
+        }
+    }
+}
+
+/// Names the type `!`, which a body such as `|| panic!()` returns.
+pub trait Returns {
+    type Value;
+}
+
+impl<T> Returns for fn() -> T {
+    type Value = T;
+}
+
+pub(crate) type Never = <fn() -> ! as Returns>::Value;
+
+impl Ending for Never {
+    fn failure(self) -> Option<Failure> {
+        None
+    }
+}
+
+/// Fails the current subtest if its body ended badly.
+pub(crate) fn conclude(place: Place, failure: Option<Failure>) {
+    match failure {
+        None => {}
+        // Usually it is the result of a check, which has said why.
+        Some(Failure::False) => flow::fail_unless_failed(place, "the body returns true"),
+        Some(Failure::Err(error)) => {
+            let mut outcome = Outcome::at(place, false, Cow::Borrowed("the body returns Ok"));
+            outcome.got = Some(error);
+            outcome.report();
+        }
+    }
+}

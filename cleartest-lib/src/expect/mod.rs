@@ -1,0 +1,226 @@
+//! `expect(value)`: checks that read as sentences.
+//!
+//! Each matcher works out a [`Finding`], and one function turns that into a point.
+
+mod collections;
+mod failures;
+mod numbers;
+mod text;
+
+use std::borrow::Cow;
+use std::fmt::{self, Arguments, Debug, Display, Write};
+use std::ops::Deref;
+use std::panic::Location;
+
+pub use numbers::Tolerance;
+
+use crate::difference;
+use crate::outcome::{Outcome, Place};
+
+/// Starts a check of `value`. Pass `&value` to keep it.
+///
+/// Like the macros, a matcher prints one point, returns `bool` and goes on after a failure.
+///
+/// ```
+/// # use cleartest::*;
+/// expect(2 + 2).to_equal(4);
+/// expect("hello").not().to_contain("z");
+/// expect(vec![3, 1, 2]).named("every id comes back").to_have_same_elements_as([1, 2, 3]);
+/// ```
+#[track_caller]
+pub fn expect<T>(value: T) -> Expect<T> {
+    Expect {
+        subject: Ok(value),
+        wording: Wording {
+            place: Location::caller(),
+            negated: false,
+            name: None,
+        },
+    }
+}
+
+/// A value that waits for a matcher. See [`expect`].
+#[must_use = "nothing is checked until a matcher such as `to_equal` is called"]
+#[non_exhaustive]
+pub struct Expect<T> {
+    /// `Err` says why there is no value, and fails any matcher, negated or not.
+    subject: Result<T, String>,
+    wording: Wording,
+}
+
+struct Wording {
+    place: Place,
+    negated: bool,
+    name: Option<String>,
+}
+
+/// What a matcher found.
+pub(crate) struct Finding<'a> {
+    pub(crate) holds: bool,
+    /// The subject, as the sentence shows it.
+    pub(crate) got: &'a dyn Debug,
+    /// What follows "to", such as "be less than".
+    pub(crate) verb: &'a str,
+    pub(crate) object: Option<&'a dyn Debug>,
+    /// What a failure adds to its sentence.
+    pub(crate) detail: Option<String>,
+}
+
+impl<'a> Finding<'a> {
+    pub(crate) fn new(
+        holds: bool,
+        got: &'a dyn Debug,
+        verb: &'a str,
+        object: Option<&'a dyn Debug>,
+    ) -> Self {
+        Self {
+            holds,
+            got,
+            verb,
+            object,
+            detail: None,
+        }
+    }
+}
+
+/// The verb whose object is the expected value itself, so that the two can be diffed.
+const EQUAL: &str = "equal";
+
+impl Wording {
+    fn outcome(&self, passed: bool, sentence: &str) -> Outcome {
+        let name = self
+            .name
+            .clone()
+            .unwrap_or_else(|| format!("expect {sentence}"));
+        Outcome::at(self.place, passed, Cow::Owned(name))
+    }
+
+    fn report(&self, finding: Finding) -> bool {
+        let Finding {
+            holds,
+            got,
+            verb,
+            object,
+            detail,
+        } = finding;
+        let not = if self.negated { "not " } else { "" };
+        let mut sentence = format!("{} {not}to {verb}", brief(format_args!("{got:?}")));
+        if let Some(object) = object {
+            sentence = format!("{sentence} {}", brief(format_args!("{object:?}")));
+        }
+        let mut outcome = self.outcome(holds != self.negated, &sentence);
+        if outcome.passed() {
+            return outcome.report();
+        }
+        outcome = match object {
+            Some(object) if verb == EQUAL && !self.negated => outcome.compared(got, object),
+            Some(object) => outcome
+                .got(got)
+                .expected(&format_args!("{not}to {verb} {object:?}")),
+            None => outcome.got(got).expected(&format_args!("{not}to {verb}")),
+        };
+        outcome.message = Some(match detail.or(outcome.message.take()) {
+            Some(detail) => format!("expected {sentence}, but {detail}"),
+            None => format!("expected {sentence}"),
+        });
+        outcome.report()
+    }
+
+    /// Fails whatever `not` says, for a check that could not be made.
+    fn refuse(&self, problem: &str) -> bool {
+        self.outcome(false, problem)
+            .message(format_args!("expected {problem}"))
+            .report()
+    }
+}
+
+/// The start of a value, for a name. A long one is not formatted to its end.
+pub(crate) fn brief(value: Arguments) -> String {
+    struct Start(String);
+    impl Write for Start {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            // A character is at most four bytes.
+            let room = (4 * (difference::BRIEF + 1)).saturating_sub(self.0.len());
+            self.0.push_str(&text[..text.floor_char_boundary(room)]);
+            if text.len() > room {
+                Err(fmt::Error)
+            } else {
+                Ok(())
+            }
+        }
+    }
+    let mut start = Start(String::new());
+    _ = start.write_fmt(value);
+    difference::cut(&start.0)
+}
+
+impl<T> Expect<T> {
+    /// Passes where the matcher would fail, and fails where it would pass.
+    #[allow(
+        clippy::should_implement_trait,
+        reason = "`!expect(..)` would negate only the result"
+    )]
+    pub fn not(mut self) -> Self {
+        self.wording.negated = !self.wording.negated;
+        self
+    }
+
+    /// Gives the point this message for its name.
+    pub fn named(mut self, message: impl Display) -> Self {
+        self.wording.name = Some(message.to_string());
+        self
+    }
+
+    /// Runs a matcher, which gets the value and a way to report what it finds.
+    pub(crate) fn check(self, matcher: impl FnOnce(T, &dyn Fn(Finding) -> bool) -> bool) -> bool {
+        match self.subject {
+            Ok(value) => matcher(value, &|finding| self.wording.report(finding)),
+            Err(problem) => self.wording.refuse(&problem),
+        }
+    }
+
+    /// Turns to something inside the value, which may not be there.
+    fn focus<U>(self, inner: impl FnOnce(T) -> Result<U, String>) -> Expect<U> {
+        Expect {
+            subject: self.subject.and_then(inner),
+            wording: self.wording,
+        }
+    }
+}
+
+impl<T: Debug> Expect<T> {
+    /// Most matchers: a test of the value against one object.
+    fn relate<U: Debug>(self, verb: &str, object: U, test: impl FnOnce(&T, &U) -> bool) -> bool {
+        self.check(|got, report| {
+            report(Finding::new(test(&got, &object), &got, verb, Some(&object)))
+        })
+    }
+
+    /// The value `==` this one. A failure names the first index, key or field that differs.
+    pub fn to_equal<U: Debug>(self, expected: U) -> bool
+    where
+        T: PartialEq<U>,
+    {
+        self.relate(EQUAL, expected, T::eq)
+    }
+
+    /// The two references, `Rc`s or `Arc`s point at one object.
+    pub fn to_be_same_as<U: Deref<Target = T::Target> + Debug>(self, other: U) -> bool
+    where
+        T: Deref,
+    {
+        self.relate("be the same object as", other, |got, other| {
+            std::ptr::addr_eq(&**got, &**other) && size_of_val(&**got) == size_of_val(&**other)
+        })
+    }
+
+    /// `predicate` is true of the value. `claim` completes "expected it to".
+    ///
+    /// ```
+    /// # use cleartest::*;
+    /// expect(4).to_satisfy("be even", |n| n % 2 == 0);
+    /// ```
+    pub fn to_satisfy(self, claim: &str, predicate: impl FnOnce(&T) -> bool) -> bool {
+        self.check(|got, report| report(Finding::new(predicate(&got), &got, claim, None)))
+    }
+}

@@ -1,0 +1,86 @@
+//! Matchers for order and nearness.
+
+use std::fmt::Debug;
+
+use super::{Expect, Finding};
+
+/// How near two numbers must be for [`Expect::to_be_close_to`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Tolerance {
+    /// They differ by at most this much.
+    Absolute(f64),
+    /// They differ by at most this fraction of the expected value: `0.01` is 1%.
+    Relative(f64),
+    /// They differ by at most half a unit in this decimal place: `2` allows 0.005.
+    Places(u8),
+}
+
+impl<T: Debug> Expect<T> {
+    /// The value is `<` this one.
+    pub fn to_be_less_than<U: Debug>(self, limit: U) -> bool
+    where
+        T: PartialOrd<U>,
+    {
+        self.relate("be less than", limit, T::lt)
+    }
+
+    /// The value is `<=` this one.
+    pub fn to_be_at_most<U: Debug>(self, limit: U) -> bool
+    where
+        T: PartialOrd<U>,
+    {
+        self.relate("be at most", limit, T::le)
+    }
+
+    /// The value is `>` this one.
+    pub fn to_be_greater_than<U: Debug>(self, limit: U) -> bool
+    where
+        T: PartialOrd<U>,
+    {
+        self.relate("be greater than", limit, T::gt)
+    }
+
+    /// The value is `>=` this one.
+    pub fn to_be_at_least<U: Debug>(self, limit: U) -> bool
+    where
+        T: PartialOrd<U>,
+    {
+        self.relate("be at least", limit, T::ge)
+    }
+
+    /// The number is near this one. NaN is close to nothing, and an infinity only to itself.
+    ///
+    /// ```
+    /// # use cleartest::*;
+    /// expect(0.1 + 0.2).to_be_close_to(0.3, Tolerance::Places(9));
+    /// expect(1009.0).to_be_close_to(1000.0, Tolerance::Relative(0.01));
+    /// ```
+    pub fn to_be_close_to(self, expected: f64, tolerance: Tolerance) -> bool
+    where
+        T: Into<f64> + Copy,
+    {
+        let usable = |amount: f64| amount >= 0.0 && amount.is_finite();
+        let (allowed, usable) = match tolerance {
+            Tolerance::Absolute(amount) => (amount, usable(amount)),
+            Tolerance::Relative(fraction) => (fraction * expected.abs(), usable(fraction)),
+            Tolerance::Places(places) => (0.5 / 10_f64.powi(places.into()), true),
+        };
+        if !usable {
+            return self.wording.refuse(&format!(
+                "a tolerance that is finite and not negative, but got {tolerance:?}"
+            ));
+        }
+        self.check(|got, report| {
+            let number: f64 = got.into();
+            let gap = (number - expected).abs();
+            let holds = number == expected || (gap.is_finite() && gap <= allowed);
+            let object = format_args!("{expected:?} ({tolerance:?})");
+            let detail = Some(format!("they differ by {gap:?}"));
+            report(Finding {
+                detail,
+                ..Finding::new(holds, &got, "be close to", Some(&object))
+            })
+        })
+    }
+}

@@ -1,0 +1,332 @@
+//! Runs a scheduled group: hooks, wrappers and bodies, each under its own guard.
+
+use std::borrow::Cow;
+use std::cell::Cell;
+
+use super::schedule::Schedule;
+use super::selection::Selection;
+use super::{Group, Node, When, Wrapper, full_name, lineage};
+use crate::ending::{self, Failure};
+use crate::flow::{self, subtest_dyn};
+use crate::outcome::{Directive, Level, Outcome, Place};
+use crate::panics::{self, Stop, Watch};
+use crate::{cleanup, hub, tap};
+
+thread_local! {
+    /// A group that is run from inside a test is part of that test, and is never filtered.
+    static IN_GROUP: Cell<bool> = const { Cell::new(false) };
+}
+
+const NOT_RUN: &str = "not run: set-up failed";
+
+#[inline]
+pub(super) fn declare_and_run<'a>(
+    group: &mut Group<'a>,
+    declare: &mut dyn FnMut(&mut Group<'a>),
+) -> bool {
+    let declared =
+        panics::guard(Watch::Unexpected, &mut || declare(group)).map_err(panics::pass_on_stop);
+    let nodes = &group.nodes[..];
+    let (place, name) = (nodes[0].place, &nodes[0].name);
+    let failed = |why| {
+        Outcome::at(place, false, Cow::Owned(name.clone()))
+            .message(why)
+            .report()
+    };
+    if declared.is_err() {
+        return failed("Not run: a panic while it was being declared.");
+    }
+    let selection = if IN_GROUP.get() {
+        Selection::default()
+    } else {
+        Selection::from_environment()
+    };
+    let schedule = match Schedule::new(nodes, &selection) {
+        Ok(schedule) => schedule,
+        Err(flaw) => {
+            hub::error(flaw.place, &flaw.problem);
+            return failed("Not run: its tests cannot be put in order.");
+        }
+    };
+    if selection.filters() {
+        hub::print(&format!("#@ selected: {}\n", schedule.tests));
+    }
+    if let Some(seed) = schedule.seed {
+        hub::print(&format!("#@ seed: {seed}\n"));
+    }
+    let mut run = Run {
+        nodes,
+        schedule: &schedule,
+        ends: vec![End::NotRun; nodes.len()],
+    };
+    if selection.list {
+        run.list(0);
+        return Outcome::skipped(place, name, "only listed").report();
+    }
+    if selection.filters() && schedule.tests == 0 {
+        return Outcome::skipped(place, name, "filtered out").report();
+    }
+    let outer = IN_GROUP.replace(true);
+    let passed = run.node(0, None);
+    IN_GROUP.set(outer);
+    passed
+}
+
+/// How a test or group ended, for those that depend on it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum End {
+    NotRun,
+    Passed,
+    Failed,
+}
+
+struct Run<'r, 'a> {
+    nodes: &'r [Node<'a>],
+    schedule: &'r Schedule,
+    ends: Vec<End>,
+}
+
+impl Run<'_, '_> {
+    #[inline]
+    fn list(&self, index: usize) {
+        if self.nodes[index].body.is_some() {
+            let mut text = String::new();
+            tap::quoted_line(&mut text, "#@ test: ", &full_name(self.nodes, index));
+            hub::print(&text);
+        }
+        for &child in &self.schedule.order[index] {
+            self.list(child);
+        }
+    }
+
+    /// Runs a test or a group as one point, unless there is a reason to `skip` it.
+    #[inline]
+    fn node(&mut self, index: usize, skip: Option<&str>) -> bool {
+        let node = &self.nodes[index];
+        let skip = skip
+            .map(str::to_owned)
+            .or_else(|| self.reason_to_skip(index));
+        let mut end = End::NotRun;
+        let mut note_end = |outcome: &mut Outcome| {
+            end = match outcome.directive {
+                Some(Directive::Skip(_)) => End::NotRun,
+                _ if outcome.passed() => End::Passed,
+                _ => End::Failed,
+            };
+        };
+        let passed = match (&node.body, skip) {
+            (None, skip) => subtest_dyn(
+                node.place,
+                &node.name,
+                &mut || self.group(index, skip.as_deref()),
+                &mut note_end,
+            ),
+            (Some(_), Some(reason)) => Outcome::skipped(node.place, &node.name, &reason).report(),
+            (Some(_), None) => self.test(index, &mut note_end),
+        };
+        self.ends[index] = end;
+        passed
+    }
+
+    #[inline]
+    fn reason_to_skip(&self, index: usize) -> Option<String> {
+        self.nodes[index].marks.skip.clone().or_else(|| {
+            let &needed = self.schedule.needs[index]
+                .iter()
+                .find(|&&needed| self.ends[needed] != End::Passed)?;
+            let fate = if self.ends[needed] == End::Failed {
+                "failed"
+            } else {
+                "did not run"
+            };
+            Some(format!(
+                "depends on {:?}, which {fate}",
+                self.nodes[needed].name
+            ))
+        })
+    }
+
+    /// Whether a node holds a test that is not marked to be skipped.
+    #[inline]
+    fn has_work(&self, index: usize) -> bool {
+        let node = &self.nodes[index];
+        node.marks.skip.is_none()
+            && (node.body.is_some()
+                || self.schedule.order[index]
+                    .iter()
+                    .any(|&child| self.has_work(child)))
+    }
+
+    #[inline]
+    fn group(&mut self, index: usize, mut skip: Option<&str>) {
+        let uses_hooks = skip.is_none() && self.has_work(index);
+        if uses_hooks && !self.set_up(index, When::BeforeAll) {
+            skip = Some(NOT_RUN);
+        }
+        if !hub::with(|hub| hub.skipped_all()) {
+            for &child in &self.schedule.order[index] {
+                self.node(child, skip);
+            }
+        }
+        if uses_hooks {
+            self.tear_down(index, When::AfterAll);
+        }
+    }
+
+    #[inline]
+    fn test(&self, index: usize, note_end: &mut dyn FnMut(&mut Outcome)) -> bool {
+        let node = &self.nodes[index];
+        let mut outermost_first = lineage(self.nodes, index);
+        outermost_first.reverse();
+        let (mut wrappers, mut known_failure) = (Vec::new(), None);
+        for &level in &outermost_first {
+            let marks = &self.nodes[level].marks;
+            wrappers.extend(&marks.wrappers);
+            known_failure = marks.expected_failure.as_ref().or(known_failure);
+        }
+        let stage = Stage {
+            place: node.place,
+            expects_failure: known_failure.is_some(),
+            progress: Cell::new(Progress::Waiting),
+        };
+        let mut run = || {
+            self.with_hooks(&outermost_first, &stage, &mut || {
+                stage.wrapped(&wrappers, node)
+            })
+        };
+        let mut amend = |outcome: &mut Outcome| {
+            stage.amend(outcome, known_failure);
+            note_end(outcome);
+        };
+        let mut as_subtest = || subtest_dyn(node.place, &node.name, &mut run, &mut amend);
+        match known_failure {
+            Some(reason) => flow::todo(reason, as_subtest),
+            None => as_subtest(),
+        }
+    }
+
+    /// A group whose set-up has begun is torn down, even if the set-up failed part way.
+    #[inline]
+    fn with_hooks(&self, levels: &[usize], stage: &Stage, test: &mut dyn FnMut()) {
+        let [level, inner @ ..] = levels else {
+            _ = panics::guard(Watch::Unexpected, test);
+            return;
+        };
+        if self.set_up(*level, When::BeforeEach) {
+            self.with_hooks(inner, stage, test);
+        } else {
+            stage.abandon();
+        }
+        self.tear_down(*level, When::AfterEach);
+    }
+
+    #[inline]
+    fn set_up(&self, index: usize, when: When) -> bool {
+        for hook in &self.nodes[index].hooks {
+            if hook.when == when && !step(hook.place, "set-up", &mut **hook.action.borrow_mut()) {
+                return false;
+            }
+        }
+        true
+    }
+
+    #[inline]
+    fn tear_down(&self, index: usize, when: When) {
+        for hook in self.nodes[index].hooks.iter().rev() {
+            if hook.when == when {
+                step(hook.place, "teardown", &mut **hook.action.borrow_mut());
+            }
+        }
+    }
+}
+
+/// Runs a set-up or a teardown, and returns whether it went well. If not, that is one error.
+#[inline]
+pub(super) fn step(place: Place, kind: &str, action: &mut dyn FnMut() -> Option<Failure>) -> bool {
+    let mut failure = None;
+    let problem = match (
+        panics::guard(Watch::Unexpected, &mut || failure = action()),
+        failure,
+    ) {
+        (Ok(()), None) => return true,
+        (Ok(()), Some(Failure::False)) => "it returned false".to_owned(),
+        (Ok(()), Some(Failure::Err(error))) => format!("it returned {error}"),
+        (Err(payload), _) if payload.is::<Stop>() && !hub::with(|hub| hub.skipped_all()) => {
+            "must(..) stopped it".to_owned()
+        }
+        // A panic has been counted, and `skip_all` is no error.
+        (Err(_), _) => return false,
+    };
+    hub::error(place, &format!("{kind} failed: {problem}"));
+    false
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Progress {
+    Waiting,
+    Abandoned,
+    Performed,
+}
+
+/// One test while it runs.
+pub(super) struct Stage {
+    place: Place,
+    expects_failure: bool,
+    progress: Cell<Progress>,
+}
+
+impl Stage {
+    /// Runs the body, and then what it deferred.
+    #[inline]
+    pub(super) fn perform(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
+        self.progress.set(Progress::Performed);
+        let watch = if self.expects_failure {
+            Watch::Expected
+        } else {
+            Watch::Unexpected
+        };
+        let mut body = Some(body);
+        let result = cleanup::scope(watch, &mut || {
+            ending::conclude(self.place, body.take().and_then(|body| body()))
+        });
+        if let Err(payload) = result
+            && self.expects_failure
+            && !payload.is::<Stop>()
+        {
+            let outcome = Outcome::at(self.place, false, Cow::Borrowed("the body does not panic"));
+            outcome
+                .message(panics::describe_expected(&payload))
+                .report();
+        }
+    }
+
+    /// Notes that a set-up failed, so the body will not run.
+    #[inline]
+    pub(super) fn abandon(&self) {
+        self.progress.set(Progress::Abandoned);
+    }
+
+    #[inline]
+    fn wrapped(&self, wrappers: &[&Wrapper], node: &Node) {
+        if let [outer, inner @ ..] = wrappers {
+            outer.borrow_mut()(Box::new(|| self.wrapped(inner, node)));
+        } else if let Some(body) = node.body.as_ref().and_then(Cell::take) {
+            body(self);
+        }
+    }
+
+    /// Corrects the closing point for what only the stage knows.
+    #[inline]
+    fn amend(&self, outcome: &mut Outcome, known_failure: Option<&String>) {
+        let message = match (self.progress.get(), known_failure) {
+            _ if matches!(outcome.directive, Some(Directive::Skip(_))) => return,
+            (Progress::Abandoned, _) => "Not run: its set-up failed.".to_owned(),
+            (Progress::Waiting, _) => "Not run: its wrapper did not call it.".to_owned(),
+            (Progress::Performed, Some(reason)) if outcome.passed() => {
+                format!("It passed, but is expected to fail: {reason}")
+            }
+            (Progress::Performed, _) => return,
+        };
+        (outcome.level, outcome.directive, outcome.message) = (Level::Fail, None, Some(message));
+    }
+}

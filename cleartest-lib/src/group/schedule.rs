@@ -1,0 +1,230 @@
+//! Decides which tests of a group run, and in what order. It runs nothing.
+
+use super::selection::{self, Selection};
+use super::{Node, SEPARATOR, full_name, lineage};
+use crate::outcome::Place;
+
+/// Each list has one entry for each node.
+pub(super) struct Schedule {
+    /// A group's chosen children, in the order to run them.
+    pub(super) order: Vec<Vec<usize>>,
+    /// What a node itself depends on.
+    pub(super) needs: Vec<Vec<usize>>,
+    /// How many tests were chosen.
+    pub(super) tests: usize,
+    /// The seed, if anything was shuffled.
+    pub(super) seed: Option<u64>,
+}
+
+/// Why a group cannot run.
+pub(super) struct Flaw {
+    pub(super) place: Place,
+    pub(super) problem: String,
+}
+
+impl Schedule {
+    #[inline]
+    pub(super) fn new(nodes: &[Node], selection: &Selection) -> Result<Self, Flaw> {
+        let needs = resolve(nodes)?;
+        let chosen = choose(nodes, &needs, selection);
+        let mut sorter = Sorter {
+            nodes,
+            after: lift(nodes, &needs)?,
+            placed: vec![false; nodes.len()],
+            path: Vec::new(),
+        };
+        let mut schedule = Self {
+            order: Vec::new(),
+            needs,
+            tests: 0,
+            seed: None,
+        };
+        for index in 0..nodes.len() {
+            schedule.tests += usize::from(chosen[index] && nodes[index].body.is_some());
+            // All are shuffled and sorted, so that a filter leaves the rest in the same order.
+            let mut children = nodes[index].children.clone();
+            if selection.shuffle
+                || lineage(nodes, index)
+                    .iter()
+                    .any(|&group| nodes[group].shuffled)
+            {
+                let seed = selection::seed().map_err(|problem| Flaw {
+                    place: nodes[0].place,
+                    problem,
+                })?;
+                shuffle(&mut children, seed, &nodes[index].name);
+                schedule.seed = Some(seed);
+            }
+            let mut order = Vec::new();
+            for &child in &children {
+                sorter.place(child, &mut |node| {
+                    if chosen[node] {
+                        order.push(node)
+                    }
+                })?;
+            }
+            schedule.order.push(order);
+        }
+        Ok(schedule)
+    }
+}
+
+/// Turns the names given to `depends_on` into nodes. A name that several share means them all.
+#[inline]
+fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, Flaw> {
+    let mut needs = vec![Vec::new(); nodes.len()];
+    for (index, node) in nodes.iter().enumerate() {
+        for (name, place) in &node.marks.dependencies {
+            let mut found = Vec::new();
+            let mut scope = node.parent;
+            while let Some(group) = scope.filter(|_| found.is_empty()) {
+                find(nodes, &nodes[group].children, name, &mut found);
+                scope = nodes[group].parent;
+            }
+            if found.is_empty() {
+                find(nodes, &[0], name, &mut found);
+            }
+            if found.is_empty() {
+                let (test, top) = (full_name(nodes, index), &nodes[0].name);
+                let problem = format!(
+                    "{test:?} depends on {name:?}, but the group {top:?} has nothing of that name"
+                );
+                return Err(Flaw { place, problem });
+            }
+            needs[index].append(&mut found);
+        }
+    }
+    Ok(needs)
+}
+
+#[inline]
+fn find(nodes: &[Node], among: &[usize], path: &str, found: &mut Vec<usize>) {
+    for &index in among {
+        match path.strip_prefix(nodes[index].name.as_str()) {
+            Some("") => found.push(index),
+            Some(rest) if rest.starts_with(SEPARATOR) => find(
+                nodes,
+                &nodes[index].children,
+                &rest[SEPARATOR.len()..],
+                found,
+            ),
+            _ => {}
+        }
+    }
+}
+
+/// The tests that are asked for, those that they depend on, and the groups round them all.
+#[inline]
+fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bool> {
+    let mut chosen = vec![!selection.filters(); nodes.len()];
+    if !selection.filters() {
+        return chosen;
+    }
+    let tags = |index| {
+        let mut tags = Vec::new();
+        for &node in &lineage(nodes, index) {
+            tags.extend_from_slice(&nodes[node].marks.tags);
+        }
+        tags
+    };
+    let mut wanted = Vec::new();
+    for (index, node) in nodes.iter().enumerate() {
+        if node.body.is_some() && selection.wants(&full_name(nodes, index), &tags(index)) {
+            wanted.push(index);
+        }
+    }
+    while let Some(index) = wanted.pop() {
+        wanted.extend_from_slice(&nodes[index].children);
+        if nodes[index].body.is_some() && !selection.excludes(&tags(index)) {
+            for &node in &lineage(nodes, index) {
+                if !std::mem::replace(&mut chosen[node], true) {
+                    wanted.extend_from_slice(&needs[node]);
+                }
+            }
+        }
+    }
+    chosen
+}
+
+/// A group runs in one piece, so a dependency across groups orders the two siblings that hold its
+/// ends. Returns, for each node, the siblings that it must come after.
+#[inline]
+fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, Flaw> {
+    let mut after = vec![Vec::new(); nodes.len()];
+    for (index, needed) in needs.iter().enumerate() {
+        for &target in needed {
+            let (mut ours, mut theirs) = (lineage(nodes, index), lineage(nodes, target));
+            loop {
+                match (ours.pop(), theirs.pop()) {
+                    (Some(later), Some(earlier)) if later == earlier => {}
+                    (Some(later), Some(earlier)) => break after[later].push(earlier),
+                    _ if index == target => return Err(cycle(nodes, &[index])),
+                    _ => return Err(cycle(nodes, &[index, target])),
+                }
+            }
+        }
+    }
+    Ok(after)
+}
+
+#[inline]
+fn cycle(nodes: &[Node], members: &[usize]) -> Flaw {
+    let mut problem = String::from("the dependencies form a cycle: ");
+    for &member in members {
+        problem.push_str(&format!("{:?} needs ", full_name(nodes, member)));
+    }
+    problem.push_str(&format!("{:?}", full_name(nodes, members[0])));
+    Flaw {
+        place: nodes[members[0]].place,
+        problem,
+    }
+}
+
+struct Sorter<'s, 'a> {
+    nodes: &'s [Node<'a>],
+    after: Vec<Vec<usize>>,
+    placed: Vec<bool>,
+    /// The chain of nodes that are waiting to be placed. It is no recursion, since it can be long.
+    path: Vec<usize>,
+}
+
+impl Sorter<'_, '_> {
+    /// Places a node after whatever it must follow.
+    #[inline]
+    fn place(&mut self, index: usize, emit: &mut dyn FnMut(usize)) -> Result<(), Flaw> {
+        self.path.push(index);
+        while let Some(&node) = self.path.last() {
+            match self.after[node]
+                .iter()
+                .find(|&&earlier| !self.placed[earlier])
+            {
+                Some(&earlier) => match self.path.iter().position(|&waiting| waiting == earlier) {
+                    Some(start) => return Err(cycle(self.nodes, &self.path[start..])),
+                    None => self.path.push(earlier),
+                },
+                None => {
+                    self.path.pop();
+                    if !std::mem::replace(&mut self.placed[node], true) {
+                        emit(node);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Fisher-Yates, drawing from SplitMix64. The name keeps groups of one size from moving in step.
+#[inline]
+fn shuffle(items: &mut [usize], seed: u64, name: &str) {
+    let mut state = seed;
+    for &byte in name.as_bytes() {
+        state = state.wrapping_mul(31).wrapping_add(byte.into());
+    }
+    for size in 2..items.len() + 1 {
+        state = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mut mixed = (state ^ (state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        items.swap(size - 1, ((mixed ^ (mixed >> 31)) % size as u64) as usize);
+    }
+}

@@ -1,0 +1,84 @@
+//! What the runner asks of groups, read from the environment.
+
+use std::env;
+use std::sync::OnceLock;
+use std::time::SystemTime;
+
+#[derive(Default)]
+pub(super) struct Selection {
+    /// In lower case.
+    texts: Vec<String>,
+    tags: Vec<String>,
+    excluded_tags: Vec<String>,
+    pub(super) shuffle: bool,
+    pub(super) list: bool,
+}
+
+#[inline]
+fn variable(name: &str) -> String {
+    env::var_os(name)
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
+}
+
+#[inline]
+fn lines(text: &str) -> Vec<String> {
+    let mut lines = Vec::new();
+    for line in text.lines() {
+        if !line.is_empty() {
+            lines.push(line.to_owned());
+        }
+    }
+    lines
+}
+
+impl Selection {
+    #[inline]
+    pub(super) fn from_environment() -> Self {
+        Self {
+            texts: lines(&variable("CLEARTEST_FILTER").to_lowercase()),
+            tags: lines(&variable("CLEARTEST_TAGS")),
+            excluded_tags: lines(&variable("CLEARTEST_EXCLUDE_TAGS")),
+            shuffle: variable("CLEARTEST_SHUFFLE") == "1",
+            list: variable("CLEARTEST_LIST") == "1",
+        }
+    }
+
+    #[inline]
+    pub(super) fn filters(&self) -> bool {
+        !(self.texts.is_empty() && self.tags.is_empty() && self.excluded_tags.is_empty())
+    }
+
+    /// Whether a test is asked for, leaving exclusion aside.
+    #[inline]
+    pub(super) fn wants(&self, full_name: &str, tags: &[String]) -> bool {
+        let name = full_name.to_lowercase();
+        (self.texts.is_empty() || self.texts.iter().any(|text| name.contains(text.as_str())))
+            && (self.tags.is_empty() || self.tags.iter().any(|tag| tags.contains(tag)))
+    }
+
+    #[inline]
+    pub(super) fn excludes(&self, tags: &[String]) -> bool {
+        self.excluded_tags.iter().any(|tag| tags.contains(tag))
+    }
+}
+
+/// The one seed of this process.
+#[inline]
+pub(super) fn seed() -> Result<u64, String> {
+    static INVENTED: OnceLock<u64> = OnceLock::new();
+    let invent = || {
+        SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .subsec_nanos()
+            .into()
+    };
+    match variable("CLEARTEST_SEED").as_str() {
+        "" => Ok(*INVENTED.get_or_init(invent)),
+        text => text
+            .parse()
+            .map_err(|_| format!("CLEARTEST_SEED must be a whole number, not {text:?}")),
+    }
+}

@@ -1,0 +1,281 @@
+//! Checks over time: something becomes true, or stays true.
+
+use std::borrow::Cow;
+use std::fmt::{Debug, Display};
+use std::panic::Location;
+use std::time::{Duration, Instant};
+
+use crate::checks::truth::Truthy;
+use crate::ending::Never;
+use crate::expect::brief;
+use crate::hub::attempt;
+use crate::outcome::{Outcome, Place};
+use crate::panics::{self, Stop, Watch};
+
+/// How long and how often to try. A plain `Duration` means a try every 10 ms.
+///
+/// ```
+/// # use cleartest::*;
+/// # use std::time::Duration;
+/// let slowly = Polling::new(Duration::from_secs(5)).every(Duration::from_millis(250));
+/// eventually(slowly.named("the folder appears"), || std::fs::metadata("."));
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Polling {
+    duration: Duration,
+    interval: Duration,
+    name: Option<String>,
+    expects_panics: bool,
+}
+
+impl Polling {
+    /// Goes on for this long.
+    pub fn new(duration: Duration) -> Self {
+        Self {
+            duration,
+            interval: Duration::from_millis(10),
+            name: None,
+            expects_panics: false,
+        }
+    }
+
+    /// Pauses this long between tries.
+    #[must_use]
+    pub fn every(self, interval: Duration) -> Self {
+        Self { interval, ..self }
+    }
+
+    /// Gives the point this message for its name.
+    #[must_use]
+    pub fn named(self, message: impl Display) -> Self {
+        Self {
+            name: Some(message.to_string()),
+            ..self
+        }
+    }
+
+    /// Takes a panic as a false condition. Otherwise it is an error, and ends the tries.
+    #[must_use]
+    pub fn allow_panics(self) -> Self {
+        Self {
+            expects_panics: true,
+            ..self
+        }
+    }
+}
+
+impl From<Duration> for Polling {
+    fn from(duration: Duration) -> Self {
+        Self::new(duration)
+    }
+}
+
+/// What a polled closure may return.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a condition",
+    note = "return a bool, a check, an Option or a Result whose contents have Debug"
+)]
+pub trait Condition {
+    fn read(self) -> Reading;
+}
+
+/// What one try returned.
+pub enum Reading {
+    Value {
+        holds: bool,
+        text: String,
+    },
+    /// `()`, which leaves it to the checks inside.
+    Nothing,
+}
+
+impl<T: Truthy + Debug> Condition for T {
+    fn read(self) -> Reading {
+        // Generic code cannot ask whether an `Option` holds a `bool`, but its text tells.
+        let start = brief(format_args!("{self:?}"));
+        let mut inner = start.as_str();
+        while let Some(rest) = inner.strip_prefix("Ok(").or(inner.strip_prefix("Some(")) {
+            inner = rest;
+        }
+        let holds = self.is_true() && !matches!(inner.trim_end_matches(')'), "false" | "None");
+        Reading::Value {
+            holds,
+            text: if holds { start } else { format!("{self:?}") },
+        }
+    }
+}
+
+impl Condition for () {
+    fn read(self) -> Reading {
+        Reading::Nothing
+    }
+}
+
+impl Condition for Never {
+    fn read(self) -> Reading {
+        Reading::Nothing
+    }
+}
+
+/// Passes as soon as `condition` holds, and fails with the last value seen if time runs out.
+///
+/// `false`, `None`, `Err` and `Ok(None)` mean "not yet". Checks inside print nothing and must all
+/// pass, so a failure can show their got and expected. A try that never returns is not cut short.
+///
+/// ```
+/// # use cleartest::*;
+/// # use std::{sync::atomic::{AtomicU8, Ordering::SeqCst}, time::Duration};
+/// static DONE: AtomicU8 = AtomicU8::new(0);
+/// std::thread::spawn(|| DONE.store(3, SeqCst));
+/// eventually(Duration::from_secs(60), || equals!(DONE.load(SeqCst), 3));
+/// ```
+#[track_caller]
+pub fn eventually<C: Condition>(
+    timeout: impl Into<Polling>,
+    mut condition: impl FnMut() -> C,
+) -> bool {
+    poll(
+        Location::caller(),
+        timeout.into(),
+        Goal::Becomes,
+        &mut || condition().read(),
+    )
+    .report()
+}
+
+/// Passes if `condition` holds at every try for the whole duration. See [`eventually`].
+#[track_caller]
+pub fn consistently<C: Condition>(
+    duration: impl Into<Polling>,
+    mut condition: impl FnMut() -> C,
+) -> bool {
+    poll(
+        Location::caller(),
+        duration.into(),
+        Goal::Stays,
+        &mut || condition().read(),
+    )
+    .report()
+}
+
+/// [`eventually`] without a point: returns whether `condition` held in time.
+#[track_caller]
+#[must_use = "it prints no point, so a time-out goes unseen; check the result, or use `eventually`"]
+pub fn wait_until<C: Condition>(
+    timeout: impl Into<Polling>,
+    mut condition: impl FnMut() -> C,
+) -> bool {
+    poll(
+        Location::caller(),
+        timeout.into(),
+        Goal::Becomes,
+        &mut || condition().read(),
+    )
+    .passed()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Goal {
+    Becomes,
+    Stays,
+}
+
+struct Try {
+    /// Named for the check inside, if there was one.
+    outcome: Outcome,
+    /// It went wrong in a way that trying again must not hide.
+    is_final: bool,
+}
+
+#[inline]
+fn poll(
+    place: Place,
+    polling: Polling,
+    goal: Goal,
+    condition: &mut dyn FnMut() -> Reading,
+) -> Outcome {
+    let (start, mut tries) = (Instant::now(), 0_u64);
+    let mut outcome = loop {
+        // Read before the try, so that the last try comes after the whole time has passed.
+        let time_is_up = start.elapsed() >= polling.duration;
+        let Try { outcome, is_final } = try_once(place, polling.expects_panics, condition);
+        tries += 1;
+        if is_final || time_is_up || outcome.passed() == (goal == Goal::Becomes) {
+            break outcome;
+        }
+        std::thread::sleep(
+            polling
+                .interval
+                .min(polling.duration.saturating_sub(start.elapsed())),
+        );
+    };
+    let subject = if outcome.name.is_empty() {
+        "the condition"
+    } else {
+        &outcome.name
+    };
+    let span = if goal == Goal::Becomes {
+        "within"
+    } else {
+        "for"
+    };
+    let name = polling
+        .name
+        .unwrap_or_else(|| format!("{subject} holds {span} {:?}", polling.duration));
+    let detail = outcome
+        .message
+        .take()
+        .map_or(String::new(), |message| format!(": {message}"));
+    let (name, elapsed) = (Cow::Owned(name), start.elapsed());
+    let message = Some(format!(
+        "it did not hold at try {tries}, after {elapsed:.1?}{detail}"
+    ));
+    Outcome {
+        name,
+        place,
+        message,
+        ..outcome
+    }
+}
+
+#[inline]
+fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> Reading) -> Try {
+    let watch = if expects_panics {
+        Watch::Expected
+    } else {
+        Watch::Unexpected
+    };
+    let (mut reading, mut unwound) = (Reading::Nothing, None);
+    let check =
+        attempt::run(&mut || unwound = panics::guard(watch, &mut || reading = condition()).err());
+    let failed = || Outcome::at(place, false, Cow::Borrowed(""));
+    let (outcome, is_final) = match (unwound, check, reading) {
+        (Some(payload), ..) if !payload.is::<Stop>() && expects_panics => (
+            failed().message(format_args!(
+                "it panicked: {}",
+                panics::describe_expected(&payload)
+            )),
+            false,
+        ),
+        (Some(payload), ..) if !payload.is::<Stop>() => (failed().message("it panicked"), true),
+        (_, Some(check), _) if !check.passed() => (check, false),
+        // Not `must`, which leaves a failed check, but `skip_all`.
+        (Some(stop), ..) => std::panic::resume_unwind(stop),
+        (_, _, Reading::Value { holds: false, text }) => (
+            Outcome {
+                got: Some(text),
+                ..failed()
+            },
+            false,
+        ),
+        (_, Some(check), _) => (check, false),
+        // With panics allowed, a closure of `assert!`s says that it holds by returning.
+        (_, None, Reading::Nothing) if !expects_panics => (
+            failed().message("the closure returns nothing and makes no check"),
+            true,
+        ),
+        _ => (Outcome::at(place, true, Cow::Borrowed("")), false),
+    };
+    Try { outcome, is_final }
+}

@@ -1,0 +1,45 @@
+//! A table of calls and results for one function.
+
+use std::fmt::Debug;
+
+use crate::expect::brief;
+use crate::{Outcome, catch};
+
+/// Calls `function` on the first half of each row, and checks that it returns the second half.
+///
+/// Each row is one point. A panic fails that row alone, and a table with no rows fails. Several
+/// arguments go in a tuple. Returns whether every row passed.
+///
+/// ```
+/// # use cleartest::*;
+/// table("len", [("", 0), ("abc", 3)], str::len);
+/// table("pow", [((2, 3), 8), ((5, 0), 1)], |(base, power)| u32::pow(base, power));
+/// ```
+#[track_caller]
+pub fn table<A: Debug, R: PartialEq<E> + Debug, E: Debug>(
+    name: &str,
+    rows: impl IntoIterator<Item = (A, E)>,
+    mut function: impl FnMut(A) -> R,
+) -> bool {
+    let mut all_passed = None;
+    for (arguments, expected) in rows {
+        let call = brief(format_args!("{arguments:?}"));
+        let call = if call.starts_with('(') {
+            call
+        } else {
+            format!("({call})")
+        };
+        let row = format!("{name}{call} gives {}", brief(format_args!("{expected:?}")));
+        let outcome = match catch(|| function(arguments)) {
+            Some(got) => Outcome::new(got == expected, row).compared(&got, &expected),
+            None => Outcome::new(false, row).message("The call panicked."),
+        };
+        all_passed = Some(outcome.report() & all_passed.unwrap_or(true));
+    }
+    match all_passed {
+        Some(passed) => passed,
+        None => Outcome::new(false, name)
+            .message("The table has no rows.")
+            .report(),
+    }
+}
