@@ -171,7 +171,9 @@ impl Inputs {
     }
 
     pub(super) fn add_variable(&mut self, name: &str) {
-        self.variables.push((name.into(), variable(name.as_ref())));
+        if !self.variables.iter().any(|(known, _)| known == name) {
+            self.variables.push((name.into(), variable(name.as_ref())));
+        }
     }
 
     /// The sources that exist.

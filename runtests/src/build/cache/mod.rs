@@ -127,6 +127,10 @@ impl Cache {
         folder
     }
 
+    pub(super) fn holds(&self, path: &Path) -> bool {
+        path.starts_with(&self.root)
+    }
+
     /// A folder that goes when the value does.
     pub(super) fn work(&self) -> Result<tempfile::TempDir, String> {
         let parent = self.root.join(WORK);

@@ -1,29 +1,193 @@
-//! Has cargo build what scripts depend on.
+//! Has cargo build what scripts depend on, and learns from it how to compile against that.
+//!
+//! Cargo is asked to build an integration test, with a flag that rustc refuses. It builds the
+//! library, the binaries and the dev-dependencies exactly as `cargo test` does, prints the command
+//! for the test itself, and fails. That command is the [`Recipe`] for scripts. It is kept with all
+//! that went into it, so cargo is not started again until something changes.
 
+mod generated;
+mod invoke;
+mod project;
+mod recipe;
+mod settings;
+mod shell;
+mod units;
+
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use super::kit::Kit;
+use toml::Table;
+
+use super::cache::Record;
+use super::inputs::{Digest, Inputs};
+use super::kit::{Compiler, Extern, Host, Kit};
 use super::toolchain::Toolchain;
-use super::{Session, Unbuilt};
+use super::{Session, Unbuilt, library};
+use generated::Generated;
+use project::Project;
+use recipe::Recipe;
+use settings::Settings;
 
-pub(super) fn package_of(_folder: &Path) -> Option<PathBuf> {
-    None
+/// The root of the package that a folder is in. A workspace's root with no package is not one.
+pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
+    let root = folder
+        .ancestors()
+        .find(|above| above.join("Cargo.toml").is_file())?;
+    // If the manifest is broken, cargo will say how.
+    let is_virtual =
+        read_toml(&root.join("Cargo.toml")).is_some_and(|it| !it.contains_key("package"));
+    (!is_virtual).then(|| root.to_owned())
 }
 
+fn read_toml(path: &Path) -> Option<Table> {
+    std::fs::read_to_string(path)
+        .ok()?
+        .trim_start_matches('\u{feff}')
+        .parse()
+        .ok()
+}
+
+/// The kit of a script that is in no package and declares dependencies.
 pub(super) fn for_frontmatter(
-    _: toml::Table,
-    _: &Path,
-    _: &Toolchain,
-    _: &Session<'_>,
+    manifest: Table,
+    folder: &Path,
+    toolchain: &Toolchain,
+    session: &Session<'_>,
 ) -> Result<Kit, Unbuilt> {
-    Err("dependencies cannot be built yet".to_owned().into())
+    let settings = Settings::of(folder, toolchain, session);
+    let record = Generated::new(manifest, None, &settings, session).recipe()?;
+    let sources = sources(&[&record.inputs], &settings, session);
+    Ok(Kit {
+        sources: sources.into(),
+        ..kit(record.value, None, folder, toolchain, session)?
+    })
 }
 
+/// The kit of a script in a package, with any dependencies that it declares besides.
 pub(super) fn for_package(
-    _: &Path,
-    _: Option<toml::Table>,
-    _: &Toolchain,
-    _: &Session<'_>,
+    root: &Path,
+    manifest: Option<Table>,
+    toolchain: &Toolchain,
+    session: &Session<'_>,
 ) -> Result<Kit, Unbuilt> {
-    Err("dependencies cannot be built yet".to_owned().into())
+    let settings = Settings::of(root, toolchain, session);
+    let key = Digest::of(&(
+        settings.digest,
+        root.as_os_str(),
+        &session.context.flags.features,
+    ));
+    let project = Project::of_user(root, &settings, session);
+    let package = project.recipe(&session.cache.kit("package", key), || Ok(()))?;
+    let (recipe, sources) = match manifest {
+        None => (
+            package.value,
+            sources(&[&package.inputs], &settings, session),
+        ),
+        Some(manifest) => {
+            let both = Generated::new(
+                manifest,
+                Some((&project, &package.value)),
+                &settings,
+                session,
+            )
+            .recipe()?;
+            (
+                package.value.with_crates_of(both.value),
+                sources(&[&package.inputs, &both.inputs], &settings, session),
+            )
+        }
+    };
+    let host = Host {
+        root: root.to_owned(),
+        workspace: recipe.workspace.clone().into(),
+    };
+    let folder = host.workspace.clone();
+    Ok(Kit {
+        sources: sources.into(),
+        ..kit(recipe, Some(host), &folder, toolchain, session)?
+    })
 }
+
+fn sources(inputs: &[&Inputs], settings: &Settings, session: &Session<'_>) -> Vec<PathBuf> {
+    let users = inputs
+        .iter()
+        .flat_map(|inputs| inputs.sources())
+        .filter(|it| !session.cache.holds(it));
+    users.chain(settings.files.iter().cloned()).collect()
+}
+
+fn kit(
+    recipe: Recipe,
+    host: Option<Host>,
+    folder: &Path,
+    toolchain: &Toolchain,
+    session: &Session<'_>,
+) -> Result<Kit, String> {
+    let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
+    let mut compiler_id = toolchain.id;
+    match program.last_mut() {
+        Some(rustc) if rustc == "rustc" => rustc.clone_from(&toolchain.rustc),
+        Some(rustc) if Path::new(rustc).starts_with(&toolchain.sysroot) => {}
+        _ => compiler_id = Digest::of(&(toolchain.id, recipe.compiler)),
+    }
+    let compiler = Compiler {
+        toolchain: compiler_id,
+        program,
+        env: recipe.env.clone(),
+        folder: folder.to_owned(),
+    };
+
+    // Two copies of the library in one program would each keep their own count of failures.
+    let mut externs = recipe.externs.clone();
+    if !externs.iter().any(Extern::is_library) {
+        let file = match &recipe.library {
+            Some(theirs) => theirs.clone(),
+            None => library::rlib(&compiler, &recipe.library_flags(), session)?
+                .to_string_lossy()
+                .into_owned(),
+        };
+        externs.push(Extern {
+            name: library::NAME.to_owned(),
+            file,
+        });
+    }
+
+    let mut args = [&recipe.profile[..], &recipe.search, &recipe.flags].concat();
+    let mut run_env = Vec::new();
+    if host.is_some() {
+        args.push("--cfg=test".to_owned());
+        let for_compiler =
+            |name: &str| name == "CARGO_PRIMARY_PACKAGE" || name == recipe::LOADER_PATH;
+        let kept = recipe.env.iter().filter(|(name, _)| !for_compiler(name));
+        run_env.extend(kept.map(|(name, value)| (name.into(), value.into())));
+    }
+    run_env.extend(loader_path(&recipe, toolchain).map(|path| (recipe::LOADER_PATH.into(), path)));
+    Ok(Kit {
+        id: Digest::of(&(recipe.id, &externs, compiler_id, host.is_some())),
+        compiler,
+        edition: recipe.edition,
+        args,
+        externs,
+        run_env,
+        host,
+        sources: Default::default(),
+    })
+}
+
+/// Where shared libraries are. It is set only if there may be some, since it slows every start.
+fn loader_path(recipe: &Recipe, toolchain: &Toolchain) -> Option<OsString> {
+    if recipe.shared_libraries.is_empty() {
+        return None;
+    }
+    let standard =
+        Path::new(&toolchain.sysroot).join(format!("lib/rustlib/{}/lib", toolchain.host));
+    let inherited = std::env::var_os(recipe::LOADER_PATH).filter(|it| !it.is_empty());
+    let folders = recipe
+        .shared_libraries
+        .iter()
+        .map(PathBuf::from)
+        .chain([standard]);
+    std::env::join_paths(folders.chain(inherited.iter().flat_map(std::env::split_paths))).ok()
+}
+
+type Prepared = Result<Record<Recipe>, Unbuilt>;
