@@ -16,6 +16,8 @@ thread_local! {
     static TODO: Cell<Option<String>> = const { Cell::new(None) };
     /// Whether `TODO` was ever set, which saves each check a look at it.
     static ANY_TODO: Cell<bool> = const { Cell::new(false) };
+    /// Whether this thread is declaring a group, which has no subtest of its own yet.
+    pub(crate) static DECLARING: Cell<bool> = const { Cell::new(false) };
     static TEST_FUNCTION: Cell<Option<TestFunction>> = const { Cell::new(None) };
 }
 
@@ -157,7 +159,12 @@ pub fn skip_all(reason: impl AsRef<str>) -> ! {
 }
 
 fn skip_all_at(place: Place, reason: &str) -> ! {
-    if !hub::with(|hub| hub.in_subtest()) && script::role() == Role::Libtest {
+    if DECLARING.get() {
+        hub::error(
+            place,
+            "skip_all would skip more than this group; call g.skip(..)",
+        );
+    } else if !hub::with(|hub| hub.in_subtest()) && script::role() == Role::Libtest {
         // Ending the process here would pass every test that has yet to run.
         hub::error(
             place,

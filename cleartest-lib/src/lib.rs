@@ -1,56 +1,97 @@
 //! Script-style testing: a test is a plain program that prints [TAP](https://testanything.org).
 //!
+//! Write a file. It needs no attributes and no Cargo project:
+//!
 //! ```
+//! // test_clear.rs
 //! use cleartest::*;
 //!
 //! fn main() {
-//!     plan(2);
 //!     ok!(true, "This passes.");
 //!     equals!(2 + 2, 4, "So does {}.", "this");
 //! }
 //! ```
-#![allow(clippy::needless_doctest_main)]
+//!
+//! Run it with `runtests test_clear.rs`. A check that fails says where and why, and the script goes
+//! on, so one run shows everything that is wrong:
+//!
+//! ```text
+//! not ok 2 - totals match
+//! #   Failure at line 9 in test_clear.rs.
+//! #        got: 1
+//! #   expected: 0
+//! ```
+//!
+//! As the script grows, give it named tests. `runtests -k pays` then runs just one, and `runtests -p
+//! 100` turns the same file into a load test.
+//!
+//! ```
+//! use cleartest::*;
+//!
+//! fn main() {
+//!     group("cart", |g| {
+//!         let cart = g.fixture(|| vec![250, 120]);
+//!         g.test_with("has items", &cart, |cart| expect(cart).to_have_length(2));
+//!         g.test_with("pays", &cart, |cart| {
+//!             let total: u32 = timed("pay", || cart.iter().sum());
+//!             equals!(total, 370);
+//!         });
+//!     });
+//! }
+//! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | check | [`ok!`], [`not_ok!`], [`equals!`], [`not_equals!`], [`less_than!`], [`greater_than!`], [`is_type!`], [`isnt_type!`], [`is_in!`], [`isnt_in!`], [`succeed!`], [`fail!`] |
+//! | check more closely | [`expect`], [`table`], and [`Outcome`] for checks of your own |
+//! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
+//! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`block_on`] |
+//! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
+//! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
+//! | ask a person | [`please`], [`please_check`], [`say`] |
+//! | leave notes | [`diag!`], [`info!`], [`meta`], [`timed`] |
+//!
+//! # Exit status
+//!
+//! A compiled script also runs alone, under `prove`, or as a `harness = false` target of `cargo
+//! test`. It exits with 1 for a failed check, a broken plan or no checks, and with 101 for a panic or
+//! another error. A failed check never ends in 0: not after `process::exit(0)`, from another thread,
+//! nor inside a `#[test]`.
+//!
+//! # Features
+//!
+//! By default the crate has no dependency. `regex` adds [`Expect::to_match`], and `log` adds
+//! [`capture_logs`].
+#![allow(clippy::needless_doctest_main, reason = "a script is its `main`")]
+#![allow(
+    unexpected_cfgs,
+    reason = "`runtests` sets `cleartest_core`, and writes its own manifest"
+)]
+#![cfg_attr(cleartest_core, allow(dead_code))]
 
-mod capture;
 mod checks;
 mod cleanup;
-mod difference;
 mod ending;
-mod expect;
 mod flow;
-mod future;
-mod group;
 mod hub;
-mod logs;
-mod manual;
 mod notes;
 mod os;
 mod outcome;
 mod output;
 mod panics;
-mod polling;
 mod script;
-mod spy;
-mod table;
 mod tap;
 mod trace;
+#[cfg(not(cleartest_core))]
+mod vocabulary;
 
-pub use capture::{Captured, capture};
 pub use cleanup::defer;
 pub use ending::Ending;
-pub use expect::{Expect, Tolerance, expect};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
-pub use future::block_on;
-pub use group::{Fixture, Group, Marks, group};
-pub use logs::capture_logs;
-#[cfg(feature = "log")]
-pub use logs::{LogRecord, Logged};
-pub use manual::{please, please_check, say, wait};
 pub use notes::{meta, timed};
 pub use outcome::{Level, Outcome};
-pub use polling::{Polling, consistently, eventually, wait_until};
-pub use spy::Spy;
-pub use table::table;
+#[cfg(not(cleartest_core))]
+pub use vocabulary::*;
 
 #[doc(hidden)]
 pub use {script::start as __start, trace::batched as __batched};

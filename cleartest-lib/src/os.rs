@@ -6,6 +6,7 @@ use std::ffi::c_int;
 use std::fs::File;
 use std::io;
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
 
 unsafe extern "C" {
     fn _exit(status: c_int) -> !;
@@ -73,6 +74,54 @@ pub(crate) fn watch_exit() {
     };
     // SAFETY: the handler takes nothing and lives as long as the program.
     unsafe { atexit(handler) };
+}
+
+static SHARED_FLAG: AtomicPtr<AtomicBool> = AtomicPtr::new(std::ptr::null_mut());
+
+/// A flag that forked children set in their parent. It exists from the first `fork` on.
+pub(crate) fn flag_shared_with_forks() -> Option<&'static AtomicBool> {
+    // SAFETY: the pointer is null, or points at zeroed memory that is never unmapped.
+    unsafe { SHARED_FLAG.load(SeqCst).as_ref() }
+}
+
+/// Arranges for `script::on_fork` to run in a forked child.
+pub(crate) fn watch_forks() {
+    #[cfg(unix)]
+    {
+        type Handler = Option<extern "C" fn()>;
+        unsafe extern "C" {
+            fn pthread_atfork(before: Handler, parent: Handler, child: Handler) -> c_int;
+            fn mmap(
+                at: *mut u8,
+                length: usize,
+                access: c_int,
+                flags: c_int,
+                file: c_int,
+                offset: isize,
+            ) -> *mut AtomicBool;
+        }
+        extern "C" fn before() {
+            const READ_WRITE: c_int = 3;
+            const SHARED_ANONYMOUS: c_int = if cfg!(target_os = "linux") {
+                0x21
+            } else {
+                0x1001
+            };
+            if cfg!(target_pointer_width = "64") && flag_shared_with_forks().is_none() {
+                // SAFETY: this asks for a new page anywhere, and so touches no existing memory.
+                let page =
+                    unsafe { mmap(std::ptr::null_mut(), 1, READ_WRITE, SHARED_ANONYMOUS, -1, 0) };
+                if page.addr() != usize::MAX {
+                    _ = SHARED_FLAG.compare_exchange(std::ptr::null_mut(), page, SeqCst, SeqCst);
+                }
+            }
+        }
+        extern "C" fn child() {
+            crate::script::on_fork();
+        }
+        // SAFETY: the handlers take no lock, allocate nothing and live as long as the program.
+        unsafe { pthread_atfork(Some(before), None, Some(child)) };
+    }
 }
 
 /// Ends the process without running any exit handler.

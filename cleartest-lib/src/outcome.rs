@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::{Debug, Display};
 use std::panic::Location;
 
-use crate::{difference, hub};
+use crate::hub;
 
 /// A place in the user's source.
 pub(crate) type Place = &'static Location<'static>;
@@ -129,12 +129,10 @@ impl Outcome {
         outcome
     }
 
-    /// Sets got and expected in one layout, so that a diff of the two lines up, and says where
-    /// they first differ.
+    /// Sets got and expected in one layout, so that a diff of the two lines up.
     pub(crate) fn compared(mut self, got: &dyn Debug, expected: &dyn Debug) -> Self {
         if !self.passed() {
             let mut texts = (format!("{got:?}"), format!("{expected:?}"));
-            self.message = difference::first(&texts.0, &texts.1);
             if texts.0.len() > LONG || texts.1.len() > LONG {
                 texts = (format!("{got:#?}"), format!("{expected:#?}"));
             }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
-use crate::{os, script};
+use crate::{os, script, tap};
 
 /// What a shell reports for a program that wrote to a closed pipe.
 const BROKEN_PIPE: i32 = 141;
@@ -14,6 +14,9 @@ pub(crate) struct Output {
     /// Goes before each write, to end any half line that the script has printed.
     fence: &'static str,
     pending: String,
+    /// With no fence, whether to start a new line after anything else that the process has written.
+    minds_half_lines: bool,
+    /// What `os::bytes_written` would say if nothing else had been written since the last look.
     written: u64,
 }
 
@@ -34,6 +37,7 @@ impl Output {
             file,
             fence,
             pending,
+            minds_half_lines: std::env::var_os("HARNESS_ACTIVE").is_some(),
             written: 0,
         }
     }
@@ -43,18 +47,27 @@ impl Output {
         &mut self.pending
     }
 
-    /// Starts a new line if the script may have left one unfinished. At exit std writes out what
-    /// `print!` left in its buffer, just before the last plan.
-    pub(crate) fn end_foreign_line(&mut self) {
-        if self.fence.is_empty() && os::bytes_written() != Some(self.written) {
-            self.pending.insert(0, '\n');
-        }
+    /// From now on, starts a new line whenever the script may have left one unfinished. At exit std
+    /// writes out what `print!` left in its buffer, just before the last plan.
+    pub(crate) fn mind_half_lines(&mut self) {
+        self.minds_half_lines = true;
     }
 
     /// Writes what is pending. Results that cannot be written end the script.
     pub(crate) fn flush(&mut self) {
         if self.pending.len() == self.fence.len() {
             return;
+        }
+        if script::is_forked() {
+            let text = std::mem::take(&mut self.pending);
+            tap::comment(&mut self.pending, text.trim_start_matches('\r'));
+        } else if self.minds_half_lines && self.fence.is_empty() {
+            let written = os::bytes_written();
+            // Where the system does not tell, the version line must still come first.
+            if written.map_or(self.written > 0, |written| written != self.written) {
+                self.pending.insert(0, '\n');
+            }
+            self.written = written.unwrap_or(self.written);
         }
         let mut rest = self.pending.as_bytes();
         while !rest.is_empty() {

@@ -88,7 +88,10 @@ fn on_panic(info: &PanicHookInfo) -> bool {
         ));
     }
     if watch == Watch::Nothing && script::role() != Role::Script {
-        seen().early.get_or_insert(text);
+        // On the main thread it ends the process, or else the program has caught it.
+        if !script::on_main_thread() {
+            seen().early.get_or_insert(text);
+        }
         return false;
     }
     if is_echo(message) {

@@ -59,7 +59,8 @@ macro_rules! texts {
 
 texts!(str, String, Cow<'_, str>);
 
-pub(crate) fn has_text(text: &str, part: &str) -> bool {
+#[inline]
+fn has_text(text: &str, part: &str) -> bool {
     text.contains(part)
 }
 

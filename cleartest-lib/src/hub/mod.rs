@@ -9,7 +9,7 @@ mod frame;
 
 use std::cell::Cell;
 use std::panic::Location;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError, TryLockError};
 
 pub(crate) use frame::FrameId;
 use frame::{Ended, Frame, Plan, Sink};
@@ -55,6 +55,11 @@ pub(crate) fn with<R>(action: impl FnOnce(&mut Hub) -> R) -> R {
 fn locked(action: &mut dyn FnMut(&mut Hub)) {
     if HOLDS_LOCK.replace(true) {
         // A signal handler has interrupted a point, and waiting for the lock would never end.
+        os::exit_now(script::ERROR);
+    }
+    if script::is_forked() && matches!(HUB.try_lock(), Err(TryLockError::WouldBlock)) {
+        // The thread that holds the lock was not copied, so it would never let go.
+        script::on_failure();
         os::exit_now(script::ERROR);
     }
     let mut guard = HUB.lock().unwrap_or_else(PoisonError::into_inner);

@@ -1,5 +1,6 @@
 //! The life of the process: what happens before `main`, and the exit status after it.
 
+mod executable;
 mod role;
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst};
@@ -20,8 +21,8 @@ pub(crate) const ERROR: i32 = 101;
 static OWNER: AtomicU32 = AtomicU32::new(0);
 static USED: AtomicBool = AtomicBool::new(false);
 static ENDED: AtomicBool = AtomicBool::new(false);
-/// The process in which something last failed.
-static FAILED_IN: AtomicU32 = AtomicU32::new(0);
+static FORKED: AtomicBool = AtomicBool::new(false);
+static ANY_FAILURE: AtomicBool = AtomicBool::new(false);
 /// In nanoseconds since the Unix epoch. Zero with no gate.
 static GATE_OPENED: AtomicU64 = AtomicU64::new(0);
 
@@ -40,6 +41,7 @@ pub(crate) fn on_load() {
     }
     IS_MAIN.set(true);
     os::watch_exit();
+    os::watch_forks();
     panics::install_hook();
     if parent_is("RUNTESTS_GATE") {
         while let Ok(1..) = io::stdin().read_line(&mut String::new()) {}
@@ -68,7 +70,23 @@ pub(crate) fn on_first_use() -> Option<String> {
 }
 
 pub(crate) fn on_failure() {
-    FAILED_IN.store(process::id(), SeqCst);
+    ANY_FAILURE.store(true, SeqCst);
+    if let Some(flag) = os::flag_shared_with_forks().filter(|_| is_forked()) {
+        flag.store(true, SeqCst);
+    }
+}
+
+/// Runs in the child, just after a `fork`.
+#[cfg(unix)]
+pub(crate) fn on_fork() {
+    FORKED.store(true, SeqCst);
+    ANY_FAILURE.store(false, SeqCst);
+}
+
+/// Whether this is a forked copy of the script. Its points would repeat its parent's numbers, so
+/// they become comments, and only a failure counts.
+pub(crate) fn is_forked() -> bool {
+    FORKED.load(SeqCst)
 }
 
 pub(crate) fn role() -> Role {
@@ -107,12 +125,15 @@ pub(crate) fn on_exit(chosen: Option<i32>) -> Option<i32> {
     let succeeding = matches!(chosen, None | Some(0));
     if process::id() != OWNER.load(SeqCst) {
         // A forked child prints no plan, and must not touch a lock that it may have copied shut.
-        return (succeeding && FAILED_IN.load(SeqCst) == process::id()).then_some(FAILED);
+        return (succeeding && ANY_FAILURE.load(SeqCst)).then_some(FAILED);
     }
     if ENDED.swap(true, SeqCst) {
         return None;
     }
     panics::settle(chosen == Some(ERROR));
+    if os::flag_shared_with_forks().is_some_and(|flag| flag.load(SeqCst)) {
+        hub::with(|hub| hub.error("#@ error: ", "a check failed in a forked child process"));
+    }
     if !USED.load(SeqCst) && (!succeeding || role() != Role::Script) {
         return None;
     }
@@ -132,9 +153,7 @@ pub(crate) fn on_exit(chosen: Option<i32>) -> Option<i32> {
         if status == Some(FAILED) {
             output.pending().push_str("#@ exit: 1\n");
         }
-        if output.pending().len() > 1 {
-            output.end_foreign_line();
-        }
+        output.mind_half_lines();
         status
     })
 }

@@ -4,7 +4,7 @@ use std::fmt::{self, Debug, Display};
 use std::ops::{RangeFrom, RangeInclusive, RangeToInclusive};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::expect::{Expect, Finding};
+use crate::vocabulary::expect::{Expect, Finding};
 
 /// Stands in for a function that takes `A` and returns `R`, and records each call.
 ///

@@ -3,6 +3,7 @@
 //! Each matcher works out a [`Finding`], and one function turns that into a point.
 
 mod collections;
+pub(super) mod difference;
 mod failures;
 mod numbers;
 mod text;
@@ -14,7 +15,6 @@ use std::panic::Location;
 
 pub use numbers::Tolerance;
 
-use crate::difference;
 use crate::outcome::{Outcome, Place};
 
 /// Starts a check of `value`. Pass `&value` to keep it.
@@ -95,6 +95,7 @@ impl Wording {
         Outcome::at(self.place, passed, Cow::Owned(name))
     }
 
+    #[inline]
     fn report(&self, finding: Finding) -> bool {
         let Finding {
             holds,
@@ -113,7 +114,9 @@ impl Wording {
             return outcome.report();
         }
         outcome = match object {
-            Some(object) if verb == EQUAL && !self.negated => outcome.compared(got, object),
+            Some(object) if verb == EQUAL && !self.negated => {
+                difference::explain(outcome, got, object)
+            }
             Some(object) => outcome
                 .got(got)
                 .expected(&format_args!("{not}to {verb} {object:?}")),
@@ -135,6 +138,7 @@ impl Wording {
 }
 
 /// The start of a value, for a name. A long one is not formatted to its end.
+#[inline]
 pub(crate) fn brief(value: Arguments) -> String {
     struct Start(String);
     impl Write for Start {

@@ -24,8 +24,10 @@ pub(super) fn declare_and_run<'a>(
     group: &mut Group<'a>,
     declare: &mut dyn FnMut(&mut Group<'a>),
 ) -> bool {
-    let declared =
-        panics::guard(Watch::Unexpected, &mut || declare(group)).map_err(panics::pass_on_stop);
+    let outer = flow::DECLARING.replace(true);
+    let declared = panics::guard(Watch::Unexpected, &mut || declare(group));
+    flow::DECLARING.set(outer);
+    let declared = declared.map_err(panics::pass_on_stop);
     let nodes = &group.nodes[..];
     let (place, name) = (nodes[0].place, &nodes[0].name);
     let failed = |why| {

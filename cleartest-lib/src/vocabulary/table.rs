@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use crate::expect::brief;
+use crate::vocabulary::expect::{brief, difference::explain};
 use crate::{Outcome, catch};
 
 /// Calls `function` on the first half of each row, and checks that it returns the second half.
@@ -31,7 +31,7 @@ pub fn table<A: Debug, R: PartialEq<E> + Debug, E: Debug>(
         };
         let row = format!("{name}{call} gives {}", brief(format_args!("{expected:?}")));
         let outcome = match catch(|| function(arguments)) {
-            Some(got) => Outcome::new(got == expected, row).compared(&got, &expected),
+            Some(got) => explain(Outcome::new(got == expected, row), &got, &expected),
             None => Outcome::new(false, row).message("The call panicked."),
         };
         all_passed = Some(outcome.report() & all_passed.unwrap_or(true));

@@ -100,6 +100,8 @@ fn listing() -> bool {
 fn manual_step(place: Place, request: Request, text: &str) -> bool {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
+    // The first use of the hub settles whether this is a script or a `#[test]`.
+    hub::print("");
     let question = match request {
         Request::Action => format!("Please {text}"),
         Request::Check => format!("Please check: {text}"),

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::checks::truth::Truthy;
 use crate::ending::Never;
-use crate::expect::brief;
 use crate::hub::attempt;
 use crate::outcome::{Outcome, Place};
 use crate::panics::{self, Stop, Watch};
+use crate::vocabulary::expect::brief;
 
 /// How long and how often to try. A plain `Duration` means a try every 10 ms.
 ///

@@ -3,11 +3,23 @@
 //! It reads their `Debug` text, so it works at any depth and asks no more of a type than a check
 //! does. It only words a failure, and never decides one.
 
+use std::fmt::Debug;
+
+use crate::Outcome;
+
 /// Deeper than this, values are compared as text.
 const MAX_DEPTH: usize = 32;
 
+/// Gives a failed outcome its got and expected, and says where they first differ.
+pub(crate) fn explain(mut outcome: Outcome, got: &dyn Debug, expected: &dyn Debug) -> Outcome {
+    if !outcome.passed() {
+        outcome.message = first(&format!("{got:?}"), &format!("{expected:?}"));
+    }
+    outcome.compared(got, expected)
+}
+
 /// A sentence on the first difference, if the two are sequences, maps or structs.
-pub(crate) fn first(got: &str, expected: &str) -> Option<String> {
+fn first(got: &str, expected: &str) -> Option<String> {
     let Difference {
         path,
         got,

@@ -1,0 +1,26 @@
+//! Everything beyond the twelve checks and the shape of a script. The core never calls in here.
+//!
+//! Functions are generic or `#[inline]`, so that code is generated only for scripts that use them.
+//! `--cfg cleartest_core` leaves the whole module out, which halves the library's compile time.
+
+mod capture;
+mod expect;
+mod future;
+mod group;
+mod logs;
+mod manual;
+mod polling;
+mod spy;
+mod table;
+
+pub use capture::{Captured, capture};
+pub use expect::{Expect, Tolerance, expect};
+pub use future::block_on;
+pub use group::{Fixture, Group, Marks, group};
+pub use logs::capture_logs;
+#[cfg(feature = "log")]
+pub use logs::{LogRecord, Logged};
+pub use manual::{please, please_check, say, wait};
+pub use polling::{Polling, consistently, eventually, wait_until};
+pub use spy::Spy;
+pub use table::table;
