@@ -1,14 +1,65 @@
-//! Finds, builds and runs test scripts.
-#![allow(dead_code, unused_imports)]
+//! Finds test scripts, builds the Rust ones, runs them, and returns what happened as a [`Run`].
+//!
+//! The `runtests` command is a few lines over this library. A custom runner is a few more:
+//!
+//! ```no_run
+//! let run = runtests::go()?;
+//! for failure in &run.failures {
+//!     println!("{}: {}", failure.script, failure.message);
+//! }
+//! std::process::exit(run.exit_code().into());
+//! # Ok::<(), runtests::Error>(())
+//! ```
+//!
+//! [`Options`] does the same without a command line, and [`report`] turns a Run into files and
+//! messages.
 
 mod build;
 mod error;
+mod event;
+mod excerpt;
+mod execute;
+mod load;
+mod options;
 mod os;
 pub mod report;
 mod run;
+mod select;
+mod session;
+mod tap;
+mod text;
+
+use std::io::Write;
+use std::process::ExitCode;
 
 pub use error::{Error, ErrorKind};
+pub use event::Event;
+pub use options::Options;
 pub use run::{
     Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem, ProblemKind, Run,
     ScriptLoad, ScriptRun, Stats, Status, Statuses, StepLoad, Test, TestStatus, Threshold,
 };
+#[cfg(fuzzing)]
+pub use tap::invariants::check as check_tap_reader;
+
+/// Reads this program's command line as `runtests` would, runs the scripts, and returns the Run.
+///
+/// It never exits the process, and it leaves signal handling as it found it.
+pub fn go() -> Result<Run, Error> {
+    Options::unchecked_args().run()
+}
+
+/// The `runtests` command. Not for other callers.
+#[doc(hidden)]
+pub fn __main() -> ExitCode {
+    let status = match Options::unchecked_args().run_keeping(false) {
+        Ok(run) => run.exit_code(),
+        Err(error) => {
+            if !matches!(error.kind(), ErrorKind::NotARun(_)) {
+                let _ = writeln!(std::io::stderr(), "runtests: {error}");
+            }
+            error.exit_code()
+        }
+    };
+    status.into()
+}

@@ -169,3 +169,10 @@ unsafe fn close_from(first: c_int) {
         }
     }
 }
+
+/// Whether this is the group of a script or compiler that is still being looked after.
+pub(super) fn is_live(leader: pid_t) -> bool {
+    live()
+        .get(leader as usize / 64)
+        .is_some_and(|word| word.load(SeqCst) & (1 << (leader % 64)) != 0)
+}

@@ -1,16 +1,77 @@
 //! Everything that depends on the operating system, and all `unsafe` code.
 #![allow(unsafe_code)]
 
+mod child;
+#[cfg(target_os = "linux")]
+mod clone;
 mod groups;
+mod limits;
+mod poll;
 mod signals;
+mod spawn;
+mod strays;
 
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use groups::Tool;
+pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use poll::{Pipe, Poll};
 pub(crate) use signals::Interrupts;
+pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
+pub(crate) use strays::Stray;
 
 /// The effective user's id.
 pub(crate) fn user_id() -> u32 {
     // SAFETY: `geteuid` takes no argument and cannot fail.
     unsafe { libc::geteuid() }
+}
+
+/// Whether standard output is a pipe that nobody reads any more.
+pub(crate) fn stdout_is_closed() -> bool {
+    let mut stdout = libc::pollfd {
+        fd: 1,
+        events: libc::POLLOUT,
+        revents: 0,
+    };
+    // SAFETY: the pointer is to one valid `pollfd`.
+    unsafe {
+        libc::poll(&mut stdout, 1, 0) == 1 && stdout.revents & (libc::POLLERR | libc::POLLHUP) != 0
+    }
+}
+
+/// The controlling terminal, if there is one.
+pub(crate) fn terminal() -> std::io::Result<std::fs::File> {
+    std::fs::File::options()
+        .read(true)
+        .write(true)
+        .open("/dev/tty")
+}
+
+pub(crate) fn is_executable(metadata: &std::fs::Metadata) -> bool {
+    metadata.is_file() && metadata.permissions().mode() & 0o111 != 0
+}
+
+/// Where a program is: a name is looked up in `search`, and a path is taken as it is.
+pub(crate) fn find_program(name: &OsStr, search: &OsStr) -> Option<PathBuf> {
+    let runnable = |path: &PathBuf| {
+        path.metadata()
+            .is_ok_and(|metadata| is_executable(&metadata))
+    };
+    if name.as_bytes().contains(&b'/') {
+        return Some(Path::new(name).to_owned()).filter(runnable);
+    }
+    std::env::split_paths(search)
+        .map(|folder| folder.join(name))
+        .find(runnable)
+}
+
+/// The inverse of [`OsStr::as_encoded_bytes`].
+pub(crate) fn string_from_bytes(bytes: &[u8]) -> OsString {
+    OsString::from_vec(bytes.to_vec())
 }
 
 /// Where this thread's `errno` is.

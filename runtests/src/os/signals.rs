@@ -62,11 +62,6 @@ impl Interrupts {
     pub(crate) fn seen(&self) -> bool {
         pending().is_some()
     }
-
-    /// Kills every script and compiler.
-    pub(crate) fn kill_all(&self) {
-        groups::signal_all(libc::SIGKILL);
-    }
 }
 
 fn install() -> Installed {

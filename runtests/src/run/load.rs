@@ -1,5 +1,6 @@
 //! The numbers of a load run. All times are in seconds, except in histograms.
 
+use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::Failure;
@@ -12,7 +13,9 @@ pub struct Load {
     pub overall: Stats,
     /// Each script, in selection order.
     pub scripts: Vec<ScriptLoad>,
-    /// The time between the first and the last of the instances that were released together.
+    /// When the first of the instances that were released together began.
+    pub first_start: Option<DateTime<Utc>>,
+    /// How much later the last of them began.
     pub start_spread: Option<f64>,
     /// Under `--rate`, the scheduled starts a second of each script.
     pub rate: Option<f64>,

@@ -75,6 +75,8 @@ pub struct Run {
     pub bail_out: Option<String>,
     /// There was no script, or a filter matched no test.
     pub nothing_found: bool,
+    /// Under `-k` or `--tag`, how many tests and whole scripts matched.
+    pub filter_matches: Option<u64>,
     /// The seed, if anything was shuffled.
     pub seed: Option<u64>,
     /// Header facts from `--meta`.

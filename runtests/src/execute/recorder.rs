@@ -1,0 +1,128 @@
+//! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
+
+use super::Plan;
+use crate::excerpt::Excerpt;
+use crate::tap::{Detail, Document, Entry, Lines, Reader, TextKind};
+use crate::text;
+
+pub(super) struct Recorder {
+    reader: Reader,
+    encoding: Encoding,
+    output: Excerpt,
+    stderr: Excerpt,
+    /// Present if standard error is shown as it comes.
+    stderr_lines: Option<Lines>,
+}
+
+enum Encoding {
+    Bytes,
+    /// A recorded file, of which too little has come to tell.
+    Undecided(Vec<u8>),
+    Utf16(encoding_rs::Decoder),
+}
+
+pub(super) struct Recording {
+    pub(super) document: Document,
+    pub(super) output: String,
+    pub(super) output_dropped: u64,
+    pub(super) stderr: String,
+}
+
+impl Recorder {
+    pub(super) fn new(plan: &Plan<'_>, may_be_utf16: bool) -> Self {
+        let limits = plan.budget.limits();
+        Self {
+            stderr_lines: (plan.detail == Detail::Everything).then(|| Lines::new(limits.value)),
+            reader: Reader::new(limits, plan.detail),
+            encoding: if may_be_utf16 {
+                Encoding::Undecided(Vec::new())
+            } else {
+                Encoding::Bytes
+            },
+            output: Excerpt::new(plan.budget.output),
+            stderr: Excerpt::new(plan.budget.output / 4),
+        }
+    }
+
+    pub(super) fn has_bailed_out(&self) -> bool {
+        self.reader.has_bailed_out()
+    }
+
+    pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
+        match &mut self.encoding {
+            Encoding::Bytes => self.read(bytes, entries),
+            Encoding::Utf16(decoder) => {
+                let mut text =
+                    String::with_capacity(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(0));
+                let _ = decoder.decode_to_string(bytes, &mut text, false);
+                self.read(text.as_bytes(), entries);
+            }
+            Encoding::Undecided(start) => {
+                start.extend_from_slice(bytes);
+                if start.len() >= 4 {
+                    self.decide(entries);
+                }
+            }
+        }
+    }
+
+    fn decide(&mut self, entries: &mut Vec<Entry>) {
+        if let Encoding::Undecided(start) = &mut self.encoding {
+            let start = std::mem::take(start);
+            self.encoding = text::utf16(&start).map_or(Encoding::Bytes, |utf16| {
+                Encoding::Utf16(utf16.new_decoder())
+            });
+            self.stdout(&start, entries);
+        }
+    }
+
+    fn read(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
+        self.output.push(bytes);
+        self.reader.feed(bytes, entries);
+    }
+
+    pub(super) fn stderr(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
+        self.output.push(bytes);
+        self.stderr.push(bytes);
+        if let Some(lines) = &mut self.stderr_lines {
+            lines.feed(bytes, |line| entries.push(stderr_entry(line)));
+        }
+    }
+
+    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Recording {
+        self.decide(entries);
+        let document = self.reader.finish(entries);
+        if let Some(lines) = &mut self.stderr_lines {
+            lines.finish(|line| entries.push(stderr_entry(line)));
+        }
+        let (output, output_dropped) = self.output.finish();
+        Recording {
+            document,
+            output: without_guards(output),
+            output_dropped,
+            stderr: self.stderr.finish().0,
+        }
+    }
+}
+
+fn stderr_entry(line: &[u8]) -> Entry {
+    Entry::Text {
+        kind: TextKind::Stderr,
+        text: text::lenient(line).into_owned(),
+    }
+}
+
+/// Takes out the CR with which the library starts each write.
+fn without_guards(output: String) -> String {
+    if !output.contains('\r') {
+        return output;
+    }
+    let lines = output.split_inclusive('\n');
+    lines
+        .map(|line| {
+            line.strip_prefix('\r')
+                .filter(|rest| *rest != "\n")
+                .unwrap_or(line)
+        })
+        .collect()
+}

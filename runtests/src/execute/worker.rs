@@ -1,0 +1,226 @@
+//! One worker: starts its share of the processes, and supervises them in a poll loop.
+
+use std::io;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::mpsc::SyncSender;
+use std::time::{Duration, Instant};
+
+use super::process::{Process, Source, Tools};
+use super::schedule::{Job, Next};
+use super::{Finished, Message, Shared, judge, lock};
+use crate::os::{Poll, Spawner};
+use crate::{Error, ScriptRun, Status, text};
+
+/// The longest that a worker goes without looking at whether the run was stopped.
+const GLANCE: Duration = Duration::from_millis(50);
+
+/// Timers that are due within this of each other are seen to together.
+const TIMER_SLACK: Duration = Duration::from_millis(2);
+
+struct Worker<'a> {
+    shared: &'a Shared<'a>,
+    sender: SyncSender<Message>,
+    spawner: Spawner,
+    tools: Tools,
+    processes: Vec<Option<Process<'a>>>,
+    vacant: Vec<usize>,
+    next_timer: Instant,
+    /// What the timers last saw: whether the gate was open, and the run cancelled.
+    seen: (bool, bool),
+}
+
+pub(super) fn run(shared: &Shared<'_>, share: usize, sender: SyncSender<Message>) {
+    let supervise = || {
+        let tools = Tools {
+            poll: Poll::new()?,
+            buffer: vec![0; 64 * 1024],
+            entries: Vec::new(),
+        };
+        let (processes, vacant, next_timer) = (Vec::new(), Vec::new(), Instant::now());
+        Worker {
+            shared,
+            sender,
+            spawner: Spawner::new()?,
+            tools,
+            processes,
+            vacant,
+            next_timer,
+            seen: (false, false),
+        }
+        .supervise(share)
+    };
+    if let Err(error) = supervise() {
+        let hint = "The limit on processes (ulimit -u), open files (ulimit -n) or memory is too low: lower -p, or cap it with -j";
+        shared.control.give_up(Error::usage(format_args!(
+            "the machine cannot run this many scripts: {}. {hint}",
+            text::cause(&error)
+        )));
+    }
+}
+
+impl<'a> Worker<'a> {
+    fn supervise(&mut self, share: usize) -> io::Result<()> {
+        let Shared {
+            control,
+            gate,
+            schedule,
+            ..
+        } = self.shared;
+        loop {
+            let room = self.running() < share && !control.is_stopped();
+            let next = if room {
+                lock(schedule).next(Instant::now(), gate.opened())
+            } else {
+                Next::Idle
+            };
+            if let Next::Start(job) = next {
+                self.start(job, Vec::new())?;
+            }
+            // A cancelled run leaves the gate shut: its instances are to end, not to begin.
+            let opening = gate.try_open(control.is_stopped() && !control.is_cancelled());
+            let now = Instant::now();
+            let seen = (opening.is_ok(), control.is_cancelled());
+            if std::mem::replace(&mut self.seen, seen) != seen {
+                self.next_timer = now;
+            }
+            let wake = match next {
+                Next::Idle if self.running() == 0 => return Ok(()),
+                Next::Start(_) if self.running() < share => now,
+                Next::Wait(at) => at,
+                _ => now + GLANCE,
+            };
+            let wake = opening
+                .err()
+                .flatten()
+                .map_or(wake, |at| at.min(wake))
+                .min(self.next_timer)
+                .min(now + GLANCE);
+            let keys = self.tools.poll.wait(wake.saturating_duration_since(now))?;
+            let now = Instant::now();
+            for (place, source) in keys.into_iter().map(Source::from_key) {
+                self.attend(place, |process, tools| process.on_ready(source, now, tools))?;
+            }
+            if now >= self.next_timer {
+                self.next_timer = now + Duration::from_secs(1);
+                for place in 0..self.processes.len() {
+                    self.attend(place, |process, tools| process.on_time(now, tools))?;
+                }
+                self.next_timer = self.next_timer.max(Instant::now() + TIMER_SLACK);
+            }
+        }
+    }
+
+    fn running(&self) -> usize {
+        self.processes.len() - self.vacant.len()
+    }
+
+    fn send(&self, message: Message) {
+        if self.sender.send(message).is_err() {
+            // The calling thread has panicked, in a callback or a writer.
+            self.shared.control.cancel();
+        }
+    }
+
+    fn start(&mut self, job: Job, attempts: Vec<ScriptRun>) -> io::Result<()> {
+        let plan = self.shared.plan;
+        let began = Instant::now();
+        let spawned =
+            plan.launches[job.slot.script].spawn(&mut self.spawner, &job, &self.shared.gate)?;
+        if job.gated {
+            self.shared.gate.arrive();
+        }
+        self.send(Message::Started {
+            slot: job.slot,
+            iteration: job.iteration,
+        });
+        match spawned {
+            Ok(spawned) => {
+                let place = self.vacant.pop().unwrap_or_else(|| {
+                    self.processes.push(None);
+                    self.processes.len() - 1
+                });
+                self.processes[place] =
+                    Some(Process::new(self.shared, job, spawned, began, attempts));
+                self.attend(place, |process, tools| process.watch(place, tools))
+            }
+            Err(problem) => {
+                self.report(judge::never_began(plan, &job, problem));
+                Ok(())
+            }
+        }
+    }
+
+    /// Lets a process act, and passes on whatever came of that.
+    fn attend(
+        &mut self,
+        place: usize,
+        act: impl FnOnce(&mut Process<'a>, &mut Tools) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let Some(process) = self.processes.get_mut(place).and_then(Option::as_mut) else {
+            return Ok(());
+        };
+        act(process, &mut self.tools)?;
+        let (job, silence) = (process.job, process.take_silence());
+        self.next_timer = process
+            .next_timer()
+            .map_or(self.next_timer, |timer| timer.min(self.next_timer));
+        let finished = self.processes[place]
+            .take_if(|process| process.is_over())
+            .map(|process| process.finish(&mut self.tools));
+        if !self.tools.entries.is_empty() {
+            let entries = std::mem::take(&mut self.tools.entries);
+            self.send(Message::Output {
+                slot: job.slot,
+                entries,
+            });
+        }
+        if let Some(time) = silence {
+            self.send(Message::Silent {
+                slot: job.slot,
+                time,
+            });
+        }
+        let Some(mut finished) = finished else {
+            return Ok(());
+        };
+        self.vacant.push(place);
+        let retries = self.shared.plan.launches[job.slot.script].retries;
+        if !finished.run.ok
+            && finished.run.attempts.len() < retries as usize
+            && !self.shared.control.is_stopped()
+        {
+            let mut attempts = std::mem::take(&mut finished.run.attempts);
+            attempts.push(finished.run.clone());
+            self.send(Message::Retrying {
+                slot: job.slot,
+                attempt: Box::new(finished.run),
+            });
+            return self.start(
+                Job {
+                    gated: false,
+                    ..job
+                },
+                attempts,
+            );
+        }
+        // A script that skips itself would only spin.
+        if finished.run.status != Status::Skipped || job.scheduled.is_some() {
+            lock(&self.shared.schedule).give_back(job);
+        }
+        self.report(finished);
+        Ok(())
+    }
+
+    fn report(&self, finished: Finished) {
+        let Shared { control, plan, .. } = self.shared;
+        let failed = !finished.run.ok && finished.run.status != Status::NotRun;
+        if failed
+            && plan
+                .fail_fast
+                .is_some_and(|limit| control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit)
+        {
+            control.stopped.store(true, SeqCst);
+        }
+        self.send(Message::Finished(Box::new(finished)));
+    }
+}

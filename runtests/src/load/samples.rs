@@ -1,0 +1,168 @@
+//! Latencies as HDR histograms that store only the buckets in use, so thousands can be kept.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use hdrhistogram::Histogram;
+
+use crate::Stats;
+
+/// Longer samples count as this long: about twelve days, in microseconds.
+const LONGEST: u64 = 1 << 40;
+
+/// More step names than this in one script are a mistake, such as an id in the name.
+const MAX_STEPS: usize = 100;
+
+fn histogram(digits: u8) -> Histogram<u64> {
+    Histogram::new(digits).expect("hdrhistogram allows up to five digits")
+}
+
+static FINE: LazyLock<Histogram<u64>> = LazyLock::new(|| histogram(3));
+static COARSE: LazyLock<Histogram<u64>> = LazyLock::new(|| histogram(2));
+
+/// Durations in microseconds, and how many of them belong to passing iterations.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Samples {
+    buckets: BTreeMap<u64, u64>,
+    pub(super) passed: u64,
+}
+
+impl Samples {
+    /// One sample, to three significant digits.
+    pub(super) fn one(micros: u64, passed: bool) -> Self {
+        Self {
+            buckets: [(FINE.highest_equivalent(micros.min(LONGEST)), 1)].into(),
+            passed: passed.into(),
+        }
+    }
+
+    pub(super) fn count(&self) -> u64 {
+        self.buckets
+            .values()
+            .fold(0, |sum, count| sum.saturating_add(*count))
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        self.add_rounded(other, &FINE);
+    }
+
+    /// Adds samples to two significant digits, which takes an eighth of the room.
+    pub(super) fn add_coarsely(&mut self, other: &Self) {
+        self.add_rounded(other, &COARSE);
+    }
+
+    fn add_rounded(&mut self, other: &Self, scale: &Histogram<u64>) {
+        for (&micros, &count) in &other.buckets {
+            let bucket = self
+                .buckets
+                .entry(scale.highest_equivalent(micros.min(LONGEST)))
+                .or_default();
+            *bucket = bucket.saturating_add(count);
+        }
+        self.passed = self.passed.saturating_add(other.passed);
+    }
+
+    /// The figures of these samples, taken over so many seconds.
+    pub(super) fn stats(&self, seconds: f64) -> Stats {
+        let count = self.count();
+        if count == 0 {
+            return Stats::default();
+        }
+        let mut all = histogram(3);
+        for (&micros, &count) in &self.buckets {
+            // It grows to fit, and no value is above `LONGEST`.
+            let _ = all.record_n(micros, count);
+        }
+        let at = |quantile| all.value_at_quantile(quantile) as f64 / 1e6;
+        Stats {
+            count,
+            passed: self.passed,
+            pass_rate: 100.0 * self.passed as f64 / count as f64,
+            throughput: if seconds > 0.0 {
+                count as f64 / seconds
+            } else {
+                0.0
+            },
+            min: all.min() as f64 / 1e6,
+            p50: at(0.5),
+            p90: at(0.9),
+            p95: at(0.95),
+            p99: at(0.99),
+            max: at(1.0),
+            histogram: self
+                .buckets
+                .iter()
+                .map(|(&micros, &count)| (micros, count))
+                .collect(),
+        }
+    }
+}
+
+impl From<&Stats> for Samples {
+    fn from(stats: &Stats) -> Self {
+        Self {
+            buckets: stats.histogram.iter().copied().collect(),
+            passed: stats.passed,
+        }
+    }
+}
+
+/// The timed steps of one process, in the order first seen.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Steps(Vec<(String, Samples)>);
+
+impl Steps {
+    /// `None` if there are too many names already.
+    pub(crate) fn record(&mut self, name: &str, micros: u64) -> Option<()> {
+        named(&mut self.0, name)?.add(&Samples::one(micros, false));
+        Some(())
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Samples)> {
+        self.0
+            .iter()
+            .map(|(name, samples)| (name.as_str(), samples))
+    }
+}
+
+/// The entry of this name, added if there is room.
+pub(super) fn named<'a, T: Default>(
+    steps: &'a mut Vec<(String, T)>,
+    name: &str,
+) -> Option<&'a mut T> {
+    let place = steps
+        .iter()
+        .position(|(known, _)| known == name)
+        .unwrap_or(steps.len());
+    if place == steps.len() && place < MAX_STEPS {
+        steps.push((name.to_owned(), T::default()));
+    }
+    steps.get_mut(place).map(|(_, value)| value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_are_within_a_thousandth() {
+        let mut samples = Samples::default();
+        (1..=1000).for_each(|millis| samples.add(&Samples::one(millis * 1000, millis % 10 != 0)));
+        let stats = samples.stats(4.0);
+        assert_eq!(
+            (stats.count, stats.pass_rate, stats.throughput),
+            (1000, 90.0, 250.0)
+        );
+        for (got, expected) in [
+            (stats.min, 0.001),
+            (stats.p50, 0.5),
+            (stats.p90, 0.9),
+            (stats.p95, 0.95),
+            (stats.p99, 0.99),
+            (stats.max, 1.0),
+        ] {
+            assert!((got / expected - 1.0).abs() < 0.001, "{got} for {expected}");
+        }
+        assert_eq!(Samples::from(&stats), samples);
+    }
+}

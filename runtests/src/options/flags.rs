@@ -1,0 +1,234 @@
+//! The command line, as clap sees it. The doc comments here are `--help` and the man page.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use clap::builder::NonEmptyStringValueParser;
+use clap::{Args, ColorChoice, Parser, ValueHint, value_parser};
+
+use super::values::{self, Share, Words};
+use crate::build::BuildFlags;
+use crate::load::Rule;
+use crate::report::ReportFlags;
+
+const EXAMPLES: &str = "\
+Examples:
+  runtests                       the test_* scripts in this directory
+  runtests -r -j 8               the whole tree, eight at a time
+  runtests -q 'api/**/test_*'    a wildcard; show only what fails
+  runtests -f smoke.txt          the scripts that a suite file lists
+  runtests --failed              what did not pass last time
+  runtests -p 100 test_login.rs  100 instances at once
+  runtests -p 50 --duration 1m --threshold 'p95<200ms' test_login.rs
+
+Exit status:
+  0 passed   1 a check, plan or threshold failed   2 interrupted
+  3 a script had an error   4 bad usage or report   5 nothing to run";
+
+/// Finds test scripts, builds the Rust ones, runs them and reads the TAP that they print
+#[derive(Clone, Debug, Parser)]
+#[command(name = "runtests", version, after_help = EXAMPLES, args_override_self = true, max_term_width = 100)]
+#[command(override_usage = "runtests [OPTIONS] [PATH]... [-- ARGS...]")]
+pub(crate) struct Flags {
+    /// Scripts, directories or wildcards; `-` reads TAP from standard input [default: .]
+    #[arg(value_name = "PATH", value_hint = ValueHint::AnyPath)]
+    pub(crate) paths: Vec<PathBuf>,
+    /// Arguments for every script
+    #[arg(last = true, value_name = "ARGS")]
+    pub(crate) script_args: Vec<OsString>,
+    #[command(flatten)]
+    pub(crate) select: SelectFlags,
+    #[command(flatten)]
+    pub(crate) run: RunFlags,
+    #[command(flatten)]
+    pub(crate) console: ConsoleFlags,
+    #[command(flatten)]
+    pub(crate) reports: ReportFlags,
+    #[command(flatten)]
+    pub(crate) load: LoadFlags,
+    #[command(flatten)]
+    pub(crate) cluster: ClusterFlags,
+    #[command(flatten)]
+    pub(crate) build: BuildFlags,
+    #[command(flatten)]
+    pub(crate) other: OtherFlags,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Selecting")]
+pub(crate) struct SelectFlags {
+    /// Descend into every directory given
+    #[arg(short, long)]
+    pub(crate) recursive: bool,
+    /// Run what a suite file lists; may repeat, and mix with paths
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) file: Vec<PathBuf>,
+    /// Leave out the scripts and directories that match
+    #[arg(long, value_name = "GLOB")]
+    pub(crate) exclude: Vec<String>,
+    /// Run only what did not pass last time
+    #[arg(long)]
+    pub(crate) failed: bool,
+    /// Run only the tests, or the scripts, whose name holds TEXT
+    #[arg(short = 'k', long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
+    pub(crate) filter: Vec<String>,
+    /// Run only the tests with this tag
+    #[arg(long, value_parser = NonEmptyStringValueParser::new())]
+    pub(crate) tag: Vec<String>,
+    /// Leave out the tests with this tag
+    #[arg(long, value_name = "TAG", value_parser = NonEmptyStringValueParser::new())]
+    pub(crate) exclude_tag: Vec<String>,
+    /// Run scripts and tests in a random order
+    #[arg(long)]
+    pub(crate) shuffle: bool,
+    /// The seed of any shuffle, to repeat an earlier order
+    #[arg(long, value_name = "N")]
+    pub(crate) seed: Option<u64>,
+    /// Print the selected scripts, and run nothing
+    #[arg(long)]
+    pub(crate) list: bool,
+    /// Print the tests of each script in order, without running their bodies
+    #[arg(long, conflicts_with = "list")]
+    pub(crate) list_tests: bool,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Running")]
+pub(crate) struct RunFlags {
+    /// Run N instances of every script, all at once [default N: 1; 0 is serial]
+    #[arg(short, long, value_name = "N", num_args = 0..=1, default_missing_value = "1")]
+    pub(crate) parallel: Vec<OsString>,
+    /// Run at most N processes at a time, the slowest scripts first
+    #[arg(short, long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub(crate) jobs: Option<u64>,
+    /// End a script after this long: 30s, 2m, 500ms, or bare seconds
+    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
+    pub(crate) timeout: Option<Duration>,
+    /// Start nothing more once N scripts have failed [default N: 1]
+    #[arg(short = 'x', long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "1", value_parser = value_parser!(u64).range(1..))]
+    pub(crate) fail_fast: Option<u64>,
+    /// Run a failing script again, up to N times; a later pass is marked flaky
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=100))]
+    pub(crate) retries: Option<u32>,
+    /// Run again whatever an edit affects, until Ctrl-C
+    #[arg(long, conflicts_with_all = ["list", "list_tests", "merge", "no_run"])]
+    pub(crate) watch: bool,
+    /// Leave the processes that a script starts running after it ends
+    #[arg(long)]
+    pub(crate) keep_children: bool,
+    /// Run every script that is not in Rust with this interpreter
+    #[arg(long, value_name = "CMD", value_parser = values::words)]
+    pub(crate) exec: Option<Words>,
+    /// Add lib to Perl's library path
+    #[arg(short, long)]
+    pub(crate) lib: bool,
+    /// Add blib/lib and blib/arch to Perl's library path
+    #[arg(short, long)]
+    pub(crate) blib: bool,
+    /// Add DIR to Perl's library path
+    #[arg(short = 'I', long, value_name = "DIR")]
+    pub(crate) include: Vec<PathBuf>,
+    /// Ask manual steps on the terminal
+    #[arg(long)]
+    pub(crate) interactive: bool,
+    /// Ask manual steps in a dialog
+    #[arg(long)]
+    pub(crate) gui: bool,
+    /// Speak manual steps aloud
+    #[arg(long)]
+    pub(crate) voice: bool,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct ConsoleFlags {
+    /// Print . F E or S for each check, then failures and the summary
+    #[arg(short, long, overrides_with = "quiet")]
+    pub(crate) minimal: bool,
+    /// Print only the overview, failures, errors and summary
+    #[arg(short, long, overrides_with = "minimal")]
+    pub(crate) quiet: bool,
+    /// Print the UTC time between scripts
+    #[arg(short, long)]
+    pub(crate) timestamp: bool,
+    /// When to use colour; auto heeds NO_COLOR
+    #[arg(long, value_name = "WHEN", default_value = "auto")]
+    pub(crate) color: ColorChoice,
+    /// List the N slowest scripts
+    #[arg(long, value_name = "N")]
+    pub(crate) slowest: Option<usize>,
+    /// Keep a plain copy of the output
+    #[arg(long, value_name = "FILE")]
+    pub(crate) log: Option<PathBuf>,
+    /// Stream events as JSON lines while running; `-` is standard output
+    #[arg(long, value_name = "FILE")]
+    pub(crate) events: Option<PathBuf>,
+    /// Add a header fact to the Run and every report
+    #[arg(long, value_name = "KEY=VALUE", value_parser = values::key_and_value)]
+    pub(crate) meta: Vec<(String, String)>,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Load")]
+pub(crate) struct LoadFlags {
+    /// Run the script N times in each slot; with --rate, N times in all
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    pub(crate) repeat: Option<u64>,
+    /// Keep starting the script again for this long
+    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
+    pub(crate) duration: Option<Duration>,
+    /// Bring the slots, or the rate, in gradually over this long
+    #[arg(long, value_name = "DURATION", value_parser = values::parse_duration)]
+    pub(crate) ramp: Option<Duration>,
+    /// Start each script on a schedule, such as 200/s, in at most -p slots
+    #[arg(long, value_parser = values::rate)]
+    pub(crate) rate: Option<f64>,
+    /// Fail unless this holds: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
+    #[arg(long, value_name = "RULE")]
+    pub(crate) threshold: Vec<Rule>,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "More than one machine")]
+pub(crate) struct ClusterFlags {
+    /// Run part M of N of the scripts; `auto` asks the CI or cluster
+    #[arg(long, value_name = "M/N", value_parser = values::share, conflicts_with_all = ["node", "failed"])]
+    pub(crate) shard: Option<Share>,
+    /// Balance the shards by the durations in a saved Run
+    #[arg(long, value_name = "FILE")]
+    pub(crate) balance: Option<PathBuf>,
+    /// Be load node M of N, and number instances across the nodes; or `auto`
+    #[arg(long, value_name = "M/N", value_parser = values::share)]
+    pub(crate) node: Option<Share>,
+    /// Build, then start at this time: RFC 3339, or seconds since the epoch
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    pub(crate) start_at: Option<DateTime<Utc>>,
+    /// Run nothing: join saved Runs, and report on the whole
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "file", "list", "list_tests", "no_run"])]
+    pub(crate) merge: Vec<PathBuf>,
+}
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Other")]
+pub(crate) struct OtherFlags {
+    /// Use this profile of runtests.toml
+    #[arg(long, value_name = "NAME", conflicts_with = "no_config")]
+    pub(crate) profile: Option<String>,
+    /// Do not read runtests.toml
+    #[arg(long)]
+    pub(crate) no_config: bool,
+    /// Build the Rust scripts, and run nothing
+    #[arg(long)]
+    pub(crate) no_run: bool,
+    /// Empty the cache
+    #[arg(long)]
+    pub(crate) clean: bool,
+    /// Print a completion script for a shell
+    #[arg(long, value_name = "SHELL")]
+    pub(crate) completions: Option<clap_complete::Shell>,
+    /// Print the man page
+    #[arg(long)]
+    pub(crate) man: bool,
+}

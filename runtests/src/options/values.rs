@@ -1,0 +1,166 @@
+//! The small languages of flag values: durations, rates, times and shares.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+
+/// Longer than any run, and short enough to add to any clock.
+pub(super) const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+
+/// `30s`, `2m`, `1m30s`, `500ms`, or bare seconds.
+pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
+    let duration = match text.trim().parse::<f64>() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => humantime::parse_duration(text).ok(),
+    };
+    duration
+        .filter(|&duration| duration <= LONGEST)
+        .ok_or_else(|| format!("`{text}` is not a duration such as 30s, 2m or 500ms"))
+}
+
+pub(super) fn positive_duration(text: &str) -> Result<Duration, String> {
+    Some(parse_duration(text)?)
+        .filter(|duration| !duration.is_zero())
+        .ok_or_else(|| "it must be more than zero".into())
+}
+
+/// `200/s`, `30/m`, `5/h` or a bare number, as starts a second.
+pub(super) fn rate(text: &str) -> Result<f64, String> {
+    let (number, unit) = text.split_once('/').unwrap_or((text, "s"));
+    let seconds = match unit.trim() {
+        "s" | "sec" => Some(1.0),
+        "m" | "min" => Some(60.0),
+        "h" => Some(3600.0),
+        _ => None,
+    };
+    let rate = number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .zip(seconds)
+        .map(|(number, seconds)| number / seconds);
+    rate.filter(|rate| (1e-6..=1e6).contains(rate))
+        .ok_or_else(|| {
+            "a rate is above zero and at most a million a second, such as 200/s or 30/m".into()
+        })
+}
+
+/// RFC 3339, or seconds since the epoch as `date +%s` prints them.
+pub(super) fn time(text: &str) -> Result<DateTime<Utc>, String> {
+    let time = match text.trim_start_matches('@').parse::<i64>() {
+        // A small number is a delay or a time of day by mistake, and would start the nodes apart.
+        Ok(seconds) => DateTime::from_timestamp(seconds, 0)
+            .filter(|_| (1_000_000_000..10_000_000_000).contains(&seconds)),
+        Err(_) => DateTime::parse_from_rfc3339(text)
+            .ok()
+            .map(|time| time.to_utc()),
+    };
+    time.ok_or_else(|| "a time is like 2027-01-31T09:00:00Z, or seconds since the epoch".into())
+}
+
+pub(super) fn key_and_value(text: &str) -> Result<(String, String), String> {
+    let pair = text.split_once('=').filter(|(key, _)| !key.is_empty());
+    pair.map(|(key, value)| (key.into(), value.into()))
+        .ok_or_else(|| "it must be KEY=VALUE".into())
+}
+
+/// A command, split into words as a shell would.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Words(pub(crate) Vec<String>);
+
+pub(super) fn words(text: &str) -> Result<Words, String> {
+    shlex::split(text)
+        .map(Words)
+        .ok_or_else(|| "it has an unclosed quote".into())
+}
+
+/// Part `index`, from 1, of `count`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Share {
+    pub(crate) index: u32,
+    pub(crate) count: u32,
+}
+
+/// Each engine's variable for the index, the number that it starts at, and that for the count.
+const ENGINES: [(&str, &str, u32); 6] = [
+    ("SLURM_ARRAY_TASK_ID", "SLURM_ARRAY_TASK_COUNT", 0),
+    ("JOB_COMPLETION_INDEX", "", 0),
+    ("CI_NODE_INDEX", "CI_NODE_TOTAL", 1),
+    ("CIRCLE_NODE_INDEX", "CIRCLE_NODE_TOTAL", 0),
+    ("BUILDKITE_PARALLEL_JOB", "BUILDKITE_PARALLEL_JOB_COUNT", 0),
+    ("SLURM_PROCID", "SLURM_NTASKS", 0),
+];
+
+/// `M/N`, `auto`, or `auto/N`.
+pub(super) fn share(text: &str) -> Result<Share, String> {
+    let number = |text: &str| {
+        text.trim()
+            .parse::<u32>()
+            .map_err(|_| "it must be M/N, auto or auto/N".to_owned())
+    };
+    let (index, count) = match text.split_once('/') {
+        None if text == "auto" => from_engine(None)?,
+        Some(("auto", count)) => from_engine(Some(number(count)?))?,
+        Some((index, count)) => (number(index)?, number(count)?),
+        None => (number("")?, 0),
+    };
+    if (1..=count).contains(&index) {
+        Ok(Share { index, count })
+    } else {
+        Err(format!(
+            "there is no part {index} of {count}: parts are numbered from 1"
+        ))
+    }
+}
+
+fn from_engine(count: Option<u32>) -> Result<(u32, u32), String> {
+    let read = |name: &str| {
+        let value = std::env::var(name).ok().filter(|value| !value.is_empty());
+        value
+            .map(|value| {
+                value
+                    .trim()
+                    .parse::<u32>()
+                    .map_err(|_| format!("{name} is `{value}`, not a number"))
+            })
+            .transpose()
+    };
+    for (index_name, count_name, base) in ENGINES {
+        let Some(mut index) = read(index_name)? else {
+            continue;
+        };
+        if index_name == "SLURM_ARRAY_TASK_ID" {
+            let (first, step) = (
+                read("SLURM_ARRAY_TASK_MIN")?.unwrap_or(0),
+                read("SLURM_ARRAY_TASK_STEP")?.unwrap_or(1),
+            );
+            index = index.saturating_sub(first) / step.max(1);
+        }
+        let count = match count {
+            Some(count) => count,
+            None => read(count_name)?.ok_or_else(|| {
+                format!(
+                    "{index_name} is set, but nothing says how many parts there are: use auto/N"
+                )
+            })?,
+        };
+        return Ok((index.saturating_add(1) - base, count));
+    }
+    Err(format!(
+        "none of {} is set: use M/N",
+        ENGINES.map(|(name, ..)| name).join(", ")
+    ))
+}
+
+/// What tells one launch of a job from the next, so that a file left by an earlier one is refused.
+pub(crate) fn job_id() -> Option<String> {
+    let names = [
+        "RUNTESTS_RUN_ID",
+        "SLURM_ARRAY_JOB_ID",
+        "SLURM_JOB_ID",
+        "CI_PIPELINE_ID",
+        "CIRCLE_WORKFLOW_WORKSPACE_ID",
+        "BUILDKITE_BUILD_ID",
+    ];
+    names.into_iter().find_map(|name| std::env::var(name).ok())
+}

@@ -1,0 +1,114 @@
+//! A started script: the leader of a process group.
+
+use std::os::fd::OwnedFd;
+
+use libc::{c_int, pid_t};
+
+use super::groups::Group;
+
+pub(crate) struct Child {
+    pub(super) pid: pid_t,
+    pub(super) group: Group,
+    /// Becomes readable when the process exits. Without one, its exit has to be polled for.
+    pub(super) exit_fd: Option<OwnedFd>,
+    exit: Option<Exit>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exit {
+    Code(i32),
+    Signal(i32),
+    /// Another part of the host program reaped the process.
+    Unknown,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Signal {
+    Terminate = libc::SIGTERM as isize,
+    Kill = libc::SIGKILL as isize,
+}
+
+impl Child {
+    pub(super) fn new(pid: pid_t, exit_fd: Option<OwnedFd>) -> Self {
+        Self {
+            pid,
+            group: Group::register(pid),
+            exit_fd,
+            exit: None,
+        }
+    }
+
+    /// Reaps the process if it has exited.
+    pub(crate) fn try_wait(&mut self) -> Option<Exit> {
+        if self.exit.is_none() {
+            let mut status = 0;
+            // SAFETY: the pointer is to a live integer.
+            self.exit = match unsafe { libc::waitpid(self.pid, &mut status, libc::WNOHANG) } {
+                0 => None,
+                -1 => Some(Exit::Unknown),
+                _ if libc::WIFEXITED(status) => Some(Exit::Code(libc::WEXITSTATUS(status))),
+                _ => Some(Exit::Signal(libc::WTERMSIG(status))),
+            };
+        }
+        self.exit
+    }
+
+    /// Signals the whole group, and the leader even if it has moved to another.
+    pub(crate) fn signal(&self, signal: Signal) {
+        self.group.signal(signal as c_int);
+        // SAFETY: both take plain integers, and until the child is reaped its id is its own.
+        unsafe {
+            if self.exit.is_none() && libc::getpgid(self.pid) != self.pid {
+                libc::kill(self.pid, signal as c_int);
+            }
+        }
+    }
+
+    /// Whether any process is left in the group, if only as a zombie.
+    pub(crate) fn has_members(&self) -> bool {
+        self.group.signal(0)
+    }
+}
+
+impl Drop for Child {
+    /// Only a runner that is giving up drops a live child, and then it must not outlive the run.
+    fn drop(&mut self) {
+        if self.exit.is_none() {
+            self.signal(Signal::Kill);
+            self.try_wait();
+        }
+    }
+}
+
+/// Such as `SIGSEGV (segmentation fault)`.
+pub(crate) fn signal_name(signal: i32) -> String {
+    let name = match signal {
+        libc::SIGHUP => "SIGHUP (hang-up)",
+        libc::SIGINT => "SIGINT (interrupt)",
+        libc::SIGQUIT => "SIGQUIT (quit)",
+        libc::SIGILL => "SIGILL (illegal instruction)",
+        libc::SIGTRAP => "SIGTRAP (trap)",
+        libc::SIGABRT => "SIGABRT (abort)",
+        libc::SIGBUS => "SIGBUS (bus error)",
+        libc::SIGFPE => "SIGFPE (arithmetic error)",
+        libc::SIGKILL => "SIGKILL (killed, perhaps for lack of memory)",
+        libc::SIGUSR1 => "SIGUSR1",
+        libc::SIGSEGV => "SIGSEGV (segmentation fault)",
+        libc::SIGUSR2 => "SIGUSR2",
+        libc::SIGPIPE => "SIGPIPE (broken pipe)",
+        libc::SIGALRM => "SIGALRM (alarm)",
+        libc::SIGTERM => "SIGTERM (terminated)",
+        libc::SIGXCPU => "SIGXCPU (CPU time limit)",
+        libc::SIGXFSZ => "SIGXFSZ (file size limit)",
+        libc::SIGSYS => "SIGSYS (bad system call)",
+        _ => return format!("signal {signal}"),
+    };
+    name.into()
+}
+
+impl Exit {
+    /// How a Rust program ends after a stack overflow, or a panic that cannot unwind.
+    pub(crate) fn is_abort(self) -> bool {
+        self == Self::Signal(libc::SIGABRT)
+    }
+}

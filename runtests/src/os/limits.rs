@@ -1,0 +1,160 @@
+//! What the machine allows: open files, processes and processor time.
+
+use std::io;
+use std::sync::OnceLock;
+use std::time::Instant;
+
+/// Two pipes, and a handle that tells of the exit.
+const FILES_EACH: u64 = 3;
+const FILES_SPARE: u64 = 32;
+const FILES_A_WORKER: u64 = 12;
+
+/// The limit on open files before we raised it. Scripts get it back, since `select` breaks above it.
+static ORIGINAL: OnceLock<libc::rlimit> = OnceLock::new();
+
+macro_rules! limit_of {
+    ($resource:expr) => {{
+        let mut limit = libc::rlimit {
+            rlim_cur: libc::RLIM_INFINITY,
+            rlim_max: libc::RLIM_INFINITY,
+        };
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::getrlimit($resource, &mut limit) };
+        limit
+    }};
+}
+
+/// Raises the soft limit on open files for this many live scripts, or says which limit forbids them.
+pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> {
+    let needed = processes
+        .saturating_mul(FILES_EACH)
+        .saturating_add(FILES_SPARE + workers * FILES_A_WORKER);
+    let files = limit_of!(libc::RLIMIT_NOFILE);
+    if needed > files.rlim_cur {
+        let raised = libc::rlimit {
+            rlim_cur: needed.saturating_add(256).min(files.rlim_max),
+            ..files
+        };
+        // SAFETY: the pointer is to a live `rlimit`.
+        if needed > files.rlim_max || unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0
+        {
+            return Err(format!(
+                "they need {needed} open files, and the hard limit on open files (ulimit -Hn) is {}",
+                files.rlim_max
+            ));
+        }
+        ORIGINAL.get_or_init(|| files);
+    }
+    if processes <= 8 {
+        return Ok(());
+    }
+    let from_file = |path: &str| {
+        std::fs::read_to_string(path)
+            .ok()?
+            .trim()
+            .parse::<u64>()
+            .ok()
+    };
+    let limits = [
+        (
+            "the limit on a user's processes (ulimit -u)",
+            (super::user_id() != 0).then(|| limit_of!(libc::RLIMIT_NPROC).rlim_cur),
+        ),
+        ("kernel.pid_max", from_file("/proc/sys/kernel/pid_max")),
+        (
+            "kernel.threads-max",
+            from_file("/proc/sys/kernel/threads-max"),
+        ),
+        (
+            "the control group's pids.max",
+            from_file("/sys/fs/cgroup/pids.max"),
+        ),
+    ];
+    for (name, limit) in limits {
+        if let Some(limit) = limit.filter(|&limit| limit <= processes + workers) {
+            return Err(format!("{name} is {limit}"));
+        }
+    }
+    // Growing the table of descriptors stalls a process for milliseconds once it has threads, so
+    // grow it in one step, before the workers exist.
+    // SAFETY: this only opens and closes a spare copy of standard error.
+    unsafe {
+        libc::close(libc::fcntl(
+            2,
+            libc::F_DUPFD_CLOEXEC,
+            needed as libc::c_int - 1,
+        ))
+    };
+    Ok(())
+}
+
+/// Safe to call between `fork` and `execve`.
+pub(super) fn restore_open_files() {
+    if let Some(original) = ORIGINAL.get() {
+        // SAFETY: the pointer is to a live `rlimit`.
+        unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, original) };
+    }
+}
+
+/// Whether a start failed because of the machine, and not because of the script.
+pub(crate) fn is_out_of_resources(error: &io::Error) -> bool {
+    matches!(
+        error.raw_os_error(),
+        Some(libc::EAGAIN | libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::ENOSPC)
+    )
+}
+
+/// Measures how busy the processors are.
+pub(crate) struct CpuClock {
+    began: Instant,
+    ours: f64,
+    machine: Option<(f64, f64)>,
+}
+
+impl CpuClock {
+    pub(crate) fn start() -> Self {
+        Self {
+            began: Instant::now(),
+            ours: cpu_seconds(),
+            machine: idle_and_all_ticks(),
+        }
+    }
+
+    /// From 0 to 1, since the start: our share of the cores that we may use or, if it is more,
+    /// everyone's share of the machine.
+    pub(crate) fn busy(&self, cores: u64) -> f64 {
+        let ours = (cpu_seconds() - self.ours) / self.began.elapsed().as_secs_f64() / cores as f64;
+        let machine = self
+            .machine
+            .zip(idle_and_all_ticks())
+            .map(|(then, now)| 1.0 - (now.0 - then.0) / (now.1 - then.1));
+        ours.max(machine.unwrap_or(0.0))
+    }
+}
+
+fn idle_and_all_ticks() -> Option<(f64, f64)> {
+    let stat = std::fs::read_to_string("/proc/stat").ok()?;
+    let ticks: Vec<f64> = stat
+        .split_whitespace()
+        .skip(1)
+        .take(8)
+        .map_while(|field| field.parse().ok())
+        .collect();
+    Some((ticks.get(3)? + ticks.get(4)?, ticks.iter().sum()))
+}
+
+fn cpu_seconds() -> f64 {
+    let used = |who| {
+        // SAFETY: all-zero is a valid `rusage`, and the pointer is to it.
+        let usage = unsafe {
+            let mut usage: libc::rusage = std::mem::zeroed();
+            libc::getrusage(who, &mut usage);
+            usage
+        };
+        [usage.ru_utime, usage.ru_stime]
+            .iter()
+            .map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6)
+            .sum::<f64>()
+    };
+    used(libc::RUSAGE_SELF) + used(libc::RUSAGE_CHILDREN)
+}

@@ -1,0 +1,247 @@
+//! Starts a program in a group of its own, with pipes for its output.
+
+use std::ffi::{CStr, CString, OsStr, OsString};
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+
+use super::{Child, Pipe};
+
+fn c_string(text: &OsStr) -> io::Result<CString> {
+    CString::new(text.as_bytes())
+        .map_err(|_| io::Error::other("an argument or variable holds a NUL byte"))
+}
+
+fn os_str(text: &CStr) -> &OsStr {
+    OsStr::from_bytes(text.to_bytes())
+}
+
+/// Variables as `NAME=value`, ready for `execve` and cheap to copy for each script.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Environment(pub(super) Vec<Arc<CStr>>);
+
+impl Environment {
+    pub(crate) fn inherited() -> Self {
+        let pairs = std::env::vars_os().filter_map(|(name, value)| pair(&name, &value).ok());
+        Self(pairs.collect())
+    }
+
+    pub(crate) fn get(&self, name: impl AsRef<OsStr>) -> Option<&OsStr> {
+        self.0.iter().find_map(|pair| value_of(pair, name.as_ref()))
+    }
+
+    pub(crate) fn remove(&mut self, name: impl AsRef<OsStr>) {
+        self.0
+            .retain(|pair| value_of(pair, name.as_ref()).is_none());
+    }
+
+    pub(crate) fn set(
+        &mut self,
+        name: impl AsRef<OsStr>,
+        value: impl AsRef<OsStr>,
+    ) -> io::Result<()> {
+        self.remove(&name);
+        self.0.push(pair(name.as_ref(), value.as_ref())?);
+        Ok(())
+    }
+}
+
+fn pair(name: &OsStr, value: &OsStr) -> io::Result<Arc<CStr>> {
+    Ok(c_string(&[name, value].join(OsStr::new("=")))?.into())
+}
+
+fn value_of<'a>(pair: &'a CStr, name: &OsStr) -> Option<&'a OsStr> {
+    Some(OsStr::from_bytes(
+        pair.to_bytes()
+            .strip_prefix(name.as_bytes())?
+            .strip_prefix(b"=")?,
+    ))
+}
+
+/// A command that can be started many times.
+#[derive(Debug)]
+pub(crate) struct Program {
+    pub(super) path: CString,
+    /// From the program's own name on.
+    pub(super) args: Vec<CString>,
+    pub(super) env: Environment,
+    pub(super) cwd: Option<CString>,
+}
+
+impl Program {
+    pub(crate) fn new(
+        path: &Path,
+        args: &[OsString],
+        env: Environment,
+        cwd: Option<&Path>,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            path: c_string(path.as_os_str())?,
+            args: args
+                .iter()
+                .map(|arg| c_string(arg))
+                .collect::<Result<_, _>>()?,
+            env,
+            cwd: cwd.map(|cwd| c_string(cwd.as_os_str())).transpose()?,
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Stdin<'a> {
+    Null,
+    Fd(BorrowedFd<'a>),
+    /// May be the terminal. The child then gets a session of its own, since job control would
+    /// stop a background group that reads it.
+    Terminal(BorrowedFd<'a>),
+}
+
+/// What one start needs.
+pub(super) struct Request<'a> {
+    pub(super) program: &'a Program,
+    /// Variables that `program` does not have.
+    pub(super) more_env: &'a Environment,
+    pub(super) stdio: [BorrowedFd<'a>; 3],
+    pub(super) own_session: bool,
+}
+
+/// One for each thread that starts scripts. On Linux they are killed if that thread dies.
+pub(crate) struct Spawner {
+    null: File,
+    #[cfg(target_os = "linux")]
+    cloner: Option<super::clone::Cloner>,
+}
+
+impl Spawner {
+    pub(crate) fn new() -> io::Result<Self> {
+        let null = File::open("/dev/null")?;
+        Ok(Self {
+            #[cfg(target_os = "linux")]
+            cloner: super::clone::Cloner::new(null.as_fd()),
+            null,
+        })
+    }
+
+    /// Returns the child, and its standard output and error.
+    pub(crate) fn spawn(
+        &mut self,
+        program: &Program,
+        more_env: &Environment,
+        stdin: Stdin<'_>,
+    ) -> io::Result<(Child, [Pipe; 2])> {
+        let ((stdout, stdout_end), (stderr, stderr_end)) = (io::pipe()?, io::pipe()?);
+        let pipes = [Pipe::new(stdout)?, Pipe::new(stderr)?];
+        let input = match stdin {
+            Stdin::Null => self.null.as_fd(),
+            Stdin::Fd(fd) | Stdin::Terminal(fd) => fd,
+        };
+        let stdio = [input, stdout_end.as_fd(), stderr_end.as_fd()];
+        let request = Request {
+            program,
+            more_env,
+            stdio,
+            own_session: matches!(stdin, Stdin::Terminal(_)),
+        };
+        #[cfg(target_os = "linux")]
+        if let Some(cloner) = &mut self.cloner {
+            match cloner.spawn(&request, self.null.as_fd()) {
+                Some(child) => return Ok((child?, pipes)),
+                None => self.cloner = None,
+            }
+        }
+        Ok((spawn_portably(&request)?, pipes))
+    }
+}
+
+fn spawn_portably(request: &Request<'_>) -> io::Result<Child> {
+    let Request {
+        program,
+        more_env,
+        stdio: [stdin, stdout, stderr],
+        own_session,
+    } = *request;
+    let mut command = Command::new(os_str(&program.path));
+    if let Some((name, args)) = program.args.split_first() {
+        command
+            .arg0(os_str(name))
+            .args(args.iter().map(|arg| os_str(arg)));
+    }
+    command.env_clear();
+    for pair in program.env.0.iter().chain(&more_env.0) {
+        let mut parts = pair
+            .to_bytes()
+            .splitn(2, |&byte| byte == b'=')
+            .map(OsStr::from_bytes);
+        command.envs(parts.next().zip(parts.next()));
+    }
+    if let Some(cwd) = &program.cwd {
+        command.current_dir(os_str(cwd));
+    }
+    command
+        .stdin(stdin.try_clone_to_owned()?)
+        .stdout(stdout.try_clone_to_owned()?)
+        .stderr(stderr.try_clone_to_owned()?);
+    // SAFETY: `prepare_child` makes only async-signal-safe calls.
+    unsafe {
+        command.pre_exec(move || {
+            if prepare_child(own_session) {
+                Ok(())
+            } else {
+                Err(io::Error::last_os_error())
+            }
+        });
+    }
+    Ok(Child::new(command.spawn()?.id() as libc::pid_t, None))
+}
+
+/// Runs in the child before `execve`, and says whether all went well.
+pub(super) fn prepare_child(own_session: bool) -> bool {
+    super::limits::restore_open_files();
+    // SAFETY: these take plain integers, and change only the calling process.
+    unsafe {
+        #[cfg(target_os = "linux")]
+        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+        if own_session {
+            libc::setsid() != -1
+        } else {
+            libc::setpgid(0, 0) == 0
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::super::Exit;
+    use super::*;
+
+    #[test]
+    fn the_portable_way_passes_arguments_variables_and_folder() {
+        let (mut output, end) = io::pipe().unwrap();
+        let mut env = Environment::default();
+        env.set("A", "b=c").unwrap();
+        let args = ["sh", "-c", "echo $A $0; pwd; exit 7", "x y"].map(OsString::from);
+        let program = Program::new(Path::new("/bin/sh"), &args, env, Some(Path::new("/"))).unwrap();
+        let request = Request {
+            program: &program,
+            more_env: &Environment::default(),
+            stdio: [end.as_fd(); 3],
+            own_session: false,
+        };
+        let mut child = spawn_portably(&request).unwrap();
+        drop(end);
+        let mut text = String::new();
+        output.read_to_string(&mut text).unwrap();
+        assert_eq!(text, "b=c x y\n/\n");
+        assert_eq!(
+            std::iter::repeat_with(|| child.try_wait()).flatten().next(),
+            Some(Exit::Code(7))
+        );
+    }
+}

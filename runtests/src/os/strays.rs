@@ -1,0 +1,86 @@
+//! Finds the processes that a script left behind. Without `/proc`, none can be named.
+
+use std::fs;
+use std::os::fd::AsRawFd;
+
+use libc::pid_t;
+
+use super::{Child, Pipe, Signal, groups};
+
+pub(crate) struct Stray {
+    pid: pid_t,
+    name: String,
+    /// It is no longer in the script's group, and was found by the pipe that it holds.
+    escaped: bool,
+}
+
+impl Stray {
+    /// The live members of the child's group, and whoever else writes to these pipes. `None` if
+    /// the system does not say.
+    pub(crate) fn find(child: &Child, pipes: &[&Pipe]) -> Option<Vec<Self>> {
+        let own_link =
+            |pipe: &&Pipe| fs::read_link(format!("/proc/self/fd/{}", pipe.reader.as_raw_fd())).ok();
+        let pipes: Vec<_> = pipes.iter().filter_map(own_link).collect();
+        let holds_a_pipe = |pid| {
+            let fds = fs::read_dir(format!("/proc/{pid}/fd"))
+                .into_iter()
+                .flatten()
+                .flatten();
+            fds.filter_map(|fd| fs::read_link(fd.path()).ok())
+                .any(|target| pipes.contains(&target))
+        };
+        let runner = std::process::id() as pid_t;
+        let mut strays = Vec::new();
+        for entry in fs::read_dir("/proc").ok()?.flatten() {
+            let Some(pid) = entry
+                .file_name()
+                .to_str()
+                .and_then(|name| name.parse().ok())
+            else {
+                continue;
+            };
+            // SAFETY: `getpgid` takes a plain integer.
+            let group = unsafe { libc::getpgid(pid) };
+            let escaped = group != child.pid;
+            if escaped
+                && (pipes.is_empty()
+                    || pid == runner
+                    || groups::is_live(group)
+                    || !holds_a_pipe(pid))
+            {
+                continue;
+            }
+            // A child of ours that holds the pipe is another script, caught just before its `execve`.
+            if let Some((name, _)) =
+                name_and_parent(pid).filter(|&(_, parent)| !escaped || parent != runner)
+            {
+                strays.push(Self { pid, name, escaped });
+            }
+        }
+        Some(strays)
+    }
+
+    /// Signals it, unless the signal to the script's group already does.
+    pub(crate) fn signal(&self, signal: Signal) {
+        if self.escaped {
+            // SAFETY: `kill` takes plain integers, and this id is of one process.
+            unsafe { libc::kill(self.pid, signal as libc::c_int) };
+        }
+    }
+}
+
+impl std::fmt::Display for Stray {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} (pid {})", self.name, self.pid)
+    }
+}
+
+/// `None` for a zombie, or a process that is gone.
+fn name_and_parent(pid: pid_t) -> Option<(String, pid_t)> {
+    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
+    let mut fields = rest.split(' ');
+    let (state, parent) = (fields.next()?, fields.next()?.parse().ok()?);
+    (!matches!(state, "Z" | "X")).then(|| (name.to_owned(), parent))
+}

@@ -1,0 +1,86 @@
+//! Standard output, or the writer that stands in for it, and whether anyone still reads it.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, PoisonError};
+
+use crate::options::SharedWriter;
+use crate::{Error, os, text};
+
+/// Clones write to the same place.
+#[derive(Clone)]
+pub(crate) struct Output {
+    writer: Option<SharedWriter>,
+    closed: Arc<AtomicBool>,
+}
+
+impl Output {
+    pub(crate) fn new(writer: Option<SharedWriter>) -> Self {
+        Self {
+            writer,
+            closed: Arc::default(),
+        }
+    }
+
+    pub(super) fn is_terminal(&self) -> bool {
+        self.writer.is_none()
+            && io::stdout().is_terminal()
+            && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    }
+
+    /// The reader has gone, as after `| head -1`.
+    pub(crate) fn is_closed(&self) -> bool {
+        self.closed.load(Relaxed)
+    }
+
+    /// Notices a reader that has gone even while there is nothing to write.
+    pub(crate) fn look_for_reader(&self) {
+        if self.writer.is_none() && os::stdout_is_closed() {
+            self.closed.store(true, Relaxed);
+        }
+    }
+
+    fn with<T>(&self, mut act: impl FnMut(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+        loop {
+            let result = match &self.writer {
+                Some(writer) => act(&mut *writer.lock().unwrap_or_else(PoisonError::into_inner)),
+                None => act(&mut io::stdout()),
+            };
+            match result.as_ref().map_err(io::Error::kind) {
+                // Node and some CI agents leave the pipe that they hand down non-blocking.
+                Err(ErrorKind::WouldBlock) if self.writer.is_none() => {
+                    std::thread::sleep(std::time::Duration::from_millis(1))
+                }
+                Err(ErrorKind::BrokenPipe) => {
+                    self.closed.store(true, Relaxed);
+                    return result;
+                }
+                _ => return result,
+            }
+        }
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.with(|writer| writer.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.with(|writer| writer.flush())
+    }
+}
+
+/// Makes a file that is written while the run goes on, and the folders above it.
+pub(crate) fn create(path: &Path) -> Result<File, Error> {
+    let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
+    folder.and_then(|()| File::create(path)).map_err(|error| {
+        Error::usage(format_args!(
+            "cannot write {}: {}",
+            text::path(path),
+            text::cause(&error)
+        ))
+    })
+}

@@ -1,0 +1,116 @@
+//! The status line of a terminal: how far the run is, and what it is waiting for.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::{Duration, Instant};
+
+use crate::execute::{Launch, Pace, Slot};
+use crate::load::Tally;
+use crate::{Run, text};
+
+const REDRAW: Duration = Duration::from_millis(100);
+
+pub(super) struct Progress {
+    pace: Pace,
+    scripts: usize,
+    began: Instant,
+    drawn: Instant,
+    /// With when each started.
+    running: BTreeMap<Slot, Instant>,
+    done: u64,
+    /// How many were done at each redraw of the last second or so.
+    recent: VecDeque<(Instant, u64)>,
+}
+
+pub(super) fn bar(fraction: f64) -> String {
+    let cells = (super::screen::width() / 8).clamp(5, 20);
+    format!(
+        "[{:cells$}]",
+        "=".repeat((fraction.clamp(0.0, 1.0) * cells as f64) as usize)
+    )
+}
+
+impl Progress {
+    pub(super) fn new(pace: Pace, scripts: usize) -> Self {
+        let now = Instant::now();
+        Self {
+            pace,
+            scripts,
+            began: now,
+            drawn: now,
+            running: BTreeMap::new(),
+            done: 0,
+            recent: [(now, 0)].into(),
+        }
+    }
+
+    pub(super) fn started(&mut self, slot: Slot) {
+        self.running.insert(slot, Instant::now());
+    }
+
+    pub(super) fn finished(&mut self, slot: Slot) {
+        self.running.remove(&slot);
+        self.done += 1;
+    }
+
+    /// The line, if it is time for a new one.
+    pub(super) fn line(&mut self, run: &Run, tally: &Tally, launches: &[Launch]) -> Option<String> {
+        let now = Instant::now();
+        if now < self.drawn + REDRAW {
+            return None;
+        }
+        self.drawn = now;
+        let (seconds, until) = ((now - self.began).as_secs_f64(), self.pace.until);
+        let starters = if self.pace.rate.is_some() {
+            self.scripts as u64
+        } else {
+            self.pace.slots(self.scripts)
+        };
+        let total = starters.saturating_mul(until.repeats.unwrap_or(1));
+        let failing = run.statuses.failed + run.statuses.error + run.statuses.timed_out;
+        let (fraction, place) = match until.duration {
+            Some(duration) => (
+                seconds / duration.as_secs_f64(),
+                format!("{seconds:.0}s/{:.0}s", duration.as_secs_f64()),
+            ),
+            None => (
+                self.done as f64 / total.max(1) as f64,
+                format!("{}/{total}", self.done),
+            ),
+        };
+        let mut line = format!("{} {place}  ", bar(fraction));
+        if self.pace.is_looping() || self.pace.instances > 1 {
+            self.recent.push_back((now, self.done));
+            self.recent.drain(..self.recent.len().saturating_sub(12));
+            let (then, done_then) = self.recent[0];
+            let rate = (self.done - done_then) as f64 / (now - then).as_secs_f64();
+            let p95 = Some(tally.overall(seconds))
+                .filter(|stats| stats.count > 0)
+                .map_or("-".into(), |stats| text::seconds(stats.p95));
+            line += &format!(
+                "{rate:.0}/s  {failing} failed  p95 {p95}  {} running",
+                self.running.len()
+            );
+        } else {
+            let mut running: Vec<_> = self.running.iter().collect();
+            running.sort_by_key(|(_, started)| **started);
+            let names: Vec<_> = running
+                .iter()
+                .take(8)
+                .map(|(slot, started)| {
+                    format!(
+                        "{} {}s",
+                        launches[slot.script].name,
+                        (now - **started).as_secs()
+                    )
+                })
+                .collect();
+            line += &format!(
+                "{} passed, {} failed  {}",
+                run.passed,
+                run.failed + run.errors,
+                names.join(", ")
+            );
+        }
+        Some(line)
+    }
+}

@@ -1,0 +1,112 @@
+//! Where the console's text goes: the output, the log, and a status line that stays below both.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use unicode_width::UnicodeWidthChar;
+
+use super::output::{Output, create};
+use super::page::uncoloured;
+use crate::{Error, text};
+
+const ERASE_LINE: &str = "\r\x1b[K";
+
+pub(super) struct Screen {
+    /// `None` if a report has the output to itself, or if writing has failed.
+    output: Option<Output>,
+    log: Option<(String, File)>,
+    status_shown: bool,
+    /// The last line has no ending yet.
+    mid_line: bool,
+    pub(super) errors: Vec<String>,
+}
+
+impl Screen {
+    pub(super) fn new(output: Option<Output>, log: Option<&Path>) -> Result<Self, Error> {
+        let log = log
+            .map(|path| create(path).map(|file| (text::path(path), file)))
+            .transpose()?;
+        Ok(Self {
+            output,
+            log,
+            status_shown: false,
+            mid_line: false,
+            errors: Vec::new(),
+        })
+    }
+
+    pub(super) fn is_unseen(&self) -> bool {
+        self.output.is_none() && self.log.is_none()
+    }
+
+    /// Prints whole lines, starting on a new one.
+    pub(super) fn print(&mut self, text: &str) {
+        if self.mid_line && !text.is_empty() {
+            self.append("\n");
+        }
+        self.append(text);
+    }
+
+    /// Prints from where the last text ended.
+    pub(super) fn append(&mut self, text: &str) {
+        if text.is_empty() {
+            return;
+        }
+        self.clear_status();
+        self.mid_line = !text.ends_with('\n');
+        self.write(text);
+        if let Some((name, Err(error))) = self
+            .log
+            .as_mut()
+            .map(|(name, file)| (name, file.write_all(uncoloured(text).as_bytes())))
+        {
+            self.errors
+                .push(format!("cannot write {name}: {}", text::cause(&error)));
+            self.log = None;
+        }
+    }
+
+    /// Shows a line that the next text replaces. It is cut to fit, since a wrapped one cannot be erased.
+    pub(super) fn status(&mut self, text: &str) {
+        if self.mid_line {
+            return;
+        }
+        let mut room = width().saturating_sub(1);
+        let fits = |letter: &char| {
+            room.checked_sub(letter.width().unwrap_or(8))
+                .map(|left| room = left)
+                .is_some()
+        };
+        let line: String = text::printable(text).chars().take_while(fits).collect();
+        self.write(&format!("\r{line}\x1b[K"));
+        self.status_shown = true;
+    }
+
+    pub(super) fn clear_status(&mut self) {
+        if std::mem::take(&mut self.status_shown) {
+            self.write(ERASE_LINE);
+        }
+    }
+
+    fn write(&mut self, text: &str) {
+        let Some(output) = &mut self.output else {
+            return;
+        };
+        if let Err(error) = output
+            .write_all(text.as_bytes())
+            .and_then(|()| output.flush())
+        {
+            if error.kind() != io::ErrorKind::BrokenPipe {
+                self.errors
+                    .push(format!("cannot write the output: {}", text::cause(&error)));
+            }
+            self.output = None;
+        }
+    }
+}
+
+/// Asked each time, since the window may have been resized.
+pub(super) fn width() -> usize {
+    terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into())
+}

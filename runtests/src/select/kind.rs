@@ -1,0 +1,218 @@
+//! How a file is run, going by its name, its mode and its first line.
+
+use std::ffi::{OsStr, OsString};
+use std::io::Read;
+use std::path::Path;
+
+use crate::options::{Settings, Words};
+use crate::{os, text};
+
+pub(super) const NO_KIND: &str = "it is not executable, and has neither a #! line nor a known extension. Name an interpreter with --exec";
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Rust,
+    Executable,
+    /// The interpreter and its options.
+    Interpreted(Vec<OsString>),
+    /// A file of TAP.
+    Recorded,
+    Stdin,
+    /// It should have been run, and this is why it cannot be.
+    Unusable(String),
+}
+
+fn extension(path: &Path) -> &str {
+    path.extension().and_then(OsStr::to_str).unwrap_or_default()
+}
+
+fn file_name(path: &(impl AsRef<Path> + ?Sized)) -> &[u8] {
+    path.as_ref()
+        .file_name()
+        .unwrap_or_default()
+        .as_encoded_bytes()
+}
+
+pub(crate) fn has_test_name(path: &Path) -> bool {
+    file_name(path).starts_with(b"test_")
+        || (matches!(extension(path), "t" | "bats") && !file_name(path).starts_with(b"."))
+}
+
+/// An editor's or a merge's copy of a script.
+pub(super) fn is_leftover(path: &Path) -> bool {
+    file_name(path).ends_with(b"~")
+        || matches!(extension(path), "bak" | "orig" | "rej" | "swp" | "tmp")
+}
+
+pub(super) fn is_other_rust(path: &Path) -> bool {
+    std::fs::read(path).is_ok_and(|bytes| {
+        let source = text::decode(&bytes);
+        let is_main = |(at, _)| source[..at].trim_end().ends_with("fn");
+        !source.contains("cleartest") && !source.match_indices("main").any(is_main)
+    })
+}
+
+pub(crate) fn is_perl(program: &OsStr) -> bool {
+    file_name(program).starts_with(b"perl")
+}
+
+fn is_shell(program: &OsStr) -> bool {
+    matches!(
+        file_name(program),
+        b"sh" | b"bash" | b"dash" | b"ksh" | b"zsh" | b"ash" | b"bats"
+    )
+}
+
+/// The same as [`of`], except that `--exec` does not make scripts of data files.
+pub(super) fn of_discovered(path: &Path, settings: &Settings) -> Option<Kind> {
+    let data = matches!(
+        extension(path),
+        "json" | "txt" | "md" | "csv" | "yaml" | "yml" | "toml" | "xml" | "log"
+    );
+    if data && !settings.config.interpreters.contains_key(extension(path)) {
+        None
+    } else {
+        of(path, settings)
+    }
+}
+
+/// `None` if the file is not a script.
+pub(super) fn of(path: &Path, settings: &Settings) -> Option<Kind> {
+    let extension = extension(path);
+    let chosen = settings
+        .flags
+        .run
+        .exec
+        .as_ref()
+        .or(settings.config.interpreters.get(extension));
+    if extension == "rs" {
+        return Some(Kind::Rust);
+    }
+    // A pipe, as from `<(command)`, can be read only once.
+    let metadata = path.metadata().ok()?;
+    if !metadata.is_file() || (extension == "tap" && chosen.is_none()) {
+        return Some(Kind::Recorded);
+    }
+    let executable = os::is_executable(&metadata);
+    let mut start = Vec::with_capacity(1024);
+    if let Err(error) =
+        std::fs::File::open(path).and_then(|file| file.take(1024).read_to_end(&mut start))
+    {
+        return Some(if executable {
+            Kind::Executable
+        } else {
+            Kind::Unusable(text::cause(&error))
+        });
+    }
+    let shebang = shebang(&start);
+    if shebang
+        .as_deref()
+        .and_then(interpreter)
+        .is_some_and(|program| file_name(program) == b"runtests")
+    {
+        return Some(Kind::Rust);
+    }
+    let binary = [&b"\x7fELF"[..], b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe"]
+        .iter()
+        .any(|magic| start.starts_with(magic));
+    let command = match (chosen, shebang) {
+        (Some(Words(words)), _) if words.is_empty() => return Some(Kind::Executable),
+        (Some(Words(words)), _) => words.iter().map(OsString::from).collect(),
+        _ if binary => return executable.then_some(Kind::Executable),
+        (None, Some(mut command)) => {
+            // As under prove, `#!perl -T` and `#!./perl` mean the Perl on the PATH.
+            if is_perl(&command[0]) && !Path::new(&command[0]).is_file() {
+                command[0] = "perl".into();
+            }
+            command
+        }
+        (None, None) => by_extension(extension, executable)?
+            .iter()
+            .map(OsString::from)
+            .collect(),
+    };
+    Some(
+        flaw(&start, &command).map_or(Kind::Interpreted(command), |why| Kind::Unusable(why.into())),
+    )
+}
+
+fn by_extension(extension: &str, executable: bool) -> Option<&'static [&'static str]> {
+    Some(match extension {
+        "sh" => &["sh"],
+        "" if executable => &["sh"],
+        "py" => &["python3"],
+        "pl" | "t" => &["perl"],
+        "js" | "mjs" => &["node", "--test-reporter=tap"],
+        "rb" => &["ruby"],
+        "bats" => &["bats", "--tap"],
+        _ => return None,
+    })
+}
+
+/// The words of a `#!` line. We run them ourselves, since the kernel would stumble over a BOM, a
+/// CR or a bare `perl`, and cannot say that it is the interpreter that is missing.
+fn shebang(start: &[u8]) -> Option<Vec<OsString>> {
+    let decoded = text::utf16(start).map(|_| text::decode(start));
+    let start = decoded.as_deref().map_or(
+        start.strip_prefix(text::BOM).unwrap_or(start),
+        str::as_bytes,
+    );
+    let line = start
+        .strip_prefix(b"#!")?
+        .split(|byte| b"\r\n".contains(byte))
+        .next()?;
+    let mut words: Vec<_> = line
+        .split(u8::is_ascii_whitespace)
+        .filter(|word| !word.is_empty())
+        .map(os::string_from_bytes)
+        .collect();
+    if file_name(words.first()?) == b"env" && words.len() > 1 {
+        if words[1] == "-S" {
+            // `env` splits the rest of the line by its own rules of quoting.
+            let rest = memchr::memmem::find(line, b" -S").map_or(line, |at| &line[at + 3..]);
+            words.truncate(2);
+            words.push(os::string_from_bytes(rest.trim_ascii()));
+        } else if interpreter(&words) == Some(&words[1]) {
+            words.remove(0);
+        }
+    }
+    Some(words)
+}
+
+/// The program that a command runs, looking through `env`.
+fn interpreter(command: &[OsString]) -> Option<&OsStr> {
+    let mut words = command.iter().flat_map(|word| {
+        word.to_str().map_or(vec![word.as_os_str()], |text| {
+            text.split(' ').map(OsStr::new).collect()
+        })
+    });
+    words.find(|word| {
+        file_name(word) != b"env"
+            && !word.as_encoded_bytes().starts_with(b"-")
+            && !word.as_encoded_bytes().contains(&b'=')
+    })
+}
+
+/// Why the way that the file was saved keeps it from running as written.
+fn flaw(start: &[u8], command: &[OsString]) -> Option<&'static str> {
+    let shell = interpreter(command).is_some_and(is_shell);
+    let first_ending = start.iter().find(|byte| b"\r\n".contains(byte));
+    if text::utf16(start).is_some()
+        && (shell || start.contains(&0))
+        && !command
+            .iter()
+            .any(|word| is_perl(word) || file_name(word) == b"pwsh")
+    {
+        Some("it is saved as UTF-16. Save it as UTF-8")
+    } else if shell && start.starts_with(text::BOM) {
+        Some(
+            "it starts with a byte-order mark (BOM), which a shell takes for a command. Save it as UTF-8 without one",
+        )
+    } else if shell && first_ending == Some(&b'\r') {
+        Some(
+            "it has Windows (CRLF) line endings, and a shell takes each CR for part of a command. Save it with LF endings",
+        )
+    } else {
+        None
+    }
+}

@@ -1,0 +1,106 @@
+//! Lists a folder or a tree, sorted, with everything that could not be looked into.
+
+use std::collections::HashSet;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use crate::text;
+
+#[derive(Debug)]
+pub(super) enum Found {
+    File(PathBuf),
+    /// A file or folder that a wildcard names, whatever it is called.
+    Match(PathBuf),
+    /// A folder that was looked into.
+    Folder(PathBuf),
+    Dangling(PathBuf),
+    Loop(PathBuf),
+    Unreadable(PathBuf, String),
+}
+
+impl Found {
+    pub(super) fn path(&self) -> &Path {
+        let (Self::File(path)
+        | Self::Match(path)
+        | Self::Folder(path)
+        | Self::Dangling(path)
+        | Self::Loop(path)
+        | Self::Unreadable(path, _)) = self;
+        path
+    }
+}
+
+/// Whether `-r` and `**` stay out of a folder of this name.
+fn is_passed_by(name: &OsStr) -> bool {
+    name.as_encoded_bytes().starts_with(b".") || name == "target" || name == "node_modules"
+}
+
+/// The entries of one folder. Subfolders are given as files.
+pub(super) fn folder(path: &Path) -> Vec<Found> {
+    let entries = std::fs::read_dir(path).and_then(|entries| {
+        entries
+            .map(|entry| entry.and_then(|entry| Ok((entry.path(), entry.file_type()?))))
+            .collect()
+    });
+    let mut entries: Vec<_> = match entries {
+        Ok(entries) => entries,
+        Err(error) => return vec![Found::Unreadable(path.into(), text::cause(&error))],
+    };
+    entries.sort_by(|(a, _), (b, _)| a.as_os_str().cmp(b.as_os_str()));
+    let found =
+        entries
+            .into_iter()
+            .filter_map(|(path, kind)| match kind.is_symlink() && !path.exists() {
+                true => super::kind::has_test_name(&path).then_some(Found::Dangling(path)),
+                false => Some(Found::File(path)),
+            });
+    [Found::Folder(path.into())]
+        .into_iter()
+        .chain(found)
+        .collect()
+}
+
+pub(super) fn tree(root: &Path) -> Vec<Found> {
+    // Links that fan out and meet again could otherwise make a walk take exponential time.
+    let linked = Mutex::new(HashSet::new());
+    let wanted = move |entry: &ignore::DirEntry| {
+        let first_link_there = || {
+            entry
+                .path()
+                .canonicalize()
+                .is_ok_and(|target| linked.lock().is_ok_and(|mut linked| linked.insert(target)))
+        };
+        !entry.file_type().is_some_and(|kind| kind.is_dir())
+            || (!is_passed_by(entry.file_name())
+                && (!entry.path_is_symlink() || first_link_there()))
+    };
+    let mut walk = ignore::WalkBuilder::new(root);
+    walk.ignore(false)
+        .follow_links(true)
+        .sort_by_file_name(Ord::cmp)
+        .filter_entry(wanted);
+    let found = walk.build().filter_map(|entry| match entry {
+        Ok(entry) if entry.file_type().is_some_and(|kind| kind.is_dir()) => {
+            Some(Found::Folder(entry.into_path()))
+        }
+        Ok(entry) => Some(Found::File(entry.into_path())),
+        Err(error) => trouble(&error, root)
+            .filter(|found| !found.path().file_name().is_some_and(is_passed_by)),
+    });
+    found.collect()
+}
+
+fn trouble(error: &ignore::Error, path: &Path) -> Option<Found> {
+    match error {
+        ignore::Error::WithDepth { err, .. } => trouble(err, path),
+        ignore::Error::WithPath { path, err } => trouble(err, path),
+        ignore::Error::Loop { child, .. } => Some(Found::Loop(child.clone())),
+        ignore::Error::Io(_) if path.is_symlink() && !path.exists() => {
+            Some(Found::Dangling(path.into()))
+        }
+        ignore::Error::Io(error) => Some(Found::Unreadable(path.into(), error.kind().to_string())),
+        // A bad line in an ignore file, which at worst lets more through.
+        _ => None,
+    }
+}

@@ -1,0 +1,85 @@
+//! How each script did last time, for `--failed` and for starting the slowest first.
+//!
+//! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use crate::options::Settings;
+use crate::{Error, build, os};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Record {
+    pub(super) passed: bool,
+    pub(super) seconds: f32,
+}
+
+#[derive(Default)]
+pub(super) struct History {
+    file: PathBuf,
+    /// By the script's identity.
+    records: BTreeMap<PathBuf, Record>,
+}
+
+impl History {
+    pub(super) fn load(settings: &Settings) -> Result<Self, Error> {
+        let project = settings.config.root.as_ref().unwrap_or(&settings.cwd);
+        let file = build::cache_dir()?
+            .join("history")
+            .join(&blake3::hash(project.as_os_str().as_encoded_bytes()).to_hex()[..32]);
+        let bytes = std::fs::read(&file).unwrap_or_default();
+        let record = |record: &[u8]| {
+            let (head, path) = record.split_at(memchr::memchr(b' ', record)?);
+            let (sign, seconds) = str::from_utf8(head).ok()?.split_at_checked(1)?;
+            Some((
+                os::string_from_bytes(&path[1..]).into(),
+                Record {
+                    passed: sign == "+",
+                    seconds: seconds.parse().ok()?,
+                },
+            ))
+        };
+        Ok(Self {
+            file,
+            records: bytes.split(|&byte| byte == 0).filter_map(record).collect(),
+        })
+    }
+
+    pub(super) fn get(&self, script: &Path) -> Option<Record> {
+        self.records.get(script).copied()
+    }
+
+    /// The scripts that did not pass, and are still there.
+    pub(super) fn failed(&self) -> impl Iterator<Item = &Path> {
+        self.records
+            .iter()
+            .filter(|(path, record)| !record.passed && path.is_file())
+            .map(|(path, _)| path.as_path())
+    }
+
+    pub(super) fn set(&mut self, script: &Path, record: Record) {
+        self.records.insert(script.into(), record);
+    }
+
+    pub(super) fn save(&self) -> io::Result<()> {
+        let mut bytes = Vec::new();
+        for (path, record) in &self.records {
+            write!(
+                bytes,
+                "{}{:.4} ",
+                if record.passed { '+' } else { '-' },
+                record.seconds
+            )?;
+            bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
+        }
+        let folder = self.file.parent().unwrap_or(&self.file);
+        std::fs::create_dir_all(folder)?;
+        let mut temporary = tempfile::NamedTempFile::new_in(folder)?;
+        temporary.write_all(&bytes)?;
+        temporary
+            .persist(&self.file)
+            .map(drop)
+            .map_err(|error| error.error)
+    }
+}

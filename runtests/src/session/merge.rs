@@ -1,0 +1,190 @@
+//! `--merge`: joins saved Runs, and refuses a set that is not whole.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::totals::{KEPT_ITERATIONS, Totals};
+use crate::load::Rule;
+use crate::{Error, Part, Run, report, text};
+
+/// What is known of each file after it has been added up.
+struct Seen<'a> {
+    file: &'a Path,
+    part: Option<(&'static str, Part)>,
+}
+
+/// The thresholds that the parts were run with apply to the whole, along with `rules`.
+pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
+    let mut parts = Vec::new();
+    for file in files {
+        let run = report::read(file)?;
+        if let Some((twin, _)) = parts
+            .iter()
+            .find(|(_, earlier): &&(&Path, Run)| part_of(earlier).is_none() && *earlier == run)
+        {
+            return Err(Error::usage(format_args!(
+                "{} and {} hold the same Run",
+                text::path(twin),
+                text::path(file)
+            )));
+        }
+        parts.push((file.as_path(), run));
+    }
+    check_whole(
+        &parts
+            .iter()
+            .map(|(file, run)| Seen {
+                file,
+                part: part_of(run),
+            })
+            .collect::<Vec<_>>(),
+    )
+    .map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
+
+    let mut rules = rules.to_vec();
+    for (file, run) in &parts {
+        for threshold in &run.thresholds {
+            let rule = threshold.expression.parse().map_err(|why| {
+                Error::usage(format_args!(
+                    "{}: threshold `{}`: {why}",
+                    text::path(file),
+                    threshold.expression
+                ))
+            })?;
+            if !rules.contains(&rule) {
+                rules.push(rule);
+            }
+        }
+    }
+    let mut runs: Vec<Run> = parts.into_iter().map(|(_, run)| run).collect();
+    runs.sort_by_key(|run| part_of(run).map(|(_, part)| part.index));
+    Ok(join(runs, &rules))
+}
+
+fn part_of(run: &Run) -> Option<(&'static str, Part)> {
+    run.shard
+        .clone()
+        .map(|part| ("shard", part))
+        .or(run.node.clone().map(|part| ("node", part)))
+}
+
+fn check_whole(files: &[Seen<'_>]) -> Result<(), String> {
+    let Some((first, (what, model))) = files
+        .iter()
+        .find_map(|seen| Some((text::path(seen.file), seen.part.as_ref()?)))
+    else {
+        return Ok(());
+    };
+    let mut have = BTreeMap::new();
+    for Seen { file, part } in files {
+        let file = text::path(file);
+        let part = match part {
+            Some((kind, part))
+                if kind == what
+                    && part.count == model.count
+                    && (1..=part.count).contains(&part.index) =>
+            {
+                part
+            }
+            Some((kind, part)) => {
+                return Err(format!(
+                    "{file} is {kind} {}/{}, but {first} is {what} {}/{}",
+                    part.index, part.count, model.index, model.count
+                ));
+            }
+            None => return Err(format!("{first} is a {what}, but {file} is a whole run")),
+        };
+        if part.fingerprint != model.fingerprint {
+            return Err(format!(
+                "{what} {}/{} in {file} does not match {first}: it had other scripts or settings, or is from another job",
+                part.index, part.count
+            ));
+        }
+        if let Some(twin) = have.insert(part.index, file.clone()) {
+            return Err(format!(
+                "{what} {}/{} is there twice, in {twin} and in {file}",
+                part.index, part.count
+            ));
+        }
+    }
+    let missing: Vec<_> = (1..=model.count)
+        .filter(|index| !have.contains_key(index))
+        .take(20)
+        .map(|index| format!("{what} {index}/{}", model.count))
+        .collect();
+    if missing.is_empty() {
+        Ok(())
+    } else {
+        Err(format!("missing {}", missing.join(", ")))
+    }
+}
+
+fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
+    let start = runs
+        .iter()
+        .map(|run| run.start_time)
+        .min()
+        .unwrap_or_default();
+    let long = |run: &Run| {
+        run.script_runs_dropped > 0 || run.script_runs.iter().any(|result| result.iteration > 1)
+    };
+    let mut totals = Totals::new(
+        start,
+        if runs.iter().any(long) {
+            KEPT_ITERATIONS
+        } else {
+            usize::MAX
+        },
+    );
+    let (sharded, load) = (
+        runs.iter().any(|run| run.shard.is_some()),
+        runs.iter().any(|run| run.load.is_some()),
+    );
+    // A part may be red for a reason that a later version knows and this one does not.
+    let vetoed = rules.is_empty() && runs.iter().any(|run| !run.ok);
+    if sharded {
+        let mut scripts: Vec<_> = runs.iter().flat_map(|run| &run.script_runs).collect();
+        scripts.sort_by_key(|result| Path::new(&result.path));
+        for result in scripts {
+            totals.tally.enrol(&result.name, &result.path);
+        }
+    }
+    for mut part in runs {
+        let whole = &mut totals.run;
+        whole.end_time = whole.end_time.max(part.end_time);
+        whole.time_elapsed = whole
+            .time_elapsed
+            .max((part.start_time - start).as_seconds_f64() + part.time_elapsed);
+        let both = whole.parallel.into_iter().chain(part.parallel);
+        whole.parallel = if part.node.is_some() {
+            both.reduce(u32::saturating_add)
+        } else {
+            both.max()
+        };
+        whole.filter_matches = whole
+            .filter_matches
+            .into_iter()
+            .chain(part.filter_matches)
+            .reduce(u64::saturating_add);
+        whole.interrupted |= part.interrupted;
+        whole.nothing_found |= part.nothing_found;
+        whole.bail_out = whole.bail_out.take().or(part.bail_out.take());
+        whole.seed = whole.seed.or(part.seed);
+        for (key, value) in std::mem::take(&mut part.meta) {
+            whole.meta.entry(key).or_insert(value);
+        }
+        let from = part_of(&part).map_or(String::new(), |(what, part)| {
+            format!("{what} {}: ", part.index)
+        });
+        whole.warnings.extend(
+            part.warnings
+                .iter()
+                .map(|warning| format!("{from}{warning}")),
+        );
+        totals.absorb(part);
+    }
+    totals.run.nothing_found |= totals.run.filter_matches == Some(0);
+    let mut run = totals.finish(load, rules);
+    run.ok &= !vetoed;
+    run
+}

@@ -1,0 +1,146 @@
+//! The streaming TAP reader: bytes in, [`Entry`]s as they are seen, and a [`Document`] at the end.
+//! It does no I/O, and its memory is bounded by its [`Limits`] whatever it is fed.
+
+mod comments;
+mod failures;
+mod ids;
+#[cfg(any(test, fuzzing))]
+pub mod invariants;
+mod lines;
+mod notes;
+mod parser;
+mod scope;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod yaml;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+
+pub(crate) use comments::add_test_more_details;
+pub(crate) use lines::Lines;
+pub(crate) use notes::Notes;
+
+use crate::{Failure, Problem, Test};
+
+/// How much of a stream is kept. None of these changes a count.
+#[derive(Clone, Debug)]
+pub(crate) struct Limits {
+    /// Bytes of one line, and of one YAML block, that are read.
+    pub(crate) line: usize,
+    /// Bytes of one name or value.
+    pub(crate) value: usize,
+    /// Bytes of all failures.
+    pub(crate) failures: usize,
+    /// Bytes of comments, and of panics.
+    pub(crate) remarks: usize,
+    /// The bytes that are left for the tree of points, if it is wanted. Readers may share them.
+    pub(crate) tests: Option<Arc<AtomicI64>>,
+}
+
+/// Which [`Entry`]s are wanted. Making none is what keeps a quiet run fast.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Detail {
+    /// Only [`Entry::Ask`].
+    Prompts,
+    /// [`Entry::Point`] too.
+    Points,
+    Everything,
+}
+
+/// Something seen in a stream.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Entry {
+    /// A test point, without its subtest or details.
+    Point {
+        depth: usize,
+        test: Test,
+    },
+    /// What the YAML block of the last point said about its failure.
+    Details {
+        depth: usize,
+        failure: Box<Failure>,
+    },
+    Text {
+        kind: TextKind,
+        text: String,
+    },
+    /// A manual step's prompt.
+    Ask(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TextKind {
+    Plan,
+    Comment,
+    /// A panic, a reported error or a bail-out.
+    Error,
+    /// Not TAP.
+    Other,
+    /// Standard error, which the reader never sees.
+    Stderr,
+}
+
+/// The points of one level, by how they count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts {
+    pub(crate) passed: u64,
+    pub(crate) failed: u64,
+    pub(crate) skipped: u64,
+    pub(crate) todo: u64,
+}
+
+impl Counts {
+    pub(crate) fn ran(&self) -> u64 {
+        self.passed + self.failed + self.skipped + self.todo
+    }
+}
+
+/// All that a stream said.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Document {
+    pub(crate) plan: Option<u64>,
+    /// The comment on a `1..0` plan.
+    pub(crate) skip_reason: Option<String>,
+    pub(crate) counts: Counts,
+    /// What is wrong with the plan or the TAP.
+    pub(crate) faults: Vec<Problem>,
+    pub(crate) bail_out: Option<String>,
+    pub(crate) failures: Vec<Failure>,
+    pub(crate) failures_dropped: u64,
+    pub(crate) tests: Vec<Test>,
+    pub(crate) tests_dropped: u64,
+    /// The comments that belong to no failure.
+    pub(crate) comments: String,
+    pub(crate) notes: Notes,
+}
+
+pub(crate) struct Reader {
+    lines: Lines,
+    parser: parser::Parser,
+}
+
+impl Reader {
+    pub(crate) fn new(limits: Limits, detail: Detail) -> Self {
+        Self {
+            lines: Lines::new(limits.line),
+            parser: parser::Parser::new(limits, detail),
+        }
+    }
+
+    /// Reads more bytes, and adds what they complete to `entries`.
+    pub(crate) fn feed(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
+        self.lines.feed(bytes, |line| self.parser.line(line));
+        entries.append(&mut self.parser.entries);
+    }
+
+    pub(crate) fn has_bailed_out(&self) -> bool {
+        self.parser.bail_out.is_some()
+    }
+
+    pub(crate) fn finish(mut self, entries: &mut Vec<Entry>) -> Document {
+        self.lines.finish(|line| self.parser.line(line));
+        self.parser.finish(entries)
+    }
+}

@@ -1,0 +1,151 @@
+//! The `#@` comments by which a script tells the runner more than TAP can. See `docs/protocol.md`.
+
+use std::collections::BTreeMap;
+
+use super::{Entry, Limits, TextKind};
+use crate::load::Steps;
+use crate::{Level, Outcome, Problem, ProblemKind, text};
+
+const MAX_PROBLEMS: usize = 100;
+const MAX_META: usize = 100;
+const MAX_LISTED: usize = 100_000;
+
+/// What the notes of one stream add up to.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Notes {
+    pub(crate) errors: u64,
+    /// The first of those errors, with their whole text.
+    pub(crate) problems: Vec<Problem>,
+    pub(crate) meta: BTreeMap<String, String>,
+    pub(crate) steps: Steps,
+    /// The exit status that only repeats what the TAP shows.
+    pub(crate) exit: Option<i32>,
+    /// Nanoseconds since the epoch.
+    pub(crate) started: Option<u64>,
+    /// How many tests a filter chose, if there was a group.
+    pub(crate) selected: Option<u64>,
+    pub(crate) seed: Option<u64>,
+    pub(crate) listed: Vec<String>,
+    /// The first note that could not be used.
+    pub(crate) warning: Option<String>,
+    /// For the next point, plan or bail-out.
+    pub(super) name: Option<String>,
+    pub(super) reason: Option<String>,
+    pub(super) outcome: Option<Box<Outcome>>,
+    problem_bytes: usize,
+    /// A continuation line belongs to the last of `problems`.
+    continues: bool,
+}
+
+impl Notes {
+    /// Takes in one note, and returns what there is to show of it.
+    pub(super) fn read(&mut self, note: &str, indent: usize, limits: &Limits) -> Option<Entry> {
+        let shown = |kind, text: &str| {
+            Some(Entry::Text {
+                kind,
+                text: format!("{:indent$}# {text}", ""),
+            })
+        };
+        if let Some(more) = note.strip_prefix("  ") {
+            let more = text::shorten(more, limits.value);
+            if let Some(problem) = self
+                .problems
+                .last_mut()
+                .filter(|_| self.continues && self.problem_bytes < limits.remarks)
+            {
+                self.problem_bytes += more.len() + 1;
+                problem.message.extend(["\n", &more]);
+            }
+            return shown(TextKind::Error, &format!("  {more}"));
+        }
+        self.continues = false;
+        let (key, value) = note.split_once(':').unwrap_or((note, ""));
+        let value = value.strip_prefix(' ').unwrap_or(value);
+        let short = text::shorten(value, limits.value);
+        let quoted = |json: &str| {
+            serde_json::from_str::<String>(json)
+                .ok()
+                .map(|text| text::shorten(&text, limits.value).into_owned())
+        };
+        let understood = match key {
+            "panic" | "error" => {
+                let (kind, label) = if key == "panic" {
+                    (ProblemKind::Panic, "Panic")
+                } else {
+                    (ProblemKind::Reported, "Error")
+                };
+                self.continues = self.add_error(kind, &short, limits);
+                return shown(TextKind::Error, &format!("{label}: {short}"));
+            }
+            "info" => return shown(TextKind::Comment, &short),
+            "ask" => return Some(Entry::Ask(short.into_owned())),
+            "timed" => timed(value)
+                .and_then(|(micros, name)| self.steps.record(&text::shorten(name, 200), micros)),
+            "meta" => self.add_meta(value),
+            "name" => quoted(value).map(|name| self.name = Some(name)),
+            "reason" => quoted(value).map(|reason| self.reason = Some(reason)),
+            "outcome" => value.split_once(' ').and_then(|(level, label)| {
+                let level: Level = serde_json::from_value(level.into()).ok()?;
+                self.outcome = Some(Box::new(Outcome {
+                    label: quoted(label)?,
+                    level,
+                }));
+                Some(())
+            }),
+            "exit" => value.parse().ok().map(|status| self.exit = Some(status)),
+            "started" => value
+                .parse()
+                .ok()
+                .map(|nanos| self.started = self.started.or(Some(nanos))),
+            "selected" => value.parse().ok().map(|count| {
+                self.selected = Some(self.selected.unwrap_or(0).saturating_add(count))
+            }),
+            "seed" => value.parse().ok().map(|seed| self.seed = Some(seed)),
+            "test" => quoted(value)
+                .filter(|_| self.listed.len() < MAX_LISTED)
+                .map(|name| self.listed.push(name)),
+            // A note from a later version of the library, or a comment that only looks like one.
+            _ => return shown(TextKind::Comment, &text::shorten(note, limits.value)),
+        };
+        if understood.is_none() {
+            let note = text::shorten(note, 200);
+            self.warning.get_or_insert_with(|| {
+                format!("ignored `#@ {note}`: it is malformed, or there are too many of its kind")
+            });
+        }
+        None
+    }
+
+    /// Counts an error, and says whether its text was kept.
+    pub(super) fn add_error(&mut self, kind: ProblemKind, message: &str, limits: &Limits) -> bool {
+        self.errors += 1;
+        let room = self.problems.len() < MAX_PROBLEMS && self.problem_bytes < limits.remarks;
+        if room {
+            self.problem_bytes += message.len();
+            self.problems.push(Problem::new(kind, message));
+        }
+        room
+    }
+
+    fn add_meta(&mut self, pair: &str) -> Option<()> {
+        let mut texts = serde_json::Deserializer::from_str(pair).into_iter::<String>();
+        let mut next = || Some(text::shorten(&texts.next()?.ok()?, 4096).into_owned());
+        let (key, value) = (next()?, next()?);
+        (self.meta.len() < MAX_META).then(|| drop(self.meta.insert(key, value)))
+    }
+}
+
+/// `12.5ms login`, as microseconds and a name.
+fn timed(value: &str) -> Option<(u64, &str)> {
+    let (time, name) = value.split_once(' ')?;
+    let (number, unit) = time.split_at(time.find(char::is_alphabetic)?);
+    let scale = match unit {
+        "ns" => 1e-3,
+        "us" | "µs" => 1.0,
+        "ms" => 1e3,
+        "s" => 1e6,
+        _ => return None,
+    };
+    let micros = number.parse::<f64>().ok()? * scale;
+    (micros >= 0.0).then(|| (micros.round() as u64, name.trim()))
+}

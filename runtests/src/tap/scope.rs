@@ -1,0 +1,127 @@
+//! One level of a stream, the top or a subtest: its plan, its points and what is wrong with them.
+
+use super::Counts;
+use super::ids::{Ids, MAX_GAPS, Refused};
+use crate::text::count;
+use crate::{Failure, Problem, ProblemKind, Test, TestStatus};
+
+#[derive(Debug, Default)]
+pub(super) struct Scope {
+    pub(super) depth: usize,
+    pub(super) plan: Option<u64>,
+    pub(super) counts: Counts,
+    pub(super) strict: bool,
+    pub(super) tests: Vec<Test>,
+    /// How many failures had been recorded when this level opened.
+    pub(super) failures_before: u64,
+    pub(super) last: Option<Last>,
+    /// The last point opened a brace, so its subtest follows it. This holds that point as a
+    /// failure, to be recorded if it fails and no point inside says why.
+    pub(super) braced: Option<Box<Failure>>,
+    plan_came_last: bool,
+    ids: Ids,
+    faults: Vec<Problem>,
+}
+
+/// The latest point of a level.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Last {
+    pub(super) number: u64,
+    pub(super) status: TestStatus,
+    /// It is the last element of `tests`.
+    pub(super) kept: bool,
+    /// Its failure is accounted for.
+    pub(super) explained: bool,
+}
+
+impl Scope {
+    pub(super) fn new(depth: usize, strict: bool, failures_before: u64) -> Self {
+        Self {
+            depth,
+            strict,
+            failures_before,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn set_plan(&mut self, planned: u64) {
+        match self.plan {
+            Some(first) => self.fault(ProblemKind::Plan, || {
+                format!("There are two plans: 1..{first} and 1..{planned}.")
+            }),
+            None => (self.plan, self.plan_came_last) = (Some(planned), self.counts.ran() > 0),
+        }
+    }
+
+    /// Counts a point, and returns its number.
+    pub(super) fn add_point(&mut self, id: Option<u64>, status: TestStatus) -> u64 {
+        let number = id.unwrap_or(self.counts.ran() + 1);
+        *match status {
+            TestStatus::Passed => &mut self.counts.passed,
+            TestStatus::Failed => &mut self.counts.failed,
+            TestStatus::Skipped => &mut self.counts.skipped,
+            TestStatus::Todo => &mut self.counts.todo,
+        } += 1;
+        if self.plan_came_last {
+            self.fault(ProblemKind::Plan, || {
+                format!("Test {number} comes after the closing plan: a plan must be first or last.")
+            });
+        }
+        if let Err(refused) = self.ids.insert(number) {
+            self.fault(ProblemKind::Tap, || match refused {
+                Refused::Zero => "There is a test 0, but tests are numbered from 1.".into(),
+                Refused::Repeated => format!("Test number {number} is used more than once."),
+                Refused::TooScattered => {
+                    format!("The test numbers have more than {MAX_GAPS} gaps, too many to check.")
+                }
+            });
+        }
+        number
+    }
+
+    /// Records the first fault of each kind; the later ones mostly follow from it.
+    pub(super) fn fault(&mut self, kind: ProblemKind, message: impl FnOnce() -> String) {
+        if self.faults.iter().all(|fault| fault.kind != kind) {
+            self.faults.push(Problem::new(kind, message()));
+        }
+    }
+
+    /// Everything that is wrong, now that the level has ended.
+    pub(super) fn take_faults(&mut self) -> Vec<Problem> {
+        let (ran, highest) = (self.counts.ran(), self.ids.highest());
+        match self.plan {
+            None if ran == 0 && self.depth > 0 => {}
+            None if ran == 0 => self.fault(ProblemKind::Plan, || {
+                "No tests were run: there is no plan and no test point.".into()
+            }),
+            None => self.fault(ProblemKind::Plan, || {
+                format!(
+                    "Looks like you ran {}, but there is no plan.",
+                    count(ran, "test")
+                )
+            }),
+            Some(planned) if planned != ran => {
+                self.fault(ProblemKind::Plan, || {
+                    format!(
+                        "Looks like you ran {}, but planned {planned}.",
+                        count(ran, "test")
+                    )
+                });
+            }
+            Some(planned) if highest > planned => {
+                self.fault(ProblemKind::Tap, || {
+                    format!("Test number {highest} is outside the plan 1..{planned}.")
+                });
+            }
+            Some(_) => {}
+        }
+        std::mem::take(&mut self.faults)
+    }
+
+    /// The latest point, if it is in the tree.
+    pub(super) fn last_test(&mut self) -> Option<&mut Test> {
+        self.tests
+            .last_mut()
+            .filter(|_| self.last.is_some_and(|last| last.kept))
+    }
+}

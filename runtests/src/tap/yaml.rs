@@ -1,0 +1,117 @@
+//! Failure details from a YAML block, under the names that the common producers use.
+//!
+//! The block is read as a stream of events, so an alias is never expanded.
+
+use std::collections::BTreeMap;
+
+use saphyr_parser::{Event, Parser};
+
+use super::comments;
+use crate::{Failure, text};
+
+/// Keys down to this depth are looked at, as in `at.file` or `data.got`.
+const KEY_DEPTH: usize = 2;
+
+pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
+    let mut values = BTreeMap::new();
+    let mut events = Parser::new_from_str(block)
+        .map_while(Result::ok)
+        .map(|(event, _)| event);
+    if events
+        .find(|event| !matches!(event, Event::StreamStart | Event::DocumentStart(_)))
+        .is_some_and(|event| matches!(event, Event::MappingStart(..)))
+    {
+        read_mapping(&mut events, "", 1, &mut values);
+    }
+    let mut take = |keys: &[&str]| {
+        keys.iter()
+            .find_map(|key| values.remove(*key))
+            .map(|value| text::shorten(&value, limit).into_owned())
+    };
+    failure.got = take(&["got", "actual", "found", "data.got"]);
+    failure.expected = take(&[
+        "expected",
+        "wanted",
+        "expect",
+        "data.expect",
+        "data.expected",
+    ]);
+    failure.file = take(&["file", "at.file", "at.fileName"]);
+    failure.line = take(&["line", "at.line", "at.lineNumber"]).and_then(|line| line.parse().ok());
+    if failure.file.is_none() {
+        let place = take(&["location", "at"]);
+        (failure.file, failure.line) = place.as_deref().and_then(comments::file_and_line).unzip();
+    }
+    failure.detail = take(&["message", "error", "error.message", "diff"])
+        .map(|detail| detail.trim_end().to_owned());
+    if let (None, None, None) = (&failure.got, &failure.file, &failure.detail) {
+        // Broken YAML, or keys that we do not know: people can still read it.
+        failure.detail = Some(text::shorten(block.trim_end(), limit).into_owned())
+            .filter(|text| !text.is_empty());
+    }
+}
+
+/// Records each value of a mapping by its key, and returns the mapping on one line.
+fn read_mapping<'a>(
+    events: &mut impl Iterator<Item = Event<'a>>,
+    prefix: &str,
+    depth: usize,
+    values: &mut BTreeMap<String, String>,
+) -> String {
+    let mut pairs = Vec::new();
+    while let Some(key) = events.next().filter(|event| *event != Event::MappingEnd) {
+        let key = flow(key, events);
+        let path = format!("{prefix}{}", text::shorten(&key, 100));
+        let value = match events.next() {
+            Some(Event::MappingStart(..)) if depth < KEY_DEPTH => {
+                read_mapping(events, &format!("{path}."), depth + 1, values)
+            }
+            Some(event) => flow(event, events),
+            None => break,
+        };
+        if depth > 1 {
+            pairs.push(format!("{key}: {value}"));
+        }
+        if values.len() < 1000 {
+            values.insert(path, value);
+        }
+    }
+    format!("{{{}}}", pairs.join(", "))
+}
+
+/// The node that starts with `first`, on one line. It loops rather than recurses, for deep nesting.
+fn flow<'a>(first: Event<'a>, events: &mut impl Iterator<Item = Event<'a>>) -> String {
+    let mut text = String::new();
+    // For each open collection: whether it is a mapping, and how many nodes it has had.
+    let mut open: Vec<(bool, usize)> = Vec::new();
+    for event in [first].into_iter().chain(events) {
+        if let Some((mapping, nodes)) = open
+            .last_mut()
+            .filter(|_| !matches!(event, Event::MappingEnd | Event::SequenceEnd))
+        {
+            text.push_str(match *nodes {
+                0 => "",
+                odd if *mapping && odd % 2 == 1 => ": ",
+                _ => ", ",
+            });
+            *nodes += 1;
+        }
+        match event {
+            Event::Scalar(value, ..) => text.push_str(&value),
+            Event::MappingStart(..) | Event::SequenceStart(..) => {
+                let mapping = matches!(event, Event::MappingStart(..));
+                text.push(if mapping { '{' } else { '[' });
+                open.push((mapping, 0));
+            }
+            Event::MappingEnd | Event::SequenceEnd => text.extend(
+                open.pop()
+                    .map(|(mapping, _)| if mapping { '}' } else { ']' }),
+            ),
+            _ => text.push('*'),
+        }
+        if open.is_empty() {
+            break;
+        }
+    }
+    text
+}
