@@ -8,9 +8,6 @@ use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 
 use super::program::Job;
 
-/// Names that exist only with a feature of the library.
-const FEATURE_OF: [(&str, &str); 2] = [("to_match", "regex"), ("capture_logs", "log")];
-
 pub(super) struct Messages {
     diagnostics: Vec<Diagnostic>,
     /// What was not a diagnostic: a bad flag, a crash, a macro's prints.
@@ -126,17 +123,6 @@ pub(super) fn failure(messages: &Messages, status: ExitStatus, job: &Job) -> Str
 
 fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
     let text = error.rendered.as_deref()?;
-    let gated = |(name, _): &&(&str, &str)| {
-        error.message.contains(&format!("`{name}`"))
-            || error.message.contains(&format!("::{name}`"))
-    };
-    if let Some((name, feature)) = FEATURE_OF.iter().find(gated) {
-        let line = format!("cleartest = {{ features = [\"{feature}\"] }}");
-        return Some(format!(
-            "help: `{name}` needs cleartest's `{feature}` feature. {}",
-            how_to_add(&line, job)
-        ));
-    }
     let after = [
         "unlinked crate `",
         "can't find crate for `",
