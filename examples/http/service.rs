@@ -22,12 +22,15 @@ fn answer(mut stream: TcpStream, notes: &mut HashMap<String, String>) -> io::Res
     let mut reader = BufReader::new(&stream);
     let lines = reader.by_ref().lines().map_while(Result::ok);
     let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
-    let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+    let length = head
+        .iter()
+        .find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
     let body = io::read_to_string(reader.take(length.unwrap_or(0)))?;
 
     let mut request = head.iter().take(1).flat_map(|line| line.split(' '));
     let (method, path) = (request.next(), request.next().unwrap_or_default());
-    let found = |note: Option<String>| note.map_or((404, "no such note".into()), |note| (200, note));
+    let found =
+        |note: Option<String>| note.map_or((404, "no such note".into()), |note| (200, note));
     let (status, text) = match method {
         Some("GET") => found(notes.get(path).cloned()),
         Some("DELETE") => found(notes.remove(path)),

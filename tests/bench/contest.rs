@@ -42,13 +42,28 @@ pub struct Entrant<'a> {
 }
 
 impl<'a> Entrant<'a> {
-    pub fn new(name: &'static str, count: Count, prepare: impl Fn(usize) -> Result<Command> + 'a) -> Self {
+    pub fn new(
+        name: &'static str,
+        count: Count,
+        prepare: impl Fn(usize) -> Result<Command> + 'a,
+    ) -> Self {
         let prepare = Ok(Box::new(prepare) as Prepare<'a>);
-        Self { name, prepare, count, target: Target::None, folder: None, seconds: Vec::new(), memory: 0 }
+        Self {
+            name,
+            prepare,
+            count,
+            target: Target::None,
+            folder: None,
+            seconds: Vec::new(),
+            memory: 0,
+        }
     }
 
     pub fn needs(self, missing: Option<Missing>) -> Self {
-        Self { prepare: missing.map_or(self.prepare, Err), ..self }
+        Self {
+            prepare: missing.map_or(self.prepare, Err),
+            ..self
+        }
     }
 
     pub fn target(self, target: Target) -> Self {
@@ -56,15 +71,23 @@ impl<'a> Entrant<'a> {
     }
 
     pub fn builds_in(self, folder: PathBuf) -> Self {
-        Self { folder: Some(folder), ..self }
+        Self {
+            folder: Some(folder),
+            ..self
+        }
     }
 
     fn take_turn(&mut self, round: usize, checks: usize) -> Result<()> {
-        let Ok(prepare) = &self.prepare else { return Ok(()) };
+        let Ok(prepare) = &self.prepare else {
+            return Ok(());
+        };
         let mut command = prepare(round)?;
         let log = tempfile::NamedTempFile::new()?;
         let output = File::options().append(true).open(&log)?;
-        command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
+        command
+            .stdin(Stdio::null())
+            .stdout(output.try_clone()?)
+            .stderr(output);
         let start = Instant::now();
         let ended = command.spawn()?.wait4()?;
         self.seconds.push(start.elapsed().as_secs_f64());
@@ -73,7 +96,11 @@ impl<'a> Entrant<'a> {
         let passed = self.count.in_file(log.path())?;
         if !ended.status.success() || passed != checks {
             let (name, status, log) = (self.name, ended.status, log.keep()?.1);
-            return Err(format!("{name} passed {passed} of {checks} checks ({status}); see {}", log.display()).into());
+            return Err(format!(
+                "{name} passed {passed} of {checks} checks ({status}); see {}",
+                log.display()
+            )
+            .into());
         }
         Ok(())
     }
@@ -96,12 +123,19 @@ pub struct Contest<'a> {
 
 impl<'a> Contest<'a> {
     pub fn new(checks: usize, ours: Entrant<'a>, peers: impl Into<Vec<Entrant<'a>>>) -> Self {
-        Self { checks, ours, peers: peers.into(), disk_target: None, memory_target: None }
+        Self {
+            checks,
+            ours,
+            peers: peers.into(),
+            disk_target: None,
+            memory_target: None,
+        }
     }
 
     /// Prints the figures, and returns our time. The targets are for the usual size, with all peers.
     pub fn run(mut self, usual: bool) -> Result<f64> {
-        self.peers.retain(|peer| usual || matches!(peer.target, Target::Within(_) | Target::Floor));
+        self.peers
+            .retain(|peer| usual || matches!(peer.target, Target::Within(_) | Target::Floor));
         for round in 0..ROUNDS {
             for entrant in [&mut self.ours].into_iter().chain(&mut self.peers) {
                 if entrant.seconds.iter().sum::<f64>() < ALLOWANCE {
@@ -115,11 +149,20 @@ impl<'a> Contest<'a> {
             None => String::new(),
         };
         let disk = self.ours.folder.as_deref().map_or(0, disk_use);
-        println!("{}{}{}", figures(&self.ours, ours), under(self.disk_target, disk), under(self.memory_target, self.ours.memory));
+        println!(
+            "{}{}{}",
+            figures(&self.ours, ours),
+            under(self.disk_target, disk),
+            under(self.memory_target, self.ours.memory)
+        );
         for peer in &self.peers {
             match (&peer.prepare, peer.median()) {
                 (Err(missing), _) => println!("  {:<18} missing: {}", peer.name, missing.0),
-                (_, Some(theirs)) => println!("{}  {}", figures(peer, theirs), ratio(ours, theirs, peer.target, usual)),
+                (_, Some(theirs)) => println!(
+                    "{}  {}",
+                    figures(peer, theirs),
+                    ratio(ours, theirs, peer.target, usual)
+                ),
                 (_, None) => {}
             }
         }
@@ -128,9 +171,19 @@ impl<'a> Contest<'a> {
 }
 
 fn figures(entrant: &Entrant<'_>, median: f64) -> String {
-    let disk = entrant.folder.as_deref().map(|folder| format!(" {:5.0} MB disk", megabytes(disk_use(folder))));
-    let (name, runs, memory) = (entrant.name, entrant.seconds.len(), megabytes(entrant.memory));
-    format!("  {name:<18} {median:7.3} s ({runs:2} runs) {memory:5.0} MB memory{}", disk.unwrap_or_default())
+    let disk = entrant
+        .folder
+        .as_deref()
+        .map(|folder| format!(" {:5.0} MB disk", megabytes(disk_use(folder))));
+    let (name, runs, memory) = (
+        entrant.name,
+        entrant.seconds.len(),
+        megabytes(entrant.memory),
+    );
+    format!(
+        "  {name:<18} {median:7.3} s ({runs:2} runs) {memory:5.0} MB memory{}",
+        disk.unwrap_or_default()
+    )
 }
 
 fn ratio(ours: f64, theirs: f64, target: Target, usual: bool) -> String {
@@ -140,13 +193,20 @@ fn ratio(ours: f64, theirs: f64, target: Target, usual: bool) -> String {
         _ => String::new(),
     };
     match target {
-        Target::Within(_) | Target::Floor => format!("runtests takes {:.2}x its time{judged}", ours / theirs),
-        Target::Faster(_) | Target::None => format!("runtests is {:.1}x as fast{judged}", theirs / ours),
+        Target::Within(_) | Target::Floor => {
+            format!("runtests takes {:.2}x its time{judged}", ours / theirs)
+        }
+        Target::Faster(_) | Target::None => {
+            format!("runtests is {:.1}x as fast{judged}", theirs / ours)
+        }
     }
 }
 
 pub fn verdict(target: &str, met: bool) -> String {
-    format!("  [target {target}: {}]", if met { "met" } else { "MISSED" })
+    format!(
+        "  [target {target}: {}]",
+        if met { "met" } else { "MISSED" }
+    )
 }
 
 fn megabytes(bytes: u64) -> f64 {
@@ -155,9 +215,17 @@ fn megabytes(bytes: u64) -> f64 {
 
 /// Blocks in use. A file with several names is split between them.
 fn disk_use(path: &Path) -> u64 {
-    let Ok(metadata) = fs::symlink_metadata(path) else { return 0 };
+    let Ok(metadata) = fs::symlink_metadata(path) else {
+        return 0;
+    };
     match fs::read_dir(path) {
-        Ok(entries) if metadata.is_dir() => metadata.blocks() * 512 + entries.flatten().map(|it| disk_use(&it.path())).sum::<u64>(),
+        Ok(entries) if metadata.is_dir() => {
+            metadata.blocks() * 512
+                + entries
+                    .flatten()
+                    .map(|it| disk_use(&it.path()))
+                    .sum::<u64>()
+        }
         _ => metadata.blocks() * 512 / metadata.nlink(),
     }
 }

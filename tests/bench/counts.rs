@@ -27,12 +27,22 @@ impl Count {
         let mut count = 0;
         for line in BufReader::new(File::open(path)?).lines() {
             let line = line?;
-            let before = |mark| line.split_once(mark)?.0.rsplit(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok();
+            let before = |mark| {
+                line.split_once(mark)?
+                    .0
+                    .rsplit(|c: char| !c.is_ascii_digit())
+                    .next()?
+                    .parse::<usize>()
+                    .ok()
+            };
             count = match self {
                 Self::Summary => before(" passed").unwrap_or(count),
                 Self::Cargo => count + CHECKS * before(" passed;").unwrap_or(0),
                 Self::Nextest => before(" passed").map_or(count, |tests| CHECKS * tests),
-                Self::Prove => line.split_once("Tests=").and_then(|it| it.1.split(',').next()?.parse().ok()).unwrap_or(count),
+                Self::Prove => line
+                    .split_once("Tests=")
+                    .and_then(|it| it.1.split(',').next()?.parse().ok())
+                    .unwrap_or(count),
                 Self::Points => count + usize::from(line.starts_with("ok ")),
                 Self::Number => line.parse().unwrap_or(count),
             };

@@ -17,15 +17,24 @@ use work::Work;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 fn main() -> ExitCode {
-    let (flags, names): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|it| it.starts_with('-'));
+    let (flags, names): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|it| it.starts_with('-'));
     // `cargo test --all-targets` starts this too, without the flag.
     if !flags.iter().any(|flag| flag == "--bench") {
         return ExitCode::SUCCESS;
     }
-    let mut unknown = flags.iter().filter(|flag| !["--bench", "--large"].contains(&flag.as_str()));
-    if let Some(word) = unknown.next().or(names.iter().find(|name| ROWS.iter().all(|row| row.name != *name))) {
+    let mut unknown = flags
+        .iter()
+        .filter(|flag| !["--bench", "--large"].contains(&flag.as_str()));
+    if let Some(word) = unknown.next().or(names
+        .iter()
+        .find(|name| ROWS.iter().all(|row| row.name != *name)))
+    {
         let rows: Vec<_> = ROWS.iter().map(|row| row.name).collect();
-        eprintln!("unknown: {word}\nusage: cargo bench -- [--large] [{}]...", rows.join(" | "));
+        eprintln!(
+            "unknown: {word}\nusage: cargo bench -- [--large] [{}]...",
+            rows.join(" | ")
+        );
         return ExitCode::from(2);
     }
     match run(&names, flags.iter().any(|flag| flag == "--large")) {
@@ -40,18 +49,35 @@ fn main() -> ExitCode {
 fn run(names: &[String], large: bool) -> Result<()> {
     let cores = std::thread::available_parallelism()?;
     let load = std::fs::read_to_string("/proc/loadavg").unwrap_or_default();
-    println!("{cores} cores, load {}", load.split(' ').next().unwrap_or_default());
+    println!(
+        "{cores} cores, load {}",
+        load.split(' ').next().unwrap_or_default()
+    );
     let work = Work::new()?;
-    for row in ROWS.iter().filter(|row| names.is_empty() || names.iter().any(|name| name == row.name)) {
+    for row in ROWS
+        .iter()
+        .filter(|row| names.is_empty() || names.iter().any(|name| name == row.name))
+    {
         let measure = |size, with_peers| -> Result<f64> {
-            println!("\n{}: {}", row.name, row.title.replace("{}", &format!("{size}")));
+            println!(
+                "\n{}: {}",
+                row.name,
+                row.title.replace("{}", &format!("{size}"))
+            );
             (row.contest)(&work, size)?.run(with_peers)
         };
         let usual = measure(row.size, true)?;
         if large {
-            let base = if row.scaled_from == row.size { usual } else { measure(row.scaled_from, false)? };
+            let base = if row.scaled_from == row.size {
+                usual
+            } else {
+                measure(row.scaled_from, false)?
+            };
             let growth = measure(10 * row.scaled_from, false)? / base;
-            println!("  ten times the work took {growth:.1}x the time{}", contest::verdict("at most 10x", growth <= 10.0));
+            println!(
+                "  ten times the work took {growth:.1}x the time{}",
+                contest::verdict("at most 10x", growth <= 10.0)
+            );
         }
     }
     Ok(())

@@ -10,27 +10,50 @@ pub struct Missing(pub &'static str);
 pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new(program);
     command.env_clear();
-    for name in ["PATH", "HOME", "TMPDIR", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "NODE_PATH"] {
+    for name in [
+        "PATH",
+        "HOME",
+        "TMPDIR",
+        "CARGO_HOME",
+        "RUSTUP_HOME",
+        "RUSTUP_TOOLCHAIN",
+        "NODE_PATH",
+    ] {
         command.envs(std::env::var_os(name).map(|value| (name, value)));
     }
     command
 }
 
 fn unless_works(program: &str, args: &[&str], advice: &'static str) -> Option<Missing> {
-    let works = command(program).args(args).output().is_ok_and(|output| output.status.success());
+    let works = command(program)
+        .args(args)
+        .output()
+        .is_ok_and(|output| output.status.success());
     (!works).then_some(Missing(advice))
 }
 
 pub fn nextest() -> Option<Missing> {
-    unless_works("cargo", &["nextest", "--version"], "cargo install --locked cargo-nextest")
+    unless_works(
+        "cargo",
+        &["nextest", "--version"],
+        "cargo install --locked cargo-nextest",
+    )
 }
 
 pub fn prove() -> Option<Missing> {
-    unless_works("prove", &["--version"], "it comes with Perl: apt-get install perl")
+    unless_works(
+        "prove",
+        &["--version"],
+        "it comes with Perl: apt-get install perl",
+    )
 }
 
 pub fn python_cleartest() -> Option<Missing> {
-    unless_works("python3", &["-c", "import cleartest"], "pip install cleartest, in an active virtual environment")
+    unless_works(
+        "python3",
+        &["-c", "import cleartest"],
+        "pip install cleartest, in an active virtual environment",
+    )
 }
 
 pub fn tap_parser() -> Option<Missing> {

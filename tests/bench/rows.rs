@@ -19,26 +19,54 @@ pub struct Row {
     pub contest: fn(&Work, usize) -> Result<Contest<'_>>,
 }
 
-const fn row(name: &'static str, title: &'static str, size: usize, contest: fn(&Work, usize) -> Result<Contest<'_>>) -> Row {
-    Row { name, title, size, scaled_from: size, contest }
+const fn row(
+    name: &'static str,
+    title: &'static str,
+    size: usize,
+    contest: fn(&Work, usize) -> Result<Contest<'_>>,
+) -> Row {
+    Row {
+        name,
+        title,
+        size,
+        scaled_from: size,
+        contest,
+    }
 }
 
 pub const ROWS: [Row; 8] = [
     row("cold", "{} scripts, nothing built, empty cache", 100, cold),
-    row("library", "{} scripts, only the library built", 100, library),
+    row(
+        "library",
+        "{} scripts, only the library built",
+        100,
+        library,
+    ),
     row("edit", "{} scripts, one edited, -j 2", 100, edit),
     row("warm", "{} scripts, nothing changed, -j 2", 100, warm),
-    row("package", "{} scripts in a Cargo package, nothing changed, -j 2", 100, package),
+    row(
+        "package",
+        "{} scripts in a Cargo package, nothing changed, -j 2",
+        100,
+        package,
+    ),
     row("serial", "{} ready binaries, serial", 100, serial),
     // Ten times 1000 would need more open files than many machines allow.
-    Row { scaled_from: 500, ..row("load", "one script, -q -p {}", 1000, load) },
+    Row {
+        scaled_from: 500,
+        ..row("load", "one script, -q -p {}", 1000, load)
+    },
     row("tap", "reading {} points, -q", 1_000_000, tap),
 ];
 
 const TWO_AT_A_TIME: &[&str] = &["-q", "-j", "2", "tests"];
 
 /// `cargo test`, after `prepare` has had its way with the suite.
-fn cargo_test<'a>(work: &'a Work, size: usize, prepare: impl Fn(&Suite, usize) -> Result<()> + 'a) -> Entrant<'a> {
+fn cargo_test<'a>(
+    work: &'a Work,
+    size: usize,
+    prepare: impl Fn(&Suite, usize) -> Result<()> + 'a,
+) -> Entrant<'a> {
     Entrant::new("cargo test", Count::Cargo, move |round| {
         let suite = work.suite(CargoTests, size)?;
         prepare(&suite, round)?;
@@ -53,7 +81,11 @@ fn built(suite: &Suite, round: usize) -> Result<()> {
     Ok(())
 }
 
-fn runtests<'a>(suite: Suite, args: &[&str], prepare: impl Fn(&Suite, usize) -> Result<()> + 'a) -> Entrant<'a> {
+fn runtests<'a>(
+    suite: Suite,
+    args: &[&str],
+    prepare: impl Fn(&Suite, usize) -> Result<()> + 'a,
+) -> Entrant<'a> {
     let args: Vec<_> = args.iter().map(|&arg| arg.to_owned()).collect();
     Entrant::new("runtests", Count::Summary, move |round| {
         prepare(&suite, round)?;
@@ -70,23 +102,37 @@ fn xargs<'a>(suite: Suite, programs: &[String], at_once: usize) -> Result<Entran
     let first = programs.first().ok_or("no program was built")?.clone();
     fs::write(suite.folder.join("list"), programs.join("\n"))?;
     Ok(Entrant::new("xargs", Count::Points, move |_| {
-        Ok(suite.command("xargs", &["-a", "list", "-n1", &format!("-P{at_once}"), &first]))
+        Ok(suite.command(
+            "xargs",
+            &["-a", "list", "-n1", &format!("-P{at_once}"), &first],
+        ))
     }))
 }
 
 fn cold(work: &Work, size: usize) -> Result<Contest<'_>> {
-    let (suite, empty) = (work.suite(Scripts, size)?, |suite: &Suite, _| remove(&suite.built()));
+    let (suite, empty) = (work.suite(Scripts, size)?, |suite: &Suite, _| {
+        remove(&suite.built())
+    });
     let (cache, target) = (suite.built(), work.suite(CargoTests, size)?.built());
     let ours = runtests(suite, &["-q", "tests"], empty).builds_in(cache);
-    let cargo = cargo_test(work, size, empty).builds_in(target).target(Faster(6.0));
-    Ok(Contest { disk_target: Some(50.0), ..Contest::new(size * CHECKS, ours, [cargo]) })
+    let cargo = cargo_test(work, size, empty)
+        .builds_in(target)
+        .target(Faster(6.0));
+    Ok(Contest {
+        disk_target: Some(50.0),
+        ..Contest::new(size * CHECKS, ours, [cargo])
+    })
 }
 
 fn library(work: &Work, size: usize) -> Result<Contest<'_>> {
-    let ours = runtests(work.suite(Scripts, size)?, &["-q", "tests"], |suite, round| {
-        built(suite, round)?;
-        remove(&suite.programs_folder())
-    });
+    let ours = runtests(
+        work.suite(Scripts, size)?,
+        &["-q", "tests"],
+        |suite, round| {
+            built(suite, round)?;
+            remove(&suite.programs_folder())
+        },
+    );
     let cargo = cargo_test(work, size, |suite, _| remove(&suite.built())).target(Faster(20.0));
     Ok(Contest::new(size * CHECKS, ours, [cargo]))
 }
@@ -94,26 +140,40 @@ fn library(work: &Work, size: usize) -> Result<Contest<'_>> {
 fn edit(work: &Work, size: usize) -> Result<Contest<'_>> {
     let edit = |suite: &Suite, round| built(suite, round).and_then(|()| suite.write(0, round + 1));
     let ours = runtests(work.suite(Scripts, size)?, TWO_AT_A_TIME, edit);
-    Ok(Contest::new(size * CHECKS, ours, [cargo_test(work, size, edit).target(Faster(1.5))]))
+    Ok(Contest::new(
+        size * CHECKS,
+        ours,
+        [cargo_test(work, size, edit).target(Faster(1.5))],
+    ))
 }
 
 fn warm(work: &Work, size: usize) -> Result<Contest<'_>> {
     let suite = work.suite(Scripts, size)?;
     let programs = suite.binaries()?;
     let nextest = Entrant::new("cargo nextest", Count::Nextest, move |_| {
-        Ok(work.suite(CargoTests, size)?.command("cargo", &["nextest", "run", "-j2", "--status-level=fail"]))
+        Ok(work
+            .suite(CargoTests, size)?
+            .command("cargo", &["nextest", "run", "-j2", "--status-level=fail"]))
     });
     let peers = [
         cargo_test(work, size, built).target(Faster(3.0)),
         nextest.needs(peers::nextest()).target(Faster(12.0)),
         xargs(work.suite(Scripts, size)?, &programs, 2)?.target(Within(1.2)),
     ];
-    Ok(Contest::new(size * CHECKS, runtests(suite, TWO_AT_A_TIME, built), peers))
+    Ok(Contest::new(
+        size * CHECKS,
+        runtests(suite, TWO_AT_A_TIME, built),
+        peers,
+    ))
 }
 
 fn package(work: &Work, size: usize) -> Result<Contest<'_>> {
     let ours = runtests(work.suite(ScriptsInPackage, size)?, TWO_AT_A_TIME, built);
-    Ok(Contest::new(size * CHECKS, ours, [cargo_test(work, size, built)]))
+    Ok(Contest::new(
+        size * CHECKS,
+        ours,
+        [cargo_test(work, size, built)],
+    ))
 }
 
 fn serial(work: &Work, size: usize) -> Result<Contest<'_>> {
@@ -121,12 +181,18 @@ fn serial(work: &Work, size: usize) -> Result<Contest<'_>> {
     let programs = suite.binaries()?;
     let floor = xargs(work.suite(Scripts, size)?, &programs, 1)?.target(Within(1.2));
     let prove = Entrant::new("prove", Count::Prove, move |_| {
-        let mut prove = work.suite(Scripts, size)?.command("prove", &["-Q", "--exec", ""]);
+        let mut prove = work
+            .suite(Scripts, size)?
+            .command("prove", &["-Q", "--exec", ""]);
         prove.args(&programs);
         Ok(prove)
     });
     let ours = runtests(suite, &["-q", "bin"], |_, _| Ok(()));
-    Ok(Contest::new(size * CHECKS, ours, [prove.needs(peers::prove()).target(Faster(4.0)), floor]))
+    Ok(Contest::new(
+        size * CHECKS,
+        ours,
+        [prove.needs(peers::prove()).target(Faster(4.0)), floor],
+    ))
 }
 
 fn load(work: &Work, size: usize) -> Result<Contest<'_>> {
@@ -135,13 +201,25 @@ fn load(work: &Work, size: usize) -> Result<Contest<'_>> {
     let floor = xargs(work.suite(Scripts, 1)?, &programs, size)?.target(Within(1.1));
     let python = Entrant::new("Python's cleartest", Count::Summary, move |_| {
         let mut python = peers::command("python3");
-        python.args(["-c", "import cleartest; cleartest.go()", "-q", "-p", &size.to_string()]);
+        python.args([
+            "-c",
+            "import cleartest; cleartest.go()",
+            "-q",
+            "-p",
+            &size.to_string(),
+        ]);
         python.arg(work.python_script()?);
         Ok(python)
     });
     let ours = runtests(suite, &["-q", "-p", &size.to_string(), "tests"], built);
-    let peers = [python.needs(peers::python_cleartest()).target(Faster(6.0)), floor];
-    Ok(Contest { memory_target: Some(100.0), ..Contest::new(size * CHECKS, ours, peers) })
+    let peers = [
+        python.needs(peers::python_cleartest()).target(Faster(6.0)),
+        floor,
+    ];
+    Ok(Contest {
+        memory_target: Some(100.0),
+        ..Contest::new(size * CHECKS, ours, peers)
+    })
 }
 
 fn tap(work: &Work, size: usize) -> Result<Contest<'_>> {
@@ -157,10 +235,17 @@ fn tap(work: &Work, size: usize) -> Result<Contest<'_>> {
         })
     };
     let peers = [
-        reader("prove", Count::Prove, "prove", &["-Q", "--exec", "cat"]).needs(peers::prove()).target(Faster(150.0)),
-        reader("node's tap-parser", Count::Number, "node", &["-e", NODE]).needs(peers::tap_parser()).target(Faster(30.0)),
+        reader("prove", Count::Prove, "prove", &["-Q", "--exec", "cat"])
+            .needs(peers::prove())
+            .target(Faster(150.0)),
+        reader("node's tap-parser", Count::Number, "node", &["-e", NODE])
+            .needs(peers::tap_parser())
+            .target(Faster(30.0)),
         reader("grep -c", Count::Number, "grep", &["-c", "^ok"]).target(Floor),
     ];
     let ours = runtests(work.suite(Scripts, 1)?, &["-q", &points], |_, _| Ok(()));
-    Ok(Contest { memory_target: Some(30.0), ..Contest::new(size, ours, peers) })
+    Ok(Contest {
+        memory_target: Some(30.0),
+        ..Contest::new(size, ours, peers)
+    })
 }

@@ -28,12 +28,19 @@ pub struct Suite {
 
 impl Work {
     pub fn new() -> Result<Self> {
-        Ok(Self(tempfile::Builder::new().prefix("cleartest-bench").tempdir()?))
+        Ok(Self(
+            tempfile::Builder::new()
+                .prefix("cleartest-bench")
+                .tempdir()?,
+        ))
     }
 
     /// Rows that ask for the same suite share it, and what has been built of it.
     pub fn suite(&self, style: Style, size: usize) -> Result<Suite> {
-        let suite = Suite { folder: self.0.path().join(format!("{style:?}-{size}")), style };
+        let suite = Suite {
+            folder: self.0.path().join(format!("{style:?}-{size}")),
+            style,
+        };
         if suite.folder.exists() {
             return Ok(suite);
         }
@@ -42,7 +49,10 @@ impl Work {
             fs::create_dir(suite.folder.join("src"))?;
             let manifest = "[package]\nname = 'work'\nedition = '2024'\n[lib]\ntest = false\ndoctest = false\n";
             fs::write(suite.folder.join("Cargo.toml"), manifest)?;
-            fs::write(suite.folder.join("src/lib.rs"), "pub fn same(n: i32) -> i32 { n }\n")?;
+            fs::write(
+                suite.folder.join("src/lib.rs"),
+                "pub fn same(n: i32) -> i32 { n }\n",
+            )?;
         }
         (0..size).try_for_each(|number| suite.write(number, 0))?;
         Ok(suite)
@@ -59,9 +69,14 @@ impl Work {
     }
 
     pub fn python_script(&self) -> Result<PathBuf> {
-        let checks: String = (0..CHECKS).map(|n| format!("    equals({n} + 1, {})\n", n + 1)).collect();
+        let checks: String = (0..CHECKS)
+            .map(|n| format!("    equals({n} + 1, {})\n", n + 1))
+            .collect();
         let path = self.0.path().join("test_python.py");
-        fs::write(&path, format!("from cleartest import *\ndef test_main(plan={CHECKS}):\n{checks}"))?;
+        fs::write(
+            &path,
+            format!("from cleartest import *\ndef test_main(plan={CHECKS}):\n{checks}"),
+        )?;
         Ok(path)
     }
 }
@@ -76,16 +91,31 @@ impl Suite {
         };
         let line = |n: usize| {
             let (left, sum) = (number + revision, number + revision + n);
-            let got = if call.is_empty() { format!("{left} + {n}") } else { format!("{call}({left} + {n})") };
+            let got = if call.is_empty() {
+                format!("{left} + {n}")
+            } else {
+                format!("{call}({left} + {n})")
+            };
             format!("    {check}!({got}, {sum});\n")
         };
-        let text = format!("{head} {{\n{}}}\n", (0..CHECKS).map(line).collect::<String>());
-        Ok(fs::write(self.folder.join(format!("tests/test_{number:04}.rs")), text)?)
+        let text = format!(
+            "{head} {{\n{}}}\n",
+            (0..CHECKS).map(line).collect::<String>()
+        );
+        Ok(fs::write(
+            self.folder.join(format!("tests/test_{number:04}.rs")),
+            text,
+        )?)
     }
 
     /// The runner's cache, or cargo's target folder.
     pub fn built(&self) -> PathBuf {
-        self.folder.join(if matches!(self.style, Style::CargoTests) { "target" } else { ".cache" })
+        self.folder
+            .join(if matches!(self.style, Style::CargoTests) {
+                "target"
+            } else {
+                ".cache"
+            })
     }
 
     pub fn programs_folder(&self) -> PathBuf {
@@ -94,7 +124,10 @@ impl Suite {
 
     pub fn command(&self, program: &str, args: &[&str]) -> Command {
         let mut command = peers::command(program);
-        command.args(args).current_dir(&self.folder).env("RUNTESTS_CACHE_DIR", self.built());
+        command
+            .args(args)
+            .current_dir(&self.folder)
+            .env("RUNTESTS_CACHE_DIR", self.built());
         command
     }
 
@@ -121,7 +154,13 @@ impl Suite {
         fs::create_dir(self.build()?.folder.join("bin"))?;
         let mut level = vec![self.programs_folder()];
         for _ in 0..3 {
-            level = level.iter().flat_map(fs::read_dir).flatten().flatten().map(|entry| entry.path()).collect();
+            level = level
+                .iter()
+                .flat_map(fs::read_dir)
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path())
+                .collect();
         }
         let mut names = Vec::new();
         for program in level {

@@ -33,6 +33,7 @@ pub(super) struct Compiled {
 impl Crate<'_> {
     pub(super) fn compile(&self, session: &Session<'_>) -> Result<Compiled, String> {
         let out = self.work.join("out");
+        std::fs::create_dir(&out).map_err(trouble(&out))?;
         let mut command = self.kit.compiler.command();
         command.args([
             "--crate-name",

@@ -67,6 +67,7 @@ pub(crate) struct Built {
     /// The compiler's warnings, if it was compiled just now.
     pub(crate) warnings: Option<String>,
     /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
+    #[expect(dead_code, reason = "it works by being held")]
     pub(crate) lease: Lease,
 }
 

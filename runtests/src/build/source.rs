@@ -56,7 +56,7 @@ impl<'a> Reader<'a> {
         let digest = Digest::of_bytes(&bytes);
 
         let in_script = |problem| format!("{}: {problem}", shown(script));
-        let recoded = bytes.starts_with(b"\xFF\xFE") || bytes.starts_with(b"\xFE\xFF");
+        let recoded = crate::text::utf16(&bytes).is_some();
         let mut text = decode(bytes).map_err(in_script)?;
         blank_shebang(&mut text);
         let frontmatter = frontmatter::take(&mut text).map_err(in_script)?;
@@ -74,14 +74,13 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn decode(bytes: Vec<u8>) -> Result<String, String> {
-    if let Some((encoding, mark)) = encoding_rs::Encoding::for_bom(&bytes) {
-        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-        let damaged = || format!("starts as {} but is not; save it as UTF-8", encoding.name());
-        return text.map(String::from).ok_or_else(damaged);
+/// Windows-1252 is refused: a wrong guess would change the script's strings without a word.
+fn decode(mut bytes: Vec<u8>) -> Result<String, String> {
+    if crate::text::utf16(&bytes).is_some() {
+        return Ok(crate::text::decode(&bytes).into_owned());
     }
-    if bytes.iter().take(2).any(|&byte| byte == 0) {
-        return Err("looks like UTF-16 with no byte order mark; save it as UTF-8".to_owned());
+    if bytes.starts_with(crate::text::BOM) {
+        bytes.drain(..crate::text::BOM.len());
     }
     String::from_utf8(bytes).map_err(|error| {
         let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
