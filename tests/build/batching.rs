@@ -10,9 +10,20 @@ use crate::sandbox::{Ended, Sandbox, checkout};
 /// All of a script's result that does not depend on the clock.
 fn gist(run: &Run) -> Vec<String> {
     let of = |it: &runtests::ScriptRun| {
-        let steady: Vec<_> = it.output.lines().filter(|line| !line.contains("#@ timed:")).collect();
+        let steady: Vec<_> = it
+            .output
+            .lines()
+            .filter(|line| !line.contains("#@ timed:"))
+            .collect();
         let build = it.complete_failure.as_deref().unwrap_or_default();
-        format!("{} {:?} {:?}\n{build}\n{}\n{:?}", it.path, it.status, it.exit_code, steady.join("\n"), it.stack_traces)
+        format!(
+            "{} {:?} {:?}\n{build}\n{}\n{:?}",
+            it.path,
+            it.status,
+            it.exit_code,
+            steady.join("\n"),
+            it.stack_traces
+        )
     };
     run.script_runs.iter().map(of).collect()
 }
@@ -29,36 +40,76 @@ fn same_both_ways(sandbox: &Sandbox, args: &[&str], status: i32) -> Run {
 }
 
 fn distinct_binaries(ended: &Ended) -> usize {
-    programs(ended).iter().map(|program| inode(program)).collect::<HashSet<_>>().len()
+    programs(ended)
+        .iter()
+        .map(|program| inode(program))
+        .collect::<HashSet<_>>()
+        .len()
 }
 
 #[test]
 fn scripts_share_a_binary_and_an_edit_rebuilds_only_one() {
     let sandbox = Sandbox::new();
-    sandbox.write("shared/mod.rs", "pub const N: u8 = 1;").write("own.rs", "pub const N: u8 = 1;");
-    for (name, module) in [("a", "shared"), ("b", "shared"), ("c", "own"), ("d", "shared")] {
-        let script = format!("//! Docs.\nmod {module};\nfn main() {{ {SHOW_PROGRAM} cleartest::ok!({module}::N); }}");
+    sandbox
+        .write("shared/mod.rs", "pub const N: u8 = 1;")
+        .write("own.rs", "pub const N: u8 = 1;");
+    for (name, module) in [
+        ("a", "shared"),
+        ("b", "shared"),
+        ("c", "own"),
+        ("d", "shared"),
+    ] {
+        let script = format!(
+            "//! Docs.\nmod {module};\nfn main() {{ {SHOW_PROGRAM} cleartest::ok!({module}::N); }}"
+        );
         sandbox.write(format!("test_{name}.rs"), script);
     }
     let first = sandbox.run(&[]);
     assert_eq!(distinct_binaries(first.exits(0)), 1);
     assert_eq!(distinct_binaries(sandbox.run(&["--no-batch"]).exits(0)), 4);
 
-    let kept = |ended: Ended| programs(&ended).iter().zip(programs(&first)).map(|(new, old)| *new == old).collect::<Vec<_>>();
-    assert_eq!(kept(sandbox.edit("test_a.rs", "Docs", "More docs").run(&[])), [false, true, true, true]);
-    assert_eq!(kept(sandbox.edit("own.rs", "1", "2").run(&[])), [false, true, false, true]);
+    let kept = |ended: Ended| {
+        programs(&ended)
+            .iter()
+            .zip(programs(&first))
+            .map(|(new, old)| *new == old)
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(
+        kept(sandbox.edit("test_a.rs", "Docs", "More docs").run(&[])),
+        [false, true, true, true]
+    );
+    assert_eq!(
+        kept(sandbox.edit("own.rs", "1", "2").run(&[])),
+        [false, true, false, true]
+    );
 }
 
 #[test]
 fn broken_scripts_cost_the_others_only_a_retry() {
     let sandbox = Sandbox::new();
     for name in ["a", "m", "z"] {
-        sandbox.rust(format!("test_{name}.rs"), &format!("{SHOW_PROGRAM} succeed!();"));
+        sandbox.rust(
+            format!("test_{name}.rs"),
+            &format!("{SHOW_PROGRAM} succeed!();"),
+        );
     }
-    sandbox.rust("test_syntax.rs", "let = ;").rust("test_name.rs", "nothing();").rust("test_type.rs", "ok!(1 + true);");
+    sandbox
+        .rust("test_syntax.rs", "let = ;")
+        .rust("test_name.rs", "nothing();")
+        .rust("test_type.rs", "ok!(1 + true);");
     sandbox.rust("test_borrow.rs", "let a = String::new(); drop(a); ok!(a);");
     let ended = sandbox.run(&[]);
-    assert_eq!(distinct_binaries(ended.exits(3).says("# 3 passed").says("# 4 errors").never_says("runtests_batch")), 1);
+    assert_eq!(
+        distinct_binaries(
+            ended
+                .exits(3)
+                .says("# 3 passed")
+                .says("# 4 errors")
+                .never_says("runtests_batch")
+        ),
+        1
+    );
 }
 
 #[test]
@@ -76,10 +127,16 @@ fn a_batched_script_ends_as_it_would_alone() {
         "#[derive(Debug)] struct T; fn main() { succeed!(\"{:?}\", std::marker::PhantomData::<T>); }",
     ];
     for (number, main) in mains.iter().enumerate() {
-        sandbox.write(format!("test_{number}.rs"), format!("use cleartest::*;\n{main}"));
+        sandbox.write(
+            format!("test_{number}.rs"),
+            format!("use cleartest::*;\n{main}"),
+        );
     }
     let run = same_both_ways(&sandbox, &[], 3);
-    assert!(run.complete_failures.is_empty() && run.script_runs[8].output.contains("PhantomData<test_8::T>"));
+    assert!(
+        run.complete_failures.is_empty()
+            && run.script_runs[8].output.contains("PhantomData<test_8::T>")
+    );
 }
 
 #[test]
@@ -103,7 +160,10 @@ fn a_script_is_a_crate_named_after_its_file() {
         ("no_allocator", "fn main() { ok!(Vec::<u8>::new().try_reserve(2 << 20)); }"),
     ];
     for (name, text) in scripts {
-        sandbox.write(format!("test_{name}.rs"), format!("use cleartest::*;\n{text}"));
+        sandbox.write(
+            format!("test_{name}.rs"),
+            format!("use cleartest::*;\n{text}"),
+        );
     }
     sandbox.write("test_own_tap.rs", "fn main() { println!(\"1..1\\nok\"); }");
     assert_eq!(sandbox.json(&[], 0).passed, 12);
@@ -112,7 +172,11 @@ fn a_script_is_a_crate_named_after_its_file() {
 #[test]
 fn a_script_can_run_itself_again() {
     let sandbox = Sandbox::new();
-    for (name, program) in [("exe", "current_exe()"), ("arg_1", "args().next()"), ("arg_2", "args().next()")] {
+    for (name, program) in [
+        ("exe", "current_exe()"),
+        ("arg_1", "args().next()"),
+        ("arg_2", "args().next()"),
+    ] {
         let body = format!(
             r#"if std::env::args().len() > 1 {{ return print!("{name}"); }}
             let child = std::process::Command::new(std::env::{program}.unwrap()).arg("child").env_clear().output().unwrap();
@@ -146,11 +210,20 @@ fn what_only_a_batch_would_compile_does_not_compile() {
         "fn main() { ok!(lent!()); }",
     ];
     for (number, text) in scripts.iter().enumerate() {
-        sandbox.write(format!("test_{number}.rs"), format!("use cleartest::*;\n{text}"));
+        sandbox.write(
+            format!("test_{number}.rs"),
+            format!("use cleartest::*;\n{text}"),
+        );
     }
-    sandbox.write("test_.rs", "#![macro_use]\nmacro_rules! lent { () => { 1 } }\nfn main() { cleartest::ok!(lent!()); }");
+    sandbox.write(
+        "test_.rs",
+        "#![macro_use]\nmacro_rules! lent { () => { 1 } }\nfn main() { cleartest::ok!(lent!()); }",
+    );
     let run = sandbox.rust("test_company.rs", "succeed!();").json(&[], 3);
-    assert_eq!((run.complete_failures.len(), run.passed), (scripts.len(), 2));
+    assert_eq!(
+        (run.complete_failures.len(), run.passed),
+        (scripts.len(), 2)
+    );
 }
 
 #[test]
@@ -160,23 +233,54 @@ fn a_dependency_cannot_tell_either() {
         #[macro_export] macro_rules! info { () => { module_path!() } }
         pub trait Pick<T> { fn pick() -> Option<T> { None } }";
     sandbox.package(".", "host", "", library);
-    sandbox.rust("t/test_type.rs", r#"struct T; equals!(host::name(T), "test_type::main::T");"#);
-    sandbox.rust("t/test_closure.rs", r#"equals!(host::name(|| 1), "test_closure::main::{{closure}}");"#);
-    sandbox.rust("t/test_macro.rs", r#"equals!(host::info!(), "test_macro");"#);
+    sandbox.rust(
+        "t/test_type.rs",
+        r#"struct T; equals!(host::name(T), "test_type::main::T");"#,
+    );
+    sandbox.rust(
+        "t/test_closure.rs",
+        r#"equals!(host::name(|| 1), "test_closure::main::{{closure}}");"#,
+    );
+    sandbox.rust(
+        "t/test_macro.rs",
+        r#"equals!(host::info!(), "test_macro");"#,
+    );
     // The only `impl` would decide the other script's type.
-    sandbox.write("t/test_impl.rs", "struct T; impl host::Pick<T> for u8 {} fn main() { cleartest::succeed!(); }");
+    sandbox.write(
+        "t/test_impl.rs",
+        "struct T; impl host::Pick<T> for u8 {} fn main() { cleartest::succeed!(); }",
+    );
     sandbox.rust("t/test_infer.rs", "not_ok!(<u8 as host::Pick<_>>::pick());");
     let run = sandbox.json(&["t"], 3);
-    assert_eq!((run.passed, &run.complete_failures[..]), (4, &["t/test_infer.rs".to_owned()][..]));
+    assert_eq!(
+        (run.passed, &run.complete_failures[..]),
+        (4, &["t/test_infer.rs".to_owned()][..])
+    );
 }
 
 /// The examples of one folder give the same output with and without batching.
 fn examples_agree(folder: &str) {
     let sandbox = Sandbox::new();
-    let mut scripts: Vec<_> = std::fs::read_dir(checkout().join(folder)).unwrap().map(|it| it.unwrap().path()).collect();
-    scripts.retain(|it| it.extension().is_some_and(|it| it == "rs") && it.file_name().unwrap().to_str().unwrap().starts_with("test_"));
+    let mut scripts: Vec<_> = std::fs::read_dir(checkout().join(folder))
+        .unwrap()
+        .map(|it| it.unwrap().path())
+        .collect();
+    scripts.retain(|it| {
+        it.extension().is_some_and(|it| it == "rs")
+            && it
+                .file_name()
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .starts_with("test_")
+    });
     // Those with frontmatter need the registry, and have a test of their own.
-    scripts.retain(|it| !std::fs::read_to_string(it).unwrap().lines().any(|line| line.starts_with("---")));
+    scripts.retain(|it| {
+        !std::fs::read_to_string(it)
+            .unwrap()
+            .lines()
+            .any(|line| line.starts_with("---"))
+    });
     let scripts: Vec<_> = scripts.iter().map(|it| it.to_str().unwrap()).collect();
     assert!(scripts.len() > 1);
     same_both_ways(&sandbox, &[&["--seed", "1"], &scripts[..]].concat(), 0);

@@ -10,7 +10,9 @@ const TWO: &str = "pub fn n() -> u8 { 2 }";
 
 fn host(more: &str, library: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.package(".", "host", more, library).rust("t/test_a.rs", "equals!(host::n(), 1);");
+    sandbox
+        .package(".", "host", more, library)
+        .rust("t/test_a.rs", "equals!(host::n(), 1);");
     sandbox
 }
 
@@ -20,8 +22,15 @@ fn an_edit_to_the_host_library_is_seen_whatever_its_time() {
     sandbox.write("older.rs", TWO).run(&["t"]).exits(0);
     sandbox.write("src/lib.rs", TWO).run(&["t"]).exits(1);
     sandbox.sneak("src/lib.rs", "2", "1").run(&["t"]).exits(0);
-    sandbox.rename("older.rs", "src/lib.rs").run(&["t"]).exits(1);
-    sandbox.write("src/lib.rs", "pub fn n(").run(&["t"]).exits(3).says("--> src/lib.rs:1");
+    sandbox
+        .rename("older.rs", "src/lib.rs")
+        .run(&["t"])
+        .exits(1);
+    sandbox
+        .write("src/lib.rs", "pub fn n(")
+        .run(&["t"])
+        .exits(3)
+        .says("--> src/lib.rs:1");
 }
 
 #[test]
@@ -29,15 +38,26 @@ fn a_file_restored_before_the_first_run_is_seen() {
     for (from, to) in [("older/lib.rs", "src/lib.rs"), ("older", "src")] {
         let sandbox = host("", ONE);
         sandbox.write("older/lib.rs", TWO).cargo(&["test"]).exits(0);
-        sandbox.rename(to, "newer").rename(from, to).run(&["t"]).exits(1);
+        sandbox
+            .rename(to, "newer")
+            .rename(from, to)
+            .run(&["t"])
+            .exits(1);
     }
 }
 
 #[test]
 fn an_edit_to_a_path_dependency_is_seen() {
     let sandbox = host("[dependencies]\ndep.path = 'dep'", "pub use dep::n;");
-    sandbox.package("dep", "dep", "", "mod inner; pub use inner::n;").write("dep/src/inner.rs", ONE).run(&["t"]).exits(0);
-    sandbox.sneak("dep/src/inner.rs", "1", "2").run(&["t"]).exits(1);
+    sandbox
+        .package("dep", "dep", "", "mod inner; pub use inner::n;")
+        .write("dep/src/inner.rs", ONE)
+        .run(&["t"])
+        .exits(0);
+    sandbox
+        .sneak("dep/src/inner.rs", "1", "2")
+        .run(&["t"])
+        .exits(1);
 }
 
 #[test]
@@ -47,7 +67,12 @@ fn an_edit_to_a_binary_is_seen() {
     sandbox.rust("t/test_a.rs", r#"ok!(std::process::Command::new(env!("CARGO_BIN_EXE_host")).status().unwrap().success());"#);
     sandbox.run(&["t"]).exits(0);
     sandbox.sneak("src/main.rs", "0", "1").run(&["t"]).exits(1);
-    sandbox.write("tests/any.rs", "").write("src/main.rs", "fn main() { oops }").run(&["t"]).exits(3).says("cannot find value `oops`");
+    sandbox
+        .write("tests/any.rs", "")
+        .write("src/main.rs", "fn main() { oops }")
+        .run(&["t"])
+        .exits(3)
+        .says("cannot find value `oops`");
 }
 
 #[test]
@@ -56,8 +81,15 @@ fn the_inputs_of_a_build_script_are_seen() {
         std::fs::write(std::env::var("OUT_DIR").unwrap() + "/n", n).unwrap();"#;
     let named = r#"println!("cargo::rerun-if-changed=data\ncargo:rerun-if-env-changed=N");"#;
     for directives in ["", named] {
-        let sandbox = host("", r#"pub fn n() -> u8 { include!(concat!(env!("OUT_DIR"), "/n")) }"#);
-        sandbox.write("build.rs", format!("fn main() {{ {directives} {copy} }}")).write("data/n", "1").run(&["t"]).exits(0);
+        let sandbox = host(
+            "",
+            r#"pub fn n() -> u8 { include!(concat!(env!("OUT_DIR"), "/n")) }"#,
+        );
+        sandbox
+            .write("build.rs", format!("fn main() {{ {directives} {copy} }}"))
+            .write("data/n", "1")
+            .run(&["t"])
+            .exits(0);
         if directives == named {
             sandbox.run_with("N", "2", &["t"]).exits(1);
             sandbox.run(&["t"]).exits(0);
@@ -74,11 +106,17 @@ fn manifests_configuration_and_variables_are_seen() {
         &|| sandbox.run_with("TWO", "", &["t"]),
         &|| sandbox.run_with("CARGO_BUILD_RUSTFLAGS", "--cfg two", &["t"]),
         &|| {
-            let ended = sandbox.write(".cargo/config.toml", "env.TWO = ''").run(&["t"]);
+            let ended = sandbox
+                .write(".cargo/config.toml", "env.TWO = ''")
+                .run(&["t"]);
             sandbox.write(".cargo/config.toml", "");
             ended
         },
-        &|| sandbox.edit("Cargo.toml", "default = []", "default = ['two']").run(&["t"]),
+        &|| {
+            sandbox
+                .edit("Cargo.toml", "default = []", "default = ['two']")
+                .run(&["t"])
+        },
     ];
     for change in changes {
         sandbox.run(&["t"]).exits(0);
@@ -90,7 +128,10 @@ fn manifests_configuration_and_variables_are_seen() {
 fn an_edit_while_cargo_builds_is_seen() {
     let sandbox = host("", ONE);
     // The binary is linked after the library has been compiled.
-    sandbox.write("src/main.rs", "fn main() {}").write("older.rs", TWO).shim("cc", "[ -e older.rs ] && mv older.rs src/lib.rs");
+    sandbox
+        .write("src/main.rs", "fn main() {}")
+        .write("older.rs", TWO)
+        .shim("cc", "[ -e older.rs ] && mv older.rs src/lib.rs");
     Ended::of(&mut sandbox.shimmed(&["t"]));
     assert_eq!(sandbox.read("src/lib.rs"), TWO);
     sandbox.run(&["t"]).exits(1);
@@ -102,8 +143,16 @@ fn a_cleaned_or_damaged_target_folder_is_built_again() {
     sandbox.run(&["t"]).exits(0);
     sandbox.cargo(&["clean"]).exits(0);
     sandbox.edit("t/test_a.rs", "1", "2").run(&["t"]).exits(1);
-    for file in files_under(&sandbox.path("target")).iter().filter(|it| it.extension().is_some_and(|it| it == "rlib")) {
-        File::options().write(true).open(file).unwrap().set_len(100).unwrap();
+    for file in files_under(&sandbox.path("target"))
+        .iter()
+        .filter(|it| it.extension().is_some_and(|it| it == "rlib"))
+    {
+        File::options()
+            .write(true)
+            .open(file)
+            .unwrap()
+            .set_len(100)
+            .unwrap();
     }
     sandbox.edit("t/test_a.rs", "2", "1").run(&["t"]).exits(0);
 }
