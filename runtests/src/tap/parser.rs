@@ -270,7 +270,6 @@ impl Parser {
     fn point(&mut self, depth: usize, point: &Point<'_>) {
         self.settle();
         self.scope(depth);
-        self.release_brace(depth);
         let closed = self.close_deeper(depth);
         let ok = point.ok && !closed.failed;
         let status = match point.directive {
@@ -280,6 +279,7 @@ impl Parser {
             None => TestStatus::Failed,
         };
         let explained = self.account_for(&closed, status);
+        self.release_brace(depth);
         let scope = self.scope(depth);
         let number = scope.add_point(point.id, status);
         scope.last = Some(Last {
