@@ -21,7 +21,10 @@ pub fn checkout() -> &'static Path {
 pub fn wait_for(what: &str, mut happened: impl FnMut() -> bool) {
     let start = Instant::now();
     while !happened() {
-        assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+        assert!(
+            start.elapsed() < Duration::from_secs(120),
+            "gave up waiting for {what}"
+        );
         std::thread::sleep(Duration::from_millis(5));
     }
 }
@@ -37,14 +40,24 @@ pub struct Sandbox {
 impl Sandbox {
     /// A sandbox that shares its cache with the others, so that the library is built once.
     pub fn new() -> Self {
-        Self { cache: Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"), ..Self::with_empty_cache() }
+        Self {
+            cache: Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"),
+            ..Self::with_empty_cache()
+        }
     }
 
     pub fn with_empty_cache() -> Self {
-        let root = tempfile::Builder::new().prefix("sandbox").tempdir().unwrap();
+        let root = tempfile::Builder::new()
+            .prefix("sandbox")
+            .tempdir()
+            .unwrap();
         let base = root.path().canonicalize().unwrap();
         std::fs::create_dir(base.join("work")).unwrap();
-        Self { dir: base.join("work"), cache: base.join("cache"), root }
+        Self {
+            dir: base.join("work"),
+            cache: base.join("cache"),
+            root,
+        }
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -67,7 +80,10 @@ impl Sandbox {
 
     /// Writes a Rust script whose `main` has this body, which starts on line 3.
     pub fn rust(&self, name: impl AsRef<Path>, body: &str) -> &Self {
-        self.write(name, format!("use cleartest::*;\nfn main() {{\n{body}\n}}\n"))
+        self.write(
+            name,
+            format!("use cleartest::*;\nfn main() {{\n{body}\n}}\n"),
+        )
     }
 
     #[track_caller]
@@ -79,11 +95,23 @@ impl Sandbox {
     pub fn program(&self, program: impl AsRef<OsStr>) -> Command {
         let inherited = std::env::var_os("PATH").unwrap_or_default();
         let first = Path::new(RUNTESTS).parent().unwrap().to_owned();
-        let path = std::env::join_paths([first].into_iter().chain(std::env::split_paths(&inherited)));
+        let path =
+            std::env::join_paths([first].into_iter().chain(std::env::split_paths(&inherited)));
         let mut command = Command::new(program);
-        command.env_clear().current_dir(&self.dir).stdin(Stdio::null());
-        command.env("PATH", path.unwrap()).env("RUNTESTS_CACHE_DIR", &self.cache);
-        for name in ["HOME", "CARGO_HOME", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN", "TMPDIR"] {
+        command
+            .env_clear()
+            .current_dir(&self.dir)
+            .stdin(Stdio::null());
+        command
+            .env("PATH", path.unwrap())
+            .env("RUNTESTS_CACHE_DIR", &self.cache);
+        for name in [
+            "HOME",
+            "CARGO_HOME",
+            "RUSTUP_HOME",
+            "RUSTUP_TOOLCHAIN",
+            "TMPDIR",
+        ] {
             command.envs(std::env::var_os(name).map(|value| (name, value)));
         }
         command
@@ -119,7 +147,11 @@ pub struct Ended {
 impl From<Output> for Ended {
     fn from(output: Output) -> Self {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 }
 
@@ -137,21 +169,35 @@ impl Ended {
     /// Standard output holds this text.
     #[track_caller]
     pub fn says(&self, text: &str) -> &Self {
-        assert!(self.stdout.contains(text), "no {text:?} in:\n{}{}", self.stdout, self.stderr);
+        assert!(
+            self.stdout.contains(text),
+            "no {text:?} in:\n{}{}",
+            self.stdout,
+            self.stderr
+        );
         self
     }
 
     /// Neither stream holds this text.
     #[track_caller]
     pub fn never_says(&self, text: &str) -> &Self {
-        assert!(!self.stdout.contains(text) && !self.stderr.contains(text), "{text:?} in:\n{}{}", self.stdout, self.stderr);
+        assert!(
+            !self.stdout.contains(text) && !self.stderr.contains(text),
+            "{text:?} in:\n{}{}",
+            self.stdout,
+            self.stderr
+        );
         self
     }
 
     /// A usage error: exit 4, and standard error holds this text.
     #[track_caller]
     pub fn refuses(&self, text: &str) -> &Self {
-        assert!(self.exits(4).stderr.contains(text), "no {text:?} in:\n{}", self.stderr);
+        assert!(
+            self.exits(4).stderr.contains(text),
+            "no {text:?} in:\n{}",
+            self.stderr
+        );
         self
     }
 }

@@ -30,6 +30,7 @@ use schedule::Schedule;
 /// How often the calling thread gets a turn when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
 const MAX_WORKERS: u64 = 16;
+const MAX_SLOTS: u64 = 100_000;
 
 /// One instance of one script, which has at most one process at a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -200,9 +201,16 @@ fn workers_for(processes: u64) -> u64 {
 
 /// Refuses a run whose processes the machine cannot hold at once.
 pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
-    let processes = pace.at_once(scripts);
-    os::make_room_for(processes, workers_for(processes))
-        .map_err(|why| Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, cap it with -j, or raise the limit")))
+    let (processes, slots) = (pace.at_once(scripts), pace.slots(scripts));
+    os::make_room_for(processes, workers_for(processes)).map_err(|why| {
+        Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, cap it with -j, or raise the limit"))
+    })?;
+    if pace.instances > 1 && slots > MAX_SLOTS {
+        return Err(Error::usage(format_args!(
+            "cannot keep the results of {slots} instances: the limit is {MAX_SLOTS}. Use --repeat for more runs"
+        )));
+    }
+    Ok(())
 }
 
 /// Runs the plan to its end, and gives every message to `on_message` on the calling thread.
@@ -244,7 +252,13 @@ pub(crate) fn execute(
                 4
             });
             for worker in 0..workers {
-                let share = at_once / workers + u64::from(worker < at_once % workers);
+                let even = at_once / workers + u64::from(worker < at_once % workers);
+                // Under a rate the slots are the bound, and a full worker would miss the schedule.
+                let share = if plan.pace.rate.is_some() {
+                    at_once + 1
+                } else {
+                    even
+                };
                 let (shared, sender): (_, SyncSender<Message>) = (&shared, sender.clone());
                 scope.spawn(move |_| worker::run(shared, share as usize, sender));
             }

@@ -41,6 +41,12 @@ pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     )
     .map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
 
+    // A part that was red with no threshold of its own is not excused by another part's. It may
+    // also be red for a reason that only a later version knows.
+    let vetoed = rules.is_empty()
+        && parts
+            .iter()
+            .any(|(_, run)| !run.ok && run.thresholds.is_empty());
     let mut rules = rules.to_vec();
     for (file, run) in &parts {
         for threshold in &run.thresholds {
@@ -58,7 +64,11 @@ pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     }
     let mut runs: Vec<Run> = parts.into_iter().map(|(_, run)| run).collect();
     runs.sort_by_key(|run| part_of(run).map(|(_, part)| part.index));
-    Ok(join(runs, &rules))
+    let whole = join(runs, &rules);
+    Ok(Run {
+        ok: whole.ok && !vetoed,
+        ..whole
+    })
 }
 
 fn part_of(run: &Run) -> Option<(&'static str, Part)> {
@@ -140,8 +150,7 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         runs.iter().any(|run| run.shard.is_some()),
         runs.iter().any(|run| run.load.is_some()),
     );
-    // A part may be red for a reason that a later version knows and this one does not.
-    let vetoed = rules.is_empty() && runs.iter().any(|run| !run.ok);
+
     if sharded {
         let mut scripts: Vec<_> = runs.iter().flat_map(|run| &run.script_runs).collect();
         scripts.sort_by_key(|result| Path::new(&result.path));
@@ -184,7 +193,5 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         totals.absorb(part);
     }
     totals.run.nothing_found |= totals.run.filter_matches == Some(0);
-    let mut run = totals.finish(load, rules);
-    run.ok &= !vetoed;
-    run
+    totals.finish(load, rules)
 }

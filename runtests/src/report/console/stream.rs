@@ -185,7 +185,7 @@ impl Stream {
         let headed = match mode {
             Mode::Full => true,
             Mode::Minimal => !grouped,
-            Mode::Quiet => !grouped && (!run.ok || !several),
+            Mode::Quiet => !grouped && (!run.ok || !several || self.layout.timestamps),
         };
         if headed && several && !live {
             self.heading(page, slot, &launches[slot.script]);
@@ -231,7 +231,7 @@ impl Stream {
                 script::warning(page, &warning);
             }
         }
-        if headed && layout.several {
+        if headed && layout.several && (run.status != Status::NotRun || run.ran > 0) {
             script::own_summary(page, run);
         }
     }

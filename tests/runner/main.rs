@@ -1,0 +1,29 @@
+//! End-to-end tests of selecting, running and judging scripts.
+
+#[path = "../sandbox/mod.rs"]
+mod sandbox;
+
+mod api;
+mod config;
+mod console;
+mod daily;
+mod examples;
+mod files;
+mod limits;
+mod live;
+mod load;
+mod merge;
+mod processes;
+mod producers;
+mod selection;
+mod server;
+mod signals;
+mod slurm;
+mod verdicts;
+
+const PASS: &str = "echo 1..1; echo ok 1 - fine\n";
+const FAIL: &str = "echo 1..1; echo not ok 1 - broken\n";
+
+fn statuses(run: &runtests::Run) -> Vec<runtests::Status> {
+    run.script_runs.iter().map(|script| script.status).collect()
+}

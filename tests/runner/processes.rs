@@ -1,0 +1,191 @@
+//! Scripts that leave things behind, ignore signals, or come by the thousand.
+
+use crate::live::{Live, is_alive, pid_in, signal, wait_for_death};
+use crate::sandbox::{Ended, Sandbox, wait_for};
+use crate::{PASS, statuses};
+
+#[test]
+fn a_hundred_instances_are_alive_together() {
+    let sandbox = Sandbox::new();
+    sandbox.rust(
+        "test_meet.rs",
+        r#"std::fs::write(format!("here/{}", std::env::var("RUNTESTS_INSTANCE").unwrap()), "").unwrap();
+        while std::fs::read_dir("here").unwrap().count() < 100 {
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+        equals!(std::env::var("RUNTESTS_INSTANCES").unwrap(), "100");"#,
+    );
+    std::fs::create_dir(sandbox.path("here")).unwrap();
+    let run = sandbox.json(&["-p", "100", "--timeout", "100"], 0);
+    assert_eq!(
+        run.script_runs
+            .iter()
+            .map(|script| script.instance)
+            .collect::<Vec<_>>(),
+        (1..=100).collect::<Vec<_>>()
+    );
+    assert_eq!((run.passed, run.parallel), (100, Some(100)));
+}
+
+#[test]
+fn jobs_bounds_how_many_run_and_is_reached() {
+    let sandbox = Sandbox::new();
+    let script = "touch live/$$; ls live | wc -l >> counts; until [ $(wc -l < counts) -ge 3 ]; do sleep 0.02; done; sleep 0.05; rm live/$$; ";
+    sandbox.write("test_a.sh", format!("{script}{PASS}"));
+    std::fs::create_dir(sandbox.path("live")).unwrap();
+    assert_eq!(
+        sandbox
+            .json(&["-p", "12", "-j", "3", "--timeout", "100"], 0)
+            .passed,
+        12
+    );
+    assert_eq!(sandbox.read("counts").split_whitespace().max(), Some("3"));
+}
+
+#[test]
+fn a_thousand_clean_instances_warn_of_nothing_under_a_low_soft_limit() {
+    let sandbox = Sandbox::new();
+    sandbox.rust("test_a.rs", "let limits = std::fs::read_to_string(\"/proc/self/limits\").unwrap(); is_in!(\" 256 \", limits);");
+    let ended = Ended::of(
+        sandbox
+            .program("sh")
+            .args(["-c", "ulimit -Sn 256; runtests -q -p 1000"]),
+    );
+    ended
+        .exits(0)
+        .says("# 1000 passed, 0 failed.")
+        .never_says("Warning");
+}
+
+#[test]
+fn a_load_that_cannot_fit_is_refused_by_the_limits_name() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", "touch ran");
+    Ended::of(
+        sandbox
+            .program("sh")
+            .args(["-c", "ulimit -n 200; runtests -p 100"]),
+    )
+    .refuses("open files (ulimit -Hn) is 200");
+    sandbox
+        .run(&["-p", "999999999"])
+        .refuses("999999999 processes");
+    sandbox
+        .run(&["-p", "999999999", "-j", "2"])
+        .refuses("--repeat");
+    sandbox
+        .run(&["-p", "99999999999999999999"])
+        .refuses("more processes than any machine");
+    assert!(!sandbox.path("ran").exists());
+}
+
+#[test]
+#[ignore = "needs prlimit, from util-linux"]
+fn running_out_of_processes_is_never_a_failed_test() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", "exec sleep 600");
+    for (instances, why) in [
+        ("100", "(ulimit -u) is 8"),
+        ("8", "the machine cannot run this many"),
+    ] {
+        Ended::of(crate::files::unprivileged(&sandbox, "prlimit").args([
+            "--nproc=8",
+            "runtests",
+            "-p",
+            instances,
+        ]))
+        .refuses(why)
+        .never_says("failed");
+    }
+}
+
+#[test]
+fn a_background_child_is_ended_and_named() {
+    for (child, name) in [
+        ("sleep 600", "sleep"),
+        ("sleep 600 >/dev/null 2>&1", "sleep"),
+        ("yes", "yes"),
+        ("sh -c 'trap \"\" TERM; exec sleep 600'", "sleep"),
+        ("setsid sleep 600", "sleep"),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write("test_a.sh", format!("{PASS} {child} & echo $! > pid; until grep -q {name} /proc/$!/comm; do sleep 0.01; done"));
+        let ended = sandbox.run(&["-q"]);
+        let pid = pid_in(&sandbox, "pid");
+        ended.exits(0).says(&format!(
+            "Warning: test_a.sh: ended what it left running: {name} (pid {pid})"
+        ));
+        wait_for_death(pid);
+    }
+}
+
+#[test]
+fn a_kept_child_outlives_the_run_and_can_go_on_printing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", format!("{PASS} (until [ -e go ]; do sleep 0.02; done; echo log; echo log >&2; touch survived; exec sleep 100) & echo $! > pid"));
+    sandbox
+        .run(&["--keep-children"])
+        .exits(0)
+        .never_says("Warning");
+    sandbox.write("go", "");
+    wait_for("the child to print", || sandbox.path("survived").exists());
+    signal("KILL", pid_in(&sandbox, "pid"));
+}
+
+#[test]
+fn a_script_that_closes_its_pipes_is_waited_for() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        format!("{PASS} exec >&- 2>&-; sleep 0.2; exit 3"),
+    );
+    assert_eq!(sandbox.json(&[], 3).script_runs[0].exit_code, Some(3));
+}
+
+#[test]
+fn a_time_out_terminates_the_group_then_kills_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", "(trap 'touch cleaned; exit' TERM; sleep 600 & wait) & trap '' TERM; sleep 600 & echo $! > pid; wait; wait");
+    sandbox.write("test_b.sh", "kill -STOP $$");
+    let run = sandbox.json(&["--timeout", "2s", "-j2"], 3);
+    assert_eq!(statuses(&run), [runtests::Status::TimedOut; 2]);
+    assert_eq!(
+        (run.script_runs[0].signal, run.script_runs[1].signal),
+        (Some(9), Some(15))
+    );
+    assert!(sandbox.path("cleaned").exists() && run.script_runs[0].time_elapsed >= 4.0);
+    wait_for_death(pid_in(&sandbox, "pid"));
+}
+
+#[test]
+fn a_program_that_is_still_open_for_writing_is_waited_for() {
+    let sandbox = Sandbox::new();
+    sandbox.write("program.rs", "fn main() { println!(\"1..1\\nok\"); }");
+    Ended::of(
+        sandbox
+            .program("rustc")
+            .args(["program.rs", "-o", "test_a"]),
+    )
+    .exits(0);
+    let writer = std::fs::File::options()
+        .append(true)
+        .open(sandbox.path("test_a"))
+        .unwrap();
+    let live = Live::start(&sandbox, &mut sandbox.command(&[]));
+    live.wait_to_say("# test_a", 1);
+    drop(writer);
+    live.end().exits(0);
+}
+
+#[test]
+#[ignore = "takes over a minute"]
+fn a_silent_script_is_named() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", "echo $$ > pid; exec sleep 600");
+    let live = Live::start(&sandbox, &mut sandbox.command(&["-q"]));
+    live.wait_to_say(
+        "Still waiting for test_a.sh, which has printed nothing for 60s",
+        1,
+    );
+    assert!(is_alive(pid_in(&sandbox, "pid")));
+}
