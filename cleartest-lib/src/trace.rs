@@ -42,6 +42,14 @@ impl Frame<'_> {
             .is_some_and(|(name, _)| crates.contains(&name))
     }
 
+    fn is_under(&self, folder: &str) -> bool {
+        if folder.starts_with('/') {
+            self.place.starts_with(folder)
+        } else {
+            self.place.contains(folder)
+        }
+    }
+
     fn is_runtime(&self) -> bool {
         let from_c =
             self.place.contains(".c:") || self.place.contains(".S:") || self.place.contains(".h:");
@@ -98,7 +106,7 @@ impl Trace {
             let is_own = frame.is_in(&["cleartest"])
                 || own_folder
                     .as_ref()
-                    .is_some_and(|folder| frame.place.contains(folder));
+                    .is_some_and(|folder| frame.is_under(folder));
             let name = unbatched(frame.name);
             let is_generated =
                 batch_root.is_some_and(|(root, _)| name == frame.name && frame.is_in(&[root]));

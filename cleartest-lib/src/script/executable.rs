@@ -52,17 +52,19 @@ const KNOWN_CRATES: [&str; 17] = [
 /// Whether the symbols of a 64-bit ELF file name just one crate besides the known ones. Then that
 /// crate itself asked for this library.
 pub(super) fn has_one_crate(program: &Path) -> bool {
-    let Some(names) = symbol_names(program) else {
+    const SYMBOL_SIZE: usize = 24;
+    let Some([symbols, names]) = symbol_table(program) else {
         return false;
     };
     let mut only = None;
-    let mut rest = &names[..];
-    while let [first, tail @ ..] = rest {
-        rest = tail;
-        if *first == 0
-            && let Some(name) = crate_of(rest)
+    for symbol in symbols.chunks_exact(SYMBOL_SIZE) {
+        // A package's library and program often share a name, but only the library exports.
+        let is_exported = symbol[4] >> 4 != 0 && symbol[5] == 0;
+        if let Some(name) = names
+            .get(number(&symbol[..4]) as usize..)
+            .and_then(crate_of)
             && !KNOWN_CRATES.iter().any(|known| known.as_bytes() == name)
-            && *only.get_or_insert(name) != name
+            && (is_exported || *only.get_or_insert(name) != name)
         {
             return false;
         }
@@ -70,7 +72,14 @@ pub(super) fn has_one_crate(program: &Path) -> bool {
     only.is_some()
 }
 
-fn symbol_names(program: &Path) -> Option<Vec<u8>> {
+fn number(little_endian: &[u8]) -> u64 {
+    let mut bytes = [0; 8];
+    bytes[..little_endian.len()].copy_from_slice(little_endian);
+    u64::from_le_bytes(bytes)
+}
+
+/// The symbols, and the block of their names.
+fn symbol_table(program: &Path) -> Option<[Vec<u8>; 2]> {
     const HEADER_SIZE: u64 = 64;
     const SYMBOL_TABLE: u64 = 2;
     let mut file = File::open(program).ok()?;
@@ -78,11 +87,6 @@ fn symbol_names(program: &Path) -> Option<Vec<u8>> {
         let mut bytes = vec![0; length as usize];
         file.seek(SeekFrom::Start(offset)).ok()?;
         file.read_exact(&mut bytes).ok().map(|()| bytes)
-    };
-    let number = |bytes: &[u8]| {
-        bytes
-            .iter()
-            .rfold(0, |number, &byte| number << 8 | u64::from(byte))
     };
     let header = read(0, HEADER_SIZE).filter(|header| header.starts_with(b"\x7fELF\x02\x01"))?;
     let sections = number(&header[0x28..0x30]);
@@ -93,7 +97,9 @@ fn symbol_names(program: &Path) -> Option<Vec<u8>> {
                 sections + number(&section[0x28..0x2c]) * HEADER_SIZE,
                 HEADER_SIZE,
             )?;
-            return read(number(&names[0x18..0x20]), number(&names[0x20..0x28]));
+            let mut body =
+                |header: &[u8]| read(number(&header[0x18..0x20]), number(&header[0x20..0x28]));
+            return Some([body(&section)?, body(&names)?]);
         }
     }
     None
