@@ -1,8 +1,12 @@
 //! The reports that the flags ask for: checked before the run, and written after it.
 
-use std::io::Write;
+use std::fs::OpenOptions;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::destination::Destination;
+use super::{defuse, github_annotations, github_summary, html, json, junit, tap, values};
+use crate::text;
 use crate::{Error, Run};
 
 /// The flags that ask for reports.
@@ -13,46 +17,286 @@ pub(crate) struct ReportFlags {
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
 
+    /// Write JUnit XML, for Jenkins or GitLab
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+
+    /// Write the whole run as one TAP stream
+    #[arg(long, value_name = "FILE")]
+    tap: Option<PathBuf>,
+
+    /// Write one self-contained web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+
+    /// Write each failure's got and expected to files, whole
+    #[arg(long, value_name = "DIR")]
+    save_values: Option<PathBuf>,
+
     /// Print GitHub annotations and write the job summary
     #[arg(long)]
     pub(crate) github: bool,
+
+    /// Post one message to the webhook in SLACK_WEBHOOK_URL
+    #[arg(long)]
+    slack: bool,
+
+    /// When to post to Slack; implies --slack
+    #[arg(long, value_name = "WHEN")]
+    slack_on: Option<When>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum When {
+    Always,
+    Failure,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Json,
+    Junit,
+    Tap,
+    Html,
+}
+
+impl Format {
+    fn flag(self) -> &'static str {
+        match self {
+            Self::Json => "--json",
+            Self::Junit => "--junit",
+            Self::Tap => "--tap",
+            Self::Html => "--html",
+        }
+    }
+
+    fn write(self, run: &Run, out: &mut dyn Write) -> io::Result<()> {
+        match self {
+            Self::Json => json(run, out),
+            Self::Junit => junit(run, out),
+            Self::Tap => tap(run, out),
+            Self::Html => html(run, out),
+        }
+    }
+
+    /// Writes the report for GitHub's log, where text from a script could act as a command.
+    fn write_defused(self, run: &Run, out: &mut dyn Write) -> io::Result<()> {
+        let mut whole = Vec::new();
+        self.write(run, &mut whole)?;
+        let whole = String::from_utf8_lossy(&whole);
+        let safe: String = match self {
+            // It is one line, which starts with a brace, and this escape loses nothing.
+            Self::Json => whole.replace("##[", "##\\u005b"),
+            _ => whole.split_inclusive('\n').map(defuse).collect(),
+        };
+        out.write_all(safe.as_bytes())
+    }
+}
+
+struct FileReport {
+    format: Format,
+    /// As the user gave it.
+    path: PathBuf,
+    destination: Destination,
+}
+
+impl FileReport {
+    fn check(format: Format, path: &Path) -> Result<Self, Error> {
+        let refuse = |why| Error::usage(cannot_write(format.flag(), path, why));
+        let destination = Destination::of(path).map_err(refuse)?;
+        destination.probe().map_err(refuse)?;
+        // `runtests --html test_*.rs` has lost its file name, and would take the first script's.
+        let is_script = match path.extension().and_then(|extension| extension.to_str()) {
+            Some("rs" | "sh" | "py" | "pl" | "t" | "js" | "mjs" | "rb" | "bats") => true,
+            Some("tap") => format != Format::Tap,
+            _ => false,
+        };
+        if is_script && path.is_file() {
+            let why = "it would overwrite a script; the flag takes the name of the report";
+            return Err(refuse(io::Error::other(why)));
+        }
+        Ok(Self {
+            format,
+            path: path.to_owned(),
+            destination,
+        })
+    }
+}
+
+fn cannot_write(flag: &str, path: &Path, why: io::Error) -> String {
+    format!(
+        "cannot write {flag} {}: {}",
+        path.display(),
+        text::cause(&why)
+    )
 }
 
 /// Reports whose destinations have been checked.
-pub(crate) struct Requested(ReportFlags);
+pub(crate) struct Requested {
+    files: Vec<FileReport>,
+    values: Option<PathBuf>,
+    github: bool,
+    job_summary: Option<PathBuf>,
+    #[cfg(feature = "slack")]
+    slack: Option<(super::Slack, When)>,
+}
 
 impl Requested {
     /// Refuses, before anything runs, a report that could not be written or sent.
     pub(crate) fn check(flags: &ReportFlags) -> Result<Self, Error> {
-        Ok(Self(flags.clone()))
+        let slack = flags.slack_on.or(flags.slack.then_some(When::Always));
+        if cfg!(not(feature = "slack")) && slack.is_some() {
+            return Err(Error::usage(
+                "--slack needs a runtests built with the feature `slack`",
+            ));
+        }
+        let job_summary = flags
+            .github
+            .then(|| std::env::var_os("GITHUB_STEP_SUMMARY"))
+            .flatten();
+        let mut requested = Self {
+            files: Vec::new(),
+            values: flags.save_values.clone(),
+            github: flags.github,
+            job_summary: job_summary
+                .filter(|path| !path.is_empty())
+                .map(PathBuf::from),
+            #[cfg(feature = "slack")]
+            slack: match slack {
+                Some(when) => Some((super::Slack::from_env()?, when)),
+                None => None,
+            },
+        };
+        for (format, path) in [
+            (Format::Json, &flags.json),
+            (Format::Junit, &flags.junit),
+            (Format::Tap, &flags.tap),
+            (Format::Html, &flags.html),
+        ] {
+            if let Some(path) = path {
+                requested.refuse_shared(format.flag(), path)?;
+                requested.files.push(FileReport::check(format, path)?);
+            }
+        }
+        if let Some(path) = &requested.job_summary {
+            append_to(path)
+                .map_err(|why| Error::usage(cannot_write("the job summary", path, why)))?;
+        }
+        if let Some(folder) = &requested.values {
+            values::probe(folder)
+                .map_err(|why| Error::usage(cannot_write("--save-values", folder, why)))?;
+        }
+        Ok(requested)
+    }
+
+    /// Refuses a flag's path if it leads to where a report goes.
+    pub(crate) fn refuse_shared(&self, flag: &str, path: &Path) -> Result<(), Error> {
+        let place = Destination::of(path)
+            .ok()
+            .filter(|_| path != Path::new("/dev/null"));
+        match self
+            .files
+            .iter()
+            .find(|file| Some(&file.destination) == place.as_ref())
+        {
+            None => Ok(()),
+            Some(other) => Err(Error::usage(format!(
+                "{} {} and {flag} {} would write to the same place; give each its own file",
+                other.format.flag(),
+                other.path.display(),
+                path.display(),
+            ))),
+        }
     }
 
     /// A report needs the passing points.
     pub(crate) fn needs_tests(&self) -> bool {
-        self.0.json.is_some()
+        // The job summary counts custom outcomes, which are on the points.
+        !self.files.is_empty() || self.github
     }
 
     /// A report needs got and expected uncut.
     pub(crate) fn needs_whole_values(&self) -> bool {
-        false
+        self.values.is_some()
     }
 
     /// A report has standard output to itself.
     pub(crate) fn takes_stdout(&self) -> bool {
-        self.0.json.as_deref() == Some(Path::new("-"))
+        self.files
+            .iter()
+            .any(|file| file.destination == Destination::Stdout)
     }
 
     /// Writes every report, and returns the errors of those that failed. `out` stands for `-`.
     pub(crate) fn write(&self, run: &Run, out: &mut dyn Write) -> Vec<Error> {
-        let Some(path) = &self.0.json else {
-            return Vec::new();
-        };
-        let text = serde_json::to_vec(run).unwrap_or_default();
-        let written = if self.takes_stdout() {
-            out.write_all(&text)
-        } else {
-            std::fs::write(path, text)
-        };
-        written.err().map(Error::report).into_iter().collect()
+        let mut errors = Vec::new();
+        // Files come first, so that a reader who has stopped reading cannot hold them up.
+        let (files, streams): (Vec<_>, Vec<_>) = self
+            .files
+            .iter()
+            .partition(|file| matches!(file.destination, Destination::File(_)));
+        errors.extend(
+            files
+                .iter()
+                .filter_map(|file| self.write_file(file, run, out).err()),
+        );
+        errors.extend(
+            self.values
+                .iter()
+                .filter_map(|folder| values::save_values(run, folder).err()),
+        );
+        if let Some(path) = &self.job_summary {
+            let written = append_to(path).and_then(|mut file| github_summary(run, &mut file));
+            errors.extend(
+                written
+                    .err()
+                    .map(|why| Error::report(cannot_write("the job summary", path, why))),
+            );
+        }
+        errors.extend(
+            streams
+                .iter()
+                .filter_map(|file| self.write_file(file, run, out).err()),
+        );
+        if self.github {
+            // GitHub reads commands from both streams.
+            let printed = match self.takes_stdout() {
+                true => github_annotations(run, &mut io::stderr()),
+                false => github_annotations(run, out),
+            };
+            errors.extend(
+                printed
+                    .err()
+                    .map(|why| Error::report(format!("cannot print annotations: {why}"))),
+            );
+        }
+        #[cfg(feature = "slack")]
+        if let Some((slack, when)) = &self.slack
+            && (*when == When::Always || !run.ok)
+        {
+            errors.extend(slack.post_run(run).err());
+        }
+        errors
     }
+
+    fn write_file(
+        &self,
+        file: &FileReport,
+        run: &Run,
+        stdout: &mut dyn Write,
+    ) -> Result<(), Error> {
+        let in_log = self.github && !matches!(file.destination, Destination::File(_));
+        let report = |out: &mut dyn Write| match in_log {
+            true => file.format.write_defused(run, out),
+            false => file.format.write(run, out),
+        };
+        file.destination
+            .write(stdout, report)
+            .map_err(|why| Error::report(cannot_write(file.format.flag(), &file.path, why)))
+    }
+}
+
+/// Other commands of the same step may have written their own part of the job summary.
+fn append_to(path: &Path) -> io::Result<std::fs::File> {
+    OpenOptions::new().append(true).create(true).open(path)
 }

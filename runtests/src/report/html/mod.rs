@@ -1,0 +1,112 @@
+//! One self-contained web page.
+//!
+//! The verdict, the failures and the plots are plain markup, so they show where scripts are blocked.
+//! The checks travel as JSON, and `page.js` makes elements only for those that are looked at.
+
+mod diff;
+mod failures;
+mod load;
+mod plot;
+mod timeline;
+mod verdict;
+
+use std::io::{self, Write};
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::findings::Findings;
+use super::wording;
+use crate::Run;
+use crate::text;
+
+/// The page may fetch nothing.
+const POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
+
+/// Writes the run as one web page that needs no network.
+pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
+    // With no `<` in it, nothing in the data can end its element or open a comment.
+    let data = serde_json::to_string(&run.script_runs)?.replace('<', "\\u003c");
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (wording::heading(run, wording::title(run))) " (" (wording::totals(run)) ")" }
+                link rel="icon" href=(icon(run.ok));
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                (verdict::header(run))
+                (sections(run))
+                footer { "runtests " (env!("CARGO_PKG_VERSION")) }
+                script #data type="application/json" data-parallel=[run.parallel] { (PreEscaped(data)) }
+                script { (PreEscaped(include_str!("page.js"))) }
+            }
+        }
+    };
+    out.write_all(page.0.as_bytes())?;
+    out.write_all(b"\n")?;
+    out.flush()
+}
+
+fn sections(run: &Run) -> Markup {
+    let sections = [
+        ("Thresholds", load::thresholds(run)),
+        ("Failures", failures::list(run, &Findings::of(run))),
+        ("Warnings", verdict::warnings(run)),
+        ("Load", run.load.as_ref().map(load::numbers)),
+        ("Scripts", explorer(run)),
+        ("Timeline", timeline::lanes(run)),
+    ];
+    let sections: Vec<_> = sections
+        .into_iter()
+        .filter_map(|(name, body)| Some((name, body?)))
+        .collect();
+    html! {
+        nav aria-label="Sections" {
+            div {
+                @for (name, _) in &sections { a href={ "#" (name.to_lowercase()) } { (name) } }
+                button #theme type="button" hidden {}
+            }
+        }
+        main {
+            @for (name, body) in &sections {
+                section id=(name.to_lowercase()) { h2 { (name) } (body) }
+            }
+        }
+    }
+}
+
+/// The frame that `page.js` fills.
+fn explorer(run: &Run) -> Option<Markup> {
+    (!run.script_runs.is_empty()).then(|| html! {
+        noscript { p.note { "The list of checks needs JavaScript." } }
+        div #controls hidden {
+            input #search type="search" placeholder="Search scripts and checks" aria-label="Search scripts and checks" aria-keyshortcuts="/" autocomplete="off" spellcheck="false";
+            div #filters role="group" aria-label="Show" {}
+        }
+        p #matches .note role="status" {}
+        div #tree .card {}
+        @if run.script_runs_dropped > 0 {
+            p.note {
+                "Not listed: " (text::count(run.script_runs_dropped, "more iteration"))
+                ". The totals and the load figures include them."
+            }
+        }
+        p #keys .note hidden {
+            kbd { "/" } " search · " kbd { "j" } " " kbd { "k" } " next, previous · "
+            kbd { "Enter" } " open · " kbd { "Esc" } " clear"
+        }
+    })
+}
+
+/// A green or red dot for the browser's tab.
+fn icon(ok: bool) -> String {
+    let colour = if ok { "1a7f37" } else { "cf222e" };
+    format!(
+        "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 2 2'%3E%3Ccircle cx='1' cy='1' r='1' fill='%23{colour}'/%3E%3C/svg%3E"
+    )
+}

@@ -1,0 +1,185 @@
+//! Plots as inline SVG. Places are percentages and text keeps its size, so a plot fits any width
+//! with no script.
+
+use std::ops::Range;
+
+use maud::{Markup, html};
+
+use crate::report::wording;
+
+/// A linear scale from zero, whose ticks are round numbers.
+pub(super) struct Scale {
+    end: f64,
+    step: f64,
+}
+
+impl Scale {
+    /// Ends on a tick, at or above `max`.
+    pub(super) fn above(max: f64) -> Self {
+        let Self { end, step } = Self::up_to(max);
+        Self {
+            end: (end / step - 1e-9).ceil() * step,
+            step,
+        }
+    }
+
+    /// The same for things that come whole.
+    pub(super) fn counting(max: u64) -> Self {
+        Self::above(max.max(4) as f64)
+    }
+
+    /// Ends at `max`.
+    pub(super) fn up_to(max: f64) -> Self {
+        let end = if max.is_normal() && max > 0.0 {
+            max
+        } else {
+            1.0
+        };
+        let magnitude = 10f64.powf((end / 5.0).log10().floor());
+        let steps = [1.0, 2.0, 5.0, 10.0].map(|step| step * magnitude);
+        Self {
+            end,
+            step: steps
+                .into_iter()
+                .find(|step| end / step <= 5.0)
+                .unwrap_or(end),
+        }
+    }
+
+    pub(super) fn place(&self, value: f64) -> f64 {
+        (100.0 * value / self.end).clamp(0.0, 100.0)
+    }
+
+    pub(super) fn ticks(&self, label: fn(f64) -> String) -> Vec<Tick> {
+        let values = (0..=6)
+            .map(|n| f64::from(n) * self.step)
+            .filter(|value| *value <= self.end * 1.0001);
+        values
+            .map(|value| Tick {
+                place: self.place(value),
+                label: label(value),
+            })
+            .collect()
+    }
+}
+
+pub(super) struct Tick {
+    pub(super) place: f64,
+    pub(super) label: String,
+}
+
+/// A stretch of the horizontal axis, and what to say when the pointer is over it.
+pub(super) struct Column {
+    pub(super) span: Range<f64>,
+    pub(super) tip: String,
+}
+
+pub(super) struct Plot<'a> {
+    pub(super) title: &'a str,
+    /// The class and the name of each series, if there are several.
+    pub(super) legend: &'a [(&'a str, &'a str)],
+    pub(super) across: Vec<Tick>,
+    pub(super) up: Vec<Tick>,
+    pub(super) columns: Vec<Column>,
+}
+
+/// A time for an axis: `1.5s` rather than `1.50s`.
+pub(super) fn time_label(seconds: f64) -> String {
+    let label = wording::duration(seconds);
+    match label.find(char::is_alphabetic).map(|at| label.split_at(at)) {
+        Some((number, unit)) if number.contains('.') => format!(
+            "{}{unit}",
+            number.trim_end_matches('0').trim_end_matches('.')
+        ),
+        _ => label,
+    }
+}
+
+pub(super) fn percent(place: f64) -> String {
+    format!("{place:.2}%")
+}
+
+impl Plot<'_> {
+    pub(super) fn draw(&self, marks: Markup) -> Markup {
+        html! {
+            figure.card.plot {
+                figcaption {
+                    b { (self.title) }
+                    @for (class, name) in self.legend { " " span class={ "key " (class) } { (name) } }
+                }
+                svg role="img" aria-label=(self.title) {
+                    @for tick in &self.up {
+                        @let y = percent(100.0 - tick.place);
+                        line.grid x1="0" x2="100%" y1=(y) y2=(y) {}
+                        text x="-8" y=(y) dy="4" text-anchor="end" { (tick.label) }
+                    }
+                    @for tick in &self.across {
+                        text x=(percent(tick.place)) y="100%" dy="18" text-anchor="middle" { (tick.label) }
+                    }
+                    (marks)
+                    @for Column { span, tip } in &self.columns {
+                        rect.column x=(percent(span.start)) width=(percent(span.end - span.start)) height="100%" { title { (tip) } }
+                    }
+                }
+            }
+        }
+    }
+
+    /// A bar of each height, in its column.
+    pub(super) fn bars(&self, class: &str, heights: impl Iterator<Item = f64>) -> Markup {
+        html! {
+            @for (Column { span, .. }, height) in self.columns.iter().zip(heights) {
+                @if height > 0.0 {
+                    // One slow sample among a million is what the reader is looking for.
+                    @let (height, width) = (height.max(1.0), span.end - span.start);
+                    rect class={ "bar " (class) } x=(percent(span.start + 0.08 * width)) width=(percent(0.84 * width))
+                        y=(percent(100.0 - height)) height=(percent(height)) {}
+                }
+            }
+        }
+    }
+
+    /// A line through the middle of each column, broken where there is no height.
+    pub(super) fn line(&self, class: &str, heights: impl Iterator<Item = Option<f64>>) -> Markup {
+        let (mut path, mut drawing) = (String::new(), false);
+        for (Column { span, .. }, height) in self.columns.iter().zip(heights) {
+            if let Some(height) = height {
+                let point = format!("{:.2} {:.2}", span.start.midpoint(span.end), 100.0 - height);
+                // A line of no length leaves a dot, so a lone point shows.
+                path += &if drawing {
+                    format!("L{point}")
+                } else {
+                    format!("M{point}h0")
+                };
+            }
+            drawing = height.is_some();
+        }
+        html! { svg viewBox="0 0 100 100" preserveAspectRatio="none" { path class={ "line " (class) } d=(path) {} } }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ticks_are_round_and_reach_the_largest_value() {
+        let labels = |scale: Scale| {
+            scale
+                .ticks(wording::figure)
+                .into_iter()
+                .map(|tick| tick.label)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(
+            labels(Scale::above(730.0)),
+            ["0", "200", "400", "600", "800"]
+        );
+        assert_eq!(
+            labels(Scale::up_to(0.23)),
+            ["0", "0.05", "0.1", "0.15", "0.2"]
+        );
+        assert_eq!(labels(Scale::counting(0)), ["0", "1", "2", "3", "4"]);
+        assert_eq!(Scale::above(f64::NAN).place(0.5), 50.0);
+    }
+}

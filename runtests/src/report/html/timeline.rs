@@ -1,0 +1,101 @@
+//! When each script ran: a lane for each instance, and a bar for each start.
+
+use std::collections::HashMap;
+
+use maud::{Markup, html};
+
+use super::plot::{Scale, percent, time_label};
+use crate::report::{plain, wording};
+use crate::text;
+use crate::{Run, ScriptRun, Status};
+
+/// With more lanes than this they are thin, and have no labels.
+const LABELLED: usize = 40;
+const BARS: usize = 3000;
+/// The height that thin lanes share, in pixels.
+const HEIGHT: f64 = 480.0;
+
+struct Bar<'a> {
+    /// The place in `script_runs` of the script run, or of the one that this attempt came before.
+    index: usize,
+    script: &'a ScriptRun,
+}
+
+pub(super) fn lanes(run: &Run) -> Option<Markup> {
+    let bars = run
+        .script_runs
+        .iter()
+        .enumerate()
+        .flat_map(|(index, script)| {
+            script
+                .attempts
+                .iter()
+                .chain([script])
+                .map(move |script| Bar { index, script })
+        });
+    let started = |bar: &Bar| {
+        bar.script.complete_failure.is_none()
+            && (bar.script.status != Status::NotRun || bar.script.time_elapsed > 0.0)
+    };
+    let mut bars: Vec<_> = bars.filter(started).collect();
+    let left_out = bars.len().saturating_sub(BARS) as u64 + run.script_runs_dropped;
+    bars.sort_by_key(|bar| bar.script.ok);
+    bars.truncate(BARS);
+    bars.sort_by_key(|bar| bar.index);
+
+    let origin = bars
+        .iter()
+        .map(|bar| bar.script.start_time)
+        .min()?
+        .min(run.start_time);
+    let start = |script: &ScriptRun| (script.start_time - origin).as_seconds_f64();
+    let scale = Scale::up_to(
+        bars.iter()
+            .map(|bar| start(bar.script) + bar.script.time_elapsed)
+            .fold(0.0, f64::max),
+    );
+    let mut lanes: Vec<Vec<Bar>> = Vec::new();
+    let mut places = HashMap::new();
+    for bar in bars {
+        let place = *places
+            .entry((&bar.script.path, bar.script.instance))
+            .or_insert(lanes.len());
+        lanes.resize_with(lanes.len().max(place + 1), Vec::new);
+        lanes[place].push(bar);
+    }
+    let thin = lanes.len() > LABELLED;
+    let style = thin.then(|| format!("--lane:{:.2}px", (HEIGHT / lanes.len() as f64).min(8.0)));
+    let several = run.script_runs.iter().any(|script| script.instance > 1);
+    Some(html! {
+        div.card.lanes.thin[thin] style=[style] {
+            @for lane in &lanes {
+                @let first = lane[0].script;
+                @if !thin {
+                    span.label title=(plain::line(&first.path)) { (plain::line(&first.name)) @if several { " #" (first.instance) } }
+                }
+                div.lane {
+                    @for Bar { index, script } in lane {
+                        // The list of scripts is the keyboard's way to the same places.
+                        a class=(class(script)) href={ "#script-" (index) } tabindex="-1"
+                            style={ "left:" (percent(scale.place(start(script)))) ";width:" (percent(scale.place(script.time_elapsed))) }
+                            title={ (wording::label(run, script)) ": " (wording::status(script.status)) " in " (wording::duration(script.time_elapsed)) } {}
+                    }
+                }
+            }
+            div.axis {
+                @for tick in scale.ticks(time_label) { span style={ "left:" (percent(tick.place)) } { (tick.label) } }
+            }
+        }
+        @if left_out > 0 { p.note { "Not drawn: " (text::count(left_out, "more script run")) ". Failures are drawn first." } }
+    })
+}
+
+fn class(script: &ScriptRun) -> &'static str {
+    match script.status {
+        Status::Passed if script.flaky => "flaky",
+        Status::Passed => "passed",
+        Status::Failed => "failed",
+        Status::Error | Status::TimedOut => "error",
+        Status::Skipped | Status::NotRun => "skipped",
+    }
+}

@@ -1,0 +1,223 @@
+//! A Run as nothing but test points, for the formats whose readers work out their own verdict.
+//!
+//! Whatever made the run fail becomes a red point, and whatever did not is kept from being one. So
+//! there is a red point exactly when the Run is not ok.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use super::{findings, wording};
+use crate::text;
+use crate::{Failure, Outcome, ProblemKind, Run, ScriptRun, Status, Test, TestStatus};
+
+const TOLERATED: &str = "failed, within the pass_rate threshold";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mark<'a> {
+    Passed,
+    Skipped(&'a str),
+    /// It counts neither way, for this reason.
+    Todo {
+        ok: bool,
+        reason: &'a str,
+    },
+    Failed,
+    /// An error of this type.
+    Error(&'static str),
+    NotRun(&'a str),
+}
+
+impl<'a> Mark<'a> {
+    pub(super) fn is_red(self) -> bool {
+        matches!(self, Self::Failed | Self::Error(_))
+    }
+
+    fn excused(self, excuse: Option<&'a str>) -> Self {
+        match (self, excuse) {
+            (Self::Failed | Self::Error(_), Some(reason)) => Self::Todo { ok: false, reason },
+            (Self::NotRun(reason), Some(_)) => Self::Skipped(reason),
+            _ => self,
+        }
+    }
+}
+
+pub(super) struct Point<'a> {
+    pub(super) name: Cow<'a, str>,
+    pub(super) mark: Mark<'a>,
+    pub(super) outcome: Option<&'a Outcome>,
+    pub(super) failure: Option<&'a Failure>,
+    /// A trace, the compiler's words or the last output.
+    pub(super) text: Option<&'a str>,
+    pub(super) points: Vec<Point<'a>>,
+}
+
+impl<'a> Point<'a> {
+    fn new(name: impl Into<Cow<'a, str>>, mark: Mark<'a>) -> Self {
+        Self {
+            name: name.into(),
+            mark,
+            outcome: None,
+            failure: None,
+            text: None,
+            points: Vec::new(),
+        }
+    }
+
+    /// A script as one point, over those of its checks and problems.
+    pub(super) fn of_script(run: &Run, script: &'a ScriptRun) -> Self {
+        let excuse = match (script.ok, run.ok) {
+            (true, _) => Some("did not fail the script"),
+            (false, true) => Some(TOLERATED),
+            (false, false) => None,
+        };
+        let reason = script.reason.as_deref().unwrap_or_default();
+        let mark = match script.status {
+            Status::Skipped => Mark::Skipped(reason),
+            Status::NotRun => Mark::NotRun(reason),
+            _ if script.ok => Mark::Passed,
+            _ => Mark::Failed,
+        };
+        let mut points = checks(script, excuse);
+        points.extend(findings::problems(script).map(|(problem, text)| Point {
+            text,
+            ..Point::new(
+                &*problem.message,
+                Mark::Error(type_of(problem.kind)).excused(excuse),
+            )
+        }));
+        let unsaid = match mark {
+            Mark::Failed => !points
+                .iter()
+                .any(|point| point.mark == Mark::Failed.excused(excuse) || point.mark.is_red()),
+            Mark::NotRun(_) => true,
+            _ => points.is_empty(),
+        };
+        if unsaid {
+            let point = Point::new(wording::status(script.status), mark.excused(excuse));
+            points.push(Point {
+                text: script.complete_failure.as_deref(),
+                ..point
+            });
+        }
+        Self {
+            points,
+            ..Self::new(wording::label(run, script), mark.excused(excuse))
+        }
+    }
+
+    /// What belongs to no one script: thresholds, an interruption and the like.
+    pub(super) fn of_run(run: &Run) -> Vec<Point<'_>> {
+        let mut points = Vec::new();
+        for threshold in &run.thresholds {
+            let mark = if threshold.ok {
+                Mark::Passed
+            } else {
+                Mark::Failed
+            };
+            let point = Point::new(format!("threshold {}", threshold.expression), mark);
+            points.push(Point {
+                text: Some(&threshold.actual_text),
+                ..point
+            });
+        }
+        let stoppers = wording::stoppers(run).into_iter();
+        points.extend(stoppers.map(|sentence| Point::new(sentence, Mark::Error("run"))));
+        let ran_badly = |script: &&ScriptRun| !script.ok && script.status != Status::NotRun;
+        let kept = run.script_runs.iter().filter(ran_badly).count() as u64;
+        if let left_out @ 1.. = wording::unsuccessful(run).saturating_sub(kept) {
+            let runs = text::count(left_out, "more script run");
+            points.push(Point::new(format!("{runs} did not pass"), Mark::Failed));
+        }
+        if !run.ok && kept == 0 && !points.iter().any(|point| point.mark.is_red()) {
+            let why = wording::reasons(run)
+                .pop()
+                .unwrap_or_else(|| "The run did not pass.".into());
+            points.push(Point::new(why, Mark::Error("run")));
+        }
+        for point in &mut points {
+            point.mark = point.mark.excused(run.ok.then_some(TOLERATED));
+        }
+        points
+    }
+}
+
+/// The points that the script printed, and stand-ins for those that the Run did not keep.
+fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<Point<'a>> {
+    let mut seen = HashSet::new();
+    let mut points: Vec<_> = script
+        .tests
+        .iter()
+        .map(|test| check(test, excuse, &mut seen))
+        .collect();
+    let failed = Mark::Failed.excused(excuse);
+    for failure in script
+        .failures
+        .iter()
+        .filter(|failure| !seen.contains(failure))
+    {
+        points.push(Point {
+            failure: Some(failure),
+            ..Point::new(failure.full_name(), failed)
+        });
+    }
+    if script.failures_dropped > 0 {
+        let failures = text::count(script.failures_dropped, "more failure");
+        points.push(Point::new(format!("{failures}, not listed"), failed));
+    }
+    if script.tests_dropped > 0 {
+        let checks = text::count(script.tests_dropped, "more check");
+        let mark = if script.ok {
+            Mark::Passed
+        } else {
+            Mark::Skipped("not kept in the Run")
+        };
+        points.push(Point::new(format!("{checks}, not listed"), mark));
+    }
+    points
+}
+
+fn check<'a>(
+    test: &'a Test,
+    excuse: Option<&'a str>,
+    seen: &mut HashSet<&'a Failure>,
+) -> Point<'a> {
+    let reason = test.reason.as_deref().unwrap_or_default();
+    let (mark, inner_excuse) = match test.status {
+        TestStatus::Passed => (Mark::Passed, excuse),
+        TestStatus::Failed => (Mark::Failed.excused(excuse), excuse),
+        TestStatus::Skipped => (Mark::Skipped(reason), Some(reason)),
+        TestStatus::Todo => (
+            Mark::Todo {
+                ok: test.ok,
+                reason,
+            },
+            Some(reason),
+        ),
+    };
+    seen.extend(test.failure.as_deref());
+    Point {
+        outcome: test.outcome.as_deref(),
+        failure: test.failure.as_deref(),
+        points: test
+            .tests
+            .iter()
+            .map(|inner| check(inner, inner_excuse, seen))
+            .collect(),
+        ..Point::new(&*test.name, mark)
+    }
+}
+
+fn type_of(kind: ProblemKind) -> &'static str {
+    match kind {
+        ProblemKind::Plan => "plan",
+        ProblemKind::Tap => "tap",
+        ProblemKind::Panic => "panic",
+        ProblemKind::Reported => "reported",
+        ProblemKind::Crash => "crash",
+        ProblemKind::Timeout => "timeout",
+        ProblemKind::BailOut => "bail_out",
+        ProblemKind::Build => "build",
+        ProblemKind::Start => "start",
+        ProblemKind::Exit => "exit",
+    }
+}

@@ -1,0 +1,255 @@
+//! The client of a Slack incoming webhook. The URL is the credential, so no error or `Debug` text
+//! holds it.
+
+mod message;
+
+use std::error::Error as _;
+use std::fmt;
+use std::io::Read;
+use std::time::Duration;
+
+use reqwest::blocking::Client;
+use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
+use reqwest::{StatusCode, Url, redirect};
+use serde::Serialize;
+
+use super::{SLACK_URL_VARIABLE, plain};
+use crate::{Error, Run};
+
+const TRIES: u32 = 4;
+const TIMEOUT: Duration = Duration::from_secs(15);
+/// The most that all waits between tries add up to.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Posts to a Slack incoming webhook.
+///
+/// A 429, a 5xx and a failure to connect are tried up to four times, with at most 30 seconds of
+/// waiting in all. No error holds the URL.
+///
+/// ```no_run
+/// use runtests::report::{self, Slack};
+///
+/// let (api, web) = (report::read("api.json")?, report::read("web.json")?);
+/// let slack = Slack::from_env()?;
+/// slack.post_runs([("API", &api), ("Web", &web)])?;
+/// slack.post_text("Deploying *v2.1*")?;
+/// # Ok::<(), runtests::Error>(())
+/// ```
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Slack {
+    url: Url,
+}
+
+impl fmt::Debug for Slack {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Slack").finish_non_exhaustive()
+    }
+}
+
+/// Why one try failed.
+struct Refusal {
+    reason: String,
+    /// How long to wait, if another try could go better.
+    retry_after: Option<Duration>,
+}
+
+impl Slack {
+    /// The webhook in `SLACK_WEBHOOK_URL`.
+    pub fn from_env() -> Result<Self, Error> {
+        let url = std::env::var_os(SLACK_URL_VARIABLE).unwrap_or_default();
+        if url.is_empty() {
+            return Err(Error::usage(format!(
+                "{SLACK_URL_VARIABLE} is not set; set it to the URL of a Slack incoming webhook"
+            )));
+        }
+        Self::parse(&url.to_string_lossy(), SLACK_URL_VARIABLE)
+    }
+
+    /// The webhook at this URL.
+    pub fn new(url: &str) -> Result<Self, Error> {
+        Self::parse(url, "the Slack webhook")
+    }
+
+    fn parse(url: &str, source: &str) -> Result<Self, Error> {
+        match Url::parse(url.trim()) {
+            Ok(url) if matches!(url.scheme(), "https" | "http") => Ok(Self { url }),
+            _ => Err(Error::usage(format!(
+                "{source} is not an http or https URL"
+            ))),
+        }
+    }
+
+    /// Posts the message of `--slack`: the verdict, the pass rate and the first failures.
+    pub fn post_run(&self, run: &Run) -> Result<(), Error> {
+        self.post_json(&message::of_run(run))
+    }
+
+    /// Posts several Runs as one message, each under its name. The message passes if all of them do.
+    pub fn post_runs<'a>(
+        &self,
+        runs: impl IntoIterator<Item = (&'a str, &'a Run)>,
+    ) -> Result<(), Error> {
+        self.post_json(&message::of_runs(&runs.into_iter().collect::<Vec<_>>()))
+    }
+
+    /// Posts text, cut to Slack's limit. `*bold*` and the like work, and nothing in it pings anybody.
+    pub fn post_text(&self, text: &str) -> Result<(), Error> {
+        self.post_json(&message::of_text(text))
+    }
+
+    /// Posts a payload as it is, for your own blocks or mentions. Escaping and limits are up to you.
+    pub fn post_json(&self, payload: &impl Serialize) -> Result<(), Error> {
+        let failed = |why: &dyn fmt::Display| {
+            Error::report(format!(
+                "cannot post to Slack: {}",
+                plain::head(&plain::line(&self.redact(&why.to_string())), 400)
+            ))
+        };
+        let body = serde_json::to_vec(payload).map_err(|error| failed(&error))?;
+        // The blocking client panics on a thread that runs async code, as a custom runner's may.
+        let sent = std::thread::scope(|scope| {
+            let sender = std::thread::Builder::new().spawn_scoped(scope, || self.send(&body));
+            let sender = sender.map_err(|error| error.to_string())?;
+            sender
+                .join()
+                .unwrap_or_else(|_| Err("the HTTP client panicked".to_owned()))
+        });
+        sent.map_err(|why| failed(&why))
+    }
+
+    fn send(&self, body: &[u8]) -> Result<(), String> {
+        let mut client = Client::builder()
+            .timeout(TIMEOUT)
+            .redirect(redirect::Policy::none());
+        if matches!(
+            self.url.host_str(),
+            Some("localhost" | "127.0.0.1" | "[::1]")
+        ) {
+            client = client.no_proxy();
+        }
+        let client = client.build().map_err(describe)?;
+        let mut waits = Waits::new();
+        loop {
+            let Err(Refusal {
+                reason,
+                retry_after,
+            }) = self.try_once(&client, body)
+            else {
+                return Ok(());
+            };
+            match retry_after.and_then(|asked| waits.next(asked)) {
+                Some(wait) => std::thread::sleep(wait),
+                None if waits.tries > 1 => {
+                    return Err(format!("{reason} (tried {} times)", waits.tries));
+                }
+                None => return Err(reason),
+            }
+        }
+    }
+
+    fn try_once(&self, client: &Client, body: &[u8]) -> Result<(), Refusal> {
+        let request = client
+            .post(self.url.clone())
+            .header(CONTENT_TYPE, "application/json");
+        let response = request
+            .body(body.to_vec())
+            .send()
+            .map_err(|error| Refusal {
+                // After any other failure Slack may have the message, and a retry would post it twice.
+                retry_after: error.is_connect().then_some(Duration::ZERO),
+                reason: describe(error),
+            })?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(());
+        }
+        let asked = response
+            .headers()
+            .get(RETRY_AFTER)
+            .and_then(|value| value.to_str().ok()?.trim().parse().ok());
+        let retry_after = match status {
+            StatusCode::TOO_MANY_REQUESTS => Some(Duration::from_secs(asked.unwrap_or(1))),
+            _ => status
+                .is_server_error()
+                .then(|| Duration::from_secs(asked.unwrap_or(0))),
+        };
+        let mut answer = Vec::new();
+        // The status is reason enough if the body breaks off.
+        let _ = response.take(4096).read_to_end(&mut answer);
+        let reason = match String::from_utf8_lossy(&answer).trim() {
+            "" => status.to_string(),
+            answer => format!("{status}: {answer}"),
+        };
+        Err(Refusal {
+            reason,
+            retry_after,
+        })
+    }
+
+    /// A proxy's error page may quote the address that it was asked for, whole or encoded.
+    fn redact(&self, text: &str) -> String {
+        let url = &self.url;
+        let parts = url
+            .path()
+            .split('/')
+            .chain(url.query().unwrap_or_default().split(['&', '=']));
+        let whole = [url.as_str(), url.path()].into_iter();
+        let secrets = whole
+            .chain(parts)
+            .chain(url.password())
+            .filter(|secret| secret.len() > 3);
+        secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+    }
+}
+
+/// The cause at the bottom, such as `Connection refused`: the layers above it only name the URL.
+fn describe(error: reqwest::Error) -> String {
+    if error.is_timeout() {
+        return format!("no answer in {} s", TIMEOUT.as_secs());
+    }
+    let error = error.without_url();
+    let cause = std::iter::successors(error.source(), |&cause| cause.source()).last();
+    cause.map_or_else(|| error.to_string(), ToString::to_string)
+}
+
+/// The waits between tries: as long as Slack asks, growing if it does not, and bounded in all.
+struct Waits {
+    tries: u32,
+    left: Duration,
+}
+
+impl Waits {
+    fn new() -> Self {
+        Self {
+            tries: 1,
+            left: PATIENCE,
+        }
+    }
+
+    fn next(&mut self, asked: Duration) -> Option<Duration> {
+        // To come back sooner than asked risks having the app disabled.
+        let wait = asked.max(Duration::from_millis(250 << self.tries));
+        self.left = self.left.checked_sub(wait).filter(|_| self.tries < TRIES)?;
+        self.tries += 1;
+        Some(wait)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waits_grow_honour_what_was_asked_and_are_bounded() {
+        let waits = |asked| {
+            let mut waits = Waits::new();
+            std::iter::from_fn(|| waits.next(Duration::from_secs(asked)))
+                .map(|wait| wait.as_secs_f64())
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(waits(0), [0.5, 1.0, 2.0]);
+        assert_eq!(waits(12), [12.0, 12.0]);
+        assert!(waits(u64::MAX).is_empty());
+    }
+}

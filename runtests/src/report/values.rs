@@ -1,0 +1,92 @@
+//! Each failure's got and expected as a pair of files, for the user's own diff tool.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::{fs, io};
+
+use crate::text;
+use crate::{Error, Failure, Run};
+
+/// Writes the got and expected of each distinct failure into `folder`, as
+/// `001-script-name-of-check.got` and `.expected`.
+///
+/// The folder is made if need be. Files with names of that form are removed from it first, so that
+/// none is left from an earlier run. Values are whole if the run had `--save-values`; otherwise a
+/// very long one is cut, as it is in the Run.
+pub fn save_values(run: &Run, folder: impl AsRef<Path>) -> Result<(), Error> {
+    let folder = folder.as_ref();
+    write_all(run, folder).map_err(|why| {
+        Error::report(format!(
+            "cannot save values in {}: {}",
+            folder.display(),
+            text::cause(&why)
+        ))
+    })
+}
+
+/// Makes the folder, and finds out whether files can be made in it.
+pub(super) fn probe(folder: &Path) -> io::Result<()> {
+    if folder.is_file() {
+        return Err(io::Error::other("it is a file; give the name of a folder"));
+    }
+    fs::create_dir_all(folder)?;
+    tempfile::tempfile_in(folder).map(drop)
+}
+
+fn write_all(run: &Run, folder: &Path) -> io::Result<()> {
+    probe(folder)?;
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_name().to_str().is_some_and(is_ours) {
+            fs::remove_file(entry.path())?;
+        }
+    }
+    let mut seen = HashSet::new();
+    let scripts = run
+        .script_runs
+        .iter()
+        .flat_map(|script| script.attempts.iter().chain([script]));
+    let failures = scripts
+        .flat_map(|script| &script.failures)
+        .chain(&run.failures);
+    let failures = failures.filter(|failure| failure.got.is_some() || failure.expected.is_some());
+    for (failure, number) in failures.filter(|failure| seen.insert(*failure)).zip(1..) {
+        for (extension, value) in [("got", &failure.got), ("expected", &failure.expected)] {
+            if let Some(value) = value {
+                fs::write(
+                    folder.join(format!("{number:03}-{}.{extension}", slug(failure))),
+                    value,
+                )?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn slug(failure: &Failure) -> String {
+    let script = Path::new(&failure.script)
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy();
+    let words = format!("{script} {}", failure.full_name());
+    let words = words.split(|c| !is_word(c)).filter(|word| !word.is_empty());
+    let mut slug = words.collect::<Vec<_>>().join("-");
+    slug.truncate(slug.floor_char_boundary(100));
+    slug
+}
+
+fn is_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+fn is_ours(name: &str) -> bool {
+    let stem = name
+        .strip_suffix(".got")
+        .or_else(|| name.strip_suffix(".expected"));
+    stem.and_then(|stem| stem.split_once('-'))
+        .is_some_and(|(number, slug)| {
+            number.len() >= 3
+                && number.bytes().all(|byte| byte.is_ascii_digit())
+                && slug.chars().all(|c| is_word(c) || c == '-')
+        })
+}
