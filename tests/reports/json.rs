@@ -1,0 +1,139 @@
+//! The Run as JSON: its published schema, and reading it back.
+
+use std::collections::BTreeSet;
+
+use runtests::report;
+use serde_json::Value;
+
+use crate::runs::{self, PASSES, holds, render};
+use crate::sandbox::{Sandbox, checkout};
+
+fn schema() -> Value {
+    serde_json::from_slice(&std::fs::read(checkout().join("docs/run.schema.json")).unwrap())
+        .unwrap()
+}
+
+fn each_object(value: &mut Value, visit: &mut impl FnMut(&mut serde_json::Map<String, Value>)) {
+    match value {
+        Value::Object(object) => {
+            object
+                .values_mut()
+                .for_each(|inner| each_object(inner, visit));
+            visit(object);
+        }
+        Value::Array(items) => items.iter_mut().for_each(|inner| each_object(inner, visit)),
+        _ => {}
+    }
+}
+
+#[test]
+fn real_output_fits_the_schema_and_the_two_have_the_same_fields() {
+    // The published schema allows later fields. Here none may go undescribed.
+    let (mut strict, mut described) = (schema(), BTreeSet::new());
+    each_object(&mut strict, &mut |object| {
+        if let Some(Value::Object(properties)) = object.get("properties") {
+            described.extend(properties.keys().cloned());
+            object.insert("additionalProperties".into(), false.into());
+        }
+    });
+    let (mut schemas, mut compiler) = (boon::Schemas::new(), boon::Compiler::new());
+    compiler.enable_format_assertions();
+    compiler.add_resource("urn:run", strict).unwrap();
+    let index = compiler.compile("urn:run", &mut schemas).unwrap();
+
+    let mut seen = BTreeSet::new();
+    for (name, run) in runs::endings() {
+        let mut json: Value = serde_json::from_str(&render(run, report::json)).unwrap();
+        if let Err(error) = schemas.validate(&json, index) {
+            panic!("{name}: {error:#}");
+        }
+        each_object(&mut json, &mut |object| seen.extend(object.keys().cloned()));
+        json["statuses"]["passed"] = "many".into();
+        assert!(schemas.validate(&json, index).is_err());
+    }
+    assert_eq!(described.difference(&seen).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+fn a_saved_run_reads_back_equal() {
+    let sandbox = Sandbox::new();
+    for (name, run) in runs::endings() {
+        report::save(sandbox.path("run.json"), run, report::json).unwrap();
+        assert_eq!(
+            &report::read(sandbox.path("run.json")).unwrap(),
+            run,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn the_deepest_subtests_that_a_run_keeps_can_be_read_back() {
+    let tap: String = (0..200)
+        .rev()
+        .map(|depth| format!("{0}not ok 1\n{0}1..1\n", "    ".repeat(depth)))
+        .collect();
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("deep.tap", tap)
+        .run(&["-q", "deep.tap", "--retries", "1", "--json", "run.json"])
+        .exits(1);
+    assert_eq!(report::read(sandbox.path("run.json")).unwrap().failed, 1);
+}
+
+#[test]
+fn a_run_opens_with_a_bom_in_utf_16_and_with_fields_from_a_later_version() {
+    let run = runs::of(&[PASSES], &["--meta", "title=café"], 0);
+    let json = render(&run, report::json);
+    let wide = |order: fn(u16) -> [u8; 2]| {
+        format!("\u{feff}{json}")
+            .encode_utf16()
+            .flat_map(order)
+            .collect::<Vec<_>>()
+    };
+    let later = json.replacen('{', r#"{"later":[1],"#, 1);
+    let sandbox = Sandbox::new();
+    for bytes in [
+        format!("\u{feff}{json}\r\n").into(),
+        wide(u16::to_le_bytes),
+        wide(u16::to_be_bytes),
+        later.into(),
+    ] {
+        assert_eq!(
+            report::read(sandbox.write("run.json", bytes).path("run.json")).unwrap(),
+            run
+        );
+    }
+}
+
+#[test]
+fn a_file_that_is_no_readable_run_gets_an_error_that_says_why() {
+    let json = render(runs::ending("passed"), report::json);
+    let sandbox = Sandbox::new();
+    for (content, why) in [
+        (&json[..json.len() / 2], "cut short"),
+        ("", "empty"),
+        (&format!("{json}{json}"), "damaged (trailing characters"),
+        (
+            &json.replace(r#""ok":true"#, r#""ok":"yes""#),
+            "damaged (invalid type",
+        ),
+        (
+            &json.replace(r#""format":1"#, r#""format":2"#),
+            "newer format 2",
+        ),
+        (r#"{"format":3,"all":"different"}"#, "newer format 3"),
+        (r#"{"name":"package.json"}"#, "not a Run"),
+        ("<testsuites/>", "not a Run"),
+    ] {
+        let error = report::read(sandbox.write("run.json", content).path("run.json")).unwrap_err();
+        holds(&error.to_string(), &["run.json", why]);
+        assert_eq!(error.exit_code(), 4);
+    }
+    holds(
+        &report::read(sandbox.path("gone.json"))
+            .unwrap_err()
+            .to_string(),
+        &["gone.json", "No such file"],
+    );
+}

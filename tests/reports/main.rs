@@ -1,0 +1,18 @@
+//! The reports and the example runners, tried on real runs and read back by independent readers.
+
+#[path = "../sandbox/mod.rs"]
+mod sandbox;
+
+mod browser;
+mod files;
+mod github;
+mod html;
+mod json;
+mod junit;
+mod runners;
+mod runs;
+#[cfg(feature = "slack")]
+mod slack;
+mod tap;
+#[cfg(feature = "slack")]
+mod webhook;
