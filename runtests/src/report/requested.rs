@@ -134,6 +134,8 @@ fn cannot_write(flag: &str, path: &Path, why: io::Error) -> String {
 /// Reports whose destinations have been checked.
 pub(crate) struct Requested {
     files: Vec<FileReport>,
+    /// Each place that is written to, with the flag and path that asked for it.
+    claims: Vec<(String, Destination)>,
     values: Option<PathBuf>,
     github: bool,
     job_summary: Option<PathBuf>,
@@ -156,6 +158,7 @@ impl Requested {
             .flatten();
         let mut requested = Self {
             files: Vec::new(),
+            claims: Vec::new(),
             values: flags.save_values.clone(),
             github: flags.github,
             job_summary: job_summary
@@ -174,7 +177,7 @@ impl Requested {
             (Format::Html, &flags.html),
         ] {
             if let Some(path) = path {
-                requested.refuse_shared(format.flag(), path)?;
+                requested.claim(format.flag(), path)?;
                 requested.files.push(FileReport::check(format, path)?);
             }
         }
@@ -189,24 +192,21 @@ impl Requested {
         Ok(requested)
     }
 
-    /// Refuses a flag's path if it leads to where a report goes.
-    pub(crate) fn refuse_shared(&self, flag: &str, path: &Path) -> Result<(), Error> {
-        let place = Destination::of(path)
-            .ok()
-            .filter(|_| path != Path::new("/dev/null"));
-        match self
-            .files
-            .iter()
-            .find(|file| Some(&file.destination) == place.as_ref())
-        {
-            None => Ok(()),
-            Some(other) => Err(Error::usage(format!(
-                "{} {} and {flag} {} would write to the same place; give each its own file",
-                other.format.flag(),
-                other.path.display(),
-                path.display(),
-            ))),
+    /// Notes that a flag writes to this path, unless another already does.
+    pub(crate) fn claim(&mut self, flag: &str, path: &Path) -> Result<(), Error> {
+        let given = format!("{flag} {}", path.display());
+        // Whoever opens a bad path says what is wrong with it.
+        let place = match Destination::of(path) {
+            Ok(place) if path != Path::new("/dev/null") => place,
+            _ => return Ok(()),
+        };
+        if let Some((other, _)) = self.claims.iter().find(|(_, taken)| *taken == place) {
+            return Err(Error::usage(format!(
+                "{other} and {given} would write to the same place; give each its own file"
+            )));
         }
+        self.claims.push((given, place));
+        Ok(())
     }
 
     /// A report needs the passing points.
@@ -222,9 +222,9 @@ impl Requested {
 
     /// A report has standard output to itself.
     pub(crate) fn takes_stdout(&self) -> bool {
-        self.files
+        self.claims
             .iter()
-            .any(|file| file.destination == Destination::Stdout)
+            .any(|(_, place)| *place == Destination::Stdout)
     }
 
     /// Writes every report, and returns the errors of those that failed. `out` stands for `-`.

@@ -58,8 +58,8 @@ fn sections(run: &Run) -> Markup {
         ("Failures", failures::list(run, &Findings::of(run))),
         ("Warnings", verdict::warnings(run)),
         ("Load", run.load.as_ref().map(load::numbers)),
-        ("Scripts", explorer(run)),
         ("Timeline", timeline::lanes(run)),
+        ("Scripts", explorer(run)),
     ];
     let sections: Vec<_> = sections
         .into_iter()

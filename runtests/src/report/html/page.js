@@ -14,7 +14,8 @@ const scripts = JSON.parse(byId("data").textContent);
 const parallel = Number(byId("data").dataset.parallel) > 1;
 const number = (n) => n.toLocaleString("en-US");
 const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
-const duration = (s) => (s < 0.9995 ? `${+(s * 1000).toPrecision(3)}ms` : `${+s.toFixed(2)}s`);
+const figure = (n) => n.toFixed((n < 99.95) + (n < 9.995));
+const duration = (s) => (s < 0.9995 ? `${figure(s * 1000)}ms` : `${figure(s)}s`);
 const plain = (text) => text.replace(/\x1b\[[ -?]*[@-~]/g, "").trimEnd();
 
 // Each says which scripts it takes for their own sake, and which checks.

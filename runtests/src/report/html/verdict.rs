@@ -45,7 +45,7 @@ pub(super) fn header(run: &Run) -> Markup {
                     @if flaky > 0 { span.flaky { b { (flaky) } " flaky" } " " }
                     span.aside {
                         @if let Some(rate) = run.percent_passed() { (text::percent(rate)) " of checks passed · " }
-                        (text::count(scripts, if repeated { "script run" } else { "script" }))
+                        (wording::number(scripts)) " script" @if repeated { " run" } @if scripts != 1 { "s" }
                         " in " (wording::duration(run.time_elapsed))
                     }
                 }

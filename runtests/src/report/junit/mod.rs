@@ -145,6 +145,9 @@ impl<W: Write> Document<'_, W> {
     }
 
     fn output(&mut self, script: &ScriptRun) -> io::Result<()> {
+        if script.output.is_empty() {
+            return Ok(());
+        }
         self.text(
             tag("system-out", &[]),
             &plain::output(&text::shorten(&script.output, self.output_limit)),
