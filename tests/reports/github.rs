@@ -61,6 +61,18 @@ fn an_annotation_marks_the_line_from_the_root_of_the_workspace() {
 }
 
 #[test]
+fn a_panic_and_a_compile_error_are_marked_on_their_lines() {
+    let sandbox = Sandbox::new();
+    sandbox.rust("test_panics.rs", "ok!(true);\npanic!(\"at 10:30:00\");");
+    sandbox.rust("test_broken.rs", "use std::fs;\n\nlet _: u8 = \"\";");
+    sandbox
+        .run(&["-q", "--github"])
+        .exits(3)
+        .says("::error file=test_panics.rs,line=4,")
+        .says("::error file=test_broken.rs,line=5,");
+}
+
+#[test]
 fn text_cannot_leave_its_annotation() {
     let log = render(
         &runs::saying("a,b:c 100%0A\n::add-mask::x"),

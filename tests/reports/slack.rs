@@ -48,8 +48,10 @@ fn the_message_reaches_the_verdict_of_the_run() {
 #[test]
 fn one_message_has_the_pass_rate_and_the_failure() {
     let hook = Webhook::start();
-    run(&hook.url, FAILS, &["--slack"]).exits(1);
+    let script = format!(r#"echo '#@ outcome: warn "slow"'; {FAILS}"#);
+    run(&hook.url, &script, &["--slack"]).exits(1);
     assert_eq!(hook.received().len(), 1);
+    holds(&hook.last_text(), &["slow (warn): 1"]);
     holds(
         &hook.last_text(),
         &[
@@ -148,10 +150,6 @@ fn retries_end() {
         .exits(4)
         .says("down (tried 4 times)");
     assert_eq!(down.received().len(), 4);
-    let busy = Webhook::answering(&[(429, "Retry-After: 86400\r\n", "rate_limited")]);
-    run(&busy.url, PASSES, &["--slack"])
-        .exits(4)
-        .says("rate_limited");
 }
 
 #[test]

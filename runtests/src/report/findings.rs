@@ -149,13 +149,38 @@ fn same_problem(one: &Failure, other: &Failure) -> bool {
 }
 
 fn as_failure(script: &ScriptRun, message: &str, text: Option<&str>) -> Cow<'static, Failure> {
+    // A panic's trace and the compiler's words say where.
+    let is_located = |text: &&str| {
+        script.complete_failure.as_deref() == Some(text)
+            || script.stack_traces.iter().any(|trace| trace == text)
+    };
+    let (file, line) = text.filter(is_located).and_then(place_in).unzip();
     Cow::Owned(Failure {
         script: script.path.clone(),
+        file: file.map(str::to_owned),
+        line,
         message: message.to_owned(),
         detail: text
             .filter(|text| text.trim() != message)
             .map(str::to_owned),
         ..Failure::default()
+    })
+}
+
+/// The first `at FILE:LINE:COLUMN` or `--> FILE:LINE:COLUMN` in the user's own files, passing over
+/// the compiler's warnings.
+fn place_in(text: &str) -> Option<(&str, u32)> {
+    let mut in_warning = false;
+    text.lines().find_map(|line| {
+        in_warning = line.starts_with("warning") || (in_warning && !line.starts_with("error"));
+        let (_, place) = line
+            .split_once("--> ")
+            .or_else(|| line.split_once(" at "))
+            .or_else(|| line.strip_prefix("at ").map(|place| ("", place)))?;
+        let (place, _column) = place.rsplit_once(':')?;
+        let (file, number) = place.rsplit_once(':')?;
+        (!in_warning && file.ends_with(".rs") && !file.starts_with('/'))
+            .then_some((file, number.parse().ok()?))
     })
 }
 

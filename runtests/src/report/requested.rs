@@ -211,7 +211,11 @@ impl Requested {
 
     /// A report needs the passing points.
     pub(crate) fn needs_tests(&self) -> bool {
-        // The job summary counts custom outcomes, which are on the points.
+        // Slack and the job summary count custom outcomes, which are on the points.
+        #[cfg(feature = "slack")]
+        if self.slack.is_some() {
+            return true;
+        }
         !self.files.is_empty() || self.github
     }
 

@@ -10,9 +10,11 @@ mod plot;
 mod timeline;
 mod verdict;
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
 
 use super::findings::Findings;
 use super::wording;
@@ -25,8 +27,6 @@ const POLICY: &str =
 
 /// Writes the run as one web page that needs no network.
 pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
-    // With no `<` in it, nothing in the data can end its element or open a comment.
-    let data = serde_json::to_string(&run.script_runs)?.replace('<', "\\u003c");
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -42,14 +42,34 @@ pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
                 (verdict::header(run))
                 (sections(run))
                 footer { "runtests " (env!("CARGO_PKG_VERSION")) }
-                script #data type="application/json" data-parallel=[run.parallel] { (PreEscaped(data)) }
+                script #data type="application/json" data-parallel=[run.parallel] {}
                 script { (PreEscaped(include_str!("page.js"))) }
             }
         }
     };
-    out.write_all(page.0.as_bytes())?;
-    out.write_all(b"\n")?;
+    // The data can be most of the page, so it is streamed into its element, the first script.
+    let (before, after) = page
+        .0
+        .split_at(page.0.find("</script>").unwrap_or_default());
+    let mut out = BufWriter::with_capacity(64 * 1024, out);
+    out.write_all(before.as_bytes())?;
+    run.script_runs
+        .serialize(&mut Serializer::with_formatter(&mut out, InScript))?;
+    writeln!(out, "{after}")?;
     out.flush()
+}
+
+/// JSON with no `<` in it, so that nothing in it can end its element or open a comment.
+struct InScript;
+
+impl Formatter for InScript {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        out.write_all(text.replace('<', "\\u003c").as_bytes())
+    }
 }
 
 fn sections(run: &Run) -> Markup {

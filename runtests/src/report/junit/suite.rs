@@ -1,6 +1,7 @@
 //! Points as JUnit has them: flat, and each with a name that no other has.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 use crate::report::points::{Mark, Point};
 use crate::report::{plain, wording};
@@ -11,22 +12,21 @@ const NAME_LIMIT: usize = 1000;
 /// GitLab keeps only the first case of a name, so a pass could hide a failure.
 #[derive(Default)]
 pub(super) struct Names {
-    taken: HashSet<(String, String)>,
-    repeats: HashMap<(String, String), u64>,
+    /// How often each name has been asked for, by its hash. A collision costs only a suffix.
+    uses: HashMap<u64, u32>,
 }
 
 impl Names {
     fn unique(&mut self, class: &str, name: String) -> String {
-        let mut candidate = name.clone();
-        while !self.taken.insert((class.to_owned(), candidate.clone())) {
-            let repeats = self
-                .repeats
-                .entry((class.to_owned(), name.clone()))
-                .or_insert(1);
-            *repeats += 1;
-            candidate = format!("{name} ({repeats})");
+        let uses = self
+            .uses
+            .entry(self.uses.hasher().hash_one((class, &name)))
+            .or_insert(0);
+        *uses += 1;
+        match *uses {
+            1 => name,
+            nth => self.unique(class, format!("{name} ({nth})")),
         }
-        candidate
     }
 }
 

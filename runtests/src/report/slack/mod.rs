@@ -228,9 +228,13 @@ impl Waits {
     }
 
     fn next(&mut self, asked: Duration) -> Option<Duration> {
-        // To come back sooner than asked risks having the app disabled.
-        let wait = asked.max(Duration::from_millis(250 << self.tries));
-        self.left = self.left.checked_sub(wait).filter(|_| self.tries < TRIES)?;
+        if self.tries == TRIES || self.left.is_zero() {
+            return None;
+        }
+        let wait = asked
+            .max(Duration::from_millis(250 << self.tries))
+            .min(self.left);
+        self.left -= wait;
         self.tries += 1;
         Some(wait)
     }
@@ -249,7 +253,7 @@ mod tests {
                 .collect::<Vec<_>>()
         };
         assert_eq!(waits(0), [0.5, 1.0, 2.0]);
-        assert_eq!(waits(12), [12.0, 12.0]);
-        assert!(waits(u64::MAX).is_empty());
+        assert_eq!(waits(12), [12.0, 12.0, 6.0]);
+        assert_eq!(waits(u64::MAX), [30.0]);
     }
 }
