@@ -140,10 +140,10 @@ fn colour_is_only_on_request_and_never_in_the_log() {
     let plain = sandbox.run(&[]);
     plain.never_says("\x1b").never_says("\x07").says("bell");
     sandbox
-        .run(&["--color", "always", "--log", "logs/run.log"])
+        .run(&["--color", "always", "--log", "run.log"])
         .says("\x1b[32m");
     let log = Ended {
-        stdout: sandbox.read("logs/run.log"),
+        stdout: sandbox.read("run.log"),
         ..sandbox.run(&[])
     };
     assert_eq!(undated(&log), undated(&plain));

@@ -290,7 +290,7 @@ fn usage_errors_go_to_standard_error_and_run_nothing() {
         (&["--log", "test_a.sh/log"], "cannot write test_a.sh/log"),
         (&["--rate", "5/s"], "needs an end"),
         (&["--interactive", "-j2"], "one question at a time"),
-        (&["--json", "-", "--events", "-"], "standard output"),
+        (&["--json", "-", "--events", "-"], "the same place"),
     ] {
         assert_eq!(sandbox.run(args).refuses(why).stdout, "");
     }

@@ -69,6 +69,7 @@ pub(super) fn readings(line: &OsStr) -> Vec<PathBuf> {
             text.to_owned(),
             text.replace("\\ ", " "),
             text.replace('\\', "/"),
+            text.replace("\\ ", " ").replace('\\', "/"),
         ]
     });
     [PathBuf::from(line)]

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::PoisonError;
 
-use crate::options::Listener;
+use crate::options::{Flags, Listener};
 use crate::report::console::Output;
 use crate::{Error, Event, text};
 
@@ -12,26 +12,26 @@ pub(super) struct Events {
     listener: Option<Listener>,
     /// With its name.
     file: Option<(String, BufWriter<Box<dyn Write + Send>>)>,
+    github: bool,
     error: Option<(String, io::Error)>,
 }
 
 impl Events {
     pub(super) fn open(
-        path: Option<&Path>,
+        flags: &Flags,
         output: &Output,
         listener: Option<Listener>,
     ) -> Result<Self, Error> {
-        let open = |path: &Path| -> Result<_, Error> {
-            let writer: Box<dyn Write + Send> = if path == Path::new("-") {
-                Box::new(output.clone())
-            } else {
-                Box::new(crate::report::console::create(path)?)
-            };
-            Ok((text::path(path), BufWriter::new(writer)))
+        let open = |path: &Path| {
+            output
+                .open(path)
+                .map(|file| (text::path(path), BufWriter::new(file)))
         };
+        let file = flags.console.events.as_deref().map(open).transpose()?;
         Ok(Self {
             listener,
-            file: path.map(open).transpose()?,
+            file,
+            github: flags.reports.github,
             error: None,
         })
     }
@@ -44,10 +44,19 @@ impl Events {
         if let Some(listener) = &self.listener {
             listener.lock().unwrap_or_else(PoisonError::into_inner)(&event);
         }
+        let github = self.github;
         self.write(|file| {
-            serde_json::to_writer(&mut *file, &event)
-                .map_err(io::Error::from)
-                .and_then(|()| file.write_all(b"\n"))
+            let line = serde_json::to_string(&event)?;
+            // GitHub obeys `##[` anywhere in a line of its log. This escape loses nothing.
+            writeln!(
+                file,
+                "{}",
+                if github {
+                    line.replace("##[", "##\\u005b")
+                } else {
+                    line
+                }
+            )
         });
     }
 

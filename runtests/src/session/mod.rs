@@ -8,7 +8,6 @@ mod totals;
 mod watch;
 
 use std::io::Write;
-use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use clap::CommandFactory;
@@ -73,12 +72,12 @@ pub(crate) fn start(
     }
 
     // Everything that can be refused is, before any file is touched or any script starts.
-    let reports = Requested::check(&flags.reports)?;
-    let events_take_stdout = flags.console.events.as_deref() == Some(Path::new("-"));
-    if events_take_stdout && reports.takes_stdout() {
-        return Err(Error::usage(
-            "--events and a report cannot both have standard output",
-        ));
+    let mut reports = Requested::check(&flags.reports)?;
+    for (flag, path) in [
+        ("--events", &flags.console.events),
+        ("--log", &flags.console.log),
+    ] {
+        path.iter().try_for_each(|path| reports.claim(flag, path))?;
     }
     let merging = !flags.cluster.merge.is_empty();
     let work = if merging {
@@ -92,9 +91,9 @@ pub(crate) fn start(
     let console = Console::new(
         settings,
         output.clone(),
-        events_take_stdout || reports.takes_stdout() || flags.select.list_tests,
+        reports.takes_stdout() || flags.select.list_tests,
     )?;
-    let events = Events::open(flags.console.events.as_deref(), &output, listener)?;
+    let events = Events::open(flags, &output, listener)?;
     let mut session = Session {
         settings,
         output,

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, channel};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use notify::{RecursiveMode, Watcher};
 
@@ -23,10 +23,19 @@ const LONGEST_BURST: Duration = Duration::from_secs(1);
 type Inputs = BTreeMap<PathBuf, Option<blake3::Hash>>;
 
 /// Reads each file at most once a round.
-#[derive(Default)]
-struct Digests(HashMap<PathBuf, Option<blake3::Hash>>);
+struct Digests {
+    known: HashMap<PathBuf, Option<blake3::Hash>>,
+    round_began: SystemTime,
+}
 
 impl Digests {
+    fn new() -> Self {
+        Self {
+            known: HashMap::new(),
+            round_began: SystemTime::now(),
+        }
+    }
+
     fn of(&mut self, path: &Path) -> Option<blake3::Hash> {
         let read = || {
             Some(
@@ -37,9 +46,24 @@ impl Digests {
             )
         };
         *self
-            .0
+            .known
             .entry(path.into())
             .or_insert_with(|| path.is_file().then(read).flatten())
+    }
+
+    /// A file that is first read after the build, and was edited during it, may not be what the
+    /// compiler saw: it gets no digest, and so counts as changed. Cargo itself writes the lock file.
+    fn as_built(&mut self, path: &Path) -> Option<blake3::Hash> {
+        let edited = || {
+            path.metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| (self.round_began..SystemTime::now()).contains(&time))
+        };
+        if !self.known.contains_key(path) && !path.ends_with("Cargo.lock") && edited() {
+            None
+        } else {
+            self.of(path)
+        }
     }
 }
 
@@ -53,6 +77,7 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
         return Err(Error::usage("--watch cannot read standard input again"));
     }
     let (sender, changes) = channel();
+    let look_again = sender.clone();
     let wake = move |event: notify::Result<notify::Event>| {
         if !event.is_ok_and(|event| event.kind.is_access()) {
             let _ = sender.send(());
@@ -97,7 +122,7 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
                         .chain(own_folders)
                         .collect(),
                 )?;
-                let mut digests = Digests::default();
+                let mut digests = Digests::new();
                 let mut is_affected = |script: &Script| {
                     digests.of(&script.identity);
                     known.get(&script.identity).is_none_or(|inputs| {
@@ -131,13 +156,15 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
                             script.identity.clone(),
                             inputs
                                 .into_iter()
-                                .map(|path| (path.clone(), digests.of(&path)))
+                                .map(|path| (path.clone(), digests.as_built(&path)))
                                 .collect(),
                         );
                     }
                     watch_folders(folders)?;
                     last = Some(session.run(&chosen, &builds)?);
                     session.console.watching(None);
+                    // An edit during the build may have come before its folder was watched.
+                    let _ = look_again.send(());
                 }
             }
         }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use chrono::{DateTime, Utc};
 use clap::ColorChoice;
 
-pub(crate) use output::{Output, create};
+pub(crate) use output::Output;
 
 use crate::build::{self, Outcome};
 use crate::execute::{Launch, Message};
@@ -65,10 +65,9 @@ impl<'a> Console<'a> {
         let github = flags.reports.github || std::env::var_os("GITHUB_ACTIONS").is_some();
         Ok(Self {
             settings,
-            screen: Screen::new((!muted).then_some(output), flags.console.log.as_deref())?,
+            screen: Screen::new(output, muted, flags.console.log.as_deref(), github)?,
             look: Look {
                 color,
-                github,
                 width: terminal.then(screen::width),
             },
             sources: Sources::default(),

@@ -24,6 +24,21 @@ impl Output {
         }
     }
 
+    /// Opens a file that is written while the run goes on. `-` is this output.
+    pub(crate) fn open(&self, path: &Path) -> Result<Box<dyn Write + Send>, Error> {
+        if path == Path::new("-") {
+            return Ok(Box::new(self.clone()));
+        }
+        match File::create(path) {
+            Ok(file) => Ok(Box::new(file)),
+            Err(error) => Err(Error::usage(format_args!(
+                "cannot write {}: {}",
+                text::path(path),
+                text::cause(&error)
+            ))),
+        }
+    }
+
     pub(super) fn is_terminal(&self) -> bool {
         self.writer.is_none()
             && io::stdout().is_terminal()
@@ -71,16 +86,4 @@ impl Write for Output {
     fn flush(&mut self) -> io::Result<()> {
         self.with(|writer| writer.flush())
     }
-}
-
-/// Makes a file that is written while the run goes on, and the folders above it.
-pub(crate) fn create(path: &Path) -> Result<File, Error> {
-    let folder = path.parent().map_or(Ok(()), std::fs::create_dir_all);
-    folder.and_then(|()| File::create(path)).map_err(|error| {
-        Error::usage(format_args!(
-            "cannot write {}: {}",
-            text::path(path),
-            text::cause(&error)
-        ))
-    })
 }

@@ -1,4 +1,4 @@
-//! Lines for the console, made safe: a script's text can neither move the cursor nor command a CI.
+//! Lines for the console, made safe: a script's text cannot command the terminal.
 
 use std::fmt::Write;
 
@@ -17,8 +17,7 @@ pub(super) const MAGENTA: Style = AnsiColor::Magenta.on_default();
 #[derive(Clone, Copy)]
 pub(super) struct Look {
     pub(super) color: bool,
-    /// The output is a GitHub Actions log.
-    pub(super) github: bool,
+
     /// Columns, on a terminal.
     pub(super) width: Option<usize>,
 }
@@ -42,11 +41,7 @@ impl Page {
     /// Part of a line.
     pub(super) fn span(&mut self, style: Style, text: &str) -> &mut Self {
         let text = text::printable(text);
-        let text = if self.look.github {
-            crate::report::defuse(&text)
-        } else {
-            text.as_ref().into()
-        };
+
         if self.look.color && !text.is_empty() {
             let _ = write!(self.text, "{style}{text}{style:#}");
         } else {

@@ -1,12 +1,11 @@
 //! Where the console's text goes: the output, the log, and a status line that stays below both.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
 use unicode_width::UnicodeWidthChar;
 
-use super::output::{Output, create};
+use super::output::Output;
 use super::page::uncoloured;
 use crate::{Error, text};
 
@@ -15,7 +14,9 @@ const ERASE_LINE: &str = "\r\x1b[K";
 pub(super) struct Screen {
     /// `None` if a report has the output to itself, or if writing has failed.
     output: Option<Output>,
-    log: Option<(String, File)>,
+    log: Option<(String, Box<dyn Write + Send>)>,
+    /// The output is a GitHub Actions log, in which a script's text could act as a command.
+    github: bool,
     status_shown: bool,
     /// The last line has no ending yet.
     mid_line: bool,
@@ -23,13 +24,19 @@ pub(super) struct Screen {
 }
 
 impl Screen {
-    pub(super) fn new(output: Option<Output>, log: Option<&Path>) -> Result<Self, Error> {
+    pub(super) fn new(
+        output: Output,
+        muted: bool,
+        log: Option<&Path>,
+        github: bool,
+    ) -> Result<Self, Error> {
         let log = log
-            .map(|path| create(path).map(|file| (text::path(path), file)))
+            .map(|path| output.open(path).map(|file| (text::path(path), file)))
             .transpose()?;
         Ok(Self {
-            output,
+            output: (!muted).then_some(output),
             log,
+            github,
             status_shown: false,
             mid_line: false,
             errors: Vec::new(),
@@ -53,6 +60,11 @@ impl Screen {
         if text.is_empty() {
             return;
         }
+        let text = &*if self.github {
+            crate::report::defuse(text)
+        } else {
+            text.into()
+        };
         self.clear_status();
         self.mid_line = !text.ends_with('\n');
         self.write(text);

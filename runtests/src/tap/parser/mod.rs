@@ -1,0 +1,266 @@
+//! What each line means where it stands, and which point a YAML block or a comment is about.
+
+mod points;
+
+use super::failures::Failures;
+use super::scope::Scope;
+use super::syntax::{self, Line, unescape};
+use super::{Detail, Document, Entry, Limits, Notes, TextKind, yaml};
+use crate::excerpt::Excerpt;
+use crate::{Failure, ProblemKind, Test, text};
+
+/// Deeper points are judged but left out of the tree, which JSON readers could not load.
+const TREE_DEPTH: usize = 32;
+
+pub(super) struct Parser {
+    pub(super) entries: Vec<Entry>,
+    pub(super) bail_out: Option<String>,
+    limits: Limits,
+    detail: Detail,
+    top: Scope,
+    /// The open subtests, outermost first.
+    nested: Vec<Scope>,
+    /// The `# Subtest:` names in force, with their depths.
+    headings: Vec<(usize, String)>,
+    /// The indentation of the point that a YAML block may now follow.
+    after_point: Option<usize>,
+    /// The indentation of the open YAML block.
+    in_yaml: Option<usize>,
+    pending: Option<Box<Pending>>,
+    failures: Failures,
+    points: u64,
+    skip_reason: Option<String>,
+    comments: Excerpt,
+    notes: Notes,
+}
+
+/// A failed point that may still get details.
+struct Pending {
+    failure: Failure,
+    yaml: Vec<u8>,
+    comments: Excerpt,
+}
+
+impl Parser {
+    pub(super) fn new(limits: Limits, detail: Detail) -> Self {
+        Self {
+            entries: Vec::new(),
+            bail_out: None,
+            detail,
+            top: Scope::default(),
+            nested: Vec::new(),
+            headings: Vec::new(),
+            after_point: None,
+            in_yaml: None,
+            pending: None,
+            failures: Failures::new(limits.failures),
+            points: 0,
+            skip_reason: None,
+            comments: Excerpt::new(limits.remarks),
+            notes: Notes::default(),
+            limits,
+        }
+    }
+
+    pub(super) fn line(&mut self, whole: &[u8]) {
+        let indent = whole.iter().take_while(|&&byte| byte == b' ').count();
+        let (line, depth) = (&whole[indent..], indent / 4);
+        if self.take_as_yaml(whole, indent) {
+            return;
+        }
+        match syntax::classify(indent, line) {
+            Line::Note(note) => {
+                let entry = self.notes.read(
+                    &text::lenient(note),
+                    indent.min(4 * TREE_DEPTH),
+                    &self.limits,
+                );
+                self.entries.extend(entry.filter(|entry| {
+                    self.detail == Detail::Everything || matches!(entry, Entry::Ask(_))
+                }));
+            }
+            Line::Comment => self.comment(whole),
+            Line::Blank => self.show(TextKind::Other, whole),
+            Line::Version => {}
+            Line::BailOut(_) | Line::Plan { .. } if self.bail_out.is_some() => {}
+            _ if self.bail_out.is_some() => self.show(TextKind::Other, whole),
+            Line::Point(point) => self.point(depth, &point),
+            Line::Plan { count, reason } => {
+                self.settle();
+                let reason = self
+                    .notes
+                    .reason
+                    .take()
+                    .unwrap_or_else(|| unescape(reason, self.limits.value));
+                if depth == 0 && count == 0 && !reason.is_empty() {
+                    self.skip_reason = Some(reason);
+                }
+                self.scope(depth).set_plan(count);
+                self.show(TextKind::Plan, whole);
+            }
+            Line::BailOut(reason) => {
+                self.settle();
+                self.bail_out = Some(
+                    self.notes
+                        .reason
+                        .take()
+                        .unwrap_or_else(|| unescape(reason, self.limits.value)),
+                );
+                self.show(TextKind::Error, whole);
+            }
+            Line::Pragma(Some(strict)) => {
+                self.settle();
+                self.scope(depth).strict = strict;
+            }
+            Line::Pragma(None) => {}
+            Line::Heading(name) => {
+                self.settle();
+                self.headings.retain(|(at, _)| *at < depth);
+                if depth < TREE_DEPTH && !name.is_empty() {
+                    self.headings.push((depth, unescape(name, 200)));
+                }
+                self.show(TextKind::Comment, whole);
+            }
+            Line::OpenBrace if self.after_point == Some(indent) => {
+                self.settle();
+                let scope = self.scope(depth);
+                let number = scope.last.map_or(0, |last| last.number);
+                scope.braced.get_or_insert_with(|| {
+                    Box::new(Failure {
+                        number,
+                        ..Failure::default()
+                    })
+                });
+                self.show(TextKind::Other, whole);
+            }
+            Line::CloseBrace
+                if self.innermost_at(depth).braced.is_some()
+                    && self.innermost_at(depth).depth == depth =>
+            {
+                self.close_brace(depth);
+                self.show(TextKind::Other, whole);
+            }
+            Line::OpenBrace | Line::CloseBrace | Line::Other => {
+                let scope = self.innermost_at(depth);
+                if scope.strict {
+                    let line = text::lenient(line);
+                    scope.fault(ProblemKind::Tap, || {
+                        format!(
+                            "`pragma +strict` forbids this line, which is not TAP: {}",
+                            text::shorten(&line, 200)
+                        )
+                    });
+                }
+                self.show(TextKind::Other, whole);
+            }
+        }
+    }
+
+    /// Opens, continues or closes a YAML block, and says whether that used the line up.
+    fn take_as_yaml(&mut self, whole: &[u8], indent: usize) -> bool {
+        let Some(margin) = self.in_yaml else {
+            let opens = self.after_point.is_some_and(|point| indent > point)
+                && whole[indent..].trim_ascii_end() == b"---";
+            self.in_yaml = opens.then_some(indent);
+            return opens;
+        };
+        let line = whole[indent..].trim_ascii_end();
+        if indent < margin && !line.is_empty() {
+            // A block that is never closed must not hide the points after it.
+            if !line.starts_with(b"#") {
+                self.end_yaml();
+            }
+            return false;
+        }
+        if indent == margin && line == b"..." {
+            self.end_yaml();
+        } else if let Some(pending) = self
+            .pending
+            .as_mut()
+            .filter(|pending| pending.yaml.len() < self.limits.line)
+        {
+            pending.yaml.extend_from_slice(&whole[margin.min(indent)..]);
+            pending.yaml.push(b'\n');
+        }
+        true
+    }
+
+    fn end_yaml(&mut self) {
+        self.in_yaml = None;
+        let Some(pending) = self
+            .pending
+            .as_mut()
+            .filter(|pending| !pending.yaml.is_empty())
+        else {
+            return;
+        };
+        let block = std::mem::take(&mut pending.yaml);
+        yaml::add_details(
+            &mut pending.failure,
+            &text::lenient(&block),
+            self.limits.value,
+        );
+        if self.detail == Detail::Everything {
+            let depth = self.after_point.unwrap_or(0) / 4;
+            self.entries.push(Entry::Details {
+                depth,
+                failure: Box::new(pending.failure.clone()),
+            });
+        }
+    }
+
+    fn comment(&mut self, whole: &[u8]) {
+        let line = whole.trim_ascii();
+        // Comments explain the failure before them, unless a YAML block already has.
+        match self
+            .pending
+            .as_mut()
+            .filter(|pending| pending.failure.file.is_none() && pending.failure.detail.is_none())
+        {
+            Some(pending) => pending
+                .comments
+                .push_line(line.strip_prefix(b"# ").unwrap_or(&line[1..])),
+            None => self.comments.push_line(line),
+        }
+        self.show(TextKind::Comment, whole);
+    }
+
+    fn show(&mut self, kind: TextKind, line: &[u8]) {
+        if self.detail == Detail::Everything {
+            let text = text::shorten(&text::lenient(line), self.limits.value).into_owned();
+            self.entries.push(Entry::Text { kind, text });
+        }
+    }
+
+    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Document {
+        self.end_yaml();
+        self.settle();
+        self.release_brace(0);
+        let unclosed = self.nested.iter().any(|scope| scope.counts.failed > 0);
+        self.close_deeper(0);
+        if unclosed {
+            self.top.fault(ProblemKind::Tap, || {
+                "A subtest has a failure, and no test point closes it.".into()
+            });
+        }
+        entries.append(&mut self.entries);
+        let (failures, failures_dropped) = self.failures.finish();
+        Document {
+            plan: self.top.plan,
+            skip_reason: self.skip_reason,
+            counts: self.top.counts,
+            faults: self.top.take_faults(),
+            bail_out: self.bail_out,
+            failures,
+            failures_dropped,
+            tests_dropped: self.points - size(&self.top.tests),
+            tests: self.top.tests,
+            comments: self.comments.finish().0,
+            notes: self.notes,
+        }
+    }
+}
+
+fn size(tests: &[Test]) -> u64 {
+    tests.iter().map(|test| 1 + size(&test.tests)).sum()
+}

@@ -1,0 +1,272 @@
+//! Counts each test point at its level, and settles it with the subtest before or after it.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Parser, Pending, TREE_DEPTH};
+use crate::excerpt::Excerpt;
+use crate::tap::scope::{Last, Scope};
+use crate::tap::syntax::{Directive, Point, unescape};
+use crate::tap::{Detail, Entry, comments, failures};
+use crate::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
+
+/// The subtests that a line has ended.
+#[derive(Default)]
+pub(super) struct Closed {
+    failed: bool,
+    /// What was wrong, other than failed points.
+    fault: Option<Problem>,
+    /// How many failures had been recorded before them. `None` if there was no subtest.
+    failures_before: Option<u64>,
+    tests: Vec<Test>,
+}
+
+impl Parser {
+    /// The open level that a line at this depth belongs to.
+    pub(super) fn innermost_at(&mut self, depth: usize) -> &mut Scope {
+        let place = self.nested.partition_point(|scope| scope.depth <= depth);
+        match place.checked_sub(1) {
+            Some(place) => &mut self.nested[place],
+            None => &mut self.top,
+        }
+    }
+
+    /// The level at exactly this depth, opened if need be.
+    pub(super) fn scope(&mut self, depth: usize) -> &mut Scope {
+        let outer = self.innermost_at(depth);
+        if outer.depth != depth {
+            let strict = outer.strict;
+            let place = self.nested.partition_point(|scope| scope.depth < depth);
+            let before = self
+                .nested
+                .get(place)
+                .map_or(self.failures.total(), |inner| inner.failures_before);
+            self.nested.insert(place, Scope::new(depth, strict, before));
+        }
+        self.innermost_at(depth)
+    }
+
+    pub(super) fn point(&mut self, depth: usize, point: &Point<'_>) {
+        self.settle();
+        self.scope(depth);
+        let closed = self.close_deeper(depth);
+        let ok = point.ok && !closed.failed;
+        let status = match point.directive {
+            Some((Directive::Skip, _)) => TestStatus::Skipped,
+            Some((Directive::Todo, _)) => TestStatus::Todo,
+            None if ok => TestStatus::Passed,
+            None => TestStatus::Failed,
+        };
+        let explained = self.account_for(&closed, status);
+        self.release_brace(depth);
+        let scope = self.scope(depth);
+        let number = scope.add_point(point.id, status);
+        scope.last = Some(Last {
+            number,
+            status,
+            kept: false,
+            explained,
+        });
+        self.points += 1;
+        self.after_point = Some(depth * 4);
+        self.headings.retain(|(at, _)| *at < depth);
+
+        let (name, reason, outcome) = (
+            self.notes.name.take(),
+            self.notes.reason.take(),
+            self.notes.outcome.take(),
+        );
+        let unexplained = status == TestStatus::Failed && !explained;
+        let wanted = self.detail > Detail::Prompts || self.limits.tests.is_some();
+        if !(wanted || unexplained || point.braced || outcome.is_some()) {
+            return;
+        }
+        let name = name.unwrap_or_else(|| unescape(point.name, self.limits.value));
+        if let Some(outcome) = outcome
+            .as_ref()
+            .filter(|outcome| outcome.level == Level::Error && status == TestStatus::Failed)
+        {
+            self.notes.add_error(
+                ProblemKind::Reported,
+                &format!("{}: {name}", outcome.label),
+                &self.limits,
+            );
+        }
+        if unexplained || point.braced {
+            let within = self.headings.iter().map(|(_, name)| name.clone()).collect();
+            let detail = closed.fault.map(|fault| fault.message);
+            let failure = Failure {
+                number,
+                message: name.clone(),
+                detail,
+                within,
+                ..Failure::default()
+            };
+            self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));
+            let comments = Excerpt::new(self.limits.value);
+            self.pending = unexplained.then(|| {
+                Box::new(Pending {
+                    failure,
+                    yaml: Vec::new(),
+                    comments,
+                })
+            });
+        }
+        let reason = point
+            .directive
+            .map(|(_, text)| reason.unwrap_or_else(|| unescape(text, self.limits.value)));
+        let test = Test {
+            number,
+            name,
+            ok,
+            status,
+            reason: reason.filter(|text| !text.is_empty()),
+            outcome,
+            failure: None,
+            tests: Vec::new(),
+        };
+        if self.detail > Detail::Prompts {
+            self.entries.push(Entry::Point {
+                depth,
+                test: test.clone(),
+            });
+        }
+        let size =
+            size_of::<Test>() + 32 + test.name.len() + test.reason.as_ref().map_or(0, String::len);
+        if depth < TREE_DEPTH && (self.afford(size) || !closed.tests.is_empty()) {
+            let scope = self.scope(depth);
+            scope.tests.push(Test {
+                tests: closed.tests,
+                ..test
+            });
+            scope.last = Some(Last {
+                number,
+                status,
+                kept: true,
+                explained,
+            });
+        }
+    }
+
+    fn afford(&self, bytes: usize) -> bool {
+        self.limits
+            .tests
+            .as_ref()
+            .is_some_and(|left| left.load(Relaxed) > 0 && left.fetch_sub(bytes as i64, Relaxed) > 0)
+    }
+
+    /// Drops the failures of subtests whose point excuses them, and says whether any are left.
+    fn account_for(&mut self, closed: &Closed, status: TestStatus) -> bool {
+        let Some(before) = closed.failures_before else {
+            return false;
+        };
+        if status != TestStatus::Failed {
+            self.failures.truncate(before);
+        }
+        self.failures.total() > before
+    }
+
+    /// Records the pending failure: nothing that follows is about it.
+    pub(super) fn settle(&mut self) {
+        let point = self.after_point.take();
+        let Some((pending, indent)) = self.pending.take().zip(point) else {
+            return;
+        };
+        let Pending {
+            mut failure,
+            comments,
+            ..
+        } = *pending;
+        let (comments, _) = comments.finish();
+        if !comments.trim().is_empty() {
+            failure.detail = Some(comments.trim_end().to_owned());
+        }
+        comments::read_detail(&mut failure);
+        match &mut self.scope(indent / 4).braced {
+            Some(held) => **held = failure,
+            None => self.record(indent / 4, failure),
+        }
+    }
+
+    /// Records a failure of the latest point at this depth.
+    fn record(&mut self, depth: usize, failure: Failure) {
+        let affordable = self.afford(failures::size(&failure));
+        let scope = self.scope(depth);
+        if let Some(test) = scope.last_test().filter(|_| affordable) {
+            test.failure = Some(Box::new(failure.clone()));
+        }
+        scope.last = scope.last.map(|last| Last {
+            explained: true,
+            ..last
+        });
+        self.failures.push(failure);
+    }
+
+    /// Stops waiting for the `}` of the latest point at this depth.
+    pub(super) fn release_brace(&mut self, depth: usize) {
+        let scope = self.scope(depth);
+        let Some(failure) = scope.braced.take() else {
+            return;
+        };
+        if scope
+            .last
+            .is_some_and(|last| last.status == TestStatus::Failed && !last.explained)
+        {
+            self.record(depth, *failure);
+        }
+    }
+
+    /// Gives the subtest that just ended to the point before it.
+    pub(super) fn close_brace(&mut self, depth: usize) {
+        self.settle();
+        let closed = self.close_deeper(depth);
+        let scope = self.scope(depth);
+        let Some(mut last) = scope.last else { return };
+        if closed.failed && last.status == TestStatus::Passed {
+            scope.counts.passed -= 1;
+            scope.counts.failed += 1;
+            last.status = TestStatus::Failed;
+        }
+        last.explained |= self.account_for(&closed, last.status);
+        let scope = self.scope(depth);
+        scope.last = Some(last);
+        let unbraced = |name: &str| name.trim_end_matches('{').trim_end().to_owned();
+        if let Some(failure) = &mut scope.braced {
+            failure.message = unbraced(&failure.message);
+            failure.detail = failure
+                .detail
+                .take()
+                .or(closed.fault.map(|fault| fault.message));
+        }
+        if let Some(test) = scope.last_test() {
+            (test.name, test.status) = (unbraced(&test.name), last.status);
+            test.ok &= !closed.failed;
+            test.tests.extend(closed.tests);
+        }
+        self.release_brace(depth);
+    }
+
+    /// Ends every level below this depth. Only a direct subtest must have kept its plan: one that
+    /// no point of its own parent closed may be stray indented text.
+    pub(super) fn close_deeper(&mut self, depth: usize) -> Closed {
+        let mut closed = Closed::default();
+        while let Some(deepest) = self
+            .nested
+            .last()
+            .map(|scope| scope.depth)
+            .filter(|&deepest| deepest > depth)
+        {
+            self.release_brace(deepest);
+            let Some(mut scope) = self.nested.pop() else {
+                break;
+            };
+            if deepest == depth + 1 {
+                closed.fault = scope.take_faults().into_iter().next();
+            }
+            closed.failed |= scope.counts.failed > 0 || closed.fault.is_some();
+            closed.failures_before = Some(scope.failures_before);
+            scope.tests.append(&mut closed.tests);
+            closed.tests = scope.tests;
+        }
+        closed
+    }
+}
