@@ -85,9 +85,11 @@ fn a_path_that_cannot_be_written_is_refused_before_the_run() {
 #[test]
 fn a_flag_that_lost_its_file_name_does_not_overwrite_a_script() {
     let sandbox = with_script(PASSES);
-    sandbox
-        .run(&["--html", "test_a.sh"])
-        .refuses("would overwrite a script");
+    for flag in ["--html", "--tap", "--log", "--events"] {
+        sandbox
+            .run(&[flag, "test_a.sh"])
+            .refuses("would overwrite a script");
+    }
     holds(&sandbox.read("test_a.sh"), &[PASSES]);
 }
 

@@ -105,16 +105,6 @@ impl FileReport {
         let refuse = |why| Error::usage(cannot_write(format.flag(), path, why));
         let destination = Destination::of(path).map_err(refuse)?;
         destination.probe().map_err(refuse)?;
-        // `runtests --html test_*.rs` has lost its file name, and would take the first script's.
-        let is_script = match path.extension().and_then(|extension| extension.to_str()) {
-            Some("rs" | "sh" | "py" | "pl" | "t" | "js" | "mjs" | "rb" | "bats") => true,
-            Some("tap") => format != Format::Tap,
-            _ => false,
-        };
-        if is_script && path.is_file() {
-            let why = "it would overwrite a script; the flag takes the name of the report";
-            return Err(refuse(io::Error::other(why)));
-        }
         Ok(Self {
             format,
             path: path.to_owned(),
@@ -192,9 +182,20 @@ impl Requested {
         Ok(requested)
     }
 
-    /// Notes that a flag writes to this path, unless another already does.
+    /// Notes that a flag writes to this path, unless another already does or it is a script.
     pub(crate) fn claim(&mut self, flag: &str, path: &Path) -> Result<(), Error> {
         let given = format!("{flag} {}", path.display());
+        // `runtests --html test_*.rs` has lost its file name, and would take the first script's.
+        let is_script = match path.extension().and_then(|extension| extension.to_str()) {
+            Some("rs" | "sh" | "py" | "pl" | "t" | "js" | "mjs" | "rb" | "bats") => true,
+            Some("tap") => flag != Format::Tap.flag(),
+            _ => false,
+        };
+        if is_script && path.is_file() {
+            return Err(Error::usage(format!(
+                "{given} would overwrite a script; {flag} takes the name of a file to write"
+            )));
+        }
         // Whoever opens a bad path says what is wrong with it.
         let place = match Destination::of(path) {
             Ok(place) if path != Path::new("/dev/null") => place,
