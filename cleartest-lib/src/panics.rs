@@ -39,6 +39,8 @@ static SEEN: Mutex<Seen> = Mutex::new(Seen {
     early: None,
     handled: None,
     ended_thread: None,
+    expecting: 0,
+    in_doubt: Vec::new(),
 });
 
 struct Seen {
@@ -48,6 +50,10 @@ struct Seen {
     handled: Option<String>,
     /// The message of the last panic that ended a thread, which `join` passes on.
     ended_thread: Option<String>,
+    /// How many closures that are expected to panic are running.
+    expecting: usize,
+    /// Panics on other threads meanwhile. Such a closure may join one, and pass it on as its own.
+    in_doubt: Vec<String>,
 }
 
 fn seen() -> MutexGuard<'static, Seen> {
@@ -109,7 +115,12 @@ fn on_panic(info: &PanicHookInfo) -> bool {
         return true;
     }
     if !supervised {
-        seen().ended_thread = Some(message.to_owned());
+        let mut seen = seen();
+        seen.ended_thread = Some(message.to_owned());
+        if seen.expecting > 0 {
+            seen.in_doubt.push(text);
+            return true;
+        }
     }
     COUNTED.set(true);
     count(&text);
@@ -118,10 +129,30 @@ fn on_panic(info: &PanicHookInfo) -> bool {
 
 /// Whether a panic only passes on the end of another thread, which has been counted.
 fn is_echo(message: &str) -> bool {
-    let passed_on = message == "a scoped thread panicked" || message.ends_with(": Any { .. }");
-    passed_on
+    is_from_join(message)
         && seen().ended_thread.is_some()
         && hub::with(|hub| hub.errors() > 0 || hub.has_failed())
+}
+
+/// Whether this is what `thread::scope` or `join().unwrap()` says of a thread that panicked.
+fn is_from_join(message: &str) -> bool {
+    message == "a scoped thread panicked" || message.ends_with(": Any { .. }")
+}
+
+/// Counts the panics that were in doubt, but for one that an expected panic has passed on.
+fn end_doubt(expected: Option<&str>) {
+    let mut doubted = std::mem::take(&mut seen().in_doubt);
+    if let (Some(message), Some(last)) = (expected, doubted.last())
+        && (is_from_join(message)
+            || last
+                .strip_prefix(message)
+                .is_some_and(|rest| rest.starts_with('\n')))
+    {
+        doubted.pop();
+    }
+    for text in &doubted {
+        count(text);
+    }
 }
 
 fn count(text: &str) {
@@ -161,6 +192,7 @@ pub(crate) fn settle(main_panicked: bool) {
         }
         std::thread::sleep(Duration::from_millis(1));
     }
+    end_doubt(None);
     let handled = seen().handled.take();
     if let Some(text) = handled.filter(|_| main_panicked && !COUNTED.get()) {
         count(&text);
@@ -171,8 +203,15 @@ pub(crate) fn settle(main_panicked: bool) {
 pub(crate) fn guard(watch: Watch, body: &mut dyn FnMut()) -> Result<(), Payload> {
     let outer = WATCH.replace(watch);
     COUNTED.set(false);
+    if watch == Watch::Expected {
+        seen().expecting += 1;
+    }
     let result = panic::catch_unwind(AssertUnwindSafe(body));
     WATCH.set(outer);
+    if watch == Watch::Expected {
+        seen().expecting -= 1;
+        end_doubt(result.as_ref().err().map(|payload| message(&**payload)));
+    }
     if let Err(payload) = &result
         && watch == Watch::Unexpected
         && !COUNTED.replace(false)

@@ -85,7 +85,10 @@ impl Trace {
             }
         }
         // This function's own frame tells where the library's sources were.
-        let folder = |place: &str| Some(place[..place.rfind("trace.rs")?].to_owned());
+        let folder = |place: &str| {
+            let folder = &place[..place.rfind("trace.rs")?];
+            folder.ends_with(['/', '\\']).then(|| folder.to_owned())
+        };
         let own_folder = frames.iter().take(8).find_map(|frame| folder(frame.place));
         let own_folder =
             own_folder.or(folder(file!()).filter(|folder| folder.len() > "src/".len()));

@@ -81,7 +81,6 @@ struct Session {
 }
 
 impl Session {
-    #[inline]
     fn start(input: &[u8]) -> io::Result<Self> {
         // The hub must take its handle on standard output first.
         hub::print("");
@@ -111,14 +110,12 @@ impl Session {
         Ok(session)
     }
 
-    #[inline]
     fn printed(&mut self) -> io::Result<(String, String)> {
         io::stdout().flush()?;
         Ok((contents(&mut self.stdout)?, contents(&mut self.stderr)?))
     }
 
     /// Leaves std's input buffer as it was found, without what the closure did not read.
-    #[inline]
     fn restore_unread(&self) -> io::Result<()> {
         os::redirect(Stream::Input, &scratch(b"")?)?;
         io::stdin().read_to_end(&mut Vec::new())?;
@@ -128,7 +125,6 @@ impl Session {
 }
 
 impl Drop for Session {
-    #[inline]
     fn drop(&mut self) {
         if std::thread::panicking()
             && let Ok((stdout, stderr)) = self.printed()
@@ -153,7 +149,6 @@ impl Drop for Session {
     }
 }
 
-#[inline]
 fn take_turn() -> io::Result<Option<MutexGuard<'static, ()>>> {
     let start = Instant::now();
     while !HAS_TURN.get() {
@@ -178,7 +173,6 @@ fn take_turn() -> io::Result<Option<MutexGuard<'static, ()>>> {
 }
 
 /// A file with no name that holds `contents`. Unlike a pipe, it never fills up and blocks.
-#[inline]
 fn scratch(contents: &[u8]) -> io::Result<File> {
     static MADE: AtomicU64 = AtomicU64::new(0);
     let now = SystemTime::UNIX_EPOCH
@@ -198,7 +192,6 @@ fn scratch(contents: &[u8]) -> io::Result<File> {
     Ok(file)
 }
 
-#[inline]
 fn contents(file: &mut File) -> io::Result<String> {
     let mut bytes = Vec::new();
     file.rewind()?;

@@ -42,7 +42,6 @@ struct Signal {
 }
 
 impl Wake for Signal {
-    #[inline]
     fn wake(self: Arc<Self>) {
         *self.woken.lock().unwrap_or_else(PoisonError::into_inner) = true;
         self.changed.notify_one();

@@ -1,7 +1,7 @@
 //! Everything beyond the twelve checks and the shape of a script. The core never calls in here.
 //!
-//! Functions are generic or `#[inline]`, so that code is generated only for scripts that use them.
-//! `--cfg cleartest_core` leaves the whole module out, which halves the library's compile time.
+//! `--cfg cleartest_core` leaves this module out, which halves the library's compile time. `runtests`
+//! sets it for scripts that use none of the names below, which it reads from the `pub use` lines.
 
 mod capture;
 mod expect;

@@ -188,7 +188,6 @@ struct Try {
     is_final: bool,
 }
 
-#[inline]
 fn poll(
     place: Place,
     polling: Polling,
@@ -239,7 +238,6 @@ fn poll(
     }
 }
 
-#[inline]
 fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> Reading) -> Try {
     let watch = if expects_panics {
         Watch::Expected

@@ -135,7 +135,6 @@ pub trait Times {
 macro_rules! times {
     ($($times:ty: |$this:ident| $allowed:expr;)*) => {$(
         impl Times for $times {
-            #[inline]
             fn allowed(self) -> RangeInclusive<usize> {
                 let $this = self;
                 $allowed

@@ -177,6 +177,20 @@ fn a_caught_value_can_be_checked_further() {
 }
 
 #[test]
+fn a_threads_panic_is_expected_only_if_the_closure_passes_it_on() {
+    run(r#"
+        let joined = || thread::spawn(|| panic!("worker")).join();
+        expect(|| joined().unwrap()).to_panic();
+        expect(|| std::panic::resume_unwind(joined().unwrap_err())).to_panic_with("worker");
+        expect(|| thread::scope(|s| { s.spawn(|| panic!("worker")); })).to_panic();
+    "#)
+    .exits(0)
+    .never_says("#@");
+    run(r#"expect(|| { _ = thread::spawn(|| panic!("worker")).join(); panic!("own") }).to_panic();"#).exits(101).says(&["#@ panic: worker"]);
+    run(r#"ok!(true); expect(|| { _ = thread::spawn(|| panic!("worker")).join(); std::process::exit(0) }).to_panic();"#).exits(101);
+}
+
+#[test]
 fn a_check_that_cannot_be_made_fails_even_after_not() {
     run(r#"
         expect(|| ()).its_panic::<String>().not().to_be_empty();

@@ -95,7 +95,6 @@ impl Wording {
         Outcome::at(self.place, passed, Cow::Owned(name))
     }
 
-    #[inline]
     fn report(&self, finding: Finding) -> bool {
         let Finding {
             holds,
@@ -138,7 +137,6 @@ impl Wording {
 }
 
 /// The start of a value, for a name. A long one is not formatted to its end.
-#[inline]
 pub(crate) fn brief(value: Arguments) -> String {
     struct Start(String);
     impl Write for Start {

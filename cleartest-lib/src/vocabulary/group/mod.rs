@@ -86,7 +86,6 @@ struct Node<'a> {
 }
 
 impl Node<'_> {
-    #[inline]
     fn new(name: String, place: Place, parent: Option<usize>) -> Self {
         let marks = Marks {
             tags: Vec::new(),
@@ -109,7 +108,6 @@ impl Node<'_> {
 }
 
 /// `index`, then each group round it, innermost first.
-#[inline]
 fn lineage(nodes: &[Node], index: usize) -> Vec<usize> {
     let mut lineage = vec![index];
     while let Some(parent) = nodes[lineage[lineage.len() - 1]].parent {
@@ -121,7 +119,6 @@ fn lineage(nodes: &[Node], index: usize) -> Vec<usize> {
 /// Joins the parts of a full name.
 const SEPARATOR: &str = " > ";
 
-#[inline]
 fn full_name(nodes: &[Node], index: usize) -> String {
     match nodes[index].parent {
         Some(parent) => full_name(nodes, parent) + SEPARATOR + &nodes[index].name,
@@ -200,12 +197,10 @@ impl<'a> Group<'a> {
     }
 
     /// Always runs this group, and those inside it, in a random order. Dependencies still hold.
-    #[inline]
     pub fn shuffle(&mut self) {
         self.nodes[self.current].shuffled = true;
     }
 
-    #[inline]
     #[track_caller]
     fn add(&mut self, name: String) -> usize {
         let index = self.nodes.len();
@@ -215,7 +210,6 @@ impl<'a> Group<'a> {
         index
     }
 
-    #[inline]
     #[track_caller]
     fn add_test(&mut self, name: String, body: Body<'a>) -> &mut Marks<'a> {
         let index = self.add(name);
@@ -223,7 +217,6 @@ impl<'a> Group<'a> {
         &mut self.nodes[index].marks
     }
 
-    #[inline]
     #[track_caller]
     fn add_hook(&mut self, when: When, action: Box<dyn FnMut() -> Option<Failure> + 'a>) {
         self.nodes[self.current].hooks.push(Hook {
@@ -237,14 +230,12 @@ impl<'a> Group<'a> {
 impl<'a> Deref for Group<'a> {
     type Target = Marks<'a>;
 
-    #[inline]
     fn deref(&self) -> &Marks<'a> {
         &self.nodes[self.current].marks
     }
 }
 
 impl DerefMut for Group<'_> {
-    #[inline]
     fn deref_mut(&mut self) -> &mut Self::Target {
         &mut self.nodes[self.current].marks
     }

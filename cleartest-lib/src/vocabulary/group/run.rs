@@ -19,7 +19,6 @@ thread_local! {
 
 const NOT_RUN: &str = "not run: set-up failed";
 
-#[inline]
 pub(super) fn declare_and_run<'a>(
     group: &mut Group<'a>,
     declare: &mut dyn FnMut(&mut Group<'a>),
@@ -89,7 +88,6 @@ struct Run<'r, 'a> {
 }
 
 impl Run<'_, '_> {
-    #[inline]
     fn list(&self, index: usize) {
         if self.nodes[index].body.is_some() {
             let mut text = String::new();
@@ -102,7 +100,6 @@ impl Run<'_, '_> {
     }
 
     /// Runs a test or a group as one point, unless there is a reason to `skip` it.
-    #[inline]
     fn node(&mut self, index: usize, skip: Option<&str>) -> bool {
         let node = &self.nodes[index];
         let skip = skip
@@ -130,7 +127,6 @@ impl Run<'_, '_> {
         passed
     }
 
-    #[inline]
     fn reason_to_skip(&self, index: usize) -> Option<String> {
         self.nodes[index].marks.skip.clone().or_else(|| {
             let &needed = self.schedule.needs[index]
@@ -149,7 +145,6 @@ impl Run<'_, '_> {
     }
 
     /// Whether a node holds a test that is not marked to be skipped.
-    #[inline]
     fn has_work(&self, index: usize) -> bool {
         let node = &self.nodes[index];
         node.marks.skip.is_none()
@@ -159,7 +154,6 @@ impl Run<'_, '_> {
                     .any(|&child| self.has_work(child)))
     }
 
-    #[inline]
     fn group(&mut self, index: usize, mut skip: Option<&str>) {
         let uses_hooks = skip.is_none() && self.has_work(index);
         if uses_hooks && !self.set_up(index, When::BeforeAll) {
@@ -175,7 +169,6 @@ impl Run<'_, '_> {
         }
     }
 
-    #[inline]
     fn test(&self, index: usize, note_end: &mut dyn FnMut(&mut Outcome)) -> bool {
         let node = &self.nodes[index];
         let mut outermost_first = lineage(self.nodes, index);
@@ -208,7 +201,6 @@ impl Run<'_, '_> {
     }
 
     /// A group whose set-up has begun is torn down, even if the set-up failed part way.
-    #[inline]
     fn with_hooks(&self, levels: &[usize], stage: &Stage, test: &mut dyn FnMut()) {
         let [level, inner @ ..] = levels else {
             _ = panics::guard(Watch::Unexpected, test);
@@ -222,7 +214,6 @@ impl Run<'_, '_> {
         self.tear_down(*level, When::AfterEach);
     }
 
-    #[inline]
     fn set_up(&self, index: usize, when: When) -> bool {
         for hook in &self.nodes[index].hooks {
             if hook.when == when && !step(hook.place, "set-up", &mut **hook.action.borrow_mut()) {
@@ -232,7 +223,6 @@ impl Run<'_, '_> {
         true
     }
 
-    #[inline]
     fn tear_down(&self, index: usize, when: When) {
         for hook in self.nodes[index].hooks.iter().rev() {
             if hook.when == when {
@@ -243,7 +233,6 @@ impl Run<'_, '_> {
 }
 
 /// Runs a set-up or a teardown, and returns whether it went well. If not, that is one error.
-#[inline]
 pub(super) fn step(place: Place, kind: &str, action: &mut dyn FnMut() -> Option<Failure>) -> bool {
     let mut failure = None;
     let problem = match (
@@ -279,7 +268,6 @@ pub(super) struct Stage {
 
 impl Stage {
     /// Runs the body, and then what it deferred.
-    #[inline]
     pub(super) fn perform(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
         self.progress.set(Progress::Performed);
         let watch = if self.expects_failure {
@@ -303,12 +291,10 @@ impl Stage {
     }
 
     /// Notes that a set-up failed, so the body will not run.
-    #[inline]
     pub(super) fn abandon(&self) {
         self.progress.set(Progress::Abandoned);
     }
 
-    #[inline]
     fn wrapped(&self, wrappers: &[&Wrapper], node: &Node) {
         if let [outer, inner @ ..] = wrappers {
             outer.borrow_mut()(Box::new(|| self.wrapped(inner, node)));
@@ -318,7 +304,6 @@ impl Stage {
     }
 
     /// Corrects the closing point for what only the stage knows.
-    #[inline]
     fn amend(&self, outcome: &mut Outcome, known_failure: Option<&String>) {
         let message = match (self.progress.get(), known_failure) {
             _ if matches!(outcome.directive, Some(Directive::Skip(_))) => return,

@@ -23,7 +23,6 @@ pub(super) struct Flaw {
 }
 
 impl Schedule {
-    #[inline]
     pub(super) fn new(nodes: &[Node], selection: &Selection) -> Result<Self, Flaw> {
         let needs = resolve(nodes)?;
         let chosen = choose(nodes, &needs, selection);
@@ -70,7 +69,6 @@ impl Schedule {
 }
 
 /// Turns the names given to `depends_on` into nodes. A name that several share means them all.
-#[inline]
 fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, Flaw> {
     let mut needs = vec![Vec::new(); nodes.len()];
     for (index, node) in nodes.iter().enumerate() {
@@ -97,7 +95,6 @@ fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, Flaw> {
     Ok(needs)
 }
 
-#[inline]
 fn find(nodes: &[Node], among: &[usize], path: &str, found: &mut Vec<usize>) {
     for &index in among {
         match path.strip_prefix(nodes[index].name.as_str()) {
@@ -114,7 +111,6 @@ fn find(nodes: &[Node], among: &[usize], path: &str, found: &mut Vec<usize>) {
 }
 
 /// The tests that are asked for, those that they depend on, and the groups round them all.
-#[inline]
 fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bool> {
     let mut chosen = vec![!selection.filters(); nodes.len()];
     if !selection.filters() {
@@ -148,7 +144,6 @@ fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bo
 
 /// A group runs in one piece, so a dependency across groups orders the two siblings that hold its
 /// ends. Returns, for each node, the siblings that it must come after.
-#[inline]
 fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, Flaw> {
     let mut after = vec![Vec::new(); nodes.len()];
     for (index, needed) in needs.iter().enumerate() {
@@ -167,7 +162,6 @@ fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, Flaw> {
     Ok(after)
 }
 
-#[inline]
 fn cycle(nodes: &[Node], members: &[usize]) -> Flaw {
     let mut problem = String::from("the dependencies form a cycle: ");
     for &member in members {
@@ -190,7 +184,6 @@ struct Sorter<'s, 'a> {
 
 impl Sorter<'_, '_> {
     /// Places a node after whatever it must follow.
-    #[inline]
     fn place(&mut self, index: usize, emit: &mut dyn FnMut(usize)) -> Result<(), Flaw> {
         self.path.push(index);
         while let Some(&node) = self.path.last() {
@@ -215,7 +208,6 @@ impl Sorter<'_, '_> {
 }
 
 /// Fisher-Yates, drawing from SplitMix64. The name keeps groups of one size from moving in step.
-#[inline]
 fn shuffle(items: &mut [usize], seed: u64, name: &str) {
     let mut state = seed;
     for &byte in name.as_bytes() {

@@ -14,7 +14,6 @@ pub(super) struct Selection {
     pub(super) list: bool,
 }
 
-#[inline]
 fn variable(name: &str) -> String {
     env::var_os(name)
         .unwrap_or_default()
@@ -22,7 +21,6 @@ fn variable(name: &str) -> String {
         .into_owned()
 }
 
-#[inline]
 fn lines(text: &str) -> Vec<String> {
     let mut lines = Vec::new();
     for line in text.lines() {
@@ -34,7 +32,6 @@ fn lines(text: &str) -> Vec<String> {
 }
 
 impl Selection {
-    #[inline]
     pub(super) fn from_environment() -> Self {
         Self {
             texts: lines(&variable("CLEARTEST_FILTER").to_lowercase()),
@@ -45,27 +42,23 @@ impl Selection {
         }
     }
 
-    #[inline]
     pub(super) fn filters(&self) -> bool {
         !(self.texts.is_empty() && self.tags.is_empty() && self.excluded_tags.is_empty())
     }
 
     /// Whether a test is asked for, leaving exclusion aside.
-    #[inline]
     pub(super) fn wants(&self, full_name: &str, tags: &[String]) -> bool {
         let name = full_name.to_lowercase();
         (self.texts.is_empty() || self.texts.iter().any(|text| name.contains(text.as_str())))
             && (self.tags.is_empty() || self.tags.iter().any(|tag| tags.contains(tag)))
     }
 
-    #[inline]
     pub(super) fn excludes(&self, tags: &[String]) -> bool {
         self.excluded_tags.iter().any(|tag| tags.contains(tag))
     }
 }
 
 /// The one seed of this process.
-#[inline]
 pub(super) fn seed() -> Result<u64, String> {
     static INVENTED: OnceLock<u64> = OnceLock::new();
     let invent = || {

@@ -9,7 +9,6 @@ use super::{Answer, Request};
 use crate::notes;
 use crate::os::APPLE_DESKTOP;
 
-#[inline]
 fn quiet(program: &str) -> Command {
     let mut command = Command::new(program);
     command
@@ -20,7 +19,6 @@ fn quiet(program: &str) -> Command {
 }
 
 /// Only a button's own label is an answer: zenity exits with 1 for "no" and for "no display" alike.
-#[inline]
 pub(super) fn ask(request: Request, question: &str) -> Answer {
     let (yes, no) = if request == Request::Action {
         ("Done", "Cannot")
@@ -61,7 +59,6 @@ pub(super) fn ask(request: Request, question: &str) -> Answer {
 }
 
 /// Opens a dialog that stays until it is killed. zenity's has a bar, and reads percentages.
-#[inline]
 pub(super) fn open_progress(text: &str) -> Option<Child> {
     let mut command = quiet(if APPLE_DESKTOP { "osascript" } else { "zenity" });
     if APPLE_DESKTOP {
@@ -86,7 +83,6 @@ pub(super) fn open_progress(text: &str) -> Option<Child> {
     command.stdin(Stdio::piped()).spawn().ok()
 }
 
-#[inline]
 pub(super) fn speak(text: &str) {
     let program = if APPLE_DESKTOP { "say" } else { "espeak-ng" };
     let mut speaker = match quiet(program).stdin(Stdio::piped()).spawn() {

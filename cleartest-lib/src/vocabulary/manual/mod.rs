@@ -57,12 +57,10 @@ enum Answer {
 }
 
 impl Answer {
-    #[inline]
     fn skipped() -> Self {
         Self::None("skipped by the person asked".to_owned())
     }
 
-    #[inline]
     fn nobody(why: &str) -> Self {
         Self::None(format!("nobody to ask: {why}"))
     }
@@ -77,7 +75,6 @@ enum Channel {
     Dialog,
 }
 
-#[inline]
 fn channel() -> Option<Channel> {
     // A script's own child inherits the variable, but the runner would never see its question.
     let runner_listens = script::under_runner() || env::var_os("RUNTESTS_PID").is_none();
@@ -91,12 +88,10 @@ fn channel() -> Option<Channel> {
     }
 }
 
-#[inline]
 fn listing() -> bool {
     env::var("CLEARTEST_LIST").as_deref() == Ok("1")
 }
 
-#[inline]
 fn manual_step(place: Place, request: Request, text: &str) -> bool {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
@@ -125,7 +120,6 @@ fn manual_step(place: Place, request: Request, text: &str) -> bool {
     }
 }
 
-#[inline]
 fn ask_for_line(channel: Channel, request: Request, question: &str) -> Answer {
     let mut prompt = String::new();
     tap::one_line(&mut prompt, question);
@@ -156,7 +150,6 @@ fn ask_for_line(channel: Channel, request: Request, question: &str) -> Answer {
     Answer::nobody("no answer was y, n or s")
 }
 
-#[inline]
 fn show_on_terminal(text: &str) -> io::Result<()> {
     if io::stderr().is_terminal() {
         io::stderr().write_all(text.as_bytes())

@@ -11,7 +11,6 @@ const BAR_WIDTH: usize = 20;
 /// Sleeps, with a progress bar on a terminal, or in a dialog under `--gui`.
 ///
 /// To wait for something to happen, [`wait_until`](crate::wait_until) is quicker and surer.
-#[inline]
 pub fn wait(duration: Duration) {
     if listing() {
         return;
