@@ -1,0 +1,9 @@
+//! What needs both the library and the runner: each side of the protocol against the other.
+
+#[path = "../sandbox/mod.rs"]
+mod sandbox;
+
+mod groups;
+mod manual;
+mod round_trip;
+mod verdicts;
