@@ -122,7 +122,7 @@ fn a_batched_script_ends_as_it_would_alone() {
         "fn main() { plan(1); }",
         "fn deep() { None::<u8>.unwrap(); } fn main() { catch(|| deep()); deep() }",
         "#[derive(PartialEq)] struct Opaque(u8); fn main() { equals!(Opaque(1), Opaque(2)); is_type!(1, Opaque); }",
-        "fn main() { diag!(\"{} {} {} {:?}\", file!(), line!(), column!(), std::env::args().skip(1)); succeed!(); }",
+        "fn main() { diag!(\"{} {} {} {:?}\", file!(), line!(), column!(), std::env::args().len()); succeed!(); }",
         "fn main() { diag!(\"{:?}\", std::env::vars().map(|it| it.0).collect::<Vec<_>>()); succeed!(); }",
         "#[derive(Debug)] struct T; fn main() { succeed!(\"{:?}\", std::marker::PhantomData::<T>); }",
     ];

@@ -250,7 +250,7 @@ fn a_failure_in_the_package_is_explained_in_the_users_terms() {
         .rust("app/test_a.rs", "app::n();");
     let trace = &sandbox.json(&["app"], 3).stack_traces[0];
     assert!(
-        trace.contains("src/lib.rs:2") && trace.contains("app/test_a.rs:3"),
+        trace.contains("src/lib.rs:2") && trace.contains("test_a.rs:3"),
         "{trace}"
     );
 

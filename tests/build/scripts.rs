@@ -233,3 +233,16 @@ fn a_second_run_starts_no_compiler_cargo_or_rustup() {
         .says("3 passed");
     assert_eq!(sandbox.read(".started"), started);
 }
+
+#[test]
+fn the_vocabulary_is_there_when_only_a_module_uses_it() {
+    let sandbox = Sandbox::with_empty_cache();
+    sandbox.write(
+        "helper.rs",
+        "pub fn check() { cleartest::expect(1).to_equal(1); }",
+    );
+    sandbox
+        .write("test_a.rs", "mod helper;\nfn main() { helper::check() }")
+        .rust("test_b.rs", "succeed!();");
+    sandbox.run(&[]).exits(0).says("# 2 passed");
+}

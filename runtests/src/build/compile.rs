@@ -10,7 +10,7 @@ use super::kit::Kit;
 use super::messages::{self, Messages};
 use super::mirror::{Mirror, Reach};
 use super::program::{Job, Made, Program};
-use super::{Session, Unbuilt};
+use super::{Session, Unbuilt, library};
 
 pub(super) struct Crate<'a> {
     pub(super) name: &'a str,
@@ -32,8 +32,26 @@ pub(super) struct Compiled {
 
 impl Crate<'_> {
     pub(super) fn compile(&self, session: &Session<'_>) -> Result<Compiled, String> {
+        let (compiler, Some(bundled)) = (&self.kit.compiler, &self.kit.bundled) else {
+            return self.with_library(None, session);
+        };
+        // Only the whole library can say that a script does not compile.
+        if let Some(core) = bundled.core(compiler, session) {
+            let compiled = self.with_library(Some(core?), session)?;
+            if compiled.status.success() {
+                return Ok(compiled);
+            }
+        }
+        self.with_library(Some(bundled.whole(compiler, session)?), session)
+    }
+
+    fn with_library(
+        &self,
+        library: Option<PathBuf>,
+        session: &Session<'_>,
+    ) -> Result<Compiled, String> {
         let out = self.work.join("out");
-        std::fs::create_dir(&out).map_err(trouble(&out))?;
+        std::fs::create_dir_all(&out).map_err(trouble(&out))?;
         let mut command = self.kit.compiler.command();
         command.args([
             "--crate-name",
@@ -52,6 +70,7 @@ impl Crate<'_> {
                 .arg("--extern")
                 .arg(format!("{}={}", dependency.name, dependency.file));
         }
+        command.args(library.map(|file| format!("--extern={}={}", library::NAME, file.display())));
         command.args(&self.kit.args).args(self.extra_args);
         command
             .arg(self.mirror.remap_flag())

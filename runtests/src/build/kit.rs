@@ -10,6 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::inputs::Digest;
+use super::library::Bundled;
 use super::source::Source;
 use super::toolchain::{Chooser, Toolchain};
 use super::{Session, Unbuilt, cargo, library};
@@ -72,10 +73,30 @@ pub(super) struct Kit {
     pub(super) edition: String,
     pub(super) args: Vec<String>,
     pub(super) externs: Vec<Extern>,
+    /// `None` if the user's own copy of the library is among `externs`.
+    pub(super) bundled: Option<Bundled>,
     pub(super) run_env: Vec<(OsString, OsString)>,
     pub(super) host: Option<Host>,
     /// The user's files behind all this.
     pub(super) sources: Arc<[PathBuf]>,
+}
+
+impl Kit {
+    /// What scripts call the library.
+    pub(super) fn library_name(&self) -> &str {
+        self.externs
+            .iter()
+            .find(|it| it.is_library())
+            .map_or(library::NAME, |it| &it.name)
+    }
+
+    /// Every crate that a script can name.
+    pub(super) fn crate_names(&self) -> impl Iterator<Item = &str> {
+        self.externs
+            .iter()
+            .map(|it| it.name.as_str())
+            .chain([self.library_name()])
+    }
 }
 
 /// What the place of a script decides.
@@ -136,7 +157,7 @@ impl<'a> Kits<'a> {
         let prepare = || {
             let (toolchain, files) = (&*place.toolchain, &place.toolchain_files);
             let kit = match (&place.package, manifest) {
-                (None, None) => plain(toolchain, folder, session)?,
+                (None, None) => plain(toolchain, folder, session),
                 (None, Some(manifest)) => {
                     cargo::for_frontmatter(manifest, folder, toolchain, session)?
                 }
@@ -178,7 +199,7 @@ impl<'a> Kits<'a> {
 }
 
 /// The kit of a script that needs nothing but the library, and so no cargo.
-fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Result<Kit, String> {
+fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Kit {
     let compiler = Compiler {
         toolchain: toolchain.id,
         program: vec![toolchain.rustc.clone()],
@@ -191,22 +212,17 @@ fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Result<
         .release
         .then(|| "-Copt-level=3".to_owned());
     let args: Vec<_> = optimise.into_iter().chain(rustflags()).collect();
-    let file = library::rlib(&compiler, &args, session)?
-        .to_string_lossy()
-        .into_owned();
-    Ok(Kit {
-        id: Digest::of(&(&file, &args)),
+    Kit {
+        id: Digest::of(&(toolchain.id, &args)),
         compiler,
         edition: library::EDITION.to_owned(),
+        externs: Vec::new(),
+        bundled: Some(Bundled::new(args.clone())),
         args,
-        externs: vec![Extern {
-            name: library::NAME.to_owned(),
-            file,
-        }],
         run_env: Vec::new(),
         host: None,
         sources: Arc::default(),
-    })
+    }
 }
 
 /// The flags that cargo would take from the environment.

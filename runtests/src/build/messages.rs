@@ -132,7 +132,7 @@ fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
     let name = after
         .iter()
         .find_map(|lead| Some(text.split_once(lead)?.1.split_once('`')?.0))?;
-    if ["std", "core"].contains(&name) || job.kit.externs.iter().any(|known| known.name == name) {
+    if ["std", "core"].contains(&name) || job.kit.crate_names().any(|known| known == name) {
         return None;
     }
     let mut advice = format!(

@@ -8,6 +8,7 @@ mod leaks;
 mod scan;
 mod tokens;
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashSet};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -118,12 +119,6 @@ pub(super) fn build<'a>(members: Vec<Member<'a>>, session: &Session<'_>) -> Vec<
 
 fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result<Compiled, String> {
     let job = members.first().ok_or("an empty batch")?.job;
-    let library = job
-        .kit
-        .externs
-        .iter()
-        .find(|it| it.is_library())
-        .ok_or("no library")?;
     let mut mirror = Mirror::new(work);
     let (mut modules, mut table) = (String::new(), String::new());
     // Place 0 is for a program that is no batch.
@@ -149,7 +144,7 @@ fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result
     let text = format!(
         "{}\nuse ::{} as library;\nconst SCRIPTS: &[(&str, &dyn Main)] = &[{table}];\n{modules}",
         include_str!("main.rs.in"),
-        library.name,
+        job.kit.library_name(),
     );
     std::fs::write(&root, text).map_err(trouble(work))?;
     // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
@@ -175,10 +170,10 @@ fn install<'a>(
     compiled: &Compiled,
     session: &Session<'_>,
 ) -> Vec<Verdict<'a>> {
-    let leaked = leaks::places(&compiled.binary, CRATE);
+    let leaked = LazyCell::new(|| leaks::places(&compiled.binary, CRATE));
     let unclaimed = compiled.used.as_ref().map(|used| unclaimed(used, members));
     let install = |place: usize, member: &Member<'_>| {
-        if leaked.as_ref()?.contains(&place) {
+        if member.scan.may_name_types && leaked.as_ref()?.contains(&place) {
             return None;
         }
         let (mut used, unclaimed) = (member.scan.used.clone(), unclaimed.clone()?);

@@ -25,6 +25,9 @@ const TELLING: &[&str] = &[
     "__MAIN",
 ];
 
+/// The standard library's types whose `Debug` prints a type's name.
+const DEBUG_BY_NAME: &[&str] = &["PhantomData", "MaybeUninit"];
+
 /// Macros that define no item and do not look at their surroundings.
 const MACROS: &[&str] = &[
     "assert",
@@ -122,6 +125,8 @@ pub(super) struct Scan {
     pub(super) reach: Reach,
     /// The kit's crates that it names.
     pub(super) crates: BTreeSet<String>,
+    /// Code other than the library's, which hides the batch, may print the names of its types.
+    pub(super) may_name_types: bool,
 }
 
 /// `None` if the script has to be built alone.
@@ -139,11 +144,11 @@ pub(super) fn scan(job: &Job) -> Option<Scan> {
     if !is_module_name || !plain_path || job.edition() == "2015" {
         return None;
     }
-    let crates: Vec<_> = job.kit.externs.iter().map(|it| it.name.as_str()).collect();
-    let scan = scan_text(&source.text, source.folder(), &crates)?;
+    let crates: Vec<_> = job.kit.crate_names().collect();
+    let mut scan = scan_text(&source.text, source.folder(), &crates)?;
+    scan.may_name_types |= scan.crates.len() > 1;
     // A batch starts the library, which a script that prints its own TAP does not expect.
-    let library = job.kit.externs.iter().find(|it| it.is_library())?;
-    scan.crates.contains(&library.name).then_some(scan)
+    scan.crates.contains(job.kit.library_name()).then_some(scan)
 }
 
 fn scan_text(text: &str, folder: &Path, crates: &[&str]) -> Option<Scan> {
@@ -231,6 +236,9 @@ impl Scanner<'_> {
                 }
                 [Punct('#'), Open('['), ..] => attribute(bracketed(&rest[1..]))?,
                 [Word(word), ..] if TELLING.contains(&&**word) => return None,
+                [Word(word), ..] if DEBUG_BY_NAME.contains(&&**word) => {
+                    self.scan.may_name_types = true
+                }
                 [Word(word), ..] if word == "crate" => {
                     let before = tokens.get(at.checked_sub(2)?..at)?;
                     allow(

@@ -21,6 +21,7 @@ use toml::Table;
 use super::cache::Record;
 use super::inputs::{Digest, Inputs};
 use super::kit::{Compiler, Extern, Host, Kit};
+use super::library::Bundled;
 use super::toolchain::Toolchain;
 use super::{Session, Unbuilt, library};
 use generated::Generated;
@@ -59,7 +60,7 @@ pub(super) fn for_frontmatter(
     let sources = sources(&[&record.inputs], &settings, session);
     Ok(Kit {
         sources: sources.into(),
-        ..kit(record.value, None, folder, toolchain, session)?
+        ..kit(record.value, None, folder, toolchain)
     })
 }
 
@@ -104,7 +105,7 @@ pub(super) fn for_package(
     let folder = host.workspace.clone();
     Ok(Kit {
         sources: sources.into(),
-        ..kit(recipe, Some(host), &folder, toolchain, session)?
+        ..kit(recipe, Some(host), &folder, toolchain)
     })
 }
 
@@ -116,13 +117,7 @@ fn sources(inputs: &[&Inputs], settings: &Settings, session: &Session<'_>) -> Ve
     users.chain(settings.files.iter().cloned()).collect()
 }
 
-fn kit(
-    recipe: Recipe,
-    host: Option<Host>,
-    folder: &Path,
-    toolchain: &Toolchain,
-    session: &Session<'_>,
-) -> Result<Kit, String> {
+fn kit(recipe: Recipe, host: Option<Host>, folder: &Path, toolchain: &Toolchain) -> Kit {
     let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
     let mut compiler_id = toolchain.id;
     match program.last_mut() {
@@ -140,17 +135,13 @@ fn kit(
     // Two copies of the library in one program would each keep their own count of failures.
     let mut externs = recipe.externs.clone();
     if !externs.iter().any(Extern::is_library) {
-        let file = match &recipe.library {
-            Some(theirs) => theirs.clone(),
-            None => library::rlib(&compiler, &recipe.library_flags(), session)?
-                .to_string_lossy()
-                .into_owned(),
-        };
-        externs.push(Extern {
+        externs.extend(recipe.library.clone().map(|file| Extern {
             name: library::NAME.to_owned(),
             file,
-        });
+        }));
     }
+    let bundled =
+        (!externs.iter().any(Extern::is_library)).then(|| Bundled::new(recipe.library_flags()));
 
     let mut args = [&recipe.profile[..], &recipe.search, &recipe.flags].concat();
     let mut run_env = Vec::new();
@@ -162,7 +153,7 @@ fn kit(
         run_env.extend(kept.map(|(name, value)| (name.into(), value.into())));
     }
     run_env.extend(loader_path(&recipe, toolchain).map(|path| (recipe::LOADER_PATH.into(), path)));
-    Ok(Kit {
+    Kit {
         id: Digest::of(&(recipe.id, &externs, compiler_id, host.is_some())),
         compiler,
         edition: recipe.edition,
@@ -170,8 +161,9 @@ fn kit(
         externs,
         run_env,
         host,
+        bundled,
         sources: Default::default(),
-    })
+    }
 }
 
 /// Where shared libraries are. It is set only if there may be some, since it slows every start.

@@ -128,7 +128,7 @@ impl Recipe {
         let mut flags = Vec::new();
         for option in Self::values(&self.profile, "-C") {
             flags.extend(
-                ["opt-level=", "panic="]
+                ["opt-level=", "panic=", "lto"]
                     .iter()
                     .filter(|it| option.starts_with(**it))
                     .map(|_| format!("-C{option}")),
