@@ -3,6 +3,8 @@
 use std::backtrace::Backtrace;
 use std::sync::OnceLock;
 
+use crate::script;
+
 /// The module path that `runtests` put in front of a script, to build it along with others.
 static BATCH_PREFIX: OnceLock<&'static str> = OnceLock::new();
 
@@ -96,6 +98,12 @@ impl Trace {
             .get()
             .and_then(|prefix| prefix.split_once("::"));
 
+        // A script may start in another folder than the runner, which shortens whole paths itself.
+        let here = match std::env::current_dir() {
+            Ok(folder) if script::under_runner() => folder.join("").to_string_lossy().into_owned(),
+            _ => String::new(),
+        };
+
         let mut trace = Self {
             frames: String::new(),
             script_catches: false,
@@ -103,6 +111,12 @@ impl Trace {
         let (mut catching, mut catcher_found) = (false, false);
         for frame in &frames {
             if frame.is_runtime() {
+                // `thread::scope` catches a panic only to resume it later.
+                catcher_found |= catching
+                    && frame
+                        .name
+                        .rsplit("::")
+                        .any(|part| part == "scope" || part.starts_with("scope<"));
                 catching |= frame.name.contains("catch_unwind");
                 continue;
             }
@@ -121,9 +135,10 @@ impl Trace {
             if is_users {
                 trace
                     .frames
-                    .push_str(&match frame.place.trim_start_matches("./") {
-                        "" => format!("\n  in {name}"),
-                        place => format!("\n  in {name} at {place}"),
+                    .push_str(&match (frame.place, frame.place.strip_prefix("./")) {
+                        ("", _) => format!("\n  in {name}"),
+                        (_, Some(relative)) => format!("\n  in {name} at {here}{relative}"),
+                        (place, None) => format!("\n  in {name} at {place}"),
                     });
             }
         }

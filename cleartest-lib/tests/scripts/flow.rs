@@ -133,6 +133,21 @@ fn a_panic_that_the_script_catches_is_no_error_unless_resumed() {
 }
 
 #[test]
+fn a_panic_that_waits_for_scoped_threads_is_reported_at_once() {
+    run(r#"
+        ok!(true);
+        let (unwinding, receiver) = mpsc::channel::<()>();
+        thread::scope(|s| {
+            let _dropped_by_the_panic = unwinding;
+            s.spawn(move || { _ = receiver.recv(); std::process::exit(0) });
+            panic!("in the scope")
+        });
+    "#)
+    .exits(101)
+    .says(&["#@ panic: in the scope"]);
+}
+
+#[test]
 fn catch_works_under_the_scripts_own_hook() {
     run(r#"std::panic::set_hook(Box::new(|_| ())); catch(|| panic!("boom")); ok!(true);"#)
         .exits(101)
