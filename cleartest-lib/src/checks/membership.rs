@@ -2,6 +2,7 @@
 
 use std::borrow::{Borrow, Cow};
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
+use std::collections::{btree_map, hash_map};
 use std::fmt::Debug;
 use std::hash::{BuildHasher, Hash};
 use std::ops::{self, Deref};
@@ -78,6 +79,24 @@ scanned! {
     iter [] [T]; iter [const LENGTH: usize] [T; LENGTH]; iter [] Vec<T>; iter [] VecDeque<T>;
     iter [] LinkedList<T>; iter [] BinaryHeap<T>; iter [S] HashSet<T, S>; iter [] BTreeSet<T>;
     keys [V, S] HashMap<T, V, S>; keys [V] BTreeMap<T, V>;
+}
+
+macro_rules! views {
+    ($($item:ident in $view:ty;)*) => {$(
+        impl<N: ?Sized, K, V> Contains<N> for $view
+        where
+            $item: PartialEq<N>,
+        {
+            fn has(&self, needle: &N) -> bool {
+                self.clone().any(|item| item == needle)
+            }
+        }
+    )*};
+}
+
+views! {
+    K in hash_map::Keys<'_, K, V>; V in hash_map::Values<'_, K, V>;
+    K in btree_map::Keys<'_, K, V>; V in btree_map::Values<'_, K, V>;
 }
 
 macro_rules! ranges {

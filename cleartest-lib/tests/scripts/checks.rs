@@ -41,6 +41,7 @@ fn checks_take_what_people_pass() {
         is_in!('a', text); is_in!(text, "cat"); is_in!(text, ["a"]); is_in!(&text, vec![text.clone()]); is_in!(Plain(1), [Plain(1)]);
         is_in!(1, HashSet::from([1u8])); is_in!("a", BTreeMap::from([(text.clone(), 1)])); is_in!(&five, 1..9); is_in!(0.5, ..=0.5);
         isnt_in!(9, 1..9); isnt_in!(2, HashMap::from([(1, 2)])); is_in!(1, Mutex::new(vec![1]).lock().unwrap());
+        let map = HashMap::from([(text.clone(), 1)]); is_in!("a", map.keys()); isnt_in!(2, map.values());
         succeed!(); ok!(true,); ok!(true, text); ok!(true, "{five}"); ok!(true, "{} {n}", 1, n = 2,); ok!(true, concat!("a", "{}"), 1);
     "#)
     .exits(0)

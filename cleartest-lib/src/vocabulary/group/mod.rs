@@ -32,9 +32,13 @@ use crate::outcome::Place;
 /// });
 /// ```
 #[track_caller]
-pub fn group<'a>(name: impl Into<String>, declare: impl FnOnce(&mut Group<'a>)) -> bool {
+pub fn group<'a>(name: impl AsRef<str>, declare: impl FnOnce(&mut Group<'a>)) -> bool {
     let mut group = Group {
-        nodes: vec![Node::new(name.into(), Location::caller(), None)],
+        nodes: vec![Node::new(
+            name.as_ref().to_owned(),
+            Location::caller(),
+            None,
+        )],
         current: 0,
     };
     let mut declare = Some(declare);
@@ -131,11 +135,11 @@ impl<'a> Group<'a> {
     #[track_caller]
     pub fn test<R: Ending>(
         &mut self,
-        name: impl Into<String>,
+        name: impl AsRef<str>,
         body: impl FnOnce() -> R + 'a,
     ) -> &mut Marks<'a> {
         self.add_test(
-            name.into(),
+            name.as_ref().to_owned(),
             Box::new(|stage| stage.perform(Box::new(|| body().failure()))),
         )
     }
@@ -144,7 +148,7 @@ impl<'a> Group<'a> {
     #[track_caller]
     pub fn test_with<T: 'a, R: Ending>(
         &mut self,
-        name: impl Into<String>,
+        name: impl AsRef<str>,
         fixture: &Fixture<'a, T>,
         body: impl FnOnce(&mut T) -> R + 'a,
     ) -> &mut Marks<'a> {
@@ -156,14 +160,14 @@ impl<'a> Group<'a> {
             }
             None => stage.abandon(),
         };
-        self.add_test(name.into(), Box::new(body))
+        self.add_test(name.as_ref().to_owned(), Box::new(body))
     }
 
     /// Adds a group inside this one.
     #[track_caller]
-    pub fn group(&mut self, name: impl Into<String>, declare: impl FnOnce(&mut Self)) {
+    pub fn group(&mut self, name: impl AsRef<str>, declare: impl FnOnce(&mut Self)) {
         let outer = self.current;
-        self.current = self.add(name.into());
+        self.current = self.add(name.as_ref().to_owned());
         declare(self);
         self.current = outer;
     }
@@ -262,25 +266,25 @@ pub struct Marks<'a> {
 
 impl<'a> Marks<'a> {
     /// Adds a tag, for `--tag` and `--exclude-tag`.
-    pub fn tag(&mut self, tag: impl Into<String>) -> &mut Self {
-        self.tags.push(tag.into());
+    pub fn tag(&mut self, tag: impl AsRef<str>) -> &mut Self {
+        self.tags.push(tag.as_ref().to_owned());
         self
     }
 
     /// Reports the test as skipped, and runs neither it nor its hooks.
-    pub fn skip(&mut self, reason: impl Into<String>) -> &mut Self {
-        self.skip = Some(reason.into());
+    pub fn skip(&mut self, reason: impl AsRef<str>) -> &mut Self {
+        self.skip = Some(reason.as_ref().to_owned());
         self
     }
 
     /// [`skip`](Self::skip), if `condition` is true.
-    pub fn skip_if(&mut self, condition: bool, reason: impl Into<String>) -> &mut Self {
+    pub fn skip_if(&mut self, condition: bool, reason: impl AsRef<str>) -> &mut Self {
         if condition { self.skip(reason) } else { self }
     }
 
     /// The test is known to fail or panic, and is reported as TODO. If it passes, that is a failure.
-    pub fn expect_failure(&mut self, reason: impl Into<String>) -> &mut Self {
-        self.expected_failure = Some(reason.into());
+    pub fn expect_failure(&mut self, reason: impl AsRef<str>) -> &mut Self {
+        self.expected_failure = Some(reason.as_ref().to_owned());
         self
     }
 
@@ -289,8 +293,9 @@ impl<'a> Marks<'a> {
     /// The name is looked for in the test's own group, then in each group round it. `"users > signs
     /// up"` reaches into another. A cycle or an unknown name is an error.
     #[track_caller]
-    pub fn depends_on(&mut self, name: impl Into<String>) -> &mut Self {
-        self.dependencies.push((name.into(), Location::caller()));
+    pub fn depends_on(&mut self, name: impl AsRef<str>) -> &mut Self {
+        self.dependencies
+            .push((name.as_ref().to_owned(), Location::caller()));
         self
     }
 
