@@ -245,7 +245,10 @@ fn an_unreadable_folder_is_an_error_and_the_rest_still_run() {
         run("runtests '**/test_*'"),
         run("runtests -r --exclude locked"),
     ];
+    set_mode(0o444);
+    let listed_only = run("runtests -r");
     set_mode(0o755);
+    listed_only.exits(3).says("locked/test_b.sh");
     for ended in &ended[..2] {
         ended
             .exits(3)
@@ -254,4 +257,25 @@ fn an_unreadable_folder_is_an_error_and_the_rest_still_run() {
             .says("# 1 passed");
     }
     ended[2].exits(0);
+}
+
+#[test]
+fn links_to_a_shared_program_are_scripts_apart_but_an_alias_is_not() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("shared.sh", PASS)
+        .write("test_a.sh", PASS)
+        .write("test_b.bash", PASS);
+    for (target, link) in [
+        ("shared.sh", "test_mysql.sh"),
+        ("shared.sh", "test_pg.sh"),
+        ("test_a.sh", "test_alias.sh"),
+    ] {
+        symlink(target, sandbox.path(link)).unwrap();
+    }
+    assert_eq!(
+        list(&sandbox, &[]),
+        ["test_a.sh", "test_mysql.sh", "test_pg.sh"]
+    );
+    sandbox.run(&[]).says("passed over test_b.bash");
 }

@@ -81,3 +81,14 @@ fn subtests_nested_ten_thousand_deep_get_a_verdict() {
         (1, 1, "core")
     );
 }
+
+#[test]
+fn no_part_of_the_syntax_can_fill_memory() {
+    let flow = "echo not ok; echo '  ---'; printf '  got: [['; yes 1, | head -n 1900000 | tr -d '\\n'; echo ']]'; echo '  ...'";
+    let listed = "yes \"#@ test: \\\"$(printf %060000d 0)\\\"\" | head -n 2000";
+    let braces = "name=$(printf %060000d 0); pad=; for n in $(seq 2000); do pad=\"$pad    \"; echo \"${pad}ok - $name {\"; done";
+    assert_eq!(
+        capped(&format!("{flow}; {listed}; {braces}; echo 1..1"), "-q", 1).failed,
+        1
+    );
+}

@@ -271,3 +271,33 @@ fn a_machine_that_cannot_keep_up_says_so() {
         .run(&["--rate", "200000/s", "--duration", "300ms", "-p", "500"])
         .says("this machine was the bottleneck");
 }
+
+#[test]
+fn nothing_hides_a_failed_iteration_from_the_figures() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        format!("if rm tried; then {PASS} else touch tried; {FAIL} fi"),
+    );
+    sandbox
+        .run(&[
+            "--repeat",
+            "4",
+            "--retries",
+            "1",
+            "--threshold",
+            "pass_rate>=100%",
+        ])
+        .exits(1)
+        .says("MISSED: 50%");
+
+    let step = "echo '#@ timed: 1ms req'";
+    sandbox.write("test_a.sh", format!("{step}; if [ $RUNTESTS_ITERATION = 1 ]; then {FAIL} else for n in $(seq 200); do {step}; done; {PASS} fi"));
+    sandbox
+        .run(&["--repeat", "2", "--threshold", "req.pass_rate>=99%"])
+        .exits(1);
+
+    sandbox.write("test_a.sh", format!("echo '#@ timed: warns'; case $RUNTESTS_ITERATION in 2) echo 1..0;; 1050) {FAIL};; *) {PASS};; esac"));
+    let run = sandbox.json(&["--repeat", "1100"], 1);
+    assert_eq!((run.passed, run.failures.len()), (1098, 1));
+}

@@ -84,6 +84,14 @@ fn a_set_that_is_not_whole_is_refused_by_name() {
             .command(&["--shard", "2/2", "--json", "old.json"])
             .env("RUNTESTS_RUN_ID", "yesterday"),
     );
+    shard(
+        &sandbox,
+        "2/2",
+        "lenient.json",
+        &["--threshold", "pass_rate>0%"],
+    );
+    shard(&sandbox, "2/2", "mock.json", &["--", "mock"]);
+    shard(sandbox.write("test_d.sh", PASS), "2/2", "edited.json", &[]);
     sandbox.run(&["--json", "whole.json"]);
     sandbox.run(&["--node", "2/2", "--json", "node.json"]);
     for (files, why) in [
@@ -94,6 +102,9 @@ fn a_set_that_is_not_whole_is_refused_by_name() {
             &["1.json", "fewer.json"],
             "shard 2/2 in fewer.json does not match",
         ),
+        (&["1.json", "lenient.json"], "does not match"),
+        (&["1.json", "mock.json"], "does not match"),
+        (&["1.json", "edited.json"], "does not match"),
         (&["1.json", "old.json"], "another job"),
         (&["1.json", "whole.json"], "whole.json is a whole run"),
         (&["1.json", "node.json"], "node.json is node 2/2"),

@@ -189,3 +189,49 @@ fn a_silent_script_is_named() {
     );
     assert!(is_alive(pid_in(&sandbox, "pid")));
 }
+
+#[test]
+fn a_reader_that_stalls_changes_no_verdict() {
+    let sandbox = Sandbox::new();
+    let bursts = "for n in $(seq 30); do yes '# filler' | head -n 2000; done";
+    sandbox.write("test_loud.sh", format!("{bursts}; {PASS}"));
+    sandbox.write("test_slow.sh", "trap 'touch stopped; exit' TERM; yes '# filler' | head -n 12000; for n in $(seq 30); do echo '# more'; sleep 0.01; done; sleep 600");
+    let stalled = |line: &str| {
+        let line = format!("runtests --timeout 3s --json run.json {line}");
+        Ended::of(sandbox.program("sh").args(["-c", &line])).exits(0);
+        statuses(&runtests::report::read(sandbox.path("run.json")).unwrap())
+    };
+    assert_eq!(
+        stalled("test_loud.sh | (sleep 4; cat)"),
+        [runtests::Status::Passed]
+    );
+    let reader = "for n in $(seq 600); do [ -e stopped ] || sleep 0.1; done; [ -e stopped ] && cat";
+    assert_eq!(
+        stalled(&format!("test_slow.sh | ({reader})")),
+        [runtests::Status::TimedOut]
+    );
+}
+
+#[test]
+fn a_named_pipe_that_nobody_writes_to_times_out() {
+    let sandbox = Sandbox::new();
+    Ended::of(sandbox.program("mkfifo").arg("never.tap")).exits(0);
+    sandbox
+        .run(&["--timeout", "200ms", "never.tap"])
+        .exits(3)
+        .says("Timed out");
+}
+
+#[test]
+fn an_older_process_that_was_handed_the_pipe_is_left_alone() {
+    let sandbox = Sandbox::new();
+    let takes_pipe = "sleep 0.1; echo $$ > older; until [ -s script ]; do sleep 0.02; done; exec 3> /proc/$(cat script)/fd/1; touch taken; exec sleep 600";
+    let _older = Live::start(&sandbox, sandbox.program("sh").args(["-c", takes_pipe]));
+    let older = pid_in(&sandbox, "older");
+    sandbox.write(
+        "test_a.sh",
+        format!("echo $$ > script; until [ -e taken ]; do sleep 0.02; done; {PASS}"),
+    );
+    sandbox.run(&[]).exits(0).never_says("Warning");
+    assert!(is_alive(older));
+}

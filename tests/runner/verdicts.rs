@@ -74,6 +74,12 @@ fn shell_scripts_get_the_right_verdict_in_every_mode() {
             1,
             "# 1 error",
         ),
+        (
+            "echo 1..1; echo ok; echo '#@ exit: 7'; exit 7",
+            Error,
+            1,
+            "Exited with status 7",
+        ),
         ("true", Failed, 0, "No tests were run"),
         ("echo 1..1 >&2; echo ok 1 >&2", Failed, 0, "ok 1"),
         (
@@ -282,6 +288,10 @@ fn usage_errors_go_to_standard_error_and_run_nothing() {
     for (args, why) in [
         (&["--nope"][..], "--nope"),
         (&["--timeout", "soon"], "not a duration"),
+        (
+            &["--timeout", "18446744073709551615s 1000000000ns"],
+            "not a duration",
+        ),
         (&["--timeout", "0"], "more than zero"),
         (&["-j", "0"], "--jobs"),
         (&["test_a.sh", "gone.sh"], "gone.sh: No such file"),
@@ -296,4 +306,17 @@ fn usage_errors_go_to_standard_error_and_run_nothing() {
     }
     assert!(!sandbox.path("ran").exists());
     Sandbox::new().run(&[]).exits(5).says("No script found");
+}
+
+#[test]
+fn a_bail_out_with_no_line_ending_stops_the_run_and_is_not_retried() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("test_a.sh", "printf 'Bail out!'")
+        .write("test_b.sh", PASS);
+    let run = sandbox.json(&["--retries", "1"], 3);
+    assert_eq!(
+        (statuses(&run), run.script_runs[0].attempts.len()),
+        (vec![Error, NotRun], 0)
+    );
 }

@@ -174,7 +174,9 @@ fn cause_of_end(document: &tap::Document, ending: &Ending, stderr: &str) -> Opti
         ),
         (Some(Cut::Cancelled), ..) | (.., Exit::Code(0)) => return None,
         (.., Exit::Code(code))
-            if notes.errors > 0 || document.counts.failed > 0 || notes.exit == Some(code) =>
+            if notes.errors > 0
+                || document.counts.failed > 0
+                || (notes.exit == Some(code) && !document.faults.is_empty()) =>
         {
             return None;
         }

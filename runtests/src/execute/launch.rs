@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use super::gate::Gate;
@@ -12,7 +13,7 @@ use super::schedule::Job;
 use crate::build::Built;
 use crate::options::Settings;
 use crate::os::{self, Child, Environment, Pipe, Program, Spawner, Stdin};
-use crate::select::{Kind, Script};
+use crate::select::{Kind, Script, is_perl};
 use crate::{Error, Failure, Problem, ProblemKind, text};
 
 /// Set only by the runner. Inherited from an outer run, `CLEARTEST_LIST` would pass anything.
@@ -38,6 +39,8 @@ pub(crate) struct Launch {
     pub(crate) is_rust: bool,
     pub(super) timeout: Option<Duration>,
     pub(super) retries: u32,
+    /// It has been seen to print enough to fill a pipe, so its pipes are read from the start.
+    pub(super) is_chatty: AtomicBool,
     program: Result<Program, Problem>,
     input: Input,
     /// What the relative paths that it prints are relative to, and the runner's directory.
@@ -50,7 +53,9 @@ enum Input {
     /// The person at the terminal.
     Person(File),
     /// Recorded TAP, which `cat` copies, so that it can be timed out and interrupted like any script.
-    File(PathBuf),
+    File,
+    /// The same, from a path that only the runner can open.
+    Descriptor(PathBuf),
     Stdin,
 }
 
@@ -67,6 +72,33 @@ pub(super) fn cat() -> PathBuf {
         &std::env::var_os("PATH").unwrap_or_default(),
     )
     .unwrap_or_else(|| "/bin/cat".into())
+}
+
+fn names_a_descriptor(script: &Script) -> bool {
+    ["/dev/fd", "/dev/stdin", "/proc/self"]
+        .iter()
+        .any(|prefix| script.path.starts_with(prefix))
+}
+
+/// Perl ignores `PERL5LIB` in taint mode, so there its folders have to be options.
+fn taint_includes(command: &[OsString], env: &Environment) -> Vec<OsString> {
+    let taints = |option: &OsString| match option.as_encoded_bytes() {
+        [b'-', letters @ ..] => {
+            letters.iter().all(u8::is_ascii_alphabetic)
+                && letters.to_ascii_lowercase().contains(&b't')
+        }
+        _ => false,
+    };
+    let tainted = command.first().is_some_and(|name| is_perl(name)) && command.iter().any(taints);
+    let folders = env
+        .get("PERL5LIB")
+        .filter(|_| tainted)
+        .into_iter()
+        .flat_map(std::env::split_paths);
+    folders
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .flat_map(|folder| ["-I".into(), folder.into()])
+        .collect()
 }
 
 impl<'a> Launcher<'a> {
@@ -147,7 +179,8 @@ impl<'a> Launcher<'a> {
     pub(crate) fn launch(&self, script: &Script, built: Option<Result<Built, String>>) -> Launch {
         let own = self.settings.for_script(&script.path);
         let input = match &script.kind {
-            Kind::Recorded => Input::File(script.path.clone()),
+            Kind::Recorded if names_a_descriptor(script) => Input::Descriptor(script.path.clone()),
+            Kind::Recorded => Input::File,
             Kind::Stdin => Input::Stdin,
             _ => self
                 .terminal
@@ -179,6 +212,7 @@ impl<'a> Launcher<'a> {
             } else {
                 own.retries
             },
+            is_chatty: matches!(script.kind, Kind::Recorded | Kind::Stdin).into(),
             program,
             input,
             source_root,
@@ -216,6 +250,11 @@ impl<'a> Launcher<'a> {
                 )
             }
             (Kind::Unusable(why), _) => return Err(why.clone()),
+            // `cat` does the opening, which for a named pipe may never end.
+            (Kind::Recorded, _) if !names_a_descriptor(script) => {
+                return Program::new(&cat(), &["cat".into(), file.into()], env, None)
+                    .map_err(failed);
+            }
             (Kind::Recorded | Kind::Stdin, _) => {
                 return Program::new(&cat(), &["cat".into()], env, None).map_err(failed);
             }
@@ -224,19 +263,9 @@ impl<'a> Launcher<'a> {
                 let path =
                     os::find_program(name, env.get("PATH").unwrap_or("/usr/bin:/bin".as_ref()));
                 let path = path.ok_or_else(|| format!("its interpreter, {}, was not found. Install it, or name another with --exec", text::path(name)))?;
-                // Perl ignores PERL5LIB in taint mode.
-                let tainted = crate::select::is_perl(name) && options.iter().any(|option| matches!(option.as_encoded_bytes(), [b'-', letters @ ..] if letters.iter().all(u8::is_ascii_alphabetic) && letters.iter().any(|letter| letter.eq_ignore_ascii_case(&b't'))));
-                let libraries = env
-                    .get("PERL5LIB")
-                    .filter(|_| tainted)
-                    .into_iter()
-                    .flat_map(std::env::split_paths);
-                let includes = libraries
-                    .filter(|folder| !folder.as_os_str().is_empty())
-                    .map(|folder| ["-I".into(), folder.into_os_string()].join(OsStr::new("")));
                 let args = [path.clone().into()]
                     .into_iter()
-                    .chain(includes)
+                    .chain(taint_includes(command, &env))
                     .chain(options.iter().cloned())
                     .chain([file.into()])
                     .collect();
@@ -259,7 +288,10 @@ impl Launch {
     }
 
     pub(super) fn is_recording(&self) -> bool {
-        matches!(self.input, Input::File(_) | Input::Stdin)
+        matches!(
+            self.input,
+            Input::File | Input::Descriptor(_) | Input::Stdin
+        )
     }
 
     /// The outer error is the machine's fault, and the inner one the script's.
@@ -280,7 +312,7 @@ impl Launch {
             env.set("RUNTESTS_GATE", std::process::id().to_string())?;
         }
         let mut attempt = || match &self.input {
-            Input::Nothing => spawner.spawn(
+            Input::Nothing | Input::File => spawner.spawn(
                 program,
                 &env,
                 if job.gated {
@@ -292,7 +324,9 @@ impl Launch {
             Input::Person(terminal) => {
                 spawner.spawn(program, &env, Stdin::Terminal(terminal.as_fd()))
             }
-            Input::File(path) => spawner.spawn(program, &env, Stdin::Fd(File::open(path)?.as_fd())),
+            Input::Descriptor(path) => {
+                spawner.spawn(program, &env, Stdin::Fd(File::open(path)?.as_fd()))
+            }
             Input::Stdin => spawner.spawn(program, &env, Stdin::Terminal(io::stdin().as_fd())),
         };
         // A file that was just written is busy until every process that inherited it has let go.

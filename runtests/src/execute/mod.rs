@@ -56,10 +56,7 @@ pub(crate) enum Message {
         time: Duration,
     },
     /// It failed, and is about to be started again.
-    Retrying {
-        slot: Slot,
-        attempt: Box<ScriptRun>,
-    },
+    Retrying(Box<Finished>),
     Finished(Box<Finished>),
     /// Nothing has happened for a while.
     Tick,
@@ -249,7 +246,7 @@ pub(crate) fn execute(
             let (sender, receiver) = sync_channel(if plan.detail == Detail::Prompts {
                 256
             } else {
-                4
+                8
             });
             for worker in 0..workers {
                 let even = at_once / workers + u64::from(worker < at_once % workers);

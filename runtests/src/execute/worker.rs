@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::mpsc::SyncSender;
+use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
 use super::process::{Process, Source, Tools};
@@ -16,6 +16,10 @@ const GLANCE: Duration = Duration::from_millis(50);
 
 /// Timers that are due within this of each other are seen to together.
 const TIMER_SLACK: Duration = Duration::from_millis(2);
+
+/// How often a worker that cannot send tries again, and how often it sees to time limits meanwhile.
+const STALL_PAUSE: Duration = Duration::from_micros(500);
+const STALL_CHECK: Duration = Duration::from_millis(10);
 
 struct Worker<'a> {
     shared: &'a Shared<'a>,
@@ -114,10 +118,26 @@ impl<'a> Worker<'a> {
         self.processes.len() - self.vacant.len()
     }
 
-    fn send(&self, message: Message) {
-        if self.sender.send(message).is_err() {
-            // The calling thread has panicked, in a callback or a writer.
-            self.shared.control.cancel();
+    /// While the console is behind, as under a pager, nothing is read, but time limits still hold.
+    fn send(&mut self, mut message: Message) {
+        let mut looked = None;
+        loop {
+            match self.sender.try_send(message) {
+                Ok(()) => return,
+                // The calling thread has panicked, in a callback or a writer.
+                Err(TrySendError::Disconnected(_)) => return self.shared.control.cancel(),
+                Err(TrySendError::Full(unsent)) => message = unsent,
+            }
+            let since = *looked.get_or_insert_with(Instant::now);
+            std::thread::sleep(STALL_PAUSE);
+            let now = Instant::now();
+            if now - since >= STALL_CHECK {
+                self.processes
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|process| process.on_stall(since, now));
+                (looked, self.next_timer) = (Some(now), now);
+            }
         }
     }
 
@@ -129,10 +149,10 @@ impl<'a> Worker<'a> {
         if job.gated {
             self.shared.gate.arrive();
         }
-        self.send(Message::Started {
+        let started = Message::Started {
             slot: job.slot,
             iteration: job.iteration,
-        });
+        };
         match spawned {
             Ok(spawned) => {
                 let place = self.vacant.pop().unwrap_or_else(|| {
@@ -141,9 +161,11 @@ impl<'a> Worker<'a> {
                 });
                 self.processes[place] =
                     Some(Process::new(self.shared, job, spawned, began, attempts));
+                self.send(started);
                 self.attend(place, |process, tools| process.watch(place, tools))
             }
             Err(problem) => {
+                self.send(started);
                 self.report(judge::never_began(plan, &job, problem));
                 Ok(())
             }
@@ -184,6 +206,10 @@ impl<'a> Worker<'a> {
             return Ok(());
         };
         self.vacant.push(place);
+        if finished.bail_out.is_some() {
+            // It may have been on a last line with no ending, which is read only now.
+            self.shared.control.cancel();
+        }
         let retries = self.shared.plan.launches[job.slot.script].retries;
         if !finished.run.ok
             && finished.run.attempts.len() < retries as usize
@@ -191,10 +217,7 @@ impl<'a> Worker<'a> {
         {
             let mut attempts = std::mem::take(&mut finished.run.attempts);
             attempts.push(finished.run.clone());
-            self.send(Message::Retrying {
-                slot: job.slot,
-                attempt: Box::new(finished.run),
-            });
+            self.send(Message::Retrying(Box::new(finished)));
             return self.start(
                 Job {
                     gated: false,
@@ -203,15 +226,15 @@ impl<'a> Worker<'a> {
                 attempts,
             );
         }
-        // A script that skips itself would only spin.
-        if finished.run.status != Status::Skipped || job.scheduled.is_some() {
+        // A script that skips itself from the first would only spin.
+        if finished.run.status != Status::Skipped || job.iteration > 1 || job.scheduled.is_some() {
             lock(&self.shared.schedule).give_back(job);
         }
         self.report(finished);
         Ok(())
     }
 
-    fn report(&self, finished: Finished) {
+    fn report(&mut self, finished: Finished) {
         let Shared { control, plan, .. } = self.shared;
         let failed = !finished.run.ok && finished.run.status != Status::NotRun;
         if failed

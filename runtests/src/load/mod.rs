@@ -33,13 +33,7 @@ struct Script {
     name: String,
     path: String,
     samples: Samples,
-    steps: Vec<(String, Step)>,
-}
-
-#[derive(Default)]
-struct Step {
-    samples: Samples,
-    failed_iterations: u64,
+    steps: Vec<(String, Samples)>,
 }
 
 impl Tally {
@@ -89,9 +83,8 @@ impl Tally {
             let Some(step) = samples::named(&mut script.steps, name) else {
                 continue;
             };
-            step.samples.add(samples);
-            step.samples.passed += if run.ok { samples.count() } else { 0 };
-            step.failed_iterations += u64::from(!run.ok);
+            step.add(samples);
+            step.passed += if run.ok { samples.count() } else { 0 };
         }
     }
 
@@ -112,10 +105,7 @@ impl Tally {
                 let Some(step) = samples::named(&mut script.steps, &their_step.name) else {
                     continue;
                 };
-                step.samples.add(&(&their_step.stats).into());
-                step.failed_iterations = step
-                    .failed_iterations
-                    .saturating_add(their_step.failed_iterations);
+                step.add(&(&their_step.stats).into());
             }
         }
         let offset = (start - self.start).as_seconds_f64();
@@ -138,11 +128,6 @@ impl Tally {
                     .unwrap_or(first),
             );
         }
-        self.rate = self
-            .rate
-            .into_iter()
-            .chain(load.rate)
-            .reduce(|ours, theirs| ours + theirs);
         self.dropped_starts = self.dropped_starts.saturating_add(load.dropped_starts);
     }
 
@@ -156,10 +141,9 @@ impl Tally {
     }
 
     pub(crate) fn finish(self, seconds: f64) -> Load {
-        let step = |(name, step): (String, Step)| StepLoad {
+        let step = |(name, step): (String, Samples)| StepLoad {
             name,
-            stats: step.samples.stats(seconds),
-            failed_iterations: step.failed_iterations,
+            stats: step.stats(seconds),
         };
         let script = |Script {
                           name,

@@ -10,6 +10,9 @@ use crate::Stats;
 /// Longer samples count as this long: about twelve days, in microseconds.
 const LONGEST: u64 = 1 << 40;
 
+/// No real bucket holds more, and with no more than this a damaged file cannot overflow a sum.
+const MOST: u64 = 1 << 40;
+
 /// More step names than this in one script are a mistake, such as an id in the name.
 const MAX_STEPS: usize = 100;
 
@@ -101,7 +104,11 @@ impl Samples {
 impl From<&Stats> for Samples {
     fn from(stats: &Stats) -> Self {
         Self {
-            buckets: stats.histogram.iter().copied().collect(),
+            buckets: stats
+                .histogram
+                .iter()
+                .map(|&(micros, count)| (micros, count.min(MOST)))
+                .collect(),
             passed: stats.passed,
         }
     }

@@ -112,16 +112,23 @@ impl Rule {
         self.metric == Metric::PassRate && !self.below
     }
 
-    /// Whether this rule, and not "any failure fails", judges every failed iteration of a script.
+    /// Whether this rule, and not "any failure fails", judges a script's failed iterations. Those that
+    /// fail early leave few samples of a step, so a step's rule also holds the iterations to its bound.
     pub(crate) fn covers(&self, script: &ScriptLoad) -> bool {
-        let failed = script.stats.count.saturating_sub(script.stats.passed);
-        self.tolerates_failures()
-            && self.subject.as_ref().is_none_or(|subject| {
-                match script.steps.iter().find(|step| step.name == *subject) {
-                    Some(step) => step.failed_iterations == failed,
-                    None => is_named(script, subject),
-                }
-            })
+        let has_step = |name: &String| script.steps.iter().any(|step| step.name == *name);
+        let about = |subject| {
+            (has_step(subject) || is_named(script, subject))
+                && self.is_met_by(script.stats.pass_rate)
+        };
+        self.tolerates_failures() && self.subject.as_ref().is_none_or(about)
+    }
+
+    fn is_met_by(&self, actual: f64) -> bool {
+        if actual == self.bound {
+            self.or_equal
+        } else {
+            (actual < self.bound) == self.below
+        }
     }
 
     pub(crate) fn judge(&self, load: &Load, seconds: f64) -> Threshold {
@@ -138,13 +145,6 @@ impl Rule {
             Metric::Count => stats.count as f64,
             Metric::Dropped => load.dropped_starts as f64,
         });
-        let met = |actual: f64| {
-            if actual == self.bound {
-                self.or_equal
-            } else {
-                (actual < self.bound) == self.below
-            }
-        };
         let actual_text = actual.map_or("no samples".into(), |actual| match self.metric {
             Metric::PassRate => text::percent(actual),
             Metric::Throughput => format!("{actual:.1}/s"),
@@ -153,7 +153,7 @@ impl Rule {
         });
         Threshold {
             expression: self.expression.clone(),
-            ok: actual.is_some_and(met),
+            ok: actual.is_some_and(|actual| self.is_met_by(actual)),
             actual,
             actual_text,
         }

@@ -11,6 +11,14 @@ pub(super) const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
     let duration = match text.trim().parse::<f64>() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        // humantime panics on a sum that is just beyond 64 bits.
+        Err(_)
+            if text
+                .split(|letter: char| !letter.is_ascii_digit())
+                .any(|digits| digits.len() > 12) =>
+        {
+            None
+        }
         Err(_) => humantime::parse_duration(text).ok(),
     };
     duration

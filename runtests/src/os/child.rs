@@ -53,6 +53,18 @@ impl Child {
         self.exit
     }
 
+    /// Asks without reaping, so the id of its group stays ours.
+    pub(crate) fn has_exited(&self) -> bool {
+        // SAFETY: all-zero is a valid `siginfo_t`, and the pointer is to it.
+        unsafe {
+            let mut info: libc::siginfo_t = std::mem::zeroed();
+            let options = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+            self.exit.is_some()
+                || libc::waitid(libc::P_PID, self.pid as libc::id_t, &mut info, options) != 0
+                || info.si_signo != 0
+        }
+    }
+
     /// Signals the whole group, and the leader even if it has moved to another.
     pub(crate) fn signal(&self, signal: Signal) {
         self.group.signal(signal as c_int);
@@ -75,7 +87,12 @@ impl Drop for Child {
     fn drop(&mut self) {
         if self.exit.is_none() {
             self.signal(Signal::Kill);
-            self.try_wait();
+            for _ in 0..100 {
+                if self.try_wait().is_some() {
+                    break;
+                }
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
         }
     }
 }

@@ -17,6 +17,20 @@ pub(crate) struct Pipe {
 }
 
 impl Pipe {
+    /// A pipe may refuse a write when it holds this much, since its pages can be half empty.
+    pub(crate) const LEAST_CAPACITY: usize = if cfg!(target_os = "linux") {
+        32 << 10
+    } else {
+        8 << 10
+    };
+
+    pub(crate) fn may_be_full(&self) -> bool {
+        let mut waiting: libc::c_int = 0;
+        // SAFETY: the descriptor is open, and FIONREAD writes one integer.
+        unsafe { libc::ioctl(self.reader.as_raw_fd(), libc::FIONREAD, &mut waiting) };
+        waiting as usize >= Self::LEAST_CAPACITY
+    }
+
     pub(super) fn new(reader: PipeReader) -> io::Result<Self> {
         set_flags(reader.as_fd(), libc::O_NONBLOCK)?;
         Ok(Self {

@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use super::{Child, Pipe};
 
@@ -134,6 +134,9 @@ impl Spawner {
         more_env: &Environment,
         stdin: Stdin<'_>,
     ) -> io::Result<(Child, [Pipe; 2])> {
+        // Elsewhere a new pipe is inheritable for a moment, in which another worker must not fork.
+        static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+        let _turn = cfg!(not(target_os = "linux")).then(|| ONE_AT_A_TIME.lock());
         let ((stdout, stdout_end), (stderr, stderr_end)) = (io::pipe()?, io::pipe()?);
         let pipes = [Pipe::new(stdout)?, Pipe::new(stderr)?];
         let input = match stdin {

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::fd::AsRawFd;
+use std::time::Instant;
 
 use libc::pid_t;
 
@@ -17,7 +18,7 @@ pub(crate) struct Stray {
 impl Stray {
     /// The live members of the child's group, and whoever else writes to these pipes. `None` if
     /// the system does not say.
-    pub(crate) fn find(child: &Child, pipes: &[&Pipe]) -> Option<Vec<Self>> {
+    pub(crate) fn find(child: &Child, spawned: Instant, pipes: &[&Pipe]) -> Option<Vec<Self>> {
         let own_link =
             |pipe: &&Pipe| fs::read_link(format!("/proc/self/fd/{}", pipe.reader.as_raw_fd())).ok();
         let pipes: Vec<_> = pipes.iter().filter_map(own_link).collect();
@@ -50,9 +51,12 @@ impl Stray {
             {
                 continue;
             }
+            let Some(Stat { name, parent, age }) = stat(pid) else {
+                continue;
+            };
             // A child of ours that holds the pipe is another script, caught just before its `execve`.
-            if let Some((name, _)) =
-                name_and_parent(pid).filter(|&(_, parent)| !escaped || parent != runner)
+            // An older process was handed it, as an SSH master is, and is not the script's to lose.
+            if !escaped || (parent != runner && age <= spawned.elapsed().as_secs_f64() + TICK_SLACK)
             {
                 strays.push(Self { pid, name, escaped });
             }
@@ -75,12 +79,33 @@ impl std::fmt::Display for Stray {
     }
 }
 
+/// The kernel gives ages to a hundredth of a second.
+const TICK_SLACK: f64 = 0.02;
+
+struct Stat {
+    name: String,
+    parent: pid_t,
+    /// Seconds.
+    age: f64,
+}
+
 /// `None` for a zombie, or a process that is gone.
-fn name_and_parent(pid: pid_t) -> Option<(String, pid_t)> {
+fn stat(pid: pid_t) -> Option<Stat> {
     let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
     let stat = String::from_utf8_lossy(&stat);
     let (name, rest) = stat.split_once('(')?.1.rsplit_once(") ")?;
     let mut fields = rest.split(' ');
     let (state, parent) = (fields.next()?, fields.next()?.parse().ok()?);
-    (!matches!(state, "Z" | "X")).then(|| (name.to_owned(), parent))
+    // SAFETY: `sysconf` takes a plain integer.
+    let started =
+        fields.nth(17)?.parse::<f64>().ok()? / unsafe { libc::sysconf(libc::_SC_CLK_TCK) } as f64;
+    let uptime = fs::read_to_string("/proc/uptime")
+        .ok()
+        .and_then(|text| text.split(' ').next()?.parse::<f64>().ok());
+    let age = uptime.map_or(0.0, |uptime| uptime - started);
+    (!matches!(state, "Z" | "X")).then(|| Stat {
+        name: name.to_owned(),
+        parent,
+        age,
+    })
 }

@@ -49,8 +49,6 @@ pub struct StepLoad {
     pub name: String,
     /// Its samples. A sample passes if its iteration did.
     pub stats: Stats,
-    /// How many iterations that reached this step did not pass.
-    pub failed_iterations: u64,
 }
 
 /// A set of timed samples.

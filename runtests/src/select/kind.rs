@@ -63,8 +63,20 @@ fn is_shell(program: &OsStr) -> bool {
     )
 }
 
-/// The same as [`of`], except that `--exec` does not make scripts of data files.
+pub(super) fn is_in_another_language(path: &Path) -> bool {
+    matches!(
+        extension(path),
+        "bash" | "zsh" | "fish" | "ksh" | "cjs" | "ts" | "php" | "lua" | "tcl" | "ps1"
+    )
+}
+
+/// The same as [`of`], but for plain files only, and `--exec` does not make scripts of data files.
 pub(super) fn of_discovered(path: &Path, settings: &Settings) -> Option<Kind> {
+    match path.metadata() {
+        Ok(metadata) if metadata.is_file() => {}
+        Ok(_) => return None,
+        Err(error) => return Some(Kind::Unusable(text::cause(&error))),
+    }
     let data = matches!(
         extension(path),
         "json" | "txt" | "md" | "csv" | "yaml" | "yml" | "toml" | "xml" | "log"

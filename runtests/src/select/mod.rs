@@ -238,11 +238,12 @@ impl Selector<'_> {
             Found::Dangling(_) if !kind::has_test_name(&path) => warn("it is a link to nothing"),
             Found::Dangling(_) => self.push(path, Kind::Unusable("it is a link to nothing".into())),
             Found::Unreadable(_, why) => self.push(path, Kind::Unusable(format!("this folder may hold tests, and cannot be read: {why}. --exclude it if it has none"))),
-            Found::File(_) | Found::Match(_) if kind::is_leftover(&path) || !path.is_file() => {}
+            Found::File(_) | Found::Match(_) if kind::is_leftover(&path) => {}
             Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.settings) {
                 Some(Kind::Rust) if kind::is_other_rust(&path) => warn("it has no `fn main` and does not mention cleartest"),
                 Some(kind) => self.push(path, kind),
-                None => {}
+None if kind::is_in_another_language(&path) => warn(kind::NO_KIND),
+None => {}
             },
         }
     }
@@ -252,7 +253,7 @@ impl Selector<'_> {
         let identity = if kind == Kind::Stdin {
             path.clone()
         } else {
-            path.canonicalize().unwrap_or_else(|_| cwd.join(&path))
+            identity(&cwd.join(&path))
         };
         if !self
             .excludes
@@ -267,6 +268,16 @@ impl Selector<'_> {
             });
         }
     }
+}
+
+/// Links to a file that is no script by its own name are scripts apart, since it may go by `$0`.
+fn identity(path: &Path) -> PathBuf {
+    let target = path
+        .canonicalize()
+        .ok()
+        .filter(|target| target.file_name() == path.file_name() || has_test_name(target));
+    let link = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    target.or_else(link).unwrap_or_else(|| path.into())
 }
 
 /// Takes out `.` and, where no link makes it matter, `folder/..`.

@@ -1,8 +1,9 @@
 //! This machine's part of a run that is spread over several.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use super::Script;
+use super::{Kind, Script};
+use crate::load::Rule;
 use crate::options::{Settings, Share, job_id};
 use crate::{Error, Part, report, text};
 
@@ -26,6 +27,14 @@ pub(crate) fn take_part(
     };
     let mut names: Vec<_> = scripts.iter().map(name).collect();
     names.sort();
+    // A compiled program may differ from machine to machine, but a source should not.
+    let is_source = |script: &&Script| matches!(script.kind, Kind::Rust | Kind::Interpreted(_));
+    let digest = |script: &Script| {
+        std::fs::read(&script.path)
+            .ok()
+            .map(|bytes| blake3::hash(&bytes).to_string())
+    };
+    let contents: BTreeSet<_> = scripts.iter().filter(is_source).map(digest).collect();
     let mut shards = Vec::new();
     if flags.cluster.shard.is_some() {
         let mut seconds = HashMap::new();
@@ -50,7 +59,16 @@ pub(crate) fn take_part(
     let pace = settings.pace();
     let agreed = serde_json::json!([
         names,
+        contents,
         shards,
+        flags.script_args,
+        flags.run.exec.as_ref().map(|command| &command.0),
+        flags
+            .load
+            .threshold
+            .iter()
+            .map(Rule::expression)
+            .collect::<BTreeSet<_>>(),
         [
             &flags.select.filter,
             &flags.select.tag,

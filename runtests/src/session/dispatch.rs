@@ -171,8 +171,10 @@ pub(super) fn run(
                     }
                 }
             }
-            Message::Retrying { attempt, .. } => {
-                events.send(Event::ScriptRetrying { run: &attempt })
+            Message::Retrying(attempt) => {
+                events.send(Event::ScriptRetrying { run: &attempt.run });
+                // The service saw this attempt, so the load figures count it.
+                totals.tally.record(&attempt.run, &attempt.notes.steps);
             }
             Message::Finished(finished) => {
                 events.send(Event::ScriptFinished { run: &finished.run });

@@ -43,7 +43,7 @@ pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
 
     // A part that was red with no threshold of its own is not excused by another part's. It may
     // also be red for a reason that only a later version knows.
-    let vetoed = rules.is_empty()
+    let vetoed = !rules.iter().any(Rule::tolerates_failures)
         && parts
             .iter()
             .any(|(_, run)| !run.ok && run.thresholds.is_empty());
@@ -158,6 +158,10 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
             totals.tally.enrol(&result.name, &result.path);
         }
     }
+    // Each script of a sharded suite ran at the rate once; on nodes, once for each.
+    let rates = runs.iter().filter_map(|run| run.load.as_ref()?.rate);
+    let on_nodes = runs.iter().any(|run| run.node.is_some());
+    totals.tally.rate = rates.reduce(|a, b| if on_nodes { a + b } else { a.max(b) });
     for mut part in runs {
         let whole = &mut totals.run;
         whole.end_time = whole.end_time.max(part.end_time);

@@ -31,9 +31,8 @@ macro_rules! add {
 pub(super) struct Totals {
     pub(super) run: Run,
     pub(super) tally: Tally,
-    /// Results that did not pass, and those that did, each with its script's place in the order.
-    bad: Vec<(usize, ScriptRun)>,
-    good: Vec<(usize, ScriptRun)>,
+    /// Plain passes, passes worth a look, and the rest, each with its script's place in the order.
+    kept: [Vec<(usize, ScriptRun)>; 3],
     room: usize,
 }
 
@@ -50,8 +49,7 @@ impl Totals {
         Self {
             run,
             tally: Tally::new(start_time),
-            bad: Vec::new(),
-            good: Vec::new(),
+            kept: Default::default(),
             room,
         }
     }
@@ -102,17 +100,25 @@ impl Totals {
         }
     }
 
-    /// Failures, flaky passes and warnings push plain passes out.
+    /// Once there is no room, a result stays only by pushing out one of less interest.
     fn keep(&mut self, result: ScriptRun) {
-        let bad = !result.ok || result.flaky || !result.warnings.is_empty();
-        if self.bad.len() + self.good.len() >= self.room {
+        let interest = if result.ok {
+            usize::from(result.flaky || !result.warnings.is_empty())
+        } else {
+            2
+        };
+        if self.kept.iter().map(Vec::len).sum::<usize>() >= self.room {
             self.run.script_runs_dropped += 1;
-            if !bad || self.good.pop().is_none() {
+            if self.kept[..interest]
+                .iter_mut()
+                .find_map(Vec::pop)
+                .is_none()
+            {
                 return;
             }
         }
         let place = self.tally.enrol(&result.name, &result.path);
-        if bad { &mut self.bad } else { &mut self.good }.push((place, result));
+        self.kept[interest].push((place, result));
     }
 
     /// `load` keeps the figures even if no step was timed.
@@ -120,13 +126,12 @@ impl Totals {
         let Self {
             mut run,
             tally,
-            mut bad,
-            good,
+            kept,
             ..
         } = self;
-        bad.extend(good);
-        bad.sort_by_key(|(place, result)| (*place, result.instance, result.iteration));
-        run.script_runs = bad.into_iter().map(|(_, result)| result).collect();
+        let mut kept: Vec<_> = kept.into_iter().flatten().collect();
+        kept.sort_by_key(|(place, result)| (*place, result.instance, result.iteration));
+        run.script_runs = kept.into_iter().map(|(_, result)| result).collect();
         run.failures = run
             .script_runs
             .iter()

@@ -8,7 +8,6 @@ use crate::{Level, Outcome, Problem, ProblemKind, text};
 
 const MAX_PROBLEMS: usize = 100;
 const MAX_META: usize = 100;
-const MAX_LISTED: usize = 100_000;
 
 /// What the notes of one stream add up to.
 #[derive(Debug, Default, PartialEq)]
@@ -33,6 +32,7 @@ pub(crate) struct Notes {
     pub(super) reason: Option<String>,
     pub(super) outcome: Option<Box<Outcome>>,
     problem_bytes: usize,
+    listed_bytes: usize,
     /// A continuation line belongs to the last of `problems`.
     continues: bool,
 }
@@ -102,8 +102,11 @@ impl Notes {
             }),
             "seed" => value.parse().ok().map(|seed| self.seed = Some(seed)),
             "test" => quoted(value)
-                .filter(|_| self.listed.len() < MAX_LISTED)
-                .map(|name| self.listed.push(name)),
+                .filter(|_| self.listed_bytes < limits.failures)
+                .map(|name| {
+                    self.listed_bytes += name.len() + 32;
+                    self.listed.push(name)
+                }),
             // A note from a later version of the library, or a comment that only looks like one.
             _ => return shown(TextKind::Comment, &text::shorten(note, limits.value)),
         };

@@ -53,6 +53,11 @@ fn streams_that_fail_say_why() {
         ("1..99999999999\nok\n", "planned 99999999999"),
         ("1..1\npragma +strict\nnoise\nok\n", "not TAP: noise"),
         ("1..1\nok\n    not ok\n", "no test point closes it"),
+        ("1..1\nok\n    1..3\n    ok\n", "no test point closes it"),
+        (
+            "1..2\nok\n  ---\n    1..1\n    not ok\nok\n",
+            "swallowed a failure",
+        ),
     ] {
         let faults = read(text).faults;
         assert!(
@@ -72,6 +77,8 @@ fn failures_cannot_be_talked_away() {
         "1..1\n    not ok\n    1..1\nok\n",
         "1..1\n    1..2\n    ok\nok\n",
         "1..1\n        not ok\nok\n",
+        "1..1\n        1..3\n        ok\nok\n",
+        "1..2\nok\n  ---\n  a: b\n# Subtest: s\n    1..1\n    not ok\nok\n",
         "1..1\nok 1 - buffered {\n    not ok\n    1..1\n}\n",
         "1..1\nok 1\n  ---\n  ...\n{\n    not ok\n    1..1\n}\n",
         "1..2\nok\n  ---\n  never: closed\nnot ok\n",

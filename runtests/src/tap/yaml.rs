@@ -11,10 +11,11 @@ use crate::{Failure, text};
 
 /// Keys down to this depth are looked at, as in `at.file` or `data.got`.
 const KEY_DEPTH: usize = 2;
+const MAX_NODES: usize = 50_000;
 
 pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
     let mut values = BTreeMap::new();
-    let mut events = Parser::new_from_str(block)
+    let mut events = Parser::new_from_str(affordable(block))
         .map_while(Result::ok)
         .map(|(event, _)| event);
     if events
@@ -49,6 +50,30 @@ pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
         failure.detail = Some(text::shorten(block.trim_end(), limit).into_owned())
             .filter(|text| !text.is_empty());
     }
+}
+
+/// The start of a block, up to a bounded number of nodes. The parser queues every token of a flow
+/// collection, at some hundred bytes each. A line that is one quoted value is two nodes however long.
+fn affordable(block: &str) -> &str {
+    let (mut nodes, mut end) = (0, 0);
+    for line in block.split_inclusive('\n') {
+        let quoted = line
+            .trim_end()
+            .strip_suffix('"')
+            .and_then(|line| line.split_once(": \""));
+        let one_value = quoted
+            .filter(|(_, value)| !value.replace("\\\\", "").replace("\\\"", "").contains('"'));
+
+        let rest = one_value
+            .filter(|(key, _)| key.bytes().all(|byte| byte.is_ascii_lowercase()))
+            .map_or(line, |(key, _)| key);
+        nodes += 1 + rest.bytes().filter(|byte| b"[{,:-?".contains(byte)).count();
+        if nodes > MAX_NODES {
+            break;
+        }
+        end += line.len();
+    }
+    &block[..end]
 }
 
 /// Records each value of a mapping by its key, and returns the mapping on one line.

@@ -97,8 +97,15 @@ impl Stream {
                     page.comment(YELLOW, 0, &format!("Still waiting for {path}{instance}, which has printed nothing for {}s. --timeout would end it.", time.as_secs()));
                 }
             }
-            Message::Retrying { slot, attempt } => {
-                self.result(&mut page, screen, sources, *slot, attempt, launches);
+            Message::Retrying(attempt) => {
+                self.result(
+                    &mut page,
+                    screen,
+                    sources,
+                    attempt.slot,
+                    &attempt.run,
+                    launches,
+                );
                 if !layout.grouped {
                     page.comment(YELLOW, 0, "Trying again.");
                 }

@@ -4,7 +4,7 @@ mod points;
 
 use super::failures::Failures;
 use super::scope::Scope;
-use super::syntax::{self, Line, unescape};
+use super::syntax::{self, Line, Point, unescape};
 use super::{Detail, Document, Entry, Limits, Notes, TextKind, yaml};
 use crate::excerpt::Excerpt;
 use crate::{Failure, ProblemKind, Test, text};
@@ -26,6 +26,8 @@ pub(super) struct Parser {
     after_point: Option<usize>,
     /// The indentation of the open YAML block.
     in_yaml: Option<usize>,
+    /// That block holds a line that would be a failure, were it not YAML.
+    yaml_hides_failure: bool,
     pending: Option<Box<Pending>>,
     failures: Failures,
     points: u64,
@@ -52,6 +54,7 @@ impl Parser {
             headings: Vec::new(),
             after_point: None,
             in_yaml: None,
+            yaml_hides_failure: false,
             pending: None,
             failures: Failures::new(limits.failures),
             points: 0,
@@ -167,12 +170,25 @@ impl Parser {
         let line = whole[indent..].trim_ascii_end();
         if indent < margin && !line.is_empty() {
             // A block that is never closed must not hide the points after it.
-            if !line.starts_with(b"#") {
+            if !matches!(
+                syntax::classify(indent, line),
+                Line::Comment | Line::Note(_)
+            ) {
                 self.end_yaml();
             }
             return false;
         }
+        self.yaml_hides_failure |= matches!(
+            syntax::classify(indent, line),
+            Line::BailOut(_)
+                | Line::Point(Point {
+                    ok: false,
+                    directive: None,
+                    ..
+                })
+        );
         if indent == margin && line == b"..." {
+            self.yaml_hides_failure = false;
             self.end_yaml();
         } else if let Some(pending) = self
             .pending
@@ -187,6 +203,11 @@ impl Parser {
 
     fn end_yaml(&mut self) {
         self.in_yaml = None;
+        if std::mem::take(&mut self.yaml_hides_failure) {
+            self.top.fault(ProblemKind::Tap, || {
+                "A YAML block has no closing `...`, and has swallowed a failure.".into()
+            });
+        }
         let Some(pending) = self
             .pending
             .as_mut()
@@ -236,9 +257,7 @@ impl Parser {
         self.end_yaml();
         self.settle();
         self.release_brace(0);
-        let unclosed = self.nested.iter().any(|scope| scope.counts.failed > 0);
-        self.close_deeper(0);
-        if unclosed {
+        if self.close_deeper(0, false).failed {
             self.top.fault(ProblemKind::Tap, || {
                 "A subtest has a failure, and no test point closes it.".into()
             });

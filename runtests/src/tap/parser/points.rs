@@ -12,7 +12,7 @@ use crate::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
 /// The subtests that a line has ended.
 #[derive(Default)]
 pub(super) struct Closed {
-    failed: bool,
+    pub(super) failed: bool,
     /// What was wrong, other than failed points.
     fault: Option<Problem>,
     /// How many failures had been recorded before them. `None` if there was no subtest.
@@ -48,7 +48,7 @@ impl Parser {
     pub(super) fn point(&mut self, depth: usize, point: &Point<'_>) {
         self.settle();
         self.scope(depth);
-        let closed = self.close_deeper(depth);
+        let closed = self.close_deeper(depth, true);
         let ok = point.ok && !closed.failed;
         let status = match point.directive {
             Some((Directive::Skip, _)) => TestStatus::Skipped,
@@ -80,7 +80,15 @@ impl Parser {
         if !(wanted || unexplained || point.braced || outcome.is_some()) {
             return;
         }
-        let name = name.unwrap_or_else(|| unescape(point.name, self.limits.value));
+        // A brace holds on to its name, and there may be any number of them open.
+        let limit = if point.braced && depth >= TREE_DEPTH {
+            80
+        } else {
+            self.limits.value
+        };
+        let name = name
+            .filter(|name| name.len() <= limit || !point.braced)
+            .unwrap_or_else(|| unescape(point.name, limit));
         if let Some(outcome) = outcome
             .as_ref()
             .filter(|outcome| outcome.level == Level::Error && status == TestStatus::Failed)
@@ -92,7 +100,12 @@ impl Parser {
             );
         }
         if unexplained || point.braced {
-            let within = self.headings.iter().map(|(_, name)| name.clone()).collect();
+            let within = self
+                .headings
+                .iter()
+                .filter(|_| !point.braced || depth < TREE_DEPTH)
+                .map(|(_, name)| name.clone())
+                .collect();
             let detail = closed.fault.map(|fault| fault.message);
             let failure = Failure {
                 number,
@@ -218,7 +231,7 @@ impl Parser {
     /// Gives the subtest that just ended to the point before it.
     pub(super) fn close_brace(&mut self, depth: usize) {
         self.settle();
-        let closed = self.close_deeper(depth);
+        let closed = self.close_deeper(depth, true);
         let scope = self.scope(depth);
         let Some(mut last) = scope.last else { return };
         if closed.failed && last.status == TestStatus::Passed {
@@ -245,9 +258,9 @@ impl Parser {
         self.release_brace(depth);
     }
 
-    /// Ends every level below this depth. Only a direct subtest must have kept its plan: one that
-    /// no point of its own parent closed may be stray indented text.
-    pub(super) fn close_deeper(&mut self, depth: usize) -> Closed {
+    /// Ends every level below this depth. A missing plan is a fault only in a direct subtest that
+    /// something closes: any other level may be stray indented text.
+    pub(super) fn close_deeper(&mut self, depth: usize, by_a_line: bool) -> Closed {
         let mut closed = Closed::default();
         while let Some(deepest) = self
             .nested
@@ -259,8 +272,8 @@ impl Parser {
             let Some(mut scope) = self.nested.pop() else {
                 break;
             };
-            if deepest == depth + 1 {
-                closed.fault = scope.take_faults().into_iter().next();
+            if scope.plan.is_some() || (by_a_line && deepest == depth + 1) {
+                closed.fault = closed.fault.or(scope.take_faults().into_iter().next());
             }
             closed.failed |= scope.counts.failed > 0 || closed.fault.is_some();
             closed.failures_before = Some(scope.failures_before);

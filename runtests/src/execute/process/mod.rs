@@ -1,6 +1,9 @@
 //! The life of one process, from its start until nothing of it is left.
 
+mod remains;
+
 use std::io;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use chrono::DateTime;
@@ -8,10 +11,10 @@ use chrono::DateTime;
 use super::judge::{self, Cut, Ending};
 use super::recorder::Recorder;
 use super::schedule::Job;
-use super::{Finished, Launch, Shared, launch};
+use super::{Finished, Launch, Shared};
+use crate::ScriptRun;
 use crate::os::{Child, Exit, Pipe, Poll, Signal, Stray};
 use crate::tap::Entry;
-use crate::{ScriptRun, text};
 
 /// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
 const GRACE: Duration = Duration::from_secs(2);
@@ -21,7 +24,7 @@ const LINGER: Duration = Duration::from_millis(250);
 
 /// Unless output is live, pipes are not read for this long. Most scripts end sooner and fit in the
 /// pipe, and then cost one wake-up rather than one a line.
-const UNWATCHED: Duration = Duration::from_millis(10);
+const UNWATCHED: Duration = Duration::from_millis(5);
 
 /// How often to ask about something that cannot be waited for.
 const RECHECK: Duration = Duration::from_millis(5);
@@ -80,7 +83,13 @@ pub(super) struct Process<'a> {
     pipes: [Option<Pipe>; 2],
     recorder: Recorder,
     stage: Stage,
+    spawned: Instant,
+    /// From when it is timed.
     began: Instant,
+    /// How long it has waited for the runner to read.
+    held_up: Duration,
+    /// When its exit was first noticed, if that was before it could be dealt with.
+    seen_gone: Option<Instant>,
     ended: Option<(Exit, Instant)>,
     cut: Option<Cut>,
     /// When to start reading the pipes.
@@ -114,7 +123,10 @@ impl<'a> Process<'a> {
             pipes: pipes.map(Some),
             recorder: Recorder::new(shared.plan, launch.is_recording()),
             stage: Stage::Held,
+            spawned: began,
             began,
+            held_up: Duration::ZERO,
+            seen_gone: None,
             ended: None,
             cut: None,
             watch_at: None,
@@ -163,11 +175,12 @@ impl<'a> Process<'a> {
         let timeout = self
             .launch
             .timeout
-            .map(|limit| (self.began + limit, Cut::TimedOut(limit)));
+            .map(|limit| (self.began + self.held_up + limit, Cut::TimedOut(limit)));
         timeout
             .into_iter()
             .chain(self.bailed_at.map(|at| (at + GRACE, Cut::Cancelled)))
             .min_by_key(|(at, _)| *at)
+            .filter(|_| self.seen_gone.is_none())
     }
 
     pub(super) fn on_ready(
@@ -197,33 +210,15 @@ impl<'a> Process<'a> {
             self.look_for_exit(now, tools)?;
             self.look_for_remains(now);
         }
-        let control = self.shared.control;
+        self.enforce(now);
         match self.stage {
-            Stage::Held | Stage::Running if control.is_cancelled() && self.bailed_at.is_none() => {
-                // The signal handler has already passed an interrupt on.
-                self.cut_short(Cut::Cancelled, !control.interrupts.seen(), now);
+            Stage::Running if self.deadline().is_none() => {
+                self.silence = self
+                    .heard_at
+                    .take_if(|at| now >= *at + SILENCE)
+                    .map(|_| SILENCE);
             }
-            Stage::Running => match self.deadline() {
-                Some((at, cut)) if at <= now => {
-                    // The runner may be the late one, if its console has been holding it up.
-                    self.look_for_exit(at, tools)?;
-                    if self.ended.is_none() {
-                        self.cut_short(cut, true, now);
-                    }
-                }
-                Some(_) => {}
-                None => {
-                    self.silence = self
-                        .heard_at
-                        .take_if(|at| now >= *at + SILENCE)
-                        .map(|_| SILENCE)
-                }
-            },
-            Stage::Ending(at) if at <= now => {
-                self.child.signal(Signal::Kill);
-                self.stage = Stage::Killed(now + 5 * GRACE);
-            }
-            Stage::Killed(at) if at <= now => {
+            Stage::Killed(at) if at <= now && !self.child.has_exited() => {
                 self.warnings
                     .push("it could not be killed, and may still be running".into());
                 self.ended = Some((Exit::Unknown, now));
@@ -239,6 +234,39 @@ impl<'a> Process<'a> {
         Ok(())
     }
 
+    /// The worker has read nothing since `since`. Time spent waiting on a full pipe is not the script's.
+    pub(super) fn on_stall(&mut self, since: Instant, now: Instant) {
+        self.leave_gate();
+        if self.child.has_exited() {
+            self.seen_gone.get_or_insert(now);
+        } else if self.pipes.iter().flatten().any(Pipe::may_be_full) {
+            self.held_up += now - since;
+        }
+        self.enforce(now);
+    }
+
+    /// Sends whatever signal is due.
+    fn enforce(&mut self, now: Instant) {
+        let control = self.shared.control;
+        match (self.stage, self.deadline()) {
+            (Stage::Held | Stage::Running, _)
+                if control.is_cancelled() && self.bailed_at.is_none() =>
+            {
+                // The signal handler has already passed an interrupt on.
+                self.cut_short(Cut::Cancelled, !control.interrupts.seen(), now);
+            }
+            (Stage::Running, Some((at, _))) if at <= now && self.child.has_exited() => {
+                self.seen_gone = Some(at)
+            }
+            (Stage::Running, Some((at, cut))) if at <= now => self.cut_short(cut, true, now),
+            (Stage::Ending(at), _) if at <= now => {
+                self.child.signal(Signal::Kill);
+                self.stage = Stage::Killed(now + 5 * GRACE);
+            }
+            _ => {}
+        }
+    }
+
     fn leave_gate(&mut self) {
         let began = if self.job.gated {
             self.shared.gate.opened()
@@ -247,11 +275,13 @@ impl<'a> Process<'a> {
         };
         if let Some(began) = began.filter(|_| self.stage == Stage::Held) {
             (self.stage, self.began, self.heard_at) = (Stage::Running, began, Some(began));
-            self.watch_at = Some(if self.shared.plan.live {
-                began
-            } else {
-                began + UNWATCHED
-            });
+            self.watch_at = Some(
+                if self.shared.plan.live || self.launch.is_chatty.load(Relaxed) {
+                    began
+                } else {
+                    began + UNWATCHED
+                },
+            );
         }
     }
 
@@ -280,6 +310,9 @@ impl<'a> Process<'a> {
         }
         if count > 0 {
             self.heard_at = Some(now);
+        }
+        if count >= Pipe::LEAST_CAPACITY {
+            self.launch.is_chatty.store(true, Relaxed);
         }
         if self.bailed_at.is_none() && self.recorder.has_bailed_out() {
             self.bailed_at = Some(now);
@@ -315,7 +348,15 @@ impl<'a> Process<'a> {
         else {
             return Ok(());
         };
-        self.ended = Some((exit, now));
+        // `now` is when the worker woke, which for a retry in the same round is before the start.
+        self.ended = Some((
+            exit,
+            self.seen_gone.unwrap_or(if now > self.spawned {
+                now
+            } else {
+                Instant::now()
+            }),
+        ));
         self.leave_gate();
         if self.shared.control.interrupts.seen() {
             self.cut.get_or_insert(Cut::Cancelled);
@@ -335,79 +376,6 @@ impl<'a> Process<'a> {
         } else {
             self.watch_pipes(tools)
         }
-    }
-
-    fn keeps_children(&self) -> bool {
-        self.shared.plan.keep_children && self.cut.is_none()
-    }
-
-    /// After the exit, ends the wait as soon as nothing is left.
-    fn look_for_remains(&mut self, now: Instant) {
-        if self.ended.is_none() || self.is_over() {
-            return;
-        }
-        if self.pipes.iter().any(Option::is_some) {
-            self.recheck_at = None;
-        } else if self.keeps_children() || !self.child.has_members() {
-            self.stage = Stage::Over;
-        } else if self.recheck_at.is_none()
-            && Stray::find(&self.child, &[]).is_some_and(|strays| strays.is_empty())
-        {
-            // Only zombies, which the first process of a container may never reap.
-            self.stage = Stage::Over;
-        } else {
-            self.recheck_at = Some(now + RECHECK);
-        }
-    }
-
-    fn sweep(&mut self, now: Instant, tools: &mut Tools) {
-        self.drain(now, tools);
-        if self.keeps_children() {
-            for mut pipe in self.pipes.iter_mut().filter_map(Option::take) {
-                tools.poll.forget_pipe(&mut pipe);
-                if let Err(error) = pipe.abandon(&launch::cat()) {
-                    self.warnings.push(format!(
-                        "nothing reads its children's output any more: {}",
-                        text::cause(&error)
-                    ));
-                }
-            }
-            self.stage = Stage::Over;
-            return;
-        }
-        let found = Stray::find(
-            &self.child,
-            &self.pipes.iter().flatten().collect::<Vec<_>>(),
-        );
-        let names = match &found {
-            Some(strays) => strays
-                .iter()
-                .take(5)
-                .map(Stray::to_string)
-                .collect::<Vec<_>>()
-                .join(", "),
-            None if self.child.has_members() => "a background process".into(),
-            None => String::new(),
-        };
-        self.strays = found.unwrap_or_default();
-        if self.cut.is_some() || names.is_empty() {
-            self.signal_remains(Signal::Kill);
-            self.stage = Stage::Over;
-        } else {
-            self.warnings.push(format!(
-                "ended what it left running: {names}. Use --keep-children if that is meant to stay"
-            ));
-            self.signal_remains(Signal::Terminate);
-            (self.stage, self.recheck_at) = (
-                Stage::Sweeping(Instant::now() + LINGER),
-                Some(now + RECHECK),
-            );
-        }
-    }
-
-    fn signal_remains(&self, signal: Signal) {
-        self.child.signal(signal);
-        self.strays.iter().for_each(|stray| stray.signal(signal));
     }
 
     pub(super) fn finish(mut self, tools: &mut Tools) -> Finished {
