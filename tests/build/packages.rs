@@ -295,3 +295,20 @@ fn rust_toolchain_toml_chooses_the_compiler() {
     );
     run().exits(3).says("no-such-toolchain").says("# 1 passed");
 }
+
+#[test]
+fn a_package_of_the_2015_edition_takes_scripts_of_either_style() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .package(".", "old", "", "pub fn async() -> bool { true }")
+        .edit("Cargo.toml", "edition = '2021'", "");
+    sandbox.write(
+        "test_old.rs",
+        "#[macro_use] extern crate cleartest; fn main() { ok!(old::async()); }",
+    );
+    sandbox
+        .rust("test_new.rs", "ok!(old::r#async());")
+        .run(&[])
+        .exits(0)
+        .says("# 2 passed");
+}

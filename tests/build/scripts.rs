@@ -246,3 +246,22 @@ fn the_vocabulary_is_there_when_only_a_module_uses_it() {
         .rust("test_b.rs", "succeed!();");
     sandbox.run(&[]).exits(0).says("# 2 passed");
 }
+
+#[test]
+fn a_script_is_linked_dynamically_if_it_needs_to_be_or_nothing_else_works() {
+    let sandbox = Sandbox::new();
+    sandbox.shim("cc", "echo \"$*\" > linked");
+    sandbox.rust(
+        "test_a.rs",
+        r#"ok!(std::net::ToSocketAddrs::to_socket_addrs("127.0.0.1:1"));"#,
+    );
+    Ended::of(&mut sandbox.shimmed(&[])).exits(0);
+    assert!(!sandbox.read("linked").contains(" -static "));
+
+    sandbox.edit(
+        ".shims/cc",
+        "exec",
+        "case \"$*\" in *' -static '*) exit 1; esac\nexec",
+    );
+    Ended::of(&mut sandbox.rust("test_a.rs", "succeed!();").shimmed(&[])).exits(0);
+}

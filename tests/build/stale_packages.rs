@@ -156,3 +156,18 @@ fn a_cleaned_or_damaged_target_folder_is_built_again() {
     }
     sandbox.edit("t/test_a.rs", "2", "1").run(&["t"]).exits(0);
 }
+
+#[test]
+fn a_restored_file_is_seen_wherever_cargo_is_told_to_build() {
+    let sandbox = host("", ONE);
+    let config =
+        "[build]\ntarget = 'host-tuple'\ntarget-dir = 'the-target'\nbuild-dir = 'the-build'";
+    sandbox
+        .write(".cargo/config.toml", config)
+        .write("build.rs", "fn main() {}");
+    sandbox.write("older.rs", TWO).run(&["t"]).exits(0);
+    sandbox
+        .rename("older.rs", "src/lib.rs")
+        .run(&["t"])
+        .exits(1);
+}

@@ -10,7 +10,7 @@ use super::kit::Kit;
 use super::messages::{self, Messages};
 use super::mirror::{Mirror, Reach};
 use super::program::{Job, Made, Program};
-use super::{Session, Unbuilt, library};
+use super::{Session, Unbuilt, batch, library, linking};
 
 pub(super) struct Crate<'a> {
     pub(super) name: &'a str,
@@ -20,6 +20,7 @@ pub(super) struct Crate<'a> {
     pub(super) mirror: &'a Mirror,
     pub(super) work: &'a Path,
     pub(super) extra_args: &'a [String],
+    pub(super) is_static: bool,
 }
 
 pub(super) struct Compiled {
@@ -70,7 +71,12 @@ impl Crate<'_> {
                 .arg("--extern")
                 .arg(format!("{}={}", dependency.name, dependency.file));
         }
-        command.args(library.map(|file| format!("--extern={}={}", library::NAME, file.display())));
+        command.args(
+            library
+                .iter()
+                .map(|file| format!("--extern={}={}", library::NAME, file.display())),
+        );
+        command.args(linking::STATIC_FLAGS.iter().filter(|_| self.is_static));
         command.args(&self.kit.args).args(self.extra_args);
         command
             .arg(self.mirror.remap_flag())
@@ -95,6 +101,18 @@ impl Crate<'_> {
             used.files.retain(|file| !file.starts_with(self.work));
         }
         let messages = Messages::parse(&output.stderr);
+        // This system's static libraries may be incomplete.
+        if self.is_static
+            && messages
+                .errors()
+                .any(|error| error.message.starts_with("linking with"))
+        {
+            return Self {
+                is_static: false,
+                ..*self
+            }
+            .with_library(library, session);
+        }
         Ok(Compiled {
             status: output.status,
             binary,
@@ -132,6 +150,7 @@ pub(super) fn alone(job: &Job, session: &Session<'_>) -> Result<Program, Unbuilt
         mirror: &mirror,
         work: work.path(),
         extra_args: &[],
+        is_static: batch::is_static(job),
     }
     .compile(session)?;
 

@@ -13,7 +13,7 @@ use super::inputs::Digest;
 use super::library::Bundled;
 use super::source::Source;
 use super::toolchain::{Chooser, Toolchain};
-use super::{Session, Unbuilt, cargo, library};
+use super::{Session, Unbuilt, cargo, library, linking};
 
 pub(super) struct Compiler {
     pub(super) toolchain: Digest,
@@ -75,6 +75,8 @@ pub(super) struct Kit {
     pub(super) externs: Vec<Extern>,
     /// `None` if the user's own copy of the library is among `externs`.
     pub(super) bundled: Option<Bundled>,
+    /// See [`linking`].
+    pub(super) can_be_static: bool,
     pub(super) run_env: Vec<(OsString, OsString)>,
     pub(super) host: Option<Host>,
     /// The user's files behind all this.
@@ -211,9 +213,12 @@ fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Kit {
         .flags
         .release
         .then(|| "-Copt-level=3".to_owned());
-    let args: Vec<_> = optimise.into_iter().chain(rustflags()).collect();
+    let rustflags = rustflags();
+    let can_be_static = linking::can_be_static(toolchain, &rustflags);
+    let args: Vec<_> = optimise.into_iter().chain(rustflags).collect();
     Kit {
-        id: Digest::of(&(toolchain.id, &args)),
+        id: Digest::of(&(toolchain.id, &args, can_be_static)),
+        can_be_static,
         compiler,
         edition: library::EDITION.to_owned(),
         externs: Vec::new(),

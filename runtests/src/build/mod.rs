@@ -12,6 +12,7 @@ mod frontmatter;
 mod inputs;
 mod kit;
 mod library;
+mod linking;
 mod messages;
 mod mirror;
 mod program;

@@ -66,7 +66,16 @@ impl Job {
 
     pub(super) fn edition(&self) -> &str {
         let own = self.source.frontmatter.as_ref().and_then(|it| it.edition());
-        own.unwrap_or(&self.kit.edition)
+        // In the 2015 edition such a script could not even import the library.
+        let is_modern = || {
+            let text = &self.source.text;
+            text.contains("use cleartest") && !text.contains("extern crate cleartest")
+        };
+        own.unwrap_or(if self.kit.edition == "2015" && is_modern() {
+            "2018"
+        } else {
+            &self.kit.edition
+        })
     }
 
     pub(super) fn cached(&self) -> Option<Program> {

@@ -7,6 +7,7 @@
 mod leaks;
 mod scan;
 mod tokens;
+mod words;
 
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashSet};
@@ -59,6 +60,11 @@ pub(super) enum Verdict<'a> {
     Again(Task<'a>),
 }
 
+/// Whether a script is linked statically, which is the same in a batch and alone.
+pub(super) fn is_static(job: &Job) -> bool {
+    job.kit.can_be_static && scan::scan(job).is_some_and(|scan| !scan.needs_loader)
+}
+
 /// Sorts jobs into batches and scripts to build alone.
 pub(super) fn plan<'a>(
     jobs: impl Iterator<Item = (usize, &'a Job)>,
@@ -73,7 +79,12 @@ pub(super) fn plan<'a>(
         };
         // Merely linking a crate can change a program, say by its allocator, so only scripts that
         // name the same crates go together.
-        let key = (*job.kit.id.bytes(), job.edition(), scan.crates.clone());
+        let key = (
+            *job.kit.id.bytes(),
+            job.edition(),
+            scan.crates.clone(),
+            scan.needs_loader,
+        );
         groups.entry(key).or_default().push(Member {
             index,
             job,
@@ -118,7 +129,8 @@ pub(super) fn build<'a>(members: Vec<Member<'a>>, session: &Session<'_>) -> Vec<
 }
 
 fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result<Compiled, String> {
-    let job = members.first().ok_or("an empty batch")?.job;
+    let first = members.first().ok_or("an empty batch")?;
+    let (job, is_static) = (first.job, !first.scan.needs_loader);
     let mut mirror = Mirror::new(work);
     let (mut modules, mut table) = (String::new(), String::new());
     // Place 0 is for a program that is no batch.
@@ -161,6 +173,7 @@ fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result
         mirror: &mirror,
         work,
         extra_args,
+        is_static,
     }
     .compile(session)
 }

@@ -6,113 +6,15 @@
 use std::collections::BTreeSet;
 use std::path::{Component, Path};
 
-use super::super::dep_info::DepInfo;
-use super::super::mirror::Reach;
-use super::super::program::Job;
 use super::tokens::Token::{self, Close, Open, Punct, Word};
 use super::tokens::{bracketed, depths, tokens};
-
-/// Words by which code learns where it is, or reaches outside its own module tree.
-const TELLING: &[&str] = &[
-    "super",
-    "extern",
-    "module_path",
-    "type_name",
-    "type_name_of_val",
-    "current_exe",
-    "Backtrace",
-    "backtrace",
-    "__MAIN",
-];
-
-/// The standard library's types whose `Debug` prints a type's name.
-const DEBUG_BY_NAME: &[&str] = &["PhantomData", "MaybeUninit"];
-
-/// Macros that define no item and do not look at their surroundings.
-const MACROS: &[&str] = &[
-    "assert",
-    "assert_eq",
-    "assert_ne",
-    "cfg",
-    "column",
-    "concat",
-    "dbg",
-    "debug_assert",
-    "debug_assert_eq",
-    "debug_assert_ne",
-    "eprint",
-    "eprintln",
-    "file",
-    "format",
-    "format_args",
-    "line",
-    "matches",
-    "panic",
-    "pin",
-    "print",
-    "println",
-    "stringify",
-    "thread_local",
-    "todo",
-    "unimplemented",
-    "unreachable",
-    "vec",
-    "write",
-    "writeln",
-    // The library's.
-    "diag",
-    "equals",
-    "fail",
-    "greater_than",
-    "info",
-    "is_in",
-    "is_type",
-    "isnt_in",
-    "isnt_type",
-    "less_than",
-    "not_equals",
-    "not_ok",
-    "ok",
-    "succeed",
-    // Those of anyhow and serde_json.
-    "anyhow",
-    "bail",
-    "ensure",
-    "json",
-];
-
-/// Keywords that `!(` can follow as a negation.
-const BEFORE_NOT: &[&str] = &["if", "while", "match", "return", "break", "in", "mut"];
-
-const LINT_ATTRIBUTES: &[&str] = &["allow", "warn", "expect", "doc"];
-const ITEM_ATTRIBUTES: &[&str] = &[
-    "cfg",
-    "cold",
-    "default",
-    "deny",
-    "deprecated",
-    "inline",
-    "must_use",
-    "non_exhaustive",
-    "repr",
-    "rustfmt",
-    "serde",
-    "track_caller",
-];
-const DERIVES: &[&str] = &[
-    "Clone",
-    "Copy",
-    "Debug",
-    "Default",
-    "Eq",
-    "Hash",
-    "Ord",
-    "PartialEq",
-    "PartialOrd",
-    "serde",
-    "Deserialize",
-    "Serialize",
-];
+use super::words::{
+    BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, MACROS, TELLING,
+};
+use crate::build::dep_info::DepInfo;
+use crate::build::linking::NEEDS_LOADER;
+use crate::build::mirror::Reach;
+use crate::build::program::Job;
 
 /// Deeper than this, modules are probably a loop of symbolic links.
 const DEEPEST_MODULE: usize = 16;
@@ -127,6 +29,8 @@ pub(super) struct Scan {
     pub(super) crates: BTreeSet<String>,
     /// Code other than the library's, which hides the batch, may print the names of its types.
     pub(super) may_name_types: bool,
+    /// It cannot be linked statically.
+    pub(super) needs_loader: bool,
 }
 
 /// `None` if the script has to be built alone.
@@ -147,6 +51,7 @@ pub(super) fn scan(job: &Job) -> Option<Scan> {
     let crates: Vec<_> = job.kit.crate_names().collect();
     let mut scan = scan_text(&source.text, source.folder(), &crates)?;
     scan.may_name_types |= scan.crates.len() > 1;
+    scan.needs_loader |= !job.kit.can_be_static;
     // A batch starts the library, which a script that prints its own TAP does not expect.
     scan.crates.contains(job.kit.library_name()).then_some(scan)
 }
@@ -230,6 +135,9 @@ impl Scanner<'_> {
     ) -> Option<()> {
         for (at, depth) in depths(tokens) {
             let rest = &tokens[at..];
+            self.scan.needs_loader |= tokens[at]
+                .word()
+                .is_some_and(|word| NEEDS_LOADER.contains(&word));
             match rest {
                 [Punct('#'), Punct('!'), Open('['), Word(name), ..] => {
                     allow(LINT_ATTRIBUTES.contains(&&**name))?

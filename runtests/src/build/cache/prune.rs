@@ -8,9 +8,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::super::program;
 use super::{KITS, Lock, PROGRAMS, WORK, entries, lease, location, record, trouble};
 use crate::Error;
+use crate::build::program;
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);

@@ -8,8 +8,8 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::super::inputs::{Digest, Freshness, Inputs};
 use super::trouble;
+use crate::build::inputs::{Digest, Freshness, Inputs};
 
 pub(super) const NAME: &str = "record";
 

@@ -8,14 +8,15 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::{Dependency, DependencyKind};
 use toml::{Table, Value};
 
-use super::super::cache::{Lock, Record, write_if_changed};
-use super::super::frontmatter::anchor_paths;
-use super::super::inputs::Digest;
-use super::super::{Session, library};
-use super::project::{Project, is_library};
+use super::artifacts::is_library;
+use super::project::Project;
 use super::recipe::Recipe;
 use super::settings::Settings;
 use super::{Prepared, read_toml};
+use crate::build::cache::{Lock, Record, write_if_changed};
+use crate::build::frontmatter::anchor_paths;
+use crate::build::inputs::Digest;
+use crate::build::{Session, library};
 
 pub(super) struct Generated<'a> {
     manifest: Table,

@@ -7,11 +7,11 @@ use std::process::{Command, Stdio};
 
 use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata};
 
-use super::super::Session;
-use super::super::cache::trouble;
-use super::super::messages::{files_of, is_error, relative_places};
-use super::super::toolchain::find_tool;
 use super::shell;
+use crate::build::Session;
+use crate::build::cache::trouble;
+use crate::build::messages::{files_of, is_error, relative_places};
+use crate::build::toolchain::find_tool;
 
 /// Cargo, for one manifest.
 pub(super) struct Cargo<'a> {
@@ -19,8 +19,8 @@ pub(super) struct Cargo<'a> {
     pub(super) manifest: PathBuf,
     /// For every command.
     pub(super) args: Vec<OsString>,
-    /// For those that touch the target folder.
-    pub(super) target_args: Vec<OsString>,
+    /// The target folder, if not the one that cargo would choose.
+    pub(super) target: Option<PathBuf>,
     pub(super) session: &'a Session<'a>,
 }
 
@@ -44,6 +44,11 @@ impl Cargo<'_> {
         command
             .current_dir(self.folder)
             .env("CARGO_TERM_PROGRESS_WHEN", "never");
+        command.envs(
+            self.target
+                .iter()
+                .map(|target| ("CARGO_TARGET_DIR", target)),
+        );
         Ok(command)
     }
 
@@ -65,14 +70,12 @@ impl Cargo<'_> {
             .map_err(|error| format!("cannot read cargo's metadata: {error}"))
     }
 
-    /// Makes cargo forget what it built of these packages.
-    pub(super) fn clean<'p>(&self, packages: impl Iterator<Item = &'p str>) -> Result<(), String> {
+    /// Makes cargo forget what it built of a package, for the host or for another platform.
+    pub(super) fn clean(&self, package: &str, platform: Option<&str>) -> Result<(), String> {
         let mut command = self.command("clean")?;
-        command
-            .args(self.session.context.flags.release.then_some("--release"))
-            .args(&self.target_args);
-        self.succeed(command.args(packages.flat_map(|package| ["--package", package])))
-            .map(drop)
+        command.args(self.session.context.flags.release.then_some("--release"));
+        command.args(platform.map(|platform| format!("--target={platform}")));
+        self.succeed(command.args(["--package", package])).map(drop)
     }
 
     /// Builds all that can be built. Whether that is enough is for the caller to judge.
@@ -89,7 +92,6 @@ impl Cargo<'_> {
         // At this verbosity, commands are printed with their environment.
         command
             .args(["-vv", "--keep-going", "--message-format=json"])
-            .args(&self.target_args)
             .args(args);
         command
             .stdout(stdout.try_clone().map_err(trouble(work.path()))?)

@@ -5,6 +5,7 @@
 //! for the test itself, and fails. That command is the [`Recipe`] for scripts. It is kept with all
 //! that went into it, so cargo is not started again until something changes.
 
+mod artifacts;
 mod generated;
 mod invoke;
 mod project;
@@ -162,6 +163,7 @@ fn kit(recipe: Recipe, host: Option<Host>, folder: &Path, toolchain: &Toolchain)
         run_env,
         host,
         bundled,
+        can_be_static: false,
         sources: Default::default(),
     }
 }

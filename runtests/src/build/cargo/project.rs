@@ -1,21 +1,22 @@
 //! Brings one package up to date through cargo, and makes its [`Recipe`].
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use cargo_metadata::{Metadata, Package, Target};
 
-use super::super::cache::{Lock, Record};
-use super::super::inputs::{Digest, Inputs, Stamp, touched_since};
-use super::super::kit::Extern;
-use super::super::messages::{files_of, shown};
-use super::super::{Session, Unbuilt, library};
 use super::Prepared;
+use super::artifacts::{complete, identity, is_complete, is_library};
 use super::invoke::{Cargo, Report};
 use super::recipe::{PROBE, Recipe};
 use super::settings::Settings;
-use super::units::{self, Kind, Unit};
+use super::units::{self, Kind};
+use crate::build::cache::{Lock, Record};
+use crate::build::inputs::{Inputs, touched_since};
+use crate::build::messages::{files_of, shown};
+use crate::build::{Session, Unbuilt};
 
 /// How often to make cargo start over before giving up on sources that keep changing.
 const ATTEMPTS: usize = 3;
@@ -58,7 +59,7 @@ impl<'a> Project<'a> {
             settings,
             session,
         );
-        project.cargo.target_args = vec!["--target-dir".into(), target.into()];
+        project.cargo.target = Some(target.to_owned());
         project
     }
 
@@ -79,7 +80,7 @@ impl<'a> Project<'a> {
             folder: &settings.folder,
             manifest,
             args,
-            target_args: Vec::new(),
+            target: None,
             session,
         };
         Self {
@@ -163,7 +164,13 @@ impl<'a> Project<'a> {
             units::observe(&units, &mut inputs);
             let missed = units::missed(&units, before.take(), &inputs, started);
             if !missed.is_empty() {
-                self.cargo.clean(missed.into_iter())?;
+                // `cargo clean` does not take the platform from its configuration.
+                let packages = missed
+                    .iter()
+                    .map(|unit| (&unit.package, unit.platform(&metadata)));
+                for (package, platform) in BTreeSet::from_iter(packages) {
+                    self.cargo.clean(package, platform)?;
+                }
                 continue;
             }
             let Some(mut recipe) = recipe.filter(|_| is_complete(&report, &package)) else {
@@ -290,159 +297,4 @@ impl<'a> Project<'a> {
         }
         Ok(report)
     }
-}
-
-pub(super) fn is_library(target: &Target) -> bool {
-    !(target.is_bin()
-        || target.is_test()
-        || target.is_example()
-        || target.is_bench()
-        || target.is_custom_build())
-}
-
-/// Whether the library and the binaries were built. Cargo's status cannot say: the probe fails.
-fn is_complete(report: &Report, package: &Package) -> bool {
-    let same =
-        |one: &Target, other: &Target| one.name == other.name && one.src_path == other.src_path;
-    let needed = |target: &&Target| {
-        let tried = target.required_features.is_empty()
-            || report.errors.iter().any(|it| same(&it.target, target));
-        is_library(target) || (target.is_bin() && tried)
-    };
-    package
-        .targets
-        .iter()
-        .filter(needed)
-        .all(|target| report.artifacts.iter().any(|it| same(&it.target, target)))
-}
-
-/// Adds what the command of a unit test lacks, and what no command shows.
-fn complete(
-    recipe: &mut Recipe,
-    report: &Report,
-    package: &Package,
-    metadata: &Metadata,
-) -> Result<(), String> {
-    let folders: Vec<_> = recipe.dependency_folders().map(str::to_owned).collect();
-    let folders: Vec<_> = folders.iter().map(String::as_str).collect();
-    let mut copies = Vec::new();
-    let mut dynamic = recipe
-        .profile
-        .iter()
-        .chain(&recipe.flags)
-        .any(|it| it.contains("prefer-dynamic"));
-    for artifact in &report.artifacts {
-        let (target, is_own) = (&artifact.target, artifact.package_id == package.id);
-        if let Some(program) = artifact
-            .executable
-            .as_ref()
-            .filter(|_| is_own && target.is_bin())
-        {
-            let variable = (
-                format!("CARGO_BIN_EXE_{}", target.name),
-                program.to_string(),
-            );
-            recipe
-                .env
-                .extend(Some(variable).filter(|it| !recipe.env.contains(it)));
-        }
-        dynamic |= target.is_dylib();
-        let linkable = |it: &&cargo_metadata::camino::Utf8PathBuf| {
-            it.extension() == Some("rlib") || target.is_proc_macro() || target.is_dylib()
-        };
-        let Some(file) = artifact
-            .filenames
-            .iter()
-            .find(linkable)
-            .filter(|_| is_library(target))
-        else {
-            continue;
-        };
-        let file = units::original(file.as_ref(), &target.name, &folders)
-            .map_or(file.to_string(), |it| it.to_string_lossy().into_owned());
-        let name = target.name.replace('-', "_");
-        if name == library::NAME {
-            copies.push((&artifact.package_id, file.clone()));
-        }
-        if is_own && !recipe.externs.iter().any(|it| it.name == name) {
-            recipe.externs.push(Extern { name, file });
-            // The library brings its native libraries with it.
-            while let Some(at) = recipe.flags.iter().position(|flag| flag == "-l") {
-                recipe.flags.drain(at..recipe.flags.len().min(at + 2));
-            }
-        }
-    }
-    if let Some((other, _)) = copies.iter().find(|(id, _)| *id != copies[0].0) {
-        return Err(format!(
-            "it has two copies of cleartest, and failures in one would not count in the other. Keep one of:\n  {}\n  {other}",
-            copies[0].0
-        ));
-    }
-    recipe.library = copies.pop().map(|(_, file)| file);
-
-    if !recipe
-        .env
-        .iter()
-        .any(|(name, _)| name == "CARGO_TARGET_TMPDIR")
-    {
-        let scratch = metadata.target_directory.join("tmp");
-        let _ = std::fs::create_dir_all(&scratch);
-        recipe
-            .env
-            .push(("CARGO_TARGET_TMPDIR".to_owned(), scratch.into()));
-    }
-    // As under cargo, only the folders that a build script made are searched, not the system's.
-    let native = Recipe::values(&recipe.flags, "-L")
-        .map(|it| it.split_once('=').map_or(it, |(_, folder)| folder));
-    let made = |folder: &&str| {
-        report
-            .build_scripts
-            .iter()
-            .any(|run| Path::new(folder).starts_with(&run.out_dir))
-    };
-    let shared = native
-        .filter(made)
-        .chain(folders.into_iter().filter(|_| dynamic));
-    recipe.shared_libraries = shared.map(str::to_owned).collect();
-    Ok(())
-}
-
-/// A digest of all that can reach a script's program. The package's binaries cannot.
-fn identity(recipe: &Recipe, units: &[Unit], inputs: &Inputs) -> Digest {
-    let contents: std::collections::HashMap<_, _> = inputs.contents().collect();
-    let of_unit = |unit: &Unit| {
-        let stamps: Vec<_> = unit
-            .outputs
-            .iter()
-            .chain([&unit.witness])
-            .map(|it| Stamp::of(it))
-            .collect();
-        let compiled = unit
-            .used
-            .files
-            .iter()
-            .filter(|_| unit.kind == Kind::Library);
-        let sources: Vec<_> = compiled.map(|file| contents.get(&**file)).collect();
-        *Digest::of(&(stamps, sources)).bytes()
-    };
-    // Cargo reports units in the order that they finish.
-    let linked: std::collections::BTreeSet<_> = units
-        .iter()
-        .filter(|it| it.kind != Kind::Program)
-        .map(of_unit)
-        .collect();
-    let env: std::collections::BTreeSet<_> = recipe
-        .env
-        .iter()
-        .filter(|(name, _)| name != super::recipe::LOADER_PATH)
-        .collect();
-    let command = (
-        &recipe.program,
-        recipe.compiler,
-        env,
-        &recipe.edition,
-        &recipe.profile,
-        &recipe.flags,
-    );
-    Digest::of(&(command, &recipe.externs, linked))
 }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::super::inputs::{Digest, Stamp};
-use super::super::kit::Extern;
 use super::shell;
+use crate::build::inputs::{Digest, Stamp};
+use crate::build::kit::Extern;
 
 /// The flag that stops rustc, and marks its command among the others.
 pub(super) const PROBE: &str = "--runtests-probe";

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use toml::Value;
 
-use super::super::Session;
-use super::super::inputs::Digest;
-use super::super::toolchain::Toolchain;
 use super::read_toml;
+use crate::build::Session;
+use crate::build::inputs::Digest;
+use crate::build::toolchain::Toolchain;
 
 const RELEVANT: [&str; 3] = ["CARGO_", "__CARGO", "RUST"];
 

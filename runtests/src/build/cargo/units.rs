@@ -3,16 +3,16 @@
 //! Cargo rebuilds when a source is newer than its last build. It misses a file that was put back
 //! with `mv` or `cp -p`, and would hand us a library of code that is no longer there.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use cargo_metadata::{Artifact, BuildScript, Metadata};
 
-use super::super::dep_info::{DepInfo, rival_module};
-use super::super::inputs::{Digest, Inputs, Stamp, change_time};
 use super::invoke::Report;
+use crate::build::dep_info::{DepInfo, rival_module};
+use crate::build::inputs::{Digest, Inputs, Stamp, change_time};
 
 /// One run of rustc or of a build script.
 pub(super) struct Unit {
@@ -24,6 +24,22 @@ pub(super) struct Unit {
     pub(super) outputs: Vec<PathBuf>,
     pub(super) used: DepInfo,
     pub(super) kind: Kind,
+}
+
+impl Unit {
+    /// The `build.target` that it was built for. Such units are in `PLATFORM/debug`.
+    pub(super) fn platform(&self, metadata: &Metadata) -> Option<&str> {
+        let mut folders = metadata
+            .build_directory
+            .iter()
+            .chain([&metadata.target_directory]);
+        let inside = folders.find_map(|folder| self.witness.strip_prefix(folder).ok())?;
+        inside
+            .iter()
+            .next()?
+            .to_str()
+            .filter(|first| !["debug", "release"].contains(first))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -206,7 +222,7 @@ pub(super) fn files_under(path: &Path, as_package: bool, metadata: &Metadata) ->
 
 /// Adds what decides whether these units are still right.
 pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
-    let mut sources = std::collections::BTreeSet::new();
+    let mut sources = BTreeSet::new();
     for unit in units {
         unit.outputs
             .iter()
@@ -243,7 +259,7 @@ pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
     sources.iter().for_each(|source| inputs.add_source(source));
 }
 
-/// The packages that cargo takes for fresh although they are not, or may not be.
+/// The units that cargo takes for fresh although they are not, or may not be.
 ///
 /// `before` is the last record, which ties the units of that time to the content of their sources.
 pub(super) fn missed<'a>(
@@ -251,7 +267,7 @@ pub(super) fn missed<'a>(
     before: Option<&Inputs>,
     now: &Inputs,
     started: SystemTime,
-) -> Vec<&'a str> {
+) -> Vec<&'a Unit> {
     let stamps: HashMap<&Path, Option<Stamp>> =
         before.iter().flat_map(|it| it.products()).collect();
     let old: HashMap<&Path, Option<Digest>> = before.iter().flat_map(|it| it.contents()).collect();
@@ -291,14 +307,7 @@ pub(super) fn missed<'a>(
                     }
             })
     };
-    let mut packages: Vec<_> = units
-        .iter()
-        .filter(is_missed)
-        .map(|unit| unit.package.as_str())
-        .collect();
-    packages.sort_unstable();
-    packages.dedup();
-    packages
+    units.iter().filter(is_missed).collect()
 }
 
 /// With no record of its content, a file is suspect if it, or a folder above it, was moved into
