@@ -108,6 +108,15 @@ pub(crate) fn percent(percent: f64) -> String {
     format!("{}%", (percent * 100.0 + 1e-9).floor() / 100.0)
 }
 
+/// Starts a second, in the largest unit that makes at least one of them.
+pub(crate) fn rate(rate: f64) -> String {
+    let (scale, unit) = [(1.0, "s"), (60.0, "m")]
+        .into_iter()
+        .find(|(scale, _)| rate * scale >= 1.0)
+        .unwrap_or((3600.0, "h"));
+    format!("{}/{unit}", (rate * scale * 1e6).round() / 1e6)
+}
+
 /// What the system said, without its `(os error 2)`.
 pub(crate) fn cause(error: &std::io::Error) -> String {
     let text = error.to_string();

@@ -173,6 +173,11 @@ fn a_terminal_gets_colour_and_a_status_line() {
         .end()
         .exits(0)
         .never_says("\x1b[32m");
+    sandbox.write("asks.sh", "read answer < /dev/tty");
+    in_terminal("runtests asks.sh")
+        .end()
+        .exits(3)
+        .says("/dev/tty");
     in_terminal("runtests -p 2 --duration 1s")
         .end()
         .exits(0)

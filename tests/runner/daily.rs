@@ -120,6 +120,8 @@ fn watch_reruns_only_what_an_edit_affects() {
     live.wait_to_say("n is 2", 1);
     sandbox.write("new/deep/test_c.sh", FAIL);
     live.wait_to_say("not ok 1 - broken", 1);
+    sandbox.write("helper.rs", "pub const N: u8 = 3;");
+    live.wait_to_say("still failing: new/deep/test_c.sh", 1);
     sandbox.write("new/deep/test_c.sh", "echo 1..1; echo ok - mended");
     live.wait_to_say("mended", 1);
     live.signal("INT");

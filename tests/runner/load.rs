@@ -301,3 +301,21 @@ fn nothing_hides_a_failed_iteration_from_the_figures() {
     let run = sandbox.json(&["--repeat", "1100"], 1);
     assert_eq!((run.passed, run.failures.len()), (1098, 1));
 }
+
+#[test]
+fn thresholds_are_exact_at_the_bound_and_skips_are_no_samples() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", format!("echo '#@ timed: 1.1s a'; {PASS}"));
+    for (rule, status) in [("a.max<=1.1s", 0), ("a.min>=1100ms", 0), ("a.p50>1.1s", 1)] {
+        sandbox.run(&["--threshold", rule]).exits(status);
+    }
+    assert_eq!(
+        crate::selection::list(&sandbox, &["--failed"]),
+        ["test_a.sh"]
+    );
+    sandbox.write("test_a.sh", "echo 1..1; echo 'ok # SKIP no server'");
+    sandbox
+        .run(&["--repeat", "3", "--threshold", "pass_rate>=99%"])
+        .exits(1)
+        .says("no samples");
+}

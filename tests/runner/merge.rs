@@ -238,6 +238,9 @@ fn a_red_part_makes_the_whole_red() {
         ])
         .exits(0);
     sandbox
+        .run(&["--threshold", "log in.count>5", "--json", "missed.json"])
+        .exits(1);
+    sandbox
         .write("test_b.sh", FAIL)
         .run(&["test_b.sh", "--json", "failed.json"])
         .exits(1);
@@ -247,6 +250,7 @@ fn a_red_part_makes_the_whole_red() {
         .exits(3);
     for (files, status) in [
         (["fine.json", "empty.json"], 5),
+        (["missed.json", "excused.json"], 1),
         (["fine.json", "bailed.json"], 3),
         (["fine.json", "excused.json"], 0),
         (["failed.json", "excused.json"], 1),

@@ -143,3 +143,21 @@ fn a_closed_pipe_ends_the_run_quietly_even_if_the_script_is_silent() {
         wait_for_death(pid);
     }
 }
+
+#[test]
+fn a_signal_ends_a_run_whose_reader_has_stalled() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        "yes '# filler' | head -n 10000; echo $$ > pid; exec yes '# filler'",
+    );
+    let mut child = sandbox
+        .command(&["--json", "run.json"])
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    pid_in(&sandbox, "pid");
+    crate::live::signal("TERM", child.id());
+    wait_for("the report", || sandbox.path("run.json").exists());
+    assert_eq!(child.wait().unwrap().code(), Some(2));
+}

@@ -320,3 +320,37 @@ fn a_bail_out_with_no_line_ending_stops_the_run_and_is_not_retried() {
         (vec![Error, NotRun], 0)
     );
 }
+
+#[test]
+fn a_retry_that_skips_is_no_pass() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        format!("if rm tried; then echo 1..0; else touch tried; {FAIL} fi"),
+    );
+    sandbox
+        .run(&["--retries", "1"])
+        .exits(1)
+        .says("the failure stands");
+}
+
+#[test]
+fn no_output_goes_over_an_input_or_becomes_one() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("a.tap", "1..0\n")
+        .write("s.txt", "a.tap")
+        .run(&["a.tap", "--json", "run.json"])
+        .exits(0);
+    for args in [
+        ["-f", "s.txt", "--log", "./s.txt"],
+        ["--merge", "run.json", "--html", "run.json"],
+        ["a.tap", "-q", "--tap", "a.tap"],
+    ] {
+        sandbox.run(&args).refuses("a file that this run reads");
+    }
+    sandbox
+        .run(&["a.tap", "--tap", "test_results.tap"])
+        .refuses("taken for a test");
+    sandbox.run(&["-", "--repeat", "2"]).refuses("only once");
+}

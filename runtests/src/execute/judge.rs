@@ -111,6 +111,16 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
     if !cancelled && (run.errors == 0 || run.plan.is_some()) {
         run.problems.append(&mut document.faults);
     }
+    if !ending.attempts.is_empty()
+        && !cancelled
+        && run.problems.is_empty()
+        && run.passed + run.failed + run.todo == 0
+    {
+        run.problems.push(Problem::new(
+            ProblemKind::Plan,
+            "The retry skipped everything, so the failure stands.",
+        ));
+    }
     run.status = match ending.cut {
         Some(Cut::TimedOut(_)) => Status::TimedOut,
         _ if run.errors > 0 => Status::Error,

@@ -68,8 +68,8 @@ impl Tally {
     /// Adds an iteration. One that was skipped, cut short or never started is no sample.
     pub(crate) fn record(&mut self, run: &ScriptRun, steps: &Steps) {
         self.groups.add_run(run);
-        if matches!(run.status, Status::Skipped | Status::NotRun) || run.complete_failure.is_some()
-        {
+        let only_skips = run.ok && run.skipped == run.ran;
+        if only_skips || run.status == Status::NotRun || run.complete_failure.is_some() {
             return;
         }
         let sample = Samples::one((run.time_elapsed * 1e6) as u64, run.ok);

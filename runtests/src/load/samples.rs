@@ -27,6 +27,8 @@ static COARSE: LazyLock<Histogram<u64>> = LazyLock::new(|| histogram(2));
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Samples {
     buckets: BTreeMap<u64, u64>,
+    /// The shortest and the longest, exactly.
+    range: Option<(u64, u64)>,
     pub(super) passed: u64,
 }
 
@@ -35,6 +37,7 @@ impl Samples {
     pub(super) fn one(micros: u64, passed: bool) -> Self {
         Self {
             buckets: [(FINE.highest_equivalent(micros.min(LONGEST)), 1)].into(),
+            range: Some((micros, micros)),
             passed: passed.into(),
         }
     }
@@ -62,6 +65,11 @@ impl Samples {
                 .or_default();
             *bucket = bucket.saturating_add(count);
         }
+        self.range = self
+            .range
+            .into_iter()
+            .chain(other.range)
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         self.passed = self.passed.saturating_add(other.passed);
     }
 
@@ -76,7 +84,8 @@ impl Samples {
             // It grows to fit, and no value is above `LONGEST`.
             let _ = all.record_n(micros, count);
         }
-        let at = |quantile| all.value_at_quantile(quantile) as f64 / 1e6;
+        let (min, max) = self.range.unwrap_or_default();
+        let at = |quantile| all.value_at_quantile(quantile).max(min).min(max) as f64 / 1e6;
         Stats {
             count,
             passed: self.passed,
@@ -86,12 +95,12 @@ impl Samples {
             } else {
                 0.0
             },
-            min: all.min() as f64 / 1e6,
+            min: min as f64 / 1e6,
             p50: at(0.5),
             p90: at(0.9),
             p95: at(0.95),
             p99: at(0.99),
-            max: at(1.0),
+            max: max as f64 / 1e6,
             histogram: self
                 .buckets
                 .iter()
@@ -109,6 +118,12 @@ impl From<&Stats> for Samples {
                 .iter()
                 .map(|&(micros, count)| (micros, count.min(MOST)))
                 .collect(),
+            range: (stats.count > 0).then(|| {
+                (
+                    (stats.min * 1e6).round() as u64,
+                    (stats.max * 1e6).round() as u64,
+                )
+            }),
             passed: stats.passed,
         }
     }

@@ -86,7 +86,7 @@ impl FromStr for Rule {
             _ if number(value).is_some() => {
                 return Err(format!("`{value}` needs a unit, such as ms or s"));
             }
-            _ => parse_duration(value)?.as_secs_f64(),
+            _ => parse_duration(value)?.as_nanos() as f64 / 1e3 / 1e6,
         };
         if metric == Metric::Dropped && subject.is_some() {
             return Err("dropped starts are counted for the whole run only".into());

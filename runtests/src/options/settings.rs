@@ -328,10 +328,7 @@ impl Settings {
         add("--repeat", &mut load.repeat.iter().map(u64::to_string));
         add("--duration", &mut time(load.duration));
         add("--ramp", &mut time(load.ramp));
-        add(
-            "--rate",
-            &mut load.rate.iter().map(|rate| format!("{rate}/s")),
-        );
+        add("--rate", &mut load.rate.iter().copied().map(text::rate));
         add(
             "--threshold",
             &mut load

@@ -21,6 +21,8 @@ pub(crate) use groups::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
 pub(crate) use poll::{Pipe, Poll};
 pub(crate) use signals::Interrupts;
+#[cfg(feature = "slack")]
+pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
 
@@ -41,6 +43,22 @@ pub(crate) fn stdout_is_closed() -> bool {
     unsafe {
         libc::poll(&mut stdout, 1, 0) == 1 && stdout.revents & (libc::POLLERR | libc::POLLHUP) != 0
     }
+}
+
+/// Waits until standard output has room. False if its reader is still stalled two seconds after an
+/// interrupt, so that a paused pager cannot keep the reports from being written.
+pub(crate) fn wait_for_stdout() -> bool {
+    let mut stdout = libc::pollfd {
+        fd: 1,
+        events: libc::POLLOUT,
+        revents: 0,
+    };
+    let mut patience = 20;
+    // SAFETY: the pointer is to one valid `pollfd`.
+    while patience > 0 && unsafe { libc::poll(&mut stdout, 1, 100) } <= 0 {
+        patience -= i32::from(signals::pending().is_some());
+    }
+    patience > 0
 }
 
 /// The controlling terminal, if there is one.

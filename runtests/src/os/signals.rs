@@ -48,6 +48,19 @@ pub(super) fn pending() -> Option<c_int> {
     Some(FIRST.load(SeqCst)).filter(|&signal| signal != 0)
 }
 
+/// False if a signal cut the sleep short.
+#[cfg(feature = "slack")]
+pub(crate) fn sleep_unless_interrupted(time: std::time::Duration) -> bool {
+    let (before, began) = (COUNT.load(SeqCst), std::time::Instant::now());
+    while let Some(left) = time
+        .checked_sub(began.elapsed())
+        .filter(|_| COUNT.load(SeqCst) <= before)
+    {
+        std::thread::sleep(left.min(std::time::Duration::from_millis(50)));
+    }
+    COUNT.load(SeqCst) <= before
+}
+
 /// Handles interrupting signals while it lives, then puts back what was there.
 pub(crate) struct Interrupts(());
 

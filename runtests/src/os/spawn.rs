@@ -205,10 +205,17 @@ fn spawn_portably(request: &Request<'_>) -> io::Result<Child> {
 /// Runs in the child before `execve`, and says whether all went well.
 pub(super) fn prepare_child(own_session: bool) -> bool {
     super::limits::restore_open_files();
-    // SAFETY: these take plain integers, and change only the calling process.
+    // SAFETY: these are async-signal-safe, and change only the calling process.
     unsafe {
         #[cfg(target_os = "linux")]
         libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL);
+        // A background group that reads its terminal is stopped for good. Without one, a password
+        // prompt fails at once, as it would in CI.
+        let terminal = libc::open(c"/dev/tty".as_ptr(), libc::O_RDONLY | libc::O_NONBLOCK);
+        if terminal != -1 {
+            libc::ioctl(terminal, libc::TIOCNOTTY as _);
+            libc::close(terminal);
+        }
         if own_session {
             libc::setsid() != -1
         } else {

@@ -117,7 +117,7 @@ impl Destination {
 }
 
 /// Opening a named pipe waits for a reader, who may never come.
-fn open_stream(path: &Path) -> io::Result<File> {
+pub(super) fn open_stream(path: &Path) -> io::Result<File> {
     let (opened, result) = mpsc::channel();
     let path = path.to_owned();
     std::thread::Builder::new()

@@ -196,6 +196,13 @@ impl Requested {
                 "{given} would overwrite a script; {flag} takes the name of a file to write"
             )));
         }
+        if path.extension().is_some_and(|extension| extension == "tap")
+            && crate::select::has_test_name(path)
+        {
+            return Err(Error::usage(format!(
+                "{given} would be taken for a test by the next run; give it a name that does not start with test_"
+            )));
+        }
         // Whoever opens a bad path says what is wrong with it.
         let place = match Destination::of(path) {
             Ok(place) if path != Path::new("/dev/null") => place,
@@ -208,6 +215,21 @@ impl Requested {
         }
         self.claims.push((given, place));
         Ok(())
+    }
+
+    /// Refuses to write over a file that the run reads.
+    pub(crate) fn protect(&self, input: &Path) -> Result<(), Error> {
+        let place = (!self.claims.is_empty()).then(|| input.canonicalize().map(Destination::File));
+        match self
+            .claims
+            .iter()
+            .find(|(_, taken)| matches!(&place, Some(Ok(place)) if place == taken))
+        {
+            Some((given, _)) => Err(Error::usage(format!(
+                "{given} would overwrite a file that this run reads"
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// A report needs the passing points.

@@ -63,11 +63,14 @@ fn is_shell(program: &OsStr) -> bool {
     )
 }
 
+/// Of a file that is no script: whether it looks meant as one.
 pub(super) fn is_in_another_language(path: &Path) -> bool {
-    matches!(
-        extension(path),
-        "bash" | "zsh" | "fish" | "ksh" | "cjs" | "ts" | "php" | "lua" | "tcl" | "ps1"
-    )
+    let extension = extension(path).to_ascii_lowercase();
+    by_extension(&extension, false).is_some()
+        || [
+            "rs", "tap", "bash", "zsh", "fish", "ksh", "cjs", "ts", "php", "lua", "tcl", "ps1",
+        ]
+        .contains(&&*extension)
 }
 
 /// The same as [`of`], but for plain files only, and `--exec` does not make scripts of data files.

@@ -225,22 +225,32 @@ pub(super) fn run(
             .warnings
             .extend(strain(&cpu, &pacing, totals.run.time_elapsed));
     }
-    if let Err(why) = remember(settings, scripts, &records) {
-        totals.run.warnings.extend(
-            records
-                .iter()
-                .flatten()
-                .any(|record| !record.passed)
-                .then(|| format!("--failed will not know of this run: {why}")),
-        );
-    }
     // An empty shard has no samples of its own to hold to a threshold.
     let rules = if scripts.is_empty() {
         &[][..]
     } else {
         &flags.load.threshold
     };
-    Ok(totals.finish(settings.is_load(), rules))
+    let mut run = totals.finish(settings.is_load(), rules);
+    if run.thresholds.iter().any(|threshold| !threshold.ok) {
+        records
+            .iter_mut()
+            .flatten()
+            .for_each(|record| record.passed = false);
+    }
+    if let Err(why) = remember(settings, scripts, &records)
+        && !run.ok
+    {
+        run.warnings
+            .push(format!("--failed will not know of this run: {why}"));
+    }
+    if !chosen.still_failing.is_empty() {
+        run.warnings.push(format!(
+            "not rerun, and still failing: {}",
+            chosen.still_failing.join(", ")
+        ));
+    }
+    Ok(run)
 }
 
 fn add(totals: &mut Totals, settings: &Settings, script: &Script, finished: Finished) {

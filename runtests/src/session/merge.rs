@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::totals::{KEPT_ITERATIONS, Totals};
 use crate::load::Rule;
-use crate::{Error, Part, Run, report, text};
+use crate::{Error, Part, Run, Threshold, report, text};
 
 /// What is known of each file after it has been added up.
 struct Seen<'a> {
@@ -13,7 +13,8 @@ struct Seen<'a> {
     part: Option<(&'static str, Part)>,
 }
 
-/// The thresholds that the parts were run with apply to the whole, along with `rules`.
+/// `rules` apply to the whole, and so do the thresholds of shards or nodes. An ordinary Run keeps
+/// its own verdict, which another's samples must not dilute.
 pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     let mut parts = Vec::new();
     for file in files {
@@ -41,20 +42,27 @@ pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     )
     .map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
 
-    // A part that was red with no threshold of its own is not excused by another part's. It may
-    // also be red for a reason that only a later version knows.
-    let vetoed = !rules.iter().any(Rule::tolerates_failures)
-        && parts
-            .iter()
-            .any(|(_, run)| !run.ok && run.thresholds.is_empty());
-    let mut rules = rules.to_vec();
+    let lenient = rules.iter().any(Rule::tolerates_failures);
+    let ordinary = parts.iter().all(|(_, run)| part_of(run).is_none());
+    // Only a threshold that all parts of one job share lets the whole make up for a red part.
+    let stays_red = |run: &Run| !run.ok && (ordinary || run.thresholds.is_empty());
+    let red: Vec<_> = parts
+        .iter()
+        .filter(|(_, run)| stays_red(run) && !lenient)
+        .map(|(file, _)| text::path(file))
+        .collect();
+
+    let (mut rules, mut kept) = (rules.to_vec(), Vec::new());
     for (file, run) in &parts {
-        for threshold in &run.thresholds {
-            let rule = threshold.expression.parse().map_err(|why| {
+        if ordinary {
+            kept.extend(run.thresholds.iter().cloned());
+            continue;
+        }
+        for Threshold { expression, .. } in &run.thresholds {
+            let rule = expression.parse().map_err(|why| {
                 Error::usage(format_args!(
-                    "{}: threshold `{}`: {why}",
-                    text::path(file),
-                    threshold.expression
+                    "{}: threshold `{expression}`: {why}",
+                    text::path(file)
                 ))
             })?;
             if !rules.contains(&rule) {
@@ -64,11 +72,18 @@ pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     }
     let mut runs: Vec<Run> = parts.into_iter().map(|(_, run)| run).collect();
     runs.sort_by_key(|run| part_of(run).map(|(_, part)| part.index));
-    let whole = join(runs, &rules);
-    Ok(Run {
-        ok: whole.ok && !vetoed,
-        ..whole
-    })
+    let mut whole = join(runs, &rules);
+    let excused = ordinary && !lenient && !kept.is_empty();
+    whole.thresholds.extend(kept);
+    let met = whole.thresholds.iter().all(|threshold| threshold.ok);
+    if whole.ok && met && !red.is_empty() {
+        whole.warnings.push(format!(
+            "the whole fails because {} did not pass",
+            red.join(", ")
+        ));
+    }
+    whole.ok = (whole.ok || excused) && met && red.is_empty();
+    Ok(whole)
 }
 
 fn part_of(run: &Run) -> Option<(&'static str, Part)> {

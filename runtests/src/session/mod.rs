@@ -40,6 +40,13 @@ struct Chosen {
     part: Option<Part>,
     /// There were scripts, even if this shard has none of them.
     suite_has_scripts: bool,
+    /// Under `--watch`, the scripts that failed earlier and that no edit has affected since.
+    still_failing: Vec<String>,
+}
+
+enum Work {
+    Scripts(Chosen),
+    Merged(Box<Run>),
 }
 
 pub(crate) fn start(
@@ -81,11 +88,29 @@ pub(crate) fn start(
     }
     let merging = !flags.cluster.merge.is_empty();
     let work = if merging {
-        Err(merge::merge(&flags.cluster.merge, &flags.load.threshold)?)
+        Work::Merged(Box::new(merge::merge(
+            &flags.cluster.merge,
+            &flags.load.threshold,
+        )?))
     } else {
-        Ok(choose(settings)?)
+        Work::Scripts(choose(settings)?)
     };
-    if let Ok(chosen) = &work {
+    let suites = settings.sources.iter().filter_map(|source| {
+        if let Source::Suite(file) = source {
+            Some(file)
+        } else {
+            None
+        }
+    });
+    suites
+        .chain(&flags.cluster.merge)
+        .try_for_each(|input| reports.protect(input))?;
+    if let Work::Scripts(chosen) = &work {
+        chosen
+            .selection
+            .scripts
+            .iter()
+            .try_for_each(|script| reports.protect(&script.path))?;
         execute::make_room(&settings.pace(), chosen.selection.scripts.len())?;
     }
     let console = Console::new(
@@ -104,15 +129,17 @@ pub(crate) fn start(
         all_tests,
     };
     match work {
-        Err(mut merged) => {
+        Work::Merged(mut merged) => {
             merged.meta.extend(flags.console.meta.iter().cloned());
             session.console.merged(&merged, flags.cluster.merge.len());
-            Ok(session.conclude(merged))
+            Ok(session.conclude(*merged))
         }
-        Ok(chosen) if flags.run.watch => watch::watch(&mut session, chosen),
-        Ok(chosen) if flags.other.no_run => Err(session.build_only(&chosen.selection.scripts)),
-        Ok(chosen) if flags.select.list_tests => Err(session.list_tests(chosen)?),
-        Ok(chosen) => {
+        Work::Scripts(chosen) if flags.run.watch => watch::watch(&mut session, chosen),
+        Work::Scripts(chosen) if flags.other.no_run => {
+            Err(session.build_only(&chosen.selection.scripts))
+        }
+        Work::Scripts(chosen) if flags.select.list_tests => Err(session.list_tests(chosen)?),
+        Work::Scripts(chosen) => {
             let builds = session.build(&chosen.selection.scripts);
             session.run(&chosen, &builds)
         }
@@ -180,6 +207,14 @@ fn choose(settings: &Settings) -> Result<Chosen, Error> {
             (flags.tag.is_empty() && script.matches_any(&flags.filter)) || script.may_have_groups()
         });
     }
+    let pace = settings.pace();
+    if scripts.iter().any(|script| script.kind == Kind::Stdin)
+        && (pace.instances > 1 || pace.is_looping() || settings.flags.run.watch)
+    {
+        return Err(Error::usage(
+            "standard input can be read only once, so `-` cannot go with -p, --repeat, --duration or --watch",
+        ));
+    }
     let suite_has_scripts = !scripts.is_empty();
     let part = select::take_part(scripts, settings)?;
     if flags.shuffle {
@@ -189,6 +224,7 @@ fn choose(settings: &Settings) -> Result<Chosen, Error> {
         selection,
         part,
         suite_has_scripts,
+        still_failing: Vec::new(),
     })
 }
 

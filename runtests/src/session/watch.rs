@@ -12,7 +12,7 @@ use notify::{RecursiveMode, Watcher};
 
 use super::{Chosen, Session, choose};
 use crate::build::Outcome;
-use crate::select::{self, Kind, Script};
+use crate::select::{self, Script};
 use crate::{Error, Run, text};
 
 /// An editor's save or a checkout is a burst of events, which is over after this long without one.
@@ -68,14 +68,6 @@ impl Digests {
 }
 
 pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Error> {
-    if first
-        .selection
-        .scripts
-        .iter()
-        .any(|script| script.kind == Kind::Stdin)
-    {
-        return Err(Error::usage("--watch cannot read standard input again"));
-    }
     let (sender, changes) = channel();
     let look_again = sender.clone();
     let wake = move |event: notify::Result<notify::Event>| {
@@ -102,6 +94,7 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
         Ok::<_, Error>(())
     };
     let mut known: HashMap<PathBuf, Inputs> = HashMap::new();
+    let mut failing = BTreeSet::new();
     let (mut last, mut next) = (None, Ok(first));
     loop {
         match next {
@@ -122,6 +115,12 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
                         .chain(own_folders)
                         .collect(),
                 )?;
+                let selected: BTreeSet<_> = chosen
+                    .selection
+                    .scripts
+                    .iter()
+                    .map(|script| text::path(&script.path))
+                    .collect();
                 let mut digests = Digests::new();
                 let mut is_affected = |script: &Script| {
                     digests.of(&script.identity);
@@ -161,7 +160,21 @@ pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Err
                         );
                     }
                     watch_folders(folders)?;
-                    last = Some(session.run(&chosen, &builds)?);
+                    let rerun: Vec<_> = chosen
+                        .selection
+                        .scripts
+                        .iter()
+                        .map(|script| text::path(&script.path))
+                        .collect();
+                    failing.retain(|path| selected.contains(path) && !rerun.contains(path));
+                    chosen.still_failing = failing.iter().cloned().collect();
+                    let run = last.insert(session.run(&chosen, &builds)?);
+                    failing.extend(
+                        run.script_runs
+                            .iter()
+                            .filter(|result| !result.ok)
+                            .map(|result| result.path.clone()),
+                    );
                     session.console.watching(None);
                     // An edit during the build may have come before its folder was watched.
                     let _ = look_again.send(());

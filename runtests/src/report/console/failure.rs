@@ -102,7 +102,14 @@ impl Sources {
                 } else {
                     value.clone()
                 };
-                page.comment(style, 2, &format!("{label}: {}", text::shorten(&flat, 240)));
+                page.comment(
+                    style,
+                    2,
+                    &format!(
+                        "{label}: {}",
+                        text::shorten(&flat, if flat.len() > 300 { 240 } else { 300 })
+                    ),
+                );
             }
         }
         if let Some(detail) = &failure.detail {

@@ -63,9 +63,9 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
         .map(|(name, _)| name.chars().count())
         .max()
         .unwrap_or(0);
-    // Where the names do not fit beside the figures, they go on lines of their own.
-    let beside = 2 + names + widths.iter().map(|width| width + 2).sum::<usize>()
-        <= page.look.width.unwrap_or(200);
+    // In a narrow terminal the names go on lines of their own, and then the columns become a list.
+    let room = page.look.width.unwrap_or(200);
+    let beside = 2 + names + widths.iter().map(|width| width + 2).sum::<usize>() <= room;
     page.end();
     for (place, (name, cells)) in rows.iter().enumerate() {
         let gap = if beside { 2 } else { 1 };
@@ -77,6 +77,18 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
         let style = if place == 0 { BOLD } else { PLAIN };
         if beside {
             page.comment(style, 0, &format!("{name:names$}{figures}"));
+        } else if 2 + figures.len() > room {
+            if place > 0 {
+                page.comment(BOLD, 0, name);
+                let pairs: Vec<_> = HEADINGS
+                    .iter()
+                    .zip(cells)
+                    .map(|(heading, cell)| format!("{heading} {cell}"))
+                    .collect();
+                pairs
+                    .chunks(3)
+                    .for_each(|three| page.comment(PLAIN, 4, &three.join(", ")));
+            }
         } else {
             page.comment(PLAIN, 0, name);
             page.comment(style, 0, &figures);
@@ -97,8 +109,8 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
             PLAIN,
             0,
             &format!(
-                "Starts were scheduled at {}/s; {} dropped.",
-                (rate * 1000.0).round() / 1000.0,
+                "Starts were scheduled at {}; {} dropped.",
+                text::rate(rate),
                 load.dropped_starts
             ),
         );

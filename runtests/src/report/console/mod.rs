@@ -168,10 +168,7 @@ impl<'a> Console<'a> {
         self.progress = has_bar.then(|| Progress::new(pace.clone(), launches.len()));
 
         let mut overview = vec![text::count(launches.len() as u64, "script")];
-        overview.extend(
-            pace.rate
-                .map(|rate| format!("{}/s", (rate * 1000.0).round() / 1000.0)),
-        );
+        overview.extend(pace.rate.map(text::rate));
         overview.extend((pace.instances > 1).then(|| {
             format!(
                 "{}{} instances of each",
@@ -412,9 +409,13 @@ fn nothing_found(settings: &Settings) -> &'static str {
     let select = &settings.flags.select;
     if settings.is_filtered() {
         "No test matches the filter."
+    } else if !settings.flags.cluster.merge.is_empty() {
+        "One of the runs found nothing to run."
+    } else if !settings.flags.script_args.is_empty() && !settings.sources_given {
+        "No script found. What follows -- goes to the scripts, and is not a path."
     } else if select.failed {
         "No script to run: none is known to have failed last time."
-    } else if select.recursive || !settings.flags.cluster.merge.is_empty() {
+    } else if select.recursive {
         "No script found. Scripts are named test_*, *.t or *.bats."
     } else {
         "No script found. Scripts are named test_*, *.t or *.bats; -r looks in subdirectories too."

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, PoisonError};
 
 use crate::options::SharedWriter;
+use crate::report::destination::{Destination, open_stream};
 use crate::{Error, os, text};
 
 /// Clones write to the same place.
@@ -26,17 +27,20 @@ impl Output {
 
     /// Opens a file that is written while the run goes on. `-` is this output.
     pub(crate) fn open(&self, path: &Path) -> Result<Box<dyn Write + Send>, Error> {
-        if path == Path::new("-") {
-            return Ok(Box::new(self.clone()));
-        }
-        match File::create(path) {
-            Ok(file) => Ok(Box::new(file)),
-            Err(error) => Err(Error::usage(format_args!(
+        let opened = Destination::of(path).and_then(|destination| {
+            Ok::<Box<dyn Write + Send>, _>(match destination {
+                Destination::Stdout => Box::new(self.clone()),
+                Destination::Stream(path) => Box::new(open_stream(&path)?),
+                Destination::File(path) => Box::new(File::create(path)?),
+            })
+        });
+        opened.map_err(|error| {
+            Error::usage(format_args!(
                 "cannot write {}: {}",
                 text::path(path),
                 text::cause(&error)
-            ))),
-        }
+            ))
+        })
     }
 
     pub(super) fn is_terminal(&self) -> bool {
@@ -61,6 +65,9 @@ impl Output {
         loop {
             let result = match &self.writer {
                 Some(writer) => act(&mut *writer.lock().unwrap_or_else(PoisonError::into_inner)),
+                None if self.is_closed() || !os::wait_for_stdout() => {
+                    Err(ErrorKind::BrokenPipe.into())
+                }
                 None => act(&mut io::stdout()),
             };
             match result.as_ref().map_err(io::Error::kind) {
@@ -80,7 +87,13 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.with(|writer| writer.write(bytes))
+        // A pipe that has any room takes this much without blocking.
+        let most = if self.writer.is_none() {
+            bytes.len().min(4096)
+        } else {
+            bytes.len()
+        };
+        self.with(|writer| writer.write(&bytes[..most]))
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -84,7 +84,8 @@ impl Screen {
         if self.mid_line {
             return;
         }
-        let mut room = width().saturating_sub(1);
+        // The terminal's own `^C` must fit on the line too.
+        let mut room = width().saturating_sub(3);
         let fits = |letter: &char| {
             room.checked_sub(letter.width().unwrap_or(8))
                 .map(|left| room = left)

@@ -139,7 +139,8 @@ impl Slack {
                 return Ok(());
             };
             match retry_after.and_then(|asked| waits.next(asked)) {
-                Some(wait) => std::thread::sleep(wait),
+                Some(wait) if crate::os::sleep_unless_interrupted(wait) => {}
+                Some(_) => return Err(format!("{reason} (interrupted before the next try)")),
                 None if waits.tries > 1 => {
                     return Err(format!("{reason} (tried {} times)", waits.tries));
                 }
