@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
 
+use crate::ending::Ending;
 use crate::hub;
 use crate::panics::{self, Payload, Watch};
 
@@ -17,23 +18,26 @@ thread_local! {
 /// Runs `cleanup` when the test or subtest that this thread is in ends, even by a panic.
 ///
 /// The last one deferred runs first. In `before_all`, it waits for the end of the group. Outside any
-/// test it is an error, and `cleanup` does not run.
+/// test it is an error, and `cleanup` does not run. As for a teardown, `Err` or `false` is an error.
 ///
 /// ```
 /// # use cleartest::*;
 /// subtest("writes a file", || {
 ///     let path = std::env::temp_dir().join(format!("defer-{}", std::process::id()));
 ///     ok!(std::fs::write(&path, "text"));
-///     defer(move || _ = std::fs::remove_file(path));
+///     defer(move || std::fs::remove_file(path));
 /// });
 /// ```
 #[track_caller]
-pub fn defer(cleanup: impl FnOnce() + 'static) {
+pub fn defer<R: Ending>(cleanup: impl FnOnce() -> R + 'static) {
+    let place = Location::caller();
+    let cleanup = move || {
+        if let Some(failure) = cleanup().failure() {
+            hub::error(place, &format!("clean-up failed: {}", failure.describe()));
+        }
+    };
     match DEPTH.get() {
-        0 => hub::error(
-            Location::caller(),
-            "defer needs a test or subtest on its own thread",
-        ),
+        0 => hub::error(place, "defer needs a test or subtest on its own thread"),
         depth => DEFERRED.with_borrow_mut(|deferred| deferred.push((depth, Box::new(cleanup)))),
     }
 }

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Debug;
 
-use crate::flow;
 use crate::outcome::{Outcome, Place};
+use crate::{flow, hub};
 
 /// What the body of a subtest, a test or a hook may return.
 ///
@@ -24,6 +24,16 @@ pub enum Failure {
     False,
     /// With the error's `Debug` text.
     Err(String),
+}
+
+impl Failure {
+    #[inline]
+    pub(crate) fn describe(&self) -> String {
+        match self {
+            Self::False => "it returned false".to_owned(),
+            Self::Err(error) => format!("it returned {error}"),
+        }
+    }
 }
 
 impl Ending for () {
@@ -68,6 +78,8 @@ impl Ending for Never {
 pub(crate) fn conclude(place: Place, failure: Option<Failure>) {
     match failure {
         None => {}
+        // The result of a manual step that was skipped, or of what needed that step.
+        Some(Failure::False) if hub::with(|hub| hub.ends_unanswered()) => {}
         // Usually it is the result of a check, which has said why.
         Some(Failure::False) => flow::fail_unless_failed(place, "the body returns true"),
         Some(Failure::Err(error)) => {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cell::Cell;
 use std::panic::Location;
 
-use crate::ending::{self, Ending};
+use crate::ending::{self, Ending, Failure};
 use crate::hub::{self, FrameId};
 use crate::outcome::{Outcome, Place};
 use crate::panics::{self, Watch};
@@ -94,6 +94,10 @@ pub(crate) fn subtest_dyn(
     body: &mut dyn FnMut(),
     amend: &mut dyn FnMut(&mut Outcome),
 ) -> bool {
+    assert!(
+        !attempt::is_running(),
+        "the subtest at {place} is inside a condition that is polled; poll inside the subtest"
+    );
     // The subtest takes over a `todo` that it is in, and marks only what fails.
     let outer = TodoScope::enter(None);
     let id = hub::with(|hub| hub.open(place, name, outer.0.clone()));
@@ -182,16 +186,22 @@ fn skip_all_at(place: Place, reason: &str) -> ! {
 /// # use cleartest::*;
 /// todo("rounding is not written yet", || equals!(2.5_f32 as i32, 3));
 /// ```
-pub fn todo<T>(reason: impl AsRef<str>, body: impl FnOnce() -> T) -> T {
+///
+/// An `Err` from `body` is a known failure too. Nothing is returned, so a test may end in this call.
+#[track_caller]
+pub fn todo<R: Ending>(reason: impl AsRef<str>, body: impl FnOnce() -> R) {
     let _scope = TodoScope::enter(Some(reason.as_ref().to_owned()));
-    body()
+    // `false` is the result of a check, which has been reported.
+    if let failure @ Some(Failure::Err(_)) = body().failure() {
+        ending::conclude(Location::caller(), failure);
+    }
 }
 
 /// Holds the reason from outside, and puts it back even after a panic.
-struct TodoScope(Option<String>);
+pub(crate) struct TodoScope(Option<String>);
 
 impl TodoScope {
-    fn enter(reason: Option<String>) -> Self {
+    pub(crate) fn enter(reason: Option<String>) -> Self {
         ANY_TODO.set(ANY_TODO.get() || reason.is_some());
         Self(swap_todo(reason))
     }

@@ -235,6 +235,11 @@ pub(crate) fn guard(watch: Watch, body: &mut dyn FnMut()) -> Result<(), Payload>
     result
 }
 
+/// Whether this thread is in a closure that the library runs, and waits to judge.
+pub(crate) fn is_guarded() -> bool {
+    WATCH.get() != Watch::Nothing
+}
+
 /// Unwinds to the subtest that this thread is in, without running the hook.
 pub(crate) fn stop() -> ! {
     if WATCH.get() == Watch::Nothing {

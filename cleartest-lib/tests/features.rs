@@ -8,8 +8,10 @@ use cleartest::*;
 fn a_pattern_matches_anywhere_and_a_bad_one_always_fails() {
     assert!(expect("order 42").to_match(r"\d+$"));
     assert!(expect("order").not().to_match(r"\d"));
-    assert!(!todo("must fail", || expect("order").to_match(r"\d")));
-    assert!(!todo("must fail", || expect("order").not().to_match("(")));
+    todo("must fail", || assert!(!expect("order").to_match(r"\d")));
+    todo("must fail", || {
+        assert!(!expect("order").not().to_match("("))
+    });
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::ops::Deref;
 
 use super::{Name, outcome, show::Opaque};
 
-ladder!([A B] Direct Left Right Both OpaqueLeft OpaqueRight Pair);
+ladder!([A B] Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight Pair);
 
 pub struct Pair<'a, A: ?Sized, B: ?Sized> {
     got: &'a A,
@@ -15,10 +15,9 @@ pub struct Pair<'a, A: ?Sized, B: ?Sized> {
 
 /// The top of the ladder for two operands.
 pub fn pair<'a, A: ?Sized, B: ?Sized>(got: &'a A, other: &'a B) -> Direct<'a, A, B> {
-    Direct(Left(Right(Both(OpaqueLeft(OpaqueRight(Pair {
-        got,
-        other,
-    }))))))
+    Direct(Left(Right(Both(Inside(InsideLeft(OpaqueLeft(
+        OpaqueRight(Pair { got, other }),
+    )))))))
 }
 
 /// One rung: its bounds, the two types that it compares, and how it reaches and shows them.
@@ -48,12 +47,33 @@ macro_rules! rung {
     };
 }
 
-rung!(Direct [A: Debug, B: Debug,] A, B, |this| this.0.0.0.0.0.0, |a, b| (a, b), [&a, &b]);
-rung!(Left [A: Debug + Deref, B: Debug,] A::Target, B, |this| this.0.0.0.0.0, |a, b| (&**a, b), [&a, &b]);
-rung!(Right [A: Debug, B: Debug + Deref,] A, B::Target, |this| this.0.0.0.0, |a, b| (a, &**b), [&a, &b]);
-rung!(Both [A: Debug + Deref, B: Debug + Deref,] A::Target, B::Target, |this| this.0.0.0, |a, b| (&**a, &**b), [&a, &b]);
+rung!(Direct [A: Debug, B: Debug,] A, B, |this| this.0.0.0.0.0.0.0.0, |a, b| (a, b), [&a, &b]);
+rung!(Left [A: Debug + Deref, B: Debug,] A::Target, B, |this| this.0.0.0.0.0.0.0, |a, b| (&**a, b), [&a, &b]);
+rung!(Right [A: Debug, B: Debug + Deref,] A, B::Target, |this| this.0.0.0.0.0.0, |a, b| (a, &**b), [&a, &b]);
+rung!(Both [A: Debug + Deref, B: Debug + Deref,] A::Target, B::Target, |this| this.0.0.0.0.0, |a, b| (&**a, &**b), [&a, &b]);
 rung!(OpaqueLeft [A: Deref,] A::Target, B, |this| this.0.0, |a, b| (&**a, b), [&opaque::<A>(), &opaque::<B>()]);
 rung!(OpaqueRight [B: Deref,] A, B::Target, |this| this.0, |a, b| (a, &**b), [&opaque::<A>(), &opaque::<B>()]);
+
+/// A rung for two `Option`s, which `==` takes only if they hold one type.
+macro_rules! options {
+    ($rung:ident [$($bounds:tt)*] |$this:ident| $pair:expr, |$a:ident| $left:expr) => {
+        impl<A: Debug, B: Debug> $rung<'_, Option<A>, Option<B>> where $($bounds)* {
+            #[track_caller]
+            pub fn __equals(&self, equal: bool, name: Name) -> bool {
+                let $this = self;
+                let Pair { got, other } = $pair;
+                let same = match (got, other) {
+                    (Some($a), Some(b)) => $left == *b,
+                    _ => got.is_none() && other.is_none(),
+                };
+                equality(name, same == equal, equal, [got, other])
+            }
+        }
+    };
+}
+
+options!(Inside [A: PartialEq<B>] |this| this.0.0.0.0, |a| *a);
+options!(InsideLeft [A: Deref<Target: PartialEq<B>>] |this| this.0.0.0, |a| **a);
 
 // The bounds are on the methods, so that operands which fit no rung get the compiler's usual
 // "can't compare" message.

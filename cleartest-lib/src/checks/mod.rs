@@ -95,7 +95,7 @@ macro_rules! __name {
 /// Passes if a value is true.
 ///
 /// False are: `false`, `None`, `Err`, `Some(false)`, `Ok(false)`, zero, NaN, empty text, an empty
-/// collection and a failed `ExitStatus`.
+/// collection, and the `ExitStatus` or `Output` of a failed command, even inside `Ok`.
 ///
 /// ```
 /// # use cleartest::*;
@@ -124,6 +124,7 @@ macro_rules! not_ok {
 /// equals!("ab".repeat(2), "abab");
 /// equals!(vec![1, 2], [1, 2], "a Vec equals an array");
 /// equals!([3, 9].iter().max().unwrap(), 9);
+/// equals!([3, 9].first(), Some(3));
 /// ```
 #[macro_export]
 macro_rules! equals {

@@ -84,6 +84,20 @@ impl Flag for std::process::ExitStatus {
     }
 }
 
+impl Truthy for std::process::Output {
+    #[inline]
+    fn is_true(&self) -> bool {
+        self.status.success()
+    }
+}
+
+impl Flag for std::process::Output {
+    #[inline]
+    fn is_set(&self) -> bool {
+        self.status.success()
+    }
+}
+
 macro_rules! numbers {
     ($zero:literal: $($number:ty)*) => {$(
         impl Truthy for $number {

@@ -45,6 +45,8 @@ pub(super) struct Frame {
     pub(super) skipped: usize,
     /// Why the first skipped point was skipped.
     pub(super) skip_reason: Option<String>,
+    /// The number of the last manual step that got no answer.
+    pub(super) unanswered: Option<usize>,
     /// The reason of the `todo` that this subtest is inside.
     pub(super) todo: Option<String>,
     /// Other threads' subtests that ended while a live subtest was open inside this frame.
@@ -65,6 +67,7 @@ impl Frame {
             errors: 0,
             skipped: 0,
             skip_reason: None,
+            unanswered: None,
             todo: None,
             waiting: Vec::new(),
         }
@@ -80,7 +83,9 @@ impl Frame {
                     "Looks like you ran {ran} {tests}, but planned {planned}."
                 ))
             }
-            (_, 0) if self.errors == 0 => Some("No checks were made.".to_owned()),
+            (_, 0) if self.errors == 0 => {
+                Some("No checks were made. A passing assert! is not one.".to_owned())
+            }
             _ => None,
         }
     }
@@ -100,7 +105,8 @@ impl Frame {
             _ if passed && self.skipped == self.ran => {
                 self.skip_reason.clone().map(Directive::Skip)
             }
-            (_, Some(reason)) if !passed && self.errors == 0 => {
+            // With no checks, nothing shows that the known failure is still there.
+            (_, Some(reason)) if !passed && self.errors == 0 && self.ran > 0 => {
                 Some(Directive::Todo(reason.clone()))
             }
             _ => None,

@@ -278,7 +278,32 @@ impl Hub {
 
     /// Whether `skip_all` has ended the calling thread's subtest.
     pub(crate) fn skipped_all(&self) -> bool {
-        matches!(self.frames[self.current()].plan, Plan::SkipAll(_))
+        self.skip_all_reason().is_some()
+    }
+
+    /// The reason that `skip_all` gave, if it has ended the calling thread's subtest.
+    pub(crate) fn skip_all_reason(&self) -> Option<&str> {
+        match &self.frames[self.current()].plan {
+            Plan::SkipAll(reason) => Some(reason),
+            _ => None,
+        }
+    }
+
+    /// Notes that the calling thread's last point is a manual step that got no answer.
+    pub(crate) fn note_unanswered(&mut self) {
+        let index = self.current();
+        self.frames[index].unanswered = Some(self.frames[index].ran);
+    }
+
+    pub(crate) fn ends_unanswered(&self) -> bool {
+        let frame = &self.frames[self.current()];
+        frame.unanswered == Some(frame.ran)
+    }
+
+    /// Whether an early end would go unseen: no plan, open subtest or failure would stand against it.
+    pub(crate) fn could_end_unseen(&self) -> bool {
+        let unplanned = matches!(&self.frames[..], [root] if matches!(root.plan, Plan::None));
+        unplanned && !self.finished && !self.has_failed()
     }
 
     pub(crate) fn errors(&self) -> usize {

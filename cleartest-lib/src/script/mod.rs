@@ -17,6 +17,9 @@ pub(crate) const FAILED: i32 = 1;
 /// The exit status for errors. It is the one that Rust gives a panic.
 pub(crate) const ERROR: i32 = 101;
 
+const CUT_SHORT: &str = "process::exit ended the script from a closure under test or from another \
+    thread, so later checks never ran\nif the script is meant to end there, give it a plan";
+
 /// The process that owns the TAP, as against a forked copy of it. Zero before loading.
 static OWNER: AtomicU32 = AtomicU32::new(0);
 static USED: AtomicBool = AtomicBool::new(false);
@@ -28,6 +31,8 @@ static GATE_OPENED: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
     static IS_MAIN: Cell<bool> = const { Cell::new(false) };
+    /// Whether this thread is inside `capture`.
+    pub(crate) static CAPTURING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Installs the hooks and waits at the start gate. It prints nothing, since the process may be no
@@ -116,12 +121,23 @@ fn parent_is(variable: &str) -> bool {
 
 /// Ends the script now, with the status that its TAP calls for.
 pub(crate) fn end() -> ! {
-    process::exit(on_exit(Some(0)).unwrap_or(0))
+    process::exit(conclude(Some(0), false).unwrap_or(0))
 }
 
 /// Ends the TAP, and returns the status to exit with if `chosen` will not do. `chosen` is `None`
 /// where the system does not tell.
 pub(crate) fn on_exit(chosen: Option<i32>) -> Option<i32> {
+    // Elsewhere the main thread may not be known.
+    let from_worker = cfg!(target_os = "linux") && !on_main_thread();
+    conclude(
+        chosen,
+        from_worker || panics::is_guarded() || CAPTURING.get(),
+    )
+}
+
+/// `cut_short` says that the exit came from where a script does not mean to end, as when the code
+/// under test exits after printing its usage.
+fn conclude(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
     let succeeding = matches!(chosen, None | Some(0));
     if process::id() != OWNER.load(SeqCst) {
         // A forked child prints no plan, and must not touch a lock that it may have copied shut.
@@ -139,6 +155,9 @@ pub(crate) fn on_exit(chosen: Option<i32>) -> Option<i32> {
     }
     hub::with(|hub| {
         let in_libtest = role() == Role::Libtest;
+        if cut_short && succeeding && role() == Role::Script && hub.could_end_unseen() {
+            hub.error("#@ error: ", CUT_SHORT);
+        }
         let status = match hub.finish(!succeeding || in_libtest) {
             Verdict::Passed => None,
             Verdict::Failed => succeeding.then_some(FAILED),

@@ -3,7 +3,6 @@
 //! The streams are swapped below std, so child processes and C code are captured too. TAP has its
 //! own handle on the real standard output.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -11,6 +10,7 @@ use std::sync::{Mutex, MutexGuard, TryLockError};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::os::{self, Stream};
+use crate::script::CAPTURING;
 use crate::{hub, notes};
 
 /// What [`capture`] got. Bytes that are not UTF-8 become U+FFFD.
@@ -63,10 +63,6 @@ pub fn capture<T>(input: impl AsRef<[u8]>, body: impl FnOnce() -> T) -> Captured
 }
 
 static TURN: Mutex<()> = Mutex::new(());
-
-thread_local! {
-    static HAS_TURN: Cell<bool> = const { Cell::new(false) };
-}
 
 /// The streams while they are redirected. Dropping it puts everything back.
 struct Session {
@@ -144,14 +140,14 @@ impl Drop for Session {
         }
         _ = io::stdout().write_all(self.unwritten.as_bytes());
         if self.turn.is_some() {
-            HAS_TURN.set(false);
+            CAPTURING.set(false);
         }
     }
 }
 
 fn take_turn() -> io::Result<Option<MutexGuard<'static, ()>>> {
     let start = Instant::now();
-    while !HAS_TURN.get() {
+    while !CAPTURING.get() {
         let turn = match TURN.try_lock() {
             Ok(turn) => turn,
             Err(TryLockError::Poisoned(turn)) => turn.into_inner(),
@@ -166,7 +162,7 @@ fn take_turn() -> io::Result<Option<MutexGuard<'static, ()>>> {
                 continue;
             }
         };
-        HAS_TURN.set(true);
+        CAPTURING.set(true);
         return Ok(Some(turn));
     }
     Ok(None)

@@ -1,8 +1,10 @@
 //! Checks over time: something becomes true, or stays true.
 
+use std::any::type_name;
 use std::borrow::Cow;
 use std::fmt::{Debug, Display};
 use std::panic::Location;
+use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use crate::checks::truth::Truthy;
@@ -94,15 +96,35 @@ impl<T: Truthy + Debug> Condition for T {
     fn read(self) -> Reading {
         // Generic code cannot ask whether an `Option` holds a `bool`, but its text tells.
         let start = brief(format_args!("{self:?}"));
-        let mut inner = start.as_str();
-        while let Some(rest) = inner.strip_prefix("Ok(").or(inner.strip_prefix("Some(")) {
-            inner = rest;
-        }
-        let holds = self.is_true() && !matches!(inner.trim_end_matches(')'), "false" | "None");
+        let holds = self.is_true() && !wraps_falsehood(type_name::<T>(), &start);
         Reading::Value {
             holds,
             text: if holds { start } else { format!("{self:?}") },
         }
+    }
+}
+
+/// Whether `text` shows `false`, `None` or a failed command, inside any `Ok` and `Some`.
+fn wraps_falsehood(mut type_name: &str, mut text: &str) -> bool {
+    loop {
+        type_name = type_name.trim_start_matches('&').trim_start_matches("mut ");
+        let Some(inner) = text.strip_prefix("Ok(").or(text.strip_prefix("Some(")) else {
+            break;
+        };
+        text = inner;
+        type_name = type_name.split_once('<').map_or("", |(_, inner)| inner);
+    }
+    if type_name.starts_with("std::process::ExitStatus")
+        || type_name.starts_with("std::process::Output")
+    {
+        let status = text.trim_start_matches("Output { status: ");
+        return !status.starts_with(&format!("{:?}", ExitStatus::default()));
+    }
+    match text.trim_end_matches(')') {
+        "false" => true,
+        // An enum of the user's may have a variant of that name.
+        "None" => type_name.contains("::Option<"),
+        _ => false,
     }
 }
 
@@ -120,8 +142,9 @@ impl Condition for Never {
 
 /// Passes as soon as `condition` holds, and fails with the last value seen if time runs out.
 ///
-/// `false`, `None`, `Err` and `Ok(None)` mean "not yet". Checks inside print nothing and must all
-/// pass, so a failure can show their got and expected. A try that never returns is not cut short.
+/// `false`, `None`, `Err`, `Ok(None)` and a failed command mean "not yet". Checks inside print
+/// nothing and must all pass, so a failure can show their got and expected. A try that never returns
+/// is not cut short.
 ///
 /// ```
 /// # use cleartest::*;

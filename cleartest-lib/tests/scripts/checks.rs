@@ -211,3 +211,19 @@ fn a_custom_error_counts_even_in_a_todo() {
         .exits(101)
         .says(&["#@ outcome: error \"down\"\nnot ok 1 - db\n", "message: \"no route\""]);
 }
+
+#[test]
+fn options_compare_by_what_they_hold() {
+    let checks = |same: &str, other: &str| {
+        run(&format!(
+            r#"let (name, ids) = (Some("a".to_owned()), [1_u8]);
+            {same}!(name, Some("a")); {same}!(ids.first(), Some(1)); {same}!(ids.get(1), None::<u8>);
+            {other}!(name, Some("b")); {other}!(ids.first(), Some(2)); {other}!(ids.get(1), Some(1));
+            {other}!(name, None::<&str>); {same}!(name, Some("a".into())); {other}!(ids.first(), None);"#
+        ))
+    };
+    checks("equals", "not_equals").exits(0);
+    checks("not_equals", "equals")
+        .fails_all(9)
+        .says(&["got: \"Some(1)\"\n  expected: \"Some(2)\""]);
+}

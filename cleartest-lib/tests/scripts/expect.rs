@@ -213,3 +213,34 @@ fn a_table_has_a_point_for_each_row() {
         .has_points(0, &["ok 1 - div(6, 3) gives 2", "not ok 2 - div(1, 0) gives 0", "not ok 3 - div(4, 2) gives 3", "ok 4 - div(1, 1) gives 1", "not ok 5 - none"])
         .counts("#@ panic", 1);
 }
+
+#[test]
+fn a_borrowed_value_compares_with_a_plain_one() {
+    let checks = |not: &str| {
+        run(&format!(
+            r#"#[derive(Debug, PartialEq)] struct Point(u8);
+            let (mut ids, name) = (vec![1_u8, 2], "a".to_owned());
+            expect(&Point(1)){not}.to_equal(Point(1));
+            expect(&ids){not}.to_equal([1, 2]);
+            expect(&ids){not}.to_equal(&[1, 2]);
+            expect(&ids){not}.to_equal(vec![1, 2]);
+            expect(&mut ids){not}.to_equal([1, 2]);
+            expect(&name){not}.to_equal("a");
+            expect(&name){not}.to_equal(name.clone());
+            expect(&Some(1)){not}.to_equal(Some(1));
+            expect(ids[0]){not}.to_equal("1".parse::<u8>().unwrap());
+            expect(ids.iter().max().unwrap()){not}.to_be_greater_than(1);
+            expect(&mut ids[0]){not}.to_be_at_most(1);
+            expect(&ids){not}.to_have_same_elements_as([2, 1]);
+            expect(&ids){not}.to_be_subset_of(0..3);
+            expect(&ids){not}.to_be_superset_of(&[2]);
+            expect(&mut Some(1)){not}.to_be_some();
+            expect(&mut "1".parse::<u8>()){not}.to_be_ok();
+            expect(&mut BTreeMap::from([(1, 2)])){not}.to_have_key(1);"#
+        ))
+    };
+    checks("").exits(0);
+    checks(".not()").fails_all(17);
+    run("expect(&vec![1]).to_equal([2]); expect(&1).to_equal(2); expect(&f64::NAN).to_be_at_most(1.0);")
+        .fails_all(3);
+}

@@ -199,3 +199,90 @@ fn a_future_is_woken_from_another_thread() {
     .exits(0)
     .says(&["ok 1 - woken"]);
 }
+
+#[test]
+fn a_test_may_end_in_a_todo_or_an_unanswered_step() {
+    group(
+        r#"g.test("todo", || todo("later", || equals!(1, 2)));
+        g.test("err", || todo("later", || "x".parse::<u8>().map(drop)));
+        g.test("manual", || please_check("the LED is green"));
+        g.test("false after a todo", || { todo("later", || fail!()); false });
+        g.test("false after a check", || { please("reboot"); ok!(true); false });"#,
+    )
+    .says(&[
+        "\n    ok 1 - todo\n",
+        "the body returns Ok # TODO later",
+        "\n    ok 2 - err\n",
+        "\n    ok 3 - manual # SKIP nobody to ask",
+        "\n    not ok 4 - false after a todo\n",
+        "\n    not ok 5 - false after a check\n",
+    ]);
+}
+
+#[test]
+fn an_expected_failure_whose_assert_passes_fails() {
+    group(r#"g.test("mended", || assert_eq!(1, 1)).expect_failure("bug");"#)
+        .exits(1)
+        .has_points(1, &["not ok 1 - mended"])
+        .says(&["A passing assert! is not one."]);
+}
+
+#[test]
+fn a_shared_fixture_that_skips_does_so_for_every_test() {
+    group(
+        r#"let db = g.shared_fixture(|| -> u8 { say("set-up"); skip_all("no db") });
+        g.test_with("a", &db, |_| fail!()); g.test("b", || ok!(true)); g.test_with("c", &db, |_| fail!());"#,
+    )
+    .exits(0)
+    .has_points(1, &["ok 1 - a # SKIP no db", "ok 2 - b", "ok 3 - c # SKIP no db"])
+    .traces("set-up");
+}
+
+#[test]
+fn a_group_that_would_miss_the_hooks_round_it_is_an_error() {
+    group(
+        r#"g.test("a", || group("inside a test", |g| { g.test("fine", || ok!(true)); }));
+        group("inner", |g| { g.test("b", || say("ran")); });"#,
+    )
+    .exits(101)
+    .says(&["call g.group(..)", "ok 1 - inside a test"])
+    .traces("");
+}
+
+#[test]
+fn a_deferred_clean_up_may_return_a_result() {
+    group(
+        r#"g.test("a", || { defer(|| Ok::<_, ()>(())); ok!(true) });
+        g.test("b", || { defer(|| Err::<(), _>("busy")); ok!(true) });"#,
+    )
+    .exits(101)
+    .has_points(1, &["ok 1 - a", "not ok 2 - b"])
+    .says(&[r#"clean-up failed: it returned Err("busy")"#]);
+}
+
+#[test]
+fn a_future_that_nothing_can_wake_fails_its_test() {
+    group(
+        r#"use std::{future::*, task::Poll};
+        g.test("never", || block_on(pending::<()>()));
+        g.test("dropped", || block_on(poll_fn(|cx| {
+            let waker = cx.waker().clone();
+            thread::spawn(move || drop(waker));
+            Poll::<()>::Pending
+        })));
+        g.test("woken", || {
+            let mut polls = 0;
+            block_on(poll_fn(|cx| {
+                polls += 1;
+                let waker = cx.waker().clone();
+                if polls % 2 == 0 { waker.wake() } else { thread::spawn(move || waker.wake()); }
+                if polls < 200 { Poll::Pending } else { Poll::Ready(succeed!()) }
+            }))
+        });"#,
+    )
+    .has_points(
+        1,
+        &["not ok 1 - never", "not ok 2 - dropped", "ok 3 - woken"],
+    )
+    .counts("nothing is left to wake it", 2);
+}

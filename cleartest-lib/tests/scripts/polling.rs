@@ -74,3 +74,34 @@ fn consistently_lasts_the_whole_time_or_stops_at_the_first_miss() {
         "\nok 3",
     ]);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_command_that_ran_and_failed_is_false() {
+    let checks = |status: u8| {
+        poll(&format!(
+            r#"let sh = || {{ let mut sh = std::process::Command::new("sh"); sh.args(["-c", "exit {status}"]); sh }};
+            eventually(short, || sh().status());
+            eventually(short, || sh().status().map(Some));
+            eventually(short, || sh().output());
+            consistently(short, || sh().output().map(Some));
+            ok!(sh().output());
+            ok!(sh().output().unwrap());"#
+        ))
+    };
+    checks(0).exits(0);
+    checks(1).fails_all(6);
+}
+
+#[test]
+fn a_variant_of_the_users_named_none_is_a_value() {
+    poll("#[derive(Debug)] enum Proxy { None } eventually(short, || Some(Proxy::None));").exits(0);
+}
+
+#[test]
+fn a_subtest_inside_a_condition_is_one_error() {
+    poll(r#"eventually(long, || subtest("s", || ok!(true)));"#)
+        .exits(101)
+        .counts("poll inside the subtest", 1)
+        .fails_all(1);
+}

@@ -222,3 +222,30 @@ fn the_core_stands_without_the_vocabulary() {
         .exits(0);
     assert!(Script::compile(&in_main("expect(1).to_equal(1);"), &[], &core).is_err());
 }
+
+#[test]
+fn an_exit_by_the_code_under_test_is_no_pass() {
+    let script = script(
+        r#"let exit = || { std::process::exit(0) };
+        let case = std::env::var("CASE").unwrap();
+        if case == "planned" { plan(1) }
+        if case == "skipped" { catch(|| skip_all("not here")); }
+        ok!(true);
+        match case.as_str() {
+            "capture" | "planned" => _ = capture("", exit),
+            "catch" => _ = catch(exit),
+            "expect" => _ = expect(exit).not().to_panic(),
+            "thread" => _ = thread::spawn(exit).join(),
+            _ => { capture("", || ()); exit() }
+        }"#,
+    );
+    for case in ["capture", "catch", "expect", "thread"] {
+        script
+            .run(&[("CASE", case)])
+            .exits(101)
+            .says(&["#@ error: process::exit ended the script"]);
+    }
+    for case in ["planned", "skipped", "its own"] {
+        script.run(&[("CASE", case)]).exits(0);
+    }
+}

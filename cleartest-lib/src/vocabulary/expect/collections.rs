@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Debug;
 
+use super::comparable::Equal;
 use super::{Expect, Finding, brief};
 use crate::checks::membership::Contains;
 use crate::checks::truth::Length;
@@ -29,7 +30,10 @@ macro_rules! maps {
     )*};
 }
 
-maps! { [S] HashMap<K, V, S>; [S] &HashMap<K, V, S>; [] BTreeMap<K, V>; [] &BTreeMap<K, V>; }
+maps! {
+    [S] HashMap<K, V, S>; [S] &HashMap<K, V, S>; [S] &mut HashMap<K, V, S>;
+    [] BTreeMap<K, V>; [] &BTreeMap<K, V>; [] &mut BTreeMap<K, V>;
+}
 
 impl<T: Debug> Expect<T> {
     /// The text has this many bytes, or the collection this many items.
@@ -85,41 +89,47 @@ impl<T: Debug> Expect<T> {
 
 impl<T: IntoIterator<Item: Debug>> Expect<T> {
     /// Every item is in `others`. Repeats make no difference.
-    pub fn to_be_subset_of<U: Debug>(self, others: impl IntoIterator<Item = U>) -> bool
+    pub fn to_be_subset_of<U: Debug, How>(self, others: impl IntoIterator<Item = U>) -> bool
     where
-        T::Item: PartialEq<U>,
+        T::Item: Equal<U, How>,
     {
         self.compare_items("be a subset of", others, |got, others| {
             let extra = got
                 .iter()
-                .find(|item| !others.iter().any(|other| *item == other))?;
+                .find(|item| !others.iter().any(|other| T::Item::is_equal(item, other)))?;
             Some(stray(extra, "extra"))
         })
     }
 
     /// Every one of `others` is an item. Repeats make no difference.
-    pub fn to_be_superset_of<U: Debug>(self, others: impl IntoIterator<Item = U>) -> bool
+    pub fn to_be_superset_of<U: Debug, How>(self, others: impl IntoIterator<Item = U>) -> bool
     where
-        T::Item: PartialEq<U>,
+        T::Item: Equal<U, How>,
     {
         self.compare_items("be a superset of", others, |got, others| {
             let missing = others
                 .iter()
-                .find(|other| !got.iter().any(|item| item == *other))?;
+                .find(|other| !got.iter().any(|item| T::Item::is_equal(item, other)))?;
             Some(stray(missing, "missing"))
         })
     }
 
     /// The items are those of `others` in any order, each as many times.
-    pub fn to_have_same_elements_as<U: Debug>(self, others: impl IntoIterator<Item = U>) -> bool
+    pub fn to_have_same_elements_as<U: Debug, How>(
+        self,
+        others: impl IntoIterator<Item = U>,
+    ) -> bool
     where
-        T::Item: PartialEq<U>,
+        T::Item: Equal<U, How>,
     {
         self.compare_items("have the same elements as", others, |got, others| {
             // Searched from the back, so that items in the same order cost one comparison each.
             let mut unmatched: Vec<&U> = others.iter().rev().collect();
             for item in got {
-                match unmatched.iter().rposition(|other| item == *other) {
+                match unmatched
+                    .iter()
+                    .rposition(|other| T::Item::is_equal(item, other))
+                {
                     Some(index) => _ = unmatched.remove(index),
                     None => return Some(stray(item, "extra")),
                 }

@@ -26,6 +26,12 @@ impl<T: Optional> Optional for &T {
     }
 }
 
+impl<T: Optional> Optional for &mut T {
+    fn is_present(&self) -> bool {
+        T::is_present(self)
+    }
+}
+
 /// A `Result`, or a reference to one.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not a Result")]
 pub trait Fallible {
@@ -43,6 +49,14 @@ impl<T, E> Fallible for Result<T, E> {
 }
 
 impl<T: Fallible> Fallible for &T {
+    type Error = T::Error;
+
+    fn error(&self) -> Option<&T::Error> {
+        T::error(self)
+    }
+}
+
+impl<T: Fallible> Fallible for &mut T {
     type Error = T::Error;
 
     fn error(&self) -> Option<&T::Error> {

@@ -3,6 +3,7 @@
 //! Each matcher works out a [`Finding`], and one function turns that into a point.
 
 mod collections;
+mod comparable;
 pub(super) mod difference;
 mod failures;
 mod numbers;
@@ -16,6 +17,7 @@ use std::panic::Location;
 pub use numbers::Tolerance;
 
 use crate::outcome::{Outcome, Place};
+use comparable::Equal;
 
 /// Starts a check of `value`. Pass `&value` to keep it.
 ///
@@ -199,11 +201,11 @@ impl<T: Debug> Expect<T> {
     }
 
     /// The value `==` this one. A failure names the first index, key or field that differs.
-    pub fn to_equal<U: Debug>(self, expected: U) -> bool
+    pub fn to_equal<U: Debug, How>(self, expected: U) -> bool
     where
-        T: PartialEq<U>,
+        T: Equal<U, How>,
     {
-        self.relate(EQUAL, expected, T::eq)
+        self.relate(EQUAL, expected, T::is_equal)
     }
 
     /// The two references, `Rc`s or `Arc`s point at one object.

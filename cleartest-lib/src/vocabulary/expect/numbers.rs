@@ -1,7 +1,9 @@
 //! Matchers for order and nearness.
 
+use std::cmp::Ordering;
 use std::fmt::Debug;
 
+use super::comparable::Ordered;
 use super::{Expect, Finding};
 
 /// How near two numbers must be for [`Expect::to_be_close_to`].
@@ -18,35 +20,42 @@ pub enum Tolerance {
 
 impl<T: Debug> Expect<T> {
     /// The value is `<` this one.
-    pub fn to_be_less_than<U: Debug>(self, limit: U) -> bool
+    pub fn to_be_less_than<U: Debug, How>(self, limit: U) -> bool
     where
-        T: PartialOrd<U>,
+        T: Ordered<U, How>,
     {
-        self.relate("be less than", limit, T::lt)
+        self.rank("be less than", limit, Ordering::is_lt)
     }
 
     /// The value is `<=` this one.
-    pub fn to_be_at_most<U: Debug>(self, limit: U) -> bool
+    pub fn to_be_at_most<U: Debug, How>(self, limit: U) -> bool
     where
-        T: PartialOrd<U>,
+        T: Ordered<U, How>,
     {
-        self.relate("be at most", limit, T::le)
+        self.rank("be at most", limit, Ordering::is_le)
     }
 
     /// The value is `>` this one.
-    pub fn to_be_greater_than<U: Debug>(self, limit: U) -> bool
+    pub fn to_be_greater_than<U: Debug, How>(self, limit: U) -> bool
     where
-        T: PartialOrd<U>,
+        T: Ordered<U, How>,
     {
-        self.relate("be greater than", limit, T::gt)
+        self.rank("be greater than", limit, Ordering::is_gt)
     }
 
     /// The value is `>=` this one.
-    pub fn to_be_at_least<U: Debug>(self, limit: U) -> bool
+    pub fn to_be_at_least<U: Debug, How>(self, limit: U) -> bool
     where
-        T: PartialOrd<U>,
+        T: Ordered<U, How>,
     {
-        self.relate("be at least", limit, T::ge)
+        self.rank("be at least", limit, Ordering::is_ge)
+    }
+
+    fn rank<U: Debug, How>(self, verb: &str, limit: U, fits: fn(Ordering) -> bool) -> bool
+    where
+        T: Ordered<U, How>,
+    {
+        self.relate(verb, limit, |got, limit| got.order(limit).is_some_and(fits))
     }
 
     /// The number is near this one. NaN is close to nothing, and an infinity only to itself.

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::{Group, run};
 use crate::ending::{Ending, Failure};
+use crate::hub;
 use crate::outcome::Place;
 
 /// How to make a value for [`Group::test_with`], and how to clean it up.
@@ -54,11 +55,20 @@ impl<'a> Group<'a> {
     }
 
     /// A [`Fixture`] whose one value is made for the first test that needs it, and torn down when
-    /// this group ends. Each test sees what those before it did to the value.
+    /// this group ends. Each test sees what those before it did to the value. If `set_up` calls
+    /// [`skip_all`](crate::skip_all), every test that needs the value is skipped.
     #[track_caller]
     pub fn shared_fixture<T: 'a>(&mut self, set_up: impl FnOnce() -> T + 'a) -> Fixture<'a, T> {
         let (place, mut set_up) = (Location::caller(), Some(set_up));
-        let make = move || attempt(place, set_up.take()?);
+        let mut skip_reason = None::<String>;
+        let make = move || {
+            if let Some(reason) = &skip_reason {
+                hub::with(|hub| hub.skip_all(place, reason));
+            }
+            let value = attempt(place, set_up.take()?);
+            skip_reason = hub::with(|hub| hub.skip_all_reason().map(str::to_owned));
+            value
+        };
         let fixture = Fixture::new(Box::new(make), Box::new(discard), Some(Cell::new(None)));
         let shared = fixture.clone();
         self.after_all(move || {

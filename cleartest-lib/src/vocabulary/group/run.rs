@@ -23,9 +23,15 @@ pub(super) fn declare_and_run<'a>(
     group: &mut Group<'a>,
     declare: &mut dyn FnMut(&mut Group<'a>),
 ) -> bool {
-    let outer = flow::DECLARING.replace(true);
+    if flow::DECLARING.get() {
+        let problem =
+            "group(..) would miss the hooks and marks of the group round it; call g.group(..)";
+        hub::error(group.nodes[0].place, problem);
+        return false;
+    }
+    flow::DECLARING.set(true);
     let declared = panics::guard(Watch::Unexpected, &mut || declare(group));
-    flow::DECLARING.set(outer);
+    flow::DECLARING.set(false);
     let declared = declared.map_err(panics::pass_on_stop);
     let nodes = &group.nodes[..];
     let (place, name) = (nodes[0].place, &nodes[0].name);
@@ -193,11 +199,8 @@ impl Run<'_, '_> {
             stage.amend(outcome, known_failure);
             note_end(outcome);
         };
-        let mut as_subtest = || subtest_dyn(node.place, &node.name, &mut run, &mut amend);
-        match known_failure {
-            Some(reason) => flow::todo(reason, as_subtest),
-            None => as_subtest(),
-        }
+        let _todo = known_failure.map(|reason| flow::TodoScope::enter(Some(reason.clone())));
+        subtest_dyn(node.place, &node.name, &mut run, &mut amend)
     }
 
     /// A group whose set-up has begun is torn down, even if the set-up failed part way.
@@ -240,8 +243,7 @@ pub(super) fn step(place: Place, kind: &str, action: &mut dyn FnMut() -> Option<
         failure,
     ) {
         (Ok(()), None) => return true,
-        (Ok(()), Some(Failure::False)) => "it returned false".to_owned(),
-        (Ok(()), Some(Failure::Err(error))) => format!("it returned {error}"),
+        (Ok(()), Some(failure)) => failure.describe(),
         (Err(payload), _) if payload.is::<Stop>() && !hub::with(|hub| hub.skipped_all()) => {
             "must(..) stopped it".to_owned()
         }

@@ -115,6 +115,7 @@ fn manual_step(place: Place, request: Request, text: &str) -> bool {
         Answer::No => outcome(false).message("The person asked said no.").report(),
         Answer::None(reason) => {
             Outcome::skipped(place, text, &reason).report();
+            hub::with(hub::Hub::note_unanswered);
             false
         }
     }
