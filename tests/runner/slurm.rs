@@ -145,11 +145,8 @@ fn a_sharded_suite_a_load_run_and_a_lost_node() {
         .write("lost/test_b.sh", &script);
     let job = cluster.submit("--array=0-1 \"$SUITES/slurm-shards.sbatch\" lost");
     let runner = pid_in(&cluster.sandbox, "runner");
-    signal("KILL", runner);
-    wait_for("the step to be cleared up", || {
-        cluster.run("squeue -h -w n2").exits(0).stdout.is_empty()
-    });
     drop(cluster.daemons.pop());
+    signal("KILL", runner);
     cluster.wait();
     cluster
         .run(&format!("runtests --merge runs/{job}/*.json"))
