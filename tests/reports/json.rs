@@ -137,3 +137,34 @@ fn a_file_that_is_no_readable_run_gets_an_error_that_says_why() {
         &["gone.json", "No such file"],
     );
 }
+
+/// `new` has all that `old` has, and may have more fields.
+fn covers(new: &Value, old: &Value) -> bool {
+    match (new, old) {
+        (Value::Object(new), Value::Object(old)) => old
+            .iter()
+            .all(|(key, old)| new.get(key).is_some_and(|new| covers(new, old))),
+        (Value::Array(new), Value::Array(old)) => {
+            new.len() == old.len() && new.iter().zip(old).all(|(new, old)| covers(new, old))
+        }
+        _ => new == old,
+    }
+}
+
+/// The sample is a Run as the first release wrote it. It is never to be edited or made again.
+#[test]
+fn a_run_of_format_1_opens_whole_and_feeds_every_report() {
+    let path = checkout().join("tests/samples/run-1.json");
+    let stored: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    let run = runtests::report::read(&path).unwrap();
+    assert!(covers(&serde_json::to_value(&run).unwrap(), &stored));
+    assert_eq!((run.passed, run.failed, run.todo, run.errors), (2, 1, 1, 2));
+
+    let sandbox = Sandbox::new();
+    let reports = ["--html", "r.html", "--junit", "r.xml", "--tap", "r.tap"];
+    let ended = sandbox.run(&[&reports[..], &["--merge", path.to_str().unwrap()]].concat());
+    ended.exits(3).says("cart > adds up > total");
+    for file in ["r.html", "r.xml", "r.tap"] {
+        assert!(sandbox.read(file).contains("adds up"), "{file}");
+    }
+}
