@@ -244,3 +244,29 @@ fn a_borrowed_value_compares_with_a_plain_one() {
     run("expect(&vec![1]).to_equal([2]); expect(&1).to_equal(2); expect(&f64::NAN).to_be_at_most(1.0);")
         .fails_all(3);
 }
+
+#[test]
+fn a_needle_may_be_borrowed() {
+    let checks = |not: &str| {
+        run(&format!(
+            r#"let name = "a".to_owned();
+            let (names, ages) = (vec![name.clone()], HashMap::from([(name.clone(), 7_u8)]));
+            expect(&names){not}.to_contain(&name);
+            expect(&names){not}.to_contain("a");
+            expect(&name){not}.to_contain(&name);
+            expect([1, 2]){not}.to_contain(&1);
+            expect([&1, &2]){not}.to_contain(&1);
+            expect(HashSet::from(["a"])){not}.to_contain(&"a");
+            expect(vec![b"ab".to_vec()]){not}.to_contain(b"ab");
+            expect(1..3){not}.to_contain(&2);
+            expect(&ages){not}.to_have_key(&name);
+            expect(&ages){not}.to_have_key("a");
+            expect(&ages){not}.to_have_value(&7);
+            expect(&ages){not}.to_have_value(7);"#
+        ))
+    };
+    checks("").exits(0);
+    checks(".not()").fails_all(12);
+    run("expect([1]).to_contain(&2); expect(BTreeMap::from([(1, 2)])).to_have_key(&2);")
+        .fails_all(2);
+}

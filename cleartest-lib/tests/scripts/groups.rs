@@ -286,3 +286,10 @@ fn a_future_that_nothing_can_wake_fails_its_test() {
     )
     .counts("nothing is left to wake it", 2);
 }
+
+#[test]
+fn an_expected_failure_does_not_excuse_its_set_up() {
+    group(r#"g.before_each(|| { fail!(); }); g.test("t", || ok!(true)).expect_failure("bug");"#)
+        .exits(1)
+        .has_points(1, &["not ok 1 - t"]);
+}

@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Debug;
 
-use super::comparable::Equal;
+use super::comparable::{Entry, Equal, Haystack};
 use super::{Expect, Finding, brief};
-use crate::checks::membership::Contains;
 use crate::checks::truth::Length;
 
 /// A map, or a reference to one.
@@ -59,30 +58,30 @@ impl<T: Debug> Expect<T> {
     }
 
     /// The text has this part, or the collection or range has this item.
-    pub fn to_contain<N: Debug>(self, needle: N) -> bool
+    pub fn to_contain<N: Debug, How>(self, needle: N) -> bool
     where
-        T: Contains<N>,
+        T: Haystack<N, How>,
     {
-        self.relate("contain", needle, T::has)
+        self.relate("contain", needle, T::holds)
     }
 
     /// The map has this key.
-    pub fn to_have_key<K: Debug>(self, key: K) -> bool
+    pub fn to_have_key<K: Debug, How>(self, key: K) -> bool
     where
-        T: Map<Key: PartialEq<K>>,
+        T: Map<Key: Entry<K, How>>,
     {
         self.relate("have the key", key, |map, key| {
-            map.entries().any(|entry| entry.0 == key)
+            map.entries().any(|entry| entry.0.is(key))
         })
     }
 
     /// The map has this value, under any key.
-    pub fn to_have_value<V: Debug>(self, value: V) -> bool
+    pub fn to_have_value<V: Debug, How>(self, value: V) -> bool
     where
-        T: Map<Value: PartialEq<V>>,
+        T: Map<Value: Entry<V, How>>,
     {
         self.relate("have the value", value, |map, value| {
-            map.entries().any(|entry| entry.1 == value)
+            map.entries().any(|entry| entry.1.is(value))
         })
     }
 }

@@ -1,14 +1,18 @@
 //! What the value of `expect` compares with: whatever the operators take, and its own referent.
 //!
 //! `expect(&value)` is how a script keeps its value, and a fixture arrives as `&mut`, so a reference
-//! against a plain value is common. The parameter `How` keeps the impls apart, and is always inferred.
+//! against a plain value is common. So is a borrowed needle, which is what std's `contains` takes.
+//! The parameter `How` keeps the impls apart, and is always inferred.
 
+use std::borrow::Borrow;
 use std::cmp::Ordering;
+
+use crate::checks::membership::Contains;
 
 /// As `==` or `<` would.
 pub struct Directly;
 
-/// Through the reference on the left.
+/// Through a reference.
 pub struct ByReferent;
 
 /// A borrowed `Vec` against an array.
@@ -62,3 +66,40 @@ macro_rules! references {
 }
 
 references! { &T, &Vec<T>; &mut T, &mut Vec<T>; }
+
+/// Text or a collection that an `N` may be in.
+#[diagnostic::on_unimplemented(message = "cannot look for `{N}` in `{Self}`")]
+pub trait Haystack<N, How> {
+    fn holds(&self, needle: &N) -> bool;
+}
+
+impl<H: Contains<N>, N> Haystack<N, Directly> for H {
+    fn holds(&self, needle: &N) -> bool {
+        self.has(needle)
+    }
+}
+
+// The second bound leaves out text, and items of another type, which take the reference directly.
+impl<H: Contains<N> + IntoIterator<Item: Borrow<N>>, N> Haystack<&N, ByReferent> for H {
+    fn holds(&self, needle: &&N) -> bool {
+        self.has(needle)
+    }
+}
+
+/// A map's key or value that an `N` may stand for.
+#[diagnostic::on_unimplemented(message = "can't compare `{Self}` with `{N}`")]
+pub trait Entry<N, How> {
+    fn is(&self, needle: &N) -> bool;
+}
+
+impl<T: PartialEq<N>, N> Entry<N, Directly> for T {
+    fn is(&self, needle: &N) -> bool {
+        self == needle
+    }
+}
+
+impl<T: PartialEq> Entry<&T, ByReferent> for T {
+    fn is(&self, needle: &&T) -> bool {
+        self == *needle
+    }
+}

@@ -258,6 +258,8 @@ pub(super) fn step(place: Place, kind: &str, action: &mut dyn FnMut() -> Option<
 enum Progress {
     Waiting,
     Abandoned,
+    /// The body is expected to fail, but a check had failed before it began.
+    Spoiled,
     Performed,
 }
 
@@ -271,7 +273,12 @@ pub(super) struct Stage {
 impl Stage {
     /// Runs the body, and then what it deferred.
     pub(super) fn perform(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
-        self.progress.set(Progress::Performed);
+        let spoiled = self.expects_failure && hub::with(|hub| hub.has_failed());
+        self.progress.set(if spoiled {
+            Progress::Spoiled
+        } else {
+            Progress::Performed
+        });
         let watch = if self.expects_failure {
             Watch::Expected
         } else {
@@ -310,6 +317,9 @@ impl Stage {
         let message = match (self.progress.get(), known_failure) {
             _ if matches!(outcome.directive, Some(Directive::Skip(_))) => return,
             (Progress::Abandoned, _) => "Not run: its set-up failed.".to_owned(),
+            (Progress::Spoiled, _) => {
+                "Its set-up failed, which is not the expected failure.".to_owned()
+            }
             (Progress::Waiting, _) => "Not run: its wrapper did not call it.".to_owned(),
             (Progress::Performed, Some(reason)) if outcome.passed() => {
                 format!("It passed, but is expected to fail: {reason}")
