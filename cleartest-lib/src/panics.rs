@@ -171,6 +171,7 @@ pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
 }
 
 /// The message and place of a panic that this thread has just caught in silence.
+#[cfg(not(cleartest_core))]
 pub(crate) fn describe_expected(payload: &Payload) -> String {
     let message = message(&**payload);
     match EXPECTED_AT.try_with(Cell::take) {

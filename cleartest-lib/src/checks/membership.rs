@@ -65,11 +65,24 @@ fn has_text(text: &str, part: &str) -> bool {
     text.contains(part)
 }
 
+/// A plain loop, since a script would have to compile `Iterator::any` and its closure as well.
+fn scan<'a, T: PartialEq<N> + 'a, N: ?Sized>(
+    items: impl Iterator<Item = &'a T>,
+    needle: &N,
+) -> bool {
+    for item in items {
+        if *item == *needle {
+            return true;
+        }
+    }
+    false
+}
+
 macro_rules! scanned {
     ($($items:ident [$($parameters:tt)*] $collection:ty;)*) => {$(
         impl<N: ?Sized, T: PartialEq<N>, $($parameters)*> Contains<N> for $collection {
             fn has(&self, needle: &N) -> bool {
-                self.$items().any(|item| item == needle)
+                scan(self.$items(), needle)
             }
         }
     )*};
@@ -88,7 +101,7 @@ macro_rules! views {
             $item: PartialEq<N>,
         {
             fn has(&self, needle: &N) -> bool {
-                self.clone().any(|item| item == needle)
+                scan(self.clone(), needle)
             }
         }
     )*};

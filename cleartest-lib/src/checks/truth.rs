@@ -99,18 +99,19 @@ impl Flag for std::process::Output {
 }
 
 macro_rules! numbers {
-    ($zero:literal: $($number:ty)*) => {$(
+    (|$this:ident| $is_true:expr, $($number:ty)*) => {$(
         impl Truthy for $number {
             #[inline]
             fn is_true(&self) -> bool {
-                matches!(self.partial_cmp(&$zero), Some(order) if order.is_ne())
+                let $this = *self;
+                $is_true
             }
         }
     )*};
 }
 
-numbers!(0: i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
-numbers!(0.0: f32 f64);
+numbers!(|n| n != 0, i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
+numbers!(|n| n.abs() > 0.0, f32 f64);
 
 macro_rules! collections {
     ($([$($parameters:tt)*] $collection:ty;)*) => {$(

@@ -27,7 +27,7 @@ pub(super) fn intercept(outcome: Outcome) -> Option<Outcome> {
 }
 
 /// Runs `body`, which must not unwind, and returns its first failed check or else its last check.
-#[inline]
+#[cfg(not(cleartest_core))]
 pub(crate) fn run(body: &mut dyn FnMut()) -> Option<Outcome> {
     let outer = (RUNNING.replace(true), TELLING.take());
     body();

@@ -48,7 +48,12 @@ pub(crate) enum Verdict {
 pub(crate) fn with<R>(action: impl FnOnce(&mut Hub) -> R) -> R {
     let mut action = Some(action);
     let mut result = None;
-    locked(&mut |hub| result = action.take().map(|action| action(hub)));
+    // Not `Option::map`, which would be compiled again for each caller.
+    locked(&mut |hub| {
+        if let Some(action) = action.take() {
+            result = Some(action(hub));
+        }
+    });
     result.expect("the action ran")
 }
 
@@ -277,11 +282,13 @@ impl Hub {
     }
 
     /// Whether `skip_all` has ended the calling thread's subtest.
+    #[cfg(not(cleartest_core))]
     pub(crate) fn skipped_all(&self) -> bool {
         self.skip_all_reason().is_some()
     }
 
     /// The reason that `skip_all` gave, if it has ended the calling thread's subtest.
+    #[cfg(not(cleartest_core))]
     pub(crate) fn skip_all_reason(&self) -> Option<&str> {
         match &self.frames[self.current()].plan {
             Plan::SkipAll(reason) => Some(reason),
@@ -290,6 +297,7 @@ impl Hub {
     }
 
     /// Notes that the calling thread's last point is a manual step that got no answer.
+    #[cfg(not(cleartest_core))]
     pub(crate) fn note_unanswered(&mut self) {
         let index = self.current();
         self.frames[index].unanswered = Some(self.frames[index].ran);
