@@ -38,6 +38,8 @@ pub struct Entrant<'a> {
     /// Where it keeps what it builds.
     folder: Option<PathBuf>,
     seconds: Vec<f64>,
+    /// The least processor time of any run, which other work on the machine disturbs far less.
+    processor: f64,
     memory: u64,
 }
 
@@ -55,6 +57,7 @@ impl<'a> Entrant<'a> {
             target: Target::None,
             folder: None,
             seconds: Vec::new(),
+            processor: f64::INFINITY,
             memory: 0,
         }
     }
@@ -91,6 +94,9 @@ impl<'a> Entrant<'a> {
         let start = Instant::now();
         let ended = command.spawn()?.wait4()?;
         self.seconds.push(start.elapsed().as_secs_f64());
+        self.processor = self
+            .processor
+            .min((ended.rusage.utime + ended.rusage.stime).as_secs_f64());
         self.memory = self.memory.max(ended.rusage.maxrss);
 
         let passed = self.count.in_file(log.path())?;
@@ -181,7 +187,8 @@ fn figures(entrant: &Entrant<'_>, median: f64) -> String {
         megabytes(entrant.memory),
     );
     format!(
-        "  {name:<18} {median:7.3} s ({runs:2} runs) {memory:5.0} MB memory{}",
+        "  {name:<18} {median:7.3} s ({runs:2} runs) {:7.3} s CPU {memory:5.0} MB memory{}",
+        entrant.processor,
         disk.unwrap_or_default()
     )
 }
