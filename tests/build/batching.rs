@@ -258,36 +258,23 @@ fn a_dependency_cannot_tell_either() {
     );
 }
 
-/// The examples of one folder give the same output with and without batching.
-fn examples_agree(folder: &str) {
-    let sandbox = Sandbox::new();
-    let mut scripts: Vec<_> = std::fs::read_dir(checkout().join(folder))
-        .unwrap()
-        .map(|it| it.unwrap().path())
+fn examples_agree(folders: &[&str]) {
+    let folders: Vec<_> = folders
+        .iter()
+        .map(|folder| checkout().join(folder))
         .collect();
-    scripts.retain(|it| {
-        it.extension().is_some_and(|it| it == "rs")
-            && it
-                .file_name()
-                .unwrap()
-                .to_str()
-                .unwrap()
-                .starts_with("test_")
-    });
-    // Those with frontmatter need the registry, and have a test of their own.
-    scripts.retain(|it| {
-        !std::fs::read_to_string(it)
-            .unwrap()
-            .lines()
-            .any(|line| line.starts_with("---"))
-    });
-    let scripts: Vec<_> = scripts.iter().map(|it| it.to_str().unwrap()).collect();
-    assert!(scripts.len() > 1);
-    same_both_ways(&sandbox, &[&["--seed", "1"], &scripts[..]].concat(), 0);
+    let mut args = vec!["--seed", "1", "-j", "4"];
+    args.extend(folders.iter().map(|folder| folder.to_str().unwrap()));
+    assert!(same_both_ways(&Sandbox::new(), &args, 0).script_runs.len() > folders.len());
 }
 
 #[test]
 fn every_example_gives_the_same_output_both_ways() {
-    examples_agree("examples");
-    examples_agree("examples/package/t");
+    examples_agree(&["examples", "examples/package/t"]);
+}
+
+#[test]
+#[ignore = "needs the crate registry"]
+fn every_example_with_dependencies_gives_the_same_output_both_ways() {
+    examples_agree(&["examples/crates", "examples/http"]);
 }

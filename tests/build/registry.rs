@@ -1,6 +1,6 @@
 //! Dependencies that come from the registry.
 
-use crate::sandbox::{Sandbox, checkout};
+use crate::sandbox::Sandbox;
 
 #[test]
 #[ignore = "needs the crate registry"]
@@ -34,11 +34,4 @@ fn the_packages_lock_file_decides_the_version() {
             .exits(3)
             .says(&format!("itoa-{version}/src"));
     }
-}
-
-#[test]
-#[ignore = "needs the crate registry"]
-fn the_http_example_passes() {
-    let run = Sandbox::new().json(&[checkout().join("examples/http").to_str().unwrap()], 0);
-    assert!(run.passed > 0);
 }
