@@ -278,3 +278,29 @@ fn every_example_gives_the_same_output_both_ways() {
 fn every_example_with_dependencies_gives_the_same_output_both_ways() {
     examples_agree(&["examples/crates", "examples/http"]);
 }
+
+#[test]
+fn lints_judge_a_script_the_same_in_a_batch() {
+    let sandbox = Sandbox::new();
+    let public =
+        format!("pub fn spare() {{}}\nfn main() {{ {SHOW_PROGRAM} cleartest::succeed!(); }}");
+    sandbox.write("test_Public.rs", public).rust(
+        "test_case.rs",
+        &format!("{SHOW_PROGRAM}\nlet Odd = 1; ok!(Odd == 1);"),
+    );
+    for (args, binaries) in [(&[][..], 1), (&["--no-batch"], 2)] {
+        let ended = sandbox.run(args);
+        assert_eq!(distinct_binaries(ended.exits(0)), binaries);
+        assert!(
+            ended
+                .stdout
+                .contains("variable `Odd` should have a snake case name")
+        );
+        assert_eq!(
+            ended.stdout.matches("warning: ").count(),
+            1,
+            "{}",
+            ended.stdout
+        );
+    }
+}

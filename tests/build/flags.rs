@@ -121,3 +121,24 @@ fn coverage_through_rustflags_counts_the_packages_code_even_when_a_check_fails()
         2
     );
 }
+
+#[test]
+fn features_reach_frontmatter_and_one_that_reaches_nothing_is_named() {
+    let sandbox = Sandbox::new();
+    let script =
+        "---\n[features]\nx = []\n---\nfn main() { cleartest::ok!(cfg!(feature = \"x\")); }";
+    sandbox
+        .write("test_a.rs", script)
+        .rust("test_b.rs", "succeed!();");
+    sandbox.run(&[]).exits(1);
+    sandbox
+        .run(&["--features", "x,typo"])
+        .exits(0)
+        .says("`--features typo` does nothing");
+
+    sandbox.package("app", "app", "", "").write(
+        "app/test_a.rs",
+        script.replace("x = []", "x = []\ndefault = ['x']"),
+    );
+    sandbox.run(&["app"]).exits(0).never_says("warning");
+}

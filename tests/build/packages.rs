@@ -312,3 +312,22 @@ fn a_package_of_the_2015_edition_takes_scripts_of_either_style() {
         .exits(0)
         .says("# 2 passed");
 }
+
+#[test]
+fn a_script_beside_the_members_of_a_workspace_is_told_how_to_use_one() {
+    let (sandbox, line) = (Sandbox::new(), r#"my-app = { path = "../crates/app" }"#);
+    sandbox
+        .write("Cargo.toml", "[workspace]\nmembers = ['crates/*']")
+        .package("crates/app", "my-app", "", "pub const N: u8 = 1;")
+        .rust("t/test_a.rs", "equals!(my_app::N, 1);");
+    sandbox
+        .run(&["t"])
+        .exits(3)
+        .says(line)
+        .never_says("cargo add");
+    let script = format!(
+        "---\n[dependencies]\n{line}\n---\n{}",
+        sandbox.read("t/test_a.rs")
+    );
+    sandbox.write("t/test_a.rs", script).run(&["t"]).exits(0);
+}

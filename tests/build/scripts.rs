@@ -265,3 +265,30 @@ fn a_script_is_linked_dynamically_if_it_needs_to_be_or_nothing_else_works() {
     );
     Ended::of(&mut sandbox.rust("test_a.rs", "succeed!();").shimmed(&[])).exits(0);
 }
+
+#[test]
+fn a_long_type_is_not_said_to_be_in_a_file_that_is_gone() {
+    let body = format!("let x = 1; {} let _: u8 = x;", "let x = (x, x);".repeat(8));
+    Sandbox::new()
+        .rust("test_a.rs", &body)
+        .run(&[])
+        .exits(3)
+        .says("mismatched types")
+        .never_says("long-type")
+        .never_says("--verbose");
+}
+
+#[test]
+fn a_link_error_names_the_symbol_and_no_file_of_the_cache() {
+    Sandbox::new()
+        .rust(
+            "test_a.rs",
+            r#"unsafe extern "C" { fn nowhere(); } unsafe { nowhere() }"#,
+        )
+        .run(&[])
+        .exits(3)
+        .says("linking with")
+        .says("nowhere")
+        .never_says("rust-scripts")
+        .never_says("--verbose");
+}

@@ -171,3 +171,72 @@ fn a_restored_file_is_seen_wherever_cargo_is_told_to_build() {
         .run(&["t"])
         .exits(1);
 }
+
+#[test]
+fn a_file_that_another_tool_left_in_the_target_folder_is_seen() {
+    let library =
+        r#"pub fn n() -> u8 { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/target/made/n")) }"#;
+    let sandbox = host("", library);
+    sandbox.write("target/made/n", "1").run(&["t"]).exits(0);
+    sandbox.write("target/made/n", "2").run(&["t"]).exits(1);
+}
+
+#[test]
+fn a_workspace_root_that_is_not_above_the_package_is_seen() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .package("app", "app", "workspace = '../root'", "")
+        .rust("app/test_a.rs", "ok!(cfg!(debug_assertions));")
+        .write(
+            "root/Cargo.toml",
+            "[workspace]\nmembers = ['../app']\n[profile.dev]\ndebug-assertions = true",
+        );
+    sandbox.run(&["app"]).exits(0);
+    sandbox
+        .edit("root/Cargo.toml", "true", "false")
+        .run(&["app"])
+        .exits(1);
+}
+
+/// A package whose build script prints this, and reads the file `n`.
+fn reading_host(more: &str, directive: &str) -> Sandbox {
+    let sandbox = host(more, r#"pub fn n() -> u8 { env!("N").parse().unwrap() }"#);
+    let body = r#"println!("cargo:rustc-env=N={}", std::fs::read_to_string("n").unwrap());"#;
+    sandbox
+        .write(
+            "build.rs",
+            format!("fn main() {{ println!({directive:?}); {body} }}"),
+        )
+        .write("n", "1");
+    sandbox
+}
+
+#[test]
+fn a_build_script_that_asks_to_run_every_time_does() {
+    let sandbox = reading_host("", "cargo:rerun-if-changed=no-such-file");
+    sandbox.run(&["t"]).exits(0);
+    sandbox.write("n", "2").run(&["t"]).exits(1);
+}
+
+#[test]
+fn a_file_that_git_ignores_is_seen_if_cargo_sees_it() {
+    for (more, ignored) in [("", "*"), ("include = ['n', '*.rs']", "n")] {
+        let sandbox = reading_host(more, "");
+        sandbox.write(".git/HEAD", "").write(".gitignore", ignored);
+        // The first run adds to the folder, which the second would take for a change.
+        sandbox.run(&["t"]).exits(0);
+        sandbox.run(&["t"]).exits(0);
+        sandbox.write("n", "2").run(&["t"]).exits(1);
+    }
+}
+
+#[test]
+fn a_binary_that_appears_in_a_folder_that_was_there_is_seen() {
+    let sandbox = host("", ONE);
+    sandbox.write("src/bin/tool/notes", "").run(&["t"]).exits(0);
+    sandbox
+        .write("src/bin/tool/main.rs", "fn main() {}")
+        .rust("t/test_a.rs", r#"ok!(env!("CARGO_BIN_EXE_tool"));"#)
+        .run(&["t"])
+        .exits(0);
+}

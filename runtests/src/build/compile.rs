@@ -154,7 +154,11 @@ pub(super) fn alone(job: &Job, session: &Session<'_>) -> Result<Program, Unbuilt
     }
     .compile(session)?;
 
-    let hide_cache = |text: String| text.replace(&format!("{}/mirror", work.path().display()), "");
+    let inside = |folder: &str| format!("{}/{folder}", work.path().display());
+    let hide_cache = |text: String| {
+        text.replace(&inside("mirror"), "")
+            .replace(&inside("out/"), "")
+    };
     match compiled.used {
         Some(used) if compiled.status.success() => {
             let warnings = compiled.messages.warnings(|_| true).map(hide_cache);

@@ -76,6 +76,12 @@ impl Frontmatter {
         self.0.get("package")?.get("edition")?.as_str()
     }
 
+    pub(super) fn has_feature(&self, name: &str) -> bool {
+        self.0
+            .get("features")
+            .is_some_and(|it| it.get(name).is_some())
+    }
+
     /// What cargo has to be told, with paths made absolute. `None` if there is nothing.
     ///
     /// The text is the same for scripts that ask for the same things in any order or spelling.
@@ -111,6 +117,21 @@ impl Frontmatter {
         }
         anchor_paths(&mut manifest, folder);
         Some(manifest).filter(|manifest| !manifest.is_empty())
+    }
+}
+
+/// Turns on those of the features that the manifest declares.
+pub(super) fn turn_on<'a>(manifest: &mut Table, wanted: impl Iterator<Item = &'a str>) {
+    let Some(Value::Table(features)) = manifest.get_mut("features") else {
+        return;
+    };
+    let declared = wanted.filter(|name| *name != "default" && features.contains_key(*name));
+    let declared: Vec<_> = declared.map(Value::from).collect();
+    if let Value::Array(default) = features
+        .entry("default")
+        .or_insert(Value::Array(Vec::new()))
+    {
+        default.extend(declared);
     }
 }
 

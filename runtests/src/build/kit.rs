@@ -13,7 +13,7 @@ use super::inputs::Digest;
 use super::library::Bundled;
 use super::source::Source;
 use super::toolchain::{Chooser, Toolchain};
-use super::{Session, Unbuilt, cargo, library, linking};
+use super::{Session, Unbuilt, cargo, frontmatter, library, linking};
 
 pub(super) struct Compiler {
     pub(super) toolchain: Digest,
@@ -145,10 +145,13 @@ impl<'a> Kits<'a> {
             self.places.insert(folder.to_owned(), place);
         }
         let place = self.places[folder].as_ref().map_err(Clone::clone)?;
-        let manifest = source
+        let mut manifest = source
             .frontmatter
             .as_ref()
             .and_then(|it| it.manifest(folder));
+        if let Some(manifest) = manifest.as_mut().filter(|_| place.package.is_none()) {
+            frontmatter::turn_on(manifest, self.session.context.flags.each_feature());
+        }
         let want = Want {
             toolchain: place.toolchain.id,
             cargo_folder: (place.package.clone())

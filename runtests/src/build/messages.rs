@@ -6,6 +6,7 @@ use std::process::ExitStatus;
 
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 
+use super::cargo;
 use super::program::Job;
 
 pub(super) struct Messages {
@@ -88,7 +89,22 @@ fn render<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic>) -> String {
     // A module that several scripts of a batch share is reported once for each.
     let mut seen = std::collections::HashSet::new();
     texts.retain(|text| seen.insert(*text));
-    relative_places(&texts.join("\n\n"))
+    let text = texts.join("\n\n");
+    let lines: Vec<_> = text.lines().filter(|line| !misleads(line)).collect();
+    relative_places(&lines.join("\n"))
+}
+
+/// Whether a line points to a file that is gone with the build, or to a flag or manifest that a
+/// script does not have.
+fn misleads(line: &str) -> bool {
+    let Some(note) = line.trim_start().strip_prefix("= ") else {
+        return false;
+    };
+    (note.contains(" written to '") && note.contains(".long-type-"))
+        || (note.starts_with("note: ") && note.contains("`--verbose`"))
+        // The linker's command, which is all files of the cache.
+        || (note.starts_with("note: ") && note.contains("\" \"-o\" \""))
+        || note.starts_with("help: if you wanted to use a crate named")
 }
 
 /// Shortens the places under the current directory, as the user would type them.
@@ -135,14 +151,19 @@ fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
     if ["std", "core"].contains(&name) || job.kit.crate_names().any(|known| known == name) {
         return None;
     }
+    // The registry's crate of the same name as a workspace member would be a stranger's.
+    let (package, source) = match cargo::neighbour(name, job.source.folder()) {
+        Some((package, path)) => (package, format!("{{ path = {:?} }}", escaped(&path))),
+        None => (name.to_owned(), "\"*\"".to_owned()),
+    };
     let mut advice = format!(
         "help: `{name}` is not a dependency. {}",
-        how_to_add(&format!("{name} = \"*\""), job)
+        how_to_add(&format!("{package} = {source}"), job)
     );
     if job.kit.host.is_some() {
         let _ = write!(
             advice,
-            "\n\nOr add it to the package: cargo add --dev {name}"
+            "\n\nOr add it to the package: cargo add --dev {package}"
         );
     }
     Some(advice)

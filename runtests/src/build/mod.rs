@@ -39,7 +39,7 @@ pub(crate) struct BuildFlags {
     /// Build with optimisations, and without debug assertions
     #[arg(long)]
     pub(crate) release: bool,
-    /// Turn on these features of the scripts' Cargo package
+    /// Turn on these features of the scripts' Cargo package or frontmatter
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub(crate) features: Vec<String>,
     /// Keep cargo off the network
@@ -53,13 +53,18 @@ pub(crate) struct BuildFlags {
     pub(crate) no_batch: bool,
 }
 
+impl BuildFlags {
+    /// As for cargo, blanks part features as commas do.
+    fn each_feature(&self) -> impl Iterator<Item = &str> {
+        self.features.iter().flat_map(|it| it.split_whitespace())
+    }
+}
+
 /// A script that is ready to start.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Built {
     /// An absolute path.
     pub(crate) program: PathBuf,
-    /// What the program sees as its own name, if not `program`.
-    pub(crate) arg0: Option<OsString>,
     pub(crate) env: Vec<(OsString, OsString)>,
     /// Where it starts, if not in the runner's directory.
     pub(crate) cwd: Option<PathBuf>,
@@ -186,7 +191,14 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
         .collect();
 
     let ready: Vec<&Job> = jobs.iter().flatten().collect();
-    let programs = schedule::programs(&ready, &session);
+    let mut programs = schedule::programs(&ready, &session);
+    // Only a warning, since a rerun or a watch may pick just the scripts that have no use for one.
+    if let Some(warning) = unused_features(&jobs, context.flags)
+        && let Some(first) = programs.iter_mut().flatten().next()
+    {
+        let earlier = first.warnings.take().map(|text| text + "\n\n");
+        first.warnings = Some(earlier.unwrap_or_default() + &warning);
+    }
     let in_use = programs
         .iter()
         .flatten()
@@ -206,11 +218,28 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
     Ok(outcomes.collect())
 }
 
+/// A warning about the features that reach no script. In a package, cargo refuses those itself.
+fn unused_features(jobs: &[Result<Job, Unbuilt>], flags: &BuildFlags) -> Option<String> {
+    let may_take = |job: &Result<Job, Unbuilt>, name: &str| {
+        job.as_ref().ok().is_none_or(|job| {
+            let frontmatter = job.source.frontmatter.as_ref();
+            job.kit.host.is_some() || frontmatter.is_some_and(|it| it.has_feature(name))
+        })
+    };
+    let is_unused = |name: &&str| !jobs.iter().any(|job| may_take(job, name));
+    let unused: Vec<_> = flags.each_feature().filter(is_unused).collect();
+    (!unused.is_empty()).then(|| {
+        format!(
+            "warning: `--features {}` does nothing: no script is in a Cargo package, or has it under [features] in its frontmatter",
+            unused.join(",")
+        )
+    })
+}
+
 fn success(job: &Job, program: Program, lease: &Lease) -> Outcome {
     let host = job.kit.host.as_ref();
     let built = Built {
         program: program.path,
-        arg0: None,
         env: job.kit.run_env.clone(),
         cwd: host.map(|host| host.root.clone()),
         source_root: host

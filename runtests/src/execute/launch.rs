@@ -243,11 +243,7 @@ impl<'a> Launcher<'a> {
                     .iter()
                     .try_for_each(|(name, value)| env.set(name, value))
                     .map_err(failed)?;
-                (
-                    built.program.clone(),
-                    vec![built.arg0.unwrap_or(built.program.into())],
-                    built.cwd,
-                )
+                (built.program.clone(), vec![built.program.into()], built.cwd)
             }
             (Kind::Unusable(why), _) => return Err(why.clone()),
             // `cat` does the opening, which for a named pipe may never end.

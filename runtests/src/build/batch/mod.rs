@@ -141,9 +141,11 @@ fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result
         let copy = mirror
             .stage(&source.path, &format!("{}\n{entry}\n", source.text))
             .map_err(trouble(work))?;
+        // Lints must judge it as they would a crate: its `pub` items are reachable, and nothing is
+        // allowed for it. A warning about the module's name points here, so no script is shown it.
         let _ = writeln!(
             modules,
-            "mod s{place} {{ #[allow(non_snake_case)] #[path = {copy:?}] pub(crate) mod r#{name}; }}"
+            "pub mod s{place} {{ #[path = {copy:?}] pub mod r#{name}; }}"
         );
         let _ = write!(table, "({name:?}, s{place}::r#{name}::__MAIN),");
     }

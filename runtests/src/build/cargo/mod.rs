@@ -41,6 +41,21 @@ pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
     (!is_virtual).then(|| root.to_owned())
 }
 
+/// The package of this crate name in the workspace around a folder, and the way to it from there.
+pub(super) fn neighbour(crate_name: &str, folder: &Path) -> Option<(String, PathBuf)> {
+    let manifest = |folder: &Path| read_toml(&folder.join("Cargo.toml"));
+    let is_root = |above: &Path| manifest(above).is_some_and(|it| it.contains_key("workspace"));
+    let (climb, root) = folder.ancestors().enumerate().find(|it| is_root(it.1))?;
+    let walk = ignore::WalkBuilder::new(root).max_depth(Some(3)).build();
+    walk.flatten().find_map(|entry| {
+        let manifest = manifest(entry.path())?;
+        let name = manifest.get("package")?.get("name")?.as_str()?;
+        let up: PathBuf = std::iter::repeat_n("..", climb).collect();
+        let way = up.join(entry.path().strip_prefix(root).ok()?);
+        (name.replace('-', "_") == crate_name).then(|| (name.to_owned(), way))
+    })
+}
+
 fn read_toml(path: &Path) -> Option<Table> {
     std::fs::read_to_string(path)
         .ok()?

@@ -94,6 +94,10 @@ impl<'a> Project<'a> {
         &self.cargo.manifest
     }
 
+    fn root(&self) -> &Path {
+        self.manifest().parent().unwrap_or(self.manifest())
+    }
+
     /// The workspace, and this package in it.
     pub(super) fn describe(&self) -> Result<(Metadata, Package), String> {
         let metadata = self.cargo.metadata()?;
@@ -129,12 +133,7 @@ impl<'a> Project<'a> {
             .map_err(Unbuilt::from)
             .and_then(|()| self.build(home, before.as_ref()));
         built.map_err(|mut unbuilt| {
-            let manifests = self
-                .cargo
-                .manifest
-                .ancestors()
-                .skip(1)
-                .map(|above| above.join("Cargo.toml"));
+            let manifests = units::manifests(self.root());
             unbuilt
                 .inputs
                 .extend(manifests.chain(before.iter().flat_map(Inputs::sources)));
@@ -191,13 +190,7 @@ impl<'a> Project<'a> {
             recipe.id = identity(&recipe, &units, &inputs);
 
             // The package may have no unit at all, and cargo itself writes the lock file.
-            for manifest in self
-                .cargo
-                .manifest
-                .ancestors()
-                .skip(1)
-                .map(|above| above.join("Cargo.toml"))
-            {
+            for manifest in units::manifests(self.root()) {
                 inputs.add_source(&manifest);
             }
             let lock_file = workspace.join("Cargo.lock");

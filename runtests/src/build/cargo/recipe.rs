@@ -155,9 +155,15 @@ impl Recipe {
     /// A package's recipe, with the crates of one that builds the package among others.
     pub(super) fn with_crates_of(mut self, other: Self) -> Self {
         // The other build's native libraries are searched first.
-        self.search = other.search;
+        self.search.clone_from(&other.search);
         self.search
             .extend(Self::values(&other.flags, "-L").map(|folder| format!("-L{folder}")));
+        // Features that the script declares for itself. Its `default` is not the package's.
+        let features = other.features().filter(|name| *name != "default");
+        let on = features.map(|name| format!("--cfg=feature=\"{name}\""));
+        let known =
+            Self::values(&other.profile, "--check-cfg").map(|it| format!("--check-cfg={it}"));
+        self.profile.extend(on.chain(known));
         self.shared_libraries.splice(..0, other.shared_libraries);
         Self {
             id: Digest::of(&(self.id, other.id)),

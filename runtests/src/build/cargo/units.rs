@@ -11,6 +11,7 @@ use std::time::SystemTime;
 use cargo_metadata::{Artifact, BuildScript, Metadata};
 
 use super::invoke::Report;
+use super::read_toml;
 use crate::build::dep_info::{DepInfo, rival_module};
 use crate::build::inputs::{Digest, Inputs, Stamp, change_time};
 
@@ -64,17 +65,14 @@ pub(super) fn units(report: &Report, metadata: &Metadata, folders: &[&str]) -> V
             .and_then(|unit| unit.root.clone());
         units.push(build_script_run(run, root, metadata));
     }
+    // The run of a build script stands for what it wrote. Anything else in the target folder, such
+    // as another tool's output, is a source like any other.
+    let is_generated =
+        |file: &Path| (report.build_scripts.iter()).any(|run| file.starts_with(&run.out_dir));
     for unit in &mut units {
-        unit.used.files.retain(|file| !is_generated(file, metadata));
+        unit.used.files.retain(|file| !is_generated(file));
     }
     units
-}
-
-fn is_generated(file: &Path, metadata: &Metadata) -> bool {
-    [&metadata.target_directory]
-        .into_iter()
-        .chain(&metadata.build_directory)
-        .any(|it| file.starts_with(it))
 }
 
 fn compiled(artifact: &Artifact, metadata: &Metadata, folders: &[&str]) -> Option<Unit> {
@@ -202,15 +200,32 @@ fn build_script_run(run: &BuildScript, root: Option<PathBuf>, metadata: &Metadat
 
 /// A path, and all below it. A package leaves out what git ignores, and other packages.
 pub(super) fn files_under(path: &Path, as_package: bool, metadata: &Metadata) -> Vec<PathBuf> {
-    let target = metadata.target_directory.clone();
+    let manifest = path.join("Cargo.toml");
+    // Cargo does not ask git about a package that lists its files, or that is itself ignored.
+    let lists_files = |it: toml::Table| it.get("package")?.get("include").map(drop);
+    if as_package && read_toml(&manifest).and_then(lists_files).is_none() {
+        let files = walk(path, true, true, metadata);
+        if files.contains(&manifest) || !manifest.exists() {
+            return files;
+        }
+    }
+    walk(path, as_package, false, metadata)
+}
+
+fn walk(path: &Path, as_package: bool, ask_git: bool, metadata: &Metadata) -> Vec<PathBuf> {
+    let built = [&metadata.target_directory]
+        .into_iter()
+        .chain(&metadata.build_directory);
+    let mut skipped: Vec<PathBuf> = built.map(Into::into).collect();
+    skipped.extend(as_package.then(|| path.join("target")));
     let mut walk = ignore::WalkBuilder::new(path);
-    walk.standard_filters(as_package)
+    walk.standard_filters(ask_git)
         .hidden(false)
         .ignore(false)
         .follow_links(true)
         .filter_entry(move |entry| {
             let foreign = entry.file_name() == ".git" || entry.path().join("Cargo.toml").exists();
-            entry.path() != target && !(as_package && foreign)
+            !skipped.iter().any(|it| it == entry.path()) && !(as_package && foreign)
         });
     let below = walk
         .build()
@@ -218,6 +233,15 @@ pub(super) fn files_under(path: &Path, as_package: bool, metadata: &Metadata) ->
         .filter(|entry| entry.depth() > 0)
         .map(ignore::DirEntry::into_path);
     [path.to_owned()].into_iter().chain(below).collect()
+}
+
+/// The manifests that a package may inherit from, its own first. Not all of them exist.
+pub(super) fn manifests(root: &Path) -> impl Iterator<Item = PathBuf> {
+    // `package.workspace` can name a root that is not above the package.
+    let named = read_toml(&root.join("Cargo.toml"))
+        .and_then(|it| Some(root.join(it.get("package")?.get("workspace")?.as_str()?)));
+    let folders = root.ancestors().map(Path::to_owned).chain(named);
+    folders.map(|folder| folder.join("Cargo.toml"))
 }
 
 /// Adds what decides whether these units are still right.
@@ -243,11 +267,18 @@ pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
         sources.extend(unit.used.files.iter().cloned());
         if unit.kind != Kind::BuildScriptRun {
             sources.extend(unit.used.files.iter().filter_map(|file| rival_module(file)));
+        } else if let Some(missing) = unit.used.files.iter().find(|file| !file.exists()) {
+            // Naming a missing file is how a build script asks to be run every time. A missing
+            // product is never fresh.
+            inputs.add_product(missing);
         }
         if let Some(root) = &unit.root {
             // Manifests that it may inherit from, and files that become targets just by being there.
-            sources.extend(root.ancestors().map(|above| above.join("Cargo.toml")));
+            sources.extend(manifests(root));
             sources.extend(["build.rs", "src/bin"].map(|name| root.join(name)));
+            let binaries = fs::read_dir(root.join("src/bin")).into_iter().flatten();
+            let mains = binaries.flatten().map(|it| it.path().join("main.rs"));
+            sources.extend(mains.filter(|it| !it.exists()));
             sources.extend(
                 ["src/lib.rs", "src/main.rs"]
                     .map(|name| root.join(name))
