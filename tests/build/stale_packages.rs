@@ -240,3 +240,46 @@ fn a_binary_that_appears_in_a_folder_that_was_there_is_seen() {
         .run(&["t"])
         .exits(0);
 }
+
+#[test]
+fn checkouts_that_share_a_target_folder_each_get_their_own_code() {
+    let program = r#"let status = std::process::Command::new(env!("CARGO_BIN_EXE_host")).status();
+        equals!(status.unwrap().code(), Some(1));"#;
+    for (file, one, check) in [
+        ("lib", ONE, "equals!(host::n(), 1);"),
+        ("main", "fn main() { std::process::exit(1) }", program),
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.write(".cargo/config.toml", "build.target-dir = 'shared'");
+        for (folder, code) in [("a2", one.replace('1', "2")), ("a", one.to_owned())] {
+            sandbox
+                .package(folder, "host", "", "")
+                .write(format!("{folder}/src/{file}.rs"), code)
+                .rust(format!("{folder}/test_a.rs"), check);
+        }
+        sandbox
+            .cargo(&["build", "--manifest-path=a/Cargo.toml"])
+            .exits(0);
+        sandbox.run(&["a2"]).exits(1);
+        sandbox.run(&["a"]).exits(0);
+        sandbox
+            .run(&["a", "a2"])
+            .says("shares its target folder")
+            .says("# 0 passed, 1 failed.");
+    }
+}
+
+#[test]
+fn what_cargo_built_of_this_checkout_is_kept_in_a_folder_that_others_could_share() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write(".cargo/config.toml", "build.target-dir = 'shared'")
+        .package("app", "host", "", ONE)
+        .write("app/src/main.rs", "fn main() {}")
+        .write("app/tests/any.rs", "")
+        .rust("app/test_a.rs", "equals!(host::n(), 1);");
+    let build = || sandbox.cargo(&["test", "--no-run", "--manifest-path=app/Cargo.toml"]);
+    assert!(build().exits(0).stderr.contains("Compiling"));
+    sandbox.run(&["app"]).exits(0);
+    assert!(!build().exits(0).stderr.contains("Compiling"));
+}

@@ -1,6 +1,6 @@
 //! What a script compiles against: a compiler, its flags, and crates that are already built.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::inputs::Digest;
+use super::inputs::{Digest, Inputs, Stamp};
 use super::library::Bundled;
 use super::source::Source;
 use super::toolchain::{Chooser, Toolchain};
@@ -64,6 +64,8 @@ impl Extern {
 pub(super) struct Host {
     pub(super) root: PathBuf,
     pub(super) workspace: PathBuf,
+    /// Its products are what cargo built of it.
+    pub(super) inputs: Inputs,
 }
 
 pub(super) struct Kit {
@@ -172,6 +174,16 @@ impl<'a> Kits<'a> {
             Ok(Arc::new(Kit { sources, ..kit }))
         };
         self.kits.entry(want).or_insert_with(prepare).clone()
+    }
+
+    /// The kits that cargo has built over since, for another workspace with the same target folder.
+    pub(super) fn overwritten(&self) -> Vec<Digest> {
+        let kits = self.kits.values().flatten();
+        let hosts = kits.filter_map(|kit| Some((kit.id, kit.host.as_ref()?)));
+        let workspaces: HashSet<_> = hosts.clone().map(|(_, host)| &host.workspace).collect();
+        let changed = |host: &Host| (host.inputs.products()).any(|(it, was)| Stamp::of(it) != was);
+        let lost = hosts.filter(|(_, host)| workspaces.len() > 1 && changed(host));
+        lost.map(|(id, _)| id).collect()
     }
 
     fn place(&mut self, folder: &Path) -> Result<Place, Unbuilt> {

@@ -23,6 +23,7 @@ mod toolchain;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(crate) use cache::{cache_dir, clean};
 
@@ -31,6 +32,9 @@ use cache::{Cache, Lease};
 use kit::Kits;
 use program::{Job, Program};
 use source::Reader;
+
+const OVERWRITTEN: &str = "another workspace of this run shares its target folder, and built over \
+    its package. Run the two apart, or give each a target folder of its own";
 
 /// The flags that say how to build.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -123,11 +127,13 @@ struct Session<'a> {
     context: &'a Context<'a>,
     cache: Cache,
     scripts: usize,
+    has_prepared: AtomicBool,
 }
 
 impl Session<'_> {
     /// Reports work that comes before any script can be compiled.
     fn preparing(&self, name: &str) {
+        self.has_prepared.store(true, Relaxed);
         (self.context.progress)(Progress {
             done: 0,
             total: self.scripts,
@@ -180,15 +186,24 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
         context,
         cache,
         scripts: scripts.len(),
+        has_prepared: AtomicBool::new(false),
     };
     let (mut reader, mut kits) = (Reader::default(), Kits::new(&session));
-    let jobs: Vec<Result<Job, Unbuilt>> = (scripts.iter())
+    let mut jobs: Vec<Result<Job, Unbuilt>> = (scripts.iter())
         .map(|script| {
             let source = reader.read(script)?;
             let kit = kits.for_script(&source)?;
             Ok(Job::new(source, kit, &session))
         })
         .collect();
+    if session.has_prepared.load(Relaxed) {
+        let lost = kits.overwritten();
+        for job in &mut jobs {
+            if job.as_ref().is_ok_and(|job| lost.contains(&job.kit.id)) {
+                *job = Err(OVERWRITTEN.to_owned().into());
+            }
+        }
+    }
 
     let ready: Vec<&Job> = jobs.iter().flatten().collect();
     let mut programs = schedule::programs(&ready, &session);

@@ -6,6 +6,7 @@
 //! that went into it, so cargo is not started again until something changes.
 
 mod artifacts;
+mod checkouts;
 mod generated;
 mod invoke;
 mod project;
@@ -117,6 +118,7 @@ pub(super) fn for_package(
     let host = Host {
         root: root.to_owned(),
         workspace: recipe.workspace.clone().into(),
+        inputs: package.inputs,
     };
     let folder = host.workspace.clone();
     Ok(Kit {

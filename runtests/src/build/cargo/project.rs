@@ -9,6 +9,7 @@ use cargo_metadata::{Metadata, Package, Target};
 
 use super::Prepared;
 use super::artifacts::{complete, identity, is_complete, is_library};
+use super::checkouts::strangers;
 use super::invoke::{Cargo, Report};
 use super::recipe::{PROBE, Recipe};
 use super::settings::Settings;
@@ -146,7 +147,7 @@ impl<'a> Project<'a> {
     }
 
     fn build(&self, home: &Path, mut before: Option<&Inputs>) -> Prepared {
-        for _ in 0..ATTEMPTS {
+        for attempt in 0..ATTEMPTS {
             let started = SystemTime::now();
             let (metadata, package) = self.describe()?;
             let report = self.ask_cargo(&package)?;
@@ -161,7 +162,12 @@ impl<'a> Project<'a> {
 
             let mut inputs = Inputs::default();
             units::observe(&units, &mut inputs);
-            let missed = units::missed(&units, before.take(), &inputs, started);
+            let before = before.take();
+            let mut missed = units::missed(&units, before, &inputs, started);
+            // What the first attempt leaves is this checkout's, with or without a sign of that.
+            if attempt == 0 {
+                missed.extend(strangers(&units, before, workspace, started));
+            }
             if !missed.is_empty() {
                 // `cargo clean` does not take the platform from its configuration.
                 let packages = missed
