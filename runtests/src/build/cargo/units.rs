@@ -225,7 +225,7 @@ fn walk(path: &Path, as_package: bool, ask_git: bool, metadata: &Metadata) -> Ve
         .follow_links(true)
         .filter_entry(move |entry| {
             let foreign = entry.file_name() == ".git" || entry.path().join("Cargo.toml").exists();
-            !skipped.iter().any(|it| it == entry.path()) && !(as_package && foreign)
+            !(skipped.iter().any(|it| it == entry.path()) || (as_package && foreign))
         });
     let below = walk
         .build()
