@@ -4,7 +4,7 @@ use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
-use super::{Name, outcome, show::Opaque};
+use super::{Name, Source, outcome, show::Opaque};
 
 ladder!([A B] Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight Pair);
 
@@ -24,6 +24,11 @@ pub fn pair<'a, A: ?Sized, B: ?Sized>(got: &'a A, other: &'a B) -> Direct<'a, A,
 macro_rules! rung {
     ($rung:ident [$($bounds:tt)*] $left:ty, $right:ty, |$this:ident| $pair:expr, |$a:ident, $b:ident| $operands:expr, $shown:expr) => {
         impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialEq<$right> {
+            #[track_caller]
+            pub fn __same(&self, source: &str) -> bool {
+                self.__equals(true, format_args!("{}", Source(source)))
+            }
+
             #[track_caller]
             pub fn __equals(&self, equal: bool, name: Name) -> bool {
                 let $this = self;
@@ -59,6 +64,11 @@ macro_rules! options {
     ($rung:ident [$($bounds:tt)*] |$this:ident| $pair:expr, |$a:ident| $left:expr) => {
         impl<A: Debug, B: Debug> $rung<'_, Option<A>, Option<B>> where $($bounds)* {
             #[track_caller]
+            pub fn __same(&self, source: &str) -> bool {
+                self.__equals(true, format_args!("{}", Source(source)))
+            }
+
+            #[track_caller]
             pub fn __equals(&self, equal: bool, name: Name) -> bool {
                 let $this = self;
                 let Pair { got, other } = $pair;
@@ -78,6 +88,14 @@ options!(InsideLeft [A: Deref<Target: PartialEq<B>>] |this| this.0.0.0, |a| **a)
 // The bounds are on the methods, so that operands which fit no rung get the compiler's usual
 // "can't compare" message.
 impl<A: ?Sized, B: ?Sized> Pair<'_, A, B> {
+    #[track_caller]
+    pub fn __same(&self, source: &str) -> bool
+    where
+        A: PartialEq<B>,
+    {
+        self.__equals(true, format_args!("{}", Source(source)))
+    }
+
     #[track_caller]
     pub fn __equals(&self, equal: bool, name: Name) -> bool
     where

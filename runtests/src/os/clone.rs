@@ -34,8 +34,12 @@ struct Shared {
 }
 
 impl Cloner {
-    /// `None` on a kernel before 5.9, or in a sandbox that forbids `close_range`.
+    /// `None` on a kernel before 5.9, in a sandbox that forbids `close_range`, or under Valgrind,
+    /// which aborts on these flags.
     pub(super) fn new(null: BorrowedFd<'_>) -> Option<Self> {
+        if std::env::var("LD_PRELOAD").is_ok_and(|libraries| libraries.contains("vgpreload")) {
+            return None;
+        }
         // SAFETY: no descriptor has the highest number, so this closes nothing.
         let supported = unsafe { libc::syscall(libc::SYS_close_range, u32::MAX, u32::MAX, 0) } == 0;
         let slot = || null.try_clone_to_owned().ok();

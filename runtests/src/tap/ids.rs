@@ -21,6 +21,7 @@ pub(super) enum Refused {
 }
 
 impl Ids {
+    #[inline]
     pub(super) fn insert(&mut self, id: u64) -> Result<(), Refused> {
         if id == self.unbroken + 1 && self.ranges.is_empty() {
             self.unbroken = id;

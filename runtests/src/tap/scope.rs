@@ -54,6 +54,7 @@ impl Scope {
     }
 
     /// Counts a point, and returns its number.
+    #[inline]
     pub(super) fn add_point(&mut self, id: Option<u64>, status: TestStatus) -> u64 {
         let number = id.unwrap_or(self.counts.ran() + 1);
         *match status {

@@ -43,6 +43,7 @@ pub(super) enum Directive {
 }
 
 /// Reads a line whose `indent` leading spaces are already off.
+#[inline]
 pub(super) fn classify(indent: usize, line: &[u8]) -> Line<'_> {
     let line = line.trim_ascii_end();
     let aligned = indent.is_multiple_of(4);
@@ -77,14 +78,16 @@ fn after<'a>(line: &'a [u8], prefix: &[u8]) -> Option<&'a [u8]> {
 
 /// Leading digits, and the rest. A number too big for 64 bits is the biggest that fits.
 fn number(text: &[u8]) -> Option<(u64, &[u8])> {
-    let (mut value, mut rest) = (0u64, text);
-    while let [digit @ b'0'..=b'9', more @ ..] = rest {
-        value = value
-            .saturating_mul(10)
-            .saturating_add(u64::from(digit - b'0'));
-        rest = more;
+    let (mut value, mut length) = (0u64, 0);
+    while let Some(digit @ b'0'..=b'9') = text.get(length) {
+        value = if value < u64::MAX / 10 {
+            value * 10 + u64::from(digit - b'0')
+        } else {
+            u64::MAX
+        };
+        length += 1;
     }
-    (rest.len() < text.len()).then_some((value, rest))
+    (length > 0).then(|| (value, &text[length..]))
 }
 
 fn ends_word(rest: &[u8]) -> bool {
@@ -102,6 +105,7 @@ fn comment(line: &[u8]) -> Option<Line<'_>> {
     })
 }
 
+#[inline(always)]
 fn point(ok: bool, rest: &[u8]) -> Option<Line<'_>> {
     if !ends_word(rest) {
         return None;
@@ -115,7 +119,11 @@ fn point(ok: bool, rest: &[u8]) -> Option<Line<'_>> {
         .strip_prefix(b"-")
         .filter(|rest| ends_word(rest))
         .unwrap_or(rest);
-    let (name, directive) = split_directive(ok, rest);
+    let (name, directive) = if memchr::memchr(b'#', rest).is_some() {
+        split_directive(ok, rest)
+    } else {
+        (rest, None)
+    };
     Some(Line::Point(Point {
         ok,
         id,

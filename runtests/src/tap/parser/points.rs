@@ -45,7 +45,43 @@ impl Parser {
         self.innermost_at(depth)
     }
 
+    /// Counts a top-level pass that nothing hangs on and nobody wants to see, and says whether it
+    /// was one. Nearly every line of a big quiet run is.
+    fn count_plain_pass(&mut self, depth: usize, point: &Point<'_>) -> bool {
+        let plain = depth == 0 && point.ok && point.directive.is_none() && !point.braced;
+        let unwanted = self.detail == Detail::Prompts && self.limits.tests.is_none();
+        let notes = &self.notes;
+        let settled = self.pending.is_none()
+            && self.nested.is_empty()
+            && self.headings.is_empty()
+            && self.top.braced.is_none()
+            && notes.name.is_none()
+            && notes.reason.is_none()
+            && notes.outcome.is_none();
+        if plain && unwanted && settled {
+            let status = TestStatus::Passed;
+            let number = self.top.add_point(point.id, status);
+            self.top.last = Some(Last {
+                number,
+                status,
+                kept: false,
+                explained: false,
+            });
+            self.points += 1;
+            self.after_point = Some(0);
+        }
+        plain && unwanted && settled
+    }
+
+    #[inline]
     pub(super) fn point(&mut self, depth: usize, point: &Point<'_>) {
+        if !self.count_plain_pass(depth, point) {
+            self.any_point(depth, point);
+        }
+    }
+
+    #[inline(never)]
+    fn any_point(&mut self, depth: usize, point: &Point<'_>) {
         self.settle();
         self.scope(depth);
         let closed = self.close_deeper(depth, true);
