@@ -37,9 +37,9 @@ impl Budget {
         }
     }
 
-    /// Keeps the tree of points, which holds some 250,000.
+    /// Keeps the tree of points, which holds some 200,000.
     pub(crate) fn keep_tests(&mut self) {
-        self.limits.tests = Some(Arc::new(AtomicI64::new(40 * MB as i64)));
+        self.limits.tests = Some(Arc::new(AtomicI64::new(28 * MB as i64)));
     }
 
     pub(crate) fn keep_whole_values(&mut self) {

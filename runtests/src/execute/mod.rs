@@ -182,6 +182,8 @@ pub(crate) struct Pacing {
     pub(crate) dropped_starts: u64,
     /// The most that a scheduled start was late.
     pub(crate) worst_lag: Duration,
+    /// How long slots have waited to be started again, in all.
+    pub(crate) idle: Duration,
 }
 
 pub(crate) fn cores() -> u64 {
@@ -276,6 +278,7 @@ pub(crate) fn execute(
             on_message(Message::Finished(Box::new(judge::not_run(plan, slot))));
         }
         pacing.dropped_starts += schedule.pacing.dropped_starts;
+        pacing.idle += schedule.pacing.idle;
         pacing.worst_lag = pacing.worst_lag.max(schedule.pacing.worst_lag);
     }
     Ok(pacing)

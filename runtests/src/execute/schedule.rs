@@ -82,8 +82,8 @@ pub(super) struct Schedule {
     origin: Instant,
     /// First iterations, each with its earliest time.
     fresh: VecDeque<(Instant, Job)>,
-    /// Later iterations.
-    again: VecDeque<Job>,
+    /// Later iterations, each with when its slot became free.
+    again: VecDeque<(Instant, Job)>,
     /// Under `--rate`, each script's free slots.
     pools: Vec<Pool>,
     /// Under `--rate`, how many starts have been made or dropped.
@@ -171,7 +171,11 @@ impl Schedule {
             .fresh
             .front()
             .map_or(Next::Idle, |(at, _)| Next::Wait(*at));
-        self.again.pop_front().map_or(waiting, Next::Start)
+        let Some((freed, job)) = self.again.pop_front() else {
+            return waiting;
+        };
+        self.pacing.idle += now.saturating_duration_since(freed);
+        Next::Start(job)
     }
 
     fn next_on_schedule(&mut self, rate: f64, now: Instant) -> Next {
@@ -212,7 +216,7 @@ impl Schedule {
     }
 
     /// Takes back the slot of a job that has ended, for another iteration if one is wanted.
-    pub(super) fn give_back(&mut self, job: Job) {
+    pub(super) fn give_back(&mut self, job: Job, now: Instant) {
         let job = Job {
             iteration: job.iteration + 1,
             gated: false,
@@ -227,7 +231,7 @@ impl Schedule {
         {
             pool.free.push(job);
         } else if repeats.map_or(duration.is_some(), |repeats| job.iteration <= repeats) {
-            self.again.push_back(job);
+            self.again.push_back((now, job));
         }
     }
 
@@ -297,7 +301,7 @@ mod tests {
         for iteration in 1..=2 {
             let job = start(&mut schedule, origin);
             assert_eq!((job.slot.instance, job.iteration), (1, iteration));
-            schedule.give_back(job);
+            schedule.give_back(job, origin);
         }
         assert_eq!(schedule.next(origin, None), Next::Wait(origin + 5 * SECOND));
         assert_eq!(start(&mut schedule, origin + 5 * SECOND).slot.instance, 2);
@@ -307,12 +311,13 @@ mod tests {
     fn a_duration_counts_from_the_release() {
         let (mut schedule, origin) = schedule(1, |pace| pace.until.duration = Some(SECOND));
         let job = start(&mut schedule, origin);
-        schedule.give_back(job);
+        schedule.give_back(job, origin);
         assert!(matches!(
             schedule.next(origin + 2 * SECOND, Some(origin + 2 * SECOND)),
             Next::Start(_)
         ));
-        schedule.give_back(job);
+        assert_eq!(schedule.pacing.idle, 2 * SECOND);
+        schedule.give_back(job, origin);
         assert_eq!(
             schedule.next(origin + 3 * SECOND, Some(origin + 2 * SECOND)),
             Next::Idle
@@ -335,7 +340,7 @@ mod tests {
             Next::Wait(origin + SECOND * 5 / 8)
         );
         assert_eq!(schedule.pacing.dropped_starts, 3);
-        schedule.give_back(jobs[0]);
+        schedule.give_back(jobs[0], late);
         assert_eq!(start(&mut schedule, origin + SECOND).iteration, 2);
         assert_eq!(schedule.next(origin + SECOND, None), Next::Idle);
         assert_eq!(schedule.pacing.dropped_starts, 5);

@@ -228,7 +228,7 @@ impl<'a> Worker<'a> {
         }
         // A script that skips itself from the first would only spin.
         if finished.run.status != Status::Skipped || job.iteration > 1 || job.scheduled.is_some() {
-            lock(&self.shared.schedule).give_back(job);
+            lock(&self.shared.schedule).give_back(job, Instant::now());
         }
         self.report(finished);
         Ok(())

@@ -223,7 +223,7 @@ pub(super) fn run(
         totals
             .run
             .warnings
-            .extend(strain(&cpu, &pacing, totals.run.time_elapsed));
+            .extend(strain(&cpu, &pacing, &plan, totals.run.time_elapsed));
     }
     // An empty shard has no samples of its own to hold to a threshold.
     let rules = if scripts.is_empty() {
@@ -278,10 +278,15 @@ fn add(totals: &mut Totals, settings: &Settings, script: &Script, finished: Fini
 }
 
 /// Signs that the figures say more about this machine than about the service.
-fn strain(cpu: &CpuClock, pacing: &Pacing, seconds: f64) -> Vec<String> {
+fn strain(cpu: &CpuClock, pacing: &Pacing, plan: &Plan<'_>, seconds: f64) -> Vec<String> {
     let (busy, mut warnings) = (cpu.busy(execute::cores()), Vec::new());
     if busy >= 0.9 && seconds >= 0.5 {
         warnings.push(format!("this machine was the bottleneck: its processors were {:.0}% busy, so the times include waiting for them", busy.min(1.0) * 100.0));
+    }
+    // Under `-j`, slots are meant to wait.
+    let idle = pacing.idle.as_secs_f64() / seconds / plan.pace.slots(plan.launches.len()) as f64;
+    if idle >= 0.2 && seconds >= 0.5 && plan.pace.jobs.is_none() {
+        warnings.push(format!("this machine was the bottleneck: slots spent {:.0}% of the run waiting to be started again", idle * 100.0));
     }
     if pacing.worst_lag > Duration::from_millis(100) {
         warnings.push(format!(
