@@ -117,16 +117,7 @@ impl Sources {
             for line in &lines[..lines.len().min(DETAIL_LINES)] {
                 page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 400)));
             }
-            if lines.len() > DETAIL_LINES {
-                page.comment(
-                    DIM,
-                    2,
-                    &format!(
-                        "... and {}",
-                        text::count((lines.len() - DETAIL_LINES) as u64, "more line")
-                    ),
-                );
-            }
+            page.more(2, lines.len().saturating_sub(DETAIL_LINES) as u64, "line");
         }
         if let Some((got, expected)) = failure.got.as_ref().zip(failure.expected.as_ref()) {
             diff::show(page, got, expected);

@@ -58,6 +58,17 @@ impl Page {
         self.span(style, text).end();
     }
 
+    /// Says how many were left out of a list, if any were.
+    pub(super) fn more(&mut self, inset: usize, count: u64, noun: &str) {
+        if count > 0 {
+            self.comment(
+                PLAIN,
+                inset,
+                &format!("... and {}", text::count(count, &format!("more {noun}"))),
+            );
+        }
+    }
+
     /// Each line of the text, after `# ` and so many spaces.
     pub(super) fn comment(&mut self, style: Style, inset: usize, text: &str) {
         for line in text.lines() {

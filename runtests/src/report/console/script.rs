@@ -64,13 +64,7 @@ pub(super) fn failures(page: &mut Page, sources: &mut Sources, run: &ScriptRun) 
         sources.whole(page, failure);
     }
     let more = run.failures.len().saturating_sub(FAILURES_SHOWN) as u64 + run.failures_dropped;
-    if more > 0 {
-        page.comment(
-            RED,
-            0,
-            &format!("... and {}", text::count(more, "more failure")),
-        );
-    }
+    page.more(0, more, "failure");
     for trace in &run.stack_traces {
         page.comment(RED, 0, &format!("Panic: {}", trace.replace('\n', "\n  ")));
     }

@@ -70,16 +70,7 @@ pub(super) fn groups(page: &mut Page, sources: &mut Sources, run: &Run) {
             .flat_map(|message| message.lines())
             .for_each(|line| page.line(PLAIN, line));
     }
-    if groups.len() > GROUPS_SHOWN {
-        page.comment(
-            RED,
-            0,
-            &format!(
-                "... and {}",
-                text::count((groups.len() - GROUPS_SHOWN) as u64, "more kind")
-            ),
-        );
-    }
+    page.more(0, groups.len().saturating_sub(GROUPS_SHOWN) as u64, "kind");
 }
 
 pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
@@ -212,16 +203,11 @@ pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
             page.comment(PLAIN, 2, &format!("{}: and {more} more", result.path));
         }
     }
-    if results.len() > SCRIPTS_LISTED {
-        page.comment(
-            PLAIN,
-            2,
-            &format!(
-                "and {}",
-                text::count((results.len() - SCRIPTS_LISTED) as u64, "more script")
-            ),
-        );
-    }
+    page.more(
+        2,
+        results.len().saturating_sub(SCRIPTS_LISTED) as u64,
+        "script",
+    );
     results.iter().map(|result| result.path.as_str()).collect()
 }
 
