@@ -10,11 +10,13 @@ use crate::sandbox::{Ended, Sandbox, checkout};
 /// All of a script's result that does not depend on the clock.
 fn gist(run: &Run) -> Vec<String> {
     let of = |it: &runtests::ScriptRun| {
-        let steady: Vec<_> = it
+        let mut steady: Vec<_> = it
             .output
             .lines()
             .filter(|line| !line.contains("#@ timed:"))
             .collect();
+        // `main`'s error goes to standard error, and two pipes have no order between them.
+        steady.sort_by_key(|line| line.starts_with("Error: "));
         let build = it.complete_failure.as_deref().unwrap_or_default();
         format!(
             "{} {:?} {:?}\n{build}\n{}\n{:?}",
