@@ -73,12 +73,17 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
         (letter.is_control() && letter != '\t')
             || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
     };
-    if !text.contains(acts) {
+    escape(text, acts)
+}
+
+/// Writes the chosen characters as escapes, such as `\n` or `\u{1b}`.
+pub(crate) fn escape(text: &str, needs_it: impl Fn(char) -> bool) -> Cow<'_, str> {
+    if !text.contains(&needs_it) {
         return text.into();
     }
     let mut plain = String::with_capacity(text.len());
     for letter in text.chars() {
-        if acts(letter) {
+        if needs_it(letter) {
             plain.extend(letter.escape_default());
         } else {
             plain.push(letter);

@@ -25,7 +25,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-pub(crate) use cache::{cache_dir, clean};
+pub(crate) use cache::{cache_dir, clean, write_if_changed};
 
 use crate::os::Interrupts;
 use cache::{Cache, Lease};

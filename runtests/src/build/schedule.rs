@@ -61,7 +61,7 @@ pub(super) fn programs(jobs: &[&Job], session: &Session<'_>) -> Vec<Result<Progr
 
 impl<'a> Schedule<'a> {
     fn in_parallel(&'a self, missing: &[usize]) {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let cores = crate::os::cores();
         let Ok(pool) = rayon::ThreadPoolBuilder::new()
             .num_threads(cores.min(missing.len()))
             .build()

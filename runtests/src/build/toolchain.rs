@@ -1,7 +1,7 @@
 //! Which compiler a folder gets, known without starting one unless something has changed.
 
 use std::ffi::OsString;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -167,19 +167,9 @@ pub(super) fn find_tool(name: &str, chosen: Option<OsString>) -> Result<PathBuf,
             .filter(|it| !it.is_empty())
             .unwrap_or_else(|| name.into()),
     );
-    let candidates = match wanted.components().count() {
-        1 => env::split_paths(&env::var_os("PATH").unwrap_or_default())
-            .map(|it| it.join(&wanted))
-            .collect(),
-        _ => vec![wanted.clone()],
-    };
-    let runnable = |path: &PathBuf| {
-        fs::metadata(path).is_ok_and(|it| it.is_file() && it.permissions().mode() & 0o111 != 0)
-    };
-    let found = candidates
-        .into_iter()
-        .find(runnable)
-        .and_then(|it| std::path::absolute(it).ok());
+    let found =
+        crate::os::find_program(wanted.as_os_str(), &env::var_os("PATH").unwrap_or_default())
+            .and_then(|it| std::path::absolute(it).ok());
     found.ok_or_else(|| {
         format!(
             "no Rust toolchain: `{}` is not on the PATH. Rust scripts need one; get it from https://rustup.rs",

@@ -186,15 +186,11 @@ pub(crate) struct Pacing {
     pub(crate) idle: Duration,
 }
 
-pub(crate) fn cores() -> u64 {
-    std::thread::available_parallelism().map_or(1, |cores| cores.get() as u64)
-}
-
 fn workers_for(processes: u64) -> u64 {
     if processes <= 1 {
         1
     } else {
-        processes.min(cores()).min(MAX_WORKERS)
+        processes.min(os::cores() as u64).min(MAX_WORKERS)
     }
 }
 

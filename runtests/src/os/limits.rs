@@ -122,8 +122,10 @@ impl CpuClock {
 
     /// From 0 to 1, since the start: our share of the cores that we may use or, if it is more,
     /// everyone's share of the machine.
-    pub(crate) fn busy(&self, cores: u64) -> f64 {
-        let ours = (cpu_seconds() - self.ours) / self.began.elapsed().as_secs_f64() / cores as f64;
+    pub(crate) fn busy(&self) -> f64 {
+        let ours = (cpu_seconds() - self.ours)
+            / self.began.elapsed().as_secs_f64()
+            / super::cores() as f64;
         let machine = self
             .machine
             .zip(idle_and_all_ticks())

@@ -26,6 +26,11 @@ pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
 
+/// How many processors this process may use.
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// The effective user's id.
 pub(crate) fn user_id() -> u32 {
     // SAFETY: `geteuid` takes no argument and cannot fail.

@@ -27,7 +27,7 @@ mod values;
 mod wording;
 
 pub use destination::save;
-pub(crate) use github::defuse;
+pub(crate) use github::{defuse, defuse_json};
 pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};

@@ -2,24 +2,12 @@
 
 use std::borrow::Cow;
 
+use crate::text::escape;
+
 /// Line and paragraph separators end a line for some readers, and XML forbids U+FFFE and U+FFFF.
 fn is_hidden(c: char) -> bool {
     (c.is_control() && c != '\n' && c != '\t')
         || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}')
-}
-
-fn escape(text: &str, needs_it: impl Fn(char) -> bool) -> Cow<'_, str> {
-    if !text.contains(&needs_it) {
-        return text.into();
-    }
-    let mut escaped = String::with_capacity(text.len() + 16);
-    for c in text.chars() {
-        match needs_it(c) {
-            true => escaped.extend(c.escape_default()),
-            false => escaped.push(c),
-        }
-    }
-    escaped.into()
 }
 
 /// A value, in which every character may matter: those that do not show are written as escapes.

@@ -5,7 +5,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::destination::Destination;
-use super::{defuse, github_annotations, github_summary, html, json, junit, tap, values};
+use super::{
+    defuse, defuse_json, github_annotations, github_summary, html, json, junit, tap, values,
+};
 use crate::text;
 use crate::{Error, Run};
 
@@ -85,8 +87,7 @@ impl Format {
         self.write(run, &mut whole)?;
         let whole = String::from_utf8_lossy(&whole);
         let safe: String = match self {
-            // It is one line, which starts with a brace, and this escape loses nothing.
-            Self::Json => whole.replace("##[", "##\\u005b"),
+            Self::Json => defuse_json(&whole),
             _ => whole.split_inclusive('\n').map(defuse).collect(),
         };
         out.write_all(safe.as_bytes())

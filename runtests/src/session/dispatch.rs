@@ -279,7 +279,7 @@ fn add(totals: &mut Totals, settings: &Settings, script: &Script, finished: Fini
 
 /// Signs that the figures say more about this machine than about the service.
 fn strain(cpu: &CpuClock, pacing: &Pacing, plan: &Plan<'_>, seconds: f64) -> Vec<String> {
-    let (busy, mut warnings) = (cpu.busy(execute::cores()), Vec::new());
+    let (busy, mut warnings) = (cpu.busy(), Vec::new());
     if busy >= 0.9 && seconds >= 0.5 {
         warnings.push(format!("this machine was the bottleneck: its processors were {:.0}% busy, so the times include waiting for them", busy.min(1.0) * 100.0));
     }
@@ -324,11 +324,7 @@ fn remember(
             changed = true;
         }
     }
-    if changed {
-        history.save().map_err(|error| text::cause(&error))
-    } else {
-        Ok(())
-    }
+    if changed { history.save() } else { Ok(()) }
 }
 
 /// By path: the names of a script's tests, or why it could not tell them.

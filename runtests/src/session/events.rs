@@ -6,6 +6,7 @@ use std::sync::PoisonError;
 
 use crate::options::{Flags, Listener};
 use crate::report::console::Output;
+use crate::report::defuse_json;
 use crate::{Error, Event, text};
 
 pub(super) struct Events {
@@ -47,16 +48,7 @@ impl Events {
         let github = self.github;
         self.write(|file| {
             let line = serde_json::to_string(&event)?;
-            // GitHub obeys `##[` anywhere in a line of its log. This escape loses nothing.
-            writeln!(
-                file,
-                "{}",
-                if github {
-                    line.replace("##[", "##\\u005b")
-                } else {
-                    line
-                }
-            )
+            writeln!(file, "{}", if github { defuse_json(&line) } else { line })
         });
     }
 

@@ -3,7 +3,6 @@
 //! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::options::Settings;
@@ -62,24 +61,13 @@ impl History {
         self.records.insert(script.into(), record);
     }
 
-    pub(super) fn save(&self) -> io::Result<()> {
+    pub(super) fn save(&self) -> Result<(), String> {
         let mut bytes = Vec::new();
         for (path, record) in &self.records {
-            write!(
-                bytes,
-                "{}{:.4} ",
-                if record.passed { '+' } else { '-' },
-                record.seconds
-            )?;
+            let sign = if record.passed { '+' } else { '-' };
+            bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
         }
-        let folder = self.file.parent().unwrap_or(&self.file);
-        std::fs::create_dir_all(folder)?;
-        let mut temporary = tempfile::NamedTempFile::new_in(folder)?;
-        temporary.write_all(&bytes)?;
-        temporary
-            .persist(&self.file)
-            .map(drop)
-            .map_err(|error| error.error)
+        build::write_if_changed(&self.file, &bytes)
     }
 }

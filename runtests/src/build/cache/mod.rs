@@ -23,7 +23,8 @@ use std::time::Duration;
 pub(crate) use lease::Lease;
 pub(crate) use location::cache_dir;
 pub(crate) use prune::clean;
-pub(super) use record::{Record, write_if_changed};
+pub(super) use record::Record;
+pub(crate) use record::write_if_changed;
 
 use super::inputs::Digest;
 use crate::os::Interrupts;

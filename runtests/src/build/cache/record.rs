@@ -69,7 +69,7 @@ impl<T: Serialize + DeserializeOwned> Record<T> {
 }
 
 /// Leaves a file that is already right alone, so that cargo sees no reason to rebuild.
-pub(in crate::build) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String> {
+pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String> {
     if fs::read(path).is_ok_and(|present| present == content) {
         return Ok(());
     }

@@ -122,6 +122,11 @@ fn in_workspace(file: &str) -> String {
     within().unwrap_or_else(|| file.trim_start_matches("./").to_owned())
 }
 
+/// The same as [`defuse`] for one line of JSON, which starts with a brace. This escape loses nothing.
+pub(crate) fn defuse_json(line: &str) -> String {
+    line.replace("##[", "##\\u005b")
+}
+
 /// Makes text unable to act as a GitHub workflow command.
 ///
 /// GitHub obeys `::` at the start of a line, even after blanks, and `##[` anywhere in one. A lone
