@@ -18,7 +18,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // The build stage's own source counts too: it decides what a cached program holds.
     let mut fingerprint = DefaultHasher::new();
-    for folder in ["library", "src/build"] {
+    for folder in ["library", "src/compile"] {
         println!("cargo::rerun-if-changed={folder}");
         for file in files_under(&package.join(folder))? {
             file.strip_prefix(&package)?.hash(&mut fingerprint);

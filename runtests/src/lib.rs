@@ -14,18 +14,17 @@
 //! [`Options`] does the same without a command line, and [`report`] turns a Run into files and
 //! messages.
 
-mod build;
+mod compile;
+mod console;
 mod error;
-mod event;
-mod excerpt;
 mod execute;
-mod load;
+mod model;
 mod options;
 mod os;
 pub mod report;
-mod run;
 mod select;
 mod session;
+mod tally;
 mod tap;
 mod text;
 
@@ -33,12 +32,11 @@ use std::io::Write;
 use std::process::ExitCode;
 
 pub use error::{Error, ErrorKind};
-pub use event::Event;
-pub use options::Options;
-pub use run::{
-    Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem, ProblemKind, Run,
+pub use model::{
+    Event, Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem, ProblemKind, Run,
     ScriptLoad, ScriptRun, Stats, Status, Statuses, StepLoad, Test, TestStatus, Threshold,
 };
+pub use options::Options;
 #[cfg(fuzzing)]
 pub use tap::invariants::check as check_tap_reader;
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::gate::Gate;
 use super::schedule::Job;
-use crate::build::Built;
+use crate::compile::Built;
 use crate::options::Settings;
 use crate::os::{self, Child, Environment, Pipe, Program, Spawner, Stdin};
 use crate::select::{Kind, Script, is_perl};

@@ -1,9 +1,9 @@
 //! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
 
 use super::Plan;
-use crate::excerpt::Excerpt;
 use crate::tap::{Detail, Document, Entry, Lines, Reader, TextKind};
 use crate::text;
+use crate::text::Excerpt;
 
 pub(super) struct Recorder {
     reader: Reader,

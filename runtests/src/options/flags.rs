@@ -9,9 +9,9 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ColorChoice, Parser, ValueHint, value_parser};
 
 use super::values::{self, Share, Words};
-use crate::build::BuildFlags;
-use crate::load::Rule;
+use crate::compile::BuildFlags;
 use crate::report::ReportFlags;
+use crate::tally::Rule;
 
 const EXAMPLES: &str = "\
 Examples:

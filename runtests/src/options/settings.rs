@@ -12,8 +12,8 @@ use super::Overrides;
 use super::config::Config;
 use super::flags::Flags;
 use crate::execute::{Pace, Until};
-use crate::load::Rule;
 use crate::select::Source;
+use crate::tally::Rule;
 use crate::{Error, text};
 
 pub(crate) struct Settings {

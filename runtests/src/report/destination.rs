@@ -44,7 +44,7 @@ pub fn save(
 
 /// Two paths that lead to one place give equal values.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Destination {
+pub(crate) enum Destination {
     Stdout,
     /// A pipe, a device or an inherited descriptor, which must not be renamed over.
     Stream(PathBuf),
@@ -53,7 +53,7 @@ pub(super) enum Destination {
 }
 
 impl Destination {
-    pub(super) fn of(path: &Path) -> io::Result<Self> {
+    pub(crate) fn of(path: &Path) -> io::Result<Self> {
         let own = PathBuf::from(format!("/proc/{}/fd", std::process::id()));
         if path == Path::new("-") {
             return Ok(Self::Stdout);
@@ -94,7 +94,7 @@ impl Destination {
     }
 
     /// Finds out whether a write could begin, and changes nothing.
-    pub(super) fn probe(&self) -> io::Result<()> {
+    pub(crate) fn probe(&self) -> io::Result<()> {
         match self {
             Self::Stdout => Ok(()),
             // To open and close a pipe would tell its reader that the report was over.
@@ -103,7 +103,7 @@ impl Destination {
         }
     }
 
-    pub(super) fn write(
+    pub(crate) fn write(
         &self,
         stdout: &mut dyn Write,
         report: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -117,7 +117,7 @@ impl Destination {
 }
 
 /// Opening a named pipe waits for a reader, who may never come.
-pub(super) fn open_stream(path: &Path) -> io::Result<File> {
+pub(crate) fn open_stream(path: &Path) -> io::Result<File> {
     let (opened, result) = mpsc::channel();
     let path = path.to_owned();
     std::thread::Builder::new()

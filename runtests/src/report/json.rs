@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::run::FORMAT;
+use crate::model::FORMAT;
 use crate::text;
 use crate::{Error, Run};
 

@@ -10,8 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub(crate) mod console;
-mod destination;
+pub(crate) mod destination;
 mod findings;
 mod github;
 mod html;

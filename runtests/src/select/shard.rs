@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::{Kind, Script};
-use crate::load::Rule;
 use crate::options::{Settings, Share, job_id};
+use crate::tally::Rule;
 use crate::{Error, Part, report, text};
 
 /// Under `--shard`, keeps only this shard's scripts. Under that or `--node`, describes the part.

@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 use chrono::{DateTime, Utc};
 
 use super::history::{History, Record};
-use super::totals::{KEPT_ITERATIONS, Totals};
 use super::{Chosen, Session};
-use crate::build::Outcome;
+use crate::compile::Outcome;
 use crate::execute::{
     self, Budget, Clock, Control, Finished, Launch, Launcher, Message, Pace, Pacing, Plan, Until,
 };
 use crate::options::Settings;
 use crate::os::CpuClock;
 use crate::select::Script;
+use crate::tally::{KEPT_ITERATIONS, Totals};
 use crate::tap::{Detail, Entry};
 use crate::{Error, Event, Run, text};
 

@@ -4,8 +4,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::PoisonError;
 
+use crate::console::Output;
 use crate::options::{Flags, Listener};
-use crate::report::console::Output;
 use crate::report::defuse_json;
 use crate::{Error, Event, text};
 

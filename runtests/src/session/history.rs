@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::options::Settings;
-use crate::{Error, build, os};
+use crate::{Error, compile, os};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
@@ -24,7 +24,7 @@ pub(super) struct History {
 impl History {
     pub(super) fn load(settings: &Settings) -> Result<Self, Error> {
         let project = settings.config.root.as_ref().unwrap_or(&settings.cwd);
-        let file = build::cache_dir()?
+        let file = compile::cache_dir()?
             .join("history")
             .join(&blake3::hash(project.as_os_str().as_encoded_bytes()).to_hex()[..32]);
         let bytes = std::fs::read(&file).unwrap_or_default();
@@ -68,6 +68,6 @@ impl History {
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
         }
-        build::write_if_changed(&self.file, &bytes)
+        compile::write_if_changed(&self.file, &bytes)
     }
 }

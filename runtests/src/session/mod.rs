@@ -3,8 +3,6 @@
 mod dispatch;
 mod events;
 mod history;
-mod merge;
-mod totals;
 mod watch;
 
 use std::io::Write;
@@ -12,11 +10,11 @@ use std::sync::{Mutex, PoisonError};
 
 use clap::CommandFactory;
 
-use crate::build::{self, Outcome};
+use crate::compile::{self, Outcome};
+use crate::console::{Console, Output};
 use crate::options::{Flags, Listener, Settings, SharedWriter};
 use crate::os::Interrupts;
 use crate::report::Requested;
-use crate::report::console::{Console, Output};
 use crate::select::{self, Kind, Script, Selection, Source};
 use crate::{Error, Event, Part, Run, execute, text};
 use events::Events;
@@ -88,7 +86,7 @@ pub(crate) fn start(
     }
     let merging = !flags.cluster.merge.is_empty();
     let work = if merging {
-        Work::Merged(Box::new(merge::merge(
+        Work::Merged(Box::new(crate::tally::merge(
             &flags.cluster.merge,
             &flags.load.threshold,
         )?))
@@ -158,7 +156,7 @@ fn answer(settings: &Settings) -> Result<Option<(&'static str, Vec<u8>)>, Error>
             .map_err(Error::report)?;
         "--man"
     } else if other.clean {
-        text = format!("{}\n", build::clean()?).into();
+        text = format!("{}\n", compile::clean()?).into();
         "--clean"
     } else {
         return Ok(None);
@@ -245,12 +243,12 @@ impl Session<'_> {
                 .unwrap_or_else(PoisonError::into_inner)
                 .building(&progress)
         };
-        let context = build::Context {
+        let context = compile::Context {
             flags: &self.settings.flags.build,
             interrupts: &self.interrupts,
             progress: &progress,
         };
-        let mut outcomes = build::build(&paths, &context).into_iter();
+        let mut outcomes = compile::build(&paths, &context).into_iter();
         let outcomes: Vec<_> = scripts
             .iter()
             .map(|script| in_rust(script).then(|| outcomes.next()).flatten())

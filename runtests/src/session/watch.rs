@@ -11,7 +11,7 @@ use std::time::{Duration, Instant, SystemTime};
 use notify::{RecursiveMode, Watcher};
 
 use super::{Chosen, Session, choose};
-use crate::build::Outcome;
+use crate::compile::Outcome;
 use crate::select::{self, Script};
 use crate::{Error, Run, text};
 

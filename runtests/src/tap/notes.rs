@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Entry, Limits, TextKind};
-use crate::load::Steps;
+use crate::tally::Steps;
 use crate::{Level, Outcome, Problem, ProblemKind, text};
 
 const MAX_PROBLEMS: usize = 100;

@@ -6,7 +6,7 @@ use super::failures::Failures;
 use super::scope::Scope;
 use super::syntax::{self, Line, Point, unescape};
 use super::{Detail, Document, Entry, Limits, Notes, TextKind, yaml};
-use crate::excerpt::Excerpt;
+use crate::text::Excerpt;
 use crate::{Failure, ProblemKind, Test, text};
 
 /// Deeper points are judged but left out of the tree, which JSON readers could not load.

@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Parser, Pending, TREE_DEPTH};
-use crate::excerpt::Excerpt;
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
 use crate::tap::{Detail, Entry, comments, failures};
+use crate::text::Excerpt;
 use crate::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
 
 /// The subtests that a line has ended.

@@ -1,13 +1,24 @@
 //! The one place that adds results up and reaches the verdict, for a run and for a merge.
 
+mod figures;
+mod groups;
+mod merge;
+mod samples;
+mod threshold;
+mod timeline;
+
 use chrono::{DateTime, Utc};
 
-use crate::load::{Rule, Steps, Tally};
-use crate::run::FORMAT;
+pub(crate) use figures::Tally;
+pub(crate) use merge::merge;
+pub(crate) use samples::Steps;
+pub(crate) use threshold::Rule;
+
+use crate::model::FORMAT;
 use crate::{Run, ScriptRun, Status};
 
 /// How many iterations of a long run stay in `script_runs`.
-pub(super) const KEPT_ITERATIONS: usize = 1000;
+pub(crate) const KEPT_ITERATIONS: usize = 1000;
 const MAX_FAILURES: usize = 10_000;
 const MAX_TRACES: usize = 1000;
 
@@ -28,9 +39,9 @@ macro_rules! add {
     ($total:ident, $part:ident: $($field:ident),+) => { $($total.$field = $total.$field.saturating_add($part.$field);)+ };
 }
 
-pub(super) struct Totals {
-    pub(super) run: Run,
-    pub(super) tally: Tally,
+pub(crate) struct Totals {
+    pub(crate) run: Run,
+    pub(crate) tally: Tally,
     /// Plain passes, passes worth a look, and the rest, each with its script's place in the order.
     kept: [Vec<(usize, ScriptRun)>; 3],
     room: usize,
@@ -38,7 +49,7 @@ pub(super) struct Totals {
 
 impl Totals {
     /// `room` is how many results to keep.
-    pub(super) fn new(start_time: DateTime<Utc>, room: usize) -> Self {
+    pub(crate) fn new(start_time: DateTime<Utc>, room: usize) -> Self {
         let run = Run {
             format: FORMAT,
             name: "Overall".into(),
@@ -54,7 +65,7 @@ impl Totals {
         }
     }
 
-    pub(super) fn add(&mut self, result: ScriptRun, steps: &Steps) {
+    pub(crate) fn add(&mut self, result: ScriptRun, steps: &Steps) {
         add_counts!(self.run, result);
         let statuses = &mut self.run.statuses;
         *match result.status {
@@ -73,7 +84,7 @@ impl Totals {
     }
 
     /// Adds a whole saved run.
-    pub(super) fn absorb(&mut self, part: Run) {
+    pub(crate) fn absorb(&mut self, part: Run) {
         add_counts!(self.run, part);
         let (ours, theirs) = (&mut self.run.statuses, &part.statuses);
         add!(ours, theirs: passed, failed, error, skipped, timed_out, not_run);
@@ -122,7 +133,7 @@ impl Totals {
     }
 
     /// `load` keeps the figures even if no step was timed.
-    pub(super) fn finish(self, load: bool, rules: &[Rule]) -> Run {
+    pub(crate) fn finish(self, load: bool, rules: &[Rule]) -> Run {
         let Self {
             mut run,
             tally,

@@ -18,11 +18,11 @@ use clap::ColorChoice;
 
 pub(crate) use output::Output;
 
-use crate::build::{self, Outcome};
+use crate::compile::{self, Outcome};
 use crate::execute::{Launch, Message};
-use crate::load::Tally;
 use crate::options::Settings;
 use crate::select::Script;
+use crate::tally::Tally;
 use crate::tap::Detail;
 use crate::{Error, Run, text};
 use failure::Sources;
@@ -89,8 +89,8 @@ impl<'a> Console<'a> {
         self.build_news = Instant::now();
     }
 
-    pub(crate) fn building(&mut self, progress: &build::Progress) {
-        let build::Progress {
+    pub(crate) fn building(&mut self, progress: &compile::Progress) {
+        let compile::Progress {
             done,
             total,
             current,

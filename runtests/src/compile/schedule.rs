@@ -8,7 +8,7 @@ use rayon::Scope;
 use super::batch::{self, Member, Task, Verdict};
 use super::messages::shown;
 use super::program::{Job, Program};
-use super::{Progress, Session, Unbuilt, compile, library};
+use super::{Progress, Session, Unbuilt, library, rustc};
 
 struct Schedule<'a> {
     jobs: &'a [&'a Job],
@@ -87,7 +87,7 @@ impl<'a> Schedule<'a> {
 
     fn alone(&self, index: usize) {
         self.announce(shown(&self.jobs[index].source.path));
-        self.settle(index, compile::alone(self.jobs[index], self.session));
+        self.settle(index, rustc::alone(self.jobs[index], self.session));
     }
 
     fn together(&'a self, members: Vec<Member<'a>>, scope: &Scope<'a>) {

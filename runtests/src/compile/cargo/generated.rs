@@ -13,10 +13,10 @@ use super::project::Project;
 use super::recipe::Recipe;
 use super::settings::Settings;
 use super::{Prepared, read_toml};
-use crate::build::cache::{Lock, Record, write_if_changed};
-use crate::build::frontmatter::anchor_paths;
-use crate::build::inputs::Digest;
-use crate::build::{Session, library};
+use crate::compile::cache::{Lock, Record, write_if_changed};
+use crate::compile::frontmatter::anchor_paths;
+use crate::compile::inputs::Digest;
+use crate::compile::{Session, library};
 
 pub(super) struct Generated<'a> {
     manifest: Table,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::execute::{Launch, Pace, Slot};
-use crate::load::Tally;
+use crate::tally::Tally;
 use crate::{Run, text};
 
 const REDRAW: Duration = Duration::from_millis(100);

@@ -11,10 +11,10 @@ use super::tokens::{bracketed, depths, tokens};
 use super::words::{
     BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, MACROS, TELLING,
 };
-use crate::build::dep_info::DepInfo;
-use crate::build::linking::NEEDS_LOADER;
-use crate::build::mirror::Reach;
-use crate::build::program::Job;
+use crate::compile::dep_info::DepInfo;
+use crate::compile::linking::NEEDS_LOADER;
+use crate::compile::mirror::Reach;
+use crate::compile::program::Job;
 
 /// Deeper than this, modules are probably a loop of symbolic links.
 const DEEPEST_MODULE: usize = 16;

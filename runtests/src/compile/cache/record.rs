@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::trouble;
-use crate::build::inputs::{Digest, Freshness, Inputs};
+use crate::compile::inputs::{Digest, Freshness, Inputs};
 
 pub(super) const NAME: &str = "record";
 
@@ -20,14 +20,14 @@ const LAST_USE_PRECISION: Duration = Duration::from_secs(3600);
 const VERSION: &str = env!("RUNTESTS_FINGERPRINT");
 
 #[derive(Serialize, Deserialize)]
-pub(in crate::build) struct Record<T> {
-    pub(in crate::build) value: T,
-    pub(in crate::build) inputs: Inputs,
+pub(in crate::compile) struct Record<T> {
+    pub(in crate::compile) value: T,
+    pub(in crate::compile) inputs: Inputs,
 }
 
 impl<T: Serialize + DeserializeOwned> Record<T> {
     /// The record as it was saved, fresh or not. A damaged one is as good as none.
-    pub(in crate::build) fn load(folder: &Path) -> Option<Self> {
+    pub(in crate::compile) fn load(folder: &Path) -> Option<Self> {
         let file = File::open(folder.join(NAME)).ok()?;
         let metadata = file.metadata().ok()?;
         let mut bytes = vec![0; usize::try_from(metadata.len()).ok()?];
@@ -46,11 +46,11 @@ impl<T: Serialize + DeserializeOwned> Record<T> {
     }
 
     /// The record, if all of its inputs are unchanged.
-    pub(in crate::build) fn fresh(folder: &Path) -> Option<Self> {
+    pub(in crate::compile) fn fresh(folder: &Path) -> Option<Self> {
         Self::load(folder)?.if_fresh(folder)
     }
 
-    pub(in crate::build) fn if_fresh(mut self, folder: &Path) -> Option<Self> {
+    pub(in crate::compile) fn if_fresh(mut self, folder: &Path) -> Option<Self> {
         match self.inputs.check() {
             Freshness::Stale => return None,
             Freshness::Fresh => {}
@@ -59,7 +59,7 @@ impl<T: Serialize + DeserializeOwned> Record<T> {
         Some(self)
     }
 
-    pub(in crate::build) fn save(&self, folder: &Path) -> Result<(), String> {
+    pub(in crate::compile) fn save(&self, folder: &Path) -> Result<(), String> {
         let mut bytes = postcard::to_extend(self, VERSION.as_bytes().to_vec())
             .map_err(io::Error::other)
             .map_err(trouble(folder))?;

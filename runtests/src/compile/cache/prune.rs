@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use super::{KITS, Lock, PROGRAMS, WORK, entries, lease, location, record, trouble};
 use crate::Error;
-use crate::build::program;
+use crate::compile::program;
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);

@@ -12,8 +12,8 @@ use cargo_metadata::{Artifact, BuildScript, Metadata};
 
 use super::invoke::Report;
 use super::read_toml;
-use crate::build::dep_info::{DepInfo, rival_module};
-use crate::build::inputs::{Digest, Inputs, Stamp, change_time};
+use crate::compile::dep_info::{DepInfo, rival_module};
+use crate::compile::inputs::{Digest, Inputs, Stamp, change_time};
 
 /// One run of rustc or of a build script.
 pub(super) struct Unit {

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use toml::Value;
 
 use super::read_toml;
-use crate::build::Session;
-use crate::build::inputs::Digest;
-use crate::build::toolchain::Toolchain;
+use crate::compile::Session;
+use crate::compile::inputs::Digest;
+use crate::compile::toolchain::Toolchain;
 
 const RELEVANT: [&str; 3] = ["CARGO_", "__CARGO", "RUST"];
 

@@ -8,10 +8,10 @@ use std::process::{Command, Stdio};
 use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata};
 
 use super::shell;
-use crate::build::Session;
-use crate::build::cache::trouble;
-use crate::build::messages::{files_of, is_error, relative_places};
-use crate::build::toolchain::find_tool;
+use crate::compile::Session;
+use crate::compile::cache::trouble;
+use crate::compile::messages::{files_of, is_error, relative_places};
+use crate::compile::toolchain::find_tool;
 
 /// Cargo, for one manifest.
 pub(super) struct Cargo<'a> {

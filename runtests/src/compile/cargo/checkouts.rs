@@ -9,7 +9,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use super::units::{Kind, Unit};
-use crate::build::inputs::{Inputs, Stamp};
+use crate::compile::inputs::{Inputs, Stamp};
 
 /// The units that neither the last record nor their own content ties to this workspace.
 pub(super) fn strangers<'a>(

@@ -9,9 +9,9 @@ use cargo_metadata::{Metadata, Package, Target};
 use super::invoke::Report;
 use super::recipe::{LOADER_PATH, Recipe};
 use super::units::{self, Kind, Unit};
-use crate::build::inputs::{Digest, Inputs, Stamp};
-use crate::build::kit::Extern;
-use crate::build::library;
+use crate::compile::inputs::{Digest, Inputs, Stamp};
+use crate::compile::kit::Extern;
+use crate::compile::library;
 
 pub(super) fn is_library(target: &Target) -> bool {
     !(target.is_bin()

@@ -7,9 +7,9 @@ use super::failure::{self, Sources};
 use super::page::{Look, PLAIN, Page, YELLOW};
 use super::screen::Screen;
 use super::script;
-use crate::excerpt::Excerpt;
 use crate::execute::{Finished, Launch, Message, Slot};
 use crate::tap::{Entry, TextKind};
+use crate::text::Excerpt;
 use crate::{Failure, ScriptRun, Status, os, text};
 
 /// Across many instances, this many distinct remarks and warnings are shown.

@@ -6,7 +6,6 @@
 mod batch;
 mod cache;
 mod cargo;
-mod compile;
 mod dep_info;
 mod frontmatter;
 mod inputs;
@@ -16,6 +15,7 @@ mod linking;
 mod messages;
 mod mirror;
 mod program;
+mod rustc;
 mod schedule;
 mod source;
 mod toolchain;

@@ -14,10 +14,10 @@ use super::invoke::{Cargo, Report};
 use super::recipe::{PROBE, Recipe};
 use super::settings::Settings;
 use super::units::{self, Kind};
-use crate::build::cache::{Lock, Record};
-use crate::build::inputs::{Inputs, touched_since};
-use crate::build::messages::{files_of, shown};
-use crate::build::{Session, Unbuilt};
+use crate::compile::cache::{Lock, Record};
+use crate::compile::inputs::{Inputs, touched_since};
+use crate::compile::messages::{files_of, shown};
+use crate::compile::{Session, Unbuilt};
 
 /// How often to make cargo start over before giving up on sources that keep changing.
 const ATTEMPTS: usize = 3;

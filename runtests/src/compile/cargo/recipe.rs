@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::shell;
-use crate::build::inputs::{Digest, Stamp};
-use crate::build::kit::Extern;
+use crate::compile::inputs::{Digest, Stamp};
+use crate::compile::kit::Extern;
 
 /// The flag that stops rustc, and marks its command among the others.
 pub(super) const PROBE: &str = "--runtests-probe";

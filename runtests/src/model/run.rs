@@ -2,18 +2,12 @@
 //!
 //! A field that is added later needs `#[serde(default)]`, so that stored Runs keep opening.
 
-mod check;
-mod load;
-mod script;
-
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-pub use check::{Failure, Level, Outcome, Test, TestStatus};
-pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
-pub use script::{Problem, ProblemKind, ScriptRun, Status};
+use super::{Failure, Load, ScriptRun, Status, Threshold};
 
 /// The Run format that this version writes, and the newest that it reads.
 pub(crate) const FORMAT: u32 = 1;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::totals::{KEPT_ITERATIONS, Totals};
-use crate::load::Rule;
+use super::{KEPT_ITERATIONS, Totals};
+use crate::tally::Rule;
 use crate::{Error, Part, Run, Threshold, report, text};
 
 /// What is known of each file after it has been added up.
@@ -15,7 +15,7 @@ struct Seen<'a> {
 
 /// `rules` apply to the whole, and so do the thresholds of shards or nodes. An ordinary Run keeps
 /// its own verdict, which another's samples must not dilute.
-pub(super) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
+pub(crate) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     let mut parts = Vec::new();
     for file in files {
         let run = report::read(file)?;

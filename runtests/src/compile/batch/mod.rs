@@ -19,11 +19,11 @@ use cargo_metadata::diagnostic::Diagnostic;
 
 use super::Session;
 use super::cache::trouble;
-use super::compile::{Compiled, Crate};
 use super::dep_info::DepInfo;
 use super::messages::files_of;
 use super::mirror::Mirror;
 use super::program::{Job, Made, Program};
+use super::rustc::{Compiled, Crate};
 use scan::Scan;
 
 const CRATE: &str = "runtests_batch";

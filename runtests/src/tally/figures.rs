@@ -1,19 +1,12 @@
 //! Load figures: adds up iterations, or the figures of other nodes, in bounded memory.
 
-mod groups;
-mod samples;
-mod threshold;
-mod timeline;
-
 use std::collections::HashMap;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-pub(crate) use samples::Steps;
-pub(crate) use threshold::Rule;
-
+use super::samples::{self, Samples, Steps};
+use super::{groups, timeline};
 use crate::{Load, ScriptLoad, ScriptRun, Stats, Status, StepLoad};
-use samples::Samples;
 
 pub(crate) struct Tally {
     start: DateTime<Utc>,

@@ -1,10 +1,14 @@
 //! Text in and out: decoding files as people save them, and wording paths, counts and times.
 
+mod excerpt;
+
 use std::borrow::Cow;
 use std::fmt::Write;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+pub(crate) use excerpt::Excerpt;
 
 /// Decodes a whole file: UTF-16, or UTF-8 with or without a BOM, or Windows-1252.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
