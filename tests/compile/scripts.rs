@@ -235,19 +235,6 @@ fn a_second_run_starts_no_compiler_cargo_or_rustup() {
 }
 
 #[test]
-fn the_vocabulary_is_there_when_only_a_module_uses_it() {
-    let sandbox = Sandbox::with_empty_cache();
-    sandbox.write(
-        "helper.rs",
-        "pub fn check() { cleartest::expect(1).to_equal(1); }",
-    );
-    sandbox
-        .write("test_a.rs", "mod helper;\nfn main() { helper::check() }")
-        .rust("test_b.rs", "succeed!();");
-    sandbox.run(&[]).exits(0).says("# 2 passed");
-}
-
-#[test]
 fn a_script_is_linked_dynamically_if_it_needs_to_be_or_nothing_else_works() {
     let sandbox = Sandbox::new();
     sandbox.shim("cc", "echo \"$*\" > linked");

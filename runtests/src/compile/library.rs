@@ -1,8 +1,7 @@
 //! The copy of `cleartest` that travels inside `runtests`.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 
 use toml::{Table, Value};
 
@@ -50,82 +49,26 @@ fn manifest() -> Table {
 }
 
 /// Our copy of the library, for one compiler and one set of flags. It is built when first needed.
-///
-/// It comes in two sizes that behave alike. The core, without `expect`, groups and the rest of the
-/// vocabulary, compiles in half the time, so scripts that use none of that do not wait for it.
 pub(super) struct Bundled {
     flags: Vec<String>,
-    whole: OnceLock<Result<PathBuf, String>>,
-    core: OnceLock<Result<PathBuf, String>>,
+    rlib: OnceLock<Result<PathBuf, String>>,
 }
 
 impl Bundled {
     pub(super) fn new(flags: Vec<String>) -> Self {
-        Self {
-            flags,
-            whole: OnceLock::new(),
-            core: OnceLock::new(),
-        }
+        let rlib = OnceLock::new();
+        Self { flags, rlib }
     }
 
-    pub(super) fn whole(
+    pub(super) fn rlib(
         &self,
         compiler: &Compiler,
         session: &Session<'_>,
     ) -> Result<PathBuf, String> {
-        self.whole
+        self.rlib
             .get_or_init(|| rlib(compiler, &self.flags, session))
             .clone()
     }
-
-    /// `None` if the whole is at hand, and there is nothing to gain.
-    pub(super) fn core(
-        &self,
-        compiler: &Compiler,
-        session: &Session<'_>,
-    ) -> Option<Result<PathBuf, String>> {
-        if self.whole.get().is_some() || is_built(&home(compiler, &self.flags, session)) {
-            return None;
-        }
-        let flags = [&self.flags[..], &["--cfg=cleartest_core".to_owned()]].concat();
-        Some(
-            self.core
-                .get_or_init(|| rlib(compiler, &flags, session))
-                .clone(),
-        )
-    }
-}
-
-/// Whether a script seems to need more than the core. A wrong guess only costs time.
-pub(super) fn needs_whole(script: &str) -> bool {
-    fn words(text: &str) -> impl Iterator<Item = &str> {
-        // A dot stays with the word after it, so that a method is not taken for a function.
-        let pieces = text.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '.');
-        pieces
-            .filter_map(|piece| piece.split('.').next())
-            .filter(|word| !word.is_empty())
-    }
-    static EXPORTS: LazyLock<HashSet<&str>> = LazyLock::new(|| {
-        let files = FILES
-            .iter()
-            .filter(|(name, _)| *name == "src/vocabulary/mod.rs");
-        let lines = files
-            .flat_map(|(_, content)| str::from_utf8(content))
-            .flat_map(str::lines);
-        let lists = lines.filter_map(|line| line.strip_prefix("pub use ")?.split_once("::"));
-        lists.flat_map(|(_, names)| words(names)).collect()
-    });
-    let code = script
-        .lines()
-        .filter(|line| !line.trim_start().starts_with("//"));
-    code.flat_map(words).any(|word| EXPORTS.contains(word))
-}
-
-fn home(compiler: &Compiler, flags: &[String], session: &Session<'_>) -> PathBuf {
-    session.cache.kit(
-        "library",
-        Digest::of(&(FINGERPRINT, compiler.toolchain, flags)),
-    )
 }
 
 fn is_built(home: &Path) -> bool {
@@ -133,7 +76,8 @@ fn is_built(home: &Path) -> bool {
 }
 
 fn rlib(compiler: &Compiler, flags: &[String], session: &Session<'_>) -> Result<PathBuf, String> {
-    let home = home(compiler, flags, session);
+    let key = Digest::of(&(FINGERPRINT, compiler.toolchain, flags));
+    let home = session.cache.kit("library", key);
     let rlib = home.join(format!("lib{NAME}.rlib"));
     if is_built(&home) {
         return Ok(rlib);
@@ -191,20 +135,4 @@ fn compile(
         .cache
         .grew(made.metadata().map_or(0, |metadata| metadata.len()));
     std::fs::rename(made, rlib).map_err(trouble(rlib))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::needs_whole;
-
-    #[test]
-    fn only_the_vocabulary_needs_the_whole_library() {
-        assert!(needs_whole(
-            "fn main() { cleartest::expect(1).to_equal(1); }"
-        ));
-        assert!(needs_whole("fn main() { let spy = Spy::new(); }"));
-        assert!(!needs_whole(
-            "// A table.\nfn main() { ok!(file.expect(\"open\")); }"
-        ));
-    }
 }

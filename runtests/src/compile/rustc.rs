@@ -33,24 +33,9 @@ pub(super) struct Compiled {
 
 impl Crate<'_> {
     pub(super) fn compile(&self, session: &Session<'_>) -> Result<Compiled, String> {
-        let (compiler, Some(bundled)) = (&self.kit.compiler, &self.kit.bundled) else {
-            return self.with_library(None, session);
-        };
-        // Only the whole library can say that a script does not compile.
-        if let Some(core) = bundled.core(compiler, session) {
-            let compiled = self.with_library(Some(core?), session)?;
-            if compiled.status.success() {
-                return Ok(compiled);
-            }
-        }
-        self.with_library(Some(bundled.whole(compiler, session)?), session)
-    }
-
-    fn with_library(
-        &self,
-        library: Option<PathBuf>,
-        session: &Session<'_>,
-    ) -> Result<Compiled, String> {
+        let library = (self.kit.bundled.as_ref())
+            .map(|bundled| bundled.rlib(&self.kit.compiler, session))
+            .transpose()?;
         let out = self.work.join("out");
         std::fs::create_dir_all(&out).map_err(trouble(&out))?;
         let mut command = self.kit.compiler.command();
@@ -111,7 +96,7 @@ impl Crate<'_> {
                 is_static: false,
                 ..*self
             }
-            .with_library(library, session);
+            .compile(session);
         }
         Ok(Compiled {
             status: output.status,

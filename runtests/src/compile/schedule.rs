@@ -8,7 +8,7 @@ use rayon::Scope;
 use super::batch::{self, Member, Task, Verdict};
 use super::messages::shown;
 use super::program::{Job, Program};
-use super::{Progress, Session, Unbuilt, library, rustc};
+use super::{Progress, Session, Unbuilt, rustc};
 
 struct Schedule<'a> {
     jobs: &'a [&'a Job],
@@ -35,17 +35,6 @@ pub(super) fn programs(jobs: &[&Job], session: &Session<'_>) -> Vec<Result<Progr
         done: AtomicUsize::new(0),
         total: missing.len(),
     };
-    for job in missing.iter().map(|&index| jobs[index]) {
-        if let Some(bundled) = job
-            .kit
-            .bundled
-            .as_ref()
-            .filter(|_| library::needs_whole(&job.source.text))
-        {
-            // Then no script builds the core as well. A failure is kept, and each script reports it.
-            let _ = bundled.whole(&job.kit.compiler, session);
-        }
-    }
     match missing[..] {
         [] => {}
         [only] => schedule.alone(only),
