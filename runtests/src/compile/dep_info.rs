@@ -31,7 +31,7 @@ impl DepInfo {
 }
 
 /// The other file that `mod name;` could have meant. If it appears, the build must fail.
-pub(super) fn rival_module(file: &Path) -> Option<PathBuf> {
+pub(super) fn other_module_file(file: &Path) -> Option<PathBuf> {
     if file.file_name()? == "mod.rs" {
         Some(file.parent()?.with_extension("rs"))
     } else {

@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-/// The coarsest clock that a file system keeps.
+/// Some file systems keep times only to this precision.
 const TICK: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -44,20 +44,20 @@ impl std::fmt::Display for Digest {
     }
 }
 
-/// Enough to recognise a file that a compiler wrote.
+/// A file's size and modification time: enough to recognise one that a compiler wrote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Stamp {
+pub(super) struct FileStamp {
     pub(super) size: u64,
     modified: (i64, i64),
 }
 
-impl Stamp {
+impl FileStamp {
     pub(super) fn of(path: &Path) -> Option<Self> {
         fs::metadata(path).ok().as_ref().map(Self::from)
     }
 }
 
-impl From<&Metadata> for Stamp {
+impl From<&Metadata> for FileStamp {
     fn from(metadata: &Metadata) -> Self {
         Self {
             size: metadata.len(),
@@ -66,15 +66,15 @@ impl From<&Metadata> for Stamp {
     }
 }
 
-/// Enough to prove that a file has not been touched.
+/// Adds the inode and the change time, which prove that a file has not been touched.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-struct Seal {
-    stamp: Stamp,
+struct ChangeStamp {
+    stamp: FileStamp,
     inode: (u64, u64),
     changed: SystemTime,
 }
 
-impl Seal {
+impl ChangeStamp {
     /// `None` for a file so new that a second write could leave its times as they are.
     fn of(metadata: &Metadata) -> Option<Self> {
         let changed = change_time(metadata);
@@ -108,9 +108,9 @@ pub(super) fn touched_since(path: &Path, moment: SystemTime) -> bool {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Source {
+struct InputFile {
     path: OsString,
-    seal: Option<Seal>,
+    change_stamp: Option<ChangeStamp>,
     /// `None` if it is missing or cannot be read.
     content: Option<Digest>,
 }
@@ -144,30 +144,30 @@ pub(super) enum Freshness {
     Stale,
     Fresh,
     /// Fresh, and worth saving again: the next check will have fewer files to read.
-    Resealed,
+    Restamped,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Inputs {
-    sources: Vec<Source>,
-    products: Vec<(OsString, Option<Stamp>)>,
+pub(super) struct BuildInputs {
+    sources: Vec<InputFile>,
+    products: Vec<(OsString, Option<FileStamp>)>,
     variables: Vec<(OsString, Option<Digest>)>,
 }
 
-impl Inputs {
+impl BuildInputs {
     /// Notes a file or folder that people edit, or that there is none.
     pub(super) fn add_source(&mut self, path: &Path) {
         let metadata = fs::metadata(path).ok();
-        self.sources.push(Source {
+        self.sources.push(InputFile {
             path: path.into(),
-            seal: metadata.as_ref().and_then(Seal::of),
+            change_stamp: metadata.as_ref().and_then(ChangeStamp::of),
             content: metadata.and_then(|metadata| content(path, &metadata)),
         });
     }
 
     /// Notes a compiler, or a file that one wrote.
     pub(super) fn add_product(&mut self, path: &Path) {
-        self.products.push((path.into(), Stamp::of(path)));
+        self.products.push((path.into(), FileStamp::of(path)));
     }
 
     pub(super) fn add_variable(&mut self, name: &str) {
@@ -192,7 +192,7 @@ impl Inputs {
             .map(|source| (Path::new(&source.path), source.content))
     }
 
-    pub(super) fn products(&self) -> impl Iterator<Item = (&Path, Option<Stamp>)> {
+    pub(super) fn products(&self) -> impl Iterator<Item = (&Path, Option<FileStamp>)> {
         self.products
             .iter()
             .map(|(path, stamp)| (Path::new(path), *stamp))
@@ -205,7 +205,7 @@ impl Inputs {
             .any(|(name, value)| variable(name) != *value)
             || self
                 .products()
-                .any(|(path, stamp)| stamp.is_none() || Stamp::of(path) != stamp)
+                .any(|(path, stamp)| stamp.is_none() || FileStamp::of(path) != stamp)
         {
             return Freshness::Stale;
         }
@@ -213,16 +213,16 @@ impl Inputs {
         for source in &mut self.sources {
             let path = Path::new(&source.path);
             let metadata = fs::metadata(path).ok();
-            let seal = metadata.as_ref().and_then(Seal::of);
-            if seal.is_some() && seal == source.seal {
+            let change_stamp = metadata.as_ref().and_then(ChangeStamp::of);
+            if change_stamp.is_some() && change_stamp == source.change_stamp {
                 continue;
             }
             if metadata.and_then(|metadata| content(path, &metadata)) != source.content {
                 return Freshness::Stale;
             }
-            if seal.is_some() {
-                source.seal = seal;
-                freshness = Freshness::Resealed;
+            if change_stamp.is_some() {
+                source.change_stamp = change_stamp;
+                freshness = Freshness::Restamped;
             }
         }
         freshness

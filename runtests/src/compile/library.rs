@@ -1,14 +1,14 @@
-//! The copy of `cleartest` that travels inside `runtests`.
+//! The copy of `cleartest` that is embedded in `runtests`.
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use toml::{Table, Value};
 
-use super::Session;
-use super::cache::{Lock, Record, trouble, write_if_changed};
-use super::inputs::{Digest, Inputs};
-use super::kit::Compiler;
+use super::Builder;
+use super::build_env::Compiler;
+use super::cache::{Cached, Lock, cache_error, write_if_changed};
+use super::inputs::{BuildInputs, Digest};
 
 pub(super) const NAME: &str = "cleartest";
 pub(super) const EDITION: &str = "2024";
@@ -18,9 +18,9 @@ const MANIFEST: &str = include_str!("../../library/manifest.toml");
 const FINGERPRINT: &str = env!("RUNTESTS_FINGERPRINT");
 
 /// Writes the library out as a package, and returns its folder.
-pub(super) fn unpack(session: &Session<'_>) -> Result<PathBuf, String> {
-    let home = session.cache.kit("source", Digest::of(&FINGERPRINT));
-    let _lock = Lock::folder(&home, session.context.interrupts)?;
+pub(super) fn unpack(builder: &Builder<'_>) -> Result<PathBuf, String> {
+    let home = builder.cache.shared("source", Digest::of(&FINGERPRINT));
+    let _lock = Lock::folder(&home, builder.context.interrupts)?;
     let package = home.join(NAME);
     for (name, content) in FILES {
         write_if_changed(&package.join(name), content)?;
@@ -63,32 +63,32 @@ impl Bundled {
     pub(super) fn rlib(
         &self,
         compiler: &Compiler,
-        session: &Session<'_>,
+        builder: &Builder<'_>,
     ) -> Result<PathBuf, String> {
         self.rlib
-            .get_or_init(|| rlib(compiler, &self.flags, session))
+            .get_or_init(|| rlib(compiler, &self.flags, builder))
             .clone()
     }
 }
 
 fn is_built(home: &Path) -> bool {
-    Record::<()>::fresh(home).is_some()
+    Cached::<()>::fresh(home).is_some()
 }
 
-fn rlib(compiler: &Compiler, flags: &[String], session: &Session<'_>) -> Result<PathBuf, String> {
+fn rlib(compiler: &Compiler, flags: &[String], builder: &Builder<'_>) -> Result<PathBuf, String> {
     let key = Digest::of(&(FINGERPRINT, compiler.toolchain, flags));
-    let home = session.cache.kit("library", key);
+    let home = builder.cache.shared("library", key);
     let rlib = home.join(format!("lib{NAME}.rlib"));
     if is_built(&home) {
         return Ok(rlib);
     }
-    session.preparing(NAME);
-    let _lock = Lock::folder(&home, session.context.interrupts)?;
+    builder.preparing(NAME);
+    let _lock = Lock::folder(&home, builder.context.interrupts)?;
     if !is_built(&home) {
-        compile(compiler, flags, &rlib, session)?;
-        let mut inputs = Inputs::default();
+        compile(compiler, flags, &rlib, builder)?;
+        let mut inputs = BuildInputs::default();
         inputs.add_product(&rlib);
-        Record { value: (), inputs }.save(&home)?;
+        Cached { value: (), inputs }.save(&home)?;
     }
     Ok(rlib)
 }
@@ -97,10 +97,10 @@ fn compile(
     compiler: &Compiler,
     flags: &[String],
     rlib: &Path,
-    session: &Session<'_>,
+    builder: &Builder<'_>,
 ) -> Result<(), String> {
-    let package = unpack(session)?;
-    let work = session.cache.work()?;
+    let package = unpack(builder)?;
+    let work = builder.cache.work()?;
     let mut command = compiler.command();
     command.args([
         "--crate-name",
@@ -122,7 +122,7 @@ fn compile(
         .arg(work.path())
         .arg(package.join("src/lib.rs"));
     command.env("CARGO_PKG_VERSION", env!("CARGO_PKG_VERSION"));
-    let output = session.output(&mut command)?;
+    let output = builder.output(&mut command)?;
     if !output.status.success() {
         return Err(format!(
             "the {NAME} library does not compile with this toolchain and these RUSTFLAGS ({}):\n{}",
@@ -131,8 +131,8 @@ fn compile(
         ));
     }
     let made = work.path().join(rlib.file_name().unwrap_or_default());
-    session
+    builder
         .cache
         .grew(made.metadata().map_or(0, |metadata| metadata.len()));
-    std::fs::rename(made, rlib).map_err(trouble(rlib))
+    std::fs::rename(made, rlib).map_err(cache_error(rlib))
 }

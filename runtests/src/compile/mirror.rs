@@ -1,4 +1,4 @@
-//! A stand-in for the user's folders, in which altered copies of scripts take the originals' places.
+//! A copy of the user's folder tree, made of links, in which scripts are replaced by edited copies.
 //!
 //! Links to everything else keep `mod helper;` and `include_str!("../data")` working, and rustc is
 //! told to show the real paths. The user's own folders are never written to.
@@ -9,7 +9,7 @@ use std::io;
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
-use super::messages::escaped;
+use super::diagnostics::escaped;
 
 /// How far from its own folder a script may reach for other files.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,24 +1,24 @@
 //! Turns Rust scripts into programs, through a cache that is never stale.
 //!
-//! Each script is read ([`source`]), matched with what it compiles against ([`kit`]), and looked up
-//! in the cache ([`program`]). Only those that are left reach a compiler ([`schedule`]).
+//! Each script is read ([`script_file`]), matched with what it compiles against ([`build_env`]),
+//! and looked up in the cache ([`unit`]). Those that are not there are compiled ([`queue`]).
 
 mod batch;
+mod build_env;
 mod cache;
 mod cargo;
 mod dep_info;
+mod diagnostics;
 mod frontmatter;
 mod inputs;
-mod kit;
 mod library;
 mod linking;
-mod messages;
 mod mirror;
-mod program;
+mod queue;
 mod rustc;
-mod schedule;
-mod source;
+mod script_file;
 mod toolchain;
+mod unit;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -28,10 +28,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
 
 use crate::os::Interrupts;
+use build_env::BuildEnvs;
 use cache::{Cache, Lease};
-use kit::Kits;
-use program::{Job, Program};
-use source::Reader;
+use script_file::ScriptLoader;
+use unit::{Executable, Unit};
 
 const OVERWRITTEN: &str = "another workspace of this run shares its target folder, and built over \
     its package. Run the two apart, or give each a target folder of its own";
@@ -110,27 +110,27 @@ pub(crate) struct Context<'a> {
 
 /// Why there is no program, and the files in which an edit might change that.
 #[derive(Clone, Debug)]
-struct Unbuilt {
+struct BuildError {
     message: String,
     inputs: Vec<PathBuf>,
 }
 
-impl From<String> for Unbuilt {
+impl From<String> for BuildError {
     fn from(message: String) -> Self {
         let inputs = Vec::new();
         Self { message, inputs }
     }
 }
 
-/// One call of [`build`].
-struct Session<'a> {
+/// The state of one call of [`build`].
+struct Builder<'a> {
     context: &'a Context<'a>,
     cache: Cache,
     scripts: usize,
     has_prepared: AtomicBool,
 }
 
-impl Session<'_> {
+impl Builder<'_> {
     /// Reports work that comes before any script can be compiled.
     fn preparing(&self, name: &str) {
         self.has_prepared.store(true, Relaxed);
@@ -143,7 +143,7 @@ impl Session<'_> {
 
     /// The only way in which this stage starts a process.
     fn spawn(&self, command: &mut std::process::Command) -> Result<crate::os::Tool, String> {
-        self.go_on()?;
+        self.check_interrupt()?;
         crate::os::Tool::spawn(command.stdin(std::process::Stdio::null()))
             .map_err(|error| format!("cannot start {}: {error}", command.get_program().display()))
     }
@@ -153,16 +153,16 @@ impl Session<'_> {
         let output = self
             .spawn(command.stdout(piped()).stderr(piped()))?
             .output();
-        self.go_on()?;
+        self.check_interrupt()?;
         output.map_err(|error| format!("lost {}: {error}", command.get_program().display()))
     }
 
-    fn go_on(&self) -> Result<(), String> {
-        go_on(self.context.interrupts)
+    fn check_interrupt(&self) -> Result<(), String> {
+        check_interrupt(self.context.interrupts)
     }
 }
 
-fn go_on(interrupts: &Interrupts) -> Result<(), String> {
+fn check_interrupt(interrupts: &Interrupts) -> Result<(), String> {
     match interrupts.seen() {
         true => Err("the build was interrupted".to_owned()),
         false => Ok(()),
@@ -182,33 +182,36 @@ pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Outcome> {
 
 fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, String> {
     let cache = Cache::open(context.interrupts)?;
-    let session = Session {
+    let builder = Builder {
         context,
         cache,
         scripts: scripts.len(),
         has_prepared: AtomicBool::new(false),
     };
-    let (mut reader, mut kits) = (Reader::default(), Kits::new(&session));
-    let mut jobs: Vec<Result<Job, Unbuilt>> = (scripts.iter())
+    let (mut loader, mut build_envs) = (ScriptLoader::default(), BuildEnvs::new(&builder));
+    let mut units: Vec<Result<Unit, BuildError>> = (scripts.iter())
         .map(|script| {
-            let source = reader.read(script)?;
-            let kit = kits.for_script(&source)?;
-            Ok(Job::new(source, kit, &session))
+            let script = loader.read(script)?;
+            let build_env = build_envs.for_script(&script)?;
+            Ok(Unit::new(script, build_env, &builder))
         })
         .collect();
-    if session.has_prepared.load(Relaxed) {
-        let lost = kits.overwritten();
-        for job in &mut jobs {
-            if job.as_ref().is_ok_and(|job| lost.contains(&job.kit.id)) {
-                *job = Err(OVERWRITTEN.to_owned().into());
+    if builder.has_prepared.load(Relaxed) {
+        let lost = build_envs.overwritten();
+        for unit in &mut units {
+            if unit
+                .as_ref()
+                .is_ok_and(|unit| lost.contains(&unit.build_env.id))
+            {
+                *unit = Err(OVERWRITTEN.to_owned().into());
             }
         }
     }
 
-    let ready: Vec<&Job> = jobs.iter().flatten().collect();
-    let mut programs = schedule::programs(&ready, &session);
+    let ready: Vec<&Unit> = units.iter().flatten().collect();
+    let mut programs = queue::programs(&ready, &builder);
     // Only a warning, since a rerun or a watch may pick just the scripts that have no use for one.
-    if let Some(warning) = unused_features(&jobs, context.flags)
+    if let Some(warning) = unused_features(&units, context.flags)
         && let Some(first) = programs.iter_mut().flatten().next()
     {
         let earlier = first.warnings.take().map(|text| text + "\n\n");
@@ -218,15 +221,15 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
         .iter()
         .flatten()
         .filter_map(|program| program.path.parent());
-    let lease = session.cache.finish(in_use)?;
+    let lease = builder.cache.finish(in_use)?;
 
     let mut programs = programs.into_iter();
-    let outcomes = scripts.iter().zip(&jobs).filter_map(|(script, job)| {
-        Some(match job {
-            Err(unbuilt) => failure(script, unbuilt.clone(), Arc::default()),
-            Ok(job) => match programs.next()? {
-                Ok(program) => success(job, program, &lease),
-                Err(unbuilt) => failure(script, unbuilt, job.kit.sources.clone()),
+    let outcomes = scripts.iter().zip(&units).filter_map(|(script, unit)| {
+        Some(match unit {
+            Err(error) => failure(script, error.clone(), Arc::default()),
+            Ok(unit) => match programs.next()? {
+                Ok(program) => success(unit, program, &lease),
+                Err(error) => failure(script, error, unit.build_env.sources.clone()),
             },
         })
     });
@@ -234,14 +237,14 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
 }
 
 /// A warning about the features that reach no script. In a package, cargo refuses those itself.
-fn unused_features(jobs: &[Result<Job, Unbuilt>], flags: &BuildFlags) -> Option<String> {
-    let may_take = |job: &Result<Job, Unbuilt>, name: &str| {
-        job.as_ref().ok().is_none_or(|job| {
-            let frontmatter = job.source.frontmatter.as_ref();
-            job.kit.host.is_some() || frontmatter.is_some_and(|it| it.has_feature(name))
+fn unused_features(units: &[Result<Unit, BuildError>], flags: &BuildFlags) -> Option<String> {
+    let may_take = |unit: &Result<Unit, BuildError>, name: &str| {
+        unit.as_ref().ok().is_none_or(|unit| {
+            let frontmatter = unit.script.frontmatter.as_ref();
+            unit.build_env.host.is_some() || frontmatter.is_some_and(|it| it.has_feature(name))
         })
     };
-    let is_unused = |name: &&str| !jobs.iter().any(|job| may_take(job, name));
+    let is_unused = |name: &&str| !units.iter().any(|unit| may_take(unit, name));
     let unused: Vec<_> = flags.each_feature().filter(is_unused).collect();
     (!unused.is_empty()).then(|| {
         format!(
@@ -251,14 +254,14 @@ fn unused_features(jobs: &[Result<Job, Unbuilt>], flags: &BuildFlags) -> Option<
     })
 }
 
-fn success(job: &Job, program: Program, lease: &Lease) -> Outcome {
-    let host = job.kit.host.as_ref();
+fn success(unit: &Unit, program: Executable, lease: &Lease) -> Outcome {
+    let host = unit.build_env.host.as_ref();
     let built = Built {
         program: program.path,
-        env: job.kit.run_env.clone(),
+        env: unit.build_env.run_env.clone(),
         cwd: host.map(|host| host.root.clone()),
         source_root: host
-            .map_or(job.source.folder(), |host| &host.workspace)
+            .map_or(unit.script.folder(), |host| &host.workspace)
             .to_owned(),
         warnings: program.warnings,
         lease: lease.clone(),
@@ -266,15 +269,15 @@ fn success(job: &Job, program: Program, lease: &Lease) -> Outcome {
     Outcome {
         result: Ok(built),
         inputs: program.sources,
-        shared_inputs: job.kit.sources.clone(),
+        shared_inputs: unit.build_env.sources.clone(),
     }
 }
 
-fn failure(script: &Path, mut unbuilt: Unbuilt, shared_inputs: Arc<[PathBuf]>) -> Outcome {
-    unbuilt.inputs.extend(std::path::absolute(script));
+fn failure(script: &Path, mut error: BuildError, shared_inputs: Arc<[PathBuf]>) -> Outcome {
+    error.inputs.extend(std::path::absolute(script));
     Outcome {
-        result: Err(unbuilt.message),
-        inputs: unbuilt.inputs,
+        result: Err(error.message),
+        inputs: error.inputs,
         shared_inputs,
     }
 }

@@ -1,22 +1,22 @@
-//! The one door to rustc for scripts, and the plain way through it: one script, one crate.
+//! Runs rustc on a script, or on a batch of them.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::time::SystemTime;
 
-use super::cache::trouble;
+use super::build_env::BuildEnv;
+use super::cache::cache_error;
 use super::dep_info::DepInfo;
-use super::kit::Kit;
-use super::messages::{self, Messages};
+use super::diagnostics::{self, Diagnostics};
 use super::mirror::{Mirror, Reach};
-use super::program::{Job, Made, Program};
-use super::{Session, Unbuilt, batch, library, linking};
+use super::unit::{CompilerOutput, Executable, Unit};
+use super::{BuildError, Builder, batch, library, linking};
 
 pub(super) struct Crate<'a> {
     pub(super) name: &'a str,
     pub(super) root: &'a Path,
     pub(super) edition: &'a str,
-    pub(super) kit: &'a Kit,
+    pub(super) build_env: &'a BuildEnv,
     pub(super) mirror: &'a Mirror,
     pub(super) work: &'a Path,
     pub(super) extra_args: &'a [String],
@@ -28,17 +28,17 @@ pub(super) struct Compiled {
     pub(super) binary: PathBuf,
     /// With the user's own paths. A failed build may have this too.
     pub(super) used: Option<DepInfo>,
-    pub(super) messages: Messages,
+    pub(super) diagnostics: Diagnostics,
 }
 
 impl Crate<'_> {
-    pub(super) fn compile(&self, session: &Session<'_>) -> Result<Compiled, String> {
-        let library = (self.kit.bundled.as_ref())
-            .map(|bundled| bundled.rlib(&self.kit.compiler, session))
+    pub(super) fn compile(&self, builder: &Builder<'_>) -> Result<Compiled, String> {
+        let library = (self.build_env.bundled.as_ref())
+            .map(|bundled| bundled.rlib(&self.build_env.compiler, builder))
             .transpose()?;
         let out = self.work.join("out");
-        std::fs::create_dir_all(&out).map_err(trouble(&out))?;
-        let mut command = self.kit.compiler.command();
+        std::fs::create_dir_all(&out).map_err(cache_error(&out))?;
+        let mut command = self.build_env.compiler.command();
         command.args([
             "--crate-name",
             self.name,
@@ -51,7 +51,7 @@ impl Crate<'_> {
             .arg(&out);
         // Enough for a trace with files and lines.
         command.arg("-Cdebuginfo=line-tables-only");
-        for dependency in &self.kit.externs {
+        for dependency in &self.build_env.externs {
             command
                 .arg("--extern")
                 .arg(format!("{}={}", dependency.name, dependency.file));
@@ -62,20 +62,20 @@ impl Crate<'_> {
                 .map(|file| format!("--extern={}={}", library::NAME, file.display())),
         );
         command.args(linking::STATIC_FLAGS.iter().filter(|_| self.is_static));
-        command.args(&self.kit.args).args(self.extra_args);
+        command.args(&self.build_env.args).args(self.extra_args);
         command
             .arg(self.mirror.remap_flag())
             .arg(self.root)
             .env("CARGO_CRATE_NAME", self.name);
-        let output = session.output(&mut command)?;
+        let output = builder.output(&mut command)?;
 
         let binary = out.join(self.name);
-        session
+        builder
             .cache
             .grew(binary.metadata().map_or(0, |metadata| metadata.len()));
         let mut used = DepInfo::read(
             &out.join(format!("{}.d", self.name)),
-            &self.kit.compiler.folder,
+            &self.build_env.compiler.folder,
         );
         if let Some(used) = &mut used {
             used.files = used
@@ -85,32 +85,28 @@ impl Crate<'_> {
                 .collect();
             used.files.retain(|file| !file.starts_with(self.work));
         }
-        let messages = Messages::parse(&output.stderr);
-        // This system's static libraries may be incomplete.
-        if self.is_static
-            && messages
-                .errors()
-                .any(|error| error.message.starts_with("linking with"))
-        {
+        let diagnostics = Diagnostics::parse(&output.stderr);
+        // A linker's error points at no source. This system's static libraries may be incomplete.
+        if self.is_static && diagnostics.errors().any(|error| error.spans.is_empty()) {
             return Self {
                 is_static: false,
                 ..*self
             }
-            .compile(session);
+            .compile(builder);
         }
         Ok(Compiled {
             status: output.status,
             binary,
             used,
-            messages,
+            diagnostics,
         })
     }
 }
 
-/// Builds a script as a crate of its own. This is what a script means; a batch only imitates it.
-pub(super) fn alone(job: &Job, session: &Session<'_>) -> Result<Program, Unbuilt> {
+/// Builds a script as a crate of its own. A batch has to give the same behaviour as this.
+pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, BuildError> {
     let started = SystemTime::now();
-    let (source, work) = (&job.source, session.cache.work()?);
+    let (source, work) = (&unit.script, builder.cache.work()?);
     let mut mirror = Mirror::new(work.path());
     let mut root = source.path.clone();
     if source.needs_copy {
@@ -119,25 +115,25 @@ pub(super) fn alone(job: &Job, session: &Session<'_>) -> Result<Program, Unbuilt
             .any(|sign| source.text.contains(sign));
         root = mirror
             .stage(&source.path, &source.text)
-            .map_err(trouble(work.path()))?;
+            .map_err(cache_error(work.path()))?;
         let reach = if may_climb {
             Reach::Anywhere
         } else {
             Reach::Below
         };
-        mirror.link(reach).map_err(trouble(work.path()))?;
+        mirror.link(reach).map_err(cache_error(work.path()))?;
     }
     let compiled = Crate {
         name: &source.crate_name(),
         root: &root,
-        edition: job.edition(),
-        kit: &job.kit,
+        edition: unit.edition(),
+        build_env: &unit.build_env,
         mirror: &mirror,
         work: work.path(),
         extra_args: &[],
-        is_static: batch::is_static(job),
+        is_static: batch::is_static(unit),
     }
-    .compile(session)?;
+    .compile(builder)?;
 
     let inside = |folder: &str| format!("{}/{folder}", work.path().display());
     let hide_cache = |text: String| {
@@ -146,21 +142,21 @@ pub(super) fn alone(job: &Job, session: &Session<'_>) -> Result<Program, Unbuilt
     };
     match compiled.used {
         Some(used) if compiled.status.success() => {
-            let warnings = compiled.messages.warnings(|_| true).map(hide_cache);
-            let made = Made {
+            let warnings = compiled.diagnostics.warnings(|_| true).map(hide_cache);
+            let made = CompilerOutput {
                 binary: &compiled.binary,
                 index: 0,
                 used,
                 started,
                 warnings,
             };
-            Ok(job.install(made, session)?)
+            Ok(unit.install(made, builder)?)
         }
         used => {
             let mut inputs = used.map(|used| used.files).unwrap_or_default();
-            inputs.extend(compiled.messages.files().filter(|file| file.is_file()));
-            let message = messages::failure(&compiled.messages, compiled.status, job);
-            Err(Unbuilt {
+            inputs.extend(compiled.diagnostics.files().filter(|file| file.is_file()));
+            let message = diagnostics::failure(&compiled.diagnostics, compiled.status, unit);
+            Err(BuildError {
                 message: hide_cache(message),
                 inputs,
             })

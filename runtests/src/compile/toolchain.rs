@@ -8,9 +8,9 @@ use std::{env, fs};
 
 use serde::{Deserialize, Serialize};
 
-use super::Session;
-use super::cache::Record;
-use super::inputs::{Digest, Inputs, Stamp};
+use super::Builder;
+use super::cache::Cached;
+use super::inputs::{BuildInputs, Digest, FileStamp};
 
 /// Files by which rustup, asdf and mise choose a toolchain for a folder and those below it.
 const CHOOSERS: [&str; 5] = [
@@ -52,7 +52,7 @@ impl Chooser {
             .unwrap_or_default();
         let rustup_settings = fs::read_to_string(home.join("settings.toml")).unwrap_or_default();
         // A wrapper script is small, and an edit to it may keep its size and time.
-        let stamp = Stamp::of(&rustc);
+        let stamp = FileStamp::of(&rustc);
         let script = stamp
             .filter(|it| it.size < 1 << 16)
             .and_then(|_| fs::read(&rustc).ok());
@@ -81,7 +81,7 @@ impl Chooser {
             .iter()
             .map(|it| (it.as_os_str(), fs::read(it).ok()))
             .collect();
-        // `rustup override` keeps a table of folders. A false match only costs a second look.
+        // `rustup override` keeps a table of folders. A false match only starts rustc once more.
         let overridden = folder.ancestors().find(|above| {
             self.rustup_settings.contains(&*above.to_string_lossy()) && above.parent().is_some()
         });
@@ -93,15 +93,15 @@ impl Chooser {
         &self,
         choice: &Choice,
         folder: &Path,
-        session: &Session<'_>,
+        builder: &Builder<'_>,
     ) -> Result<Toolchain, String> {
-        let home = session.cache.kit("toolchain", choice.key);
-        if let Some(record) = Record::fresh(&home) {
+        let home = builder.cache.shared("toolchain", choice.key);
+        if let Some(record) = Cached::fresh(&home) {
             return Ok(record.value);
         }
-        let sysroot = ask(&self.rustc, &["--print", "sysroot"], folder, session)?;
+        let sysroot = ask(&self.rustc, &["--print", "sysroot"], folder, builder)?;
         let real = Path::new(&sysroot).join("bin/rustc");
-        let mut inputs = Inputs::default();
+        let mut inputs = BuildInputs::default();
         if real.exists() {
             inputs.add_product(&real);
         }
@@ -112,12 +112,12 @@ impl Chooser {
         } else {
             self.rustc.clone()
         };
-        let version = ask(&rustc, &["-vV"], folder, session)?;
+        let version = ask(&rustc, &["-vV"], folder, builder)?;
         let host = version.lines().find_map(|line| line.strip_prefix("host: "));
         let host = host.unwrap_or_default().to_owned();
         let wrapper = (!proxy).then_some(choice.key);
-        let id = Digest::of(&(version, &sysroot, Stamp::of(&real), wrapper));
-        let record = Record {
+        let id = Digest::of(&(version, &sysroot, FileStamp::of(&real), wrapper));
+        let record = Cached {
             value: Toolchain {
                 id,
                 rustc: rustc.into(),
@@ -135,9 +135,9 @@ fn ask(
     rustc: &Path,
     args: &[&str],
     folder: &Path,
-    session: &Session<'_>,
+    builder: &Builder<'_>,
 ) -> Result<String, String> {
-    let output = session.output(Command::new(rustc).args(args).current_dir(folder))?;
+    let output = builder.output(Command::new(rustc).args(args).current_dir(folder))?;
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);
         let rustc = rustc.display();

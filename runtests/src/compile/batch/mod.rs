@@ -1,8 +1,10 @@
 //! Compiles many scripts as modules of one program, which is many times faster than one by one.
 //!
-//! A batch must be invisible, so there are three gates: [`scan`] keeps out any script whose text
-//! could tell, [`leaks`] finds those whose module path reached the program's data anyway, and a
-//! script that does not compile in a batch is judged only by compiling it alone.
+//! A script must behave in a batch as it does alone. Three checks see to that:
+//!
+//! - [`scan`] keeps out a script whose code could behave differently as a module;
+//! - [`leaks`] finds a script whose module path is in the compiled program all the same;
+//! - a script that does not compile in a batch is compiled alone, and only that result counts.
 
 mod leaks;
 mod scan;
@@ -17,25 +19,25 @@ use std::time::SystemTime;
 
 use cargo_metadata::diagnostic::Diagnostic;
 
-use super::Session;
-use super::cache::trouble;
+use super::Builder;
+use super::cache::cache_error;
 use super::dep_info::DepInfo;
-use super::messages::files_of;
+use super::diagnostics::files_of;
 use super::mirror::Mirror;
-use super::program::{Job, Made, Program};
 use super::rustc::{Compiled, Crate};
+use super::unit::{CompilerOutput, Executable, Unit};
 use scan::Scan;
 
 const CRATE: &str = "runtests_batch";
-/// Below this, another compiler's start and link cost more than another core gains.
+/// With fewer scripts than this, a second compiler costs more to start than it saves.
 const WORTH_A_CORE: usize = 12;
-/// Above this, a program's size slows the start of each of its scripts.
+/// With more scripts than this, a program's size slows the start of each of its scripts.
 const LARGEST: usize = 64;
 
 pub(super) struct Member<'a> {
-    /// Its place among all the jobs.
+    /// Its index among all the units.
     index: usize,
-    pub(super) job: &'a Job,
+    pub(super) unit: &'a Unit,
     scan: Scan,
     scanned: SystemTime,
 }
@@ -55,39 +57,39 @@ impl<'a> Task<'a> {
     }
 }
 
-pub(super) enum Verdict<'a> {
-    Built(usize, Program),
+pub(super) enum BatchResult<'a> {
+    Built(usize, Executable),
     Again(Task<'a>),
 }
 
 /// Whether a script is linked statically, which is the same in a batch and alone.
-pub(super) fn is_static(job: &Job) -> bool {
-    job.kit.can_be_static && scan::scan(job).is_some_and(|scan| !scan.needs_loader)
+pub(super) fn is_static(unit: &Unit) -> bool {
+    unit.build_env.can_be_static && scan::scan(unit).is_some_and(|scan| !scan.needs_loader)
 }
 
-/// Sorts jobs into batches and scripts to build alone.
+/// Sorts units into batches and scripts to build alone.
 pub(super) fn plan<'a>(
-    jobs: impl Iterator<Item = (usize, &'a Job)>,
+    units: impl Iterator<Item = (usize, &'a Unit)>,
     cores: usize,
 ) -> Vec<Task<'a>> {
     let (mut tasks, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
     let scanned = SystemTime::now();
-    for (index, job) in jobs {
-        let Some(scan) = scan::scan(job) else {
+    for (index, unit) in units {
+        let Some(scan) = scan::scan(unit) else {
             tasks.push(Task::Alone(index));
             continue;
         };
         // Merely linking a crate can change a program, say by its allocator, so only scripts that
         // name the same crates go together.
         let key = (
-            *job.kit.id.bytes(),
-            job.edition(),
+            *unit.build_env.id.bytes(),
+            unit.edition(),
             scan.crates.clone(),
             scan.needs_loader,
         );
         groups.entry(key).or_default().push(Member {
             index,
-            job,
+            unit,
             scan,
             scanned,
         });
@@ -107,42 +109,44 @@ pub(super) fn plan<'a>(
 impl Member<'_> {
     fn is_concerned(&self, diagnostic: &Diagnostic) -> bool {
         let own = |file: &Path| {
-            file == self.job.source.path || self.scan.used.files.iter().any(|it| it == file)
+            file == self.unit.script.path || self.scan.used.files.iter().any(|it| it == file)
         };
         files_of(diagnostic).any(own)
     }
 }
 
-pub(super) fn build<'a>(members: Vec<Member<'a>>, session: &Session<'_>) -> Vec<Verdict<'a>> {
-    let attempt = session
+pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<BatchResult<'a>> {
+    let attempt = builder
         .cache
         .work()
-        .and_then(|work| Ok((compile(&members, work.path(), session)?, work)));
+        .and_then(|work| Ok((compile(&members, work.path(), builder)?, work)));
     match attempt {
-        Ok((compiled, _work)) if compiled.status.success() => install(&members, &compiled, session),
-        Ok((compiled, _work)) => regroup(members, &compiled).map(Verdict::Again).collect(),
+        Ok((compiled, _work)) if compiled.status.success() => install(&members, &compiled, builder),
+        Ok((compiled, _work)) => regroup(members, &compiled)
+            .map(BatchResult::Again)
+            .collect(),
         Err(_) => members
             .iter()
-            .map(|member| Verdict::Again(Task::Alone(member.index)))
+            .map(|member| BatchResult::Again(Task::Alone(member.index)))
             .collect(),
     }
 }
 
-fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result<Compiled, String> {
+fn compile(members: &[Member<'_>], work: &Path, builder: &Builder<'_>) -> Result<Compiled, String> {
     let first = members.first().ok_or("an empty batch")?;
-    let (job, is_static) = (first.job, !first.scan.needs_loader);
+    let (unit, is_static) = (first.unit, !first.scan.needs_loader);
     let mut mirror = Mirror::new(work);
     let (mut modules, mut table) = (String::new(), String::new());
     // Place 0 is for a program that is no batch.
     for (place, member) in (1..).zip(members) {
-        let (source, name) = (&member.job.source, member.job.source.crate_name());
+        let (source, name) = (&member.unit.script, member.unit.script.crate_name());
         // `main` is private, so the way to it has to be inside the script's module.
         let entry = "pub(crate) const __MAIN: &dyn crate::Main = &(main as fn() -> _);";
         let copy = mirror
             .stage(&source.path, &format!("{}\n{entry}\n", source.text))
-            .map_err(trouble(work))?;
-        // Lints must judge it as they would a crate: its `pub` items are reachable, and nothing is
-        // allowed for it. A warning about the module's name points here, so no script is shown it.
+            .map_err(cache_error(work))?;
+        // The modules are `pub`, so that a script gets the same warnings as it does alone. A warning
+        // about the module's own name points at this line, and so is shown for no script.
         let _ = writeln!(
             modules,
             "pub mod s{place} {{ #[path = {copy:?}] pub mod r#{name}; }}"
@@ -152,39 +156,39 @@ fn compile(members: &[Member<'_>], work: &Path, session: &Session<'_>) -> Result
     let reach = members.iter().map(|member| member.scan.reach).max();
     mirror
         .link(reach.unwrap_or_default())
-        .map_err(trouble(work))?;
+        .map_err(cache_error(work))?;
 
     let root = work.join("main.rs");
     let text = format!(
         "{}\nuse ::{} as library;\nconst SCRIPTS: &[(&str, &dyn Main)] = &[{table}];\n{modules}",
         include_str!("main.rs.in"),
-        job.kit.library_name(),
+        unit.build_env.library_name(),
     );
-    std::fs::write(&root, text).map_err(trouble(work))?;
+    std::fs::write(&root, text).map_err(cache_error(work))?;
     // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
     let extra_args = &[format!(
         "--remap-path-prefix={}=/rustc/runtests",
         work.display()
     )];
-    let (edition, kit) = (job.edition(), &*job.kit);
+    let (edition, build_env) = (unit.edition(), &*unit.build_env);
     Crate {
         name: CRATE,
         root: &root,
         edition,
-        kit,
+        build_env,
         mirror: &mirror,
         work,
         extra_args,
         is_static,
     }
-    .compile(session)
+    .compile(builder)
 }
 
 fn install<'a>(
     members: &[Member<'a>],
     compiled: &Compiled,
-    session: &Session<'_>,
-) -> Vec<Verdict<'a>> {
+    builder: &Builder<'_>,
+) -> Vec<BatchResult<'a>> {
     let leaked = LazyCell::new(|| leaks::places(&compiled.binary, CRATE));
     let unclaimed = compiled.used.as_ref().map(|used| unclaimed(used, members));
     let install = |place: usize, member: &Member<'_>| {
@@ -195,30 +199,30 @@ fn install<'a>(
         used.files.extend(unclaimed.files);
         used.variables.extend(unclaimed.variables);
         let warnings = compiled
-            .messages
+            .diagnostics
             .warnings(|warning| member.is_concerned(warning));
-        let own_path = format!("s{place}::{}::", member.job.source.crate_name());
+        let own_path = format!("s{place}::{}::", member.unit.script.crate_name());
         let warnings = warnings.map(|text| text.replace(&own_path, ""));
-        let made = Made {
+        let made = CompilerOutput {
             binary: &compiled.binary,
             index: place,
             used,
             started: member.scanned,
             warnings,
         };
-        member.job.install(made, session).ok()
+        member.unit.install(made, builder).ok()
     };
-    let verdict = |(place, member): (usize, &Member<'_>)| match install(place, member) {
-        Some(program) => Verdict::Built(member.index, program),
-        None => Verdict::Again(Task::Alone(member.index)),
+    let result = |(place, member): (usize, &Member<'_>)| match install(place, member) {
+        Some(program) => BatchResult::Built(member.index, program),
+        None => BatchResult::Again(Task::Alone(member.index)),
     };
-    (1..).zip(members).map(verdict).collect()
+    (1..).zip(members).map(result).collect()
 }
 
-/// What the compiler read that no scan foresaw. It counts as an input of every member.
+/// The files and variables that the compiler read and no scan listed. It counts as an input of every member.
 fn unclaimed(used: &DepInfo, members: &[Member<'_>]) -> DepInfo {
     let scans = || members.iter().map(|member| &member.scan.used);
-    let scripts = members.iter().map(|member| &member.job.source.path);
+    let scripts = members.iter().map(|member| &member.unit.script.path);
     let files: HashSet<&PathBuf> = scans()
         .flat_map(|scan| &scan.files)
         .chain(scripts)
@@ -240,15 +244,15 @@ fn unclaimed(used: &DepInfo, members: &[Member<'_>]) -> DepInfo {
     }
 }
 
-/// After a failure, the scripts that the errors point into go alone and the rest try again. If the
-/// errors point nowhere, as a linker's do, each half tries.
+/// Splits a batch that failed. Scripts with an error are built alone, and the rest as a new batch.
+/// If no error names a script, as with a linker's error, the batch is cut in two.
 fn regroup<'a>(
     members: Vec<Member<'a>>,
     compiled: &Compiled,
 ) -> impl Iterator<Item = Task<'a>> + use<'a> {
     let blamed = |member: &Member<'_>| {
         compiled
-            .messages
+            .diagnostics
             .errors()
             .any(|error| member.is_concerned(error))
     };

@@ -1,4 +1,4 @@
-//! Decides from a script's tokens whether it could tell that it is in a batch.
+//! Decides from a script's tokens whether it would behave the same in a batch.
 //!
 //! This works by lists of what is known to be harmless. Whatever is not on them sends the script
 //! to be built alone, which costs time and nothing else.
@@ -9,12 +9,12 @@ use std::path::{Component, Path};
 use super::tokens::Token::{self, Close, Open, Punct, Word};
 use super::tokens::{bracketed, depths, tokens};
 use super::words::{
-    BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, MACROS, TELLING,
+    BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, LOCATION_WORDS, MACROS,
 };
 use crate::compile::dep_info::DepInfo;
 use crate::compile::linking::NEEDS_LOADER;
 use crate::compile::mirror::Reach;
-use crate::compile::program::Job;
+use crate::compile::unit::Unit;
 
 /// Deeper than this, modules are probably a loop of symbolic links.
 const DEEPEST_MODULE: usize = 16;
@@ -25,17 +25,18 @@ pub(super) struct Scan {
     /// Its modules, included files and variables.
     pub(super) used: DepInfo,
     pub(super) reach: Reach,
-    /// The kit's crates that it names.
+    /// The dependencies that it names.
     pub(super) crates: BTreeSet<String>,
-    /// Code other than the library's, which hides the batch, may print the names of its types.
+    /// It may print a type's name, which in a batch has another path. The library corrects the
+    /// names that it prints, but other code does not.
     pub(super) may_name_types: bool,
     /// It cannot be linked statically.
     pub(super) needs_loader: bool,
 }
 
 /// `None` if the script has to be built alone.
-pub(super) fn scan(job: &Job) -> Option<Scan> {
-    let source = &job.source;
+pub(super) fn scan(unit: &Unit) -> Option<Scan> {
+    let source = &unit.script;
     let name = source.crate_name();
     let is_module_name = name.is_ascii()
         && !name.starts_with(|c: char| c.is_ascii_digit())
@@ -45,20 +46,22 @@ pub(super) fn scan(job: &Job) -> Option<Scan> {
         .to_str()
         .is_some_and(|path| !path.contains(char::is_control));
     // In the 2015 edition, every `use` starts at the crate's root.
-    if !is_module_name || !plain_path || job.edition() == "2015" {
+    if !is_module_name || !plain_path || unit.edition() == "2015" {
         return None;
     }
-    let crates: Vec<_> = job.kit.crate_names().collect();
+    let crates: Vec<_> = unit.build_env.crate_names().collect();
     let mut scan = scan_text(&source.text, source.folder(), &crates)?;
     scan.may_name_types |= scan.crates.len() > 1;
-    scan.needs_loader |= !job.kit.can_be_static;
+    scan.needs_loader |= !unit.build_env.can_be_static;
     // A batch starts the library, which a script that prints its own TAP does not expect.
-    scan.crates.contains(job.kit.library_name()).then_some(scan)
+    scan.crates
+        .contains(unit.build_env.library_name())
+        .then_some(scan)
 }
 
 fn scan_text(text: &str, folder: &Path, crates: &[&str]) -> Option<Scan> {
     let tokens = tokens(text)?;
-    // An unfinished item at the end would swallow what a batch appends.
+    // A batch appends an item. An unfinished one before it, such as a lone `pub`, would join it.
     let finished = match tokens.last()? {
         Punct(';') => true,
         Close => depths(&tokens)
@@ -118,7 +121,8 @@ struct Scanner<'a> {
     scan: Scan,
     /// The script's own types and traits.
     declared: BTreeSet<String>,
-    /// For each `impl Trait for Type`, the two names. With neither its own, other scripts see it.
+    /// For each `impl Trait for Type`, the two names. If the script declares neither, the
+    /// `impl` would apply to the other scripts too.
     impls: Vec<[String; 2]>,
     macros_defined: BTreeSet<String>,
     macros_called: BTreeSet<String>,
@@ -143,7 +147,7 @@ impl Scanner<'_> {
                     allow(LINT_ATTRIBUTES.contains(&&**name))?
                 }
                 [Punct('#'), Open('['), ..] => attribute(bracketed(&rest[1..]))?,
-                [Word(word), ..] if TELLING.contains(&&**word) => return None,
+                [Word(word), ..] if LOCATION_WORDS.contains(&&**word) => return None,
                 [Word(word), ..] if DEBUG_BY_NAME.contains(&&**word) => {
                     self.scan.may_name_types = true
                 }
@@ -286,7 +290,7 @@ mod tests {
     }
 
     #[test]
-    fn scripts_that_could_tell_are_not() {
+    fn scripts_that_could_behave_differently_are_not() {
         for text in [
             "fn main() { crate::f() }",
             "use super::*; fn main() {}",

@@ -1,7 +1,7 @@
-//! The words that give a batch away, and the macros and attributes that are known not to.
+//! The words that keep a script out of a batch, and the macros and attributes that are safe in one.
 
 /// Words by which code learns where it is, or reaches outside its own module tree.
-pub(super) const TELLING: &[&str] = &[
+pub(super) const LOCATION_WORDS: &[&str] = &[
     "super",
     "extern",
     "module_path",

@@ -5,8 +5,9 @@ use std::fs::{self, DirBuilder, Metadata, Permissions};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use super::trouble;
-use crate::{Error, os};
+use super::cache_error;
+use crate::error::Error;
+use crate::os;
 
 const BUILDS: &str = "rust-scripts";
 /// Where the runner remembers past runs.
@@ -37,13 +38,13 @@ pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
     let metadata = own_folder(&chosen)?;
     let folder = chosen
         .canonicalize()
-        .map_err(trouble(&chosen))
+        .map_err(cache_error(&chosen))
         .map_err(Error::usage)?;
-    // A folder that also holds other things, as /tmp does, is not ours to close.
+    // A folder that also holds other things, as /tmp does, keeps its permissions.
     let ours = |entry: PathBuf| entry.ends_with(BUILDS) || entry.ends_with(HISTORY);
     if metadata.mode() & 0o077 != 0 && metadata.mode() & 0o1000 == 0 {
         if super::entries(&folder).all(ours) {
-            close(&folder)?;
+            make_private(&folder)?;
         } else if metadata.mode() & 0o002 != 0 {
             return Err(refusal(&folder, "anyone can write to it"));
         }
@@ -64,7 +65,7 @@ pub(super) fn builds_dir() -> Result<PathBuf, Error> {
         return Err(refusal(&folder, "it is a symbolic link"));
     }
     if own_folder(&folder)?.mode() & 0o077 != 0 {
-        close(&folder)?;
+        make_private(&folder)?;
     }
     Ok(folder)
 }
@@ -73,7 +74,7 @@ fn own_folder(folder: &Path) -> Result<Metadata, Error> {
     let create = || DirBuilder::new().recursive(true).mode(0o700).create(folder);
     let metadata = (fs::metadata(folder))
         .or_else(|_| create().and_then(|()| fs::metadata(folder)))
-        .map_err(trouble(folder))
+        .map_err(cache_error(folder))
         .map_err(Error::usage)?;
     if !metadata.is_dir() {
         Err(refusal(folder, "it is not a folder"))
@@ -84,11 +85,11 @@ fn own_folder(folder: &Path) -> Result<Metadata, Error> {
     }
 }
 
-fn close(folder: &Path) -> Result<(), Error> {
+fn make_private(folder: &Path) -> Result<(), Error> {
     let closed = fs::set_permissions(folder, Permissions::from_mode(0o700));
-    closed.map_err(trouble(folder)).map_err(Error::usage)
+    closed.map_err(cache_error(folder)).map_err(Error::usage)
 }
 
 fn refusal(folder: &Path, why: &str) -> Error {
-    Error::usage(trouble(folder)(std::io::Error::other(why)))
+    Error::usage(cache_error(folder)(std::io::Error::other(why)))
 }

@@ -3,15 +3,15 @@
 //! | under `rust-scripts/` | holds |
 //! | --- | --- |
 //! | `programs/SLOT/` | one script's record, and each of its builds in a folder that never changes |
-//! | `kits/KEY/` | what scripts compile against: a toolchain's facts, the library, dependencies |
+//! | `shared/KEY/` | what scripts compile against: a toolchain's facts, the library, dependencies |
 //! | `work/` | builds under way |
 //! | `leases/` | what each live runner may still start |
 //! | `lock` | shared while building, exclusive while deleting |
 
+mod cached;
 mod lease;
 mod location;
 mod prune;
-mod record;
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -20,22 +20,22 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+pub(super) use cached::Cached;
+pub(crate) use cached::write_if_changed;
 pub(crate) use lease::Lease;
 pub(crate) use location::cache_dir;
 pub(crate) use prune::clean;
-pub(super) use record::Record;
-pub(crate) use record::write_if_changed;
 
 use super::inputs::Digest;
 use crate::os::Interrupts;
 
 const PROGRAMS: &str = "programs";
-const KITS: &str = "kits";
+const SHARED: &str = "shared";
 const WORK: &str = "work";
 const LEASES: &str = "leases";
 
 /// The message for a failure to use the cache.
-pub(super) fn trouble(path: &Path) -> impl Fn(io::Error) -> String {
+pub(super) fn cache_error(path: &Path) -> impl Fn(io::Error) -> String {
     move |error| {
         let path = path.display();
         format!("cannot use the build cache at {path}: {error}; RUNTESTS_CACHE_DIR can move it")
@@ -58,14 +58,14 @@ impl Lock {
     fn wait(
         path: &Path,
         attempt: fn(&File) -> Result<(), TryLockError>,
-        mut go_on: impl FnMut() -> Result<(), String>,
+        mut check_interrupt: impl FnMut() -> Result<(), String>,
     ) -> Result<Self, String> {
-        let lock = Self::open(path).map_err(trouble(path))?;
+        let lock = Self::open(path).map_err(cache_error(path))?;
         loop {
             match attempt(&lock.0) {
                 Ok(()) => return Ok(lock),
-                Err(TryLockError::WouldBlock) => go_on()?,
-                Err(TryLockError::Error(error)) => return Err(trouble(path)(error)),
+                Err(TryLockError::WouldBlock) => check_interrupt()?,
+                Err(TryLockError::Error(error)) => return Err(cache_error(path)(error)),
             }
             std::thread::sleep(Duration::from_millis(10));
         }
@@ -73,9 +73,9 @@ impl Lock {
 
     /// Keeps other runners from building in this folder.
     pub(super) fn folder(folder: &Path, interrupts: &Interrupts) -> Result<Self, String> {
-        fs::create_dir_all(folder).map_err(trouble(folder))?;
+        fs::create_dir_all(folder).map_err(cache_error(folder))?;
         Self::wait(&folder.join("lock"), File::try_lock, || {
-            super::go_on(interrupts)
+            super::check_interrupt(interrupts)
         })
     }
 }
@@ -92,7 +92,7 @@ pub(super) struct Cache {
     root: PathBuf,
     limit: u64,
     lock: Lock,
-    kits_used: Mutex<Vec<PathBuf>>,
+    shared_used: Mutex<Vec<PathBuf>>,
     slots_written: Mutex<Vec<PathBuf>>,
     bytes_written: AtomicU64,
 }
@@ -101,13 +101,13 @@ impl Cache {
     pub(super) fn open(interrupts: &Interrupts) -> Result<Self, String> {
         let root = location::builds_dir().map_err(|error| error.to_string())?;
         let lock = Lock::wait(&root.join("lock"), File::try_lock_shared, || {
-            super::go_on(interrupts)
+            super::check_interrupt(interrupts)
         })?;
         Ok(Self {
             root,
             limit: prune::limit()?,
             lock,
-            kits_used: Mutex::default(),
+            shared_used: Mutex::default(),
             slots_written: Mutex::default(),
             bytes_written: AtomicU64::new(0),
         })
@@ -119,9 +119,9 @@ impl Cache {
     }
 
     /// The folder for something that scripts compile against.
-    pub(super) fn kit(&self, kind: &str, key: Digest) -> PathBuf {
-        let folder = self.root.join(format!("{KITS}/{kind}-{key}"));
-        self.kits_used
+    pub(super) fn shared(&self, kind: &str, key: Digest) -> PathBuf {
+        let folder = self.root.join(format!("{SHARED}/{kind}-{key}"));
+        self.shared_used
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .push(folder.clone());
@@ -142,7 +142,7 @@ impl Cache {
                     .rand_bytes(12)
                     .tempdir_in(&parent)
             })
-            .map_err(trouble(&parent))
+            .map_err(cache_error(&parent))
     }
 
     /// Notes that a slot has a new program, which supersedes any other in it.
@@ -164,18 +164,18 @@ impl Cache {
         self.bytes_written.fetch_max(self.limit, Relaxed);
     }
 
-    /// Leases these programs' folders and every kit that was used, then tidies up after any build.
+    /// Leases these programs' folders and every shared one that was used, then tidies up after any build.
     pub(super) fn finish<'a>(
         &self,
         programs: impl Iterator<Item = &'a Path>,
     ) -> Result<Lease, String> {
-        let kits = self
-            .kits_used
+        let shared = self
+            .shared_used
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
         let mut folders: Vec<&Path> = programs.collect();
-        folders.extend(kits.iter().map(PathBuf::as_path));
-        let lease = Lease::take(&self.root, &folders).map_err(trouble(&self.root))?;
+        folders.extend(shared.iter().map(PathBuf::as_path));
+        let lease = Lease::take(&self.root, &folders).map_err(cache_error(&self.root))?;
         let _ = self.lock.0.unlock();
         let written = self.bytes_written.load(Relaxed);
         if written > 0 {

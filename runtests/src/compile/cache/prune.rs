@@ -8,9 +8,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::{KITS, Lock, PROGRAMS, WORK, entries, lease, location, record, trouble};
-use crate::Error;
-use crate::compile::program;
+use super::{LEASES, Lock, PROGRAMS, WORK, cache_error, cached, entries, lease, location};
+use crate::compile::unit;
+use crate::error::Error;
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -73,12 +73,12 @@ pub(super) fn after_build(root: &Path, slots: &[PathBuf], written: u64, limit: u
 
 fn drop_superseded(slot: &Path, leased: &HashSet<PathBuf>) {
     let others: Vec<_> = (entries(slot))
-        .filter(|entry| !entry.ends_with(record::NAME) && !leased.contains(entry))
+        .filter(|entry| !entry.ends_with(cached::NAME) && !leased.contains(entry))
         .collect();
     if others.is_empty() {
         return;
     }
-    let current = program::current_folder(slot);
+    let current = unit::current_folder(slot);
     for entry in others
         .iter()
         .filter(|entry| Some(*entry) != current.as_ref())
@@ -89,10 +89,10 @@ fn drop_superseded(slot: &Path, leased: &HashSet<PathBuf>) {
 
 /// Drops superseded programs, then whole folders, the longest unused first.
 fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) {
-    let mut folders: Vec<_> = (entries(&root.join(PROGRAMS)).chain(entries(&root.join(KITS))))
+    let mut folders: Vec<_> = builds(root)
         .map(|folder| {
             // First, since reading a record counts as using it.
-            let unused = age(&folder.join(record::NAME)).min(age(&folder));
+            let unused = age(&folder.join(cached::NAME)).min(age(&folder));
             if folder.starts_with(root.join(PROGRAMS)) && entries(&folder).count() > 2 {
                 drop_superseded(&folder, leased);
             }
@@ -111,9 +111,15 @@ fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) {
     }
 }
 
+/// Every folder that holds a build, including those that another version of the runner made.
+fn builds(root: &Path) -> impl Iterator<Item = PathBuf> {
+    let parts = entries(root).filter(|part| !part.ends_with(LEASES));
+    parts.flat_map(|part| entries(&part))
+}
+
 /// The record goes first, so that a runner killed halfway leaves nothing that looks whole.
 fn remove(folder: &Path) -> std::io::Result<()> {
-    let _ = fs::remove_file(folder.join(record::NAME));
+    let _ = fs::remove_file(folder.join(cached::NAME));
     fs::remove_dir_all(folder).or_else(|_| fs::remove_file(folder))
 }
 
@@ -144,14 +150,13 @@ pub(crate) fn clean() -> Result<String, Error> {
     };
     let lock = Lock::wait(&root.join("lock"), File::try_lock, patient).map_err(Error::usage)?;
     let leased = lease::leased(&root);
-    let (kept, mut doomed): (Vec<_>, Vec<_>) = ([PROGRAMS, KITS, WORK].iter())
-        .flat_map(|part| entries(&root.join(part)))
-        .partition(|folder| leased.contains(folder));
-    doomed.extend(Some(cache.join(location::HISTORY)).filter(|history| history.exists()));
-    let megabytes = doomed.iter().map(|folder| size(folder)).sum::<u64>() as f64 / 1e6;
-    for folder in &doomed {
+    let (kept, mut unused): (Vec<_>, Vec<_>) =
+        builds(&root).partition(|folder| leased.contains(folder));
+    unused.extend(Some(cache.join(location::HISTORY)).filter(|history| history.exists()));
+    let megabytes = unused.iter().map(|folder| size(folder)).sum::<u64>() as f64 / 1e6;
+    for folder in &unused {
         remove(folder)
-            .map_err(trouble(folder))
+            .map_err(cache_error(folder))
             .map_err(Error::usage)?;
     }
     let _ = fs::remove_file(root.join("swept"));

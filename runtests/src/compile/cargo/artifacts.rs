@@ -6,11 +6,11 @@ use std::path::Path;
 use cargo_metadata::camino::Utf8PathBuf;
 use cargo_metadata::{Metadata, Package, Target};
 
-use super::invoke::Report;
+use super::invoke::BuildMessages;
 use super::recipe::{LOADER_PATH, Recipe};
-use super::units::{self, Kind, Unit};
-use crate::compile::inputs::{Digest, Inputs, Stamp};
-use crate::compile::kit::Extern;
+use super::units::{self, CargoUnit, UnitKind};
+use crate::compile::build_env::Extern;
+use crate::compile::inputs::{BuildInputs, Digest, FileStamp};
 use crate::compile::library;
 
 pub(super) fn is_library(target: &Target) -> bool {
@@ -22,7 +22,7 @@ pub(super) fn is_library(target: &Target) -> bool {
 }
 
 /// Whether the library and the binaries were built. Cargo's status cannot say: the probe fails.
-pub(super) fn is_complete(report: &Report, package: &Package) -> bool {
+pub(super) fn is_complete(report: &BuildMessages, package: &Package) -> bool {
     let same =
         |one: &Target, other: &Target| one.name == other.name && one.src_path == other.src_path;
     let needed = |target: &&Target| {
@@ -40,7 +40,7 @@ pub(super) fn is_complete(report: &Report, package: &Package) -> bool {
 /// Adds what the command of a unit test lacks, and what no command shows.
 pub(super) fn complete(
     recipe: &mut Recipe,
-    report: &Report,
+    report: &BuildMessages,
     package: &Package,
     metadata: &Metadata,
 ) -> Result<(), String> {
@@ -129,27 +129,27 @@ pub(super) fn complete(
 }
 
 /// A digest of all that can reach a script's program. The package's binaries cannot.
-pub(super) fn identity(recipe: &Recipe, units: &[Unit], inputs: &Inputs) -> Digest {
+pub(super) fn identity(recipe: &Recipe, units: &[CargoUnit], inputs: &BuildInputs) -> Digest {
     let contents: HashMap<_, _> = inputs.contents().collect();
-    let of_unit = |unit: &Unit| {
+    let of_unit = |unit: &CargoUnit| {
         let stamps: Vec<_> = unit
             .outputs
             .iter()
             .chain([&unit.witness])
-            .map(|it| Stamp::of(it))
+            .map(|it| FileStamp::of(it))
             .collect();
         let compiled = unit
             .used
             .files
             .iter()
-            .filter(|_| unit.kind == Kind::Library);
+            .filter(|_| unit.kind == UnitKind::Library);
         let sources: Vec<_> = compiled.map(|file| contents.get(&**file)).collect();
         *Digest::of(&(stamps, sources)).bytes()
     };
     // Cargo reports units in the order that they finish.
     let linked: BTreeSet<_> = units
         .iter()
-        .filter(|it| it.kind != Kind::Program)
+        .filter(|it| it.kind != UnitKind::Program)
         .map(of_unit)
         .collect();
     let env: BTreeSet<_> = recipe

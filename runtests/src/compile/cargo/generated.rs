@@ -11,18 +11,18 @@ use toml::{Table, Value};
 use super::artifacts::is_library;
 use super::project::Project;
 use super::recipe::Recipe;
-use super::settings::Settings;
+use super::settings::CargoConfig;
 use super::{Prepared, read_toml};
-use crate::compile::cache::{Lock, Record, write_if_changed};
+use crate::compile::cache::{Cached, Lock, write_if_changed};
 use crate::compile::frontmatter::anchor_paths;
 use crate::compile::inputs::Digest;
-use crate::compile::{Session, library};
+use crate::compile::{Builder, library};
 
 pub(super) struct Generated<'a> {
     manifest: Table,
     host: Option<(&'a Project<'a>, &'a Recipe)>,
-    settings: &'a Settings,
-    session: &'a Session<'a>,
+    settings: &'a CargoConfig,
+    builder: &'a Builder<'a>,
     name: String,
     home: PathBuf,
 }
@@ -31,22 +31,22 @@ impl<'a> Generated<'a> {
     pub(super) fn new(
         manifest: Table,
         host: Option<(&'a Project<'a>, &'a Recipe)>,
-        settings: &'a Settings,
-        session: &'a Session<'a>,
+        settings: &'a CargoConfig,
+        builder: &'a Builder<'a>,
     ) -> Self {
         let of_host = host.map(|(project, _)| {
             (
                 project.manifest().as_os_str(),
-                &session.context.flags.features,
+                &builder.context.flags.features,
             )
         });
         let key = Digest::of(&(manifest.to_string(), settings.digest, of_host));
-        let home = session.cache.kit("dependencies", key);
+        let home = builder.cache.shared("dependencies", key);
         Self {
             manifest,
             host,
             settings,
-            session,
+            builder,
             name: format!("script-{key}"),
             home,
         }
@@ -54,27 +54,27 @@ impl<'a> Generated<'a> {
 
     pub(super) fn recipe(&self) -> Prepared {
         // One target folder for all, so that scripts share whichever crates they have in common.
-        let target = self.session.cache.kit("target", self.settings.toolchain);
-        if Record::<()>::load(&target).is_none() {
-            Record {
+        let target = self.builder.cache.shared("target", self.settings.toolchain);
+        if Cached::<()>::load(&target).is_none() {
+            Cached {
                 value: (),
                 inputs: Default::default(),
             }
             .save(&target)?;
         }
         let root = self.home.join("package");
-        let project = Project::generated(&root, &target, self.settings, self.session);
+        let project = Project::generated(&root, &target, self.settings, self.builder);
         self.forget_if_host_changed()?;
         project
             .recipe(&self.home, || self.write(&root))
-            .map_err(|mut unbuilt| {
+            .map_err(|mut error| {
                 let (manifest, root) = (project.manifest().display(), root.display());
-                unbuilt.message = (unbuilt
+                error.message = (error
                     .message
                     .replace(&format!("`{manifest}`"), "the frontmatter"))
                 .replace(&format!("{} v0.0.0 ({root})", self.name), "the script")
                 .replace(&self.name, "the script");
-                unbuilt
+                error
             })
     }
 
@@ -85,7 +85,7 @@ impl<'a> Generated<'a> {
         };
         let (marker, id) = (self.home.join("package/host"), recipe.id.to_string());
         if !std::fs::read(&marker).is_ok_and(|known| known == id.as_bytes()) {
-            let _lock = Lock::folder(&self.home, self.session.context.interrupts)?;
+            let _lock = Lock::folder(&self.home, self.builder.context.interrupts)?;
             // Cargo's manifest is an input of the record, and is written again with the next build.
             let _ = std::fs::remove_file(self.home.join("package/Cargo.toml"));
             write_if_changed(&marker, id.as_bytes())?;
@@ -94,7 +94,7 @@ impl<'a> Generated<'a> {
     }
 
     fn write(&self, root: &Path) -> Result<(), String> {
-        self.session.cache.grew_much();
+        self.builder.cache.grew_much();
         let mut manifest = Table::new();
         let lock_file = root.join("Cargo.lock");
         if let Some((project, recipe)) = self.host {
@@ -158,7 +158,7 @@ impl<'a> Generated<'a> {
             library.remove("version");
             library.insert(
                 "path".into(),
-                library::unpack(self.session)?
+                library::unpack(self.builder)?
                     .to_string_lossy()
                     .into_owned()
                     .into(),

@@ -8,9 +8,9 @@ use std::process::{Command, Stdio};
 use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata};
 
 use super::shell;
-use crate::compile::Session;
-use crate::compile::cache::trouble;
-use crate::compile::messages::{files_of, is_error, relative_places};
+use crate::compile::Builder;
+use crate::compile::cache::cache_error;
+use crate::compile::diagnostics::{files_of, is_error, relative_places};
 use crate::compile::toolchain::find_tool;
 
 /// Cargo, for one manifest.
@@ -21,12 +21,12 @@ pub(super) struct Cargo<'a> {
     pub(super) args: Vec<OsString>,
     /// The target folder, if not the one that cargo would choose.
     pub(super) target: Option<PathBuf>,
-    pub(super) session: &'a Session<'a>,
+    pub(super) builder: &'a Builder<'a>,
 }
 
 /// What one or more builds reported.
 #[derive(Default)]
-pub(super) struct Report {
+pub(super) struct BuildMessages {
     pub(super) artifacts: Vec<Artifact>,
     pub(super) build_scripts: Vec<BuildScript>,
     pub(super) errors: Vec<CompilerMessage>,
@@ -53,7 +53,7 @@ impl Cargo<'_> {
     }
 
     fn succeed(&self, command: &mut Command) -> Result<Vec<u8>, String> {
-        let output = self.session.output(command)?;
+        let output = self.builder.output(command)?;
         match output.status.success() {
             true => Ok(output.stdout),
             false => Err(complaint(&String::from_utf8_lossy(&output.stderr))),
@@ -73,7 +73,7 @@ impl Cargo<'_> {
     /// Makes cargo forget what it built of a package, for the host or for another platform.
     pub(super) fn clean(&self, package: &str, platform: Option<&str>) -> Result<(), String> {
         let mut command = self.command("clean")?;
-        command.args(self.session.context.flags.release.then_some("--release"));
+        command.args(self.builder.context.flags.release.then_some("--release"));
         command.args(platform.map(|platform| format!("--target={platform}")));
         self.succeed(command.args(["--package", package])).map(drop)
     }
@@ -83,20 +83,20 @@ impl Cargo<'_> {
         &self,
         name: &str,
         args: &[String],
-        report: &mut Report,
+        report: &mut BuildMessages,
     ) -> Result<(), String> {
         // Only one stream can be read at a time without a thread, so the other goes to a file.
-        let work = self.session.cache.work()?;
-        let mut stdout = tempfile::tempfile_in(&work).map_err(trouble(work.path()))?;
+        let work = self.builder.cache.work()?;
+        let mut stdout = tempfile::tempfile_in(&work).map_err(cache_error(work.path()))?;
         let mut command = self.command(name)?;
         // At this verbosity, commands are printed with their environment.
         command
             .args(["-vv", "--keep-going", "--message-format=json"])
             .args(args);
         command
-            .stdout(stdout.try_clone().map_err(trouble(work.path()))?)
+            .stdout(stdout.try_clone().map_err(cache_error(work.path()))?)
             .stderr(Stdio::piped());
-        let mut cargo = self.session.spawn(&mut command)?;
+        let mut cargo = self.builder.spawn(&mut command)?;
 
         report.log.clear();
         for line in cargo
@@ -110,10 +110,10 @@ impl Cargo<'_> {
             let line = String::from_utf8_lossy(&line);
             match line.trim_start().split_once(' ') {
                 Some(("Compiling", what)) => self
-                    .session
+                    .builder
                     .preparing(what.split(" (").next().unwrap_or(what)),
                 Some(("Updating" | "Downloading" | "Blocking", _)) => {
-                    self.session.preparing(&format!("cargo: {}", line.trim()))
+                    self.builder.preparing(&format!("cargo: {}", line.trim()))
                 }
                 _ => {}
             }
@@ -121,7 +121,7 @@ impl Cargo<'_> {
         }
         let lost = |error: io::Error| format!("lost cargo: {error}");
         cargo.output().map_err(lost)?;
-        self.session.go_on()?;
+        self.builder.check_interrupt()?;
 
         let mut json = Vec::new();
         stdout
@@ -140,7 +140,7 @@ impl Cargo<'_> {
     }
 }
 
-impl Report {
+impl BuildMessages {
     /// The compiler's errors if there are any, or else cargo's.
     pub(super) fn failure(&self, workspace: &Path) -> String {
         let mut texts = Vec::new();

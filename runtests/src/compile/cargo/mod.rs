@@ -20,16 +20,16 @@ use std::path::{Path, PathBuf};
 
 use toml::Table;
 
-use super::cache::Record;
-use super::inputs::{Digest, Inputs};
-use super::kit::{Compiler, Extern, Host, Kit};
+use super::build_env::{BuildEnv, Compiler, Extern, HostPackage};
+use super::cache::Cached;
+use super::inputs::{BuildInputs, Digest};
 use super::library::Bundled;
 use super::toolchain::Toolchain;
-use super::{Session, Unbuilt, library};
+use super::{BuildError, Builder, library};
 use generated::Generated;
 use project::Project;
 use recipe::Recipe;
-use settings::Settings;
+use settings::CargoConfig;
 
 /// The root of the package that a folder is in. A workspace's root with no package is not one.
 pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
@@ -65,77 +65,82 @@ fn read_toml(path: &Path) -> Option<Table> {
         .ok()
 }
 
-/// The kit of a script that is in no package and declares dependencies.
+/// The build environment of a script that is in no package and declares dependencies.
 pub(super) fn for_frontmatter(
     manifest: Table,
     folder: &Path,
     toolchain: &Toolchain,
-    session: &Session<'_>,
-) -> Result<Kit, Unbuilt> {
-    let settings = Settings::of(folder, toolchain, session);
-    let record = Generated::new(manifest, None, &settings, session).recipe()?;
-    let sources = sources(&[&record.inputs], &settings, session);
-    Ok(Kit {
+    builder: &Builder<'_>,
+) -> Result<BuildEnv, BuildError> {
+    let settings = CargoConfig::of(folder, toolchain, builder);
+    let record = Generated::new(manifest, None, &settings, builder).recipe()?;
+    let sources = sources(&[&record.inputs], &settings, builder);
+    Ok(BuildEnv {
         sources: sources.into(),
-        ..kit(record.value, None, folder, toolchain)
+        ..build_env(record.value, None, folder, toolchain)
     })
 }
 
-/// The kit of a script in a package, with any dependencies that it declares besides.
+/// The same for a script in a package, with any dependencies that it declares besides.
 pub(super) fn for_package(
     root: &Path,
     manifest: Option<Table>,
     toolchain: &Toolchain,
-    session: &Session<'_>,
-) -> Result<Kit, Unbuilt> {
-    let settings = Settings::of(root, toolchain, session);
+    builder: &Builder<'_>,
+) -> Result<BuildEnv, BuildError> {
+    let settings = CargoConfig::of(root, toolchain, builder);
     let key = Digest::of(&(
         settings.digest,
         root.as_os_str(),
-        &session.context.flags.features,
+        &builder.context.flags.features,
     ));
-    let project = Project::of_user(root, &settings, session);
-    let package = project.recipe(&session.cache.kit("package", key), || Ok(()))?;
+    let project = Project::of_user(root, &settings, builder);
+    let package = project.recipe(&builder.cache.shared("package", key), || Ok(()))?;
     let (recipe, sources) = match manifest {
         None => (
             package.value,
-            sources(&[&package.inputs], &settings, session),
+            sources(&[&package.inputs], &settings, builder),
         ),
         Some(manifest) => {
             let both = Generated::new(
                 manifest,
                 Some((&project, &package.value)),
                 &settings,
-                session,
+                builder,
             )
             .recipe()?;
             (
                 package.value.with_crates_of(both.value),
-                sources(&[&package.inputs, &both.inputs], &settings, session),
+                sources(&[&package.inputs, &both.inputs], &settings, builder),
             )
         }
     };
-    let host = Host {
+    let host = HostPackage {
         root: root.to_owned(),
         workspace: recipe.workspace.clone().into(),
         inputs: package.inputs,
     };
     let folder = host.workspace.clone();
-    Ok(Kit {
+    Ok(BuildEnv {
         sources: sources.into(),
-        ..kit(recipe, Some(host), &folder, toolchain)
+        ..build_env(recipe, Some(host), &folder, toolchain)
     })
 }
 
-fn sources(inputs: &[&Inputs], settings: &Settings, session: &Session<'_>) -> Vec<PathBuf> {
+fn sources(inputs: &[&BuildInputs], settings: &CargoConfig, builder: &Builder<'_>) -> Vec<PathBuf> {
     let users = inputs
         .iter()
         .flat_map(|inputs| inputs.sources())
-        .filter(|it| !session.cache.holds(it));
+        .filter(|it| !builder.cache.holds(it));
     users.chain(settings.files.iter().cloned()).collect()
 }
 
-fn kit(recipe: Recipe, host: Option<Host>, folder: &Path, toolchain: &Toolchain) -> Kit {
+fn build_env(
+    recipe: Recipe,
+    host: Option<HostPackage>,
+    folder: &Path,
+    toolchain: &Toolchain,
+) -> BuildEnv {
     let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
     let mut compiler_id = toolchain.id;
     match program.last_mut() {
@@ -171,7 +176,7 @@ fn kit(recipe: Recipe, host: Option<Host>, folder: &Path, toolchain: &Toolchain)
         run_env.extend(kept.map(|(name, value)| (name.into(), value.into())));
     }
     run_env.extend(loader_path(&recipe, toolchain).map(|path| (recipe::LOADER_PATH.into(), path)));
-    Kit {
+    BuildEnv {
         id: Digest::of(&(recipe.id, &externs, compiler_id, host.is_some())),
         compiler,
         edition: recipe.edition,
@@ -201,4 +206,4 @@ fn loader_path(recipe: &Recipe, toolchain: &Toolchain) -> Option<OsString> {
     std::env::join_paths(folders.chain(inherited.iter().flat_map(std::env::split_paths))).ok()
 }
 
-type Prepared = Result<Record<Recipe>, Unbuilt>;
+type Prepared = Result<Cached<Recipe>, BuildError>;

@@ -10,14 +10,14 @@ use cargo_metadata::{Metadata, Package, Target};
 use super::Prepared;
 use super::artifacts::{complete, identity, is_complete, is_library};
 use super::checkouts::strangers;
-use super::invoke::{Cargo, Report};
+use super::invoke::{BuildMessages, Cargo};
 use super::recipe::{PROBE, Recipe};
-use super::settings::Settings;
-use super::units::{self, Kind};
-use crate::compile::cache::{Lock, Record};
-use crate::compile::inputs::{Inputs, touched_since};
-use crate::compile::messages::{files_of, shown};
-use crate::compile::{Session, Unbuilt};
+use super::settings::CargoConfig;
+use super::units::{self, UnitKind};
+use crate::compile::cache::{Cached, Lock};
+use crate::compile::diagnostics::{files_of, shown};
+use crate::compile::inputs::{BuildInputs, touched_since};
+use crate::compile::{BuildError, Builder};
 
 /// How often to make cargo start over before giving up on sources that keep changing.
 const ATTEMPTS: usize = 3;
@@ -30,20 +30,24 @@ pub(super) struct Project<'a> {
 }
 
 impl<'a> Project<'a> {
-    pub(super) fn of_user(root: &Path, settings: &'a Settings, session: &'a Session<'a>) -> Self {
+    pub(super) fn of_user(
+        root: &Path,
+        settings: &'a CargoConfig,
+        builder: &'a Builder<'a>,
+    ) -> Self {
         let manifest = root.join("Cargo.toml");
         let mut project = Self::at(
             manifest.clone(),
             format!("the package of {}", shown(&manifest)),
             settings,
-            session,
+            builder,
         );
         project
             .cargo
             .args
-            .extend(session.context.flags.locked.then(|| "--locked".into()));
+            .extend(builder.context.flags.locked.then(|| "--locked".into()));
         Self {
-            features: &session.context.flags.features,
+            features: &builder.context.flags.features,
             ..project
         }
     }
@@ -51,14 +55,14 @@ impl<'a> Project<'a> {
     pub(super) fn generated(
         root: &Path,
         target: &Path,
-        settings: &'a Settings,
-        session: &'a Session<'a>,
+        settings: &'a CargoConfig,
+        builder: &'a Builder<'a>,
     ) -> Self {
         let mut project = Self::at(
             root.join("Cargo.toml"),
             "the script's dependencies".to_owned(),
             settings,
-            session,
+            builder,
         );
         project.cargo.target = Some(target.to_owned());
         project
@@ -67,11 +71,11 @@ impl<'a> Project<'a> {
     fn at(
         manifest: PathBuf,
         title: String,
-        settings: &'a Settings,
-        session: &'a Session<'a>,
+        settings: &'a CargoConfig,
+        builder: &'a Builder<'a>,
     ) -> Self {
         let args = Vec::from_iter(
-            session
+            builder
                 .context
                 .flags
                 .offline
@@ -82,7 +86,7 @@ impl<'a> Project<'a> {
             manifest,
             args,
             target: None,
-            session,
+            builder,
         };
         Self {
             cargo,
@@ -119,34 +123,34 @@ impl<'a> Project<'a> {
         home: &Path,
         prepare: impl FnOnce() -> Result<(), String>,
     ) -> Prepared {
-        if let Some(record) = Record::fresh(home) {
+        if let Some(record) = Cached::fresh(home) {
             return Ok(record);
         }
-        let session = self.cargo.session;
-        session.preparing(&self.title);
-        let _lock = Lock::folder(home, session.context.interrupts)?;
-        if let Some(record) = Record::fresh(home) {
+        let builder = self.cargo.builder;
+        builder.preparing(&self.title);
+        let _lock = Lock::folder(home, builder.context.interrupts)?;
+        if let Some(record) = Cached::fresh(home) {
             return Ok(record);
         }
-        let before = Record::<Recipe>::load(home).map(|record| record.inputs);
-        session.cache.grew(0);
+        let before = Cached::<Recipe>::load(home).map(|record| record.inputs);
+        builder.cache.grew(0);
         let built = prepare()
-            .map_err(Unbuilt::from)
+            .map_err(BuildError::from)
             .and_then(|()| self.build(home, before.as_ref()));
-        built.map_err(|mut unbuilt| {
+        built.map_err(|mut error| {
             let manifests = units::manifests(self.root());
-            unbuilt
+            error
                 .inputs
-                .extend(manifests.chain(before.iter().flat_map(Inputs::sources)));
-            unbuilt
+                .extend(manifests.chain(before.iter().flat_map(BuildInputs::sources)));
+            error
                 .inputs
-                .retain(|file| file.exists() && !session.cache.holds(file));
-            unbuilt.message = format!("cannot build {}:\n{}", self.title, unbuilt.message);
-            unbuilt
+                .retain(|file| file.exists() && !builder.cache.holds(file));
+            error.message = format!("cannot build {}:\n{}", self.title, error.message);
+            error
         })
     }
 
-    fn build(&self, home: &Path, mut before: Option<&Inputs>) -> Prepared {
+    fn build(&self, home: &Path, mut before: Option<&BuildInputs>) -> Prepared {
         for attempt in 0..ATTEMPTS {
             let started = SystemTime::now();
             let (metadata, package) = self.describe()?;
@@ -160,7 +164,7 @@ impl<'a> Project<'a> {
             let folders: Vec<_> = recipe.iter().flat_map(Recipe::dependency_folders).collect();
             let units = units::units(&report, &metadata, &folders);
 
-            let mut inputs = Inputs::default();
+            let mut inputs = BuildInputs::default();
             units::observe(&units, &mut inputs);
             let before = before.take();
             let mut missed = units::missed(&units, before, &inputs, started);
@@ -187,7 +191,7 @@ impl<'a> Project<'a> {
                 let own =
                     units::files_under(&self.cargo.manifest.with_file_name("src"), true, &metadata);
                 let inputs = inputs.sources().chain(named).chain(own).collect();
-                return Err(Unbuilt {
+                return Err(BuildError {
                     message: report.failure(workspace),
                     inputs,
                 });
@@ -212,13 +216,13 @@ impl<'a> Project<'a> {
             };
             let undisturbed = !inputs
                 .sources()
-                .any(|file| edited(&file) && !self.cargo.session.cache.holds(&file))
+                .any(|file| edited(&file) && !self.cargo.builder.cache.holds(&file))
                 && units
                     .iter()
-                    .filter(|it| it.kind != Kind::BuildScriptRun)
+                    .filter(|it| it.kind != UnitKind::BuildScriptRun)
                     .flat_map(|it| &it.used.files)
                     .all(|it| it.exists());
-            let record = Record {
+            let record = Cached {
                 value: recipe,
                 inputs,
             };
@@ -232,8 +236,8 @@ impl<'a> Project<'a> {
             .into())
     }
 
-    fn ask_cargo(&self, package: &Package) -> Result<Report, String> {
-        let release = self.cargo.session.context.flags.release;
+    fn ask_cargo(&self, package: &Package) -> Result<BuildMessages, String> {
+        let release = self.cargo.builder.context.flags.release;
         let words = |words: &[&str]| -> Vec<String> {
             let features = self
                 .features
@@ -250,7 +254,7 @@ impl<'a> Project<'a> {
                 .filter(|it| is(it))
                 .min_by_key(|it| it.required_features.len())
         };
-        let mut report = Report::default();
+        let mut report = BuildMessages::default();
         if let Some(test) = find(Target::is_test).filter(|test| test.required_features.is_empty()) {
             let profile = if release {
                 "--release"

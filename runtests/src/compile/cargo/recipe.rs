@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::shell;
-use crate::compile::inputs::{Digest, Stamp};
-use crate::compile::kit::Extern;
+use crate::compile::build_env::Extern;
+use crate::compile::inputs::{Digest, FileStamp};
 
 /// The flag that stops rustc, and marks its command among the others.
 pub(super) const PROBE: &str = "--runtests-probe";
@@ -31,7 +31,7 @@ pub(super) struct Recipe {
     pub(super) id: Digest,
     /// Any wrappers, then rustc.
     pub(super) program: Vec<String>,
-    pub(super) compiler: Option<Stamp>,
+    pub(super) compiler: Option<FileStamp>,
     pub(super) env: Vec<(String, String)>,
     pub(super) edition: String,
     /// The profile, the target and the features.
@@ -64,7 +64,7 @@ impl Recipe {
         };
         let mut recipe = Self {
             id: Digest::of(&()),
-            compiler: Stamp::of(program.last()?.as_ref()),
+            compiler: FileStamp::of(program.last()?.as_ref()),
             program,
             env: env
                 .filter(|(name, _)| !own(name))

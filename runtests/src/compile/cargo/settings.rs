@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use toml::Value;
 
 use super::read_toml;
-use crate::compile::Session;
+use crate::compile::Builder;
 use crate::compile::inputs::Digest;
 use crate::compile::toolchain::Toolchain;
 
@@ -34,7 +34,7 @@ const IRRELEVANT: [&str; 15] = [
 /// Configuration files may include each other in a circle.
 const MOST_FILES: usize = 200;
 
-pub(super) struct Settings {
+pub(super) struct CargoConfig {
     /// Where cargo starts, which decides its configuration and its toolchain.
     pub(super) folder: PathBuf,
     pub(super) toolchain: Digest,
@@ -42,8 +42,8 @@ pub(super) struct Settings {
     pub(super) digest: Digest,
 }
 
-impl Settings {
-    pub(super) fn of(folder: &Path, toolchain: &Toolchain, session: &Session<'_>) -> Self {
+impl CargoConfig {
+    pub(super) fn of(folder: &Path, toolchain: &Toolchain, builder: &Builder<'_>) -> Self {
         let home = env::var_os("CARGO_HOME")
             .map(PathBuf::from)
             .or_else(|| Some(env::home_dir()?.join(".cargo")));
@@ -84,7 +84,7 @@ impl Settings {
             .filter(|(name, _)| name.to_str().is_some_and(relevant))
             .collect();
         variables.sort();
-        let release = session.context.flags.release;
+        let release = builder.context.flags.release;
         let digest = Digest::of(&(toolchain.id, contents, overridable, variables, release));
         Self {
             folder: folder.to_owned(),

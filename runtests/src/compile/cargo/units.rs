@@ -10,13 +10,13 @@ use std::time::SystemTime;
 
 use cargo_metadata::{Artifact, BuildScript, Metadata};
 
-use super::invoke::Report;
+use super::invoke::BuildMessages;
 use super::read_toml;
-use crate::compile::dep_info::{DepInfo, rival_module};
-use crate::compile::inputs::{Digest, Inputs, Stamp, change_time};
+use crate::compile::dep_info::{DepInfo, other_module_file};
+use crate::compile::inputs::{BuildInputs, Digest, FileStamp, change_time};
 
 /// One run of rustc or of a build script.
-pub(super) struct Unit {
+pub(super) struct CargoUnit {
     pub(super) package: String,
     /// The package's folder, if it is the user's and not a registry's.
     pub(super) root: Option<PathBuf>,
@@ -24,10 +24,10 @@ pub(super) struct Unit {
     pub(super) witness: PathBuf,
     pub(super) outputs: Vec<PathBuf>,
     pub(super) used: DepInfo,
-    pub(super) kind: Kind,
+    pub(super) kind: UnitKind,
 }
 
-impl Unit {
+impl CargoUnit {
     /// The `build.target` that it was built for. Such units are in `PLATFORM/debug`.
     pub(super) fn platform(&self, metadata: &Metadata) -> Option<&str> {
         let mut folders = metadata
@@ -44,7 +44,7 @@ impl Unit {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum UnitKind {
     /// Scripts link it.
     Library,
     Program,
@@ -52,7 +52,11 @@ pub(super) enum Kind {
 }
 
 /// `folders` are where cargo keeps dependencies.
-pub(super) fn units(report: &Report, metadata: &Metadata, folders: &[&str]) -> Vec<Unit> {
+pub(super) fn units(
+    report: &BuildMessages,
+    metadata: &Metadata,
+    folders: &[&str],
+) -> Vec<CargoUnit> {
     let compiled = report
         .artifacts
         .iter()
@@ -75,7 +79,7 @@ pub(super) fn units(report: &Report, metadata: &Metadata, folders: &[&str]) -> V
     units
 }
 
-fn compiled(artifact: &Artifact, metadata: &Metadata, folders: &[&str]) -> Option<Unit> {
+fn compiled(artifact: &Artifact, metadata: &Metadata, folders: &[&str]) -> Option<CargoUnit> {
     let is_local = artifact.package_id.repr.starts_with("path+");
     let root = artifact
         .manifest_path
@@ -116,16 +120,16 @@ fn compiled(artifact: &Artifact, metadata: &Metadata, folders: &[&str]) -> Optio
     }
     let is_program = artifact.executable.is_some() || artifact.target.is_custom_build();
     let kind = if is_program {
-        Kind::Program
+        UnitKind::Program
     } else {
-        Kind::Library
+        UnitKind::Library
     };
     // A program is started by the name that cargo gave it, and a library is linked where rustc put it.
     let outputs = match original.filter(|_| !is_program) {
         Some(original) => vec![original],
         None => outputs,
     };
-    Some(Unit {
+    Some(CargoUnit {
         package: artifact.package_id.repr.clone(),
         root,
         witness,
@@ -138,7 +142,7 @@ fn compiled(artifact: &Artifact, metadata: &Metadata, folders: &[&str]) -> Optio
 /// The file as rustc wrote it, if this is cargo's link to it under a plainer name.
 pub(super) fn original(file: &Path, target: &str, folders: &[&str]) -> Option<PathBuf> {
     let beside = file.parent().filter(|folder| !folder.ends_with("deps"))?;
-    let (stamp, name) = (Stamp::of(file), target.replace('-', "_"));
+    let (stamp, name) = (FileStamp::of(file), target.replace('-', "_"));
     let places = [beside.to_owned(), beside.join("deps")]
         .into_iter()
         .chain(folders.iter().map(Into::into));
@@ -147,7 +151,7 @@ pub(super) fn original(file: &Path, target: &str, folders: &[&str]) -> Option<Pa
         .filter(|it| it.file_name().to_string_lossy().contains(&name))
         .map(|it| it.path());
     named.find(|path| {
-        path != file && path.extension() == file.extension() && Stamp::of(path) == stamp
+        path != file && path.extension() == file.extension() && FileStamp::of(path) == stamp
     })
 }
 
@@ -161,7 +165,7 @@ fn dep_info_of(output: &Path) -> Option<PathBuf> {
     Some(output.with_file_name(format!("{stem}.d")))
 }
 
-fn build_script_run(run: &BuildScript, root: Option<PathBuf>, metadata: &Metadata) -> Unit {
+fn build_script_run(run: &BuildScript, root: Option<PathBuf>, metadata: &Metadata) -> CargoUnit {
     let witness = run.out_dir.as_std_path().with_file_name("output");
     let printed = fs::read(&witness).unwrap_or_default();
     let printed = String::from_utf8_lossy(&printed);
@@ -188,13 +192,13 @@ fn build_script_run(run: &BuildScript, root: Option<PathBuf>, metadata: &Metadat
         files = files_under(root, true, metadata);
     }
     let used = DepInfo { files, variables };
-    Unit {
+    CargoUnit {
         package: run.package_id.repr.clone(),
         root,
         witness,
         outputs: Vec::new(),
         used,
-        kind: Kind::BuildScriptRun,
+        kind: UnitKind::BuildScriptRun,
     }
 }
 
@@ -245,7 +249,7 @@ pub(super) fn manifests(root: &Path) -> impl Iterator<Item = PathBuf> {
 }
 
 /// Adds what decides whether these units are still right.
-pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
+pub(super) fn observe(units: &[CargoUnit], inputs: &mut BuildInputs) {
     let mut sources = BTreeSet::new();
     for unit in units {
         unit.outputs
@@ -265,8 +269,13 @@ pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
             .filter(own)
             .for_each(|name| inputs.add_variable(name));
         sources.extend(unit.used.files.iter().cloned());
-        if unit.kind != Kind::BuildScriptRun {
-            sources.extend(unit.used.files.iter().filter_map(|file| rival_module(file)));
+        if unit.kind != UnitKind::BuildScriptRun {
+            sources.extend(
+                unit.used
+                    .files
+                    .iter()
+                    .filter_map(|file| other_module_file(file)),
+            );
         } else if let Some(missing) = unit.used.files.iter().find(|file| !file.exists()) {
             // Naming a missing file is how a build script asks to be run every time. A missing
             // product is never fresh.
@@ -294,34 +303,35 @@ pub(super) fn observe(units: &[Unit], inputs: &mut Inputs) {
 ///
 /// `before` is the last record, which ties the units of that time to the content of their sources.
 pub(super) fn missed<'a>(
-    units: &'a [Unit],
-    before: Option<&Inputs>,
-    now: &Inputs,
+    units: &'a [CargoUnit],
+    before: Option<&BuildInputs>,
+    now: &BuildInputs,
     started: SystemTime,
-) -> Vec<&'a Unit> {
-    let stamps: HashMap<&Path, Option<Stamp>> =
+) -> Vec<&'a CargoUnit> {
+    let stamps: HashMap<&Path, Option<FileStamp>> =
         before.iter().flat_map(|it| it.products()).collect();
     let old: HashMap<&Path, Option<Digest>> = before.iter().flat_map(|it| it.contents()).collect();
     let new: HashMap<&Path, Option<Digest>> = now.contents().collect();
-    let is_missed = |unit: &&Unit| {
+    let is_missed = |unit: &&CargoUnit| {
         let modified = |path: &Path| fs::metadata(path).and_then(|it| it.modified()).ok();
         let built = modified(&unit.witness).map_or(started, |time| time.min(started));
         let known = stamps
             .get(&*unit.witness)
-            .is_some_and(|stamp| *stamp == Stamp::of(&unit.witness));
-        let size = |stamp: Option<Stamp>| stamp.map(|it| it.size);
+            .is_some_and(|stamp| *stamp == FileStamp::of(&unit.witness));
+        let size = |stamp: Option<FileStamp>| stamp.map(|it| it.size);
         let cut = |it: &PathBuf| {
             stamps
                 .get(&**it)
-                .is_some_and(|was| size(*was) != size(Stamp::of(it)))
+                .is_some_and(|was| size(*was) != size(FileStamp::of(it)))
         };
         let damaged =
             (known || (unit.root.is_none() && built < started)) && unit.outputs.iter().any(cut);
 
         let rival = |file: &Path| {
-            unit.kind != Kind::BuildScriptRun
+            unit.kind != UnitKind::BuildScriptRun
                 && known
-                && rival_module(file).is_some_and(|it| old.get(&*it) == Some(&None) && it.is_file())
+                && other_module_file(file)
+                    .is_some_and(|it| old.get(&*it) == Some(&None) && it.is_file())
         };
         // Cargo has seen any file that is newer than the build.
         let mut unseen = unit

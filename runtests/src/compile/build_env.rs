@@ -1,4 +1,4 @@
-//! What a script compiles against: a compiler, its flags, and crates that are already built.
+//! A script's build environment: a compiler, its flags, and crates that are already built.
 
 use std::collections::{HashMap, HashSet};
 use std::env;
@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::inputs::{Digest, Inputs, Stamp};
+use super::inputs::{BuildInputs, Digest, FileStamp};
 use super::library::Bundled;
-use super::source::Source;
+use super::script_file::ScriptFile;
 use super::toolchain::{Chooser, Toolchain};
-use super::{Session, Unbuilt, cargo, frontmatter, library, linking};
+use super::{BuildError, Builder, cargo, frontmatter, library, linking};
 
 pub(super) struct Compiler {
     pub(super) toolchain: Digest,
@@ -61,14 +61,14 @@ impl Extern {
 }
 
 /// The Cargo package that a script is in.
-pub(super) struct Host {
+pub(super) struct HostPackage {
     pub(super) root: PathBuf,
     pub(super) workspace: PathBuf,
     /// Its products are what cargo built of it.
-    pub(super) inputs: Inputs,
+    pub(super) inputs: BuildInputs,
 }
 
-pub(super) struct Kit {
+pub(super) struct BuildEnv {
     /// Changes whenever anything here that can reach a program does.
     pub(super) id: Digest,
     pub(super) compiler: Compiler,
@@ -80,12 +80,12 @@ pub(super) struct Kit {
     /// See [`linking`].
     pub(super) can_be_static: bool,
     pub(super) run_env: Vec<(OsString, OsString)>,
-    pub(super) host: Option<Host>,
-    /// The user's files behind all this.
+    pub(super) host: Option<HostPackage>,
+    /// The user's files from which the dependencies and the settings come.
     pub(super) sources: Arc<[PathBuf]>,
 }
 
-impl Kit {
+impl BuildEnv {
     /// What scripts call the library.
     pub(super) fn library_name(&self) -> &str {
         self.externs
@@ -103,97 +103,103 @@ impl Kit {
     }
 }
 
-/// What the place of a script decides.
+/// What is the same for all scripts in one folder.
 #[derive(Clone)]
-struct Place {
+struct FolderInfo {
     toolchain: Arc<Toolchain>,
     toolchain_files: Vec<PathBuf>,
     package: Option<PathBuf>,
 }
 
-/// What tells one kit from another within a build.
+/// Scripts with the same key share a [`BuildEnv`].
 #[derive(PartialEq, Eq, Hash)]
-struct Want {
+struct BuildEnvKey {
     toolchain: Digest,
     /// The package, or else the folder, if cargo is needed: its configuration goes by folder.
     cargo_folder: Option<PathBuf>,
     manifest: Option<String>,
 }
 
-/// Finds each script's kit, and prepares each kit only once.
-pub(super) struct Kits<'a> {
-    session: &'a Session<'a>,
+/// Finds each script's [`BuildEnv`], and prepares each only once.
+pub(super) struct BuildEnvs<'a> {
+    builder: &'a Builder<'a>,
     chooser: Result<Chooser, String>,
     toolchains: HashMap<Digest, Result<Arc<Toolchain>, String>>,
-    places: HashMap<PathBuf, Result<Place, Unbuilt>>,
-    kits: HashMap<Want, Result<Arc<Kit>, Unbuilt>>,
+    folders: HashMap<PathBuf, Result<FolderInfo, BuildError>>,
+    build_envs: HashMap<BuildEnvKey, Result<Arc<BuildEnv>, BuildError>>,
 }
 
-impl<'a> Kits<'a> {
-    pub(super) fn new(session: &'a Session<'a>) -> Self {
+impl<'a> BuildEnvs<'a> {
+    pub(super) fn new(builder: &'a Builder<'a>) -> Self {
         Self {
-            session,
+            builder,
             chooser: Chooser::new(),
             toolchains: HashMap::new(),
-            places: HashMap::new(),
-            kits: HashMap::new(),
+            folders: HashMap::new(),
+            build_envs: HashMap::new(),
         }
     }
 
-    pub(super) fn for_script(&mut self, source: &Source) -> Result<Arc<Kit>, Unbuilt> {
-        let folder = source.folder();
-        if !self.places.contains_key(folder) {
-            let place = self.place(folder);
-            self.places.insert(folder.to_owned(), place);
+    pub(super) fn for_script(&mut self, script: &ScriptFile) -> Result<Arc<BuildEnv>, BuildError> {
+        let folder = script.folder();
+        if !self.folders.contains_key(folder) {
+            let info = self.folder_info(folder);
+            self.folders.insert(folder.to_owned(), info);
         }
-        let place = self.places[folder].as_ref().map_err(Clone::clone)?;
-        let mut manifest = source
+        let info = self.folders[folder].as_ref().map_err(Clone::clone)?;
+        let mut manifest = script
             .frontmatter
             .as_ref()
             .and_then(|it| it.manifest(folder));
-        if let Some(manifest) = manifest.as_mut().filter(|_| place.package.is_none()) {
-            frontmatter::turn_on(manifest, self.session.context.flags.each_feature());
+        if let Some(manifest) = manifest.as_mut().filter(|_| info.package.is_none()) {
+            frontmatter::turn_on(manifest, self.builder.context.flags.each_feature());
         }
-        let want = Want {
-            toolchain: place.toolchain.id,
-            cargo_folder: (place.package.clone())
+        let key = BuildEnvKey {
+            toolchain: info.toolchain.id,
+            cargo_folder: (info.package.clone())
                 .or_else(|| manifest.as_ref().map(|_| folder.to_owned())),
             manifest: manifest.as_ref().map(ToString::to_string),
         };
-        let session = self.session;
+        let builder = self.builder;
         let prepare = || {
-            let (toolchain, files) = (&*place.toolchain, &place.toolchain_files);
-            let kit = match (&place.package, manifest) {
-                (None, None) => plain(toolchain, folder, session),
+            let (toolchain, files) = (&*info.toolchain, &info.toolchain_files);
+            let build_env = match (&info.package, manifest) {
+                (None, None) => plain(toolchain, folder, builder),
                 (None, Some(manifest)) => {
-                    cargo::for_frontmatter(manifest, folder, toolchain, session)?
+                    cargo::for_frontmatter(manifest, folder, toolchain, builder)?
                 }
-                (Some(root), manifest) => cargo::for_package(root, manifest, toolchain, session)?,
+                (Some(root), manifest) => cargo::for_package(root, manifest, toolchain, builder)?,
             };
-            let sources = kit.sources.iter().chain(files).cloned().collect();
-            Ok(Arc::new(Kit { sources, ..kit }))
+            let sources = build_env.sources.iter().chain(files).cloned().collect();
+            Ok(Arc::new(BuildEnv {
+                sources,
+                ..build_env
+            }))
         };
-        self.kits.entry(want).or_insert_with(prepare).clone()
+        self.build_envs.entry(key).or_insert_with(prepare).clone()
     }
 
-    /// The kits that cargo has built over since, for another workspace with the same target folder.
+    /// The ids of those whose files cargo has since replaced, while it built another workspace
+    /// that has the same target folder.
     pub(super) fn overwritten(&self) -> Vec<Digest> {
-        let kits = self.kits.values().flatten();
-        let hosts = kits.filter_map(|kit| Some((kit.id, kit.host.as_ref()?)));
+        let build_envs = self.build_envs.values().flatten();
+        let hosts =
+            build_envs.filter_map(|build_env| Some((build_env.id, build_env.host.as_ref()?)));
         let workspaces: HashSet<_> = hosts.clone().map(|(_, host)| &host.workspace).collect();
-        let changed = |host: &Host| (host.inputs.products()).any(|(it, was)| Stamp::of(it) != was);
+        let changed =
+            |host: &HostPackage| (host.inputs.products()).any(|(it, was)| FileStamp::of(it) != was);
         let lost = hosts.filter(|(_, host)| workspaces.len() > 1 && changed(host));
         lost.map(|(id, _)| id).collect()
     }
 
-    fn place(&mut self, folder: &Path) -> Result<Place, Unbuilt> {
+    fn folder_info(&mut self, folder: &Path) -> Result<FolderInfo, BuildError> {
         let chooser = self.chooser.as_ref().map_err(Clone::clone)?;
         let package = cargo::package_of(folder);
         let folder = package.as_deref().unwrap_or(folder);
         let choice = chooser.choice(folder);
         let find = || {
             chooser
-                .toolchain(&choice, folder, self.session)
+                .toolchain(&choice, folder, self.builder)
                 .map(Arc::new)
         };
         match self
@@ -202,12 +208,12 @@ impl<'a> Kits<'a> {
             .or_insert_with(find)
             .clone()
         {
-            Ok(toolchain) => Ok(Place {
+            Ok(toolchain) => Ok(FolderInfo {
                 toolchain,
                 toolchain_files: choice.files,
                 package,
             }),
-            Err(message) => Err(Unbuilt {
+            Err(message) => Err(BuildError {
                 message,
                 inputs: choice.files,
             }),
@@ -215,15 +221,15 @@ impl<'a> Kits<'a> {
     }
 }
 
-/// The kit of a script that needs nothing but the library, and so no cargo.
-fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Kit {
+/// The build environment of a script that needs nothing but the library, and so no cargo.
+fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEnv {
     let compiler = Compiler {
         toolchain: toolchain.id,
         program: vec![toolchain.rustc.clone()],
         env: Vec::new(),
         folder: folder.to_owned(),
     };
-    let optimise = session
+    let optimise = builder
         .context
         .flags
         .release
@@ -231,7 +237,7 @@ fn plain(toolchain: &Toolchain, folder: &Path, session: &Session<'_>) -> Kit {
     let rustflags = rustflags();
     let can_be_static = linking::can_be_static(toolchain, &rustflags);
     let args: Vec<_> = optimise.into_iter().chain(rustflags).collect();
-    Kit {
+    BuildEnv {
         id: Digest::of(&(toolchain.id, &args, can_be_static)),
         can_be_static,
         compiler,

@@ -5,50 +5,53 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::Scope;
 
-use super::batch::{self, Member, Task, Verdict};
-use super::messages::shown;
-use super::program::{Job, Program};
-use super::{Progress, Session, Unbuilt, rustc};
+use super::batch::{self, BatchResult, Member, Task};
+use super::diagnostics::shown;
+use super::unit::{Executable, Unit};
+use super::{BuildError, Builder, Progress, rustc};
 
-struct Schedule<'a> {
-    jobs: &'a [&'a Job],
-    session: &'a Session<'a>,
-    results: Vec<OnceLock<Result<Program, Unbuilt>>>,
+struct Queue<'a> {
+    units: &'a [&'a Unit],
+    builder: &'a Builder<'a>,
+    results: Vec<OnceLock<Result<Executable, BuildError>>>,
     done: AtomicUsize,
     total: usize,
 }
 
-/// A program for each job, in order.
-pub(super) fn programs(jobs: &[&Job], session: &Session<'_>) -> Vec<Result<Program, Unbuilt>> {
-    let cached = |job: &&Job| {
-        job.cached()
+/// A program for each unit, in order.
+pub(super) fn programs(
+    units: &[&Unit],
+    builder: &Builder<'_>,
+) -> Vec<Result<Executable, BuildError>> {
+    let cached = |unit: &&Unit| {
+        unit.cached()
             .map_or_else(OnceLock::new, |program| Ok(program).into())
     };
-    let results: Vec<_> = jobs.iter().map(cached).collect();
-    let missing: Vec<_> = (0..jobs.len())
+    let results: Vec<_> = units.iter().map(cached).collect();
+    let missing: Vec<_> = (0..units.len())
         .filter(|&index| results[index].get().is_none())
         .collect();
-    let schedule = Schedule {
-        jobs,
-        session,
+    let queue = Queue {
+        units,
+        builder,
         results,
         done: AtomicUsize::new(0),
         total: missing.len(),
     };
     match missing[..] {
         [] => {}
-        [only] => schedule.alone(only),
-        _ => schedule.in_parallel(&missing),
+        [only] => queue.alone(only),
+        _ => queue.in_parallel(&missing),
     }
     let lost = || Err("the script was never compiled".to_owned().into());
-    schedule
+    queue
         .results
         .into_iter()
         .map(|result| result.into_inner().unwrap_or_else(lost))
         .collect()
 }
 
-impl<'a> Schedule<'a> {
+impl<'a> Queue<'a> {
     fn in_parallel(&'a self, missing: &[usize]) {
         let cores = crate::os::cores();
         let Ok(pool) = rayon::ThreadPoolBuilder::new()
@@ -57,10 +60,10 @@ impl<'a> Schedule<'a> {
         else {
             return missing.iter().for_each(|&index| self.alone(index));
         };
-        let tasks = match self.session.context.flags.no_batch {
+        let tasks = match self.builder.context.flags.no_batch {
             true => missing.iter().copied().map(Task::Alone).collect(),
             false => batch::plan(
-                missing.iter().map(|&index| (index, self.jobs[index])),
+                missing.iter().map(|&index| (index, self.units[index])),
                 cores,
             ),
         };
@@ -75,36 +78,36 @@ impl<'a> Schedule<'a> {
     }
 
     fn alone(&self, index: usize) {
-        self.announce(shown(&self.jobs[index].source.path));
-        self.settle(index, rustc::alone(self.jobs[index], self.session));
+        self.announce(shown(&self.units[index].script.path));
+        self.finish(index, rustc::alone(self.units[index], self.builder));
     }
 
     fn together(&'a self, members: Vec<Member<'a>>, scope: &Scope<'a>) {
         if let Some((first, rest)) = members.split_first() {
             self.announce(format!(
                 "{} and {} more",
-                shown(&first.job.source.path),
+                shown(&first.unit.script.path),
                 rest.len()
             ));
         }
-        for verdict in batch::build(members, self.session) {
-            match verdict {
-                Verdict::Built(index, program) => self.settle(index, Ok(program)),
-                Verdict::Again(task) => self.start(task, scope),
+        for result in batch::build(members, self.builder) {
+            match result {
+                BatchResult::Built(index, program) => self.finish(index, Ok(program)),
+                BatchResult::Again(task) => self.start(task, scope),
             }
         }
     }
 
     fn announce(&self, current: String) {
         let done = self.done.load(Relaxed);
-        (self.session.context.progress)(Progress {
+        (self.builder.context.progress)(Progress {
             done,
             total: self.total,
             current,
         });
     }
 
-    fn settle(&self, index: usize, result: Result<Program, Unbuilt>) {
+    fn finish(&self, index: usize, result: Result<Executable, BuildError>) {
         let _ = self.results[index].set(result);
         self.done.fetch_add(1, Relaxed);
     }

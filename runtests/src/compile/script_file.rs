@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use super::diagnostics::shown;
 use super::frontmatter::{self, Frontmatter};
 use super::inputs::Digest;
-use super::messages::shown;
 
-pub(super) struct Source {
+pub(super) struct ScriptFile {
     /// Absolute, in a folder with no symbolic link above it.
     pub(super) path: PathBuf,
     /// Of the bytes on disk.
@@ -19,7 +19,7 @@ pub(super) struct Source {
     pub(super) needs_copy: bool,
 }
 
-impl Source {
+impl ScriptFile {
     pub(super) fn folder(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
     }
@@ -36,12 +36,12 @@ impl Source {
 
 /// Reads scripts, and resolves each folder only once.
 #[derive(Default)]
-pub(super) struct Reader<'a> {
+pub(super) struct ScriptLoader<'a> {
     folders: HashMap<&'a Path, PathBuf>,
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn read(&mut self, script: &'a Path) -> Result<Source, String> {
+impl<'a> ScriptLoader<'a> {
+    pub(super) fn read(&mut self, script: &'a Path) -> Result<ScriptFile, String> {
         let unreadable = |error| format!("cannot read {}: {error}", shown(script));
         let given = script.parent().unwrap_or(script);
         if !self.folders.contains_key(given) {
@@ -64,7 +64,7 @@ impl<'a> Reader<'a> {
             .to_str()
             .is_none_or(|path| path.contains(char::is_control));
         let needs_copy = recoded || odd_path || frontmatter.is_some();
-        Ok(Source {
+        Ok(ScriptFile {
             path,
             digest,
             text,

@@ -7,89 +7,91 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::Session;
-use super::cache::{Record, trouble};
-use super::dep_info::{DepInfo, rival_module};
-use super::inputs::{Digest, Inputs, touched_since};
-use super::kit::Kit;
-use super::source::Source;
+use super::Builder;
+use super::build_env::BuildEnv;
+use super::cache::{Cached, cache_error};
+use super::dep_info::{DepInfo, other_module_file};
+use super::inputs::{BuildInputs, Digest, touched_since};
+use super::script_file::ScriptFile;
 
 /// A script, with all that is needed to compile it.
-pub(super) struct Job {
-    pub(super) source: Source,
-    pub(super) kit: Arc<Kit>,
+pub(super) struct Unit {
+    pub(super) script: ScriptFile,
+    pub(super) build_env: Arc<BuildEnv>,
     slot: PathBuf,
 }
 
-pub(super) struct Program {
+pub(super) struct Executable {
     pub(super) path: PathBuf,
     pub(super) sources: Vec<PathBuf>,
     pub(super) warnings: Option<String>,
 }
 
 /// What a compiler has just made of a script.
-pub(super) struct Made<'a> {
+pub(super) struct CompilerOutput<'a> {
     pub(super) binary: &'a Path,
     /// The script's place in its batch, or 0. A batch's program reads it from its folder's name.
     pub(super) index: usize,
     pub(super) used: DepInfo,
-    /// Before the compiler, or anything else, read what is in `used`.
+    /// A moment before any of `used` was read.
     pub(super) started: SystemTime,
     pub(super) warnings: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Entry {
-    kit: Digest,
+struct StoredBuild {
+    build_env: Digest,
     source: Digest,
     /// Relative to the slot.
     program: String,
 }
 
-/// The folder of the program that a slot's record stands for.
+/// The folder of a slot's newest program. A slot is the cache's folder for one script.
 pub(super) fn current_folder(slot: &Path) -> Option<PathBuf> {
-    let program = slot.join(Record::<Entry>::load(slot)?.value.program);
+    let program = slot.join(Cached::<StoredBuild>::load(slot)?.value.program);
     program.parent().map(Path::to_owned)
 }
 
-impl Job {
-    pub(super) fn new(source: Source, kit: Arc<Kit>, session: &Session<'_>) -> Self {
+impl Unit {
+    pub(super) fn new(script: ScriptFile, build_env: Arc<BuildEnv>, builder: &Builder<'_>) -> Self {
         // People switch these two back and forth, so each setting keeps its own program.
-        let flags = session.context.flags;
-        let key = Digest::of(&(source.path.as_os_str(), flags.release, flags.no_batch));
+        let flags = builder.context.flags;
+        let key = Digest::of(&(script.path.as_os_str(), flags.release, flags.no_batch));
         Self {
-            source,
-            kit,
-            slot: session.cache.slot(key),
+            script,
+            build_env,
+            slot: builder.cache.slot(key),
         }
     }
 
     pub(super) fn edition(&self) -> &str {
-        let own = self.source.frontmatter.as_ref().and_then(|it| it.edition());
+        let own = self.script.frontmatter.as_ref().and_then(|it| it.edition());
         // In the 2015 edition such a script could not even import the library.
         let is_modern = || {
-            let text = &self.source.text;
+            let text = &self.script.text;
             text.contains("use cleartest") && !text.contains("extern crate cleartest")
         };
-        own.unwrap_or(if self.kit.edition == "2015" && is_modern() {
+        own.unwrap_or(if self.build_env.edition == "2015" && is_modern() {
             "2018"
         } else {
-            &self.kit.edition
+            &self.build_env.edition
         })
     }
 
-    pub(super) fn cached(&self) -> Option<Program> {
-        let record = Record::<Entry>::load(&self.slot)
-            .filter(|it| it.value.kit == self.kit.id && it.value.source == self.source.digest)?
+    pub(super) fn cached(&self) -> Option<Executable> {
+        let record = Cached::<StoredBuild>::load(&self.slot)
+            .filter(|it| {
+                it.value.build_env == self.build_env.id && it.value.source == self.script.digest
+            })?
             .if_fresh(&self.slot)?;
         Some(self.program(&record, None))
     }
 
-    fn program(&self, record: &Record<Entry>, warnings: Option<String>) -> Program {
-        let sources = [self.source.path.clone()]
+    fn program(&self, record: &Cached<StoredBuild>, warnings: Option<String>) -> Executable {
+        let sources = [self.script.path.clone()]
             .into_iter()
             .chain(record.inputs.sources());
-        Program {
+        Executable {
             path: self.slot.join(&record.value.program),
             sources: sources.collect(),
             warnings,
@@ -101,9 +103,13 @@ impl Job {
     ///
     /// It is linked there, not copied: a file that this process had open for writing could leak
     /// into a child of another thread, and starting it would then fail with "text file busy".
-    pub(super) fn install(&self, made: Made<'_>, session: &Session<'_>) -> Result<Program, String> {
+    pub(super) fn install(
+        &self,
+        made: CompilerOutput<'_>,
+        builder: &Builder<'_>,
+    ) -> Result<Executable, String> {
         let folder = format!("{:016x}-{}", fastrand::u64(..), made.index);
-        let program = format!("{folder}/{}", self.source.crate_name());
+        let program = format!("{folder}/{}", self.script.crate_name());
         let path = self.slot.join(&program);
         fs::create_dir_all(&self.slot)
             .and_then(|()| fs::create_dir(self.slot.join(folder)))
@@ -113,42 +119,48 @@ impl Job {
                     _ => Err(error),
                 })
             })
-            .map_err(trouble(&self.slot))?;
-        session.cache.wrote_slot(&self.slot);
+            .map_err(cache_error(&self.slot))?;
+        builder.cache.wrote_slot(&self.slot);
 
-        let mut inputs = Inputs::default();
+        let mut inputs = BuildInputs::default();
         inputs.add_product(&path);
         for name in &made.used.variables {
-            if !self.kit.compiler.env.iter().any(|(fixed, _)| fixed == name) {
+            if !self
+                .build_env
+                .compiler
+                .env
+                .iter()
+                .any(|(fixed, _)| fixed == name)
+            {
                 inputs.add_variable(name);
             }
         }
-        let mut disturbed = false;
+        let mut was_edited = false;
         for file in made
             .used
             .files
             .iter()
-            .filter(|file| **file != self.source.path)
+            .filter(|file| **file != self.script.path)
         {
-            let rival = rival_module(file);
+            let rival = other_module_file(file);
             for file in [file].into_iter().chain(&rival) {
                 inputs.add_source(file);
-                disturbed |= touched_since(file, made.started);
+                was_edited |= touched_since(file, made.started);
             }
-            disturbed |= !file.is_file();
+            was_edited |= !file.is_file();
         }
-        disturbed |= touched_since(&self.source.path, made.started)
-            || !fs::read(&self.source.path)
-                .is_ok_and(|now| Digest::of_bytes(&now) == self.source.digest);
+        was_edited |= touched_since(&self.script.path, made.started)
+            || !fs::read(&self.script.path)
+                .is_ok_and(|now| Digest::of_bytes(&now) == self.script.digest);
 
-        let value = Entry {
-            kit: self.kit.id,
-            source: self.source.digest,
+        let value = StoredBuild {
+            build_env: self.build_env.id,
+            source: self.script.digest,
             program,
         };
-        let record = Record { value, inputs };
+        let record = Cached { value, inputs };
         // After an edit during the build, nobody knows which text the program was made from.
-        if !disturbed {
+        if !was_edited {
             record.save(&self.slot)?;
         }
         Ok(self.program(&record, made.warnings))

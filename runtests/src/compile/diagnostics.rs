@@ -1,4 +1,4 @@
-//! What the compiler said, put in the user's terms, with advice where we know the cure.
+//! What the compiler said, put in the user's terms, with advice where the fix is known.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -7,28 +7,28 @@ use std::process::ExitStatus;
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 
 use super::cargo;
-use super::program::Job;
+use super::unit::Unit;
 
-pub(super) struct Messages {
+pub(super) struct Diagnostics {
     diagnostics: Vec<Diagnostic>,
     /// What was not a diagnostic: a bad flag, a crash, a macro's prints.
     other: String,
 }
 
-impl Messages {
+impl Diagnostics {
     pub(super) fn parse(stderr: &[u8]) -> Self {
-        let mut messages = Self {
+        let mut diagnostics = Self {
             diagnostics: Vec::new(),
             other: String::new(),
         };
         for line in String::from_utf8_lossy(stderr).lines() {
             match serde_json::from_str::<Diagnostic>(line) {
-                Ok(diagnostic) if is_tally(&diagnostic) => {}
-                Ok(diagnostic) => messages.diagnostics.push(diagnostic),
-                Err(_) => messages.other.extend([line, "\n"]),
+                Ok(diagnostic) if is_summary(&diagnostic) => {}
+                Ok(diagnostic) => diagnostics.diagnostics.push(diagnostic),
+                Err(_) => diagnostics.other.extend([line, "\n"]),
             }
         }
-        messages
+        diagnostics
     }
 
     pub(super) fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
@@ -62,7 +62,7 @@ pub(super) fn is_error(diagnostic: &Diagnostic) -> bool {
 }
 
 /// Counts and pointers to `--explain`, which are about a whole crate.
-fn is_tally(diagnostic: &Diagnostic) -> bool {
+fn is_summary(diagnostic: &Diagnostic) -> bool {
     let text = &diagnostic.message;
     diagnostic.spans.is_empty()
         && (diagnostic.level == DiagnosticLevel::FailureNote
@@ -90,13 +90,13 @@ fn render<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic>) -> String {
     let mut seen = std::collections::HashSet::new();
     texts.retain(|text| seen.insert(*text));
     let text = texts.join("\n\n");
-    let lines: Vec<_> = text.lines().filter(|line| !misleads(line)).collect();
+    let lines: Vec<_> = text.lines().filter(|line| !is_misleading(line)).collect();
     relative_places(&lines.join("\n"))
 }
 
 /// Whether a line points to a file that is gone with the build, or to a flag or manifest that a
 /// script does not have.
-fn misleads(line: &str) -> bool {
+fn is_misleading(line: &str) -> bool {
     let Some(note) = line.trim_start().strip_prefix("= ") else {
         return false;
     };
@@ -120,15 +120,15 @@ pub(super) fn relative_places(text: &str) -> String {
 }
 
 /// The whole message for a script that did not compile.
-pub(super) fn failure(messages: &Messages, status: ExitStatus, job: &Job) -> String {
+pub(super) fn failure(diagnostics: &Diagnostics, status: ExitStatus, unit: &Unit) -> String {
     let mut parts = vec![
-        render(messages.errors()),
-        messages.other.trim_end().to_owned(),
+        render(diagnostics.errors()),
+        diagnostics.other.trim_end().to_owned(),
     ];
-    if messages.errors().next().is_none() {
+    if diagnostics.errors().next().is_none() {
         parts.push(format!("rustc made no program ({status})"));
     }
-    for advice in messages.errors().filter_map(|error| advice(error, job)) {
+    for advice in diagnostics.errors().filter_map(|error| advice(error, unit)) {
         if !parts.contains(&advice) {
             parts.push(advice);
         }
@@ -137,7 +137,7 @@ pub(super) fn failure(messages: &Messages, status: ExitStatus, job: &Job) -> Str
     parts.join("\n\n")
 }
 
-fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
+fn advice(error: &Diagnostic, unit: &Unit) -> Option<String> {
     let text = error.rendered.as_deref()?;
     let after = [
         "unlinked crate `",
@@ -148,19 +148,19 @@ fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
     let name = after
         .iter()
         .find_map(|lead| Some(text.split_once(lead)?.1.split_once('`')?.0))?;
-    if ["std", "core"].contains(&name) || job.kit.crate_names().any(|known| known == name) {
+    if ["std", "core"].contains(&name) || unit.build_env.crate_names().any(|known| known == name) {
         return None;
     }
-    // The registry's crate of the same name as a workspace member would be a stranger's.
-    let (package, source) = match cargo::neighbour(name, job.source.folder()) {
+    // The registry's crate of the same name as a workspace member would be someone else's.
+    let (package, source) = match cargo::neighbour(name, unit.script.folder()) {
         Some((package, path)) => (package, format!("{{ path = {:?} }}", escaped(&path))),
         None => (name.to_owned(), "\"*\"".to_owned()),
     };
     let mut advice = format!(
         "help: `{name}` is not a dependency. {}",
-        how_to_add(&format!("{package} = {source}"), job)
+        how_to_add(&format!("{package} = {source}"), unit)
     );
-    if job.kit.host.is_some() {
+    if unit.build_env.host.is_some() {
         let _ = write!(
             advice,
             "\n\nOr add it to the package: cargo add --dev {package}"
@@ -169,8 +169,8 @@ fn advice(error: &Diagnostic, job: &Job) -> Option<String> {
     Some(advice)
 }
 
-fn how_to_add(line: &str, job: &Job) -> String {
-    match job.source.frontmatter {
+fn how_to_add(line: &str, unit: &Unit) -> String {
+    match unit.script.frontmatter {
         Some(_) => format!("Put this under [dependencies] in the script's frontmatter:\n\n{line}"),
         None => format!("Put this at the top of the script:\n\n---\n[dependencies]\n{line}\n---"),
     }

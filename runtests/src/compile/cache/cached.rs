@@ -1,4 +1,5 @@
 //! A value that is kept in a folder of the cache, with the inputs that it was made from.
+//! Its file is called a record.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -8,8 +9,8 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::trouble;
-use crate::compile::inputs::{Digest, Freshness, Inputs};
+use super::cache_error;
+use crate::compile::inputs::{BuildInputs, Digest, Freshness};
 
 pub(super) const NAME: &str = "record";
 
@@ -20,12 +21,12 @@ const LAST_USE_PRECISION: Duration = Duration::from_secs(3600);
 const VERSION: &str = env!("RUNTESTS_FINGERPRINT");
 
 #[derive(Serialize, Deserialize)]
-pub(in crate::compile) struct Record<T> {
+pub(in crate::compile) struct Cached<T> {
     pub(in crate::compile) value: T,
-    pub(in crate::compile) inputs: Inputs,
+    pub(in crate::compile) inputs: BuildInputs,
 }
 
-impl<T: Serialize + DeserializeOwned> Record<T> {
+impl<T: Serialize + DeserializeOwned> Cached<T> {
     /// The record as it was saved, fresh or not. A damaged one is as good as none.
     pub(in crate::compile) fn load(folder: &Path) -> Option<Self> {
         let file = File::open(folder.join(NAME)).ok()?;
@@ -54,7 +55,7 @@ impl<T: Serialize + DeserializeOwned> Record<T> {
         match self.inputs.check() {
             Freshness::Stale => return None,
             Freshness::Fresh => {}
-            Freshness::Resealed => drop(self.save(folder)),
+            Freshness::Restamped => drop(self.save(folder)),
         }
         Some(self)
     }
@@ -62,9 +63,9 @@ impl<T: Serialize + DeserializeOwned> Record<T> {
     pub(in crate::compile) fn save(&self, folder: &Path) -> Result<(), String> {
         let mut bytes = postcard::to_extend(self, VERSION.as_bytes().to_vec())
             .map_err(io::Error::other)
-            .map_err(trouble(folder))?;
+            .map_err(cache_error(folder))?;
         bytes.extend(Digest::of_bytes(&bytes).bytes());
-        replace(&folder.join(NAME), &bytes).map_err(trouble(folder))
+        replace(&folder.join(NAME), &bytes).map_err(cache_error(folder))
     }
 }
 
@@ -73,7 +74,7 @@ pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String
     if fs::read(path).is_ok_and(|present| present == content) {
         return Ok(());
     }
-    replace(path, content).map_err(trouble(path))
+    replace(path, content).map_err(cache_error(path))
 }
 
 fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
