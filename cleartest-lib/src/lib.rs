@@ -63,43 +63,29 @@
 //! By default the crate has no dependency. `regex` adds [`Expect::to_match`], and `log` adds
 //! [`capture_logs`].
 #![allow(clippy::needless_doctest_main, reason = "a script is its `main`")]
-#![allow(
-    unexpected_cfgs,
-    reason = "`runtests` sets `cleartest_core`, and writes its own manifest"
-)]
-#![cfg_attr(cleartest_core, allow(dead_code))]
 
 mod checks;
-mod cleanup;
-mod ending;
 mod flow;
 mod hub;
-mod notes;
 mod os;
 mod outcome;
-mod output;
-mod panics;
-mod script;
+mod process;
 mod tap;
-mod trace;
-#[cfg(not(cleartest_core))]
 mod vocabulary;
 
-pub use cleanup::defer;
-pub use ending::Ending;
+pub use flow::notes::{meta, timed};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
-pub use notes::{meta, timed};
+pub use flow::{cleanup::defer, ending::Ending};
 pub use outcome::{Level, Outcome};
-#[cfg(not(cleartest_core))]
 pub use vocabulary::*;
 
 #[doc(hidden)]
-pub use {script::start as __start, trace::batched as __batched};
+pub use process::{start as __start, trace::batched as __batched};
 
 /// What the macros expand to. It is no part of the API.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::checks::membership::{membership, search};
-    pub use crate::checks::{compare::pair, show::show, truth::truth, types::typed, verdict};
-    pub use crate::notes::{diag, info};
+    pub use crate::checks::{compare::pair, show::show, truth::truth, types::typed, unconditional};
+    pub use crate::flow::notes::{diag, info};
 }

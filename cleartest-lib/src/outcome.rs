@@ -4,8 +4,6 @@ use std::borrow::Cow;
 use std::fmt::{Debug, Display};
 use std::panic::Location;
 
-use crate::hub;
-
 /// A place in the user's source.
 pub(crate) type Place = &'static Location<'static>;
 
@@ -101,13 +99,6 @@ impl Outcome {
             self.expected = Some(shown(value));
         }
         self
-    }
-
-    /// Prints the point, and returns `false` for a failure or an error.
-    pub fn report(self) -> bool {
-        let passed = self.passed();
-        hub::record(self);
-        passed
     }
 
     pub(crate) fn at(place: Place, passed: bool, name: Cow<'static, str>) -> Self {

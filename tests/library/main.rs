@@ -6,4 +6,5 @@ mod sandbox;
 mod groups;
 mod manual;
 mod round_trip;
+mod tokio;
 mod verdicts;

@@ -4,35 +4,30 @@ use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
-use super::{Name, Source, outcome, show::Opaque};
+use super::{Name, OneLine, outcome, show::Opaque};
 
-ladder!([A B] Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight Pair);
+ladder! {
+    fn pair<A, B>(got: A, other: B) -> Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight,
+    Pair { got, other }
+}
 
 pub struct Pair<'a, A: ?Sized, B: ?Sized> {
     got: &'a A,
     other: &'a B,
 }
 
-/// The top of the ladder for two operands.
-pub fn pair<'a, A: ?Sized, B: ?Sized>(got: &'a A, other: &'a B) -> Direct<'a, A, B> {
-    Direct(Left(Right(Both(Inside(InsideLeft(OpaqueLeft(
-        OpaqueRight(Pair { got, other }),
-    )))))))
-}
-
-/// One rung: its bounds, the two types that it compares, and how it reaches and shows them.
+/// One rung: its bounds, the two types that it compares, how it reaches them, and how it shows them.
 macro_rules! rung {
-    ($rung:ident [$($bounds:tt)*] $left:ty, $right:ty, |$this:ident| $pair:expr, |$a:ident, $b:ident| $operands:expr, $shown:expr) => {
+    ($rung:ident [$($bounds:tt)*] $left:ty, $right:ty, |$a:ident, $b:ident| $operands:expr, $shown:expr) => {
         impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialEq<$right> {
             #[track_caller]
             pub fn __same(&self, source: &str) -> bool {
-                self.__equals(true, format_args!("{}", Source(source)))
+                self.__equals(true, format_args!("{}", OneLine(source)))
             }
 
             #[track_caller]
             pub fn __equals(&self, equal: bool, name: Name) -> bool {
-                let $this = self;
-                let Pair { got: $a, other: $b } = $pair;
+                let Pair { got: $a, other: $b } = self.bottom();
                 let (left, right): (&$left, &$right) = $operands;
                 let passed = if equal { <$left>::eq(left, right) } else { <$left>::ne(left, right) };
                 equality(name, passed, equal, $shown)
@@ -42,8 +37,7 @@ macro_rules! rung {
         impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialOrd<$right> {
             #[track_caller]
             pub fn __is_less(&self, less: bool, name: Name) -> bool {
-                let $this = self;
-                let Pair { got: $a, other: $b } = $pair;
+                let Pair { got: $a, other: $b } = self.bottom();
                 let (left, right): (&$left, &$right) = $operands;
                 let passed = if less { <$left>::lt(left, right) } else { <$left>::gt(left, right) };
                 order(name, passed, less, $shown)
@@ -52,26 +46,25 @@ macro_rules! rung {
     };
 }
 
-rung!(Direct [A: Debug, B: Debug,] A, B, |this| this.0.0.0.0.0.0.0.0, |a, b| (a, b), [&a, &b]);
-rung!(Left [A: Debug + Deref, B: Debug,] A::Target, B, |this| this.0.0.0.0.0.0.0, |a, b| (&**a, b), [&a, &b]);
-rung!(Right [A: Debug, B: Debug + Deref,] A, B::Target, |this| this.0.0.0.0.0.0, |a, b| (a, &**b), [&a, &b]);
-rung!(Both [A: Debug + Deref, B: Debug + Deref,] A::Target, B::Target, |this| this.0.0.0.0.0, |a, b| (&**a, &**b), [&a, &b]);
-rung!(OpaqueLeft [A: Deref,] A::Target, B, |this| this.0.0, |a, b| (&**a, b), [&opaque::<A>(), &opaque::<B>()]);
-rung!(OpaqueRight [B: Deref,] A, B::Target, |this| this.0, |a, b| (a, &**b), [&opaque::<A>(), &opaque::<B>()]);
+rung!(Direct [A: Debug, B: Debug,] A, B, |a, b| (a, b), [&a, &b]);
+rung!(Left [A: Debug + Deref, B: Debug,] A::Target, B, |a, b| (&**a, b), [&a, &b]);
+rung!(Right [A: Debug, B: Debug + Deref,] A, B::Target, |a, b| (a, &**b), [&a, &b]);
+rung!(Both [A: Debug + Deref, B: Debug + Deref,] A::Target, B::Target, |a, b| (&**a, &**b), [&a, &b]);
+rung!(OpaqueLeft [A: Deref,] A::Target, B, |a, b| (&**a, b), [&opaque::<A>(), &opaque::<B>()]);
+rung!(OpaqueRight [B: Deref,] A, B::Target, |a, b| (a, &**b), [&opaque::<A>(), &opaque::<B>()]);
 
 /// A rung for two `Option`s, which `==` takes only if they hold one type.
 macro_rules! options {
-    ($rung:ident [$($bounds:tt)*] |$this:ident| $pair:expr, |$a:ident| $left:expr) => {
+    ($rung:ident [$($bounds:tt)*] |$a:ident| $left:expr) => {
         impl<A: Debug, B: Debug> $rung<'_, Option<A>, Option<B>> where $($bounds)* {
             #[track_caller]
             pub fn __same(&self, source: &str) -> bool {
-                self.__equals(true, format_args!("{}", Source(source)))
+                self.__equals(true, format_args!("{}", OneLine(source)))
             }
 
             #[track_caller]
             pub fn __equals(&self, equal: bool, name: Name) -> bool {
-                let $this = self;
-                let Pair { got, other } = $pair;
+                let Pair { got, other } = self.bottom();
                 let same = match (got, other) {
                     (Some($a), Some(b)) => $left == *b,
                     _ => got.is_none() && other.is_none(),
@@ -82,18 +75,16 @@ macro_rules! options {
     };
 }
 
-options!(Inside [A: PartialEq<B>] |this| this.0.0.0.0, |a| *a);
-options!(InsideLeft [A: Deref<Target: PartialEq<B>>] |this| this.0.0.0, |a| **a);
+options!(Inside [A: PartialEq<B>] |a| *a);
+options!(InsideLeft [A: Deref<Target: PartialEq<B>>] |a| **a);
 
-// The bounds are on the methods, so that operands which fit no rung get the compiler's usual
-// "can't compare" message.
 impl<A: ?Sized, B: ?Sized> Pair<'_, A, B> {
     #[track_caller]
     pub fn __same(&self, source: &str) -> bool
     where
         A: PartialEq<B>,
     {
-        self.__equals(true, format_args!("{}", Source(source)))
+        self.__equals(true, format_args!("{}", OneLine(source)))
     }
 
     #[track_caller]

@@ -157,19 +157,14 @@ impl<N: ?Sized, H: Indexed<N> + ?Sized> Indexed<N> for &H {
     }
 }
 
-ladder!([N H] ByIndex Direct NeedleBehind HaystackBehind Search);
+ladder! {
+    fn search<N, H>(needle: N, haystack: H) -> ByIndex Direct NeedleBehind HaystackBehind,
+    Search { needle, haystack }
+}
 
 pub struct Search<'a, N: ?Sized, H: ?Sized> {
     needle: &'a N,
     haystack: &'a H,
-}
-
-/// The top of the ladder for a needle and a haystack.
-pub fn search<'a, N: ?Sized, H: ?Sized>(needle: &'a N, haystack: &'a H) -> ByIndex<'a, N, H> {
-    ByIndex(Direct(NeedleBehind(HaystackBehind(Search {
-        needle,
-        haystack,
-    }))))
 }
 
 impl<N: ?Sized, H: Indexed<N> + ?Sized> ByIndex<'_, N, H> {

@@ -1,28 +1,59 @@
 //! The twelve checks.
 //!
-//! A macro expands to one method call on the top rung of a *ladder*: a chain of `Deref` wrappers
-//! whose rungs offer the same method under looser and looser bounds. The compiler takes the first
-//! rung that fits, which is how a check takes `&T` against `T`, or a type with no `Debug`. Each rung
-//! is a thin shell over a function that is not generic, so a script compiles almost nothing.
+//! # The operand ladder
+//!
+//! A check takes `&T` against `T`, or a type with no `Debug`. One generic function cannot do that, so
+//! a macro calls a method on a *ladder*: a chain of wrappers, each of which derefs to the next. Every
+//! *rung* offers the same method under other bounds, and the compiler takes the first that fits.
+//!
+//! `equals!(&5, 5)` expands to `pair(&&5, &5).__same(..)`, where `pair` returns
+//! `Direct(Left(Right(.. Pair { got, other })))`. The compiler then tries:
+//!
+//! | rung | needs | here |
+//! | --- | --- | --- |
+//! | `Direct` | `A: PartialEq<B>` | no: `&i32` does not compare with `i32` |
+//! | `Left` | `A::Target: PartialEq<B>` | yes, so it compares `*got` with `other` |
+//!
+//! The bottom rung holds the operands. Its bounds are on the method, so operands that fit no rung get
+//! its error message. The choice is made where the macro is called, by the types known there. Each
+//! rung is a thin shell over a function that is not generic, so a script compiles almost nothing.
 
-/// Declares the rungs of a ladder, top first. Each wraps the one below.
+/// Declares a ladder: the function that builds it, its rungs from the top down, and its bottom.
 macro_rules! ladder {
-    ($parameters:tt $upper:ident $lower:ident $($rest:ident)*) => {
-        ladder!(@rung $parameters $upper $lower);
-        ladder!($parameters $lower $($rest)*);
-    };
-    ($parameters:tt $bottom:ident) => {};
-    (@rung [$($parameter:ident)*] $upper:ident $lower:ident) => {
-        pub struct $upper<'a, $($parameter: ?Sized),*>($lower<'a, $($parameter),*>);
+    (@wrap $inner:tt $bottom:ident) => { $inner };
+    (@wrap $inner:tt $rung:ident $($rest:ident)+) => { $rung(ladder!(@wrap $inner $($rest)+)) };
+    (@rungs $parameters:tt $bottom:ident: $last:ident) => {};
+    (@rungs [$($parameter:ident)*] $bottom:ident: $rung:ident $next:ident $($rest:ident)*) => {
+        pub struct $rung<'a, $($parameter: ?Sized),*>($next<'a, $($parameter),*>);
 
-        impl<'a, $($parameter: ?Sized),*> std::ops::Deref for $upper<'a, $($parameter),*> {
-            type Target = $lower<'a, $($parameter),*>;
+        impl<'a, $($parameter: ?Sized),*> std::ops::Deref for $rung<'a, $($parameter),*> {
+            type Target = $next<'a, $($parameter),*>;
 
-            #[inline(always)]
             fn deref(&self) -> &Self::Target {
                 &self.0
             }
         }
+
+        impl<'a, $($parameter: ?Sized),*> $rung<'a, $($parameter),*> {
+            // Going down by `Deref` would make a script compile one function for each rung.
+            #[allow(dead_code)]
+            fn bottom(&self) -> &$bottom<'a, $($parameter),*> {
+                let ladder!(@wrap bottom $rung $next $($rest)*) = self;
+                bottom
+            }
+        }
+
+        ladder!(@rungs [$($parameter)*] $bottom: $next $($rest)*);
+    };
+    (fn $build:ident<$($parameter:ident),*>($($operand:ident: $type:ty),*) -> $top:ident $($rung:ident)*,
+        $bottom:ident $fields:tt) => {
+        /// Puts the operands of a check on their ladder.
+        pub fn $build<'a, $($parameter: ?Sized),*>($($operand: &'a $type),*) -> $top<'a, $($parameter),*> {
+            let bottom = $bottom $fields;
+            ladder!(@wrap bottom $top $($rung)* $bottom)
+        }
+
+        ladder!(@rungs [$($parameter)*] $bottom: $top $($rung)* $bottom);
     };
 }
 
@@ -36,7 +67,7 @@ use std::borrow::Cow;
 use std::fmt::{self, Arguments, Display, Formatter};
 use std::panic::Location;
 
-use crate::Outcome;
+use crate::outcome::Outcome;
 
 /// What a point is called: the user's message, or else the source text of the check. A wrapper type
 /// here would add a tenth to a script's compile time.
@@ -45,7 +76,7 @@ type Name<'a> = Arguments<'a>;
 #[track_caller]
 fn outcome(name: Name, passed: bool) -> Outcome {
     let name = match name.as_str() {
-        Some(text) if is_wrapped_source(text) => Cow::Owned(Source(text).to_string()),
+        Some(text) if is_wrapped_source(text) => Cow::Owned(OneLine(text).to_string()),
         Some(text) => Cow::Borrowed(text),
         None => Cow::Owned(name.to_string()),
     };
@@ -53,9 +84,9 @@ fn outcome(name: Name, passed: bool) -> Outcome {
 }
 
 /// A check's source text, shown on one line.
-struct Source<'a>(&'a str);
+struct OneLine<'a>(&'a str);
 
-impl Display for Source<'_> {
+impl Display for OneLine<'_> {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let mut gap = "";
         for line in self.0.lines() {
@@ -77,7 +108,7 @@ fn is_wrapped_source(text: &str) -> bool {
 
 /// The body of `succeed!` and `fail!`.
 #[track_caller]
-pub fn verdict(passed: bool, name: Name) -> bool {
+pub fn unconditional(passed: bool, name: Name) -> bool {
     outcome(name, passed).report()
 }
 
@@ -233,11 +264,11 @@ macro_rules! __is_in {
 /// Passes. It marks a place that the script had to reach.
 #[macro_export]
 macro_rules! succeed {
-    ($($message:tt)*) => { $crate::__private::verdict(true, $crate::__name!("succeed" [] $($message)*)) };
+    ($($message:tt)*) => { $crate::__private::unconditional(true, $crate::__name!("succeed" [] $($message)*)) };
 }
 
 /// Fails. It marks a place that the script must not reach.
 #[macro_export]
 macro_rules! fail {
-    ($($message:tt)*) => { $crate::__private::verdict(false, $crate::__name!("fail" [] $($message)*)) };
+    ($($message:tt)*) => { $crate::__private::unconditional(false, $crate::__name!("fail" [] $($message)*)) };
 }

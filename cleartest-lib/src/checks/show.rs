@@ -3,7 +3,7 @@
 use std::any::type_name;
 use std::fmt::{self, Debug, Formatter};
 
-use crate::trace;
+use crate::process::trace;
 
 /// Stands in for a value of the named type.
 pub(crate) struct Opaque(pub(crate) &'static str);
@@ -14,23 +14,23 @@ impl Debug for Opaque {
     }
 }
 
-ladder!([T] WithDebug Value);
+ladder! {
+    fn show<T>(value: T) -> WithDebug, Value { value, opaque: Opaque(type_name::<T>()) }
+}
 
-pub struct Value<'a, T: ?Sized>(&'a T, Opaque);
-
-/// The top of the ladder for one value.
-pub fn show<T: ?Sized>(value: &T) -> WithDebug<'_, T> {
-    WithDebug(Value(value, Opaque(type_name::<T>())))
+pub struct Value<'a, T: ?Sized> {
+    value: &'a T,
+    opaque: Opaque,
 }
 
 impl<T: Debug + ?Sized> WithDebug<'_, T> {
     pub fn __shown(&self) -> &dyn Debug {
-        &self.0.0
+        &self.bottom().value
     }
 }
 
 impl<T: ?Sized> Value<'_, T> {
     pub fn __shown(&self) -> &dyn Debug {
-        &self.1
+        &self.opaque
     }
 }

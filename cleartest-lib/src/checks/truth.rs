@@ -161,19 +161,18 @@ macro_rules! pointers {
 
 pointers!(&T, &mut T, Box<T>, Rc<T>, Arc<T>);
 
-ladder!([T] ShownFlag OpaqueFlag Shown ShownError Behind Value);
+ladder! {
+    fn truth<T>(value: T) -> ShownFlag OpaqueFlag Shown ShownError Behind, Value { value }
+}
 
-pub struct Value<'a, T: ?Sized>(&'a T);
-
-/// The top of the ladder for one value.
-pub fn truth<T: ?Sized>(value: &T) -> ShownFlag<'_, T> {
-    ShownFlag(OpaqueFlag(Shown(ShownError(Behind(Value(value))))))
+pub struct Value<'a, T: ?Sized> {
+    value: &'a T,
 }
 
 impl<T: Flag + Debug + ?Sized> ShownFlag<'_, T> {
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = self.0.0.0.0.0.0;
+        let value = self.bottom().value;
         report(name, wanted, value.is_set(), &value)
     }
 }
@@ -181,19 +180,15 @@ impl<T: Flag + Debug + ?Sized> ShownFlag<'_, T> {
 impl<T: Flag + ?Sized> OpaqueFlag<'_, T> {
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        report(
-            name,
-            wanted,
-            self.0.0.0.0.0.is_set(),
-            &Opaque(type_name::<T>()),
-        )
+        let is_set = self.bottom().value.is_set();
+        report(name, wanted, is_set, &Opaque(type_name::<T>()))
     }
 }
 
 impl<T: Truthy + Debug + ?Sized> Shown<'_, T> {
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = self.0.0.0.0;
+        let value = self.bottom().value;
         report(name, wanted, value.is_true(), &value)
     }
 }
@@ -202,7 +197,11 @@ impl<T: Truthy + Debug + ?Sized> Shown<'_, T> {
 impl<T, E: Debug> ShownError<'_, Result<T, E>> {
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let result = self.0.0.0.as_ref().map(|_| Opaque(type_name::<T>()));
+        let result = self
+            .bottom()
+            .value
+            .as_ref()
+            .map(|_| Opaque(type_name::<T>()));
         report(name, wanted, result.is_ok(), &result)
     }
 }
@@ -211,7 +210,7 @@ impl<T, E: Debug> ShownError<'_, Result<T, E>> {
 impl<T: Deref<Target: Length + Debug> + ?Sized> Behind<'_, T> {
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = &**self.0.0;
+        let value = &**self.bottom().value;
         report(name, wanted, value.length() > 0, &value)
     }
 }
@@ -222,7 +221,12 @@ impl<T: ?Sized> Value<'_, T> {
     where
         T: Truthy,
     {
-        report(name, wanted, self.0.is_true(), &Opaque(type_name::<T>()))
+        report(
+            name,
+            wanted,
+            self.value.is_true(),
+            &Opaque(type_name::<T>()),
+        )
     }
 }
 

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 
 use super::{Name, outcome};
-use crate::{os, trace};
+use crate::{os, process::trace};
 
 /// A trait object that may hold a `T`.
 pub trait Holds<T: ?Sized> {
@@ -38,19 +38,19 @@ macro_rules! pointers {
 
 pointers!(&V, &mut V, Box<V>, std::rc::Rc<V>, std::sync::Arc<V>);
 
-ladder!([V T] Object Behind Typed);
+ladder! {
+    fn typed<V, T>(value: V) -> Object Behind, Typed { value, expected: PhantomData }
+}
 
-pub struct Typed<'a, V: ?Sized, T: ?Sized>(&'a V, PhantomData<fn(&T)>);
-
-/// The top of the ladder for a value and a type.
-pub fn typed<V: ?Sized, T: ?Sized>(value: &V) -> Object<'_, V, T> {
-    Object(Behind(Typed(value, PhantomData)))
+pub struct Typed<'a, V: ?Sized, T: ?Sized> {
+    value: &'a V,
+    expected: PhantomData<fn(&T)>,
 }
 
 impl<V: Holds<T> + ?Sized, T: ?Sized> Object<'_, V, T> {
     #[track_caller]
     pub fn __has_type(&self, wanted: bool, name: Name) -> bool {
-        self.0.0.judge(self.0.0.0.holds(), wanted, name)
+        self.judge(self.value.holds(), wanted, name)
     }
 }
 
@@ -58,7 +58,7 @@ impl<V: Holds<T> + ?Sized, T: ?Sized> Object<'_, V, T> {
 impl<V: Deref<Target: Holds<T>> + ?Sized, T: ?Sized> Behind<'_, V, T> {
     #[track_caller]
     pub fn __has_type(&self, wanted: bool, name: Name) -> bool {
-        self.0.judge((**self.0.0).holds(), wanted, name)
+        self.judge((**self.value).holds(), wanted, name)
     }
 }
 

@@ -6,7 +6,7 @@ use crate::outcome::{Level, Outcome};
 
 thread_local! {
     static RUNNING: Cell<bool> = const { Cell::new(false) };
-    static TELLING: RefCell<Option<Outcome>> = const { RefCell::new(None) };
+    static KEPT: RefCell<Option<Outcome>> = const { RefCell::new(None) };
 }
 
 pub(crate) fn is_running() -> bool {
@@ -18,7 +18,7 @@ pub(super) fn intercept(outcome: Outcome) -> Option<Outcome> {
     if !RUNNING.get() || outcome.level == Level::Error {
         return Some(outcome);
     }
-    TELLING.with_borrow_mut(|kept| {
+    KEPT.with_borrow_mut(|kept| {
         if kept.as_ref().is_none_or(Outcome::passed) {
             *kept = Some(outcome);
         }
@@ -27,10 +27,9 @@ pub(super) fn intercept(outcome: Outcome) -> Option<Outcome> {
 }
 
 /// Runs `body`, which must not unwind, and returns its first failed check or else its last check.
-#[cfg(not(cleartest_core))]
 pub(crate) fn run(body: &mut dyn FnMut()) -> Option<Outcome> {
-    let outer = (RUNNING.replace(true), TELLING.take());
+    let outer = (RUNNING.replace(true), KEPT.take());
     body();
     RUNNING.set(outer.0);
-    TELLING.replace(outer.1)
+    KEPT.replace(outer.1)
 }

@@ -27,7 +27,7 @@ pub(super) enum Plan {
 }
 
 /// A subtest that has ended: its text, and the point that closes it.
-pub(super) struct Ended {
+pub(super) struct Closed {
     pub(super) held: Option<String>,
     pub(super) outcome: Outcome,
 }
@@ -50,7 +50,7 @@ pub(super) struct Frame {
     /// The reason of the `todo` that this subtest is inside.
     pub(super) todo: Option<String>,
     /// Other threads' subtests that ended while a live subtest was open inside this frame.
-    pub(super) waiting: Vec<Ended>,
+    pub(super) waiting: Vec<Closed>,
 }
 
 impl Frame {

@@ -6,19 +6,31 @@
 
 pub(crate) mod attempt;
 mod frame;
+mod output;
+mod subtests;
+pub(crate) mod todo;
 
 use std::cell::Cell;
 use std::panic::Location;
-use std::sync::{Mutex, PoisonError, TryLockError};
+use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
 
 pub(crate) use frame::FrameId;
-use frame::{Ended, Frame, Plan, Sink};
+use frame::{Frame, Plan, Sink};
+use output::Output;
+pub(crate) use output::under_runner;
 
 use crate::outcome::{Directive, Level, Outcome, Place};
-use crate::output::Output;
-use crate::{flow, os, script, tap};
+use crate::{os, tap};
+
+/// The exit status for failed checks, a broken plan or no checks.
+pub(crate) const FAILED: i32 = 1;
+/// The exit status for errors. It is the one that Rust gives a panic.
+pub(crate) const ERROR: i32 = 101;
 
 static HUB: Mutex<Option<Hub>> = Mutex::new(None);
+
+/// Runs under the lock before each use of the hub. It is set before `main`.
+pub(crate) static ON_USE: OnceLock<fn(&mut Hub)> = OnceLock::new();
 
 thread_local! {
     /// The innermost held subtest that this thread opened.
@@ -44,6 +56,11 @@ pub(crate) enum Verdict {
     Error,
 }
 
+pub(crate) enum ErrorKind {
+    Panic,
+    Other,
+}
+
 /// Runs `action` under the lock, and writes what it printed in one piece.
 pub(crate) fn with<R>(action: impl FnOnce(&mut Hub) -> R) -> R {
     let mut action = Some(action);
@@ -60,33 +77,36 @@ pub(crate) fn with<R>(action: impl FnOnce(&mut Hub) -> R) -> R {
 fn locked(action: &mut dyn FnMut(&mut Hub)) {
     if HOLDS_LOCK.replace(true) {
         // A signal handler has interrupted a point, and waiting for the lock would never end.
-        os::exit_now(script::ERROR);
+        os::exit_now(ERROR);
     }
-    if script::is_forked() && matches!(HUB.try_lock(), Err(TryLockError::WouldBlock)) {
+    if os::is_forked() && matches!(HUB.try_lock(), Err(TryLockError::WouldBlock)) {
         // The thread that holds the lock was not copied, so it would never let go.
-        script::on_failure();
-        os::exit_now(script::ERROR);
+        os::note_failure();
+        os::exit_now(ERROR);
     }
     let mut guard = HUB.lock().unwrap_or_else(PoisonError::into_inner);
-    let hub = match &mut *guard {
-        Some(hub) => hub,
-        none => none.insert(Hub::start()),
-    };
+    let hub = guard.get_or_insert_with(Hub::start);
+    if let Some(on_use) = ON_USE.get() {
+        on_use(hub);
+    }
     action(hub);
     hub.output.flush();
     drop(guard);
     HOLDS_LOCK.set(false);
 }
 
-/// Prints one point.
-pub(crate) fn record(outcome: Outcome) {
-    let Some(mut outcome) = attempt::intercept(outcome) else {
-        return;
-    };
-    if outcome.directive.is_none() && outcome.level != Level::Error {
-        outcome.directive = flow::todo_reason().map(Directive::Todo);
+impl Outcome {
+    /// Prints the point, and returns `false` for a failure or an error.
+    pub fn report(self) -> bool {
+        let passed = self.passed();
+        if let Some(mut outcome) = attempt::intercept(self) {
+            if outcome.directive.is_none() && outcome.level != Level::Error {
+                outcome.directive = todo::reason().map(Directive::Todo);
+            }
+            locked(&mut |hub| hub.point(hub.current(), &mut outcome, false));
+        }
+        passed
     }
-    locked(&mut |hub| hub.point(hub.current(), &mut outcome, false));
 }
 
 /// Prints comment lines that `tap` has escaped.
@@ -96,29 +116,19 @@ pub(crate) fn print(text: &str) {
 
 /// Counts an error. Misuse, a failed set-up and the like come here.
 pub(crate) fn error(place: Place, problem: &str) {
-    locked(&mut |hub| hub.misuse(place, problem));
+    locked(&mut |hub| hub.error_at(place, problem));
 }
 
 impl Hub {
     fn start() -> Self {
-        let root = Frame::new(
-            FrameId::ROOT,
-            FrameId::ROOT,
-            "",
-            Location::caller(),
-            Sink::Live(0),
-        );
-        let mut hub = Self {
+        let (id, place) = (FrameId::ROOT, Location::caller());
+        Self {
             output: Output::open(),
-            frames: vec![root],
+            frames: vec![Frame::new(id, id, "", place, Sink::Live(0))],
             opened: 0,
             errors: 0,
             finished: false,
-        };
-        if let Some(panic) = script::on_first_use() {
-            hub.error("#@ panic: ", &panic);
         }
-        hub
     }
 
     fn position(&self, id: FrameId) -> Option<usize> {
@@ -175,7 +185,7 @@ impl Hub {
             self.errors += 1;
         }
         if !passed && outcome.directive.is_none() {
-            script::on_failure();
+            os::note_failure();
         }
         let number = frame.ran;
         if index == 0 && !closes_subtest {
@@ -190,37 +200,41 @@ impl Hub {
             self.write(index, &text);
         }
         if self.finished && outcome.directive.is_none() {
-            self.leave(script::FAILED);
+            self.exit_now(FAILED);
         }
     }
 
     /// Ends the process for something that went wrong after the verdict.
-    fn leave(&mut self, status: i32) -> ! {
+    fn exit_now(&mut self, status: i32) -> ! {
         self.output.flush();
         os::exit_now(status)
     }
 
-    /// Counts an error, and prints it as a note that starts with `lead`.
-    pub(crate) fn error(&mut self, lead: &str, description: &str) {
+    /// Counts an error, and prints it as a note.
+    pub(crate) fn error(&mut self, kind: ErrorKind, description: &str) {
+        let lead = match kind {
+            ErrorKind::Panic => "#@ panic: ",
+            ErrorKind::Other => "#@ error: ",
+        };
         let mut text = String::new();
         tap::lines(&mut text, lead, "#@   ", description);
         self.write(self.current(), &text);
         self.errors += 1;
-        self.blame();
-        script::on_failure();
+        self.fail_for_error();
+        os::note_failure();
         if self.finished {
-            self.leave(script::ERROR);
+            self.exit_now(ERROR);
         }
     }
 
     /// Fails the current subtest for an error that is already counted.
-    pub(crate) fn blame(&mut self) {
+    pub(crate) fn fail_for_error(&mut self) {
         let index = self.current();
         self.frames[index].errors += 1;
     }
 
-    fn misuse(&mut self, place: Place, problem: &str) {
-        self.error("#@ error: ", &format!("{problem}\nat {place}"));
+    fn error_at(&mut self, place: Place, problem: &str) {
+        self.error(ErrorKind::Other, &format!("{problem}\nat {place}"));
     }
 
     /// Whether a plan may be set now. If not, that is an error.
@@ -234,7 +248,7 @@ impl Hub {
             }
             Plan::None => return true,
         };
-        self.misuse(place, &problem);
+        self.error_at(place, &problem);
         false
     }
 
@@ -281,14 +295,7 @@ impl Hub {
         frame.failed + frame.errors > 0
     }
 
-    /// Whether `skip_all` has ended the calling thread's subtest.
-    #[cfg(not(cleartest_core))]
-    pub(crate) fn skipped_all(&self) -> bool {
-        self.skip_all_reason().is_some()
-    }
-
     /// The reason that `skip_all` gave, if it has ended the calling thread's subtest.
-    #[cfg(not(cleartest_core))]
     pub(crate) fn skip_all_reason(&self) -> Option<&str> {
         match &self.frames[self.current()].plan {
             Plan::SkipAll(reason) => Some(reason),
@@ -297,7 +304,6 @@ impl Hub {
     }
 
     /// Notes that the calling thread's last point is a manual step that got no answer.
-    #[cfg(not(cleartest_core))]
     pub(crate) fn note_unanswered(&mut self) {
         let index = self.current();
         self.frames[index].unanswered = Some(self.frames[index].ran);
@@ -308,83 +314,14 @@ impl Hub {
         frame.unanswered == Some(frame.ran)
     }
 
-    /// Whether an early end would go unseen: no plan, open subtest or failure would stand against it.
-    pub(crate) fn could_end_unseen(&self) -> bool {
+    /// Whether the script would pass if it ended now: it has no plan, open subtest or failure.
+    pub(crate) fn could_pass_early(&self) -> bool {
         let unplanned = matches!(&self.frames[..], [root] if matches!(root.plan, Plan::None));
         unplanned && !self.finished && !self.has_failed()
     }
 
     pub(crate) fn errors(&self) -> usize {
         self.errors
-    }
-
-    /// Opens a subtest for the calling thread.
-    pub(crate) fn open(&mut self, place: Place, name: &str, todo: Option<String>) -> FrameId {
-        self.opened += 1;
-        let id = FrameId(self.opened);
-        let index = self.current();
-        let sink = match self.frames[index].sink {
-            Sink::Live(depth) if script::on_main_thread() && !self.finished => {
-                let mut text = String::new();
-                tap::subtest(&mut text, name);
-                self.write(index, &text);
-                Sink::Live(depth + 1)
-            }
-            _ => {
-                OWN.set(Some(id));
-                Sink::Held(String::new())
-            }
-        };
-        let parent = &self.frames[index];
-        let mut frame = Frame::new(id, parent.id, name, place, sink);
-        frame.todo = todo.or(parent.todo.clone());
-        self.frames.push(frame);
-        id
-    }
-
-    /// Ends a subtest, and returns whether it passed. `amend` may change its closing point.
-    pub(crate) fn close(&mut self, id: FrameId, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
-        let Some(index) = self.position(id) else {
-            return false;
-        };
-        self.write_last_plan(index);
-        let frame = self.frames.remove(index);
-        let mut outcome = frame.closing_point();
-        amend(&mut outcome);
-        let passed = outcome.passed();
-        // A thread may outlive the subtest that spawned it.
-        let parent = self.position(frame.parent).unwrap_or(self.innermost_live());
-        let parent_is_live = matches!(self.frames[parent].sink, Sink::Live(_));
-        let held = match frame.sink {
-            Sink::Live(_) => None,
-            Sink::Held(held) => {
-                OWN.set((!parent_is_live).then_some(frame.parent));
-                Some(held)
-            }
-        };
-        let ended = Ended { held, outcome };
-        if parent_is_live && parent != self.innermost_live() {
-            self.frames[parent].waiting.push(ended);
-        } else {
-            self.add_subtest(parent, ended);
-            for ended in std::mem::take(&mut self.frames[parent].waiting) {
-                self.add_subtest(parent, ended);
-            }
-        }
-        passed
-    }
-
-    fn add_subtest(&mut self, index: usize, mut ended: Ended) {
-        if self.finished && ended.outcome.passed() {
-            return;
-        }
-        if let Some(held) = ended.held {
-            let mut text = String::new();
-            tap::subtest(&mut text, &ended.outcome.name);
-            tap::indented(&mut text, 1, &held);
-            self.write(index, &text);
-        }
-        self.point(index, &mut ended.outcome, true);
     }
 
     fn write_last_plan(&mut self, index: usize) {
@@ -419,12 +356,13 @@ impl Hub {
             {
                 root.failed += 1;
                 // The runner says so itself, for scripts in any language.
-                if !(planned && script::under_runner()) {
+                if !(planned && under_runner()) {
                     tap::comment(self.output.pending(), &miscount);
                 }
             }
             self.finished = true;
         }
+        self.output.end_half_lines();
         match (self.errors, self.frames[0].failed) {
             (0, 0) => Verdict::Passed,
             (0, _) => Verdict::Failed,
@@ -432,7 +370,8 @@ impl Hub {
         }
     }
 
-    pub(crate) fn output(&mut self) -> &mut Output {
-        &mut self.output
+    /// Prints whole lines at once, outside any subtest.
+    pub(crate) fn print_now(&mut self, text: &str) {
+        self.output.pending().push_str(text);
     }
 }

@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, TryLockError};
 use std::time::{Duration, Instant, SystemTime};
 
+use crate::hub;
 use crate::os::{self, Stream};
-use crate::script::CAPTURING;
-use crate::{hub, notes};
+use crate::process::{CAPTURING, unwinding};
 
 /// What [`capture`] got. Bytes that are not UTF-8 become U+FFFD.
 #[derive(Debug)]
@@ -44,9 +44,9 @@ pub struct Captured<T> {
 /// If the streams cannot be redirected, as when the temporary folder cannot be written.
 #[track_caller]
 pub fn capture<T>(input: impl AsRef<[u8]>, body: impl FnOnce() -> T) -> Captured<T> {
-    let captured = Session::start(input.as_ref()).and_then(|mut session| {
+    let captured = Redirection::start(input.as_ref()).and_then(|mut redirection| {
         let value = body();
-        let (stdout, stderr) = session.printed()?;
+        let (stdout, stderr) = redirection.printed()?;
         Ok(Captured {
             value,
             stdout,
@@ -65,7 +65,7 @@ pub fn capture<T>(input: impl AsRef<[u8]>, body: impl FnOnce() -> T) -> Captured
 static TURN: Mutex<()> = Mutex::new(());
 
 /// The streams while they are redirected. Dropping it puts everything back.
-struct Session {
+struct Redirection {
     stdout: File,
     stderr: File,
     originals: Vec<(Stream, File)>,
@@ -76,12 +76,12 @@ struct Session {
     turn: Option<MutexGuard<'static, ()>>,
 }
 
-impl Session {
+impl Redirection {
     fn start(input: &[u8]) -> io::Result<Self> {
         // The hub must take its handle on standard output first.
         hub::print("");
         let (stdout, stderr, input) = (scratch(b"")?, scratch(b"")?, scratch(input)?);
-        let mut session = Self {
+        let mut redirection = Self {
             stdout,
             stderr,
             originals: Vec::new(),
@@ -89,21 +89,17 @@ impl Session {
             unread: Vec::new(),
             turn: take_turn()?,
         };
-        session.originals.push((
-            Stream::Output,
-            os::redirect(Stream::Output, &session.stdout)?,
-        ));
-        session
-            .originals
-            .push((Stream::Error, os::redirect(Stream::Error, &session.stderr)?));
-        session
-            .originals
-            .push((Stream::Input, os::redirect(Stream::Input, &scratch(b"")?)?));
-        session.unwritten = session.printed()?.0;
-        session.stdout.set_len(0)?;
-        io::stdin().read_to_end(&mut session.unread)?;
+        let (stdout, stderr, empty) = (&redirection.stdout, &redirection.stderr, &scratch(b"")?);
+        let streams = [Stream::Output, Stream::Error, Stream::Input];
+        for (stream, file) in streams.into_iter().zip([stdout, stderr, empty]) {
+            let original = os::redirect(stream, file)?;
+            redirection.originals.push((stream, original));
+        }
+        redirection.unwritten = redirection.printed()?.0;
+        redirection.stdout.set_len(0)?;
+        io::stdin().read_to_end(&mut redirection.unread)?;
         os::redirect(Stream::Input, &input)?;
-        Ok(session)
+        Ok(redirection)
     }
 
     fn printed(&mut self) -> io::Result<(String, String)> {
@@ -120,13 +116,13 @@ impl Session {
     }
 }
 
-impl Drop for Session {
+impl Drop for Redirection {
     fn drop(&mut self) {
         if std::thread::panicking()
             && let Ok((stdout, stderr)) = self.printed()
             && !(stdout.is_empty() && stderr.is_empty())
         {
-            notes::diag(format_args!("Captured before the panic:\n{stdout}{stderr}"));
+            unwinding::comment(&format!("Captured before the panic:\n{stdout}{stderr}"));
         }
         if self
             .originals

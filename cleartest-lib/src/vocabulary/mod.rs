@@ -1,7 +1,4 @@
-//! Everything beyond the twelve checks and the shape of a script. The core never calls in here.
-//!
-//! `--cfg cleartest_core` leaves this module out, which halves the library's compile time. `runtests`
-//! sets it for scripts that use none of the names below, which it reads from the `pub use` lines.
+//! Everything beyond the twelve checks and the shape of a script.
 
 mod capture;
 mod expect;

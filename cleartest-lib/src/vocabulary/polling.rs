@@ -8,10 +8,10 @@ use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use crate::checks::truth::Truthy;
-use crate::ending::Never;
+use crate::flow::ending::Never;
 use crate::hub::attempt;
 use crate::outcome::{Outcome, Place};
-use crate::panics::{self, Stop, Watch};
+use crate::process::panics::{self, OnPanic, Stop};
 use crate::vocabulary::expect::brief;
 
 /// How long and how often to try. A plain `Duration` means a try every 10 ms.
@@ -158,13 +158,7 @@ pub fn eventually<C: Condition>(
     timeout: impl Into<Polling>,
     mut condition: impl FnMut() -> C,
 ) -> bool {
-    poll(
-        Location::caller(),
-        timeout.into(),
-        Goal::Becomes,
-        &mut || condition().read(),
-    )
-    .report()
+    poll(timeout.into(), Goal::Becomes, &mut || condition().read()).report()
 }
 
 /// Passes if `condition` holds at every try for the whole duration. See [`eventually`].
@@ -173,13 +167,7 @@ pub fn consistently<C: Condition>(
     duration: impl Into<Polling>,
     mut condition: impl FnMut() -> C,
 ) -> bool {
-    poll(
-        Location::caller(),
-        duration.into(),
-        Goal::Stays,
-        &mut || condition().read(),
-    )
-    .report()
+    poll(duration.into(), Goal::Stays, &mut || condition().read()).report()
 }
 
 /// [`eventually`] without a point: returns whether `condition` held in time.
@@ -189,13 +177,7 @@ pub fn wait_until<C: Condition>(
     timeout: impl Into<Polling>,
     mut condition: impl FnMut() -> C,
 ) -> bool {
-    poll(
-        Location::caller(),
-        timeout.into(),
-        Goal::Becomes,
-        &mut || condition().read(),
-    )
-    .passed()
+    poll(timeout.into(), Goal::Becomes, &mut || condition().read()).passed()
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -204,24 +186,21 @@ enum Goal {
     Stays,
 }
 
-struct Try {
+struct Attempt {
     /// Named for the check inside, if there was one.
     outcome: Outcome,
     /// It went wrong in a way that trying again must not hide.
     is_final: bool,
 }
 
-fn poll(
-    place: Place,
-    polling: Polling,
-    goal: Goal,
-    condition: &mut dyn FnMut() -> Reading,
-) -> Outcome {
+#[track_caller]
+fn poll(polling: Polling, goal: Goal, condition: &mut dyn FnMut() -> Reading) -> Outcome {
+    let place = Location::caller();
     let (start, mut tries) = (Instant::now(), 0_u64);
     let mut outcome = loop {
         // Read before the try, so that the last try comes after the whole time has passed.
         let time_is_up = start.elapsed() >= polling.duration;
-        let Try { outcome, is_final } = try_once(place, polling.expects_panics, condition);
+        let Attempt { outcome, is_final } = try_once(place, polling.expects_panics, condition);
         tries += 1;
         if is_final || time_is_up || outcome.passed() == (goal == Goal::Becomes) {
             break outcome;
@@ -261,15 +240,16 @@ fn poll(
     }
 }
 
-fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> Reading) -> Try {
-    let watch = if expects_panics {
-        Watch::Expected
+fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> Reading) -> Attempt {
+    let on_panic = if expects_panics {
+        OnPanic::Expect
     } else {
-        Watch::Unexpected
+        OnPanic::Count
     };
     let (mut reading, mut unwound) = (Reading::Nothing, None);
-    let check =
-        attempt::run(&mut || unwound = panics::guard(watch, &mut || reading = condition()).err());
+    let check = attempt::run(&mut || {
+        unwound = panics::guard(on_panic, &mut || reading = condition()).err()
+    });
     let failed = || Outcome::at(place, false, Cow::Borrowed(""));
     let (outcome, is_final) = match (unwound, check, reading) {
         (Some(payload), ..) if !payload.is::<Stop>() && expects_panics => (
@@ -298,5 +278,5 @@ fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> R
         ),
         _ => (Outcome::at(place, true, Cow::Borrowed("")), false),
     };
-    Try { outcome, is_final }
+    Attempt { outcome, is_final }
 }

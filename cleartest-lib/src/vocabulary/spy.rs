@@ -198,13 +198,7 @@ impl<A: Clone + Debug, R> Expect<&Spy<A, R>> {
             let calls = spy.calls();
             let detail = Some(format!("it was called {}", counted(calls.len())));
             let got = format_args!("a spy with the calls {calls:?}");
-            report(Finding {
-                holds: test(&calls),
-                got: &got,
-                verb,
-                object,
-                detail,
-            })
+            report(Finding::new(test(&calls), &got, verb, object).but(detail))
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use crate::vocabulary::expect::{brief, difference::explain};
-use crate::{Outcome, catch};
+use crate::{flow::catch, outcome::Outcome};
 
 /// Calls `function` on the first half of each row, and checks that it returns the second half.
 ///

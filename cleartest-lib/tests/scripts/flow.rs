@@ -1,6 +1,6 @@
 //! Plans, subtests, skips, threads and panics.
 
-use crate::rig::{Script, run};
+use crate::rig::{Script, in_main, run, script};
 
 #[test]
 fn a_broken_plan_fails() {
@@ -130,6 +130,50 @@ fn a_panic_that_the_script_catches_is_no_error_unless_resumed() {
         .exits(0)
         .never_says("#@");
     run(r#"ok!(true); std::panic::resume_unwind(std::panic::catch_unwind(|| panic!("again")).unwrap_err());"#).exits(101).says(&["#@ panic: again\n#@   at sample.rs"]);
+}
+
+#[test]
+fn who_catches_a_panic_decides_the_verdict_however_the_script_is_built() {
+    let source = in_main(
+        r#"let own = || std::panic::catch_unwind(|| panic!("mine")).is_err();
+        ok!(own()); subtest("s", || ok!(own())); catch(own);
+        match std::env::var("CASE").unwrap().as_str() {
+            "main" => panic!("lost"),
+            "subtest" => _ = subtest("s", || panic!("lost")),
+            "thread" => _ = thread::spawn(|| panic!("lost")).join(),
+            _ => _ = own(),
+        }"#,
+    );
+    for flags in [&[][..], &["-O", "-Cdebuginfo=0", "-Cstrip=symbols"]] {
+        let script = Script::new(&source, flags);
+        script.run(&[("CASE", "own")]).exits(0).never_says("#@");
+        for case in ["main", "subtest", "thread"] {
+            script
+                .run(&[("CASE", case)])
+                .exits(101)
+                .counts("#@ panic", 1)
+                .says(&["#@ panic: lost\n", "#@   at sample.rs:"]);
+        }
+    }
+}
+
+#[test]
+fn a_panic_that_ends_in_an_abort_is_shown() {
+    let ran = run(
+        r#"struct Bomb; impl Drop for Bomb { fn drop(&mut self) { panic!("second") } }
+        let _bomb = Bomb; panic!("first");"#,
+    );
+    ran.says(&["#@ panic: first", "#@ panic: second"]);
+    assert_eq!(ran.status, None);
+}
+
+#[test]
+fn a_panic_that_a_destructor_holds_up_is_shown() {
+    script(
+        r#"struct Stuck; impl Drop for Stuck { fn drop(&mut self) { loop { thread::park() } } }
+        let _stuck = Stuck; panic!("the clue");"#,
+    )
+    .killed_after(&[], "the clue");
 }
 
 #[test]

@@ -114,7 +114,7 @@ fn a_failed_check_fails_a_libtest_binary_and_nothing_else_does() {
         &["--test"],
     );
     // The name of a script must not make it one.
-    let renamed = tests.folder.path().join("test_sample");
+    let renamed = tests.folder.path().join("sample");
     std::fs::hard_link(&tests.program, &renamed).unwrap();
     for program in [&tests.program, &renamed] {
         let run =

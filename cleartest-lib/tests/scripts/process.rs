@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 use std::time::SystemTime;
 
-use crate::rig::{Ran, Script, build_library, in_main, run, scratch, script};
+use crate::rig::{Ran, Script, in_main, run, script};
 
 #[test]
 fn a_script_that_never_calls_the_library_fails() {
@@ -18,16 +18,22 @@ fn a_script_that_never_calls_the_library_fails() {
 }
 
 #[test]
+fn a_program_that_nothing_marks_as_a_script_is_left_alone() {
+    assert_eq!(script("").renamed().run(&[]).exits(0).stdout, "");
+}
+
+#[test]
 fn a_panic_before_the_first_check_is_reported() {
     run(r#"panic!("early")"#)
         .exits(101)
         .says(&["#@ panic: early"])
         .never_says("#@ exit");
-    // Stripped, nothing says that it is a script until its first check.
+    // Under this name, nothing says that it is a script until its first check.
     Script::new(
         &in_main(r#"_ = thread::spawn(|| panic!("early")).join(); ok!(true);"#),
         &["-Cstrip=symbols"],
     )
+    .renamed()
     .run(&[])
     .exits(101)
     .says(&["#@ panic: early"]);
@@ -210,17 +216,6 @@ fn a_batch_prefix_never_shows() {
         .says(&["got: \"test_x::Plain\"", "in test_x::main"])
         .never_says("s12")
         .never_says("sample::");
-}
-
-#[test]
-fn the_core_stands_without_the_vocabulary() {
-    let folder = scratch();
-    let core = build_library(folder.path(), &["--cfg=cleartest_core"]);
-    Script::compile(&in_main(r#"subtest("s", || equals!(1, 1));"#), &[], &core)
-        .unwrap()
-        .run(&[])
-        .exits(0);
-    assert!(Script::compile(&in_main("expect(1).to_equal(1);"), &[], &core).is_err());
 }
 
 #[test]

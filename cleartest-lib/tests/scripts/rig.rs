@@ -1,7 +1,7 @@
 //! Builds a script from its text, and runs it.
 
 use std::ffi::OsStr;
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 use std::sync::OnceLock;
@@ -103,18 +103,26 @@ impl Script {
             .current_dir(&folder)
             .args([
                 "sample.rs",
+                "-otest_sample",
                 "-Dwarnings",
                 &format!("--extern=cleartest={}", library.display()),
             ])
             .args(flags)
             .output()
             .unwrap();
-        let program = folder.path().join("sample");
+        let program = folder.path().join("test_sample");
         if built.status.success() {
             Ok(Self { folder, program })
         } else {
             Err(text(&built.stderr))
         }
+    }
+
+    /// Gives the program a name that does not say that it is a script.
+    pub fn renamed(mut self) -> Self {
+        let program = self.folder.path().join("sample");
+        std::fs::rename(std::mem::replace(&mut self.program, program), &self.program).unwrap();
+        self
     }
 
     pub fn command(&self, env: &[(&str, &str)]) -> Command {
@@ -125,6 +133,32 @@ impl Script {
 
     pub fn run(&self, env: &[(&str, &str)]) -> Ran {
         self.command(env).output().unwrap().into()
+    }
+
+    /// Runs a script that hangs, and kills it once it has printed a line with `text`.
+    #[track_caller]
+    pub fn killed_after(&self, env: &[(&str, &str)], text: &str) -> Ran {
+        let mut child = self.command(env).stdout(Stdio::piped()).spawn().unwrap();
+        let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let (sender, receiver) = std::sync::mpsc::channel();
+        std::thread::spawn(move || {
+            lines
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(line))
+        });
+        let mut stdout = String::new();
+        while !stdout.contains(text)
+            && let Ok(line) = receiver.recv_timeout(std::time::Duration::from_secs(120))
+        {
+            stdout.extend([line.trim_start_matches('\r'), "\n"]);
+        }
+        child.kill().unwrap();
+        let ran = Ran {
+            stdout,
+            ..child.wait_with_output().unwrap().into()
+        };
+        ran.says(&[text]);
+        ran
     }
 
     pub fn run_with_input(&self, env: &[(&str, &str)], input: &str) -> Ran {

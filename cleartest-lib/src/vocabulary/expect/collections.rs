@@ -42,10 +42,10 @@ impl<T: Debug> Expect<T> {
     {
         self.check(|got, report| {
             let detail = Some(format!("its length is {}", got.length()));
-            report(Finding {
-                detail,
-                ..Finding::new(got.length() == length, &got, "have length", Some(&length))
-            })
+            report(
+                Finding::new(got.length() == length, &got, "have length", Some(&length))
+                    .but(detail),
+            )
         })
     }
 
@@ -147,13 +147,7 @@ impl<T: IntoIterator<Item: Debug>> Expect<T> {
         self.check(|got, report| {
             let (got, others) = (Vec::from_iter(got), Vec::from_iter(others));
             let detail = objection(&got, &others);
-            report(Finding {
-                holds: detail.is_none(),
-                got: &got,
-                verb,
-                object: Some(&others),
-                detail,
-            })
+            report(Finding::new(detail.is_none(), &got, verb, Some(&others)).but(detail))
         })
     }
 }

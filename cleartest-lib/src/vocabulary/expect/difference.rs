@@ -5,7 +5,7 @@
 
 use std::fmt::Debug;
 
-use crate::Outcome;
+use crate::outcome::Outcome;
 
 /// Deeper than this, values are compared as text.
 const MAX_DEPTH: usize = 32;

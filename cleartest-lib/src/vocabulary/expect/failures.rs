@@ -5,8 +5,8 @@ use std::error::Error;
 use std::fmt::{Debug, Display};
 
 use super::{Expect, Finding, brief};
-use crate::panics::{self, Payload, Watch};
-use crate::trace;
+use crate::process::panics::{self, OnPanic, Payload};
+use crate::process::trace;
 
 /// An `Option`, or a reference to one.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an Option")]
@@ -96,10 +96,7 @@ impl<T: Fallible + Debug> Expect<T> {
             let says = got.error().map(ToString::to_string);
             let holds = says.as_ref().is_some_and(|says| says.contains(text));
             let detail = says.map(|says| format!("it says {says:?}"));
-            report(Finding {
-                detail,
-                ..Finding::new(holds, &got, "be an error that says", Some(&text))
-            })
+            report(Finding::new(holds, &got, "be an error that says", Some(&text)).but(detail))
         })
     }
 
@@ -206,22 +203,19 @@ impl<F: FnOnce() -> R, R> Expect<F> {
         let negated = self.wording.negated;
         let caught = self.focus(|body| Ok(panic_of(body)));
         caught.check(|payload, report| {
-            // "Does not panic with X" is no licence to panic with something else in silence.
+            // After `not`, another panic must fail too, or nothing would report it.
             let holds = payload
                 .as_ref()
                 .is_some_and(|payload| negated || fits(payload));
             let detail = Some(what_happened(payload.as_ref()));
-            report(Finding {
-                detail,
-                ..Finding::new(holds, &format_args!("the closure"), claim, None)
-            })
+            report(Finding::new(holds, &format_args!("the closure"), claim, None).but(detail))
         })
     }
 }
 
 fn panic_of<R>(body: impl FnOnce() -> R) -> Option<Payload> {
     let mut body = Some(body);
-    let result = panics::guard(Watch::Expected, &mut || _ = body.take().map(|body| body()));
+    let result = panics::guard(OnPanic::Expect, &mut || _ = body.take().map(|body| body()));
     result.err().map(panics::pass_on_stop)
 }
 

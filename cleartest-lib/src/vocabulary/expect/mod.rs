@@ -58,14 +58,16 @@ struct Wording {
 
 /// What a matcher found.
 pub(crate) struct Finding<'a> {
-    pub(crate) holds: bool,
+    holds: bool,
     /// The subject, as the sentence shows it.
-    pub(crate) got: &'a dyn Debug,
+    got: &'a dyn Debug,
     /// What follows "to", such as "be less than".
-    pub(crate) verb: &'a str,
-    pub(crate) object: Option<&'a dyn Debug>,
+    verb: &'a str,
+    object: Option<&'a dyn Debug>,
     /// What a failure adds to its sentence.
-    pub(crate) detail: Option<String>,
+    detail: Option<String>,
+    /// The object is the expected value itself, so a failure can show where the two differ.
+    is_equality: bool,
 }
 
 impl<'a> Finding<'a> {
@@ -81,12 +83,14 @@ impl<'a> Finding<'a> {
             verb,
             object,
             detail: None,
+            is_equality: false,
         }
     }
-}
 
-/// The verb whose object is the expected value itself, so that the two can be diffed.
-const EQUAL: &str = "equal";
+    pub(crate) fn but(self, detail: Option<String>) -> Self {
+        Self { detail, ..self }
+    }
+}
 
 impl Wording {
     fn outcome(&self, passed: bool, sentence: &str) -> Outcome {
@@ -98,24 +102,18 @@ impl Wording {
     }
 
     fn report(&self, finding: Finding) -> bool {
-        let Finding {
-            holds,
-            got,
-            verb,
-            object,
-            detail,
-        } = finding;
+        let (got, verb, object) = (finding.got, finding.verb, finding.object);
         let not = if self.negated { "not " } else { "" };
         let mut sentence = format!("{} {not}to {verb}", brief(format_args!("{got:?}")));
         if let Some(object) = object {
             sentence = format!("{sentence} {}", brief(format_args!("{object:?}")));
         }
-        let mut outcome = self.outcome(holds != self.negated, &sentence);
+        let mut outcome = self.outcome(finding.holds != self.negated, &sentence);
         if outcome.passed() {
             return outcome.report();
         }
         outcome = match object {
-            Some(object) if verb == EQUAL && !self.negated => {
+            Some(object) if finding.is_equality && !self.negated => {
                 difference::explain(outcome, got, object)
             }
             Some(object) => outcome
@@ -123,7 +121,7 @@ impl Wording {
                 .expected(&format_args!("{not}to {verb} {object:?}")),
             None => outcome.got(got).expected(&format_args!("{not}to {verb}")),
         };
-        outcome.message = Some(match detail.or(outcome.message.take()) {
+        outcome.message = Some(match finding.detail.or(outcome.message.take()) {
             Some(detail) => format!("expected {sentence}, but {detail}"),
             None => format!("expected {sentence}"),
         });
@@ -205,7 +203,11 @@ impl<T: Debug> Expect<T> {
     where
         T: Equal<U, How>,
     {
-        self.relate(EQUAL, expected, T::is_equal)
+        self.check(|got, report| {
+            let mut finding = Finding::new(got.is_equal(&expected), &got, "equal", Some(&expected));
+            finding.is_equality = true;
+            report(finding)
+        })
     }
 
     /// The two references, `Rc`s or `Arc`s point at one object.

@@ -86,10 +86,7 @@ impl<T: Debug> Expect<T> {
             let holds = number == expected || (gap.is_finite() && gap <= allowed);
             let object = format_args!("{expected:?} ({tolerance:?})");
             let detail = Some(format!("they differ by {gap:?}"));
-            report(Finding {
-                detail,
-                ..Finding::new(holds, &got, "be close to", Some(&object))
-            })
+            report(Finding::new(holds, &got, "be close to", Some(&object)).but(detail))
         })
     }
 }

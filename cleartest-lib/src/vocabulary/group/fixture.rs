@@ -5,9 +5,9 @@ use std::panic::Location;
 use std::rc::Rc;
 
 use super::{Group, run};
-use crate::ending::{Ending, Failure};
-use crate::hub;
+use crate::flow::ending::{Ending, Failure};
 use crate::outcome::Place;
+use crate::{flow, hub};
 
 /// How to make a value for [`Group::test_with`], and how to clean it up.
 ///
@@ -48,7 +48,7 @@ impl<'a> Group<'a> {
     pub fn fixture<T: 'a>(&mut self, mut set_up: impl FnMut() -> T + 'a) -> Fixture<'a, T> {
         let place = Location::caller();
         Fixture::new(
-            Box::new(move || attempt(place, &mut set_up)),
+            Box::new(move || try_set_up(place, &mut set_up)),
             Box::new(discard),
             None,
         )
@@ -65,7 +65,7 @@ impl<'a> Group<'a> {
             if let Some(reason) = &skip_reason {
                 hub::with(|hub| hub.skip_all(place, reason));
             }
-            let value = attempt(place, set_up.take()?);
+            let value = try_set_up(place, set_up.take()?);
             skip_reason = hub::with(|hub| hub.skip_all_reason().map(str::to_owned));
             value
         };
@@ -111,7 +111,7 @@ impl<'a, T: 'a> Fixture<'a, T> {
         let (place, source, owner) = (Location::caller(), self.clone(), self.clone());
         let make = move || {
             let mut first = source.acquire()?;
-            match attempt(place, || set_up(&mut first)) {
+            match try_set_up(place, || set_up(&mut first)) {
                 Some(second) => Some((first, second)),
                 None => {
                     source.release(first);
@@ -143,7 +143,7 @@ impl<'a, T: 'a> Fixture<'a, T> {
 
     fn tear_down(&self, mut value: T) {
         for (place, clean_up) in self.0.teardowns.borrow_mut().iter_mut().rev() {
-            run::step(place, "teardown", &mut || clean_up(&mut value));
+            run::run_hook(place, "teardown", &mut || clean_up(&mut value));
         }
         (self.0.dispose)(value);
     }
@@ -155,9 +155,9 @@ impl<T> Clone for Fixture<'_, T> {
     }
 }
 
-fn attempt<T>(place: Place, set_up: impl FnOnce() -> T) -> Option<T> {
+fn try_set_up<T>(place: Place, set_up: impl FnOnce() -> T) -> Option<T> {
     let (mut set_up, mut value) = (Some(set_up), None);
-    run::step(place, "set-up", &mut || {
+    run::run_hook(place, "set-up", &mut || {
         value = set_up.take().map(|set_up| set_up());
         None
     });
@@ -166,5 +166,5 @@ fn attempt<T>(place: Place, set_up: impl FnOnce() -> T) -> Option<T> {
 
 /// Drops a value, so that a panic in its `Drop` cannot stop the other clean-ups.
 fn discard<T>(value: T) {
-    crate::catch(|| drop(value));
+    flow::catch(|| drop(value));
 }

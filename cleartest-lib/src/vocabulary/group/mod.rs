@@ -11,7 +11,7 @@ use std::panic::Location;
 
 pub use fixture::Fixture;
 
-use crate::ending::{Ending, Failure};
+use crate::flow::ending::{Ending, Failure};
 use crate::outcome::Place;
 
 /// Declares a group of tests, then runs it as one subtest. Returns whether it passed.
@@ -59,7 +59,7 @@ pub struct Group<'a> {
     current: usize,
 }
 
-type Body<'a> = Box<dyn FnOnce(&run::Stage) + 'a>;
+type Body<'a> = Box<dyn FnOnce(&run::TestRun) + 'a>;
 type Wrapper<'a> = RefCell<Box<dyn FnMut(Box<dyn FnOnce() + '_>) + 'a>>;
 
 struct Hook<'a> {
@@ -140,7 +140,7 @@ impl<'a> Group<'a> {
     ) -> &mut Marks<'a> {
         self.add_test(
             name.as_ref().to_owned(),
-            Box::new(|stage| stage.perform(Box::new(|| body().failure()))),
+            Box::new(|test_run| test_run.run_body(Box::new(|| body().failure()))),
         )
     }
 
@@ -153,12 +153,12 @@ impl<'a> Group<'a> {
         body: impl FnOnce(&mut T) -> R + 'a,
     ) -> &mut Marks<'a> {
         let fixture = fixture.clone();
-        let body = move |stage: &run::Stage| match fixture.acquire() {
+        let body = move |test_run: &run::TestRun| match fixture.acquire() {
             Some(mut value) => {
-                stage.perform(Box::new(|| body(&mut value).failure()));
+                test_run.run_body(Box::new(|| body(&mut value).failure()));
                 fixture.release(value);
             }
-            None => stage.abandon(),
+            None => test_run.abandon(),
         };
         self.add_test(name.as_ref().to_owned(), Box::new(body))
     }

@@ -6,11 +6,11 @@ use std::cell::Cell;
 use super::schedule::Schedule;
 use super::selection::Selection;
 use super::{Group, Node, When, Wrapper, full_name, lineage};
-use crate::ending::{self, Failure};
-use crate::flow::{self, subtest_dyn};
+use crate::flow::ending::{self, Failure};
+use crate::flow::{self, cleanup, subtest_dyn};
 use crate::outcome::{Directive, Level, Outcome, Place};
-use crate::panics::{self, Stop, Watch};
-use crate::{cleanup, hub, tap};
+use crate::process::panics::{self, OnPanic, Stop};
+use crate::{hub, tap};
 
 thread_local! {
     /// A group that is run from inside a test is part of that test, and is never filtered.
@@ -30,7 +30,7 @@ pub(super) fn declare_and_run<'a>(
         return false;
     }
     flow::DECLARING.set(true);
-    let declared = panics::guard(Watch::Unexpected, &mut || declare(group));
+    let declared = panics::guard(OnPanic::Count, &mut || declare(group));
     flow::DECLARING.set(false);
     let declared = declared.map_err(panics::pass_on_stop);
     let nodes = &group.nodes[..];
@@ -50,8 +50,8 @@ pub(super) fn declare_and_run<'a>(
     };
     let schedule = match Schedule::new(nodes, &selection) {
         Ok(schedule) => schedule,
-        Err(flaw) => {
-            hub::error(flaw.place, &flaw.problem);
+        Err(error) => {
+            hub::error(error.place, &error.problem);
             return failed("Not run: its tests cannot be put in order.");
         }
     };
@@ -61,10 +61,10 @@ pub(super) fn declare_and_run<'a>(
     if let Some(seed) = schedule.seed {
         hub::print(&format!("#@ seed: {seed}\n"));
     }
-    let mut run = Run {
+    let mut run = GroupRun {
         nodes,
         schedule: &schedule,
-        ends: vec![End::NotRun; nodes.len()],
+        statuses: vec![Status::NotRun; nodes.len()],
     };
     if selection.list {
         run.list(0);
@@ -81,19 +81,19 @@ pub(super) fn declare_and_run<'a>(
 
 /// How a test or group ended, for those that depend on it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum End {
+enum Status {
     NotRun,
     Passed,
     Failed,
 }
 
-struct Run<'r, 'a> {
+struct GroupRun<'r, 'a> {
     nodes: &'r [Node<'a>],
     schedule: &'r Schedule,
-    ends: Vec<End>,
+    statuses: Vec<Status>,
 }
 
-impl Run<'_, '_> {
+impl GroupRun<'_, '_> {
     fn list(&self, index: usize) {
         if self.nodes[index].body.is_some() {
             let mut text = String::new();
@@ -111,12 +111,12 @@ impl Run<'_, '_> {
         let skip = skip
             .map(str::to_owned)
             .or_else(|| self.reason_to_skip(index));
-        let mut end = End::NotRun;
-        let mut note_end = |outcome: &mut Outcome| {
-            end = match outcome.directive {
-                Some(Directive::Skip(_)) => End::NotRun,
-                _ if outcome.passed() => End::Passed,
-                _ => End::Failed,
+        let mut status = Status::NotRun;
+        let mut note_status = |outcome: &mut Outcome| {
+            status = match outcome.directive {
+                Some(Directive::Skip(_)) => Status::NotRun,
+                _ if outcome.passed() => Status::Passed,
+                _ => Status::Failed,
             };
         };
         let passed = match (&node.body, skip) {
@@ -124,12 +124,12 @@ impl Run<'_, '_> {
                 node.place,
                 &node.name,
                 &mut || self.group(index, skip.as_deref()),
-                &mut note_end,
+                &mut note_status,
             ),
             (Some(_), Some(reason)) => Outcome::skipped(node.place, &node.name, &reason).report(),
-            (Some(_), None) => self.test(index, &mut note_end),
+            (Some(_), None) => self.test(index, &mut note_status),
         };
-        self.ends[index] = end;
+        self.statuses[index] = status;
         passed
     }
 
@@ -137,8 +137,8 @@ impl Run<'_, '_> {
         self.nodes[index].marks.skip.clone().or_else(|| {
             let &needed = self.schedule.needs[index]
                 .iter()
-                .find(|&&needed| self.ends[needed] != End::Passed)?;
-            let fate = if self.ends[needed] == End::Failed {
+                .find(|&&needed| self.statuses[needed] != Status::Passed)?;
+            let fate = if self.statuses[needed] == Status::Failed {
                 "failed"
             } else {
                 "did not run"
@@ -165,7 +165,7 @@ impl Run<'_, '_> {
         if uses_hooks && !self.set_up(index, When::BeforeAll) {
             skip = Some(NOT_RUN);
         }
-        if !hub::with(|hub| hub.skipped_all()) {
+        if !skipped_all() {
             for &child in &self.schedule.order[index] {
                 self.node(child, skip);
             }
@@ -175,7 +175,7 @@ impl Run<'_, '_> {
         }
     }
 
-    fn test(&self, index: usize, note_end: &mut dyn FnMut(&mut Outcome)) -> bool {
+    fn test(&self, index: usize, note_status: &mut dyn FnMut(&mut Outcome)) -> bool {
         let node = &self.nodes[index];
         let mut outermost_first = lineage(self.nodes, index);
         outermost_first.reverse();
@@ -185,41 +185,42 @@ impl Run<'_, '_> {
             wrappers.extend(&marks.wrappers);
             known_failure = marks.expected_failure.as_ref().or(known_failure);
         }
-        let stage = Stage {
+        let test_run = TestRun {
             place: node.place,
             expects_failure: known_failure.is_some(),
             progress: Cell::new(Progress::Waiting),
         };
         let mut run = || {
-            self.with_hooks(&outermost_first, &stage, &mut || {
-                stage.wrapped(&wrappers, node)
+            self.with_hooks(&outermost_first, &test_run, &mut || {
+                test_run.wrapped(&wrappers, node)
             })
         };
         let mut amend = |outcome: &mut Outcome| {
-            stage.amend(outcome, known_failure);
-            note_end(outcome);
+            test_run.amend(outcome, known_failure);
+            note_status(outcome);
         };
-        let _todo = known_failure.map(|reason| flow::TodoScope::enter(Some(reason.clone())));
+        let _todo = known_failure.map(|reason| hub::todo::Scope::enter(Some(reason.clone())));
         subtest_dyn(node.place, &node.name, &mut run, &mut amend)
     }
 
     /// A group whose set-up has begun is torn down, even if the set-up failed part way.
-    fn with_hooks(&self, levels: &[usize], stage: &Stage, test: &mut dyn FnMut()) {
+    fn with_hooks(&self, levels: &[usize], test_run: &TestRun, test: &mut dyn FnMut()) {
         let [level, inner @ ..] = levels else {
-            _ = panics::guard(Watch::Unexpected, test);
+            _ = panics::guard(OnPanic::Count, test);
             return;
         };
         if self.set_up(*level, When::BeforeEach) {
-            self.with_hooks(inner, stage, test);
+            self.with_hooks(inner, test_run, test);
         } else {
-            stage.abandon();
+            test_run.abandon();
         }
         self.tear_down(*level, When::AfterEach);
     }
 
     fn set_up(&self, index: usize, when: When) -> bool {
         for hook in &self.nodes[index].hooks {
-            if hook.when == when && !step(hook.place, "set-up", &mut **hook.action.borrow_mut()) {
+            if hook.when == when && !run_hook(hook.place, "set-up", &mut **hook.action.borrow_mut())
+            {
                 return false;
             }
         }
@@ -229,22 +230,30 @@ impl Run<'_, '_> {
     fn tear_down(&self, index: usize, when: When) {
         for hook in self.nodes[index].hooks.iter().rev() {
             if hook.when == when {
-                step(hook.place, "teardown", &mut **hook.action.borrow_mut());
+                run_hook(hook.place, "teardown", &mut **hook.action.borrow_mut());
             }
         }
     }
 }
 
+fn skipped_all() -> bool {
+    hub::with(|hub| hub.skip_all_reason().is_some())
+}
+
 /// Runs a set-up or a teardown, and returns whether it went well. If not, that is one error.
-pub(super) fn step(place: Place, kind: &str, action: &mut dyn FnMut() -> Option<Failure>) -> bool {
+pub(super) fn run_hook(
+    place: Place,
+    kind: &str,
+    action: &mut dyn FnMut() -> Option<Failure>,
+) -> bool {
     let mut failure = None;
     let problem = match (
-        panics::guard(Watch::Unexpected, &mut || failure = action()),
+        panics::guard(OnPanic::Count, &mut || failure = action()),
         failure,
     ) {
         (Ok(()), None) => return true,
         (Ok(()), Some(failure)) => failure.describe(),
-        (Err(payload), _) if payload.is::<Stop>() && !hub::with(|hub| hub.skipped_all()) => {
+        (Err(payload), _) if payload.is::<Stop>() && !skipped_all() => {
             "must(..) stopped it".to_owned()
         }
         // A panic has been counted, and `skip_all` is no error.
@@ -259,34 +268,34 @@ enum Progress {
     Waiting,
     Abandoned,
     /// The body is expected to fail, but a check had failed before it began.
-    Spoiled,
-    Performed,
+    FailedBefore,
+    Started,
 }
 
 /// One test while it runs.
-pub(super) struct Stage {
+pub(super) struct TestRun {
     place: Place,
     expects_failure: bool,
     progress: Cell<Progress>,
 }
 
-impl Stage {
+impl TestRun {
     /// Runs the body, and then what it deferred.
-    pub(super) fn perform(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
-        let spoiled = self.expects_failure && hub::with(|hub| hub.has_failed());
-        self.progress.set(if spoiled {
-            Progress::Spoiled
+    pub(super) fn run_body(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
+        let failed_before = self.expects_failure && hub::with(|hub| hub.has_failed());
+        self.progress.set(if failed_before {
+            Progress::FailedBefore
         } else {
-            Progress::Performed
+            Progress::Started
         });
-        let watch = if self.expects_failure {
-            Watch::Expected
+        let on_panic = if self.expects_failure {
+            OnPanic::Expect
         } else {
-            Watch::Unexpected
+            OnPanic::Count
         };
         let mut body = Some(body);
-        let result = cleanup::scope(watch, &mut || {
-            ending::conclude(self.place, body.take().and_then(|body| body()))
+        let result = cleanup::scope(on_panic, &mut || {
+            ending::report(self.place, body.take().and_then(|body| body()))
         });
         if let Err(payload) = result
             && self.expects_failure
@@ -312,19 +321,19 @@ impl Stage {
         }
     }
 
-    /// Corrects the closing point for what only the stage knows.
+    /// Corrects the closing point for a test that did not run, or did not fail as expected.
     fn amend(&self, outcome: &mut Outcome, known_failure: Option<&String>) {
         let message = match (self.progress.get(), known_failure) {
             _ if matches!(outcome.directive, Some(Directive::Skip(_))) => return,
             (Progress::Abandoned, _) => "Not run: its set-up failed.".to_owned(),
-            (Progress::Spoiled, _) => {
+            (Progress::FailedBefore, _) => {
                 "Its set-up failed, which is not the expected failure.".to_owned()
             }
             (Progress::Waiting, _) => "Not run: its wrapper did not call it.".to_owned(),
-            (Progress::Performed, Some(reason)) if outcome.passed() => {
+            (Progress::Started, Some(reason)) if outcome.passed() => {
                 format!("It passed, but is expected to fail: {reason}")
             }
-            (Progress::Performed, _) => return,
+            (Progress::Started, _) => return,
         };
         (outcome.level, outcome.directive, outcome.message) = (Level::Fail, None, Some(message));
     }

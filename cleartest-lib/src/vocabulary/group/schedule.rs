@@ -17,13 +17,13 @@ pub(super) struct Schedule {
 }
 
 /// Why a group cannot run.
-pub(super) struct Flaw {
+pub(super) struct ScheduleError {
     pub(super) place: Place,
     pub(super) problem: String,
 }
 
 impl Schedule {
-    pub(super) fn new(nodes: &[Node], selection: &Selection) -> Result<Self, Flaw> {
+    pub(super) fn new(nodes: &[Node], selection: &Selection) -> Result<Self, ScheduleError> {
         let needs = resolve(nodes)?;
         let chosen = choose(nodes, &needs, selection);
         let mut sorter = Sorter {
@@ -47,7 +47,7 @@ impl Schedule {
                     .iter()
                     .any(|&group| nodes[group].shuffled)
             {
-                let seed = selection::seed().map_err(|problem| Flaw {
+                let seed = selection::seed().map_err(|problem| ScheduleError {
                     place: nodes[0].place,
                     problem,
                 })?;
@@ -69,7 +69,7 @@ impl Schedule {
 }
 
 /// Turns the names given to `depends_on` into nodes. A name that several share means them all.
-fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, Flaw> {
+fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, ScheduleError> {
     let mut needs = vec![Vec::new(); nodes.len()];
     for (index, node) in nodes.iter().enumerate() {
         for (name, place) in &node.marks.dependencies {
@@ -87,7 +87,7 @@ fn resolve(nodes: &[Node]) -> Result<Vec<Vec<usize>>, Flaw> {
                 let problem = format!(
                     "{test:?} depends on {name:?}, but the group {top:?} has nothing of that name"
                 );
-                return Err(Flaw { place, problem });
+                return Err(ScheduleError { place, problem });
             }
             needs[index].append(&mut found);
         }
@@ -144,7 +144,7 @@ fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bo
 
 /// A group runs in one piece, so a dependency across groups orders the two siblings that hold its
 /// ends. Returns, for each node, the siblings that it must come after.
-fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, Flaw> {
+fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, ScheduleError> {
     let mut after = vec![Vec::new(); nodes.len()];
     for (index, needed) in needs.iter().enumerate() {
         for &target in needed {
@@ -162,13 +162,13 @@ fn lift(nodes: &[Node], needs: &[Vec<usize>]) -> Result<Vec<Vec<usize>>, Flaw> {
     Ok(after)
 }
 
-fn cycle(nodes: &[Node], members: &[usize]) -> Flaw {
+fn cycle(nodes: &[Node], members: &[usize]) -> ScheduleError {
     let mut problem = String::from("the dependencies form a cycle: ");
     for &member in members {
         problem.push_str(&format!("{:?} needs ", full_name(nodes, member)));
     }
     problem.push_str(&format!("{:?}", full_name(nodes, members[0])));
-    Flaw {
+    ScheduleError {
         place: nodes[members[0]].place,
         problem,
     }
@@ -178,13 +178,13 @@ struct Sorter<'s, 'a> {
     nodes: &'s [Node<'a>],
     after: Vec<Vec<usize>>,
     placed: Vec<bool>,
-    /// The chain of nodes that are waiting to be placed. It is no recursion, since it can be long.
+    /// The chain of nodes that are waiting to be placed. It can be too long for recursion.
     path: Vec<usize>,
 }
 
 impl Sorter<'_, '_> {
     /// Places a node after whatever it must follow.
-    fn place(&mut self, index: usize, emit: &mut dyn FnMut(usize)) -> Result<(), Flaw> {
+    fn place(&mut self, index: usize, emit: &mut dyn FnMut(usize)) -> Result<(), ScheduleError> {
         self.path.push(index);
         while let Some(&node) = self.path.last() {
             match self.after[node]

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use super::{Answer, Request};
-use crate::notes;
+use crate::flow::notes;
 use crate::os::APPLE_DESKTOP;
 
 fn quiet(program: &str) -> Command {

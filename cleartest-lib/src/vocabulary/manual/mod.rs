@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 pub use progress::wait;
 
 use crate::outcome::{Outcome, Place};
-use crate::script::{self, Role};
+use crate::process::{self, Role};
 use crate::{hub, os, tap};
 
 /// Asks a person to do something, and waits. It is one point, and returns whether the step was done.
@@ -77,13 +77,13 @@ enum Channel {
 
 fn channel() -> Option<Channel> {
     // A script's own child inherits the variable, but the runner would never see its question.
-    let runner_listens = script::under_runner() || env::var_os("RUNTESTS_PID").is_none();
+    let runner_listens = hub::under_runner() || env::var_os("RUNTESTS_PID").is_none();
     match env::var("CLEARTEST_ASK").as_deref() {
         _ if listing() => None,
         Ok("gui") => Some(Channel::Dialog),
         Ok("runner") if runner_listens => Some(Channel::Runner),
         _ if env::var_os("HARNESS_ACTIVE").is_some() || env::var_os("CI").is_some() => None,
-        _ => (os::can_read_terminal() && script::role() != Role::Libtest)
+        _ => (os::can_read_terminal() && process::role() != Role::Libtest)
             .then_some(Channel::Terminal),
     }
 }
@@ -95,7 +95,7 @@ fn listing() -> bool {
 fn manual_step(place: Place, request: Request, text: &str) -> bool {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
-    // The first use of the hub settles whether this is a script or a `#[test]`.
+    // The first use of the hub decides whether this is a script or a `#[test]`.
     hub::print("");
     let question = match request {
         Request::Action => format!("Please {text}"),
@@ -132,7 +132,7 @@ fn ask_for_line(channel: Channel, request: Request, question: &str) -> Answer {
     for _ in 0..10 {
         if channel == Channel::Runner {
             // Not through a frame: one that is held back would never show its question.
-            hub::with(|hub| tap::lines(hub.output().pending(), "#@ ask: ", "", &prompt));
+            hub::with(|hub| hub.print_now(&format!("#@ ask: {prompt}\n")));
         } else if show_on_terminal(&format!("{prompt} ")).is_err() {
             return Answer::nobody("the question cannot be shown");
         }

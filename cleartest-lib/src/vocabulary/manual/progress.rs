@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use super::{Channel, channel, desktop, listing, show_on_terminal};
-use crate::notes;
+use crate::flow::notes;
 
 const BAR_WIDTH: usize = 20;
 

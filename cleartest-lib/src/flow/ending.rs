@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::fmt::Debug;
 
+use crate::hub;
 use crate::outcome::{Outcome, Place};
-use crate::{flow, hub};
 
 /// What the body of a subtest, a test or a hook may return.
 ///
@@ -75,13 +75,13 @@ impl Ending for Never {
 }
 
 /// Fails the current subtest if its body ended badly.
-pub(crate) fn conclude(place: Place, failure: Option<Failure>) {
+pub(crate) fn report(place: Place, failure: Option<Failure>) {
     match failure {
         None => {}
         // The result of a manual step that was skipped, or of what needed that step.
         Some(Failure::False) if hub::with(|hub| hub.ends_unanswered()) => {}
         // Usually it is the result of a check, which has said why.
-        Some(Failure::False) => flow::fail_unless_failed(place, "the body returns true"),
+        Some(Failure::False) => super::fail_unless_failed(place, "the body returns true"),
         Some(Failure::Err(error)) => {
             let mut outcome = Outcome::at(place, false, Cow::Borrowed("the body returns Ok"));
             outcome.got = Some(error);

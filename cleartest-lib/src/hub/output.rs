@@ -4,18 +4,25 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
-use crate::{os, script, tap};
+use super::ERROR;
+use crate::{os, tap};
 
 /// What a shell reports for a program that wrote to a closed pipe.
 const BROKEN_PIPE: i32 = 141;
 
-pub(crate) struct Output {
+/// Whether `runtests` itself reads this process's output. A script's own children inherit the
+/// variable, so it holds a process id.
+pub(crate) fn under_runner() -> bool {
+    os::parent_is("RUNTESTS_PID")
+}
+
+pub(super) struct Output {
     file: File,
     /// Goes before each write, to end any half line that the script has printed.
     fence: &'static str,
     pending: String,
     /// With no fence, whether to start a new line after anything else that the process has written.
-    minds_half_lines: bool,
+    ends_half_lines: bool,
     /// What `os::bytes_written` would say if nothing else had been written since the last look.
     written: u64,
 }
@@ -24,20 +31,17 @@ impl Output {
     pub(crate) fn open() -> Self {
         let file = os::duplicate_stdout().unwrap_or_else(|error| give_up(&error));
         // `runtests` drops an empty line that ends in CR, so there the fence leaves no trace.
-        let fence = if script::under_runner() { "\r" } else { "" };
+        let fence = if under_runner() { "\r" } else { "" };
         let mut pending = String::from(fence);
         pending.push_str(match std::env::var_os("CLEARTEST_TAP_VERSION") {
             Some(version) if version == "14" => "TAP version 14\n",
             _ => "TAP version 13\n",
         });
-        if let Some(since_epoch) = script::gate_opened() {
-            pending.push_str(&format!("#@ started: {}\n", since_epoch.as_nanos()));
-        }
         Self {
             file,
             fence,
             pending,
-            minds_half_lines: std::env::var_os("HARNESS_ACTIVE").is_some(),
+            ends_half_lines: std::env::var_os("HARNESS_ACTIVE").is_some(),
             written: 0,
         }
     }
@@ -49,8 +53,8 @@ impl Output {
 
     /// From now on, starts a new line whenever the script may have left one unfinished. At exit std
     /// writes out what `print!` left in its buffer, just before the last plan.
-    pub(crate) fn mind_half_lines(&mut self) {
-        self.minds_half_lines = true;
+    pub(crate) fn end_half_lines(&mut self) {
+        self.ends_half_lines = true;
     }
 
     /// Writes what is pending. Results that cannot be written end the script.
@@ -58,10 +62,11 @@ impl Output {
         if self.pending.len() == self.fence.len() {
             return;
         }
-        if script::is_forked() {
+        if os::is_forked() {
+            // A forked child's points would repeat its parent's numbers, so they become comments.
             let text = std::mem::take(&mut self.pending);
             tap::comment(&mut self.pending, text.trim_start_matches('\r'));
-        } else if self.minds_half_lines && self.fence.is_empty() {
+        } else if self.ends_half_lines && self.fence.is_empty() {
             let written = os::bytes_written();
             // Where the system does not tell, the version line must still come first.
             if written.map_or(self.written > 0, |written| written != self.written) {
@@ -93,5 +98,5 @@ fn give_up(error: &std::io::Error) -> ! {
         std::io::stderr(),
         "cleartest: cannot write results to standard output: {error}"
     );
-    os::exit_now(script::ERROR)
+    os::exit_now(ERROR)
 }

@@ -3,11 +3,10 @@
 //! A process that calls the library is a script, unless libtest runs it. The hard case is one that
 //! panics or ends before any call: an empty script must fail, and anything else must be left alone.
 
-use std::path::Path;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
 use super::executable;
-use crate::os;
+use crate::{hub, os};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -26,11 +25,11 @@ pub(super) fn declare_script() {
 }
 
 /// Fixes the role at the first call into the library.
-pub(super) fn settle(on_main_thread: bool) -> Role {
+pub(super) fn decide() -> Role {
     // libtest gives each test a thread, so the usual script needs no look at its executable.
-    let is_libtest = !on_main_thread
+    let is_libtest = !os::on_main_thread()
         && ROLE.load(SeqCst) != Role::Script as u8
-        && std::env::current_exe().is_ok_and(|program| executable::links_libtest(&program));
+        && executable::has_libtest();
     let role = if is_libtest {
         Role::Libtest
     } else {
@@ -40,7 +39,7 @@ pub(super) fn settle(on_main_thread: bool) -> Role {
     role
 }
 
-pub(super) fn current() -> Role {
+pub(crate) fn role() -> Role {
     if ROLE.load(SeqCst) == 0 {
         let role = if looks_like_script() {
             Role::Script
@@ -57,31 +56,20 @@ pub(super) fn current() -> Role {
 }
 
 fn looks_like_script() -> bool {
-    let Ok(program) = std::env::current_exe() else {
-        return false;
-    };
-    let name = |path: Option<&Path>| {
-        path.and_then(Path::file_name)
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned()
-    };
-    let file = name(Some(&program));
-    let is_doctest = file.starts_with("rust_out");
+    let program = std::env::current_exe().unwrap_or_default();
+    let name = program.file_name().unwrap_or_default().to_string_lossy();
+    let stem = name.trim_end_matches(std::env::consts::EXE_SUFFIX);
+    // Cargo runs a test target as `NAME-HASH`, and an application as `NAME`.
+    let is_test_target = stem.rsplit_once('-').is_some_and(|(_, hash)| {
+        hash.len() == 16 && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
+    });
+    let is_named = name.starts_with("test_") || name.ends_with(".t") || is_test_target;
     // Cargo starts a benchmark with `--bench`, and nextest asks any target for its `--list`.
-    let not_testing =
-        std::env::args_os().any(|argument| argument == "--bench" || argument == "--list");
-    if is_doctest || not_testing || os::parent_is_same_program() {
-        return false;
-    }
-    let is_cargo_test_target = name(program.parent()) == "deps";
-    if file.starts_with("test_")
-        || file.ends_with(".t")
-        || is_cargo_test_target
-        || super::under_runner()
-    {
-        return !executable::links_libtest(&program);
-    }
-    // An optimised build may inline a whole crate away, so its symbols prove nothing.
-    cfg!(debug_assertions) && executable::has_one_crate(&program)
+    let runs_no_tests = std::env::args_os().any(|it| it == "--bench" || it == "--list");
+    // Cargo names and starts a `harness = false` target just as it does a libtest one, whose tests
+    // need not call this library. Only the code that is linked in tells the two apart.
+    (is_named || hub::under_runner())
+        && !runs_no_tests
+        && !os::parent_is_same_program()
+        && !executable::has_libtest()
 }

@@ -3,9 +3,9 @@
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
 
-use crate::ending::Ending;
+use super::ending::Ending;
 use crate::hub;
-use crate::panics::{self, Payload, Watch};
+use crate::process::panics::{self, OnPanic, Payload};
 
 type Cleanup = Box<dyn FnOnce()>;
 
@@ -43,15 +43,15 @@ pub fn defer<R: Ending>(cleanup: impl FnOnce() -> R + 'static) {
 }
 
 /// Runs `body` under a guard, and then what it deferred.
-pub(crate) fn scope(watch: Watch, body: &mut dyn FnMut()) -> Result<(), Payload> {
+pub(crate) fn scope(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Payload> {
     let depth = DEPTH.get() + 1;
     DEPTH.set(depth);
-    let result = panics::guard(watch, body);
+    let result = panics::guard(on_panic, body);
     while let Ok(Some((_, cleanup))) =
         DEFERRED.try_with(|all| all.borrow_mut().pop_if(|(owner, _)| *owner >= depth))
     {
         let mut cleanup = Some(cleanup);
-        _ = panics::guard(Watch::Unexpected, &mut || {
+        _ = panics::guard(OnPanic::Count, &mut || {
             _ = cleanup.take().map(|cleanup| cleanup())
         });
     }

@@ -1,21 +1,20 @@
 //! The shape of a script: plans, subtests, skips, and ways to stop.
 
+pub(crate) mod cleanup;
+pub(crate) mod ending;
+pub(crate) mod notes;
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::panic::Location;
 
-use crate::ending::{self, Ending, Failure};
-use crate::hub::{self, FrameId};
+use crate::hub::{self, FrameId, attempt, todo};
 use crate::outcome::{Outcome, Place};
-use crate::panics::{self, Watch};
-use crate::script::{self, Role};
-use crate::{cleanup, hub::attempt};
+use crate::process::panics::{self, OnPanic};
+use crate::process::{self, Role};
+use ending::{Ending, Failure};
 
 thread_local! {
-    /// The reason of the `todo` that this thread is in. Other threads' failures stay failures.
-    static TODO: Cell<Option<String>> = const { Cell::new(None) };
-    /// Whether `TODO` was ever set, which saves each check a look at it.
-    static ANY_TODO: Cell<bool> = const { Cell::new(false) };
     /// Whether this thread is declaring a group, which has no subtest of its own yet.
     pub(crate) static DECLARING: Cell<bool> = const { Cell::new(false) };
     static TEST_FUNCTION: Cell<Option<TestFunction>> = const { Cell::new(None) };
@@ -30,12 +29,9 @@ pub fn plan(count: usize) {
     let place = Location::caller();
     let thread = std::thread::current();
     hub::with(|hub| {
-        if script::role() == Role::Libtest && !hub.in_subtest() {
-            TEST_FUNCTION.set(Some(TestFunction(hub.open(
-                place,
-                thread.name().unwrap_or(""),
-                None,
-            ))));
+        if process::role() == Role::Libtest && !hub.in_subtest() {
+            let id = hub.open(place, thread.name().unwrap_or(""), None);
+            TEST_FUNCTION.set(Some(TestFunction(id)));
         }
         hub.plan(place, count);
     });
@@ -61,7 +57,7 @@ pub fn catch<T>(body: impl FnOnce() -> T) -> Option<T> {
 }
 
 fn catch_dyn(body: &mut dyn FnMut()) {
-    _ = panics::guard(Watch::Unexpected, body).map_err(panics::pass_on_stop);
+    _ = panics::guard(OnPanic::Count, body).map_err(panics::pass_on_stop);
 }
 
 /// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
@@ -82,7 +78,7 @@ pub fn subtest<R: Ending>(name: impl AsRef<str>, body: impl FnOnce() -> R) -> bo
     let mut run = || {
         _ = body
             .take()
-            .map(|body| ending::conclude(place, body().failure()))
+            .map(|body| ending::report(place, body().failure()))
     };
     subtest_dyn(place, name.as_ref(), &mut run, &mut |_| {})
 }
@@ -99,9 +95,9 @@ pub(crate) fn subtest_dyn(
         "the subtest at {place} is inside a condition that is polled; poll inside the subtest"
     );
     // The subtest takes over a `todo` that it is in, and marks only what fails.
-    let outer = TodoScope::enter(None);
-    let id = hub::with(|hub| hub.open(place, name, outer.0.clone()));
-    _ = cleanup::scope(Watch::Unexpected, body);
+    let scope = todo::Scope::enter(None);
+    let id = hub::with(|hub| hub.open(place, name, scope.outer.clone()));
+    _ = cleanup::scope(OnPanic::Count, body);
     hub::with(|hub| hub.close(id, amend))
 }
 
@@ -122,28 +118,26 @@ pub fn must(passed: bool) {
             panics::stop();
         }
         // Stopping early is never a pass, even in a `todo`.
-        let _outside = TodoScope::enter(None);
+        let _outside = todo::Scope::enter(None);
         fail_unless_failed(place, "must(..) holds");
-        hub::print(&format!(
-            "# Stopped by must(..) at line {}.\n",
-            place.line()
-        ));
+        let line = place.line();
+        hub::print(&format!("# Stopped by must(..) at line {line}.\n"));
         stop();
     }
 }
 
-pub(crate) fn fail_unless_failed(place: Place, name: &'static str) {
+fn fail_unless_failed(place: Place, name: &'static str) {
     if !hub::with(|hub| hub.has_failed()) {
         Outcome::at(place, false, Cow::Borrowed(name)).report();
     }
 }
 
 fn stop() -> ! {
-    let unwinds = hub::with(|hub| hub.in_subtest()) || script::role() == Role::Libtest;
+    let unwinds = hub::with(|hub| hub.in_subtest()) || process::role() == Role::Libtest;
     if unwinds && cfg!(panic = "unwind") && !std::thread::panicking() {
         panics::stop();
     }
-    script::end()
+    process::end()
 }
 
 /// Prints `count` skipped points in place of checks that cannot run, so that the plan holds.
@@ -164,16 +158,12 @@ pub fn skip_all(reason: impl AsRef<str>) -> ! {
 
 fn skip_all_at(place: Place, reason: &str) -> ! {
     if DECLARING.get() {
-        hub::error(
-            place,
-            "skip_all would skip more than this group; call g.skip(..)",
-        );
-    } else if !hub::with(|hub| hub.in_subtest()) && script::role() == Role::Libtest {
+        let problem = "skip_all would skip more than this group; call g.skip(..)";
+        hub::error(place, problem);
+    } else if !hub::with(|hub| hub.in_subtest()) && process::role() == Role::Libtest {
         // Ending the process here would pass every test that has yet to run.
-        hub::error(
-            place,
-            "skip_all cannot end a #[test]; call skip(1, ..) and return",
-        );
+        let problem = "skip_all cannot end a #[test]; call skip(1, ..) and return";
+        hub::error(place, problem);
     } else {
         hub::with(|hub| hub.skip_all(place, reason));
     }
@@ -190,41 +180,11 @@ fn skip_all_at(place: Place, reason: &str) -> ! {
 /// An `Err` from `body` is a known failure too. Nothing is returned, so a test may end in this call.
 #[track_caller]
 pub fn todo<R: Ending>(reason: impl AsRef<str>, body: impl FnOnce() -> R) {
-    let _scope = TodoScope::enter(Some(reason.as_ref().to_owned()));
+    let _scope = todo::Scope::enter(Some(reason.as_ref().to_owned()));
     // `false` is the result of a check, which has been reported.
     if let failure @ Some(Failure::Err(_)) = body().failure() {
-        ending::conclude(Location::caller(), failure);
+        ending::report(Location::caller(), failure);
     }
-}
-
-/// Holds the reason from outside, and puts it back even after a panic.
-pub(crate) struct TodoScope(Option<String>);
-
-impl TodoScope {
-    pub(crate) fn enter(reason: Option<String>) -> Self {
-        ANY_TODO.set(ANY_TODO.get() || reason.is_some());
-        Self(swap_todo(reason))
-    }
-}
-
-impl Drop for TodoScope {
-    fn drop(&mut self) {
-        swap_todo(self.0.take());
-    }
-}
-
-fn swap_todo(reason: Option<String>) -> Option<String> {
-    if !ANY_TODO.get() {
-        return None;
-    }
-    // A check may run in the destructor of another thread-local value.
-    TODO.try_with(|todo| todo.replace(reason)).unwrap_or(None)
-}
-
-pub(crate) fn todo_reason() -> Option<String> {
-    let reason = swap_todo(None)?;
-    swap_todo(Some(reason.clone()));
-    Some(reason)
 }
 
 /// Ends the script as an error, and tells the harness to run no more scripts.
@@ -234,5 +194,5 @@ pub fn bail_out(reason: impl AsRef<str>) -> ! {
 
 fn bail_out_str(reason: &str) -> ! {
     hub::with(|hub| hub.bail_out(reason));
-    std::process::exit(script::ERROR)
+    std::process::exit(hub::ERROR)
 }

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::script::{self, Role};
-use crate::{hub, trace::Trace};
+use super::{Role, role, runtime, trace::Trace, unwinding};
+use crate::hub::{self, ErrorKind};
+use crate::os;
 
 pub(crate) type Payload = Box<dyn Any + Send>;
 
@@ -17,16 +18,16 @@ pub(crate) struct Stop;
 
 /// What the library will do with a panic that unwinds on this thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Watch {
-    Nothing,
+pub(crate) enum OnPanic {
+    Unwind,
     /// Catch it, as an error.
-    Unexpected,
+    Count,
     /// Catch it, in silence.
-    Expected,
+    Expect,
 }
 
 thread_local! {
-    static WATCH: Cell<Watch> = const { Cell::new(Watch::Nothing) };
+    static ON_PANIC: Cell<OnPanic> = const { Cell::new(OnPanic::Unwind) };
     /// Where the last expected panic was.
     static EXPECTED_AT: Cell<Option<String>> = const { Cell::new(None) };
     /// The hook has already counted the panic that is unwinding.
@@ -37,48 +38,45 @@ thread_local! {
 static IN_FLIGHT: AtomicUsize = AtomicUsize::new(0);
 static SEEN: Mutex<Seen> = Mutex::new(Seen {
     early: None,
-    handled: None,
     ended_thread: None,
     expecting: 0,
-    in_doubt: Vec::new(),
+    others: Vec::new(),
 });
 
 struct Seen {
     /// A panic from before the process was known to be a script.
     early: Option<String>,
-    /// The last panic that the script's own `catch_unwind` was about to catch. It may be resumed.
-    handled: Option<String>,
     /// The message of the last panic that ended a thread, which `join` passes on.
     ended_thread: Option<String>,
     /// How many closures that are expected to panic are running.
     expecting: usize,
     /// Panics on other threads meanwhile. Such a closure may join one, and pass it on as its own.
-    in_doubt: Vec<String>,
+    others: Vec<String>,
 }
 
 fn seen() -> MutexGuard<'static, Seen> {
     SEEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(crate) fn install_hook() {
+pub(super) fn install_hook() {
     let previous = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
         IN_FLIGHT.fetch_add(1, SeqCst);
-        if !on_panic(info) {
+        if !handle(info) {
             previous(info);
         }
         IN_FLIGHT.fetch_sub(1, SeqCst);
     }));
 }
 
-/// Returns `false` for a panic that is none of the library's business.
-fn on_panic(info: &PanicHookInfo) -> bool {
-    let watch = if cfg!(panic = "unwind") {
-        WATCH.get()
+/// Returns `false` for a panic that is left to the hook which was there before.
+fn handle(info: &PanicHookInfo) -> bool {
+    let on_panic = if cfg!(panic = "unwind") {
+        ON_PANIC.get()
     } else {
-        Watch::Nothing
+        OnPanic::Unwind
     };
-    if watch == Watch::Expected {
+    if on_panic == OnPanic::Expect {
         _ = EXPECTED_AT.try_with(|at| at.set(info.location().map(ToString::to_string)));
         return true;
     }
@@ -87,38 +85,41 @@ fn on_panic(info: &PanicHookInfo) -> bool {
     if let Some(place) = info.location() {
         text.push_str(&format!("\nat {place}"));
     }
-    if !script::on_main_thread() {
+    if !os::on_main_thread() {
         text.push_str(&format!(
             ", on thread '{}'",
             std::thread::current().name().unwrap_or("<unnamed>")
         ));
     }
-    if watch == Watch::Nothing && script::role() != Role::Script {
+    if on_panic == OnPanic::Unwind && role() != Role::Script {
         // On the main thread it ends the process, or else the program has caught it.
-        if !script::on_main_thread() {
+        if !os::on_main_thread() {
             seen().early.get_or_insert(text);
         }
         return false;
     }
-    if is_echo(message) {
+    if repeats_a_threads_panic(message) {
         COUNTED.set(true);
-        hub::with(hub::Hub::blame);
+        hub::with(hub::Hub::fail_for_error);
         return true;
     }
     let trace = Trace::capture();
-    text.push_str(&trace.frames);
-    // Elsewhere a resumed panic could end its thread unseen.
-    let supervised = watch == Watch::Unexpected || script::on_main_thread();
-    if supervised && trace.script_catches && cfg!(panic = "unwind") {
+    text.push_str(&trace.users_frames());
+    // On any other thread, a panic that is not counted now could end that thread unseen.
+    let supervised = on_panic == OnPanic::Count || os::on_main_thread();
+    // Only the `Debug` text tells that the process will abort. That fails the script in any case.
+    if cfg!(panic = "abort") || format!("{info:?}").contains("can_unwind: false") {
+        unwinding::count_uncaught();
+    } else if supervised && !runtime::is_in_task(&trace) {
         COUNTED.set(false);
-        seen().handled = Some(text);
+        unwinding::add(text);
         return true;
     }
     if !supervised {
         let mut seen = seen();
         seen.ended_thread = Some(message.to_owned());
         if seen.expecting > 0 {
-            seen.in_doubt.push(text);
+            seen.others.push(text);
             return true;
         }
     }
@@ -128,7 +129,7 @@ fn on_panic(info: &PanicHookInfo) -> bool {
 }
 
 /// Whether a panic only passes on the end of another thread, which has been counted.
-fn is_echo(message: &str) -> bool {
+fn repeats_a_threads_panic(message: &str) -> bool {
     is_from_join(message)
         && seen().ended_thread.is_some()
         && hub::with(|hub| hub.errors() > 0 || hub.has_failed())
@@ -139,24 +140,24 @@ fn is_from_join(message: &str) -> bool {
     message == "a scoped thread panicked" || message.ends_with(": Any { .. }")
 }
 
-/// Counts the panics that were in doubt, but for one that an expected panic has passed on.
-fn end_doubt(expected: Option<&str>) {
-    let mut doubted = std::mem::take(&mut seen().in_doubt);
-    if let (Some(message), Some(last)) = (expected, doubted.last())
+/// Counts the other threads' panics, except one that the `expected` panic only passes on.
+fn count_others(expected: Option<&str>) {
+    let mut others = std::mem::take(&mut seen().others);
+    if let (Some(message), Some(last)) = (expected, others.last())
         && (is_from_join(message)
             || last
                 .strip_prefix(message)
                 .is_some_and(|rest| rest.starts_with('\n')))
     {
-        doubted.pop();
+        others.pop();
     }
-    for text in &doubted {
+    for text in &others {
         count(text);
     }
 }
 
 fn count(text: &str) {
-    hub::with(|hub| hub.error("#@ panic: ", text));
+    hub::with(|hub| hub.error(ErrorKind::Panic, text));
 }
 
 pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
@@ -171,7 +172,6 @@ pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
 }
 
 /// The message and place of a panic that this thread has just caught in silence.
-#[cfg(not(cleartest_core))]
 pub(crate) fn describe_expected(payload: &Payload) -> String {
     let message = message(&**payload);
     match EXPECTED_AT.try_with(Cell::take) {
@@ -180,70 +180,71 @@ pub(crate) fn describe_expected(payload: &Payload) -> String {
     }
 }
 
-pub(crate) fn take_early() -> Option<String> {
+pub(super) fn take_early() -> Option<String> {
     seen().early.take()
 }
 
-/// Brings every panic to book before the verdict. `main_panicked` covers one that was resumed.
-pub(crate) fn settle(main_panicked: bool) {
+/// Counts the panics that have not been counted, as the process exits with `status`.
+pub(super) fn count_remaining(status: Option<i32>) {
     let start = Instant::now();
-    while IN_FLIGHT.load(SeqCst) > 0 && script::role() == Role::Script {
+    while IN_FLIGHT.load(SeqCst) > 0 && role() == Role::Script {
         if start.elapsed() > Duration::from_secs(10) {
             return count("a thread was panicking when the script ended");
         }
         std::thread::sleep(Duration::from_millis(1));
     }
-    end_doubt(None);
-    let handled = seen().handled.take();
-    if let Some(text) = handled.filter(|_| main_panicked && !COUNTED.get()) {
-        count(&text);
+    count_others(None);
+    // Where the system does not tell the status, a panic may be what ended `main`.
+    if let Some(status) = status {
+        if status == hub::ERROR && !COUNTED.get() {
+            unwinding::count_last();
+        }
+        unwinding::note_progress();
     }
+    unwinding::count_uncaught();
 }
 
 /// Runs `body`, and catches whatever unwinds out of it. An unexpected panic is counted once.
-pub(crate) fn guard(watch: Watch, body: &mut dyn FnMut()) -> Result<(), Payload> {
-    let outer = WATCH.replace(watch);
+pub(crate) fn guard(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Payload> {
+    let outer = ON_PANIC.replace(on_panic);
     COUNTED.set(false);
-    if watch == Watch::Expected {
+    if on_panic == OnPanic::Expect {
         seen().expecting += 1;
     }
     let result = panic::catch_unwind(AssertUnwindSafe(body));
-    WATCH.set(outer);
-    if watch == Watch::Expected {
+    ON_PANIC.set(outer);
+    if on_panic == OnPanic::Expect {
         seen().expecting -= 1;
-        end_doubt(result.as_ref().err().map(|payload| message(&**payload)));
+        count_others(result.as_ref().err().map(|payload| message(&**payload)));
     }
     if let Err(payload) = &result
-        && watch == Watch::Unexpected
+        && on_panic == OnPanic::Count
         && !COUNTED.replace(false)
         && !payload.is::<Stop>()
     {
-        // The hook never saw it: it was resumed, or the script has set a hook of its own.
         let message = message(&**payload);
-        let (handled, echo) = {
-            let mut seen = seen();
-            (
-                seen.handled.take(),
-                seen.ended_thread.as_deref() == Some(message),
-            )
-        };
-        match handled {
-            Some(text) if text.starts_with(message) => count(&text),
-            _ if echo => hub::with(hub::Hub::blame),
-            _ => count(message),
+        // With no report, the panic was resumed, or the script has set a hook of its own.
+        if !unwinding::count(message) {
+            if seen().ended_thread.as_deref() == Some(message) {
+                hub::with(hub::Hub::fail_for_error);
+            } else {
+                count(message);
+            }
         }
     }
+    unwinding::note_progress();
     result
 }
 
 /// Whether this thread is in a closure that the library runs, and waits to judge.
 pub(crate) fn is_guarded() -> bool {
-    WATCH.get() != Watch::Nothing
+    ON_PANIC.get() != OnPanic::Unwind
 }
 
 /// Unwinds to the subtest that this thread is in, without running the hook.
 pub(crate) fn stop() -> ! {
-    if WATCH.get() == Watch::Nothing {
+    if ON_PANIC.get() == OnPanic::Unwind {
+        // This ends the thread, and the panic of whoever joins it will be no new error.
         seen().ended_thread = Some(String::new());
     }
     panic::resume_unwind(Box::new(Stop))

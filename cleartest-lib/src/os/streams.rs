@@ -1,0 +1,81 @@
+//! The standard streams and the terminal.
+
+use std::ffi::c_int;
+use std::fs::File;
+use std::io;
+
+/// A private handle on standard output. Writing to it takes none of std's locks and buffers.
+pub(crate) fn duplicate_stdout() -> io::Result<File> {
+    #[cfg(unix)]
+    return Ok(std::os::fd::AsFd::as_fd(&io::stdout())
+        .try_clone_to_owned()?
+        .into());
+    #[cfg(windows)]
+    return Ok(std::os::windows::io::AsHandle::as_handle(&io::stdout())
+        .try_clone_to_owned()?
+        .into());
+    #[cfg(not(any(unix, windows)))]
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Standard input, output or error.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream {
+    Input = 0,
+    Output = 1,
+    Error = 2,
+}
+
+/// Points a standard stream at `file`, and returns where it pointed before.
+#[cfg(unix)]
+pub(crate) fn redirect(stream: Stream, file: &File) -> io::Result<File> {
+    use std::os::fd::{AsFd, AsRawFd};
+    unsafe extern "C" {
+        fn dup2(from: c_int, to: c_int) -> c_int;
+    }
+    let before = match stream {
+        Stream::Input => io::stdin().as_fd().try_clone_to_owned(),
+        Stream::Output => io::stdout().as_fd().try_clone_to_owned(),
+        Stream::Error => io::stderr().as_fd().try_clone_to_owned(),
+    }?;
+    // SAFETY: `file` is open, and the standard stream stays open throughout, as std requires.
+    match unsafe { dup2(file.as_raw_fd(), stream as c_int) } {
+        -1 => Err(io::Error::last_os_error()),
+        _ => Ok(before.into()),
+    }
+}
+
+#[cfg(not(unix))]
+pub(crate) fn redirect(_: Stream, _: &File) -> io::Result<File> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Creates a file that only this user can read, and that every write appends to.
+pub(crate) fn create_private(path: &std::path::Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.read(true).append(true).create_new(true).open(path)
+}
+
+/// Whether standard input is a terminal that this process may read without being stopped.
+pub(crate) fn can_read_terminal() -> bool {
+    #[cfg(unix)]
+    {
+        unsafe extern "C" {
+            safe fn tcgetpgrp(descriptor: c_int) -> c_int;
+            safe fn getpgrp() -> c_int;
+        }
+        if ![-1, getpgrp()].contains(&tcgetpgrp(0)) {
+            return false;
+        }
+    }
+    io::IsTerminal::is_terminal(&io::stdin())
+}
+
+/// The terminal itself, wherever the standard streams point.
+pub(crate) fn open_terminal() -> io::Result<File> {
+    File::options()
+        .write(true)
+        .open(if cfg!(windows) { "CONOUT$" } else { "/dev/tty" })
+}

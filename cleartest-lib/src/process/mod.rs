@@ -1,0 +1,132 @@
+//! The life of the process: what happens before `main`, and the exit status after it.
+
+mod executable;
+pub(crate) mod panics;
+mod role;
+pub(crate) mod runtime;
+pub(crate) mod trace;
+pub(crate) mod unwinding;
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::time::{Duration, SystemTime};
+use std::{cell::Cell, io, process};
+
+pub(crate) use role::{Role, role};
+
+use crate::hub::{self, ERROR, ErrorKind, FAILED, Hub, Verdict};
+use crate::os;
+
+const CUT_SHORT: &str = "process::exit ended the script from a closure under test or from another \
+    thread, so later checks never ran\nif the script is meant to end there, give it a plan";
+
+/// The id of the process that owns the TAP, as against a forked copy of it.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+static USED: AtomicBool = AtomicBool::new(false);
+static ENDED: AtomicBool = AtomicBool::new(false);
+/// When the start gate opened, since the Unix epoch.
+static GATE_OPENED: OnceLock<Duration> = OnceLock::new();
+
+thread_local! {
+    /// Whether this thread is inside `capture`.
+    pub(crate) static CAPTURING: Cell<bool> = const { Cell::new(false) };
+}
+
+// Before `main`, so that a script which never calls the library still gets a verdict.
+os::run_before_main!(on_load);
+
+/// Installs the hooks and waits at the start gate. It prints nothing, since the process may be no
+/// script at all.
+extern "C" fn on_load() {
+    if hub::ON_USE.set(on_use).is_err() {
+        return;
+    }
+    OWNER.store(process::id(), SeqCst);
+    os::mark_main_thread();
+    os::run_at_exit(on_exit);
+    os::track_forks();
+    panics::install_hook();
+    if os::parent_is("RUNTESTS_GATE") {
+        while let Ok(1..) = io::stdin().read_line(&mut String::new()) {}
+        _ = GATE_OPENED.set(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+    }
+}
+
+/// Marks the process as a script. The `main` that `runtests` generates calls this.
+pub fn start() {
+    on_load();
+    // A script that runs its own executable as a helper expects no TAP from the copy.
+    if hub::under_runner() || !os::parent_is_same_program() {
+        role::declare_script();
+    }
+}
+
+fn on_use(hub: &mut Hub) {
+    unwinding::note_progress();
+    if USED.swap(true, SeqCst) {
+        return;
+    }
+    if let Some(time) = GATE_OPENED.get() {
+        hub.print_now(&format!("#@ started: {}\n", time.as_nanos()));
+    }
+    if role::decide() == Role::Script
+        && let Some(text) = panics::take_early()
+    {
+        hub.error(ErrorKind::Panic, &text);
+    }
+}
+
+/// Ends the script now, with the status that its TAP calls for.
+pub(crate) fn end() -> ! {
+    process::exit(finish(Some(0), false).unwrap_or(0))
+}
+
+fn on_exit(chosen: Option<i32>) -> Option<i32> {
+    // Elsewhere the main thread may not be known.
+    let from_worker = cfg!(target_os = "linux") && !os::on_main_thread();
+    let cut_short = from_worker || panics::is_guarded() || CAPTURING.get();
+    finish(chosen, cut_short)
+}
+
+/// Ends the TAP, and returns the status to exit with if `chosen` will not do.
+///
+/// `cut_short` says that the exit came from where a script does not mean to end, as when the code
+/// under test exits after printing its usage.
+fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
+    let succeeding = matches!(chosen, None | Some(0));
+    if process::id() != OWNER.load(SeqCst) {
+        // A forked child prints no plan, and keeps off any lock that another thread held at the fork.
+        if chosen == Some(ERROR) {
+            unwinding::count_last();
+        }
+        return (succeeding && os::has_failed()).then_some(FAILED);
+    }
+    if ENDED.swap(true, SeqCst) {
+        return None;
+    }
+    panics::count_remaining(chosen);
+    if os::forked_child_failed() {
+        hub::with(|hub| hub.error(ErrorKind::Other, "a check failed in a forked child process"));
+    }
+    if !USED.load(SeqCst) && (!succeeding || role() != Role::Script) {
+        return None;
+    }
+    hub::with(|hub| {
+        let in_libtest = role() == Role::Libtest;
+        if cut_short && succeeding && role() == Role::Script && hub.could_pass_early() {
+            hub.error(ErrorKind::Other, CUT_SHORT);
+        }
+        let status = match hub.finish(!succeeding || in_libtest) {
+            Verdict::Passed => None,
+            Verdict::Failed => succeeding.then_some(FAILED),
+            Verdict::Error => succeeding.then_some(ERROR),
+        };
+        if status.is_some() && in_libtest {
+            hub.print_now("# A cleartest check failed above, so this test run fails.\n");
+        }
+        if status == Some(FAILED) {
+            hub.print_now("#@ exit: 1\n");
+        }
+        status
+    })
+}
