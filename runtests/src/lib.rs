@@ -27,6 +27,7 @@ mod session;
 mod tally;
 mod tap;
 mod text;
+mod wording;
 
 use std::io::Write;
 use std::process::ExitCode;

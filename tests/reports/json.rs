@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use runtests::report;
+use runtests::{ProblemKind, Run, report};
 use serde_json::Value;
 
 use crate::runs::{self, PASSES, holds, render};
@@ -167,4 +167,39 @@ fn a_run_of_format_1_opens_whole_and_feeds_every_report() {
     for file in ["r.html", "r.xml", "r.tap"] {
         assert!(sandbox.read(file).contains("adds up"), "{file}");
     }
+}
+
+fn problems_of_groups(run: &Run) -> Vec<Option<ProblemKind>> {
+    let groups = &run.load.as_ref().unwrap().failure_groups;
+    groups.iter().map(|group| group.problem).collect()
+}
+
+#[test]
+fn the_failure_groups_of_the_first_release_gain_their_kind_of_problem() {
+    let run = report::read(checkout().join("tests/samples/run-1.json")).unwrap();
+    let (panic, build) = (Some(ProblemKind::Panic), Some(ProblemKind::Build));
+    assert_eq!(problems_of_groups(&run), [None, panic, None, build]);
+    holds(
+        &render(&run, report::github_annotations),
+        &["file=test_cart.rs,line=12,title=Panic%3A boom"],
+    );
+}
+
+#[test]
+fn a_check_with_the_number_0_is_not_taken_for_a_problem() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("test_a.sh", "echo 1..1; echo 'not ok 0 - Panic: no'")
+        .run(&["-q", "--repeat", "2", "--json", "run.json"])
+        .says("# test_a.sh: 2 times\nnot ok 0 - Panic: no\n");
+    let run = report::read(sandbox.path("run.json")).unwrap();
+    assert_eq!(problems_of_groups(&run)[0], None);
+}
+
+#[test]
+fn a_crash_has_a_group_however_many_checks_failed_before_it() {
+    let script = "for n in $(seq 250); do echo not ok - check $n; done; kill -KILL $$";
+    let problems = problems_of_groups(&runs::of(&[script], &["--threshold", "count>0"], 3));
+    assert_eq!(problems.len(), 201);
+    assert_eq!(problems[200], Some(ProblemKind::Crash));
 }

@@ -1,14 +1,11 @@
 //! Shows where two long or many-lined values differ.
 
-use std::borrow::Cow;
-use std::time::Duration;
-
 use anstyle::Style;
-use similar::{ChangeTag, TextDiff};
 use unicode_width::UnicodeWidthStr;
 
 use super::page::{DIM, GREEN, PLAIN, Page, RED};
 use crate::text;
+use crate::wording::diff::{Block, Diff};
 
 /// Values up to this many bytes, on one line, are easy to compare by eye.
 const SHORT: usize = 60;
@@ -16,114 +13,80 @@ const MAX_LINES: usize = 60;
 
 /// Prints nothing for short values.
 pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
-    let (got, expected) = (unfold(got), unfold(expected));
-    let many_lines = got.contains('\n') || expected.contains('\n');
-    if got == expected || (!many_lines && got.len().max(expected.len()) <= SHORT) {
+    let diff = Diff::new(got, expected);
+    if got == expected || (diff.is_one_line() && got.len().max(expected.len()) <= SHORT) {
         return;
     }
     page.comment(PLAIN, 2, "Difference (- expected, + got):");
-    if !many_lines {
-        return show_pair(page, &expected, &got, true);
+    if diff.is_one_line() {
+        let column = pair(page, &diff, got, expected);
+        return page.comment(PLAIN, 4 + column, "^");
     }
-    let (old, new): (Vec<_>, Vec<_>) = (expected.split('\n').collect(), got.split('\n').collect());
-    let diff = TextDiff::configure()
-        .timeout(Duration::from_millis(200))
-        .diff_slices(&old, &new);
     let mut shown = 0;
-    for (place, group) in diff.grouped_ops(2).iter().enumerate() {
-        if place > 0 {
-            page.comment(DIM, 4, "...");
+    for block in diff.blocks(2) {
+        if shown >= MAX_LINES {
+            return page.comment(
+                DIM,
+                4,
+                "... and more; --save-values keeps both values whole",
+            );
         }
-        for op in group {
-            if shown >= MAX_LINES {
-                return page.comment(
-                    DIM,
-                    4,
-                    "... and more; --save-values keeps both values whole",
-                );
-            }
-            if let (similar::DiffTag::Replace, [old], [new]) =
-                (op.tag(), &old[op.old_range()], &new[op.new_range()])
-            {
-                show_pair(page, old, new, false);
-                shown += 2;
-                continue;
-            }
-            for change in diff.iter_changes(op).take(MAX_LINES / 2) {
-                let (style, sign) = match change.tag() {
-                    ChangeTag::Delete => (GREEN, '-'),
-                    ChangeTag::Insert => (RED, '+'),
-                    ChangeTag::Equal => (DIM, ' '),
-                };
-                page.comment(
-                    style,
-                    2,
-                    &format!("{sign} {}", text::shorten(change.value(), 200)),
-                );
-                shown += 1;
-            }
-            if op.old_range().len() + op.new_range().len() > MAX_LINES / 2 {
+        shown += match block {
+            Block::Gap(_) => {
                 page.comment(DIM, 4, "...");
+                1
             }
+            Block::Same(at, _) => lines(page, DIM, ' ', &diff.got[at..=at]),
+            Block::Changed(got, expected) => match (&diff.got[got], &diff.expected[expected]) {
+                ([got], [expected]) => {
+                    pair(page, &diff, got, expected);
+                    2
+                }
+                (got, expected) => lines(page, GREEN, '-', expected) + lines(page, RED, '+', got),
+            },
+        };
+    }
+}
+
+/// Prints the first of these lines, and returns how many it printed.
+fn lines(page: &mut Page, style: Style, sign: char, lines: &[String]) -> usize {
+    let shown = lines.len().min(MAX_LINES / 2);
+    for line in &lines[..shown] {
+        page.comment(style, 2, &format!("{sign} {}", text::shorten(line, 200)));
+    }
+    if shown < lines.len() {
+        page.comment(DIM, 4, "...");
+    }
+    shown
+}
+
+/// Prints two versions of one line, cut down to the part round their first difference. Returns the
+/// column of that difference.
+fn pair(page: &mut Page, diff: &Diff, got: &str, expected: &str) -> usize {
+    let width = page.look.width.unwrap_or(100);
+    let room = width.saturating_sub(page.indent + 14).clamp(24, 120);
+    let same = got
+        .chars()
+        .zip(expected.chars())
+        .take_while(|(a, b)| a == b);
+    let first: usize = same.map(|(a, _)| a.len_utf8()).sum();
+    let (from, dots) = match got.ceil_char_boundary(first.saturating_sub(room / 3)) {
+        from @ 1.. if got.len().max(expected.len()) > room => (from, "..."),
+        _ => (0, ""),
+    };
+    // More is compared than is shown, so that text which has only moved does not count as changed.
+    let compared =
+        [got, expected].map(|line| &line[from..line.floor_char_boundary(from + 4 * room)]);
+    let [got_pieces, expected_pieces] = diff.pieces(compared[0], compared[1]);
+    for (style, sign, pieces) in [(GREEN, '-', expected_pieces), (RED, '+', got_pieces)] {
+        page.span(style, &format!("{:1$}#   {sign} {dots}", "", page.indent));
+        let mut length = 0;
+        for (differs, piece) in &pieces {
+            let shown = &piece[..piece.floor_char_boundary(room.saturating_sub(length))];
+            page.span(if *differs { style.invert() } else { style }, shown);
+            length += piece.len();
         }
+        page.line(style, if length > room { "..." } else { "" });
     }
-}
-
-/// A quoted string with `\n` in it, as the lines that it stands for.
-fn unfold(value: &str) -> Cow<'_, str> {
-    match value
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-        .filter(|inner| inner.contains("\\n"))
-    {
-        Some(inner) => inner
-            .split("\\\\")
-            .map(|part| part.replace("\\n", "\n").replace("\\\"", "\""))
-            .collect::<Vec<_>>()
-            .join("\\\\")
-            .into(),
-        None => value.into(),
-    }
-}
-
-/// Two versions of one line, cut down to the part that differs, which is highlighted.
-fn show_pair(page: &mut Page, old: &str, new: &str, point: bool) {
-    let room = page
-        .look
-        .width
-        .unwrap_or(100)
-        .saturating_sub(page.indent + 14)
-        .clamp(24, 120);
-    let same = |pairs: &mut dyn Iterator<Item = (char, char)>| {
-        pairs
-            .take_while(|(a, b)| a == b)
-            .map(|(a, _)| a.len_utf8())
-            .sum::<usize>()
-    };
-    let before = same(&mut old.chars().zip(new.chars()));
-    let after = same(&mut old[before..].chars().rev().zip(new[before..].chars().rev()));
-    let from = if old.len().max(new.len()) <= room {
-        0
-    } else {
-        old.ceil_char_boundary(before.saturating_sub(room / 3))
-    };
-    let lead = format!(
-        "{}{}",
-        if from > 0 { "..." } else { "" },
-        text::printable(&old[from..before])
-    );
-    let mut side = |style: Style, sign: char, line: &str| {
-        let end = line.floor_char_boundary(from + room).max(before);
-        let middle = (line.len() - after).min(end);
-        let opening = format!("{:1$}#   {sign} {lead}", "", page.indent);
-        page.span(style, &opening)
-            .span(style.invert(), &line[before..middle])
-            .span(style, &line[middle..end]);
-        page.line(style, if end < line.len() { "..." } else { "" });
-    };
-    side(GREEN, '-', old);
-    side(RED, '+', new);
-    if point {
-        page.comment(PLAIN, 4 + lead.width(), "^");
-    }
+    dots.len() + text::printable(&got[from..first]).width()
 }

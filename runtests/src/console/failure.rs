@@ -1,11 +1,15 @@
-//! The words for a test point and for its failure: place, values, difference and source.
+//! Shows a test point, and a failure: its place, values, difference and source.
 
-use std::fmt::Write;
+use std::fs::File;
 use std::io::Read;
+use std::path::Path;
+
+use anstyle::Style;
 
 use super::diff;
 use super::page::{BOLD, DIM, GREEN, PLAIN, Page, RED, YELLOW};
-use crate::{Failure, Level, Test, TestStatus, text};
+use crate::model::{Failure, Level, Test, TestStatus};
+use crate::text;
 
 /// Deeper points are shown at this depth.
 const MAX_DEPTH: usize = 16;
@@ -15,142 +19,119 @@ pub(super) fn indent(depth: usize) -> usize {
     4 * depth.min(MAX_DEPTH)
 }
 
+pub(super) fn style(test: &Test) -> Style {
+    let level = test.outcome.as_ref().map(|outcome| outcome.level);
+    match test.status {
+        TestStatus::Passed if level != Some(Level::Warn) => GREEN,
+        TestStatus::Failed => RED,
+        _ => YELLOW,
+    }
+}
+
 pub(super) fn point(page: &mut Page, depth: usize, test: &Test) {
-    let warned = test
-        .outcome
-        .as_ref()
-        .is_some_and(|outcome| outcome.level == Level::Warn);
-    let (style, directive) = match test.status {
-        TestStatus::Passed => (if warned { YELLOW } else { GREEN }, ""),
-        TestStatus::Failed => (RED, ""),
-        TestStatus::Skipped => (YELLOW, " # SKIP"),
-        TestStatus::Todo => (YELLOW, " # TODO"),
-    };
-    let mut line = format!(
-        "{:1$}{2} {3}",
-        "",
-        indent(depth),
-        if test.ok { "ok" } else { "not ok" },
-        test.number
-    );
+    let result = if test.ok { "ok" } else { "not ok" };
+    let mut line = format!("{:1$}{result} {2}", "", indent(depth), test.number);
     if !test.name.is_empty() {
         line.extend([" - ", &test.name]);
     }
     if let Some(outcome) = &test.outcome {
-        let _ = write!(line, " [{}]", outcome.label);
+        line.extend([" [", &outcome.label, "]"]);
     }
-    line.push_str(directive);
+    match test.status {
+        TestStatus::Skipped => line.push_str(" # SKIP"),
+        TestStatus::Todo => line.push_str(" # TODO"),
+        TestStatus::Passed | TestStatus::Failed => {}
+    }
     if let Some(reason) = &test.reason {
         line.extend([" ", reason]);
     }
-    page.line(style, &line);
+    page.line(style(test), &line);
 }
 
-/// Keeps the last file that was read, since failures come in runs.
-#[derive(Default)]
-pub(super) struct Sources {
-    file: String,
-    lines: Vec<String>,
+/// A failure with its own `not ok` line, for output that does not show every point.
+pub(super) fn show(page: &mut Page, sources: &mut SourceCache, failure: &Failure) {
+    let mut line = format!("not ok {}", failure.number);
+    if !failure.message.is_empty() || !failure.within.is_empty() {
+        line.extend([" - ", &failure.full_name()]);
+    }
+    page.line(RED, &line);
+    details(page, sources, failure);
 }
 
-impl Sources {
-    fn lines(&mut self, file: &str) -> &[String] {
-        if self.file != file {
-            let mut bytes = Vec::new();
-            // Only a plain file: a script could name a pipe or a device, and reading that might never end.
-            if std::path::Path::new(file).is_file() {
-                let _ = std::fs::File::open(file)
-                    .and_then(|file| file.take(4 << 20).read_to_end(&mut bytes));
-            }
-            *self = Self {
-                file: file.into(),
-                lines: text::decode(&bytes)
-                    .lines()
-                    .map(|line| line.replace('\t', "    "))
-                    .collect(),
-            };
-        }
-        &self.lines
+/// What goes under a `not ok` line.
+pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Failure) {
+    if let Some(file) = &failure.file {
+        let at = failure.line.map(|line| format!(" at line {line}"));
+        let place = format!("Failure{} in {file}.", at.unwrap_or_default());
+        page.comment(PLAIN, 2, &place);
     }
-
-    /// A failure on its own, away from the points round it.
-    pub(super) fn whole(&mut self, page: &mut Page, failure: &Failure) {
-        let name = if failure.message.is_empty() && failure.within.is_empty() {
-            String::new()
-        } else {
-            format!(" - {}", failure.full_name())
-        };
-        page.line(RED, &format!("not ok {}{name}", failure.number));
-        self.details(page, failure);
+    if let Some(got) = &failure.got {
+        page.comment(RED, 2, &format!("     got: {}", on_one_line(got)));
     }
-
-    pub(super) fn details(&mut self, page: &mut Page, failure: &Failure) {
-        match (&failure.file, failure.line) {
-            (Some(file), Some(line)) => {
-                page.comment(PLAIN, 2, &format!("Failure at line {line} in {file}."))
-            }
-            (Some(file), None) => page.comment(PLAIN, 2, &format!("Failure in {file}.")),
-            (None, _) => {}
-        }
-        for (style, label, value) in [
-            (RED, "     got", &failure.got),
-            (GREEN, "expected", &failure.expected),
-        ] {
-            if let Some(value) = value {
-                let flat = if value.contains('\n') {
-                    value.lines().map(str::trim).collect::<Vec<_>>().join(" ")
-                } else {
-                    value.clone()
-                };
-                page.comment(
-                    style,
-                    2,
-                    &format!(
-                        "{label}: {}",
-                        text::shorten(&flat, if flat.len() > 300 { 240 } else { 300 })
-                    ),
-                );
-            }
-        }
-        if let Some(detail) = &failure.detail {
-            let lines: Vec<_> = detail.lines().collect();
-            for line in &lines[..lines.len().min(DETAIL_LINES)] {
-                page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 400)));
-            }
-            page.more(2, lines.len().saturating_sub(DETAIL_LINES) as u64, "line");
-        }
-        if let Some((got, expected)) = failure.got.as_ref().zip(failure.expected.as_ref()) {
-            diff::show(page, got, expected);
-        }
-        if let Some((file, line)) = failure.file.as_ref().zip(failure.line) {
-            source(page, self.lines(file), line as usize);
-        }
+    if let Some(expected) = &failure.expected {
+        page.comment(GREEN, 2, &format!("expected: {}", on_one_line(expected)));
+    }
+    let mut detail = failure.detail.iter().flat_map(|detail| detail.lines());
+    for line in detail.by_ref().take(DETAIL_LINES) {
+        // The space keeps an empty line from being left out.
+        page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 400)));
+    }
+    page.more(2, detail.count() as u64, "line");
+    if let (Some(got), Some(expected)) = (&failure.got, &failure.expected) {
+        diff::show(page, got, expected);
+    }
+    if let (Some(file), Some(line)) = (&failure.file, failure.line) {
+        source(page, sources.lines(file), line as usize);
     }
 }
 
+fn on_one_line(value: &str) -> String {
+    let line = match value.contains('\n') {
+        true => value.lines().map(str::trim).collect::<Vec<_>>().join(" "),
+        false => value.to_owned(),
+    };
+    text::shorten(&line, if line.len() > 300 { 240 } else { 300 }).into_owned()
+}
+
+/// The line of the failure, between its two neighbours.
 fn source(page: &mut Page, lines: &[String], line: usize) {
     if !(1..=lines.len()).contains(&line) {
         return;
     }
-    let shown = line.saturating_sub(1).max(1)..=lines.len().min(line + 1);
+    let shown = (line - 1).max(1)..=lines.len().min(line + 1);
     let digits = shown.end().to_string().len();
-    let room = page
-        .look
-        .width
-        .unwrap_or(160)
-        .saturating_sub(page.indent + digits + 12)
-        .max(20);
+    let width = page.look.width.unwrap_or(160);
+    let room = width.saturating_sub(page.indent + digits + 12).max(20);
     for number in shown {
-        let (style, mark) = if number == line {
-            (BOLD, '>')
-        } else {
-            (DIM, ' ')
-        };
-        let whole = &lines[number - 1];
-        let cut = whole
-            .char_indices()
-            .nth(room)
-            .map_or(whole.clone(), |(at, _)| format!("{}...", &whole[..at]));
-        page.comment(style, 2, &format!("{mark} {number:digits$} | {cut}"));
+        let is_it = number == line;
+        let (style, mark) = if is_it { (BOLD, '>') } else { (DIM, ' ') };
+        let mut code = lines[number - 1].replace('\t', "    ");
+        if let Some((end, _)) = code.char_indices().nth(room) {
+            code.replace_range(end.., "...");
+        }
+        page.comment(style, 2, &format!("{mark} {number:digits$} | {code}"));
+    }
+}
+
+/// The last source file that was read. The next failure is likely to be in the same one.
+#[derive(Default)]
+pub(super) struct SourceCache {
+    file: String,
+    lines: Vec<String>,
+}
+
+impl SourceCache {
+    fn lines(&mut self, file: &str) -> &[String] {
+        if self.file != file {
+            let mut bytes = Vec::new();
+            // A script could name a pipe or a device, and reading that might never end.
+            if Path::new(file).is_file() {
+                let _ =
+                    File::open(file).and_then(|file| file.take(4 << 20).read_to_end(&mut bytes));
+            }
+            self.file = file.into();
+            self.lines = text::decode(&bytes).lines().map(str::to_owned).collect();
+        }
+        &self.lines
     }
 }

@@ -1,136 +1,62 @@
-//! The figures of a load run, as a table.
+//! The figures of a load run, as a table that fits the terminal.
 
 use super::page::{BOLD, GREEN, PLAIN, Page, RED};
-use crate::{Load, Run, Stats, text};
+use crate::model::{Load, Run};
+use crate::wording::{self, COLUMNS, Subject};
 
-const HEADINGS: [&str; 9] = [
-    "count", "pass", "per s", "min", "p50", "p90", "p95", "p99", "max",
-];
-
-fn cells(stats: &Stats) -> Vec<String> {
-    let rate = format!(
-        "{:.1$}",
-        stats.throughput,
-        usize::from(stats.throughput < 100.0)
-    );
-    let times = [
-        stats.min, stats.p50, stats.p90, stats.p95, stats.p99, stats.max,
-    ]
-    .map(text::seconds);
-    [
-        stats.count.to_string(),
-        text::percent(stats.pass_rate),
-        rate,
-    ]
-    .into_iter()
-    .chain(times)
-    .collect()
-}
-
-/// In a functional run, only the scripts with timed steps are of interest.
+/// Without `all_scripts`, only the scripts with timed steps have rows.
 pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
-    let mut rows = Vec::new();
-    for script in load
-        .scripts
-        .iter()
-        .filter(|script| script.stats.count > 0 && (all_scripts || !script.steps.is_empty()))
-    {
-        rows.push((script.path.clone(), cells(&script.stats)));
-        rows.extend(
-            script
-                .steps
-                .iter()
-                .map(|step| (format!("  {}", step.name), cells(&step.stats))),
-        );
-    }
-    if all_scripts && load.scripts.len() > 1 {
-        rows.push(("all scripts".into(), cells(&load.overall)));
-    }
-    if rows.is_empty() {
-        return;
-    }
-    rows.insert(0, (String::new(), HEADINGS.map(String::from).into()));
-    let widths: Vec<_> = (0..HEADINGS.len())
-        .map(|column| {
-            rows.iter()
-                .map(|(_, cells)| cells[column].len())
-                .max()
-                .unwrap_or(0)
-        })
-        .collect();
-    let names = rows
-        .iter()
-        .map(|(name, _)| name.chars().count())
-        .max()
-        .unwrap_or(0);
-    // In a narrow terminal the names go on lines of their own, and then the columns become a list.
-    let room = page.look.width.unwrap_or(200);
-    let beside = 2 + names + widths.iter().map(|width| width + 2).sum::<usize>() <= room;
-    page.end();
-    for (place, (name, cells)) in rows.iter().enumerate() {
-        let gap = if beside { 2 } else { 1 };
-        let figures: String = cells
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:>0$}", width + gap))
-            .collect();
-        let style = if place == 0 { BOLD } else { PLAIN };
-        if beside {
-            page.comment(style, 0, &format!("{name:names$}{figures}"));
-        } else if 2 + figures.len() > room {
-            if place > 0 {
-                page.comment(BOLD, 0, name);
-                let pairs: Vec<_> = HEADINGS
-                    .iter()
-                    .zip(cells)
-                    .map(|(heading, cell)| format!("{heading} {cell}"))
-                    .collect();
-                pairs
-                    .chunks(3)
-                    .for_each(|three| page.comment(PLAIN, 4, &three.join(", ")));
-            }
-        } else {
-            page.comment(PLAIN, 0, name);
-            page.comment(style, 0, &figures);
+    let mut rows = vec![(String::new(), COLUMNS.map(String::from).to_vec())];
+    for (subject, name, stats) in wording::rows(load) {
+        let (wanted, indent) = match subject {
+            Subject::AllScripts => (all_scripts, ""),
+            Subject::Script { has_steps } => (all_scripts || has_steps, ""),
+            Subject::Step => (true, "  "),
+        };
+        if wanted && stats.count > 0 {
+            rows.push((format!("{indent}{name}"), wording::cells(stats)));
         }
     }
-    if let Some(spread) = load.start_spread {
-        page.comment(
-            PLAIN,
-            0,
-            &format!(
-                "The instances started within {} of each other.",
-                text::seconds(spread)
-            ),
-        );
+    if rows.len() == 1 {
+        return;
     }
-    if let Some(rate) = load.rate {
-        page.comment(
-            PLAIN,
-            0,
-            &format!(
-                "Starts were scheduled at {}; {} dropped.",
-                text::rate(rate),
-                load.dropped_starts
-            ),
-        );
+    let (mut name_width, mut widths) = (0, [0; COLUMNS.len()]);
+    for (name, cells) in &rows {
+        name_width = name.chars().count().max(name_width);
+        for (width, cell) in widths.iter_mut().zip(cells) {
+            *width = cell.len().max(*width);
+        }
     }
+    let row_width = |gap: usize| 2 + widths.iter().map(|width| width + gap).sum::<usize>();
+    let room = page.look.width.unwrap_or(200);
+    page.end();
+    for (index, (name, cells)) in rows.iter().enumerate() {
+        let style = if index == 0 { BOLD } else { PLAIN };
+        let aligned = |gap: usize| -> String {
+            let pad = |(cell, width)| format!("{cell:>0$}", width + gap);
+            cells.iter().zip(widths).map(pad).collect()
+        };
+        // In a narrow terminal the names get lines of their own. In a narrower one, a row is a list.
+        if name_width + row_width(2) <= room {
+            page.comment(style, 0, &format!("{name:name_width$}{}", aligned(2)));
+        } else if row_width(1) <= room {
+            page.comment(PLAIN, 0, name);
+            page.comment(style, 0, &aligned(1));
+        } else if index > 0 {
+            page.comment(BOLD, 0, name);
+            let pair = |(heading, cell)| format!("{heading} {cell}");
+            let pairs: Vec<_> = COLUMNS.iter().zip(cells).map(pair).collect();
+            for three in pairs.chunks(3) {
+                page.comment(PLAIN, 4, &three.join(", "));
+            }
+        }
+    }
+    wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
 }
 
 pub(super) fn thresholds(page: &mut Page, run: &Run) {
     for threshold in &run.thresholds {
-        let (style, verdict) = if threshold.ok {
-            (GREEN, "met")
-        } else {
-            (RED, "MISSED")
-        };
-        page.comment(
-            style,
-            0,
-            &format!(
-                "Threshold {} {verdict}: {}",
-                threshold.expression, threshold.actual_text
-            ),
-        );
+        let line = format!("Threshold {}", wording::threshold(threshold));
+        page.comment(if threshold.ok { GREEN } else { RED }, 0, &line);
     }
 }

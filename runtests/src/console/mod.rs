@@ -25,7 +25,7 @@ use crate::select::Script;
 use crate::tally::Tally;
 use crate::tap::Detail;
 use crate::{Error, Run, text};
-use failure::Sources;
+use failure::SourceCache;
 use page::{BOLD, DIM, GREEN, Look, PLAIN, Page, RED, YELLOW};
 use progress::Progress;
 use screen::Screen;
@@ -38,7 +38,7 @@ pub(crate) struct Console<'a> {
     settings: &'a Settings,
     screen: Screen,
     look: Look,
-    sources: Sources,
+    sources: SourceCache,
     stream: Stream,
     progress: Option<Progress>,
     build_news: Instant,
@@ -70,7 +70,7 @@ impl<'a> Console<'a> {
                 color,
                 width: terminal.then(screen::width),
             },
-            sources: Sources::default(),
+            sources: SourceCache::default(),
             stream: Stream::default(),
             progress: None,
             build_news: Instant::now(),
@@ -79,7 +79,7 @@ impl<'a> Console<'a> {
         })
     }
 
-    fn print(&mut self, write: impl FnOnce(&mut Page, &mut Sources)) {
+    fn print(&mut self, write: impl FnOnce(&mut Page, &mut SourceCache)) {
         let mut page = Page::new(self.look);
         write(&mut page, &mut self.sources);
         self.screen.print(&page.text);

@@ -14,14 +14,15 @@ pub(super) const RED: Style = AnsiColor::Red.on_default();
 pub(super) const YELLOW: Style = AnsiColor::Yellow.on_default();
 pub(super) const MAGENTA: Style = AnsiColor::Magenta.on_default();
 
+/// What the output can show.
 #[derive(Clone, Copy)]
 pub(super) struct Look {
     pub(super) color: bool,
-
     /// Columns, on a terminal.
     pub(super) width: Option<usize>,
 }
 
+/// Text that is built up, and then printed in one write.
 pub(super) struct Page {
     pub(super) look: Look,
     pub(super) text: String,
@@ -41,7 +42,6 @@ impl Page {
     /// Part of a line.
     pub(super) fn span(&mut self, style: Style, text: &str) -> &mut Self {
         let text = text::printable(text);
-
         if self.look.color && !text.is_empty() {
             let _ = write!(self.text, "{style}{text}{style:#}");
         } else {
@@ -58,34 +58,23 @@ impl Page {
         self.span(style, text).end();
     }
 
+    pub(super) fn lines(&mut self, style: Style, text: &str) {
+        text.lines().for_each(|line| self.line(style, line));
+    }
+
     /// Says how many were left out of a list, if any were.
     pub(super) fn more(&mut self, inset: usize, count: u64, noun: &str) {
         if count > 0 {
-            self.comment(
-                PLAIN,
-                inset,
-                &format!("... and {}", text::count(count, &format!("more {noun}"))),
-            );
+            let more = text::count(count, &format!("more {noun}"));
+            self.comment(PLAIN, inset, &format!("... and {more}"));
         }
     }
 
-    /// Each line of the text, after `# ` and so many spaces.
+    /// Each line of the text, after `# ` and `inset` spaces.
     pub(super) fn comment(&mut self, style: Style, inset: usize, text: &str) {
         for line in text.lines() {
-            self.line(
-                style,
-                format!("{:1$}# {2:inset$}{line}", "", self.indent, "").trim_end(),
-            );
+            let line = format!("{:1$}# {2:inset$}{line}", "", self.indent, "");
+            self.line(style, line.trim_end());
         }
     }
-}
-
-/// The same text without the colours that [`Page`] gave it.
-pub(super) fn uncoloured(text: &str) -> String {
-    let mut parts = text.split('\x1b');
-    parts
-        .next()
-        .into_iter()
-        .chain(parts.map(|part| part.split_once('m').map_or(part, |(_, rest)| rest)))
-        .collect()
 }

@@ -6,7 +6,6 @@ use std::path::Path;
 use unicode_width::UnicodeWidthChar;
 
 use super::output::Output;
-use super::page::uncoloured;
 use crate::{Error, text};
 
 const ERASE_LINE: &str = "\r\x1b[K";
@@ -71,7 +70,7 @@ impl Screen {
         if let Some((name, Err(error))) = self
             .log
             .as_mut()
-            .map(|(name, file)| (name, file.write_all(uncoloured(text).as_bytes())))
+            .map(|(name, file)| (name, file.write_all(text::without_colours(text).as_bytes())))
         {
             self.errors
                 .push(format!("cannot write {name}: {}", text::cause(&error)));

@@ -1,24 +1,21 @@
-//! The words for one script: its lines as they are read, and what is said when it ends.
+//! Shows one script: its lines as they are read, and what is said when it ends.
 
-use super::failure::{self, Sources};
+use super::failure::{self, SourceCache};
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
 use crate::execute::Finished;
+use crate::model::{ProblemKind, ScriptRun, Status, TestStatus};
 use crate::tap::{Entry, TextKind};
-use crate::{Level, ProblemKind, ScriptRun, Status, TestStatus, text};
+use crate::text;
+use crate::wording::{self, Counts};
 
-/// Away from full output, this many of a script's failures are shown.
-const FAILURES_SHOWN: usize = 100;
+/// Under `--quiet` and `--minimal`, this many of a script's failures are shown.
+const MAX_FAILURES: usize = 100;
 const REMARK_LINES: usize = 40;
 
 pub(super) fn heading(page: &mut Page, path: &str, instance: Option<u32>) {
+    let instance = instance.map(|instance| format!(" (instance {instance})"));
     page.end();
-    page.line(
-        BOLD,
-        &instance.map_or_else(
-            || format!("# {path}"),
-            |instance| format!("# {path} (instance {instance})"),
-        ),
-    );
+    page.line(BOLD, &format!("# {path}{}", instance.unwrap_or_default()));
 }
 
 pub(super) fn text_line(page: &mut Page, kind: TextKind, text: &str) {
@@ -34,142 +31,113 @@ pub(super) fn text_line(page: &mut Page, kind: TextKind, text: &str) {
 /// A character for a top-level point.
 pub(super) fn mark(page: &mut Page, entry: &Entry) {
     if let Entry::Point { depth: 0, test } = entry {
-        let warned = test
-            .outcome
-            .as_ref()
-            .is_some_and(|outcome| outcome.level == Level::Warn);
-        match test.status {
-            TestStatus::Passed => page.span(if warned { YELLOW } else { GREEN }, "."),
-            TestStatus::Failed => page.span(RED, "F"),
-            TestStatus::Skipped | TestStatus::Todo => page.span(YELLOW, "S"),
+        let mark = match test.status {
+            TestStatus::Passed => ".",
+            TestStatus::Failed => "F",
+            TestStatus::Skipped | TestStatus::Todo => "S",
         };
+        page.span(failure::style(test), mark);
     }
 }
 
 pub(super) fn error_marks(page: &mut Page, run: &ScriptRun) {
     page.span(RED, &"E".repeat(run.errors.min(1000) as usize));
-    page.span(
-        YELLOW,
-        if run.status == Status::Skipped {
-            "S"
-        } else {
-            ""
-        },
-    );
+    if run.status == Status::Skipped {
+        page.span(YELLOW, "S");
+    }
 }
 
-/// What full output would have shown of what went wrong.
-pub(super) fn failures(page: &mut Page, sources: &mut Sources, run: &ScriptRun) {
-    for failure in run.failures.iter().take(FAILURES_SHOWN) {
-        sources.whole(page, failure);
+/// The failures and errors that the script printed, for output that did not show them as they came.
+pub(super) fn failures(page: &mut Page, sources: &mut SourceCache, run: &ScriptRun) {
+    for failure in run.failures.iter().take(MAX_FAILURES) {
+        failure::show(page, sources, failure);
     }
-    let more = run.failures.len().saturating_sub(FAILURES_SHOWN) as u64 + run.failures_dropped;
-    page.more(0, more, "failure");
-    for trace in &run.stack_traces {
-        page.comment(RED, 0, &format!("Panic: {}", trace.replace('\n', "\n  ")));
+    page.more(0, failures_after(run, MAX_FAILURES), "failure");
+    run.stack_traces.iter().for_each(|trace| panic(page, trace));
+    for problem in &run.problems {
+        if matches!(problem.kind, ProblemKind::Reported | ProblemKind::BailOut) {
+            page.comment(RED, 0, &problem.message);
+        }
     }
-    for problem in run
-        .problems
-        .iter()
-        .filter(|problem| matches!(problem.kind, ProblemKind::Reported | ProblemKind::BailOut))
-    {
-        page.comment(RED, 0, &problem.message);
-    }
+}
+
+/// How many checks failed besides the first `shown`.
+pub(super) fn failures_after(run: &ScriptRun, shown: usize) -> u64 {
+    run.failures.len().saturating_sub(shown) as u64 + run.failures_dropped
+}
+
+pub(super) fn panic(page: &mut Page, trace: &str) {
+    page.comment(RED, 0, &format!("Panic: {}", trace.replace('\n', "\n  ")));
 }
 
 /// A Rust script's `diag!` lines always, and any script's comments and standard error if it failed.
 pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
-    let failed = !finished.run.ok && finished.run.status != Status::NotRun;
+    let failed = wording::has_failed(&finished.run);
     for (shown, style, text) in [
         (failed || is_rust, DIM, &finished.comments),
         (failed, MAGENTA, &finished.stderr),
     ] {
-        let lines: Vec<_> = text
-            .lines()
-            .filter(|line| shown && !line.trim().is_empty())
-            .collect();
+        let is_shown = |line: &&str| shown && !line.trim().is_empty();
+        let lines: Vec<_> = text.lines().filter(is_shown).collect();
         let skipped = lines.len().saturating_sub(REMARK_LINES);
         if skipped > 0 {
-            page.comment(
-                DIM,
-                0,
-                &format!("... {}", text::count(skipped as u64, "earlier line")),
-            );
+            let earlier = text::count(skipped as u64, "earlier line");
+            page.comment(DIM, 0, &format!("... {earlier}"));
         }
-        lines[skipped..]
-            .iter()
-            .for_each(|line| page.line(style, &text::shorten(line, 2000)));
+        for line in &lines[skipped..] {
+            page.line(style, &text::shorten(line, 2000));
+        }
     }
 }
 
-/// What the script did not print itself.
+/// How the script ended, where it did not print that itself.
 pub(super) fn ending(page: &mut Page, run: &ScriptRun) {
-    for problem in &run.problems {
-        if !matches!(
-            problem.kind,
-            ProblemKind::Panic | ProblemKind::Reported | ProblemKind::BailOut
-        ) {
-            page.comment(RED, 0, &problem.message);
+    for (problem, text) in wording::problems(run) {
+        match problem.kind {
+            ProblemKind::Panic | ProblemKind::Reported | ProblemKind::BailOut => {}
+            _ => page.comment(RED, 0, &problem.message),
         }
         if problem.kind == ProblemKind::Build {
-            run.complete_failure
-                .iter()
-                .flat_map(|message| message.lines())
-                .for_each(|line| page.line(PLAIN, line));
+            page.lines(PLAIN, text.unwrap_or_default());
         }
     }
-    match (run.status, &run.reason) {
-        (Status::Skipped, reason) => page.comment(
-            YELLOW,
-            0,
-            &reason
-                .as_ref()
-                .map_or("Skipped.".into(), |reason| format!("Skipped: {reason}")),
-        ),
-        (_, Some(reason)) if !run.ok => {
-            page.comment(YELLOW, 0, &format!("Not finished: {reason}."))
-        }
-        _ => {}
-    }
-    if run.flaky {
-        page.comment(
-            YELLOW,
-            0,
-            &format!("Flaky: it passed on attempt {}.", run.attempts.len() + 1),
-        );
-    }
+    let note = match (run.status, &run.reason) {
+        _ if run.flaky => format!("Flaky: it {}.", wording::passing_attempt(run)),
+        (Status::Skipped, None) => "Skipped.".into(),
+        (Status::Skipped, Some(reason)) => format!("Skipped: {reason}"),
+        (_, Some(reason)) if !run.ok => format!("Not finished: {reason}."),
+        _ => return,
+    };
+    page.comment(YELLOW, 0, &note);
 }
 
 pub(super) fn warning(page: &mut Page, text: &str) {
     page.comment(YELLOW, 0, &format!("Warning: {text}"));
 }
 
-/// Passed, failed, errors, skipped and to do.
-pub(super) fn counts(page: &mut Page, ok: bool, [passed, failed, errors, skipped, todo]: [u64; 5]) {
-    page.line(
-        if ok { GREEN } else { RED },
-        &format!("# {passed} passed, {failed} failed."),
-    );
-    if errors > 0 {
-        page.line(RED, &format!("# {}", text::count(errors, "error")));
+/// The numbers have no separators between thousands, since programs read these lines too.
+pub(super) fn counts(page: &mut Page, ok: bool, counts: Counts) {
+    let [passed, failed, errors, skipped, todo] = counts.map(|count| (count.number, count.word));
+    let line = format!("# {} {}, {} {}.", passed.0, passed.1, failed.0, failed.1);
+    page.line(if ok { GREEN } else { RED }, &line);
+    if let Some(errors) = nonzero(&[errors]) {
+        page.line(RED, &format!("# {errors}"));
     }
-    let rest: Vec<_> = [(skipped, "skipped"), (todo, "to do")]
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, what)| format!("{count} {what}"))
-        .collect();
-    if !rest.is_empty() {
-        page.line(YELLOW, &format!("# {}.", rest.join(", ")));
+    if let Some(others) = nonzero(&[skipped, todo]) {
+        page.line(YELLOW, &format!("# {others}."));
     }
+}
+
+/// `2 skipped, 1 todo`: those of the counts that are not zero, if there are any.
+pub(super) fn nonzero(counts: &[(u64, &str)]) -> Option<String> {
+    let counts = counts.iter().filter(|(number, _)| *number > 0);
+    let parts: Vec<_> = counts.map(|(n, word)| format!("{n} {word}")).collect();
+    (!parts.is_empty()).then(|| parts.join(", "))
 }
 
 pub(super) fn own_summary(page: &mut Page, run: &ScriptRun) {
     page.end();
-    counts(
-        page,
-        run.ok,
-        [run.passed, run.failed, run.errors, run.skipped, run.todo],
-    );
+    counts(page, run.ok, wording::script_counts(run));
 }
 
 pub(super) fn full_entry(page: &mut Page, entry: &Entry) {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
-use super::failure::{self, Sources};
+use super::failure::{self, SourceCache};
 use super::page::{Look, PLAIN, Page, YELLOW};
 use super::screen::Screen;
 use super::script;
@@ -57,7 +57,7 @@ impl Stream {
         message: &Message,
         launches: &[Launch],
         screen: &mut Screen,
-        sources: &mut Sources,
+        sources: &mut SourceCache,
         look: Look,
     ) {
         let (layout, mut page) = (self.layout, Page::new(look));
@@ -130,7 +130,13 @@ impl Stream {
         );
     }
 
-    fn entry(&mut self, page: &mut Page, sources: &mut Sources, entry: &Entry, launch: &Launch) {
+    fn entry(
+        &mut self,
+        page: &mut Page,
+        sources: &mut SourceCache,
+        entry: &Entry,
+        launch: &Launch,
+    ) {
         match (self.layout.mode, entry) {
             (Mode::Quiet, _) => {}
             (Mode::Minimal, _) => script::mark(page, entry),
@@ -142,7 +148,7 @@ impl Stream {
                         && self.explained.insert(failure.clone()))
                 {
                     page.indent = failure::indent(*depth);
-                    sources.details(page, &failure);
+                    failure::details(page, sources, &failure);
                     page.indent = 0;
                 }
             }
@@ -169,7 +175,7 @@ impl Stream {
         &mut self,
         page: &mut Page,
         screen: &mut Screen,
-        sources: &mut Sources,
+        sources: &mut SourceCache,
         slot: Slot,
         run: &ScriptRun,
         launches: &[Launch],
@@ -212,7 +218,7 @@ impl Stream {
         &mut self,
         page: &mut Page,
         screen: &mut Screen,
-        sources: &mut Sources,
+        sources: &mut SourceCache,
         finished: &Finished,
         launches: &[Launch],
     ) {

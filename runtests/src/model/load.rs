@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::Failure;
+use super::{Failure, ProblemKind};
 
 /// Latency and throughput. These stay exact however many iterations `script_runs` leaves out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -92,16 +92,24 @@ pub struct Interval {
     pub stats: Stats,
 }
 
-/// A failure or an error, and how often it came.
+/// A failed check or another problem, and how often it came.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FailureGroup {
-    /// The first one. For an error or a broken plan, `number` is 0 and `message` says what happened.
+    /// The first one. For a problem, `number` is 0 and `message` says what happened.
     pub failure: Failure,
+    /// The kind of problem, or `None` for a failed check.
+    #[serde(default)]
+    pub problem: Option<ProblemKind>,
     /// How many times it came.
     pub count: u64,
     /// The first few instances that had it.
     pub instances: Vec<u32>,
+}
+
+impl FailureGroup {
+    /// The most instances that a group names.
+    pub(crate) const MAX_INSTANCES: usize = 5;
 }
 
 /// A `--threshold`, and whether it was met.

@@ -3,6 +3,7 @@
 mod check;
 mod event;
 mod load;
+mod migrate;
 mod run;
 mod script_run;
 

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use serde::Deserialize;
 
-use crate::model::FORMAT;
+use crate::error::Error;
+use crate::model::{FORMAT, Run};
 use crate::text;
-use crate::{Error, Run};
 
 /// Writes the Run as one line of JSON, which [`read`] opens again.
 pub fn json(run: &Run, out: &mut dyn Write) -> io::Result<()> {
@@ -35,7 +35,7 @@ fn parse(text: &str) -> Result<Run, String> {
     }
 
     let error = match serde_json::from_str::<Run>(text) {
-        Ok(run) if run.format == FORMAT => return Ok(run),
+        Ok(run) if run.format == FORMAT => return Ok(run.migrate()),
         Ok(run) => return Err(wrong_format(run.format.into())),
         Err(error) => error,
     };

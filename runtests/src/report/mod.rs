@@ -11,19 +11,16 @@
 //! ```
 
 pub(crate) mod destination;
-mod findings;
 mod github;
 mod html;
 mod json;
 mod junit;
-mod plain;
 mod points;
 mod requested;
 #[cfg(feature = "slack")]
 mod slack;
 mod tap;
 mod values;
-mod wording;
 
 pub use destination::save;
 pub(crate) use github::{defuse, defuse_json};

@@ -1,14 +1,13 @@
 //! A Run as nothing but test points, for the formats whose readers work out their own verdict.
 //!
-//! Whatever made the run fail becomes a red point, and whatever did not is kept from being one. So
-//! there is a red point exactly when the Run is not ok.
+//! Whatever made the run fail becomes a failing point. A failure that did not is marked as todo. So
+//! there is a failing point exactly when the Run is not ok.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use super::{findings, wording};
-use crate::text;
-use crate::{Failure, Outcome, ProblemKind, Run, ScriptRun, Status, Test, TestStatus};
+use crate::model::{Failure, Outcome, ProblemKind, Run, ScriptRun, Status, Test, TestStatus};
+use crate::{text, wording};
 
 const TOLERATED: &str = "failed, within the pass_rate threshold";
 
@@ -16,7 +15,7 @@ const TOLERATED: &str = "failed, within the pass_rate threshold";
 pub(super) enum Mark<'a> {
     Passed,
     Skipped(&'a str),
-    /// It counts neither way, for this reason.
+    /// Neither a pass nor a failure, for this reason.
     Todo {
         ok: bool,
         reason: &'a str,
@@ -28,10 +27,11 @@ pub(super) enum Mark<'a> {
 }
 
 impl<'a> Mark<'a> {
-    pub(super) fn is_red(self) -> bool {
+    pub(super) fn is_failing(self) -> bool {
         matches!(self, Self::Failed | Self::Error(_))
     }
 
+    /// With an excuse, a failing mark becomes one that fails nothing.
     fn excused(self, excuse: Option<&'a str>) -> Self {
         match (self, excuse) {
             (Self::Failed | Self::Error(_), Some(reason)) => Self::Todo { ok: false, reason },
@@ -46,7 +46,7 @@ pub(super) struct Point<'a> {
     pub(super) mark: Mark<'a>,
     pub(super) outcome: Option<&'a Outcome>,
     pub(super) failure: Option<&'a Failure>,
-    /// A trace, the compiler's words or the last output.
+    /// A stack trace, the compiler's message or the last lines of output.
     pub(super) text: Option<&'a str>,
     pub(super) points: Vec<Point<'a>>,
 }
@@ -63,7 +63,11 @@ impl<'a> Point<'a> {
         }
     }
 
-    /// A script as one point, over those of its checks and problems.
+    fn with_text(self, text: Option<&'a str>) -> Self {
+        Self { text, ..self }
+    }
+
+    /// A script as one point, which holds the points of its checks and problems.
     pub(super) fn of_script(run: &Run, script: &'a ScriptRun) -> Self {
         let excuse = match (script.ok, run.ok) {
             (true, _) => Some("did not fail the script"),
@@ -78,26 +82,20 @@ impl<'a> Point<'a> {
             _ => Mark::Failed,
         };
         let mut points = checks(script, excuse);
-        points.extend(findings::problems(script).map(|(problem, text)| Point {
-            text,
-            ..Point::new(
-                &*problem.message,
-                Mark::Error(type_of(problem.kind)).excused(excuse),
-            )
-        }));
-        let unsaid = match mark {
-            Mark::Failed => !points
-                .iter()
-                .any(|point| point.mark == Mark::Failed.excused(excuse) || point.mark.is_red()),
-            Mark::NotRun(_) => true,
-            _ => points.is_empty(),
+        for (problem, text) in wording::problems(script) {
+            let mark = Mark::Error(type_of(problem.kind)).excused(excuse);
+            points.push(Point::new(&*problem.message, mark).with_text(text));
+        }
+        // JUnit shows only the inner points, so one of them has to give the script's status.
+        let failed = |point: &Point| point.mark == mark.excused(excuse) || point.mark.is_failing();
+        let status_is_shown = match mark {
+            Mark::Failed => points.iter().any(failed),
+            Mark::NotRun(_) => false,
+            _ => !points.is_empty(),
         };
-        if unsaid {
+        if !status_is_shown {
             let point = Point::new(wording::status(script.status), mark.excused(excuse));
-            points.push(Point {
-                text: script.complete_failure.as_deref(),
-                ..point
-            });
+            points.push(point.with_text(script.complete_failure.as_deref()));
         }
         Self {
             points,
@@ -109,29 +107,24 @@ impl<'a> Point<'a> {
     pub(super) fn of_run(run: &Run) -> Vec<Point<'_>> {
         let mut points = Vec::new();
         for threshold in &run.thresholds {
-            let mark = if threshold.ok {
-                Mark::Passed
-            } else {
-                Mark::Failed
+            let mark = match threshold.ok {
+                true => Mark::Passed,
+                false => Mark::Failed,
             };
             let point = Point::new(format!("threshold {}", threshold.expression), mark);
-            points.push(Point {
-                text: Some(&threshold.actual_text),
-                ..point
-            });
+            points.push(point.with_text(Some(&threshold.actual_text)));
         }
-        let stoppers = wording::stoppers(run).into_iter();
-        points.extend(stoppers.map(|sentence| Point::new(sentence, Mark::Error("run"))));
-        let ran_badly = |script: &&ScriptRun| !script.ok && script.status != Status::NotRun;
-        let kept = run.script_runs.iter().filter(ran_badly).count() as u64;
+        let errors = wording::run_errors(run).into_iter();
+        points.extend(errors.map(|sentence| Point::new(sentence, Mark::Error("run"))));
+        let scripts = run.script_runs.iter();
+        let kept = scripts.filter(|script| wording::has_failed(script)).count() as u64;
         if let left_out @ 1.. = wording::unsuccessful(run).saturating_sub(kept) {
             let runs = text::count(left_out, "more script run");
             points.push(Point::new(format!("{runs} did not pass"), Mark::Failed));
         }
-        if !run.ok && kept == 0 && !points.iter().any(|point| point.mark.is_red()) {
-            let why = wording::reasons(run)
-                .pop()
-                .unwrap_or_else(|| "The run did not pass.".into());
+        if !run.ok && kept == 0 && !points.iter().any(|point| point.mark.is_failing()) {
+            let why = wording::reasons(run).pop();
+            let why = why.unwrap_or_else(|| "The run did not pass.".into());
             points.push(Point::new(why, Mark::Error("run")));
         }
         for point in &mut points {
@@ -144,17 +137,9 @@ impl<'a> Point<'a> {
 /// The points that the script printed, and stand-ins for those that the Run did not keep.
 fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<Point<'a>> {
     let mut seen = HashSet::new();
-    let mut points: Vec<_> = script
-        .tests
-        .iter()
-        .map(|test| check(test, excuse, &mut seen))
-        .collect();
+    let mut points = convert(&script.tests, excuse, &mut seen);
     let failed = Mark::Failed.excused(excuse);
-    for failure in script
-        .failures
-        .iter()
-        .filter(|failure| !seen.contains(failure))
-    {
+    for failure in script.failures.iter().filter(|own| !seen.contains(own)) {
         points.push(Point {
             failure: Some(failure),
             ..Point::new(failure.full_name(), failed)
@@ -166,45 +151,38 @@ fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<Point<'a>> 
     }
     if script.tests_dropped > 0 {
         let checks = text::count(script.tests_dropped, "more check");
-        let mark = if script.ok {
-            Mark::Passed
-        } else {
-            Mark::Skipped("not kept in the Run")
+        let mark = match script.ok {
+            true => Mark::Passed,
+            false => Mark::Skipped("not kept in the Run"),
         };
         points.push(Point::new(format!("{checks}, not listed"), mark));
     }
     points
 }
 
-fn check<'a>(
-    test: &'a Test,
+/// A point for each test. The failures that they hold are added to `seen`.
+fn convert<'a>(
+    tests: &'a [Test],
     excuse: Option<&'a str>,
     seen: &mut HashSet<&'a Failure>,
-) -> Point<'a> {
-    let reason = test.reason.as_deref().unwrap_or_default();
-    let (mark, inner_excuse) = match test.status {
-        TestStatus::Passed => (Mark::Passed, excuse),
-        TestStatus::Failed => (Mark::Failed.excused(excuse), excuse),
-        TestStatus::Skipped => (Mark::Skipped(reason), Some(reason)),
-        TestStatus::Todo => (
-            Mark::Todo {
-                ok: test.ok,
-                reason,
-            },
-            Some(reason),
-        ),
+) -> Vec<Point<'a>> {
+    let point = |test: &'a Test| {
+        let (ok, reason) = (test.ok, test.reason.as_deref().unwrap_or_default());
+        let (mark, inner_excuse) = match test.status {
+            TestStatus::Passed => (Mark::Passed, excuse),
+            TestStatus::Failed => (Mark::Failed.excused(excuse), excuse),
+            TestStatus::Skipped => (Mark::Skipped(reason), Some(reason)),
+            TestStatus::Todo => (Mark::Todo { ok, reason }, Some(reason)),
+        };
+        seen.extend(test.failure.as_deref());
+        Point {
+            outcome: test.outcome.as_deref(),
+            failure: test.failure.as_deref(),
+            points: convert(&test.tests, inner_excuse, seen),
+            ..Point::new(&*test.name, mark)
+        }
     };
-    seen.extend(test.failure.as_deref());
-    Point {
-        outcome: test.outcome.as_deref(),
-        failure: test.failure.as_deref(),
-        points: test
-            .tests
-            .iter()
-            .map(|inner| check(inner, inner_excuse, seen))
-            .collect(),
-        ..Point::new(&*test.name, mark)
-    }
+    tests.iter().map(point).collect()
 }
 
 fn type_of(kind: ProblemKind) -> &'static str {

@@ -6,9 +6,9 @@
 use std::io::{self, BufWriter, Write};
 
 use super::points::{Mark, Point};
-use super::{plain, wording};
+use crate::model::{Run, ScriptRun};
 use crate::text;
-use crate::{Run, ScriptRun};
+use crate::wording::{self, plain};
 
 /// Perl's YAML reader gives up on a scalar of some tens of thousands of characters.
 const SCALAR_LIMIT: usize = 4000;
@@ -19,27 +19,20 @@ const SCALAR_LIMIT: usize = 4000;
 /// `CLEARTEST_TAP_VERSION=14` in the environment switches it.
 pub fn tap(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let fourteen = std::env::var_os("CLEARTEST_TAP_VERSION").is_some_and(|version| version == "14");
-    let mut stream = Stream {
+    let mut stream = TapWriter {
         out: BufWriter::new(out),
         indent: 0,
     };
     let of_run = Point::of_run(run);
-    stream.line(if fourteen {
-        "TAP version 14"
-    } else {
-        "TAP version 13"
-    })?;
+    stream.line(&format!("TAP version {}", if fourteen { 14 } else { 13 }))?;
     match run.script_runs.len() + of_run.len() {
         0 => stream.line("1..0 # SKIP there was no script to run")?,
         count => stream.line(&format!("1..{count}"))?,
     }
     stream.comments(&run_notes(run))?;
     for (script, number) in run.script_runs.iter().zip(1..) {
-        stream.point(
-            number,
-            &Point::of_script(run, script),
-            &script_notes(script),
-        )?;
+        let point = Point::of_script(run, script);
+        stream.point(number, &point, &script_notes(script))?;
     }
     for (point, number) in of_run.iter().zip(run.script_runs.len() + 1..) {
         stream.point(number, point, &[])?;
@@ -47,57 +40,38 @@ pub fn tap(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     stream.out.flush()
 }
 
-// Each note starts with a word of ours, so that none can be read as `# Subtest` or `#@`.
+// Each note starts with a fixed word, so that no user's text can be read as `# Subtest` or `#@`.
 fn run_notes(run: &Run) -> Vec<String> {
-    let mut notes = vec![
-        wording::heading(run, wording::title(run)),
-        wording::totals(run),
-    ];
-    notes.extend(
-        wording::facts(run)
-            .iter()
-            .map(|(key, value)| format!("meta: {key} = {value}")),
-    );
-    notes.extend(
-        run.warnings
-            .iter()
-            .map(|warning| format!("warning: {warning}")),
-    );
-    let load = run.load.iter().flat_map(wording::load_headline);
-    notes.extend(load.map(|(name, figure)| format!("load: {name} = {figure}")));
-    notes
-}
-
-fn script_notes(script: &ScriptRun) -> Vec<String> {
-    let mut notes: Vec<_> = script
-        .meta
-        .iter()
-        .map(|(key, value)| format!("meta: {key} = {value}"))
-        .collect();
-    notes.extend(
-        script
-            .warnings
-            .iter()
-            .map(|warning| format!("warning: {warning}")),
-    );
-    if script.flaky {
-        notes.push(format!(
-            "flaky: passed on attempt {}",
-            script.attempts.len() + 1
-        ));
+    let mut notes = vec![wording::heading(run), wording::totals(run)];
+    for (key, value) in wording::facts(run) {
+        notes.push(format!("meta: {key} = {value}"));
     }
-    for (attempt, n) in script.attempts.iter().zip(1..) {
-        notes.push(format!("attempt {n} failed: {}", wording::cause(attempt)));
+    notes.extend(run.warnings.iter().map(|text| format!("warning: {text}")));
+    for (name, figure) in run.load.iter().flat_map(wording::headline_figures) {
+        notes.push(format!("load: {name} = {figure}"));
     }
     notes
 }
 
-struct Stream<W> {
+fn script_notes(run: &ScriptRun) -> Vec<String> {
+    let meta = |(key, value)| format!("meta: {key} = {value}");
+    let mut notes: Vec<_> = run.meta.iter().map(meta).collect();
+    notes.extend(run.warnings.iter().map(|text| format!("warning: {text}")));
+    if run.flaky {
+        notes.push(format!("flaky: {}", wording::passing_attempt(run)));
+    }
+    for (cause, n) in run.attempts.iter().map(wording::first_failure).zip(1..) {
+        notes.push(format!("attempt {n} failed: {cause}"));
+    }
+    notes
+}
+
+struct TapWriter<W> {
     out: W,
     indent: usize,
 }
 
-impl<W: Write> Stream<W> {
+impl<W: Write> TapWriter<W> {
     fn line(&mut self, text: &str) -> io::Result<()> {
         writeln!(self.out, "{:1$}{text}", "", self.indent)
     }
@@ -127,10 +101,8 @@ impl<W: Write> Stream<W> {
             Mark::Todo { ok, reason } => (ok, format!(" # TODO {}", escape(reason))),
             Mark::Failed | Mark::Error(_) | Mark::NotRun(_) => (false, String::new()),
         };
-        let (result, dash) = (
-            if ok { "ok" } else { "not ok" },
-            if name.is_empty() { "" } else { " - " },
-        );
+        let result = if ok { "ok" } else { "not ok" };
+        let dash = if name.is_empty() { "" } else { " - " };
         self.line(format!("{result} {number}{dash}{name}{directive}").trim_end())?;
         self.details(point)
     }
@@ -140,21 +112,18 @@ impl<W: Write> Stream<W> {
         let mut add = |key: &str, text: Option<&str>| {
             fields.extend(text.map(|text| format!("  {key}: {}", quote(text))));
         };
-        if let Mark::NotRun(reason) = point.mark {
-            add(
-                "message",
-                Some(if reason.is_empty() { "not run" } else { reason }),
-            );
+        match point.mark {
+            Mark::NotRun("") => add("message", Some("not run")),
+            Mark::NotRun(reason) => add("message", Some(reason)),
+            _ => {}
         }
-        add("message", point.text.map(plain::output).as_deref());
-        add(
-            "outcome",
-            point.outcome.map(|outcome| outcome.label.as_str()),
-        );
-        add(
-            "level",
-            point.outcome.map(|outcome| wording::level(outcome.level)),
-        );
+        if let Some(text) = point.text {
+            add("message", Some(&plain::output(text, usize::MAX)));
+        }
+        if let Some(outcome) = point.outcome {
+            add("outcome", Some(&outcome.label));
+            add("level", Some(wording::level(outcome.level)));
+        }
         if let Some(failure) = point.failure {
             add("message", failure.detail.as_deref());
             add("got", failure.got.as_deref());
@@ -183,11 +152,7 @@ fn quote(text: &str) -> String {
     for c in text::shorten(text, SCALAR_LIMIT).chars() {
         match c {
             '"' | '\\' | '\n' | '\t' | '\r' => quoted.extend(c.escape_default()),
-            _ if c.is_control()
-                || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}') =>
-            {
-                quoted += &format!("\\u{:04x}", u32::from(c));
-            }
+            _ if plain::is_hidden(c) => quoted += &format!("\\u{:04x}", u32::from(c)),
             _ => quoted.push(c),
         }
     }

@@ -4,8 +4,9 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::{fs, io};
 
+use crate::error::Error;
+use crate::model::{Failure, Run};
 use crate::text;
-use crate::{Error, Failure, Run};
 
 /// Writes the got and expected of each distinct failure into `folder`, as
 /// `001-script-name-of-check.got` and `.expected`.
@@ -16,11 +17,8 @@ use crate::{Error, Failure, Run};
 pub fn save_values(run: &Run, folder: impl AsRef<Path>) -> Result<(), Error> {
     let folder = folder.as_ref();
     write_all(run, folder).map_err(|why| {
-        Error::report(format!(
-            "cannot save values in {}: {}",
-            folder.display(),
-            text::cause(&why)
-        ))
+        let (folder, why) = (folder.display(), text::cause(&why));
+        Error::report(format!("cannot save values in {folder}: {why}"))
     })
 }
 
@@ -37,26 +35,20 @@ fn write_all(run: &Run, folder: &Path) -> io::Result<()> {
     probe(folder)?;
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
-        if entry.file_name().to_str().is_some_and(is_ours) {
+        if entry.file_name().to_str().is_some_and(is_saved_value) {
             fs::remove_file(entry.path())?;
         }
     }
     let mut seen = HashSet::new();
-    let scripts = run
-        .script_runs
-        .iter()
-        .flat_map(|script| script.attempts.iter().chain([script]));
-    let failures = scripts
-        .flat_map(|script| &script.failures)
-        .chain(&run.failures);
+    let scripts = run.script_runs.iter();
+    let tries = scripts.flat_map(|script| script.attempts.iter().chain([script]));
+    let failures = tries.flat_map(|run| &run.failures).chain(&run.failures);
     let failures = failures.filter(|failure| failure.got.is_some() || failure.expected.is_some());
     for (failure, number) in failures.filter(|failure| seen.insert(*failure)).zip(1..) {
         for (extension, value) in [("got", &failure.got), ("expected", &failure.expected)] {
             if let Some(value) = value {
-                fs::write(
-                    folder.join(format!("{number:03}-{}.{extension}", slug(failure))),
-                    value,
-                )?;
+                let name = format!("{number:03}-{}.{extension}", slug(failure));
+                fs::write(folder.join(name), value)?;
             }
         }
     }
@@ -64,11 +56,8 @@ fn write_all(run: &Run, folder: &Path) -> io::Result<()> {
 }
 
 fn slug(failure: &Failure) -> String {
-    let script = Path::new(&failure.script)
-        .file_stem()
-        .unwrap_or_default()
-        .to_string_lossy();
-    let words = format!("{script} {}", failure.full_name());
+    let script = Path::new(&failure.script).file_stem().unwrap_or_default();
+    let words = format!("{} {}", script.display(), failure.full_name());
     let words = words.split(|c| !is_word(c)).filter(|word| !word.is_empty());
     let mut slug = words.collect::<Vec<_>>().join("-");
     slug.truncate(slug.floor_char_boundary(100));
@@ -79,7 +68,7 @@ fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-fn is_ours(name: &str) -> bool {
+fn is_saved_value(name: &str) -> bool {
     let stem = name
         .strip_suffix(".got")
         .or_else(|| name.strip_suffix(".expected"));

@@ -110,8 +110,7 @@ impl Tally {
             );
         }
         for group in &load.failure_groups {
-            self.groups
-                .add(&group.failure, group.count, &group.instances);
+            self.groups.add(group.clone());
         }
         if let Some((first, spread)) = load.first_start.zip(load.start_spread) {
             self.record_release(first);

@@ -1,65 +1,69 @@
-//! Counts identical failures, so that each is shown once.
+//! Counts identical failures and problems, so that each is shown once.
 
 use std::collections::HashMap;
 
-use crate::{Failure, FailureGroup, ScriptRun};
+use crate::model::{Failure, FailureGroup, ProblemKind, ScriptRun};
 
 /// Beyond this many groups, failures that differ only in their values share one.
 const EXACT_GROUPS: usize = 50;
+/// The limit for failed checks, and for each kind of problem, so that no kind hides another.
 const MAX_GROUPS: usize = 200;
-const INSTANCES_NAMED: usize = 5;
 
 #[derive(Default)]
 pub(super) struct Groups {
-    places: HashMap<Failure, usize>,
+    /// Where in `groups` each failure is, by its kind of problem.
+    indexes: HashMap<Option<ProblemKind>, HashMap<Failure, usize>>,
     groups: Vec<FailureGroup>,
 }
 
 impl Groups {
     pub(super) fn add_run(&mut self, run: &ScriptRun) {
-        for failure in &run.failures {
-            self.add(failure, 1, &[run.instance]);
-        }
-        for problem in &run.problems {
+        let checks = run.failures.iter().map(|check| (check.clone(), None));
+        let problems = run.problems.iter().map(|problem| {
             let failure = Failure {
                 script: run.path.clone(),
                 message: problem.message.clone(),
                 ..Failure::default()
             };
-            self.add(&failure, 1, &[run.instance]);
+            (failure, Some(problem.kind))
+        });
+        for (failure, problem) in checks.chain(problems) {
+            self.add(FailureGroup {
+                failure,
+                problem,
+                count: 1,
+                instances: vec![run.instance],
+            });
         }
     }
 
-    pub(super) fn add(&mut self, failure: &Failure, count: u64, instances: &[u32]) {
-        let mut failure = failure.clone();
+    pub(super) fn add(&mut self, new: FailureGroup) {
+        let (mut failure, indexes) = (new.failure, self.indexes.entry(new.problem).or_default());
         // A check in a loop fails under many numbers, and is still one failure.
         let number = std::mem::take(&mut failure.number);
-        if self.groups.len() >= EXACT_GROUPS && !self.places.contains_key(&failure) {
-            failure = Failure {
-                got: None,
-                expected: None,
-                detail: Some("The values vary.".into()),
-                ..failure
-            };
+        if self.groups.len() >= EXACT_GROUPS && !indexes.contains_key(&failure) {
+            (failure.got, failure.expected) = (None, None);
+            failure.detail = Some("The values vary.".into());
         }
-        let place = match self.places.get(&failure) {
-            Some(&place) => place,
-            None if self.groups.len() >= MAX_GROUPS => return,
+        let index = match indexes.get(&failure) {
+            Some(&index) => index,
+            None if indexes.len() >= MAX_GROUPS => return,
             None => {
-                self.places.insert(failure.clone(), self.groups.len());
+                indexes.insert(failure.clone(), self.groups.len());
                 self.groups.push(FailureGroup {
                     failure: Failure { number, ..failure },
+                    problem: new.problem,
                     ..FailureGroup::default()
                 });
                 self.groups.len() - 1
             }
         };
-        let group = &mut self.groups[place];
-        group.count = group.count.saturating_add(count);
-        group.instances.extend(instances);
+        let group = &mut self.groups[index];
+        group.count = group.count.saturating_add(new.count);
+        group.instances.extend(new.instances);
         group.instances.sort_unstable();
         group.instances.dedup();
-        group.instances.truncate(INSTANCES_NAMED);
+        group.instances.truncate(FailureGroup::MAX_INSTANCES);
     }
 
     pub(super) fn finish(mut self) -> Vec<FailureGroup> {

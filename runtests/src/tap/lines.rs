@@ -1,8 +1,6 @@
 //! Cuts bytes into lines at LF, CRLF or CR, without a BOM or colour codes.
 
-use crate::text::BOM;
-
-const ESC: u8 = 0x1b;
+use crate::text::{BOM, ESC, strip_colours};
 
 pub(crate) struct Lines {
     limit: usize,
@@ -67,7 +65,7 @@ impl Lines {
     }
 
     fn release(&mut self, line: &mut impl FnMut(&[u8])) {
-        strip_escapes(&mut self.partial);
+        strip_colours(&mut self.partial);
         if self.dropped > 0 {
             self.partial
                 .extend(format!("[... {} bytes dropped ...]", self.dropped).bytes());
@@ -77,40 +75,4 @@ impl Lines {
         self.partial.shrink_to(4096);
         self.dropped = 0;
     }
-}
-
-/// Removes a terminal's control sequences: CSI (colours), OSC (titles, links) and `ESC ( B`.
-/// One that is not complete stays, so that it cannot swallow the text after it.
-fn strip_escapes(line: &mut Vec<u8>) {
-    let Some(mut read) = memchr::memchr(ESC, line) else {
-        return;
-    };
-    let mut write = read;
-    while read < line.len() {
-        let length = match &line[read..] {
-            [ESC, b'[', rest @ ..] => {
-                let end = rest.iter().position(|byte| !(0x20..0x40).contains(byte));
-                end.filter(|&end| (0x40..0x7f).contains(&rest[end]))
-                    .map(|end| end + 3)
-            }
-            [ESC, b']', rest @ ..] => {
-                memchr::memchr2(0x07, ESC, rest).and_then(|end| match &rest[end..] {
-                    [0x07, ..] => Some(end + 3),
-                    [ESC, b'\\', ..] => Some(end + 4),
-                    _ => None,
-                })
-            }
-            [ESC, b'(', _, ..] => Some(3),
-            _ => None,
-        };
-        match length {
-            Some(length) => read += length,
-            None => {
-                line[write] = line[read];
-                write += 1;
-                read += 1;
-            }
-        }
-    }
-    line.truncate(write);
 }

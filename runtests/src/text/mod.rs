@@ -1,5 +1,6 @@
 //! Text in and out: decoding files as people save them, and wording paths, counts and times.
 
+mod colour;
 mod excerpt;
 
 use std::borrow::Cow;
@@ -8,6 +9,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+pub(crate) use colour::{ESC, strip_colours, without_colours};
 pub(crate) use excerpt::Excerpt;
 
 /// Decodes a whole file: UTF-16, or UTF-8 with or without a BOM, or Windows-1252.

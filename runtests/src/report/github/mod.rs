@@ -4,15 +4,14 @@
 mod summary;
 
 use std::borrow::Cow;
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::Path;
 
 pub use summary::github_summary;
 
-use super::findings::Findings;
-use super::{plain, wording};
-use crate::Run;
+use crate::model::Run;
 use crate::text;
+use crate::wording::{self, Findings, plain};
 
 /// The most annotations of one kind that are printed. A job shows no more than this in all.
 const LIMIT: usize = 50;
@@ -22,100 +21,64 @@ const LIMIT: usize = 50;
 ///
 /// Paths are made relative to `GITHUB_WORKSPACE`, so that a run in a subfolder marks the right lines.
 pub fn github_annotations(run: &Run, out: &mut dyn Write) -> io::Result<()> {
-    let out = &mut BufWriter::new(out);
     let findings = Findings::of(run);
-    // It comes first, because a step shows only its first few.
     let mut verdict = vec![format!("{}.", wording::totals(run))];
     verdict.extend(wording::reasons(run));
-    verdict.extend(
-        wording::facts(run)
-            .iter()
-            .map(|(key, value)| format!("{key}: {value}")),
-    );
-    if let more @ 1.. = findings.more_than(LIMIT) {
-        verdict.push(format!(
-            "Not annotated: {}.",
-            text::count(more, "more failure")
-        ));
+    for (key, value) in wording::facts(run) {
+        verdict.push(format!("{key}: {value}"));
     }
-    let heading = wording::heading(run, wording::title(run));
-    annotate(
-        out,
-        if run.ok { "notice" } else { "error" },
-        &[("title", heading)],
-        &verdict.join("\n"),
-    )?;
+    if let more @ 1.. = findings.count_after(LIMIT) {
+        let more = text::count(more, "more failure");
+        verdict.push(format!("Not annotated: {more}."));
+    }
+    // The verdict comes first, because a step shows only its first few annotations.
+    let level = if run.ok { "notice" } else { "error" };
+    let mut log = annotation(level, None, &wording::heading(run), &verdict.join("\n"));
 
+    let level = if run.ok { "warning" } else { "error" };
     for finding in findings.list.iter().take(LIMIT) {
-        let failure = &finding.failure;
-        let mut properties = vec![(
-            "file",
-            in_workspace(failure.file.as_ref().unwrap_or(&failure.script)),
-        )];
-        properties.extend(failure.line.map(|line| ("line", line.to_string())));
-        properties.push(("title", plain::head(&finding.name(), 250).into_owned()));
+        let (failure, name) = (&finding.failure, finding.name());
+        let place = (
+            failure.file.as_deref().unwrap_or(&failure.script),
+            failure.line,
+        );
         // The log shows the message without the title or the file.
-        let mut lines = vec![format!("{}: {}", wording::place(failure), finding.name())];
-        lines.extend(finding.frequency(run));
+        let mut lines = vec![format!("{}: {name}", wording::place(failure))];
+        lines.extend(finding.frequency.clone());
         lines.push(wording::evidence(failure, 1000));
-        annotate(
-            out,
-            if run.ok { "warning" } else { "error" },
-            &properties,
-            &lines.join("\n"),
-        )?;
+        let title = plain::head(&name, 250);
+        log += &annotation(level, Some(place), &title, &lines.join("\n"));
     }
     for script in wording::flaky(run).take(LIMIT) {
-        let properties = [
-            ("file", in_workspace(&script.path)),
-            ("title", "Flaky script".to_owned()),
-        ];
-        annotate(
-            out,
-            "warning",
-            &properties,
-            &wording::flakiness(run, script),
-        )?;
+        let (place, message) = ((&*script.path, None), wording::flakiness(run, script));
+        log += &annotation("warning", Some(place), "Flaky script", &message);
     }
     for warning in wording::warnings(run).iter().take(LIMIT) {
-        annotate(out, "warning", &[("title", "runtests".to_owned())], warning)?;
+        log += &annotation("warning", None, "runtests", warning);
     }
+    out.write_all(log.as_bytes())?;
     out.flush()
 }
 
-fn annotate(
-    out: &mut impl Write,
-    command: &str,
-    properties: &[(&str, String)],
-    message: &str,
-) -> io::Result<()> {
-    let data = |text: &str| {
-        let lines: String = plain::value(text)
-            .split_inclusive('\n')
-            .map(defuse)
-            .collect();
+/// One workflow command, on a line. `place` is the file and the line to mark.
+fn annotation(level: &str, place: Option<(&str, Option<u32>)>, title: &str, text: &str) -> String {
+    let escape = |text: &str| {
+        let text = plain::value(text);
+        let lines: String = text.split_inclusive('\n').map(defuse).collect();
         lines.replace('%', "%25").replace('\n', "%0A")
     };
-    let property = |(key, value): &(&str, String)| {
-        format!(
-            "{key}={}",
-            data(value).replace(':', "%3A").replace(',', "%2C")
-        )
-    };
-    let properties: Vec<_> = properties.iter().map(property).collect();
-    writeln!(
-        out,
-        "::{command} {}::{}",
-        properties.join(","),
-        data(message.trim_end())
-    )
+    let property = |value: &str| escape(value).replace(':', "%3A").replace(',', "%2C");
+    let mut command = format!("::{level} ");
+    if let Some((file, line)) = place {
+        command += &format!("file={},", property(&in_workspace(file)));
+        command.extend(line.map(|line| format!("line={line},")));
+    }
+    command + &format!("title={}::{}\n", property(title), escape(text.trim_end()))
 }
 
 fn in_workspace(file: &str) -> String {
     let within = || {
-        let workspace = PathBuf::from(std::env::var_os("GITHUB_WORKSPACE")?)
-            .canonicalize()
-            .ok()?;
+        let workspace = std::fs::canonicalize(std::env::var_os("GITHUB_WORKSPACE")?).ok()?;
         let file = Path::new(file).canonicalize().ok()?;
         Some(file.strip_prefix(workspace).ok()?.to_str()?.to_owned())
     };

@@ -1,232 +1,147 @@
 //! The job summary, in GitHub's Markdown. Every list is bounded, since a summary over 1 MiB is
 //! thrown away.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
-use crate::report::findings::Findings;
-use crate::report::{plain, wording};
-use crate::text;
-use crate::{Load, Run, Status};
+use crate::model::{Load, Run, Status};
+use crate::wording::{self, COLUMNS, Findings, Subject, plain};
 
-const FAILURES: usize = 30;
-const ROWS: usize = 100;
+const MAX_ITEMS: usize = 30;
+const MAX_ROWS: usize = 100;
 
 /// Writes the run as Markdown for the file in `GITHUB_STEP_SUMMARY`, or for a comment.
 pub fn github_summary(run: &Run, out: &mut dyn Write) -> io::Result<()> {
-    let out = &mut BufWriter::new(out);
-    let icon = if run.ok { "✅" } else { "❌" };
-    writeln!(
-        out,
-        "\n## {icon} {}\n",
-        text(&wording::heading(run, wording::title(run)))
-    )?;
-    let rate = run
-        .percent_passed()
-        .map(|rate| format!(" ({} of checks passed)", text::percent(rate)));
-    writeln!(
-        out,
-        "**{}** in {}{}\n",
-        wording::totals(run),
-        wording::duration(run.time_elapsed),
-        rate.unwrap_or_default()
-    )?;
-    list(
-        out,
-        None,
-        wording::reasons(run).iter().map(|reason| text(reason)),
-    )?;
-    list(
-        out,
-        None,
-        wording::facts(run)
-            .iter()
-            .map(|(key, value)| format!("**{}:** {}", text(key), link_or_text(value))),
-    )?;
-    failures(out, run)?;
-    list(
-        out,
-        Some("Flaky"),
-        wording::flaky(run).map(|script| text(&wording::flakiness(run, script))),
-    )?;
-    list(
-        out,
-        Some("Warnings"),
-        wording::warnings(run).iter().map(|warning| text(warning)),
-    )?;
+    let mut page = Markdown("\n".into());
+    let heading = escape(wording::heading(run));
+    page.paragraph(&format!("## {} {heading}", wording::icon(run.ok)));
+    let (totals, time) = (wording::totals(run), wording::duration(run.time_elapsed));
+    let rate = wording::pass_rate(run).map_or(String::new(), |rate| format!(" ({rate})"));
+    page.paragraph(&format!("**{totals}** in {time}{rate}"));
+    page.list(None, wording::reasons(run).iter().map(escape));
+    page.list(None, wording::facts(run).into_iter().map(fact));
+    page.failures(&Findings::of(run));
+    let flaky = wording::flaky(run).map(|script| wording::flakiness(run, script));
+    page.list(Some("Flaky"), flaky.map(escape));
+    page.list(Some("Warnings"), wording::warnings(run).iter().map(escape));
     let outcomes = wording::outcomes(run).into_iter();
-    let outcomes = outcomes.map(|tally| {
-        format!(
-            "{} ({}): {}",
-            text(tally.label),
-            wording::level(tally.level),
-            tally.count
-        )
+    page.list(Some("Outcomes"), outcomes.map(escape));
+    let thresholds = run.thresholds.iter().map(|threshold| {
+        let icon = wording::icon(threshold.ok);
+        format!("{icon} {}", escape(wording::threshold(threshold)))
     });
-    list(out, Some("Outcomes"), outcomes)?;
-    let thresholds = run.thresholds.iter();
-    let thresholds = thresholds.map(|each| {
-        format!(
-            "{} {}",
-            if each.ok { "✅" } else { "❌" },
-            text(&wording::threshold(each))
-        )
-    });
-    list(out, Some("Thresholds"), thresholds)?;
-    run.load.iter().try_for_each(|numbers| load(out, numbers))?;
-    scripts(out, run)?;
+    page.list(Some("Thresholds"), thresholds);
+    if let Some(load) = &run.load {
+        page.load(load);
+    }
+    if !run.script_runs.is_empty() {
+        page.scripts(run);
+    }
+    out.write_all(page.0.as_bytes())?;
     out.flush()
 }
 
-fn failures(out: &mut impl Write, run: &Run) -> io::Result<()> {
-    let findings = Findings::of(run);
-    if findings.more_than(0) > 0 {
-        writeln!(out, "### Failures\n")?;
+struct Markdown(String);
+
+impl Markdown {
+    fn paragraph(&mut self, markup: &str) {
+        self.0.extend([markup, "\n\n"]);
     }
-    for finding in findings.list.iter().take(FAILURES) {
-        let frequency = finding
-            .frequency(run)
-            .map(|how| format!(" ({how})"))
-            .unwrap_or_default();
-        writeln!(
-            out,
-            "**{}** in {}{frequency}\n",
-            text(&finding.name()),
-            text(&wording::place(&finding.failure))
-        )?;
-        let evidence = wording::evidence(&finding.failure, 1500);
-        let evidence = plain::head(&evidence, 5000);
-        if !evidence.is_empty() {
-            let longest = evidence
-                .split(|c| c != '`')
-                .map(str::len)
-                .max()
-                .unwrap_or(0);
-            let fence = "`".repeat(longest.max(2) + 1);
-            writeln!(out, "{fence}text\n{evidence}\n{fence}\n")?;
+
+    fn more(&mut self, left_out: u64) {
+        if let Some(more) = wording::and_more(left_out) {
+            self.paragraph(&(more + "."));
         }
     }
-    more(out, findings.more_than(FAILURES))
-}
 
-fn load(out: &mut impl Write, load: &Load) -> io::Result<()> {
-    writeln!(
-        out,
-        "### Load\n\n| | {} |",
-        wording::STATS_COLUMNS.join(" | ")
-    )?;
-    writeln!(
-        out,
-        "| --- |{}",
-        " ---: |".repeat(wording::STATS_COLUMNS.len())
-    )?;
-    let mut rows =
-        Vec::from_iter((load.scripts.len() > 1).then(|| ("**All**".to_owned(), &load.overall)));
-    for script in &load.scripts {
-        rows.push((text(&script.path), &script.stats));
-        rows.extend(
-            script
-                .steps
-                .iter()
-                .map(|step| (format!("↳ {}", text(&step.name)), &step.stats)),
-        );
+    /// Nothing, if there are no items.
+    fn list(&mut self, heading: Option<&str>, mut items: impl Iterator<Item = String>) {
+        let shown: Vec<_> = items.by_ref().take(MAX_ITEMS).collect();
+        if !shown.is_empty() {
+            if let Some(heading) = heading {
+                self.paragraph(&format!("### {heading}"));
+            }
+            self.paragraph(&format!("- {}", shown.join("\n- ")));
+            self.more(items.count() as u64);
+        }
     }
-    for (name, stats) in rows.iter().take(ROWS) {
-        writeln!(
-            out,
-            "| {name} | {} |",
-            wording::stats_row(stats).join(" | ")
-        )?;
-    }
-    writeln!(out)?;
-    more(out, rows.len().saturating_sub(ROWS) as u64)?;
-    match load.dropped_starts {
-        0 => Ok(()),
-        dropped => writeln!(out, "Dropped starts: {}\n", wording::number(dropped)),
-    }
-}
 
-fn scripts(out: &mut impl Write, run: &Run) -> io::Result<()> {
-    if run.script_runs.is_empty() {
-        return Ok(());
+    fn row(&mut self, cells: &[String]) {
+        self.0.extend(["| ", &cells.join(" | "), " |\n"]);
     }
-    let mut scripts: Vec<_> = run.script_runs.iter().collect();
-    scripts.sort_by_key(|script| (script.ok, script.status == Status::NotRun, !script.flaky));
-    writeln!(out, "<details><summary>Scripts</summary>\n")?;
-    writeln!(
-        out,
-        "| Script | Status | Passed | Failed | Time | Notes |\n| --- | --- | ---: | ---: | ---: | --- |"
-    )?;
-    for script in scripts.iter().take(ROWS) {
-        let meta = script
-            .meta
-            .iter()
-            .map(|(key, value)| format!("{key}: {value}"));
-        let notes: Vec<_> = script.reason.iter().cloned().chain(meta).collect();
-        writeln!(
-            out,
-            "| {} | {} | {} | {} | {} | {} |",
-            text(&wording::label(run, script)),
-            if script.flaky {
-                "flaky"
-            } else {
-                wording::status(script.status)
-            },
-            script.passed,
-            script.failed,
-            wording::duration(script.time_elapsed),
-            text(&notes.join("; ")),
-        )?;
-    }
-    writeln!(out)?;
-    more(
-        out,
-        scripts.len().saturating_sub(ROWS) as u64 + run.script_runs_dropped,
-    )?;
-    writeln!(out, "</details>\n")
-}
 
-fn list(
-    out: &mut impl Write,
-    heading: Option<&str>,
-    mut items: impl Iterator<Item = String>,
-) -> io::Result<()> {
-    let shown: String = items
-        .by_ref()
-        .take(FAILURES)
-        .map(|item| format!("- {item}\n"))
-        .collect();
-    if shown.is_empty() {
-        return Ok(());
+    fn failures(&mut self, findings: &Findings) {
+        if findings.count_after(0) > 0 {
+            self.paragraph("### Failures");
+        }
+        for finding in findings.list.iter().take(MAX_ITEMS) {
+            let place = escape(finding.place_and_frequency());
+            self.paragraph(&format!("**{}** in {place}", escape(finding.name())));
+            let evidence = wording::evidence(&finding.failure, 1500);
+            let evidence = plain::head(&evidence, 5000);
+            if !evidence.is_empty() {
+                // The fence must be longer than any run of backticks inside it.
+                let longest = evidence.split(|c| c != '`').map(str::len).max();
+                let fence = "`".repeat(longest.unwrap_or(0).max(2) + 1);
+                self.paragraph(&format!("{fence}text\n{evidence}\n{fence}"));
+            }
+        }
+        self.more(findings.count_after(MAX_ITEMS));
     }
-    heading
-        .iter()
-        .try_for_each(|heading| writeln!(out, "### {heading}\n"))?;
-    writeln!(out, "{shown}")?;
-    more(out, items.count() as u64)
-}
 
-fn more(out: &mut impl Write, count: u64) -> io::Result<()> {
-    match count {
-        0 => Ok(()),
-        _ => writeln!(out, "…and {} more.\n", wording::number(count)),
+    fn load(&mut self, load: &Load) {
+        let (headings, alignments) = (COLUMNS.join(" | "), " ---: |".repeat(COLUMNS.len()));
+        self.0 += &format!("### Load\n\n| | {headings} |\n| --- |{alignments}\n");
+        let rows = wording::rows(load);
+        for (subject, name, stats) in rows.iter().take(MAX_ROWS) {
+            let name = match subject {
+                Subject::AllScripts => format!("**{name}**"),
+                Subject::Script { .. } => escape(name),
+                Subject::Step => format!("↳ {}", escape(name)),
+            };
+            self.row(&[vec![name], wording::cells(stats)].concat());
+        }
+        self.0 += "\n";
+        self.more(rows.len().saturating_sub(MAX_ROWS) as u64);
+        wording::start_notes(load).for_each(|note| self.paragraph(&note));
+    }
+
+    fn scripts(&mut self, run: &Run) {
+        let mut scripts = Vec::from_iter(&run.script_runs);
+        scripts.sort_by_key(|script| (script.ok, script.status == Status::NotRun, !script.flaky));
+        self.paragraph("<details><summary>Scripts</summary>");
+        self.0 += "| Script | Status | Passed | Failed | Time | Notes |\n";
+        self.0 += "| --- | --- | ---: | ---: | ---: | --- |\n";
+        for script in scripts.iter().take(MAX_ROWS) {
+            let status = wording::status(script.status);
+            let mut notes = Vec::from_iter(script.reason.clone());
+            notes.extend((script.meta.iter()).map(|(key, value)| format!("{key}: {value}")));
+            self.row(&[
+                escape(wording::label(run, script)),
+                if script.flaky { "flaky" } else { status }.to_owned(),
+                script.passed.to_string(),
+                script.failed.to_string(),
+                wording::duration(script.time_elapsed),
+                escape(notes.join("; ")),
+            ]);
+        }
+        self.0 += "\n";
+        self.more(scripts.len().saturating_sub(MAX_ROWS) as u64 + run.script_runs_dropped);
+        self.paragraph("</details>");
     }
 }
 
-fn link_or_text(value: &str) -> String {
-    if wording::is_web_address(value) {
-        format!("<{value}>")
-    } else {
-        text(value)
+fn fact((key, value): (&str, String)) -> String {
+    match wording::is_web_address(&value) {
+        true => format!("**{}:** <{value}>", escape(key)),
+        false => format!("**{}:** {}", escape(key), escape(value)),
     }
 }
 
-/// Text that is shown as it is, on one line.
-fn text(raw: &str) -> String {
-    let line = plain::line(raw.trim());
-    let line = plain::head(&line, 300);
-    let mut escaped = String::with_capacity(line.len());
+/// Markup that shows this text as it is, on one line.
+fn escape(text: impl ToString) -> String {
+    let mut escaped = String::new();
     let mut previous = ' ';
-    for c in line.chars() {
+    for c in plain::short_line(text.to_string().trim(), 300).chars() {
         // `1.`, `-` and `+` open a list only at the start.
         let opens_list =
             matches!(c, '-' | '+' | '.' | ')') && escaped.bytes().all(|byte| byte.is_ascii_digit());
@@ -235,10 +150,7 @@ fn text(raw: &str) -> String {
             '&' => escaped.push_str("&amp;"),
             // After a letter or digit it cannot open emphasis, and file names are full of it.
             '_' if previous.is_alphanumeric() => escaped.push(c),
-            '\\' | '`' | '*' | '_' | '[' | ']' | '>' | '|' | '~' | '#' | '$' | '!' => {
-                escaped.extend(['\\', c])
-            }
-            _ if opens_list => escaped.extend(['\\', c]),
+            _ if opens_list || r"\`*_[]>|~#$!".contains(c) => escaped.extend(['\\', c]),
             _ => escaped.push(c),
         }
         previous = c;

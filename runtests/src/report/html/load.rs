@@ -3,11 +3,12 @@
 use maud::{Markup, html};
 
 use super::plot::{Column, Plot, Scale, Tick, percent, time_label};
-use crate::report::{plain, wording};
+use crate::model::{Interval, Load, Run, Stats};
 use crate::text;
-use crate::{Interval, Load, Run, Stats};
+use crate::wording::{self, COLUMNS, Subject, plain};
 
 const BINS: usize = 40;
+const PERCENTILES: [&str; 3] = ["p50", "p95", "p99"];
 
 pub(super) fn thresholds(run: &Run) -> Option<Markup> {
     (!run.thresholds.is_empty()).then(|| {
@@ -29,7 +30,7 @@ pub(super) fn thresholds(run: &Run) -> Option<Markup> {
 pub(super) fn numbers(load: &Load) -> Markup {
     html! {
         dl.figures {
-            @for (name, figure) in wording::load_headline(load) { div.card { dt { (name) } dd { (figure) } } }
+            @for (name, figure) in wording::headline_figures(load) { div.card { dt { (name) } dd { (figure) } } }
         }
         // One run of a script with timed steps has a table, and nothing to plot.
         @if load.overall.count > 1 {
@@ -38,13 +39,7 @@ pub(super) fn numbers(load: &Load) -> Markup {
         div.card.scroll tabindex="0" role="region" aria-label="Scripts and steps" {
             table.numbers {
                 (headings("Script and step"))
-                tbody {
-                    @if load.scripts.len() > 1 { (row("all", "All", &load.overall)) }
-                    @for script in &load.scripts {
-                        (row("script", &script.path, &script.stats))
-                        @for step in &script.steps { (row("step", &step.name, &step.stats)) }
-                    }
-                }
+                tbody { @for (subject, name, stats) in wording::rows(load) { (row(class(subject), name, stats)) } }
             }
         }
         @if load.timeline.len() > 1 {
@@ -58,22 +53,27 @@ pub(super) fn numbers(load: &Load) -> Markup {
                 }
             }
         }
-        p.note {
-            @if let Some(rate) = load.rate { "Starts were scheduled at " (wording::rate(rate)) " for each script. " }
-            @if let Some(spread) = load.start_spread { "The instances started within " (wording::duration(spread)) " of each other." }
-        }
+        p.note { @for note in wording::start_notes(load) { (note) " " } }
+    }
+}
+
+fn class(subject: Subject) -> &'static str {
+    match subject {
+        Subject::AllScripts => "all",
+        Subject::Script { .. } => "script",
+        Subject::Step => "step",
     }
 }
 
 fn headings(first: &str) -> Markup {
-    html! { thead { tr { th scope="col" { (first) } @for name in wording::STATS_COLUMNS { th scope="col" { (name) } } } } }
+    html! { thead { tr { th scope="col" { (first) } @for name in COLUMNS { th scope="col" { (name) } } } } }
 }
 
 fn row(class: &str, name: &str, stats: &Stats) -> Markup {
     html! {
         tr class=(class) {
             th scope="row" { (plain::line(name)) }
-            @for (column, figure) in wording::STATS_COLUMNS.iter().zip(wording::stats_row(stats)) {
+            @for (column, figure) in COLUMNS.iter().zip(wording::cells(stats)) {
                 td.short[*column == "Pass rate" && stats.passed < stats.count] { (figure) }
             }
         }
@@ -81,11 +81,8 @@ fn row(class: &str, name: &str, stats: &Stats) -> Markup {
 }
 
 fn span(interval: &Interval) -> String {
-    format!(
-        "{} to {}",
-        wording::duration(interval.start),
-        wording::duration(interval.start + interval.length)
-    )
+    let [start, end] = [interval.start, interval.start + interval.length].map(wording::duration);
+    format!("{start} to {end}")
 }
 
 fn over_time(timeline: &[Interval]) -> Markup {
@@ -94,7 +91,7 @@ fn over_time(timeline: &[Interval]) -> Markup {
     };
     let time = Scale::up_to(last.start + last.length);
     let all = || timeline.iter().map(|interval| &interval.stats);
-    let plot = |title, legend, up, tip: &dyn Fn(&Stats) -> String| {
+    let plot = |title, legend, y_ticks, tip: &dyn Fn(&Stats) -> String| {
         let column = |interval: &Interval| Column {
             span: time.place(interval.start)..time.place(interval.start + interval.length),
             tip: format!("{}\n{}", span(interval), tip(&interval.stats)),
@@ -102,42 +99,35 @@ fn over_time(timeline: &[Interval]) -> Markup {
         Plot {
             title,
             legend,
-            across: time.ticks(time_label),
-            up,
+            x_ticks: time.ticks(time_label),
+            y_ticks,
             columns: timeline.iter().map(column).collect(),
         }
     };
 
     let seconds = Scale::above(all().map(|stats| stats.p99).fold(0.0, f64::max));
-    let legend = [("p50", "p50"), ("p95", "p95"), ("p99", "p99")];
-    let latency = plot("Latency", &legend, seconds.ticks(time_label), &|stats| {
+    let ticks = seconds.ticks(time_label);
+    let latency = plot("Latency", &PERCENTILES, ticks, &|stats| {
         let [p50, p95, p99] = [stats.p50, stats.p95, stats.p99].map(wording::duration);
-        if stats.count == 0 {
-            "no iteration ended".to_owned()
-        } else {
-            format!("p50 {p50}, p95 {p95}, p99 {p99}")
+        match stats.count {
+            0 => "no iteration ended".to_owned(),
+            _ => format!("p50 {p50}, p95 {p95}, p99 {p99}"),
         }
     });
-    let line = |class, of: fn(&Stats) -> f64| {
-        latency.line(
-            class,
-            all().map(|stats| (stats.count > 0).then(|| seconds.place(of(stats)))),
-        )
+    let line = |class, percentile: fn(&Stats) -> f64| {
+        let height = |stats: &Stats| (stats.count > 0).then(|| seconds.place(percentile(stats)));
+        latency.line(class, all().map(height))
     };
 
     let rates = Scale::above(all().map(|stats| stats.throughput).fold(0.0, f64::max));
-    let throughput = plot("Throughput", &[], rates.ticks(wording::rate), &|stats| {
-        wording::rate(stats.throughput)
-    });
+    let tip = |stats: &Stats| wording::throughput(stats.throughput);
+    let throughput = plot("Throughput", &[], rates.ticks(wording::throughput), &tip);
 
     let failed = |stats: &Stats| stats.count.saturating_sub(stats.passed);
     let counts = Scale::counting(all().map(failed).max().unwrap_or(0));
-    let failures = plot(
-        "Failed iterations",
-        &[],
-        counts.ticks(wording::figure),
-        &|stats| format!("{} of {} failed", failed(stats), stats.count),
-    );
+    let ticks = counts.ticks(wording::rounded);
+    let tip = |stats: &Stats| format!("{} of {} failed", failed(stats), stats.count);
+    let failures = plot("Failed iterations", &[], ticks, &tip);
     html! {
         (latency.draw(html! { (line("p99", |stats| stats.p99)) (line("p95", |stats| stats.p95)) (line("p50", |stats| stats.p50)) }))
         (throughput.draw(throughput.bars("p50", all().map(|stats| rates.place(stats.throughput)))))
@@ -167,31 +157,24 @@ fn distribution(stats: &Stats) -> Markup {
     let counts = Scale::counting(bins.into_iter().max().unwrap_or(0));
     let column = |(index, count): (usize, &u64)| {
         let span = index as f64 * bin..(index + 1) as f64 * bin;
-        Column {
-            tip: format!(
-                "{} to {}\n{}",
-                value(span.start),
-                value(span.end),
-                text::count(*count, "iteration")
-            ),
-            span,
-        }
+        let iterations = text::count(*count, "iteration");
+        let tip = format!("{} to {}\n{iterations}", value(span.start), value(span.end));
+        Column { span, tip }
+    };
+    let tick = |place| Tick {
+        place,
+        label: value(place),
     };
     let plot = Plot {
         title: "Latency distribution (log scale)",
-        legend: &[("p50", "p50"), ("p95", "p95"), ("p99", "p99")],
-        across: [0.0, 25.0, 50.0, 75.0, 100.0]
-            .map(|place| Tick {
-                place,
-                label: value(place),
-            })
-            .into(),
-        up: counts.ticks(wording::figure),
+        legend: &PERCENTILES,
+        x_ticks: [0.0, 25.0, 50.0, 75.0, 100.0].map(tick).into(),
+        y_ticks: counts.ticks(wording::rounded),
         columns: bins.iter().enumerate().map(column).collect(),
     };
     plot.draw(html! {
         (plot.bars("skipped", bins.iter().map(|count| counts.place(*count as f64))))
-        @for (class, seconds) in [("p50", stats.p50), ("p95", stats.p95), ("p99", stats.p99)] {
+        @for (class, seconds) in PERCENTILES.into_iter().zip([stats.p50, stats.p95, stats.p99]) {
             @let x = percent(place(seconds));
             line class={ "rule " (class) } x1=(x) x2=(x) y1="0" y2="100%" {}
         }

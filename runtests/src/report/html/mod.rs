@@ -16,10 +16,9 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use serde::Serialize;
 use serde_json::ser::{Formatter, Serializer};
 
-use super::findings::Findings;
-use super::wording;
-use crate::Run;
+use crate::model::Run;
 use crate::text;
+use crate::wording::{self, Findings};
 
 /// The page may fetch nothing.
 const POLICY: &str =
@@ -34,7 +33,7 @@ pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
                 meta charset="utf-8";
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (wording::heading(run, wording::title(run))) " (" (wording::totals(run)) ")" }
+                title { (wording::heading(run)) " (" (wording::totals(run)) ")" }
                 link rel="icon" href=(icon(run.ok));
                 style { (PreEscaped(include_str!("page.css"))) }
             }
@@ -48,9 +47,8 @@ pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         }
     };
     // The data can be most of the page, so it is streamed into its element, the first script.
-    let (before, after) = page
-        .0
-        .split_at(page.0.find("</script>").unwrap_or_default());
+    let page = page.into_string();
+    let (before, after) = page.split_at(page.find("</script>").unwrap_or_default());
     let mut out = BufWriter::with_capacity(64 * 1024, out);
     out.write_all(before.as_bytes())?;
     run.script_runs
@@ -75,7 +73,7 @@ impl Formatter for InScript {
 fn sections(run: &Run) -> Markup {
     let sections = [
         ("Thresholds", load::thresholds(run)),
-        ("Failures", failures::list(run, &Findings::of(run))),
+        ("Failures", failures::list(&Findings::of(run))),
         ("Warnings", verdict::warnings(run)),
         ("Load", run.load.as_ref().map(load::numbers)),
         ("Timeline", timeline::lanes(run)),
@@ -100,7 +98,7 @@ fn sections(run: &Run) -> Markup {
     }
 }
 
-/// The frame that `page.js` fills.
+/// The empty list of scripts, which `page.js` fills.
 fn explorer(run: &Run) -> Option<Markup> {
     (!run.script_runs.is_empty()).then(|| html! {
         noscript { p.note { "The list of checks needs JavaScript." } }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use maud::{Markup, html};
 
-use crate::report::wording;
+use crate::wording;
 
 /// A linear scale from zero, whose ticks are round numbers.
 pub(super) struct Scale {
@@ -23,43 +23,35 @@ impl Scale {
         }
     }
 
-    /// The same for things that come whole.
+    /// The same for a count: no tick is a fraction.
     pub(super) fn counting(max: u64) -> Self {
         Self::above(max.max(4) as f64)
     }
 
     /// Ends at `max`.
     pub(super) fn up_to(max: f64) -> Self {
-        let end = if max.is_normal() && max > 0.0 {
-            max
-        } else {
-            1.0
-        };
+        let is_usable = max.is_normal() && max > 0.0;
+        let end = if is_usable { max } else { 1.0 };
         let magnitude = 10f64.powf((end / 5.0).log10().floor());
         let steps = [1.0, 2.0, 5.0, 10.0].map(|step| step * magnitude);
-        Self {
-            end,
-            step: steps
-                .into_iter()
-                .find(|step| end / step <= 5.0)
-                .unwrap_or(end),
-        }
+        let step = steps.into_iter().find(|step| end / step <= 5.0);
+        let step = step.unwrap_or(end);
+        Self { end, step }
     }
 
+    /// Where a value lies on the scale, as a percentage.
     pub(super) fn place(&self, value: f64) -> f64 {
         (100.0 * value / self.end).clamp(0.0, 100.0)
     }
 
     pub(super) fn ticks(&self, label: fn(f64) -> String) -> Vec<Tick> {
-        let values = (0..=6)
-            .map(|n| f64::from(n) * self.step)
-            .filter(|value| *value <= self.end * 1.0001);
-        values
-            .map(|value| Tick {
-                place: self.place(value),
-                label: label(value),
-            })
-            .collect()
+        let values = (0..=6).map(|n| f64::from(n) * self.step);
+        let values = values.filter(|value| *value <= self.end * 1.0001);
+        let tick = |value| Tick {
+            place: self.place(value),
+            label: label(value),
+        };
+        values.map(tick).collect()
     }
 }
 
@@ -76,10 +68,10 @@ pub(super) struct Column {
 
 pub(super) struct Plot<'a> {
     pub(super) title: &'a str,
-    /// The class and the name of each series, if there are several.
-    pub(super) legend: &'a [(&'a str, &'a str)],
-    pub(super) across: Vec<Tick>,
-    pub(super) up: Vec<Tick>,
+    /// The name of each series, which is also its class, if there are several.
+    pub(super) legend: &'a [&'a str],
+    pub(super) x_ticks: Vec<Tick>,
+    pub(super) y_ticks: Vec<Tick>,
     pub(super) columns: Vec<Column>,
 }
 
@@ -87,10 +79,13 @@ pub(super) struct Plot<'a> {
 pub(super) fn time_label(seconds: f64) -> String {
     let label = wording::duration(seconds);
     match label.find(char::is_alphabetic).map(|at| label.split_at(at)) {
-        Some((number, unit)) if number.contains('.') => format!(
-            "{}{unit}",
-            number.trim_end_matches('0').trim_end_matches('.')
-        ),
+        Some((number, unit)) if number.contains('.') => {
+            number
+                .trim_end_matches('0')
+                .trim_end_matches('.')
+                .to_owned()
+                + unit
+        }
         _ => label,
     }
 }
@@ -105,15 +100,15 @@ impl Plot<'_> {
             figure.card.plot {
                 figcaption {
                     b { (self.title) }
-                    @for (class, name) in self.legend { " " span class={ "key " (class) } { (name) } }
+                    @for name in self.legend { " " span class={ "key " (name) } { (name) } }
                 }
                 svg role="img" aria-label=(self.title) {
-                    @for tick in &self.up {
+                    @for tick in &self.y_ticks {
                         @let y = percent(100.0 - tick.place);
                         line.grid x1="0" x2="100%" y1=(y) y2=(y) {}
                         text x="-8" y=(y) dy="4" text-anchor="end" { (tick.label) }
                     }
-                    @for tick in &self.across {
+                    @for tick in &self.x_ticks {
                         text x=(percent(tick.place)) y="100%" dy="18" text-anchor="middle" { (tick.label) }
                     }
                     (marks)
@@ -130,7 +125,7 @@ impl Plot<'_> {
         html! {
             @for (Column { span, .. }, height) in self.columns.iter().zip(heights) {
                 @if height > 0.0 {
-                    // One slow sample among a million is what the reader is looking for.
+                    // Even the lowest bar must show: it may be the one slow sample in a million.
                     @let (height, width) = (height.max(1.0), span.end - span.start);
                     rect class={ "bar " (class) } x=(percent(span.start + 0.08 * width)) width=(percent(0.84 * width))
                         y=(percent(100.0 - height)) height=(percent(height)) {}
@@ -165,21 +160,12 @@ mod tests {
     #[test]
     fn ticks_are_round_and_reach_the_largest_value() {
         let labels = |scale: Scale| {
-            scale
-                .ticks(wording::figure)
-                .into_iter()
-                .map(|tick| tick.label)
-                .collect::<Vec<_>>()
+            let ticks = scale.ticks(wording::rounded).into_iter();
+            Vec::from_iter(ticks.map(|tick| tick.label)).join(" ")
         };
-        assert_eq!(
-            labels(Scale::above(730.0)),
-            ["0", "200", "400", "600", "800"]
-        );
-        assert_eq!(
-            labels(Scale::up_to(0.23)),
-            ["0", "0.05", "0.1", "0.15", "0.2"]
-        );
-        assert_eq!(labels(Scale::counting(0)), ["0", "1", "2", "3", "4"]);
+        assert_eq!(labels(Scale::above(730.0)), "0 200 400 600 800");
+        assert_eq!(labels(Scale::up_to(0.23)), "0 0.05 0.1 0.15 0.2");
+        assert_eq!(labels(Scale::counting(0)), "0 1 2 3 4");
         assert_eq!(Scale::above(f64::NAN).place(0.5), 50.0);
     }
 }

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use maud::{Markup, html};
 
 use super::plot::{Scale, percent, time_label};
-use crate::report::{plain, wording};
+use crate::model::{Run, ScriptRun, Status};
 use crate::text;
-use crate::{Run, ScriptRun, Status};
+use crate::wording::{self, plain};
 
 /// With more lanes than this they are thin, and have no labels.
-const LABELLED: usize = 40;
-const BARS: usize = 3000;
+const MAX_LABELS: usize = 40;
+const MAX_BARS: usize = 3000;
 /// The height that thin lanes share, in pixels.
 const HEIGHT: f64 = 480.0;
 
@@ -22,48 +22,35 @@ struct Bar<'a> {
 }
 
 pub(super) fn lanes(run: &Run) -> Option<Markup> {
-    let bars = run
-        .script_runs
-        .iter()
-        .enumerate()
-        .flat_map(|(index, script)| {
-            script
-                .attempts
-                .iter()
-                .chain([script])
-                .map(move |script| Bar { index, script })
-        });
-    let started = |bar: &Bar| {
-        bar.script.complete_failure.is_none()
-            && (bar.script.status != Status::NotRun || bar.script.time_elapsed > 0.0)
-    };
-    let mut bars: Vec<_> = bars.filter(started).collect();
-    let left_out = bars.len().saturating_sub(BARS) as u64 + run.script_runs_dropped;
+    let mut bars = Vec::new();
+    for (index, last) in run.script_runs.iter().enumerate() {
+        for script in last.attempts.iter().chain([last]) {
+            let never_started = script.complete_failure.is_some()
+                || (script.status == Status::NotRun && script.time_elapsed <= 0.0);
+            if !never_started {
+                bars.push(Bar { index, script });
+            }
+        }
+    }
+    let left_out = bars.len().saturating_sub(MAX_BARS) as u64 + run.script_runs_dropped;
     bars.sort_by_key(|bar| bar.script.ok);
-    bars.truncate(BARS);
+    bars.truncate(MAX_BARS);
     bars.sort_by_key(|bar| bar.index);
 
-    let origin = bars
-        .iter()
-        .map(|bar| bar.script.start_time)
-        .min()?
-        .min(run.start_time);
+    let first_start = bars.iter().map(|bar| bar.script.start_time).min()?;
+    let origin = first_start.min(run.start_time);
     let start = |script: &ScriptRun| (script.start_time - origin).as_seconds_f64();
-    let scale = Scale::up_to(
-        bars.iter()
-            .map(|bar| start(bar.script) + bar.script.time_elapsed)
-            .fold(0.0, f64::max),
-    );
+    let end = |bar: &Bar| start(bar.script) + bar.script.time_elapsed;
+    let scale = Scale::up_to(bars.iter().map(end).fold(0.0, f64::max));
     let mut lanes: Vec<Vec<Bar>> = Vec::new();
     let mut places = HashMap::new();
     for bar in bars {
-        let place = *places
-            .entry((&bar.script.path, bar.script.instance))
-            .or_insert(lanes.len());
+        let key = (&bar.script.path, bar.script.instance);
+        let place = *places.entry(key).or_insert(lanes.len());
         lanes.resize_with(lanes.len().max(place + 1), Vec::new);
         lanes[place].push(bar);
     }
-    let thin = lanes.len() > LABELLED;
+    let thin = lanes.len() > MAX_LABELS;
     let style = thin.then(|| format!("--lane:{:.2}px", (HEIGHT / lanes.len() as f64).min(8.0)));
     let several = run.script_runs.iter().any(|script| script.instance > 1);
     Some(html! {
@@ -75,7 +62,7 @@ pub(super) fn lanes(run: &Run) -> Option<Markup> {
                 }
                 div.lane {
                     @for Bar { index, script } in lane {
-                        // The list of scripts is the keyboard's way to the same places.
+                        // The Tab key skips the bars: it reaches the same scripts in their list.
                         a class=(class(script)) href={ "#script-" (index) } tabindex="-1"
                             style={ "left:" (percent(scale.place(start(script)))) ";width:" (percent(scale.place(script.time_elapsed))) }
                             title={ (wording::label(run, script)) ": " (wording::status(script.status)) " in " (wording::duration(script.time_elapsed)) } {}

@@ -2,31 +2,15 @@
 
 use maud::{Markup, html};
 
-use crate::report::{plain, wording};
-use crate::text;
-use crate::{Level, Run};
+use crate::model::{Level, Run};
+use crate::wording::{self, Count, OutcomeCount, plain};
 
 /// How many warnings and flaky scripts are listed. The list of scripts has them all.
-const NOTES: usize = 50;
+const MAX_NOTES: usize = 50;
 
 pub(super) fn header(run: &Run) -> Markup {
-    let totals = [
-        (run.passed, "passed", "passed"),
-        (run.failed, "failed", "failed"),
-        (
-            run.errors,
-            if run.errors == 1 { "error" } else { "errors" },
-            "error",
-        ),
-        (run.skipped, "skipped", "skipped"),
-        (run.todo, "todo", "todo"),
-    ];
     let flaky = wording::flaky(run).count() as u64;
     let scripts = run.script_runs.len() as u64 + run.script_runs_dropped;
-    let repeated = run
-        .script_runs
-        .iter()
-        .any(|script| script.instance > 1 || script.iteration > 1);
     html! {
         header class=(if run.ok { "passed" } else { "failed" }) {
             div {
@@ -37,21 +21,19 @@ pub(super) fn header(run: &Run) -> Markup {
                 }
                 @for reason in wording::reasons(run) { p.reason { (reason) } }
                 p.totals {
-                    @for (index, (count, name, class)) in totals.into_iter().enumerate() {
-                        @if count > 0 || index < 2 {
-                            span class=[(count > 0).then_some(class)] { b { (wording::number(count)) } " " (name) } " "
-                        }
+                    @for Count { number, name, word } in wording::shown_counts(run) {
+                        span class=[(number > 0).then_some(name)] { b { (wording::number(number)) } " " (word) } " "
                     }
                     @if flaky > 0 { span.flaky { b { (flaky) } " flaky" } " " }
                     span.aside {
-                        @if let Some(rate) = run.percent_passed() { (text::percent(rate)) " of checks passed · " }
-                        (wording::number(scripts)) " script" @if repeated { " run" } @if scripts != 1 { "s" }
+                        @if let Some(rate) = wording::pass_rate(run) { (rate) " · " }
+                        (wording::number(scripts)) " script" @if wording::is_repeated(run) { " run" } @if scripts != 1 { "s" }
                         " in " (wording::duration(run.time_elapsed))
                     }
                 }
                 div.shares aria-hidden="true" {
-                    @for (count, _, class) in totals {
-                        @if count > 0 { span class=(class) style={ "flex-grow:" (count) } {} }
+                    @for Count { number, name, .. } in wording::run_counts(run) {
+                        @if number > 0 { span class=(name) style={ "flex-grow:" (number) } {} }
                     }
                 }
                 (facts(run))
@@ -78,9 +60,9 @@ fn facts(run: &Run) -> Markup {
                 div {
                     dt { "outcomes" }
                     dd {
-                        @for tally in outcomes.iter().take(NOTES) {
-                            span class={ "badge " (class_of(tally.level)) } {
-                                (plain::line(tally.label)) " × " (wording::number(tally.count))
+                        @for OutcomeCount(outcome, count) in outcomes.iter().take(MAX_NOTES) {
+                            span class={ "badge " (class_of(outcome.level)) } {
+                                (plain::line(&outcome.label)) " × " (wording::number(*count))
                             } " "
                         }
                     }
@@ -102,20 +84,15 @@ fn class_of(level: Level) -> &'static str {
 
 pub(super) fn warnings(run: &Run) -> Option<Markup> {
     let flaky = wording::flaky(run).map(|script| ("flaky", wording::flakiness(run, script)));
-    let notes: Vec<_> = flaky
-        .chain(
-            wording::warnings(run)
-                .into_iter()
-                .map(|text| ("warning", text)),
-        )
-        .collect();
+    let warnings = wording::warnings(run).into_iter();
+    let notes = Vec::from_iter(flaky.chain(warnings.map(|text| ("warning", text))));
     (!notes.is_empty()).then(|| {
         html! {
             ul.card.notes {
-                @for (kind, text) in notes.iter().take(NOTES) {
-                    li { span.badge.flaky { (kind) } " " span { (plain::output(text)) } }
+                @for (kind, text) in notes.iter().take(MAX_NOTES) {
+                    li { span.badge.flaky { (kind) } " " span { (plain::output(text, usize::MAX)) } }
                 }
-                @if notes.len() > NOTES { li { "…and " (notes.len() - NOTES) " more" } }
+                @if let Some(more) = wording::and_more(notes.len().saturating_sub(MAX_NOTES) as u64) { li { (more) } }
             }
         }
     })

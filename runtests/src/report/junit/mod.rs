@@ -9,10 +9,9 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
 
 use super::points::{Mark, Point};
-use super::{findings, plain, wording};
-use crate::text;
-use crate::{Run, ScriptRun};
-use suite::{Names, Suite};
+use crate::model::{Run, ScriptRun};
+use crate::wording::{self, plain};
+use suite::{TestSuite, UniqueNames};
 
 /// GitLab refuses a file over 30 MB, so scripts' output and failures' details each share this much.
 const TEXT_BUDGET: usize = 8 << 20;
@@ -20,92 +19,40 @@ const TEXT_LIMIT: usize = 64 << 10;
 
 /// Writes the run as JUnit XML, which holds a failure or an error exactly when the run is not ok.
 pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
-    let mut names = Names::default();
-    let mut suites: Vec<_> = run
-        .script_runs
-        .iter()
-        .map(|script| Suite::of_script(run, script, &mut names))
-        .collect();
+    let mut names = UniqueNames::default();
+    let scripts = || run.script_runs.iter();
+    let suite = |script| TestSuite::of_script(run, script, &mut names);
+    let mut suites: Vec<_> = scripts().map(suite).collect();
     let of_run = Point::of_run(run);
     if !of_run.is_empty() || suites.is_empty() {
-        suites.push(Suite::new("runtests", None, of_run, "", &mut names));
+        suites.push(TestSuite::new("runtests", None, of_run, "", &mut names));
     }
-    let cases = || suites.iter().flat_map(|suite| &suite.cases);
-    let attempts: usize = run
-        .script_runs
-        .iter()
-        .map(|script| script.attempts.len())
-        .sum();
+    let cases = suites.iter().flat_map(|suite| &suite.cases);
+    let attempts: usize = scripts().map(|script| script.attempts.len()).sum();
     let share = |among: usize| (TEXT_BUDGET / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
-    let mut document = Document {
+    let has_details = |case: &&Point| case.failure.is_some() || case.text.is_some();
+    let mut writer = JunitWriter {
         xml: Writer::new_with_indent(BufWriter::new(out), b' ', 2),
         run,
-        output_limit: share(
-            run.script_runs
-                .iter()
-                .filter(|script| !script.ok || script.flaky)
-                .count(),
-        ),
-        detail_limit: share(
-            3 * cases()
-                .filter(|case| case.failure.is_some() || case.text.is_some())
-                .count(),
-        ),
+        output_limit: share(scripts().filter(|script| shows_output(script)).count()),
+        // Each case may have three texts: got, expected and the detail.
+        detail_limit: share(3 * cases.clone().filter(has_details).count()),
     };
-    let counts = Counts::of(cases());
-    let mut root = tag(
-        "testsuites",
-        &[("name", wording::title(run).unwrap_or("runtests"))],
-    );
-    counts.add_to(&mut root, run.time_elapsed);
-    document
-        .xml
-        .write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
-    document.within(root, |document| {
-        suites
-            .iter()
-            .enumerate()
-            .try_for_each(|(index, suite)| document.suite(suite, index == 0))
+    let declaration = BytesDecl::new("1.0", Some("UTF-8"), None);
+    writer.xml.write_event(Event::Decl(declaration))?;
+    let name = wording::title(run).unwrap_or("runtests");
+    let root = tag_with_totals("testsuites", name, cases, run.time_elapsed);
+    writer.within(root, |writer| {
+        let mut suites = suites.iter().enumerate();
+        suites.try_for_each(|(index, suite)| writer.suite(suite, index == 0))
     })?;
-    let mut out = document.xml.into_inner();
+    let mut out = writer.xml.into_inner();
     out.write_all(b"\n")?;
     out.flush()
 }
 
-#[derive(Default)]
-struct Counts {
-    tests: u64,
-    failures: u64,
-    errors: u64,
-    skipped: u64,
-}
-
-impl Counts {
-    fn of<'a>(cases: impl Iterator<Item = &'a Point<'a>>) -> Self {
-        let mut counts = Self::default();
-        for case in cases {
-            counts.tests += 1;
-            match case.mark {
-                Mark::Passed => {}
-                Mark::Failed => counts.failures += 1,
-                Mark::Error(_) => counts.errors += 1,
-                Mark::Skipped(_) | Mark::Todo { .. } | Mark::NotRun(_) => counts.skipped += 1,
-            }
-        }
-        counts
-    }
-
-    /// The attributes that the root and a suite share. The schema allows `skipped` only on a suite.
-    fn add_to(&self, tag: &mut BytesStart, seconds: f64) {
-        for (key, count) in [
-            ("tests", self.tests),
-            ("failures", self.failures),
-            ("errors", self.errors),
-        ] {
-            tag.push_attribute((key, &*count.to_string()));
-        }
-        tag.push_attribute(("time", &*format!("{seconds:.3}")));
-    }
+fn shows_output(script: &ScriptRun) -> bool {
+    !script.ok || script.flaky
 }
 
 fn tag(name: &'static str, attributes: &[(&str, &str)]) -> BytesStart<'static> {
@@ -116,14 +63,35 @@ fn tag(name: &'static str, attributes: &[(&str, &str)]) -> BytesStart<'static> {
     tag
 }
 
-struct Document<'a, W> {
+/// A tag with the attributes that the root and a suite share.
+fn tag_with_totals<'a>(
+    element: &'static str,
+    name: &str,
+    cases: impl Iterator<Item = &'a Point<'a>> + Clone,
+    seconds: f64,
+) -> BytesStart<'static> {
+    let count = |is: fn(Mark) -> bool| cases.clone().filter(|case| is(case.mark)).count();
+    let attributes = [
+        ("name", name),
+        ("tests", &count(|_| true).to_string()),
+        ("failures", &count(|mark| mark == Mark::Failed).to_string()),
+        (
+            "errors",
+            &count(|mark| matches!(mark, Mark::Error(_))).to_string(),
+        ),
+        ("time", &format!("{seconds:.3}")),
+    ];
+    tag(element, &attributes)
+}
+
+struct JunitWriter<'a, W> {
     xml: Writer<W>,
     run: &'a Run,
     output_limit: usize,
     detail_limit: usize,
 }
 
-impl<W: Write> Document<'_, W> {
+impl<W: Write> JunitWriter<'_, W> {
     fn within(
         &mut self,
         tag: BytesStart,
@@ -138,88 +106,65 @@ impl<W: Write> Document<'_, W> {
         if text.is_empty() {
             return self.xml.write_event(Event::Empty(tag));
         }
-        self.within(tag, |this| {
-            this.xml
-                .write_event(Event::Text(BytesText::new(&plain::value(text))))
-        })
+        let text = plain::value(text);
+        let event = Event::Text(BytesText::new(&text));
+        self.within(tag, |this| this.xml.write_event(event))
+    }
+
+    /// An element of text, or nothing if the text is empty.
+    fn optional(&mut self, element: &'static str, text: &str) -> io::Result<()> {
+        match text {
+            "" => Ok(()),
+            _ => self.text(tag(element, &[]), text),
+        }
     }
 
     fn output(&mut self, script: &ScriptRun) -> io::Result<()> {
-        if script.output.is_empty() {
-            return Ok(());
-        }
-        self.text(
-            tag("system-out", &[]),
-            &plain::output(&text::shorten(&script.output, self.output_limit)),
-        )
+        let output = plain::output(&script.output, self.output_limit);
+        self.optional("system-out", &output)
     }
 
-    fn suite(&mut self, suite: &Suite, is_first: bool) -> io::Result<()> {
-        let counts = Counts::of(suite.cases.iter());
-        let (start, seconds) = suite.script.map_or((self.run.start_time, 0.0), |script| {
-            (script.start_time, script.time_elapsed)
-        });
-        let mut start_tag = tag("testsuite", &[("name", &suite.name)]);
-        counts.add_to(&mut start_tag, seconds);
-        start_tag.push_attribute(("skipped", &*counts.skipped.to_string()));
-        start_tag.push_attribute(("timestamp", &*start.format("%Y-%m-%dT%H:%M:%S").to_string()));
-        start_tag.extend_attributes(
-            suite
-                .script
-                .map(|script| plain::line(&script.path))
-                .as_deref()
-                .map(|path| ("file", path)),
-        );
-        let attempts = suite.script.iter().flat_map(|script| &script.attempts);
-        let attempts: Vec<_> = attempts
-            .map(|attempt| (suite.case_for(attempt), attempt))
-            .collect();
+    fn suite(&mut self, suite: &TestSuite, is_first: bool) -> io::Result<()> {
+        let (script, cases) = (suite.script, suite.cases.iter());
+        let start_time = script.map_or(self.run.start_time, |script| script.start_time);
+        let seconds = script.map_or(0.0, |script| script.time_elapsed);
+        let is_skipped = |case: &&Point| case.mark != Mark::Passed && !case.mark.is_failing();
+        let skipped = cases.clone().filter(is_skipped).count().to_string();
+        let timestamp = start_time.format("%Y-%m-%dT%H:%M:%S").to_string();
+        let mut start = tag_with_totals("testsuite", &suite.name, cases, seconds);
+        start.extend_attributes([("skipped", &*skipped), ("timestamp", &timestamp)]);
+        let mut attempts = Vec::new();
+        if let Some(script) = script {
+            start.push_attribute(("file", &*plain::line(&script.path)));
+            attempts.extend(script.attempts.iter().map(|run| (suite.case_for(run), run)));
+        }
         // TAP does not time checks, and GitLab adds up the times of cases.
-        let share = format!("{:.6}", seconds / suite.cases.len().max(1) as f64);
-        self.within(start_tag, |this| {
-            this.properties(suite.script)?;
+        let time = format!("{:.6}", seconds / suite.cases.len().max(1) as f64);
+        self.within(start, |this| {
+            this.properties(script)?;
             for (index, case) in suite.cases.iter().enumerate() {
-                let own = attempts
-                    .iter()
-                    .filter(|(at, _)| *at == index)
-                    .map(|(_, attempt)| *attempt);
-                let tag = tag(
-                    "testcase",
-                    &[
-                        ("classname", &suite.class),
-                        ("name", &case.name),
-                        ("time", &share),
-                    ],
-                );
-                this.case(tag, case, &own.collect::<Vec<_>>())?;
+                let own = attempts.iter().filter(|(at, _)| *at == index);
+                let own: Vec<_> = own.map(|(_, attempt)| *attempt).collect();
+                let mut start = tag("testcase", &[("classname", &suite.class)]);
+                start.extend_attributes([("name", &*case.name), ("time", &time)]);
+                this.case(start, case, &own)?;
             }
-            if let Some(script) = suite.script.filter(|script| !script.ok || script.flaky) {
+            if let Some(script) = script.filter(|script| shows_output(script)) {
                 this.output(script)?;
             }
             let of_run = this.run.warnings.iter().filter(|_| is_first);
-            let warnings = of_run.chain(suite.script.iter().flat_map(|script| &script.warnings));
-            let warnings: String = warnings
-                .map(|warning| format!("warning: {warning}\n"))
-                .collect();
-            if warnings.is_empty() {
-                Ok(())
-            } else {
-                this.text(tag("system-err", &[]), &warnings)
-            }
+            let warnings = of_run.chain(script.iter().flat_map(|script| &script.warnings));
+            let warnings: String = warnings.map(|text| format!("warning: {text}\n")).collect();
+            this.optional("system-err", &warnings)
         })
     }
 
     /// The root has no place for properties, so each suite has the run's.
     fn properties(&mut self, script: Option<&ScriptRun>) -> io::Result<()> {
         let mut properties = wording::facts(self.run);
-        if let Some(script) = script {
-            properties.extend(
-                script
-                    .meta
-                    .iter()
-                    .map(|(key, value)| (key.as_str(), value.clone())),
-            );
-            properties.extend(script.flaky.then(|| ("flaky", "true".to_owned())));
+        if let Some(ScriptRun { meta, flaky, .. }) = script {
+            properties.extend(meta.iter().map(|(key, value)| (&**key, value.clone())));
+            properties.extend(flaky.then(|| ("flaky", "true".to_owned())));
         }
         if properties.is_empty() {
             return Ok(());
@@ -232,113 +177,80 @@ impl<W: Write> Document<'_, W> {
     }
 
     fn case(&mut self, start: BytesStart, case: &Point, attempts: &[&ScriptRun]) -> io::Result<()> {
-        if case.mark == Mark::Passed
-            && case.outcome.is_none()
-            && case.text.is_none()
-            && attempts.is_empty()
-        {
+        let has_notes = case.outcome.is_some() || case.text.is_some() || !attempts.is_empty();
+        if case.mark == Mark::Passed && !has_notes {
             return self.text(start, "");
         }
+        let (limit, is_failing) = (self.detail_limit, case.mark.is_failing());
         let details = match case.failure {
-            Some(failure) => format!(
-                "{}\n{}",
-                wording::place(failure),
-                wording::evidence(failure, self.detail_limit)
-            ),
-            None => plain::output(&text::shorten(
-                case.text.unwrap_or_default(),
-                self.detail_limit,
-            )),
+            Some(failure) => wording::place(failure) + "\n" + &wording::evidence(failure, limit),
+            None => plain::output(case.text.unwrap_or_default(), limit),
         };
-        let skipped = |what: &str, reason: &str| {
-            let message = if reason.is_empty() {
-                what.to_owned()
-            } else {
-                format!("{what}: {reason}")
-            };
-            Some(tag("skipped", &[("message", &message)]))
-        };
-        let result = match case.mark {
-            Mark::Passed => None,
-            Mark::Failed => Some(tag(
-                "failure",
-                &[("type", "check"), ("message", &message(case))],
-            )),
-            Mark::Error(kind) => Some(tag("error", &[("type", kind), ("message", &case.name)])),
-            Mark::Skipped(reason) => skipped("SKIP", reason),
-            Mark::Todo { reason, .. } => skipped("TODO", reason),
-            Mark::NotRun(reason) => skipped("not run", reason),
-        };
-        let outcome = case.outcome.map(|outcome| {
-            format!(
-                "outcome: {} ({})",
-                outcome.label,
-                wording::level(outcome.level)
-            )
-        });
+        let outcome = case.outcome.map(wording::outcome);
+        let mut notes = Vec::from_iter(outcome.map(|outcome| format!("outcome: {outcome}")));
         self.within(start, |this| {
-            let mut notes = Vec::from_iter(outcome);
-            match result {
+            match result_tag(case) {
                 // GitLab shows only the text of a failure, so it cannot be left empty.
-                Some(result) if case.mark.is_red() && details.is_empty() => {
+                Some(result) if is_failing && details.is_empty() => {
                     this.text(result, &case.name)?
                 }
                 Some(result) => this.text(result, details.trim_end())?,
                 None => notes.extend(Some(details).filter(|details| !details.is_empty())),
             }
-            attempts
-                .iter()
-                .try_for_each(|attempt| this.attempt(attempt, case.mark.is_red()))?;
-            if notes.is_empty() {
-                Ok(())
-            } else {
-                this.text(tag("system-out", &[]), &notes.join("\n"))
+            for attempt in attempts {
+                this.attempt(attempt, is_failing)?;
             }
+            this.optional("system-out", &notes.join("\n"))
         })
     }
 
     fn attempt(&mut self, attempt: &ScriptRun, never_passed: bool) -> io::Result<()> {
-        let name = if never_passed {
-            "rerunFailure"
-        } else {
-            "flakyFailure"
+        let element = match never_passed {
+            true => "rerunFailure",
+            false => "flakyFailure",
         };
-        let start = tag(
-            name,
-            &[
-                ("type", wording::status(attempt.status)),
-                ("message", &wording::cause(attempt)),
-            ],
+        let (status, message) = (
+            wording::status(attempt.status),
+            wording::first_failure(attempt),
         );
-        let failures = attempt.failures.iter().take(10).map(|failure| {
-            format!(
-                "{}: {}\n{}",
-                wording::place(failure),
-                failure.full_name(),
-                wording::evidence(failure, self.detail_limit)
-            )
-        });
-        let problems = findings::problems(attempt).take(10);
-        let problems = problems
-            .map(|(problem, text)| format!("{}\n{}", problem.message, text.unwrap_or_default()));
-        let trace = failures.chain(problems).collect::<Vec<_>>().join("\n");
+        let mut trace = Vec::new();
+        for failure in attempt.failures.iter().take(10) {
+            trace.push(wording::place(failure) + ": " + &failure.full_name());
+            trace.push(wording::evidence(failure, self.detail_limit));
+        }
+        for (problem, text) in wording::problems(attempt).take(10) {
+            trace.push(format!("{}\n{}", problem.message, text.unwrap_or_default()));
+        }
+        let trace = plain::output(&trace.join("\n"), self.detail_limit);
+        let start = tag(element, &[("type", status), ("message", &message)]);
         self.within(start, |this| {
-            this.text(
-                tag("stackTrace", &[]),
-                &plain::output(&text::shorten(&trace, this.detail_limit)),
-            )?;
+            this.text(tag("stackTrace", &[]), &trace)?;
             this.output(attempt)
         })
     }
 }
 
+/// The element that says how a case ended. A pass has none.
+fn result_tag(case: &Point) -> Option<BytesStart<'static>> {
+    let skipped = |what: &str, reason: &str| match reason {
+        "" => tag("skipped", &[("message", what)]),
+        _ => tag("skipped", &[("message", &format!("{what}: {reason}"))]),
+    };
+    Some(match case.mark {
+        Mark::Passed => return None,
+        Mark::Failed => tag("failure", &[("type", "check"), ("message", &message(case))]),
+        Mark::Error(kind) => tag("error", &[("type", kind), ("message", &case.name)]),
+        Mark::Skipped(reason) => skipped("SKIP", reason),
+        Mark::Todo { reason, .. } => skipped("TODO", reason),
+        Mark::NotRun(reason) => skipped("not run", reason),
+    })
+}
+
 /// The one line that a list of failures shows.
 fn message(case: &Point) -> String {
     let short = |text: &str| plain::head(text, 200).into_owned();
-    match case
-        .failure
-        .map(|failure| (&failure.got, &failure.expected, &failure.detail))
-    {
+    let failure = case.failure;
+    match failure.map(|failure| (&failure.got, &failure.expected, &failure.detail)) {
         Some((Some(got), Some(expected), _)) => {
             format!("got {}, expected {}", short(got), short(expected))
         }

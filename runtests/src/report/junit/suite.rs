@@ -3,25 +3,23 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
+use crate::model::{Run, ScriptRun};
 use crate::report::points::{Mark, Point};
-use crate::report::{plain, wording};
-use crate::{Run, ScriptRun};
+use crate::wording::{self, plain};
 
 const NAME_LIMIT: usize = 1000;
 
 /// GitLab keeps only the first case of a name, so a pass could hide a failure.
 #[derive(Default)]
-pub(super) struct Names {
+pub(super) struct UniqueNames {
     /// How often each name has been asked for, by its hash. A collision costs only a suffix.
     uses: HashMap<u64, u32>,
 }
 
-impl Names {
+impl UniqueNames {
     fn unique(&mut self, class: &str, name: String) -> String {
-        let uses = self
-            .uses
-            .entry(self.uses.hasher().hash_one((class, &name)))
-            .or_insert(0);
+        let hash = self.uses.hasher().hash_one((class, &name));
+        let uses = self.uses.entry(hash).or_insert(0);
         *uses += 1;
         match *uses {
             1 => name,
@@ -30,7 +28,7 @@ impl Names {
     }
 }
 
-pub(super) struct Suite<'a> {
+pub(super) struct TestSuite<'a> {
     pub(super) name: String,
     pub(super) class: String,
     pub(super) script: Option<&'a ScriptRun>,
@@ -38,16 +36,11 @@ pub(super) struct Suite<'a> {
     pub(super) cases: Vec<Point<'a>>,
 }
 
-impl<'a> Suite<'a> {
-    pub(super) fn of_script(run: &Run, script: &'a ScriptRun, names: &mut Names) -> Self {
+impl<'a> TestSuite<'a> {
+    pub(super) fn of_script(run: &Run, script: &'a ScriptRun, names: &mut UniqueNames) -> Self {
         let whole = Point::of_script(run, script);
-        Self::new(
-            &whole.name,
-            Some(script),
-            whole.points,
-            &wording::which(run, script),
-            names,
-        )
+        let suffix = wording::instance_suffix(run, script);
+        Self::new(&whole.name, Some(script), whole.points, &suffix, names)
     }
 
     pub(super) fn new(
@@ -55,16 +48,13 @@ impl<'a> Suite<'a> {
         script: Option<&'a ScriptRun>,
         points: Vec<Point<'a>>,
         suffix: &str,
-        names: &mut Names,
+        names: &mut UniqueNames,
     ) -> Self {
         let class = script.map_or_else(|| name.to_owned(), |script| class_of(&script.path));
         let mut cases = Vec::new();
         flatten(points, "", &mut cases);
         for case in &mut cases {
-            let name = format!(
-                "{}{suffix}",
-                plain::head(&plain::line(&case.name), NAME_LIMIT)
-            );
+            let name = plain::short_line(&case.name, NAME_LIMIT) + suffix;
             case.name = names.unique(&class, name).into();
         }
         Self {
@@ -77,32 +67,26 @@ impl<'a> Suite<'a> {
 
     /// The case that shows an earlier attempt: the one that failed then, if it can be found.
     pub(super) fn case_for(&self, attempt: &ScriptRun) -> usize {
-        let cause = wording::cause(attempt);
-        let red = self.cases.iter().position(|case| case.mark.is_red());
-        let named = |case: &Point| {
-            case.name
-                .strip_prefix(&cause)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with(" ["))
+        let cause = wording::first_failure(attempt);
+        let is_named = |case: &Point| {
+            let rest = case.name.strip_prefix(&cause);
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(" ["))
         };
-        red.or_else(|| self.cases.iter().position(named))
-            .unwrap_or(0)
+        let failing = self.cases.iter().position(|case| case.mark.is_failing());
+        (failing.or_else(|| self.cases.iter().position(is_named))).unwrap_or(0)
     }
 }
 
 /// Jenkins splits a class name into package and class at its last dot.
 fn class_of(path: &str) -> String {
     let path = plain::line(path);
-    let stem = path
-        .rsplit_once('.')
-        .filter(|(stem, end)| !stem.is_empty() && !end.contains('/'));
-    let parts = stem
-        .map_or(&*path, |(stem, _)| stem)
-        .split('/')
-        .filter(|part| !matches!(*part, "" | "." | ".."));
-    parts
-        .map(|part| part.replace('.', "_"))
-        .collect::<Vec<_>>()
-        .join(".")
+    let stem = match path.rsplit_once('.') {
+        Some((stem, extension)) if !stem.is_empty() && !extension.contains('/') => stem,
+        _ => &path,
+    };
+    let is_name = |part: &&str| !matches!(*part, "" | "." | "..");
+    let parts: Vec<_> = stem.split('/').filter(is_name).collect();
+    parts.join("/").replace('.', "_").replace('/', ".")
 }
 
 fn flatten<'a>(points: Vec<Point<'a>>, prefix: &str, cases: &mut Vec<Point<'a>>) {

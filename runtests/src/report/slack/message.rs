@@ -1,22 +1,24 @@
 //! Slack messages. One block over a limit loses the whole message, so every text is measured after
 //! escaping, in bytes, and every list is bounded.
 
+use std::fmt::Display;
+
 use serde::Serialize;
 
-use crate::Run;
-use crate::report::findings::Findings;
-use crate::report::{plain, wording};
+use crate::model::Run;
 use crate::text;
+use crate::wording::{self, Findings, icon, plain};
 
 const HEADER_LIMIT: usize = 150;
 const SECTION_LIMIT: usize = 3000;
 const TEXT_LIMIT: usize = 40_000;
-const FAILURES: usize = 5;
-/// With two blocks each, a header and a footer, within Slack's 50.
-const RUNS: usize = 24;
+const MENTIONS: [&str; 4] = ["@here", "@channel", "@everyone", "@all"];
+const MAX_FAILURES: usize = 5;
+/// Slack takes 50 blocks: two for each run, a header and a footer.
+const MAX_RUNS: usize = 24;
 
 #[derive(Serialize)]
-pub(super) struct Message {
+pub(super) struct Payload {
     /// With blocks, this is only what a notification shows.
     text: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -27,41 +29,39 @@ pub(super) struct Message {
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Block {
     Header {
-        text: Text,
+        text: TextObject,
     },
     Section {
-        text: Text,
+        text: TextObject,
     },
     #[serde(rename = "section")]
     Fields {
-        fields: Vec<Text>,
+        fields: Vec<TextObject>,
     },
     Context {
-        elements: [Text; 1],
+        elements: [TextObject; 1],
     },
 }
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-enum Text {
+enum TextObject {
     PlainText { text: String },
     Mrkdwn { text: String, verbatim: bool },
 }
 
 /// Without `verbatim`, Slack turns a bare `@here` into a mention.
-fn markup(text: String) -> Text {
-    Text::Mrkdwn {
+fn markup(text: String) -> TextObject {
+    TextObject::Mrkdwn {
         text,
         verbatim: true,
     }
 }
 
 fn header(text: &str) -> Block {
-    Block::Header {
-        text: Text::PlainText {
-            text: inline(text, HEADER_LIMIT),
-        },
-    }
+    let text = inline(text, HEADER_LIMIT);
+    let text = TextObject::PlainText { text };
+    Block::Header { text }
 }
 
 fn section(text: String) -> Block {
@@ -74,155 +74,84 @@ fn context(text: String) -> Block {
     }
 }
 
-fn icon(ok: bool) -> &'static str {
-    if ok { "✅" } else { "❌" }
-}
-
-pub(super) fn of_text(text: &str) -> Message {
-    Message {
+pub(super) fn of_text(text: &str) -> Payload {
+    Payload {
         text: escape(text, TEXT_LIMIT),
         blocks: Vec::new(),
     }
 }
 
-pub(super) fn of_run(run: &Run) -> Message {
-    let heading = format!(
-        "{} {}",
-        icon(run.ok),
-        wording::heading(run, wording::title(run))
-    );
+pub(super) fn of_run(run: &Run) -> Payload {
+    let heading = format!("{} {}", icon(run.ok), wording::heading(run));
     let mut blocks = vec![header(&heading), section(overview(run))];
     if let Some(load) = &run.load {
-        let fields = wording::load_headline(load)
-            .into_iter()
-            .map(|(name, figure)| markup(format!("*{name}*\n{figure}")));
-        blocks.push(Block::Fields {
-            fields: fields.collect(),
-        });
+        let field = |(name, figure)| markup(format!("*{name}*\n{figure}"));
+        let fields = Vec::from_iter(wording::headline_figures(load).into_iter().map(field));
+        blocks.push(Block::Fields { fields });
     }
     let met = run.thresholds.iter().filter(|threshold| threshold.ok);
-    blocks.extend(
-        lines(met.map(|met| format!("Met the threshold {}.", wording::threshold(met))))
-            .map(section),
-    );
+    blocks.extend(lines("Threshold ", met.map(wording::threshold)).map(section));
 
     let findings = Findings::of(run);
-    for finding in findings.list.iter().take(FAILURES) {
-        let frequency = finding
-            .frequency(run)
-            .map(|how| format!(" ({how})"))
-            .unwrap_or_default();
-        let mut text = format!(
-            "*{}*\n{}{frequency}",
-            inline(&finding.name(), 300),
-            inline(&wording::place(&finding.failure), 300)
-        );
+    for finding in findings.list.iter().take(MAX_FAILURES) {
+        let place = inline(&finding.place_and_frequency(), 400);
+        let mut text = format!("*{}*\n{place}", inline(&finding.name(), 300));
         let evidence = wording::evidence(&finding.failure, 300);
         if !evidence.is_empty() {
-            // Nothing escapes a backtick, and three would close the block.
+            // Slack has no escape for a backtick, and three would close the block.
             text += &format!("\n```\n{}\n```", escape(&evidence.replace('`', "ˋ"), 1000));
         }
         blocks.push(section(text));
     }
-    if let more @ 1.. = findings.more_than(FAILURES) {
-        blocks.push(section(format!("…and {more} more")));
-    }
+    blocks.extend(wording::and_more(findings.count_after(MAX_FAILURES)).map(section));
 
-    let flaky =
-        wording::flaky(run).map(|script| format!("Flaky: {}", wording::flakiness(run, script)));
-    blocks.extend(lines(flaky).map(section));
-    blocks.extend(
-        lines(
-            wording::warnings(run)
-                .iter()
-                .map(|warning| format!("Warning: {warning}")),
-        )
-        .map(section),
-    );
-    let outcomes = wording::outcomes(run).into_iter();
-    let outcomes = outcomes.map(|tally| {
-        format!(
-            "{} ({}): {}",
-            tally.label,
-            wording::level(tally.level),
-            tally.count
-        )
-    });
-    blocks.extend(lines(outcomes).map(context));
+    let flaky = wording::flaky(run).map(|script| wording::flakiness(run, script));
+    blocks.extend(lines("Flaky: ", flaky).map(section));
+    blocks.extend(lines("Warning: ", wording::warnings(run)).map(section));
+    blocks.extend(lines("", wording::outcomes(run)).map(context));
     blocks.extend(facts(run).map(context));
-    Message {
-        text: format!("{} ({})", inline(&heading, 300), wording::totals(run)),
-        blocks,
-    }
+    let text = format!("{} ({})", inline(&heading, 300), wording::totals(run));
+    Payload { text, blocks }
 }
 
-pub(super) fn of_runs(runs: &[(&str, &Run)]) -> Message {
-    let heading = match (runs.iter().filter(|(_, run)| !run.ok).count(), runs.len()) {
-        (_, 0) => format!("{} No runs", icon(false)),
-        (0, all) => format!("{} Passed: {}", icon(true), text::count(all as u64, "run")),
-        (failed, all) => format!(
-            "{} Failed: {failed} of {}",
-            icon(false),
-            text::count(all as u64, "run")
-        ),
+pub(super) fn of_runs(mut runs: Vec<(&str, &Run)>) -> Payload {
+    let all = text::count(runs.len() as u64, "run");
+    let text = match runs.iter().filter(|(_, run)| !run.ok).count() {
+        _ if runs.is_empty() => format!("{} No runs", icon(false)),
+        0 => format!("{} Passed: {all}", icon(true)),
+        failed => format!("{} Failed: {failed} of {all}", icon(false)),
     };
-    let mut runs = runs.to_vec();
-    if runs.len() > RUNS {
+    if runs.len() > MAX_RUNS {
         runs.sort_by_key(|(_, run)| run.ok);
     }
-    let mut blocks = vec![header(&heading)];
-    for (name, run) in runs.iter().take(RUNS) {
-        let mut text = format!(
-            "{} *{}*\n{}",
-            icon(run.ok),
-            inline(&wording::heading(run, Some(name)), 200),
-            overview(run)
-        );
+    let mut blocks = vec![header(&text)];
+    for (name, run) in runs.iter().take(MAX_RUNS) {
+        let heading = inline(&format!("{}: {name}", wording::verdict(run)), 200);
+        let mut lines = vec![format!("{} *{heading}*", icon(run.ok)), overview(run)];
         if let Some(load) = &run.load {
-            let figures: Vec<_> = wording::load_headline(load)
-                .iter()
-                .map(|(name, figure)| format!("{name} {figure}"))
-                .collect();
-            text += &format!("\n{}", figures.join(" · "));
+            let figures = wording::headline_figures(load).into_iter();
+            let figures = figures.map(|(name, figure)| format!("{name} {figure}"));
+            lines.push(figures.collect::<Vec<_>>().join(" · "));
         }
         let findings = Findings::of(run);
         for finding in findings.list.iter().take(3) {
-            text += &format!(
-                "\n• {} ({})",
-                inline(&finding.name(), 120),
-                inline(&wording::place(&finding.failure), 100)
-            );
+            let place = inline(&wording::place(&finding.failure), 100);
+            lines.push(format!("• {} ({place})", inline(&finding.name(), 120)));
         }
-        if let more @ 1.. = findings.more_than(3) {
-            text += &format!("\n…and {more} more");
-        }
-        blocks.push(section(text));
+        lines.extend(wording::and_more(findings.count_after(3)));
+        blocks.push(section(lines.join("\n")));
         blocks.extend(facts(run).map(context));
     }
-    if runs.len() > RUNS {
-        blocks.push(context(format!("…and {} more", runs.len() - RUNS)));
-    }
-    Message {
-        text: heading,
-        blocks,
-    }
+    blocks.extend(wording::and_more(runs.len().saturating_sub(MAX_RUNS) as u64).map(context));
+    Payload { text, blocks }
 }
 
 /// The pass rate, the totals and the reasons, in under 1,700 bytes.
 fn overview(run: &Run) -> String {
-    let rate = run
-        .percent_passed()
-        .map(|rate| format!("*{} of checks passed* · ", text::percent(rate)));
-    let totals = format!(
-        "{}{} · {}",
-        rate.unwrap_or_default(),
-        wording::totals(run),
-        wording::duration(run.time_elapsed)
-    );
-    match lines(wording::reasons(run).into_iter()) {
-        Some(reasons) => format!("{totals}\n{reasons}"),
-        None => totals,
-    }
+    let mut text = wording::pass_rate(run).map_or(String::new(), |rate| format!("*{rate}* · "));
+    text += &(wording::totals(run) + " · " + &wording::duration(run.time_elapsed));
+    text.extend(lines("", wording::reasons(run)).map(|reasons| format!("\n{reasons}")));
+    text
 }
 
 fn facts(run: &Run) -> Option<String> {
@@ -241,25 +170,20 @@ fn facts(run: &Run) -> Option<String> {
     (!shown.is_empty()).then(|| shown.join(" · "))
 }
 
-/// The first five, a line each, and how many more there are.
-fn lines(mut items: impl Iterator<Item = String>) -> Option<String> {
-    let mut shown: Vec<_> = items
-        .by_ref()
-        .take(5)
-        .map(|item| inline(&item, 250))
-        .collect();
-    if let more @ 1.. = items.count() {
-        shown.push(format!("…and {more} more"));
-    }
+/// The first five items, each on a line that starts with `prefix`, and how many more there are.
+fn lines(prefix: &str, items: impl IntoIterator<Item = impl Display>) -> Option<String> {
+    let mut items = items.into_iter();
+    let line = |item| inline(&format!("{prefix}{item}"), 250);
+    let mut shown: Vec<_> = items.by_ref().take(5).map(line).collect();
+    shown.extend(wording::and_more(items.count() as u64));
     (!shown.is_empty()).then(|| shown.join("\n"))
 }
 
-/// Text within a line of markup. Nothing escapes `*` or a backtick, so they get look-alikes.
+/// Text within a line of markup. Slack has no escape for `*` or a backtick, so they are replaced by
+/// characters that look the same.
 fn inline(text: &str, limit: usize) -> String {
-    escape(
-        &plain::line(text.trim()).replace('*', "∗").replace('`', "ˋ"),
-        limit,
-    )
+    let line = plain::line(text.trim());
+    escape(&line.replace('*', "∗").replace('`', "ˋ"), limit)
 }
 
 /// Text that can mention nobody, in at most `limit` bytes, never cut inside an entity.
@@ -271,11 +195,8 @@ fn escape(text: &str, limit: usize) -> String {
             '&' => escaped.push_str("&amp;"),
             '<' => escaped.push_str("&lt;"),
             '>' => escaped.push_str("&gt;"),
-            // Services that copy Slack's webhooks do not know `verbatim`. A word joiner stops them too.
-            '@' if ["@here", "@channel", "@everyone", "@all"]
-                .iter()
-                .any(|all| text[at..].starts_with(all)) =>
-            {
+            // Services that copy Slack's webhooks ignore `verbatim`. An invisible character stops them.
+            '@' if MENTIONS.iter().any(|name| text[at..].starts_with(name)) => {
                 escaped.push_str("@\u{2060}");
             }
             _ => escaped.push(c),

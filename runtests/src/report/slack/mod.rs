@@ -13,8 +13,10 @@ use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{StatusCode, Url, redirect};
 use serde::Serialize;
 
-use super::{SLACK_URL_VARIABLE, plain};
-use crate::{Error, Run};
+use super::SLACK_URL_VARIABLE;
+use crate::error::Error;
+use crate::model::Run;
+use crate::wording::plain;
 
 const TRIES: u32 = 4;
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -90,7 +92,7 @@ impl Slack {
         &self,
         runs: impl IntoIterator<Item = (&'a str, &'a Run)>,
     ) -> Result<(), Error> {
-        self.post_json(&message::of_runs(&runs.into_iter().collect::<Vec<_>>()))
+        self.post_json(&message::of_runs(runs.into_iter().collect()))
     }
 
     /// Posts text, cut to Slack's limit. `*bold*` and the like work, and nothing in it pings anybody.

@@ -2,40 +2,37 @@
 
 use std::borrow::Cow;
 
-use crate::text::escape;
+use crate::text::{self, escape};
 
 /// Line and paragraph separators end a line for some readers, and XML forbids U+FFFE and U+FFFF.
-fn is_hidden(c: char) -> bool {
+pub(crate) fn is_hidden(c: char) -> bool {
     (c.is_control() && c != '\n' && c != '\t')
         || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// A value, in which every character may matter: those that do not show are written as escapes.
-pub(super) fn value(text: &str) -> Cow<'_, str> {
+pub(crate) fn value(text: &str) -> Cow<'_, str> {
     escape(text, is_hidden)
 }
 
 /// A name, on one line.
-pub(super) fn line(text: &str) -> Cow<'_, str> {
+pub(crate) fn line(text: &str) -> Cow<'_, str> {
     escape(text, |c| is_hidden(c) || c == '\n' || c == '\t')
 }
 
-/// What a program printed, without its colour codes and carriage returns.
-pub(super) fn output(text: &str) -> String {
-    let mut pieces = text.split("\x1b[");
-    let mut bare = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let rest = piece.trim_start_matches(|c| matches!(c, ' '..='?'));
-        bare.push_str(
-            rest.strip_prefix(|c| matches!(c, '@'..='~'))
-                .unwrap_or(rest),
-        );
-    }
+/// A name, on one line of at most `limit` bytes.
+pub(crate) fn short_line(text: &str, limit: usize) -> String {
+    head(&line(text), limit).into_owned()
+}
+
+/// What a program printed, cut to about `limit` bytes, without colour codes and carriage returns.
+pub(crate) fn output(text: &str, limit: usize) -> String {
+    let bare = text::without_colours(&text::shorten(text, limit));
     value(bare.replace("\r\n", "\n").replace('\r', "\n").trim_end()).into_owned()
 }
 
 /// The start of a text, in at most `limit` bytes, with `…` if there was more.
-pub(super) fn head(text: &str, limit: usize) -> Cow<'_, str> {
+pub(crate) fn head(text: &str, limit: usize) -> Cow<'_, str> {
     if text.len() <= limit {
         return text.into();
     }
@@ -50,7 +47,7 @@ mod tests {
     #[test]
     fn output_loses_its_colours_and_a_value_shows_them() {
         assert_eq!(
-            output("\x1b[1;31mred\x1b[0m\r\n\tnext\0\x1b["),
+            output("\x1b[1;31mred\x1b[0m\r\n\tnext\0", 99),
             "red\n\tnext\\u{0}"
         );
         assert_eq!(value("\x1b[1mé\r\n"), "\\u{1b}[1mé\\r\n");

@@ -1,0 +1,131 @@
+//! Numbers for people, and the figures of a load run.
+
+use crate::model::{Load, Stats};
+use crate::text;
+
+/// The headings of the table of figures, in the order of [`cells`].
+pub(crate) const COLUMNS: [&str; 9] = [
+    "Count",
+    "Pass rate",
+    "Throughput",
+    "Min",
+    "p50",
+    "p90",
+    "p95",
+    "p99",
+    "Max",
+];
+
+/// What a row of the table of figures is about.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject {
+    AllScripts,
+    Script { has_steps: bool },
+    Step,
+}
+
+/// The rows of the table of figures, with their names. Each script is followed by its steps.
+pub(crate) fn rows(load: &Load) -> Vec<(Subject, &str, &Stats)> {
+    let mut rows = Vec::new();
+    if load.scripts.len() > 1 {
+        rows.push((Subject::AllScripts, "All", &load.overall));
+    }
+    for script in &load.scripts {
+        let has_steps = !script.steps.is_empty();
+        rows.push((Subject::Script { has_steps }, &script.path, &script.stats));
+        for step in &script.steps {
+            rows.push((Subject::Step, &step.name, &step.stats));
+        }
+    }
+    rows
+}
+
+pub(crate) fn cells(stats: &Stats) -> Vec<String> {
+    let mut cells = vec![number(stats.count)];
+    if stats.count > 0 {
+        cells.extend([text::percent(stats.pass_rate), throughput(stats.throughput)]);
+        cells.extend([stats.min, stats.p50, stats.p90].map(duration));
+        cells.extend([stats.p95, stats.p99, stats.max].map(duration));
+    }
+    cells.resize(COLUMNS.len(), "–".to_owned());
+    cells
+}
+
+/// The few figures of a load run that people ask for first, with their names.
+pub(crate) fn headline_figures(load: &Load) -> Vec<(&'static str, String)> {
+    let mut figures = vec![("Iterations", number(load.overall.count))];
+    if load.overall.count > 0 {
+        let all = COLUMNS.into_iter().zip(cells(&load.overall));
+        figures.extend(all.filter(|(name, _)| !["Count", "Min", "p90"].contains(name)));
+    }
+    if load.dropped_starts > 0 {
+        figures.push(("Dropped starts", number(load.dropped_starts)));
+    }
+    figures
+}
+
+/// Sentences on how the scripts of a load run were started.
+pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
+    let spread = load.start_spread.map(|spread| {
+        let spread = duration(spread);
+        format!("The instances started within {spread} of each other.")
+    });
+    let schedule = load.rate.map(|rate| {
+        let (rate, dropped) = (text::rate(rate), number(load.dropped_starts));
+        format!("Starts were scheduled at {rate} for each script; {dropped} dropped.")
+    });
+    spread.into_iter().chain(schedule)
+}
+
+/// `1,234,567`.
+pub(crate) fn number(n: u64) -> String {
+    match n {
+        0..1000 => n.to_string(),
+        _ => format!("{},{:03}", number(n / 1000), n % 1000),
+    }
+}
+
+/// `…and 1,970 more`, for the end of a list that was cut short.
+pub(crate) fn and_more(left_out: u64) -> Option<String> {
+    (left_out > 0).then(|| format!("…and {} more", number(left_out)))
+}
+
+pub(crate) fn throughput(per_second: f64) -> String {
+    format!("{}/s", rounded(per_second))
+}
+
+pub(crate) fn duration(seconds: f64) -> String {
+    let whole = seconds.round() as u64;
+    match seconds {
+        ..=0.0 => "0s".to_owned(),
+        ..59.95 => text::seconds(seconds),
+        ..3599.5 => format!("{}m {:02}s", whole / 60, whole % 60),
+        _ => format!("{}h {:02}m", whole / 3600, whole % 3600 / 60),
+    }
+}
+
+/// About three significant digits, with no trailing zeros.
+pub(crate) fn rounded(value: f64) -> String {
+    let scale = match value {
+        ..1.0 => 1000.0,
+        ..10.0 => 100.0,
+        ..100.0 => 10.0,
+        _ => return number(value.round() as u64),
+    };
+    ((value * scale).round() / scale).to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_takes_the_unit_that_fits_after_rounding() {
+        let times = [0.0, 0.000_25, 0.012_34, 0.9999, 59.99, 125.0, 7260.0].map(duration);
+        assert_eq!(
+            times.join("|"),
+            "0s|250us|12.3ms|1.00s|1m 00s|2m 05s|2h 01m"
+        );
+        assert_eq!(number(1_002_003), "1,002,003");
+    }
+}

@@ -1,0 +1,211 @@
+//! What went wrong in a run, as one list of failed checks and other problems.
+
+use std::borrow::Cow;
+
+use super::{has_failed, is_repeated, number, plain, status};
+use crate::model::{Failure, FailureGroup, Problem, ProblemKind, Run, ScriptRun};
+use crate::text;
+
+/// A failed check or another problem.
+pub(crate) struct Finding<'a> {
+    /// For a problem, `message` is its sentence and `detail` its full text, such as a stack trace.
+    pub(crate) failure: Cow<'a, Failure>,
+    /// `None` for a failed check.
+    pub(crate) problem: Option<ProblemKind>,
+    /// `40 times, in instances 1, 2, 3`, if there is more to say than "once".
+    pub(crate) frequency: Option<String>,
+    count: u64,
+}
+
+impl<'a> Finding<'a> {
+    fn once(failure: Cow<'a, Failure>, problem: Option<ProblemKind>) -> Self {
+        Self {
+            failure,
+            problem,
+            frequency: None,
+            count: 1,
+        }
+    }
+
+    fn of_problem(script: &str, problem: &Problem, text: Option<&str>) -> Self {
+        let names_a_line = matches!(problem.kind, ProblemKind::Panic | ProblemKind::Build);
+        let (file, line) = text.filter(|_| names_a_line).and_then(first_place).unzip();
+        let detail = text.filter(|text| text.trim() != problem.message);
+        let failure = Failure {
+            script: script.to_owned(),
+            file: file.map(str::to_owned),
+            line,
+            message: problem.message.clone(),
+            detail: detail.map(str::to_owned),
+            ..Failure::default()
+        };
+        Self::once(Cow::Owned(failure), Some(problem.kind))
+    }
+
+    fn of_group(run: &Run, group: &'a FailureGroup) -> Self {
+        let path = &group.failure.script;
+        let first = match group.problem {
+            None => Self::once(Cow::Borrowed(&group.failure), None),
+            // A group has only the sentence of a problem. A script run that had it has the text.
+            Some(kind) => {
+                let problem = Problem::new(kind, &group.failure.message);
+                let scripts = run.script_runs.iter().filter(|script| script.path == *path);
+                let same = scripts.flat_map(problems).find(|(own, _)| **own == problem);
+                Self::of_problem(path, &problem, same.and_then(|(_, text)| text))
+            }
+        };
+        Self {
+            frequency: frequency(run, group),
+            count: group.count,
+            ..first
+        }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        plain::short_line(&self.failure.full_name(), 1000)
+    }
+
+    /// `src/cart.rs:9`, or `src/cart.rs:9 (40 times)`.
+    pub(crate) fn place_and_frequency(&self) -> String {
+        match &self.frequency {
+            Some(frequency) => format!("{} ({frequency})", place(&self.failure)),
+            None => place(&self.failure),
+        }
+    }
+}
+
+pub(crate) struct Findings<'a> {
+    pub(crate) list: Vec<Finding<'a>>,
+    /// Failed checks that the Run counted and did not keep.
+    unlisted: u64,
+}
+
+impl<'a> Findings<'a> {
+    /// The failure groups of a load run, which count even the iterations that the Run left out.
+    /// Of any other run, each failure and problem of each script.
+    pub(crate) fn of(run: &'a Run) -> Self {
+        let grouped = run.load.as_ref().filter(|load| {
+            !load.failure_groups.is_empty()
+                && (load.overall.count > load.scripts.len() as u64 || is_repeated(run))
+        });
+        let list: Vec<_> = match grouped.map(|load| load.failure_groups.iter()) {
+            Some(groups) => groups.map(|group| Finding::of_group(run, group)).collect(),
+            None => run.script_runs.iter().flat_map(of_script).collect(),
+        };
+        let checks = list.iter().filter(|finding| finding.problem.is_none());
+        let listed: u64 = checks.map(|finding| finding.count).sum();
+        let unlisted = (run.failures.len() as u64 + run.failures_dropped).saturating_sub(listed);
+        Self { list, unlisted }
+    }
+
+    /// How many things went wrong besides the first `shown` findings.
+    pub(crate) fn count_after(&self, shown: usize) -> u64 {
+        let rest = self.list.iter().skip(shown);
+        rest.map(|finding| finding.count).sum::<u64>() + self.unlisted
+    }
+}
+
+fn of_script(script: &ScriptRun) -> Vec<Finding<'_>> {
+    if script.ok {
+        return Vec::new();
+    }
+    let check = |failure| Finding::once(Cow::Borrowed(failure), None);
+    let problem = |(problem, text)| Finding::of_problem(&script.path, problem, text);
+    let checks = script.failures.iter().map(check);
+    let mut list: Vec<_> = checks.chain(problems(script).map(problem)).collect();
+    // A custom runner may mark a script as failed, and give no cause.
+    if list.is_empty() && script.failed == 0 && has_failed(script) {
+        let bare = Problem::new(ProblemKind::Reported, status(script.status));
+        let text = script.complete_failure.as_deref();
+        list.push(Finding::of_problem(&script.path, &bare, text));
+    }
+    list
+}
+
+fn frequency(run: &Run, group: &FailureGroup) -> Option<String> {
+    let times = (group.count > 1).then(|| format!("{} times", number(group.count)));
+    let named = group.instances.len();
+    if named == 0 || (group.instances == [1] && run.parallel <= Some(1)) {
+        return times;
+    }
+    let list: Vec<_> = group.instances.iter().map(u32::to_string).collect();
+    let plural = if named > 1 { "s" } else { "" };
+    let is_cut = named >= FailureGroup::MAX_INSTANCES && group.count > named as u64;
+    let more = if is_cut { "…" } else { "" };
+    let times = times.map_or(String::new(), |times| times + ", in ");
+    Some(format!("{times}instance{plural} {}{more}", list.join(", ")))
+}
+
+/// A script's problems, each with its full text where there is one.
+pub(crate) fn problems(script: &ScriptRun) -> impl Iterator<Item = (&Problem, Option<&str>)> {
+    let mut traces = script.stack_traces.iter();
+    script.problems.iter().map(move |problem| {
+        let text = match problem.kind {
+            ProblemKind::Panic => traces.next().map(String::as_str),
+            ProblemKind::Build | ProblemKind::Start => script.complete_failure.as_deref(),
+            // These say nothing of their cause, which is likely to be the last thing printed.
+            ProblemKind::Crash | ProblemKind::Exit | ProblemKind::Timeout => {
+                last_lines(&script.output)
+            }
+            _ => None,
+        };
+        (problem, text)
+    })
+}
+
+fn last_lines(output: &str) -> Option<&str> {
+    let output = output.trim_end();
+    let line_break = output.rmatch_indices('\n').nth(9);
+    Some(&output[line_break.map_or(0, |(at, _)| at + 1)..]).filter(|lines| !lines.is_empty())
+}
+
+/// The first `at FILE:LINE:COLUMN` or `--> FILE:LINE:COLUMN` in the user's own files, passing over
+/// the compiler's warnings.
+fn first_place(text: &str) -> Option<(&str, u32)> {
+    let mut in_warning = false;
+    text.lines().find_map(|line| {
+        in_warning = line.starts_with("warning") || (in_warning && !line.starts_with("error"));
+        let (_, place) = line
+            .split_once("--> ")
+            .or_else(|| line.split_once(" at "))
+            .or_else(|| line.strip_prefix("at ").map(|place| ("", place)))?;
+        let (place, _column) = place.rsplit_once(':')?;
+        let (file, number) = place.rsplit_once(':')?;
+        (!in_warning && file.ends_with(".rs") && !file.starts_with('/'))
+            .then_some((file, number.parse().ok()?))
+    })
+}
+
+/// `file:line`, as far as it is known.
+pub(crate) fn place(failure: &Failure) -> String {
+    let file = plain::line(failure.file.as_deref().unwrap_or(&failure.script));
+    match failure.line {
+        Some(line) => format!("{file}:{line}"),
+        None => file.into_owned(),
+    }
+}
+
+/// The [`place`], after the script's path if the check is in another file.
+pub(crate) fn script_and_place(failure: &Failure) -> String {
+    match &failure.file {
+        Some(file) if *file != failure.script => {
+            format!("{}: {}", plain::line(&failure.script), place(failure))
+        }
+        _ => place(failure),
+    }
+}
+
+/// Got, expected and the detail, on lines of their own, each cut to about `limit` bytes.
+pub(crate) fn evidence(failure: &Failure, limit: usize) -> String {
+    let mut lines = Vec::new();
+    for (name, value) in [("     got", &failure.got), ("expected", &failure.expected)] {
+        if let Some(value) = value {
+            let value = plain::value(&text::shorten(value, limit)).replace('\n', "\n          ");
+            lines.push(format!("{name}: {value}"));
+        }
+    }
+    if let Some(detail) = &failure.detail {
+        lines.push(plain::output(detail, limit));
+    }
+    lines.join("\n")
+}

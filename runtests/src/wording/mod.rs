@@ -1,0 +1,16 @@
+//! Figures, diffs and findings in words, for the console and the reports alike, so that all of them
+//! say the same of one Run. Nothing here reads or writes: layout and markup are the caller's.
+
+pub(crate) mod diff;
+mod figures;
+mod findings;
+mod notes;
+pub(crate) mod plain;
+mod script;
+mod verdict;
+
+pub(crate) use figures::*;
+pub(crate) use findings::*;
+pub(crate) use notes::*;
+pub(crate) use script::*;
+pub(crate) use verdict::*;
