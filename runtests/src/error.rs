@@ -1,6 +1,8 @@
 //! Why no [`Run`](crate::Run) came back. A test's failure is never an error.
 
-use std::fmt;
+use std::{fmt, io};
+
+use crate::text;
 
 /// Why no [`Run`](crate::Run) came back. The message names the thing and the cause.
 #[derive(Clone, thiserror::Error)]
@@ -9,6 +11,8 @@ use std::fmt;
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// What the system said, if a write failed.
+    write_error: Option<io::ErrorKind>,
 }
 
 /// The sort of an [`Error`].
@@ -24,6 +28,17 @@ pub enum ErrorKind {
     NotARun(u8),
 }
 
+/// The statuses that `runtests` exits with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ExitStatus {
+    Passed = 0,
+    Failed = 1,
+    Interrupted = 2,
+    ScriptError = 3,
+    Usage = 4,
+    NothingFound = 5,
+}
+
 impl Error {
     pub(crate) fn usage(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Usage, message)
@@ -33,9 +48,28 @@ impl Error {
         Self::new(ErrorKind::Report, message)
     }
 
-    pub(crate) fn not_a_run(flag: &str, status: u8) -> Self {
+    pub(crate) fn unwritten(what: impl fmt::Display, error: &io::Error) -> Self {
+        Self {
+            write_error: Some(error.kind()),
+            ..Self::report(format_args!("cannot write {what}: {}", text::cause(error)))
+        }
+    }
+
+    /// A write failed because its reader had gone, as after `| head -1`.
+    pub(crate) fn is_broken_pipe(&self) -> bool {
+        self.write_error == Some(io::ErrorKind::BrokenPipe)
+    }
+
+    pub(crate) fn into_usage(self) -> Self {
+        Self {
+            kind: ErrorKind::Usage,
+            ..self
+        }
+    }
+
+    pub(crate) fn not_a_run(flag: &str, status: ExitStatus) -> Self {
         Self::new(
-            ErrorKind::NotARun(status),
+            ErrorKind::NotARun(status as u8),
             format_args!("{flag} runs no tests"),
         )
     }
@@ -44,6 +78,7 @@ impl Error {
         Self {
             kind,
             message: message.to_string(),
+            write_error: None,
         }
     }
 
@@ -55,7 +90,7 @@ impl Error {
     /// The status that `runtests` exits with for this error.
     pub fn exit_code(&self) -> u8 {
         match self.kind {
-            ErrorKind::Usage | ErrorKind::Report => 4,
+            ErrorKind::Usage | ErrorKind::Report => ExitStatus::Usage as u8,
             ErrorKind::NotARun(status) => status,
         }
     }

@@ -41,6 +41,8 @@ pub use options::Options;
 #[cfg(fuzzing)]
 pub use tap::invariants::check as check_tap_reader;
 
+use session::{Caller, Done};
+
 /// Reads this program's command line as `runtests` would, runs the scripts, and returns the Run.
 ///
 /// It never exits the process, and it leaves signal handling as it found it.
@@ -48,10 +50,24 @@ pub fn go() -> Result<Run, Error> {
     Options::unchecked_args().run()
 }
 
+impl Options {
+    /// Runs the scripts. Failing tests are in the [`Run`]; an error means that there was no run.
+    pub fn run(&self) -> Result<Run, Error> {
+        self.run_for(Caller::Program)
+    }
+
+    fn run_for(&self, caller: Caller) -> Result<Run, Error> {
+        match session::start(self, caller)? {
+            Done::Ran(run) => Ok(*run),
+            Done::Answered(flag, status) => Err(Error::not_a_run(flag, status)),
+        }
+    }
+}
+
 /// The `runtests` command. Not for other callers.
 #[doc(hidden)]
 pub fn __main() -> ExitCode {
-    let status = match Options::unchecked_args().run_keeping(false) {
+    let status = match Options::unchecked_args().run_for(Caller::Command) {
         Ok(run) => run.exit_code(),
         Err(error) => {
             if !matches!(error.kind(), ErrorKind::NotARun(_)) {

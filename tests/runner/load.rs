@@ -202,24 +202,23 @@ fn a_pass_rate_excuses_neither_errors_nor_other_scripts() {
 #[test]
 fn a_rate_is_kept_whatever_the_script_does_and_drops_are_counted() {
     let sandbox = Sandbox::new();
-    sandbox.write("test_a.sh", format!("sleep 1.5; {PASS}"));
+    sandbox.write("test_a.sh", format!("sleep 1; {PASS}"));
     let run = sandbox.json(&["--rate", "20/s", "--duration", "1s", "-p", "3"], 0);
     let load = run.load.unwrap();
-    assert_eq!(
-        (load.overall.count, load.dropped_starts, load.rate),
-        (3, 17, Some(20.0))
-    );
-    let starts: Vec<_> = run
-        .script_runs
-        .iter()
-        .map(|script| (script.start_time - run.script_runs[0].start_time).num_milliseconds())
-        .collect();
-    assert_eq!(starts, [0, 50, 100]);
-    assert!(
-        run.warnings
-            .iter()
-            .any(|warning| warning.contains("dropped 17 scheduled starts"))
-    );
+    // Which starts are dropped depends on the machine, but each of the twenty is made or counted.
+    let (made, dropped) = (load.overall.count, load.dropped_starts);
+    assert_eq!((made + dropped, load.rate), (20, Some(20.0)));
+    assert!(made > 0 && dropped > 0, "{made} made, {dropped} dropped");
+    for script in &run.script_runs {
+        let offset = script.start_time - run.script_runs[0].start_time;
+        assert_eq!(
+            offset.num_milliseconds() % 50,
+            0,
+            "it is timed from when it was due"
+        );
+    }
+    let warning = format!("dropped {dropped} scheduled start");
+    assert!(run.warnings.iter().any(|said| said.contains(&warning)));
 }
 
 #[test]

@@ -30,16 +30,24 @@ fn a_hundred_instances_are_alive_together() {
 #[test]
 fn jobs_bounds_how_many_run_and_is_reached() {
     let sandbox = Sandbox::new();
-    let script = "touch live/$$; ls live | wc -l >> counts; until [ $(wc -l < counts) -ge 3 ]; do sleep 0.02; done; sleep 0.05; rm live/$$; ";
-    sandbox.write("test_a.sh", format!("{script}{PASS}"));
-    std::fs::create_dir(sandbox.path("live")).unwrap();
-    assert_eq!(
-        sandbox
-            .json(&["-p", "12", "-j", "3", "--timeout", "100"], 0)
-            .passed,
-        12
+    // Each waits until it is let go, so the test decides when there is room for another.
+    let script = "until [ -e go$RUNTESTS_INSTANCE ]; do sleep 0.01; done;";
+    sandbox.write("test_a.sh", format!("{script} {PASS}"));
+    let live = Live::start(
+        &sandbox,
+        &mut sandbox.command(&["-p", "12", "-j", "3", "--events", "-"]),
     );
-    assert_eq!(sandbox.read("counts").split_whitespace().max(), Some("3"));
+    for instance in 1..=12 {
+        live.wait_to_say("script_started", 12.min(instance + 2));
+        sandbox.write(format!("go{instance}"), "");
+    }
+    let ended = live.end();
+    let running = ended.exits(0).stdout.lines().scan(0, |running, event| {
+        *running += i32::from(event.contains("script_started"));
+        *running -= i32::from(event.contains("script_finished"));
+        Some(*running)
+    });
+    assert_eq!(running.max(), Some(3));
 }
 
 #[test]
@@ -135,10 +143,10 @@ fn a_kept_child_outlives_the_run_and_can_go_on_printing() {
 #[test]
 fn a_script_that_closes_its_pipes_is_waited_for() {
     let sandbox = Sandbox::new();
-    sandbox.write(
-        "test_a.sh",
-        format!("{PASS} exec >&- 2>&-; sleep 0.2; exit 3"),
-    );
+    // It exits only when the runner has seen the end of its output, and has closed that pipe.
+    let script = "pipe=$(readlink /proc/$$/fd/1); exec >&- 2>&-
+        while readlink /proc/$PPID/fd/* | grep -qxF $pipe; do sleep 0.01; done; exit 3";
+    sandbox.write("test_a.sh", format!("{PASS} {script}"));
     assert_eq!(sandbox.json(&[], 3).script_runs[0].exit_code, Some(3));
 }
 
@@ -194,15 +202,17 @@ fn a_silent_script_is_named() {
 fn a_reader_that_stalls_changes_no_verdict() {
     let sandbox = Sandbox::new();
     let bursts = "for n in $(seq 30); do yes '# filler' | head -n 2000; done";
-    sandbox.write("test_loud.sh", format!("{bursts}; {PASS}"));
+    sandbox.write("test_loud.sh", format!("touch started; {bursts}; {PASS}"));
     sandbox.write("test_slow.sh", "trap 'touch stopped; exit' TERM; yes '# filler' | head -n 12000; for n in $(seq 30); do echo '# more'; sleep 0.01; done; sleep 600");
     let stalled = |line: &str| {
         let line = format!("runtests --timeout 3s --json run.json {line}");
         Ended::of(sandbox.program("sh").args(["-c", &line])).exits(0);
         statuses(&runtests::report::read(sandbox.path("run.json")).unwrap())
     };
+    // This reader stalls for longer than the time-out, counted from the script's own start.
+    let reader = "until [ -e started ]; do sleep 0.01; done; sleep 3.5; cat";
     assert_eq!(
-        stalled("test_loud.sh | (sleep 4; cat)"),
+        stalled(&format!("test_loud.sh | ({reader})")),
         [runtests::Status::Passed]
     );
     let reader = "for n in $(seq 600); do [ -e stopped ] || sleep 0.1; done; [ -e stopped ] && cat";
@@ -225,9 +235,12 @@ fn a_named_pipe_that_nobody_writes_to_times_out() {
 #[test]
 fn an_older_process_that_was_handed_the_pipe_is_left_alone() {
     let sandbox = Sandbox::new();
-    let takes_pipe = "sleep 0.1; echo $$ > older; until [ -s script ]; do sleep 0.02; done; exec 3> /proc/$(cat script)/fd/1; touch taken; exec sleep 600";
+    let takes_pipe = "echo $$ > older; until [ -s script ]; do sleep 0.02; done; exec 3> /proc/$(cat script)/fd/1; touch taken; exec sleep 600";
     let _older = Live::start(&sandbox, sandbox.program("sh").args(["-c", takes_pipe]));
     let older = pid_in(&sandbox, "older");
+    // The kernel gives ages in hundredths of a second, so it takes a few to be plainly older.
+    let born = std::time::Instant::now();
+    wait_for("it to age", || born.elapsed().as_millis() > 50);
     sandbox.write(
         "test_a.sh",
         format!("echo $$ > script; until [ -e taken ]; do sleep 0.02; done; {PASS}"),

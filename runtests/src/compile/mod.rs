@@ -27,6 +27,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
 
+use crate::model::BuildProgress;
 use crate::os::Interrupts;
 use build_env::BuildEnvs;
 use cache::{Cache, Lease};
@@ -39,7 +40,8 @@ const OVERWRITTEN: &str = "another workspace of this run shares its target folde
 /// The flags that say how to build.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Building Rust scripts")]
-pub(crate) struct BuildFlags {
+#[group(skip)]
+pub(crate) struct Config {
     /// Build with optimisations, and without debug assertions
     #[arg(long)]
     pub(crate) release: bool,
@@ -57,7 +59,7 @@ pub(crate) struct BuildFlags {
     pub(crate) no_batch: bool,
 }
 
-impl BuildFlags {
+impl Config {
     /// As for cargo, blanks part features as commas do.
     fn each_feature(&self) -> impl Iterator<Item = &str> {
         self.features.iter().flat_map(|it| it.split_whitespace())
@@ -83,7 +85,7 @@ pub(crate) struct Built {
 
 /// What became of one script.
 #[derive(Clone, Debug)]
-pub(crate) struct Outcome {
+pub(crate) struct Build {
     /// The program, or the message that says why there is none.
     pub(crate) result: Result<Built, String>,
     /// The user's files that went into it, or would have, as absolute paths.
@@ -92,20 +94,11 @@ pub(crate) struct Outcome {
     pub(crate) shared_inputs: Arc<[PathBuf]>,
 }
 
-/// What a build is busy with. Nothing is sent if nothing needs building.
-#[derive(Clone, Debug)]
-pub(crate) struct Progress {
-    pub(crate) done: usize,
-    pub(crate) total: usize,
-    /// The script or crate in hand.
-    pub(crate) current: String,
-}
-
 /// What [`build`] needs besides the scripts.
 pub(crate) struct Context<'a> {
-    pub(crate) flags: &'a BuildFlags,
+    pub(crate) flags: &'a Config,
     pub(crate) interrupts: &'a Interrupts,
-    pub(crate) progress: &'a (dyn Fn(Progress) + Sync),
+    pub(crate) progress: &'a (dyn Fn(BuildProgress) + Sync),
 }
 
 /// Why there is no program, and the files in which an edit might change that.
@@ -134,7 +127,7 @@ impl Builder<'_> {
     /// Reports work that comes before any script can be compiled.
     fn preparing(&self, name: &str) {
         self.has_prepared.store(true, Relaxed);
-        (self.context.progress)(Progress {
+        (self.context.progress)(BuildProgress {
             done: 0,
             total: self.scripts,
             current: name.to_owned(),
@@ -170,7 +163,7 @@ fn check_interrupt(interrupts: &Interrupts) -> Result<(), String> {
 }
 
 /// Builds the scripts, and returns an outcome for each, in order.
-pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Outcome> {
+pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Build> {
     if scripts.is_empty() {
         return Vec::new();
     }
@@ -180,7 +173,7 @@ pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Outcome> {
     })
 }
 
-fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, String> {
+fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Build>, String> {
     let cache = Cache::open(context.interrupts)?;
     let builder = Builder {
         context,
@@ -237,7 +230,7 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Outcome>, S
 }
 
 /// A warning about the features that reach no script. In a package, cargo refuses those itself.
-fn unused_features(units: &[Result<Unit, BuildError>], flags: &BuildFlags) -> Option<String> {
+fn unused_features(units: &[Result<Unit, BuildError>], flags: &Config) -> Option<String> {
     let may_take = |unit: &Result<Unit, BuildError>, name: &str| {
         unit.as_ref().ok().is_none_or(|unit| {
             let frontmatter = unit.script.frontmatter.as_ref();
@@ -254,7 +247,7 @@ fn unused_features(units: &[Result<Unit, BuildError>], flags: &BuildFlags) -> Op
     })
 }
 
-fn success(unit: &Unit, program: Executable, lease: &Lease) -> Outcome {
+fn success(unit: &Unit, program: Executable, lease: &Lease) -> Build {
     let host = unit.build_env.host.as_ref();
     let built = Built {
         program: program.path,
@@ -266,16 +259,16 @@ fn success(unit: &Unit, program: Executable, lease: &Lease) -> Outcome {
         warnings: program.warnings,
         lease: lease.clone(),
     };
-    Outcome {
+    Build {
         result: Ok(built),
         inputs: program.sources,
         shared_inputs: unit.build_env.sources.clone(),
     }
 }
 
-fn failure(script: &Path, mut error: BuildError, shared_inputs: Arc<[PathBuf]>) -> Outcome {
+fn failure(script: &Path, mut error: BuildError, shared_inputs: Arc<[PathBuf]>) -> Build {
     error.inputs.extend(std::path::absolute(script));
-    Outcome {
+    Build {
         result: Err(error.message),
         inputs: error.inputs,
         shared_inputs,

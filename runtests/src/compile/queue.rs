@@ -8,7 +8,7 @@ use rayon::Scope;
 use super::batch::{self, BatchResult, Member, Task};
 use super::diagnostics::shown;
 use super::unit::{Executable, Unit};
-use super::{BuildError, Builder, Progress, rustc};
+use super::{BuildError, BuildProgress, Builder, rustc};
 
 struct Queue<'a> {
     units: &'a [&'a Unit],
@@ -100,7 +100,7 @@ impl<'a> Queue<'a> {
 
     fn announce(&self, current: String) {
         let done = self.done.load(Relaxed);
-        (self.builder.context.progress)(Progress {
+        (self.builder.context.progress)(BuildProgress {
             done,
             total: self.total,
             current,

@@ -3,7 +3,6 @@
 mod diff;
 mod failure;
 mod figures;
-mod output;
 mod page;
 mod progress;
 mod screen;
@@ -11,39 +10,57 @@ mod script;
 mod stream;
 mod summary;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
-use clap::ColorChoice;
 
-pub(crate) use output::Output;
+pub(crate) use stream::Mode;
 
-use crate::compile::{self, Outcome};
-use crate::execute::{Launch, Message};
-use crate::options::Settings;
-use crate::select::Script;
-use crate::tally::Tally;
-use crate::tap::Detail;
-use crate::{Error, Run, text};
+use crate::error::Error;
+use crate::model::{BuildProgress, Command, Detail, Message, Pace, Part, Run, Script, Stats};
+use crate::os::Output;
+use crate::text;
 use failure::SourceCache;
 use page::{BOLD, DIM, GREEN, Look, PLAIN, Page, RED, YELLOW};
 use progress::Progress;
 use screen::Screen;
-use stream::{Layout, Mode, Stream};
+use stream::{Layout, Stream};
 
 /// Where there is no status line, a build says what it is doing this often.
 const BUILD_NEWS: Duration = Duration::from_secs(5);
 
+pub(crate) struct Config {
+    pub(crate) mode: Mode,
+    pub(crate) timestamps: bool,
+    /// `None` is colour on a terminal.
+    pub(crate) color: Option<bool>,
+    pub(crate) slowest: Option<usize>,
+    pub(crate) log: Option<PathBuf>,
+    pub(crate) github: bool,
+    /// Scripts ask their questions on the terminal.
+    pub(crate) interactive: bool,
+    pub(crate) pace: Pace,
+    /// What the rerun command has before the scripts, and after them.
+    pub(crate) rerun_flags: Vec<String>,
+    pub(crate) script_args: Vec<OsString>,
+    /// What to say if nothing is found.
+    pub(crate) nothing_found: &'static str,
+}
+
 pub(crate) struct Console<'a> {
-    settings: &'a Settings,
+    config: &'a Config,
     screen: Screen,
     look: Look,
     sources: SourceCache,
     stream: Stream,
     progress: Option<Progress>,
     build_news: Instant,
-    /// How many of the Run's warnings have been shown.
+    /// How many of the Run's warnings have been shown, and whether its seed has.
     warned: usize,
+    seed_shown: bool,
+    is_merge: bool,
     /// Only the last of a watch's repeated errors is remembered, so that each shows once.
     watch_error: Option<String>,
 }
@@ -54,18 +71,14 @@ fn date(time: DateTime<Utc>) -> String {
 
 impl<'a> Console<'a> {
     /// A muted console writes only the log.
-    pub(crate) fn new(settings: &'a Settings, output: Output, muted: bool) -> Result<Self, Error> {
-        let (flags, terminal) = (&settings.flags, output.is_terminal() && !muted);
-        let color = match flags.console.color {
-            ColorChoice::Auto => {
-                terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-            }
-            choice => choice == ColorChoice::Always,
-        };
-        let github = flags.reports.github || std::env::var_os("GITHUB_ACTIONS").is_some();
+    pub(crate) fn new(config: &'a Config, output: Output, muted: bool) -> Result<Self, Error> {
+        let terminal = output.is_terminal() && !muted;
+        let no_color = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        let color = config.color.unwrap_or(terminal && !no_color);
+        let github = config.github || std::env::var_os("GITHUB_ACTIONS").is_some();
         Ok(Self {
-            settings,
-            screen: Screen::new(output, muted, flags.console.log.as_deref(), github)?,
+            config,
+            screen: Screen::new(output, muted, config.log.as_deref(), github)?,
             look: Look {
                 color,
                 width: terminal.then(screen::width),
@@ -75,6 +88,8 @@ impl<'a> Console<'a> {
             progress: None,
             build_news: Instant::now(),
             warned: 0,
+            seed_shown: false,
+            is_merge: false,
             watch_error: None,
         })
     }
@@ -89,8 +104,8 @@ impl<'a> Console<'a> {
         self.build_news = Instant::now();
     }
 
-    pub(crate) fn building(&mut self, progress: &compile::Progress) {
-        let compile::Progress {
+    pub(crate) fn building(&mut self, progress: &BuildProgress) {
+        let BuildProgress {
             done,
             total,
             current,
@@ -110,8 +125,7 @@ impl<'a> Console<'a> {
 
     pub(crate) fn build_ended<'w>(&mut self, warnings: impl Iterator<Item = &'w str>) {
         self.screen.clear_status();
-        let flags = &self.settings.flags.console;
-        if !flags.quiet && !flags.minimal {
+        if self.config.mode == Mode::Full {
             self.print(|page, _| {
                 warnings
                     .flat_map(str::lines)
@@ -120,90 +134,48 @@ impl<'a> Console<'a> {
         }
     }
 
-    /// The whole output of `--no-run`. Says whether a build failed.
-    pub(crate) fn builds(&mut self, scripts: &[Script], builds: &[Option<Outcome>]) -> bool {
-        let failures: Vec<_> = scripts
-            .iter()
-            .zip(builds)
-            .filter_map(|(script, build)| Some((script, build.as_ref()?.result.as_ref().err()?)))
-            .collect();
+    /// The whole output of `--no-run`.
+    pub(crate) fn builds(&mut self, all: usize, failures: &[(&Script, &str)]) {
         self.print(|page, _| {
-            for (script, message) in &failures {
+            for (script, message) in failures {
                 page.line(BOLD, &format!("# {}", text::path(&script.path)));
                 message.lines().for_each(|line| page.line(PLAIN, line));
                 page.end();
             }
-            let built = text::count(
-                (builds.iter().flatten().count() - failures.len()) as u64,
-                "Rust script",
-            );
+            let built = text::count((all - failures.len()) as u64, "Rust script");
             match failures.len() {
                 0 => page.comment(GREEN, 0, &format!("{built} built.")),
                 failed => page.comment(RED, 0, &format!("{built} built; {failed} did not build.")),
             }
         });
-        !failures.is_empty()
     }
 
     /// The date and the overview.
-    pub(crate) fn begin(&mut self, run: &Run, launches: &[Launch]) {
-        let (flags, pace) = (&self.settings.flags.console, self.settings.pace());
-        let mode = match (flags.quiet || self.screen.is_unseen(), flags.minimal) {
-            (false, true) => Mode::Minimal,
-            (false, false) if !pace.is_looping() => Mode::Full,
-            _ => Mode::Quiet,
+    pub(crate) fn begin(&mut self, run: &Run, commands: &[Command]) {
+        let pace = &self.config.pace;
+        let mode = match self.config.mode {
+            _ if self.screen.is_unseen() => Mode::Quiet,
+            Mode::Full if pace.is_looping() => Mode::Quiet,
+            mode => mode,
         };
         let grouped = pace.instances > 1 || pace.is_looping();
-        let at_once = pace.at_once(launches.len());
+        let at_once = pace.at_once(commands.len());
         let layout = Layout {
             mode,
             grouped,
             live: at_once <= 1 && mode != Mode::Quiet && !grouped,
-            several: grouped || launches.len() > 1,
-            timestamps: flags.timestamp,
+            several: grouped || commands.len() > 1,
+            timestamps: self.config.timestamps,
         };
         self.stream = Stream::new(layout, at_once);
-        let has_bar =
-            self.look.width.is_some() && !layout.live && !self.settings.flags.run.interactive;
-        self.progress = has_bar.then(|| Progress::new(pace.clone(), launches.len()));
+        let has_bar = self.look.width.is_some() && !layout.live && !self.config.interactive;
+        self.progress = has_bar.then(|| Progress::new(pace.clone(), commands.len()));
 
-        let mut overview = vec![text::count(launches.len() as u64, "script")];
-        overview.extend(pace.rate.map(text::rate));
-        overview.extend((pace.instances > 1).then(|| {
-            format!(
-                "{}{} instances of each",
-                if pace.rate.is_some() { "at most " } else { "" },
-                pace.instances
-            )
-        }));
-        overview.extend((at_once > 1).then(|| {
-            pace.jobs
-                .map_or("in parallel".into(), |jobs| format!("{jobs} at a time"))
-        }));
-        overview.extend(
-            pace.until
-                .repeats
-                .map(|repeats| text::count(repeats, "time")),
-        );
-        overview.extend(
-            pace.until
-                .duration
-                .map(|duration| format!("for {}", humantime::format_duration(duration))),
-        );
-        overview.extend(
-            run.shard
-                .as_ref()
-                .map(|part| format!("shard {}/{}", part.index, part.count)),
-        );
-        overview.extend(
-            run.node
-                .as_ref()
-                .map(|part| format!("node {}/{}", part.index, part.count)),
-        );
-        let alone = launches
+        let overview = overview(run, pace, commands.len());
+        let alone = commands
             .first()
             .filter(|_| !layout.several)
-            .map(|launch| launch.path.as_str());
+            .map(|command| command.path.as_str());
         self.header(
             run,
             (overview.len() > 1 || layout.several)
@@ -216,6 +188,7 @@ impl<'a> Console<'a> {
 
     /// The date, and the details that a live run would have shown as it went.
     pub(crate) fn merged(&mut self, run: &Run, files: usize) {
+        self.is_merge = true;
         let grouped = run
             .script_runs
             .iter()
@@ -251,7 +224,7 @@ impl<'a> Console<'a> {
     }
 
     fn header(&mut self, run: &Run, overview: Option<String>) {
-        self.warned = run.warnings.len();
+        (self.warned, self.seed_shown) = (run.warnings.len(), run.seed.is_some());
         self.print(|page, _| {
             page.line(PLAIN, &date(run.start_time));
             let facts = run
@@ -285,7 +258,7 @@ impl<'a> Console<'a> {
         self.stream.layout.live && self.stream.layout.mode == Mode::Full
     }
 
-    pub(crate) fn show(&mut self, message: &Message, launches: &[Launch]) {
+    pub(crate) fn show(&mut self, message: &Message, commands: &[Command]) {
         match (message, &mut self.progress) {
             (Message::Started { slot, .. }, Some(progress)) => progress.started(*slot),
             (Message::Finished(finished), Some(progress)) => progress.finished(finished.slot),
@@ -293,18 +266,23 @@ impl<'a> Console<'a> {
         }
         self.stream.show(
             message,
-            launches,
+            commands,
             &mut self.screen,
             &mut self.sources,
             self.look,
         );
     }
 
-    pub(crate) fn refresh(&mut self, run: &Run, tally: &Tally, launches: &[Launch]) {
+    pub(crate) fn refresh(
+        &mut self,
+        run: &Run,
+        overall: &dyn Fn(f64) -> Stats,
+        commands: &[Command],
+    ) {
         if let Some(line) = self
             .progress
             .as_mut()
-            .and_then(|progress| progress.line(run, tally, launches))
+            .and_then(|progress| progress.line(run, overall, commands))
         {
             self.screen.status(&line);
         }
@@ -315,8 +293,14 @@ impl<'a> Console<'a> {
     }
 
     pub(crate) fn summary(&mut self, run: &Run) {
-        let (settings, layout, warned) = (self.settings, self.stream.layout, self.warned);
-        let flags = &settings.flags;
+        let Self {
+            config,
+            warned,
+            seed_shown,
+            is_merge,
+            ..
+        } = *self;
+        let layout = self.stream.layout;
         self.print(|page, sources| {
             if layout.grouped {
                 summary::groups(page, sources, run);
@@ -330,14 +314,11 @@ impl<'a> Console<'a> {
                 summary::totals(page, run, layout.several);
             }
             if run.nothing_found {
-                page.comment(RED, 0, nothing_found(settings));
+                page.comment(RED, 0, config.nothing_found);
             }
             figures::thresholds(page, run);
             summary::stop(page, run);
-            if let Some(seed) = run
-                .seed
-                .filter(|_| !flags.select.shuffle && flags.cluster.merge.is_empty())
-            {
+            if let Some(seed) = run.seed.filter(|_| !seed_shown) {
                 page.comment(
                     PLAIN,
                     0,
@@ -348,31 +329,14 @@ impl<'a> Console<'a> {
                 .iter()
                 .skip(warned)
                 .for_each(|warning| script::warning(page, warning));
-            if let Some(count) = flags.console.slowest {
+            if let Some(count) = config.slowest {
                 summary::slowest(page, run, count);
             }
             if !run.ok {
                 let failed = summary::failed(page, run);
-                let typed = |path: &&str| {
-                    if path.starts_with('-') {
-                        format!("./{path}")
-                    } else {
-                        (*path).to_owned()
-                    }
-                };
-                let by_name = (failed.len() <= 5 || !flags.cluster.merge.is_empty())
-                    && !failed.iter().any(|path| path.contains("\\x"));
-                let selection = if by_name {
-                    failed.iter().map(typed).collect()
-                } else {
-                    vec!["--failed".to_owned()]
-                };
                 if !failed.is_empty() && !failed.contains(&"-") {
-                    page.comment(
-                        PLAIN,
-                        0,
-                        &format!("Rerun: {}", settings.rerun_command(&selection, run.seed)),
-                    );
+                    let command = rerun_command(config, &failed, run.seed, is_merge);
+                    page.comment(PLAIN, 0, &format!("Rerun: {command}"));
                 }
             }
             page.end();
@@ -400,24 +364,57 @@ impl<'a> Console<'a> {
     }
 
     /// Why the output or the log is incomplete.
-    pub(crate) fn take_errors(&mut self) -> Vec<String> {
+    pub(crate) fn take_errors(&mut self) -> Vec<Error> {
         std::mem::take(&mut self.screen.errors)
     }
 }
 
-fn nothing_found(settings: &Settings) -> &'static str {
-    let select = &settings.flags.select;
-    if settings.is_filtered() {
-        "No test matches the filter."
-    } else if !settings.flags.cluster.merge.is_empty() {
-        "One of the runs found nothing to run."
-    } else if !settings.flags.script_args.is_empty() && !settings.sources_given {
-        "No script found. What follows -- goes to the scripts, and is not a path."
-    } else if select.failed {
-        "No script to run: none is known to have failed last time."
-    } else if select.recursive {
-        "No script found. Scripts are named test_*, *.t or *.bats."
+/// What is about to run, in a few words for each setting.
+fn overview(run: &Run, pace: &Pace, scripts: usize) -> Vec<String> {
+    let at_most = if pace.rate.is_some() { "at most " } else { "" };
+    let jobs = pace
+        .jobs
+        .map_or("in parallel".into(), |jobs| format!("{jobs} at a time"));
+    let part = |what, part: &Option<Part>| {
+        part.as_ref()
+            .map(|part| format!("{what} {}/{}", part.index, part.count))
+    };
+    let parts = [
+        Some(text::count(scripts as u64, "script")),
+        pace.rate.map(text::rate),
+        (pace.instances > 1).then(|| format!("{at_most}{} instances of each", pace.instances)),
+        (pace.at_once(scripts) > 1).then_some(jobs),
+        pace.until.repeats.map(|times| text::count(times, "time")),
+        pace.until
+            .duration
+            .map(|duration| format!("for {}", humantime::format_duration(duration))),
+        part("shard", &run.shard),
+        part("node", &run.node),
+    ];
+    parts.into_iter().flatten().collect()
+}
+
+/// A shell command that runs the failed scripts again in the same way.
+fn rerun_command(config: &Config, failed: &[&str], seed: Option<u64>, is_merge: bool) -> String {
+    let mut words = vec!["runtests".to_owned()];
+    words.extend_from_slice(&config.rerun_flags);
+    words.extend(
+        seed.iter()
+            .flat_map(|seed| ["--seed".into(), seed.to_string()]),
+    );
+    // A merge leaves no history for `--failed`, and a name that is not UTF-8 cannot be typed.
+    if (failed.len() <= 5 || is_merge) && !failed.iter().any(|path| path.contains("\\x")) {
+        let folder = |path: &str| if path.starts_with('-') { "./" } else { "" };
+        words.extend(failed.iter().map(|path| format!("{}{path}", folder(path))));
     } else {
-        "No script found. Scripts are named test_*, *.t or *.bats; -r looks in subdirectories too."
+        words.push("--failed".into());
     }
+    if !config.script_args.is_empty() {
+        words.push("--".into());
+        words.extend(config.script_args.iter().map(text::path));
+    }
+    let quoter = shlex::Quoter::new().allow_nul(true);
+    quoter
+        .join(words.iter().map(String::as_str))
+        .unwrap_or_default()
 }

@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use crate::execute::{Launch, Pace, Slot};
-use crate::tally::Tally;
-use crate::{Run, text};
+use crate::model::{Command, Pace, Run, Slot, Stats};
+use crate::text;
 
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -53,7 +52,12 @@ impl Progress {
     }
 
     /// The line, if it is time for a new one.
-    pub(super) fn line(&mut self, run: &Run, tally: &Tally, launches: &[Launch]) -> Option<String> {
+    pub(super) fn line(
+        &mut self,
+        run: &Run,
+        overall: &dyn Fn(f64) -> Stats,
+        commands: &[Command],
+    ) -> Option<String> {
         let now = Instant::now();
         if now < self.drawn + REDRAW {
             return None;
@@ -83,7 +87,7 @@ impl Progress {
             self.recent.drain(..self.recent.len().saturating_sub(12));
             let (then, done_then) = self.recent[0];
             let rate = (self.done - done_then) as f64 / (now - then).as_secs_f64();
-            let p95 = Some(tally.overall(seconds))
+            let p95 = Some(overall(seconds))
                 .filter(|stats| stats.count > 0)
                 .map_or("-".into(), |stats| text::seconds(stats.p95));
             line += &format!(
@@ -99,7 +103,7 @@ impl Progress {
                 .map(|(slot, started)| {
                     format!(
                         "{} {}s",
-                        launches[slot.script].name,
+                        commands[slot.script].name,
                         (now - **started).as_secs()
                     )
                 })

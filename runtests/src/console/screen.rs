@@ -5,8 +5,9 @@ use std::path::Path;
 
 use unicode_width::UnicodeWidthChar;
 
-use super::output::Output;
-use crate::{Error, text};
+use crate::error::Error;
+use crate::os::Output;
+use crate::text;
 
 const ERASE_LINE: &str = "\r\x1b[K";
 
@@ -19,7 +20,7 @@ pub(super) struct Screen {
     status_shown: bool,
     /// The last line has no ending yet.
     mid_line: bool,
-    pub(super) errors: Vec<String>,
+    pub(super) errors: Vec<Error>,
 }
 
 impl Screen {
@@ -60,7 +61,7 @@ impl Screen {
             return;
         }
         let text = &*if self.github {
-            crate::report::defuse(text)
+            text::defuse(text)
         } else {
             text.into()
         };
@@ -72,8 +73,7 @@ impl Screen {
             .as_mut()
             .map(|(name, file)| (name, file.write_all(text::without_colours(text).as_bytes())))
         {
-            self.errors
-                .push(format!("cannot write {name}: {}", text::cause(&error)));
+            self.errors.push(Error::unwritten(name, &error));
             self.log = None;
         }
     }
@@ -110,8 +110,7 @@ impl Screen {
             .and_then(|()| output.flush())
         {
             if error.kind() != io::ErrorKind::BrokenPipe {
-                self.errors
-                    .push(format!("cannot write the output: {}", text::cause(&error)));
+                self.errors.push(Error::unwritten("the output", &error));
             }
             self.output = None;
         }

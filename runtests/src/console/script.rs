@@ -2,9 +2,7 @@
 
 use super::failure::{self, SourceCache};
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
-use crate::execute::Finished;
-use crate::model::{ProblemKind, ScriptRun, Status, TestStatus};
-use crate::tap::{Entry, TextKind};
+use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus, TextKind};
 use crate::text;
 use crate::wording::{self, Counts};
 

@@ -7,16 +7,15 @@ use super::failure::{self, SourceCache};
 use super::page::{Look, PLAIN, Page, YELLOW};
 use super::screen::Screen;
 use super::script;
-use crate::execute::{Finished, Launch, Message, Slot};
-use crate::tap::{Entry, TextKind};
-use crate::text::Excerpt;
-use crate::{Failure, ScriptRun, Status, os, text};
+use crate::model::{Command, Entry, Failure, Finished, Message, ScriptRun, Slot, Status, TextKind};
+use crate::os;
+use crate::text::{self, Excerpt};
 
 /// Across many instances, this many distinct remarks and warnings are shown.
 const DISTINCT: usize = 20;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Mode {
+pub(crate) enum Mode {
     Full,
     Minimal,
     #[default]
@@ -55,7 +54,7 @@ impl Stream {
     pub(super) fn show(
         &mut self,
         message: &Message,
-        launches: &[Launch],
+        commands: &[Command],
         screen: &mut Screen,
         sources: &mut SourceCache,
         look: Look,
@@ -63,7 +62,7 @@ impl Stream {
         let (layout, mut page) = (self.layout, Page::new(look));
         match message {
             Message::Started { slot, .. } if layout.live && layout.several => {
-                self.heading(&mut page, *slot, &launches[slot.script])
+                self.heading(&mut page, *slot, &commands[slot.script])
             }
             Message::Output { slot, entries } => {
                 for entry in entries {
@@ -74,7 +73,7 @@ impl Stream {
                             write!(terminal, "{} ", text::printable(prompt.trim_end()))
                         });
                     }
-                    self.entry(&mut page, sources, entry, &launches[slot.script]);
+                    self.entry(&mut page, sources, entry, &commands[slot.script]);
                 }
                 if layout.live {
                     screen.append(&page.text);
@@ -92,7 +91,7 @@ impl Stream {
                 } else {
                     String::new()
                 };
-                let path = &launches[slot.script].path;
+                let path = &commands[slot.script].path;
                 if self.is_news(&format!("{path} is silent")) {
                     page.comment(YELLOW, 0, &format!("Still waiting for {path}{instance}, which has printed nothing for {}s. --timeout would end it.", time.as_secs()));
                 }
@@ -104,28 +103,28 @@ impl Stream {
                     sources,
                     attempt.slot,
                     &attempt.run,
-                    launches,
+                    commands,
                 );
                 if !layout.grouped {
                     page.comment(YELLOW, 0, "Trying again.");
                 }
             }
             Message::Finished(finished) => {
-                self.finished(&mut page, screen, sources, finished, launches)
+                self.finished(&mut page, screen, sources, finished, commands)
             }
             Message::Started { .. } | Message::Tick => {}
         }
         screen.print(&page.text);
     }
 
-    fn heading(&self, page: &mut Page, slot: Slot, launch: &Launch) {
+    fn heading(&self, page: &mut Page, slot: Slot, command: &Command) {
         if self.layout.timestamps {
             page.end();
             page.line(PLAIN, &super::date(chrono::Utc::now()));
         }
         script::heading(
             page,
-            &launch.path,
+            &command.path,
             self.layout.grouped.then_some(slot.instance),
         );
     }
@@ -135,14 +134,14 @@ impl Stream {
         page: &mut Page,
         sources: &mut SourceCache,
         entry: &Entry,
-        launch: &Launch,
+        command: &Command,
     ) {
         match (self.layout.mode, entry) {
             (Mode::Quiet, _) => {}
             (Mode::Minimal, _) => script::mark(page, entry),
             (Mode::Full, Entry::Details { depth, failure }) => {
                 let mut failure = (**failure).clone();
-                launch.place(&mut failure);
+                command.locate(&mut failure);
                 if !self.layout.grouped
                     || (self.explained.len() < 10 * DISTINCT
                         && self.explained.insert(failure.clone()))
@@ -158,7 +157,7 @@ impl Stream {
                     kind: TextKind::Error,
                     text,
                 },
-            ) => script::text_line(page, TextKind::Error, &launch.shorten_paths(text)),
+            ) => script::text_line(page, TextKind::Error, &command.shorten_paths(text)),
             (Mode::Full, _) => script::full_entry(page, entry),
         }
     }
@@ -178,7 +177,7 @@ impl Stream {
         sources: &mut SourceCache,
         slot: Slot,
         run: &ScriptRun,
-        launches: &[Launch],
+        commands: &[Command],
     ) -> bool {
         let Layout {
             mode,
@@ -201,7 +200,7 @@ impl Stream {
             Mode::Quiet => !grouped && (!run.ok || !several || self.layout.timestamps),
         };
         if headed && several && !live {
-            self.heading(page, slot, &launches[slot.script]);
+            self.heading(page, slot, &commands[slot.script]);
             screen.print(&std::mem::take(&mut page.text));
         }
         screen.append(&held.text);
@@ -220,20 +219,20 @@ impl Stream {
         screen: &mut Screen,
         sources: &mut SourceCache,
         finished: &Finished,
-        launches: &[Launch],
+        commands: &[Command],
     ) {
         let (Finished { slot, run, .. }, layout) = (finished, self.layout);
         if run.status == Status::NotRun && run.time_elapsed == 0.0 {
             return;
         }
-        let headed = self.result(page, screen, sources, *slot, run, launches);
+        let headed = self.result(page, screen, sources, *slot, run, commands);
         let mut remarks = Page::new(page.look);
         if layout.mode != Mode::Full {
-            script::remarks(&mut remarks, finished, launches[slot.script].is_rust);
+            script::remarks(&mut remarks, finished, commands[slot.script].is_rust);
         }
         if self.is_news(&remarks.text) {
             if !headed {
-                self.heading(page, *slot, &launches[slot.script]);
+                self.heading(page, *slot, &commands[slot.script]);
             }
             page.text += &remarks.text;
         }

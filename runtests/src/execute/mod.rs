@@ -1,124 +1,80 @@
-//! Runs prepared scripts on a few rayon workers, each of which supervises many processes, and
-//! sends what happens to the calling thread as [`Message`]s.
+//! Runs plain commands on a few rayon workers, each of which supervises many processes, and sends
+//! what happens to the calling thread as [`Message`]s.
 
 mod budget;
 mod gate;
-mod judge;
-mod launch;
+mod life;
 mod process;
 mod recorder;
 mod schedule;
+mod start;
+mod verdict;
 mod worker;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
-use std::sync::mpsc::{RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use chrono::{DateTime, TimeDelta, Utc};
-
-pub(crate) use budget::Budget;
-pub(crate) use launch::{Launch, Launcher};
-pub(crate) use schedule::{Pace, Until};
-
+use crate::error::Error;
+use crate::model::{Clock, Command, Detail, Finished, Input, Message, Pace, Pacing, ScriptRun};
 use crate::os::{self, Interrupts};
-use crate::tap::{Detail, Entry, Notes};
-use crate::{Error, ScriptRun};
+use budget::Budget;
 use gate::Gate;
-use schedule::Schedule;
+use schedule::{Job, Schedule};
 
 /// How often the calling thread gets a turn when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
 const MAX_WORKERS: u64 = 16;
 const MAX_SLOTS: u64 = 100_000;
 
-/// One instance of one script, which has at most one process at a time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct Slot {
-    /// Its place in the selection.
-    pub(crate) script: usize,
-    /// From 1, across all nodes.
-    pub(crate) instance: u32,
-}
-
-pub(crate) enum Message {
-    Started {
-        slot: Slot,
-        iteration: u64,
-    },
-    Output {
-        slot: Slot,
-        entries: Vec<Entry>,
-    },
-    /// A script with no time-out has printed nothing for this long.
-    Silent {
-        slot: Slot,
-        time: Duration,
-    },
-    /// It failed, and is about to be started again.
-    Retrying(Box<Finished>),
-    Finished(Box<Finished>),
-    /// Nothing has happened for a while.
-    Tick,
-}
-
-/// A result, and what the console and the totals need besides.
-pub(crate) struct Finished {
-    pub(crate) slot: Slot,
-    pub(crate) run: ScriptRun,
-    pub(crate) bail_out: Option<String>,
-    /// The comments and the standard error that belong to no failure.
-    pub(crate) comments: String,
-    pub(crate) stderr: String,
-    pub(crate) notes: Notes,
-}
-
-/// What to run, and how.
-pub(crate) struct Plan<'a> {
-    pub(crate) launches: &'a [Launch],
-    /// Places in `launches`, in starting order. Each phase ends before the next begins.
-    pub(crate) phases: Vec<Vec<usize>>,
+#[derive(Default)]
+pub(crate) struct Config {
     pub(crate) pace: Pace,
-    pub(crate) budget: Budget,
+    /// Start nothing more once this many scripts have failed.
+    pub(crate) fail_fast: Option<u64>,
+    pub(crate) keep_children: bool,
+}
+
+/// How much of the scripts' output is wanted.
+#[derive(Default)]
+pub(crate) struct Capture {
     pub(crate) detail: Detail,
     /// Output is shown as it comes, so it is read without delay.
     pub(crate) live: bool,
-    pub(crate) fail_fast: Option<u64>,
-    pub(crate) keep_children: bool,
+    /// The tree of points, with the passing ones.
+    pub(crate) tests: bool,
+    /// Got and expected, uncut.
+    pub(crate) whole_values: bool,
+    /// How many results will be kept to the end, and so have to share the memory.
+    pub(crate) results: u64,
+}
+
+/// What to run, and how.
+pub(crate) struct Work<'a> {
+    pub(crate) config: &'a Config,
+    pub(crate) commands: &'a [Command],
+    /// Places in `commands`, in starting order. Each phase ends before the next begins.
+    pub(crate) phases: Vec<Vec<usize>>,
+    pub(crate) capture: Capture,
     pub(crate) clock: Clock,
 }
 
-/// Ties the monotonic clock to the calendar once, so that all times of a run agree.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Clock {
-    pub(crate) start: Instant,
-    pub(crate) start_time: DateTime<Utc>,
-}
-
-impl Clock {
-    /// A clock that starts now, or at a time still to come.
-    pub(crate) fn starting(at: Option<DateTime<Utc>>) -> Self {
-        let now = Self {
-            start: Instant::now(),
-            start_time: Utc::now(),
+impl Work<'_> {
+    /// A result that says only which script it is of, and when.
+    fn blank(&self, job: &Job, began: Instant, ended: Instant) -> Finished {
+        let command = &self.commands[job.slot.script];
+        let run = ScriptRun {
+            name: command.name.clone(),
+            path: command.path.clone(),
+            instance: job.slot.instance,
+            iteration: job.iteration,
+            start_time: self.clock.time_of(began),
+            end_time: self.clock.time_of(ended),
+            time_elapsed: (ended - began).as_secs_f64(),
+            ..ScriptRun::default()
         };
-        at.filter(|&at| at > now.start_time)
-            .map_or(now, |start_time| Self {
-                start: now.instant_of(start_time),
-                start_time,
-            })
-    }
-
-    pub(crate) fn time_of(&self, instant: Instant) -> DateTime<Utc> {
-        let delta = |duration| TimeDelta::from_std(duration).unwrap_or_default();
-        self.start_time + delta(instant.saturating_duration_since(self.start))
-            - delta(self.start.saturating_duration_since(instant))
-    }
-
-    fn instant_of(&self, time: DateTime<Utc>) -> Instant {
-        self.start
-            .checked_add((time - self.start_time).to_std().unwrap_or_default())
-            .unwrap_or(self.start)
+        Finished::new(job.slot, run)
     }
 }
 
@@ -131,7 +87,7 @@ pub(crate) struct Control<'a> {
     cancelled: AtomicBool,
     failed_scripts: AtomicU64,
     /// The machine, and not a script, has failed.
-    trouble: Mutex<Option<Error>>,
+    machine_error: Mutex<Option<Error>>,
 }
 
 impl<'a> Control<'a> {
@@ -141,7 +97,7 @@ impl<'a> Control<'a> {
             stopped: false.into(),
             cancelled: false.into(),
             failed_scripts: 0.into(),
-            trouble: None.into(),
+            machine_error: None.into(),
         }
     }
 
@@ -158,7 +114,7 @@ impl<'a> Control<'a> {
     }
 
     fn give_up(&self, error: Error) {
-        lock(&self.trouble).get_or_insert(error);
+        lock(&self.machine_error).get_or_insert(error);
         self.cancel();
     }
 }
@@ -169,21 +125,13 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// What the workers of one phase share.
 struct Shared<'a> {
-    plan: &'a Plan<'a>,
+    work: &'a Work<'a>,
+    budget: &'a Budget,
+    /// For each command: it has been seen to fill a pipe, so its pipes are read from the start.
+    fills_pipe: &'a [AtomicBool],
     control: &'a Control<'a>,
     schedule: Mutex<Schedule>,
     gate: Gate,
-}
-
-/// What the schedule has to say after the run.
-#[derive(Default)]
-pub(crate) struct Pacing {
-    /// No slot was free, or the runner was too far behind.
-    pub(crate) dropped_starts: u64,
-    /// The most that a scheduled start was late.
-    pub(crate) worst_lag: Duration,
-    /// How long slots have waited to be started again, in all.
-    pub(crate) idle: Duration,
 }
 
 fn workers_for(processes: u64) -> u64 {
@@ -208,74 +156,92 @@ pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
     Ok(())
 }
 
-/// Runs the plan to its end, and gives every message to `on_message` on the calling thread.
+/// Does the work, and gives every message to `on_message` on the calling thread.
 pub(crate) fn execute(
-    plan: &Plan<'_>,
+    work: &Work<'_>,
     control: &Control<'_>,
     mut on_message: impl FnMut(Message),
 ) -> Result<Pacing, Error> {
-    let failed = |error: &dyn std::fmt::Display| {
-        Error::usage(format_args!("cannot start the workers: {error}"))
-    };
+    let (pace, commands) = (&work.config.pace, work.commands);
+    let budget = Budget::new(
+        &work.capture,
+        pace.at_once(commands.len()),
+        pace.is_looping(),
+    );
+    let fills_pipe: Vec<AtomicBool> = commands
+        .iter()
+        .map(|command| command.is_recording().into())
+        .collect();
     let mut pacing = Pacing::default();
-    for phase in &plan.phases {
-        let at_once = plan.pace.at_once(phase.len());
-        let workers = workers_for(at_once);
-        let origin = plan.clock.start.max(Instant::now());
+    for phase in &work.phases {
+        let origin = work.clock.start.max(Instant::now());
+        let can_start = |script: usize| commands[script].program.is_ok();
         let gated = |script: usize| {
-            plan.pace.starts_together(phase.len()) && plan.launches[script].waits_at_gate()
+            let Command { is_rust, input, .. } = &commands[script];
+            pace.starts_together(phase.len())
+                && *is_rust
+                && can_start(script)
+                && matches!(input, Input::Nothing)
         };
-        let schedule = Schedule::new(&plan.pace, phase, origin, gated, |script| {
-            plan.launches[script].can_start()
-        });
-        let gate = Gate::new(schedule.gated(), origin).map_err(|error| failed(&error))?;
+        let schedule = Schedule::new(pace, phase, origin, gated, can_start);
         let shared = Shared {
-            plan,
+            work,
+            budget: &budget,
+            fills_pipe: &fills_pipe,
             control,
+            gate: Gate::new(schedule.gated(), origin).map_err(no_workers)?,
             schedule: Mutex::new(schedule),
-            gate,
         };
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(workers as usize)
-            .build()
-            .map_err(|error| failed(&error))?;
-        pool.in_place_scope(|scope| {
-            // Bounded, so that a slow console holds the scripts back rather than filling memory.
-            let (sender, receiver) = sync_channel(if plan.detail == Detail::Prompts {
-                256
-            } else {
-                8
-            });
-            for worker in 0..workers {
-                let even = at_once / workers + u64::from(worker < at_once % workers);
-                // Under a rate the slots are the bound, and a full worker would miss the schedule.
-                let share = if plan.pace.rate.is_some() {
-                    at_once + 1
-                } else {
-                    even
-                };
-                let (shared, sender): (_, SyncSender<Message>) = (&shared, sender.clone());
-                scope.spawn(move |_| worker::run(shared, share as usize, sender));
-            }
-            drop(sender);
-            loop {
-                match receiver.recv_timeout(TICK) {
-                    Ok(message) => on_message(message),
-                    Err(RecvTimeoutError::Timeout) => on_message(Message::Tick),
-                    Err(RecvTimeoutError::Disconnected) => break,
-                }
-            }
-        });
-        if let Some(error) = lock(&control.trouble).take() {
-            return Err(error);
-        }
+        run_workers(&shared, pace.at_once(phase.len()), &mut on_message)?;
         let mut schedule = lock(&shared.schedule);
-        for slot in schedule.never_started() {
-            on_message(Message::Finished(Box::new(judge::not_run(plan, slot))));
+        for job in schedule.never_started() {
+            let now = Instant::now();
+            on_message(Message::Finished(Box::new(verdict::not_run(
+                work.blank(&job, now, now),
+            ))));
         }
         pacing.dropped_starts += schedule.pacing.dropped_starts;
         pacing.idle += schedule.pacing.idle;
         pacing.worst_lag = pacing.worst_lag.max(schedule.pacing.worst_lag);
     }
     Ok(pacing)
+}
+
+/// Runs one phase, of at most `at_once` processes at a time.
+fn run_workers(
+    shared: &Shared<'_>,
+    at_once: u64,
+    on_message: &mut dyn FnMut(Message),
+) -> Result<(), Error> {
+    let (work, workers) = (shared.work, workers_for(at_once));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(workers as usize);
+    pool.build().map_err(no_workers)?.in_place_scope(|scope| {
+        // Bounded, so that a slow console holds the scripts back rather than filling memory.
+        let is_quiet = work.capture.detail == Detail::Prompts;
+        let (sender, receiver) = sync_channel(if is_quiet { 256 } else { 8 });
+        for worker in 0..workers {
+            let share = match work.config.pace.rate {
+                // The slots are the bound, and a full worker would miss the schedule.
+                Some(_) => at_once + 1,
+                None => at_once / workers + u64::from(worker < at_once % workers),
+            };
+            let sender = sender.clone();
+            scope.spawn(move |_| worker::run(shared, share as usize, sender));
+        }
+        drop(sender);
+        loop {
+            match receiver.recv_timeout(TICK) {
+                Ok(message) => on_message(message),
+                Err(RecvTimeoutError::Timeout) => on_message(Message::Tick),
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+    });
+    lock(&shared.control.machine_error)
+        .take()
+        .map_or(Ok(()), Err)
+}
+
+fn no_workers(error: impl std::fmt::Display) -> Error {
+    Error::usage(format_args!("cannot start the workers: {error}"))
 }

@@ -1,9 +1,9 @@
 //! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
 
-use super::Plan;
-use crate::tap::{Detail, Document, Entry, Lines, Reader, TextKind};
-use crate::text;
-use crate::text::Excerpt;
+use super::budget::Budget;
+use crate::model::{Detail, Entry, TextKind};
+use crate::tap::{Document, Lines, Reader};
+use crate::text::{self, Excerpt};
 
 pub(super) struct Recorder {
     reader: Reader,
@@ -29,18 +29,18 @@ pub(super) struct Recording {
 }
 
 impl Recorder {
-    pub(super) fn new(plan: &Plan<'_>, may_be_utf16: bool) -> Self {
-        let limits = plan.budget.limits();
+    pub(super) fn new(budget: &Budget, detail: Detail, may_be_utf16: bool) -> Self {
+        let limits = budget.limits();
         Self {
-            stderr_lines: (plan.detail == Detail::Everything).then(|| Lines::new(limits.value)),
-            reader: Reader::new(limits, plan.detail),
+            stderr_lines: (detail == Detail::Everything).then(|| Lines::new(limits.value)),
+            reader: Reader::new(limits, detail),
             encoding: if may_be_utf16 {
                 Encoding::Undecided(Vec::new())
             } else {
                 Encoding::Bytes
             },
-            output: Excerpt::new(plan.budget.output),
-            stderr: Excerpt::new(plan.budget.output / 4),
+            output: Excerpt::new(budget.output),
+            stderr: Excerpt::new(budget.output / 4),
         }
     }
 
@@ -98,7 +98,7 @@ impl Recorder {
         let (output, output_dropped) = self.output.finish();
         Recording {
             document,
-            output: without_guards(output),
+            output: without_leading_crs(output),
             output_dropped,
             stderr: self.stderr.finish().0,
         }
@@ -113,7 +113,7 @@ fn stderr_entry(line: &[u8]) -> Entry {
 }
 
 /// Takes out the CR with which the library starts each write.
-fn without_guards(output: String) -> String {
+fn without_leading_crs(output: String) -> String {
     if !output.contains('\r') {
         return output;
     }

@@ -3,62 +3,12 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::{Pacing, Slot};
+use crate::model::{Pace, Pacing, Slot, Until};
 
 /// Under `--rate`, a start that the runner is this late for is dropped.
 const TOO_LATE: Duration = Duration::from_secs(1);
 
-/// How many processes run, and for how long.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Pace {
-    /// Slots of each script on this machine.
-    pub(crate) instances: u32,
-    /// How many instances the earlier nodes have.
-    pub(crate) instances_before: u32,
-    /// The most processes at a time. `None` is all of them.
-    pub(crate) jobs: Option<u64>,
-    pub(crate) until: Until,
-    pub(crate) ramp: Duration,
-    /// Scheduled starts a second, of each script.
-    pub(crate) rate: Option<f64>,
-}
-
-/// When a slot stops starting its script again: whichever bound comes first.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Until {
-    pub(crate) repeats: Option<u64>,
-    pub(crate) duration: Option<Duration>,
-}
-
-impl Pace {
-    pub(crate) fn slots(&self, scripts: usize) -> u64 {
-        u64::from(self.instances) * scripts as u64
-    }
-
-    pub(crate) fn at_once(&self, scripts: usize) -> u64 {
-        self.slots(scripts).min(self.jobs.unwrap_or(u64::MAX))
-    }
-
-    pub(crate) fn is_looping(&self) -> bool {
-        self.until.duration.is_some() || self.until.repeats.is_some_and(|repeats| repeats > 1)
-    }
-
-    pub(super) fn starts_together(&self, scripts: usize) -> bool {
-        self.jobs.is_none() && self.slots(scripts) > 1 && self.ramp.is_zero() && self.rate.is_none()
-    }
-
-    /// When the start of this number, from 0, is due under `--rate`. A ramp raises the rate evenly.
-    fn due(&self, rate: f64, start: u64) -> Duration {
-        let (ramp, steady) = (self.ramp.as_secs_f64(), start as f64 / rate);
-        let seconds = if steady < ramp / 2.0 {
-            (2.0 * steady * ramp).sqrt()
-        } else {
-            steady + ramp / 2.0
-        };
-        Duration::from_secs_f64(seconds.min(1e9))
-    }
-}
-
+/// One start of one slot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Job {
     pub(super) slot: Slot,
@@ -235,17 +185,13 @@ impl Schedule {
         }
     }
 
-    pub(super) fn never_started(&mut self) -> Vec<Slot> {
-        let unused = self
-            .pools
-            .iter()
-            .filter(|pool| pool.used == 0)
-            .map(|pool| first_job(&self.pace, pool.script, 0));
+    pub(super) fn never_started(&mut self) -> Vec<Job> {
+        let unused = self.pools.iter().filter(|pool| pool.used == 0);
+        let unused = unused.map(|pool| first_job(&self.pace, pool.script, 0));
         self.fresh
             .drain(..)
             .map(|(_, job)| job)
             .chain(unused)
-            .map(|job| job.slot)
             .collect()
     }
 }
@@ -271,11 +217,8 @@ mod tests {
     fn schedule(instances: u32, adjust: impl FnOnce(&mut Pace)) -> (Schedule, Instant) {
         let mut pace = Pace {
             instances,
-            instances_before: 0,
             jobs: None,
-            until: Until::default(),
-            ramp: Duration::ZERO,
-            rate: None,
+            ..Pace::default()
         };
         adjust(&mut pace);
         let origin = Instant::now();

@@ -5,14 +5,17 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
-use super::process::{Process, Source, Tools};
+use super::process::{Io, Process, Wake};
 use super::schedule::{Job, Next};
-use super::{Finished, Message, Shared, judge, lock};
+use super::start::{StartError, start};
+use super::{Shared, lock, verdict};
+use crate::error::Error;
+use crate::model::{Finished, Message, ScriptRun, Status};
 use crate::os::{Poll, Spawner};
-use crate::{Error, ScriptRun, Status, text};
+use crate::text;
 
 /// The longest that a worker goes without looking at whether the run was stopped.
-const GLANCE: Duration = Duration::from_millis(50);
+const LONGEST_WAIT: Duration = Duration::from_millis(50);
 
 /// Timers that are due within this of each other are seen to together.
 const TIMER_SLACK: Duration = Duration::from_millis(2);
@@ -25,7 +28,7 @@ struct Worker<'a> {
     shared: &'a Shared<'a>,
     sender: SyncSender<Message>,
     spawner: Spawner,
-    tools: Tools,
+    io: Io,
     processes: Vec<Option<Process<'a>>>,
     vacant: Vec<usize>,
     next_timer: Instant,
@@ -35,17 +38,17 @@ struct Worker<'a> {
 
 pub(super) fn run(shared: &Shared<'_>, share: usize, sender: SyncSender<Message>) {
     let supervise = || {
-        let tools = Tools {
+        let io = Io {
             poll: Poll::new()?,
             buffer: vec![0; 64 * 1024],
-            entries: Vec::new(),
+            outbox: Vec::new(),
         };
         let (processes, vacant, next_timer) = (Vec::new(), Vec::new(), Instant::now());
         Worker {
             shared,
             sender,
             spawner: Spawner::new()?,
-            tools,
+            io,
             processes,
             vacant,
             next_timer,
@@ -91,23 +94,23 @@ impl<'a> Worker<'a> {
                 Next::Idle if self.running() == 0 => return Ok(()),
                 Next::Start(_) if self.running() < share => now,
                 Next::Wait(at) => at,
-                _ => now + GLANCE,
+                _ => now + LONGEST_WAIT,
             };
             let wake = opening
                 .err()
                 .flatten()
                 .map_or(wake, |at| at.min(wake))
                 .min(self.next_timer)
-                .min(now + GLANCE);
-            let keys = self.tools.poll.wait(wake.saturating_duration_since(now))?;
+                .min(now + LONGEST_WAIT);
+            let keys = self.io.poll.wait(wake.saturating_duration_since(now))?;
             let now = Instant::now();
-            for (place, source) in keys.into_iter().map(Source::from_key) {
-                self.attend(place, |process, tools| process.on_ready(source, now, tools))?;
+            for (place, wake) in keys.into_iter().map(Wake::from_key) {
+                self.attend(place, |process, io| process.on_wake(wake, now, io))?;
             }
             if now >= self.next_timer {
                 self.next_timer = now + Duration::from_secs(1);
                 for place in 0..self.processes.len() {
-                    self.attend(place, |process, tools| process.on_time(now, tools))?;
+                    self.attend(place, |process, io| process.on_time(now, io))?;
                 }
                 self.next_timer = self.next_timer.max(Instant::now() + TIMER_SLACK);
             }
@@ -142,11 +145,16 @@ impl<'a> Worker<'a> {
     }
 
     fn start(&mut self, job: Job, attempts: Vec<ScriptRun>) -> io::Result<()> {
-        let plan = self.shared.plan;
+        let work = self.shared.work;
         let began = Instant::now();
-        let spawned =
-            plan.launches[job.slot.script].spawn(&mut self.spawner, &job, &self.shared.gate)?;
-        if job.gated {
+        let spawned = start(
+            &work.commands[job.slot.script],
+            &job,
+            &self.shared.gate,
+            &mut self.spawner,
+        );
+        // If the machine has failed, the gate stays shut.
+        if job.gated && !matches!(spawned, Err(StartError::Machine(_))) {
             self.shared.gate.arrive();
         }
         let started = Message::Started {
@@ -162,11 +170,15 @@ impl<'a> Worker<'a> {
                 self.processes[place] =
                     Some(Process::new(self.shared, job, spawned, began, attempts));
                 self.send(started);
-                self.attend(place, |process, tools| process.watch(place, tools))
+                self.attend(place, |process, io| process.watch(place, io))
             }
-            Err(problem) => {
+            Err(StartError::Machine(error)) => Err(error),
+            Err(StartError::Script(problem)) => {
                 self.send(started);
-                self.report(judge::never_began(plan, &job, problem));
+                self.report(verdict::never_began(
+                    work.blank(&job, began, began),
+                    problem,
+                ));
                 Ok(())
             }
         }
@@ -176,31 +188,21 @@ impl<'a> Worker<'a> {
     fn attend(
         &mut self,
         place: usize,
-        act: impl FnOnce(&mut Process<'a>, &mut Tools) -> io::Result<()>,
+        act: impl FnOnce(&mut Process<'a>, &mut Io) -> io::Result<()>,
     ) -> io::Result<()> {
         let Some(process) = self.processes.get_mut(place).and_then(Option::as_mut) else {
             return Ok(());
         };
-        act(process, &mut self.tools)?;
-        let (job, silence) = (process.job, process.take_silence());
+        act(process, &mut self.io)?;
+        let job = process.job;
         self.next_timer = process
             .next_timer()
             .map_or(self.next_timer, |timer| timer.min(self.next_timer));
         let finished = self.processes[place]
-            .take_if(|process| process.is_over())
-            .map(|process| process.finish(&mut self.tools));
-        if !self.tools.entries.is_empty() {
-            let entries = std::mem::take(&mut self.tools.entries);
-            self.send(Message::Output {
-                slot: job.slot,
-                entries,
-            });
-        }
-        if let Some(time) = silence {
-            self.send(Message::Silent {
-                slot: job.slot,
-                time,
-            });
+            .take_if(|process| process.life.is_over())
+            .map(|process| process.finish(&mut self.io));
+        for message in std::mem::take(&mut self.io.outbox) {
+            self.send(message);
         }
         let Some(mut finished) = finished else {
             return Ok(());
@@ -210,7 +212,7 @@ impl<'a> Worker<'a> {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
         }
-        let retries = self.shared.plan.launches[job.slot.script].retries;
+        let retries = self.shared.work.commands[job.slot.script].retries;
         if !finished.run.ok
             && finished.run.attempts.len() < retries as usize
             && !self.shared.control.is_stopped()
@@ -235,10 +237,11 @@ impl<'a> Worker<'a> {
     }
 
     fn report(&mut self, finished: Finished) {
-        let Shared { control, plan, .. } = self.shared;
+        let Shared { control, work, .. } = self.shared;
         let failed = !finished.run.ok && finished.run.status != Status::NotRun;
         if failed
-            && plan
+            && work
+                .config
                 .fail_fast
                 .is_some_and(|limit| control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit)
         {

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use crate::{Run, ScriptRun, Test};
+use super::{Run, ScriptRun, Test};
 
 /// Something that has just happened. `--events` writes each as a line of JSON, with its name in
 /// snake case under `event`.

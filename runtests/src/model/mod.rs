@@ -1,15 +1,27 @@
 //! Plain data: what the stages hand to each other, and the [`Run`] that comes out.
 
 mod check;
+mod command;
 mod event;
 mod load;
+mod message;
 mod migrate;
+mod pace;
+mod rule;
 mod run;
+mod samples;
+mod script;
 mod script_run;
 
 pub use check::{Failure, Level, Outcome, Test, TestStatus};
+pub(crate) use command::{Command, Input};
 pub use event::Event;
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
+pub(crate) use message::{BuildProgress, Detail, Entry, Facts, Finished, Message, Slot, TextKind};
+pub(crate) use pace::{Clock, Pace, Pacing, Until};
+pub(crate) use rule::{Metric, Rule};
 pub(crate) use run::FORMAT;
 pub use run::{Part, Run, Statuses};
+pub(crate) use samples::{Samples, Steps};
+pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};

@@ -8,6 +8,7 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::{Failure, Load, ScriptRun, Status, Threshold};
+use crate::error::ExitStatus;
 
 /// The Run format that this version writes, and the newest that it reads.
 pub(crate) const FORMAT: u32 = 1;
@@ -123,17 +124,15 @@ pub struct Part {
 impl Run {
     /// The status that `runtests` exits with for this run.
     pub fn exit_code(&self) -> u8 {
-        if self.ok {
-            if self.report_errors.is_empty() { 0 } else { 4 }
-        } else if self.interrupted {
-            2
-        } else if self.errors > 0 {
-            3
-        } else if self.nothing_found {
-            5
-        } else {
-            1
-        }
+        let status = match self.ok {
+            true if self.report_errors.is_empty() => ExitStatus::Passed,
+            true => ExitStatus::Usage,
+            _ if self.interrupted => ExitStatus::Interrupted,
+            _ if self.errors > 0 => ExitStatus::ScriptError,
+            _ if self.nothing_found => ExitStatus::NothingFound,
+            _ => ExitStatus::Failed,
+        };
+        status as u8
     }
 
     /// The percentage of checks that passed, of those that passed or failed. Each error and each

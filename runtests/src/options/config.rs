@@ -1,323 +1,263 @@
-//! `runtests.toml`. Its defaults are the long flags by name, so clap checks both alike.
+//! Divides what was asked for into one small config for each stage.
 
-use std::collections::BTreeMap;
-use std::ffi::{OsStr, OsString};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use clap::{Arg, Command, CommandFactory};
-use toml::{Table, Value};
+use chrono::{DateTime, Utc};
+use clap::{ColorChoice, CommandFactory};
+use serde_json::json;
 
 use super::flags::Flags;
-use super::values::{self, Words};
-use crate::select::{Pattern, Source};
-use crate::{Error, text};
+use super::resolve::Resolved;
+use super::scripts::{PerScript, ScriptConfig};
+use super::values::job_id;
+use crate::error::Error;
+use crate::model::{Filter, Pace, Run};
+use crate::select::{Pattern, Split};
+use crate::{compile, console, execute, report, select, tally};
 
-const NAME: &str = "runtests.toml";
-
-/// Flags that ask for something other than a run. As defaults they would hide every failure.
-const NOT_DEFAULTS: [&str; 12] = [
-    "help",
-    "version",
-    "list",
-    "list-tests",
-    "no-run",
-    "clean",
-    "completions",
-    "man",
-    "merge",
-    "failed",
-    "profile",
-    "no-config",
-];
-
-#[derive(Debug, Default)]
-pub(crate) struct Config {
-    /// The folder that the file is in.
-    pub(crate) root: Option<PathBuf>,
-    pub(crate) env: BTreeMap<String, String>,
-    /// By file extension.
-    pub(crate) interpreters: BTreeMap<String, Words>,
-    pub(crate) excludes: Vec<Pattern>,
-    pub(super) sources: Vec<Source>,
-    pub(super) scripts: Vec<ScriptRule>,
-    /// The id of each flag that is set, and its arguments.
-    pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
+/// What the command line asks for.
+pub(crate) enum Action {
+    Run,
+    Watch,
+    Merge(Vec<PathBuf>),
+    List,
+    ListTests,
+    BuildOnly,
+    Clean,
+    /// Print the text that this flag asks for.
+    Print(&'static str, Vec<u8>),
 }
 
-/// One `[[script]]`.
-#[derive(Debug)]
-pub(super) struct ScriptRule {
-    pub(super) pattern: Pattern,
-    pub(super) timeout: Option<Duration>,
-    pub(super) retries: Option<u32>,
-    pub(super) alone: Option<bool>,
+pub(crate) struct Config {
+    pub(crate) action: Action,
+    pub(crate) select: select::Config,
+    pub(crate) compile: compile::Config,
+    pub(crate) scripts: ScriptConfig,
+    pub(crate) execute: execute::Config,
+    pub(crate) tally: tally::Config,
+    pub(crate) console: console::Config,
+    pub(crate) report: report::Config,
+    /// What is known of the Run before anything is selected.
+    pub(crate) header: Run,
+    /// The folder that the history of earlier runs is kept for.
+    pub(crate) project: PathBuf,
+    pub(crate) only_failed: bool,
+    /// The selectors were asked for, and are not the config file's defaults.
+    pub(crate) selectors_given: bool,
+    pub(crate) balance: Option<PathBuf>,
+    pub(crate) start_at: Option<DateTime<Utc>>,
+    pub(crate) events: Option<PathBuf>,
 }
 
 impl Config {
-    /// Reads the nearest file at or above `cwd`, if there is one.
-    pub(super) fn find(cwd: &Path, profile: Option<&str>) -> Result<Self, Error> {
-        let Some((ups, root)) = cwd
-            .ancestors()
-            .enumerate()
-            .find(|(_, folder)| folder.join(NAME).symlink_metadata().is_ok())
-        else {
-            return match profile {
-                Some(name) => Err(Error::usage(format_args!(
-                    "there is no profile `{name}`: no {NAME} is in or above this directory"
-                ))),
-                None => Ok(Self::default()),
-            };
+    pub(super) fn new(resolved: Resolved) -> Result<Self, Error> {
+        let Resolved {
+            flags,
+            file,
+            cwd,
+            pace,
+            selectors,
+            ..
+        } = resolved;
+        let (run, chosen, rules) = (&flags.run, &flags.select, &flags.load.threshold);
+        let filter = Filter {
+            names: chosen.filter.clone(),
+            tags: chosen.tag.clone(),
+            excluded_tags: chosen.exclude_tag.clone(),
         };
-        let base: PathBuf = std::iter::repeat_n("..", ups).collect();
-        let file = base.join(NAME);
-        Reader {
-            root,
-            base: &base,
-            file: &file,
-            command: Flags::command(),
-        }
-        .read(profile)
-        .map_err(|why| Error::usage(format_args!("{}: {why}", text::path(&file))))
-    }
-}
-
-struct Reader<'a> {
-    root: &'a Path,
-    /// The same folder, from the current directory.
-    base: &'a Path,
-    file: &'a Path,
-    command: Command,
-}
-
-impl Reader<'_> {
-    fn read(&mut self, chosen: Option<&str>) -> Result<Config, String> {
-        let bytes = std::fs::read(self.file).map_err(|error| text::cause(&error))?;
-        let mut top: Table = text::decode(&bytes)
-            .parse()
-            .map_err(|error: toml::de::Error| error.to_string().trim_end().to_owned())?;
-        let profiles = top.remove("profile").unwrap_or(Table::new().into());
-        let profiles = table("profile", &profiles)?;
-        let mut config = Config {
-            root: Some(self.root.to_owned()),
-            ..Config::default()
-        };
-        self.apply(&top, &mut config)?;
-        for (name, profile) in profiles {
-            // Every profile is checked, so that a slip in one shows before the day it is needed.
-            let target = if chosen == Some(name) {
-                &mut config
-            } else {
-                &mut Config::default()
-            };
-            self.apply(table(&format!("profile.{name}"), profile)?, target)
-                .map_err(|why| format!("in [profile.{name}]: {why}"))?;
-        }
-        match chosen.filter(|name| !profiles.contains_key(*name)) {
-            Some(name) => Err(unknown(
-                "profile",
-                name,
-                profiles.keys().map(String::as_str),
-            )),
-            None => Ok(config),
-        }
-    }
-
-    fn apply(&mut self, settings: &Table, config: &mut Config) -> Result<(), String> {
-        if settings.contains_key("paths") || settings.contains_key("file") {
-            config.sources.clear();
-        }
-        for (key, value) in settings {
-            match key.as_str() {
-                "paths" => {
-                    let origin = text::path(self.file);
-                    config
-                        .sources
-                        .extend(texts(key, value)?.into_iter().map(|line| Source::Listed {
-                            line,
-                            base: self.base.into(),
-                            origin: origin.clone(),
-                        }));
-                }
-                "file" => config.sources.extend(
-                    texts(key, value)?
-                        .iter()
-                        .map(|file| Source::Suite(self.base.join(file))),
-                ),
-                "exclude" => {
-                    for pattern in texts(key, value)? {
-                        config.excludes.push(Pattern::new(&pattern, self.root)?);
-                    }
-                }
-                "env" => {
-                    for (name, value) in table(key, value)? {
-                        if name.is_empty() || name.contains('=') {
-                            return Err(format!("`{name}` cannot be the name of a variable"));
-                        }
-                        config.env.insert(name.clone(), scalar(name, value)?);
-                    }
-                }
-                "interpreters" => {
-                    for (extension, value) in table(key, value)? {
-                        let command = values::words(&scalar(extension, value)?)
-                            .map_err(|why| format!("the interpreter of `{extension}`: {why}"))?;
-                        config
-                            .interpreters
-                            .insert(extension.trim_start_matches('.').into(), command);
-                    }
-                }
-                "script" => {
-                    for rule in value
-                        .as_array()
-                        .ok_or("write each script's settings under [[script]], with two brackets")?
-                    {
-                        config.scripts.push(
-                            self.script_rule(table(key, rule)?)
-                                .map_err(|why| format!("in [[script]]: {why}"))?,
-                        );
-                    }
-                }
-                _ => {
-                    let (id, args) = self.flag(key, value)?;
-                    config.defaults.retain(|(earlier, _)| *earlier != id);
-                    config.defaults.push((id, args));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn script_rule(&self, rule: &Table) -> Result<ScriptRule, String> {
-        const KEYS: [&str; 4] = ["match", "timeout", "retries", "alone"];
-        if let Some(key) = rule.keys().find(|key| !KEYS.contains(&key.as_str())) {
-            return Err(unknown("key", key, KEYS.into_iter()));
-        }
-        let text = |key| rule.get(key).map(|value| scalar(key, value)).transpose();
-        let retries = |text: String| {
-            text.parse()
-                .ok()
-                .filter(|&retries| retries <= 100)
-                .ok_or("`retries` must be a number from 0 to 100")
-        };
-        Ok(ScriptRule {
-            pattern: Pattern::new(&text("match")?.ok_or("`match` is missing")?, self.root)?,
-            timeout: text("timeout")?
-                .map(|text| {
-                    values::positive_duration(&text).map_err(|why| format!("`timeout`: {why}"))
-                })
-                .transpose()?,
-            retries: text("retries")?.map(retries).transpose()?,
-            alone: text("alone")?
-                .map(|text| text.parse().map_err(|_| "`alone` must be true or false"))
-                .transpose()?,
+        // Small, so that it is easy to type and exact in any JSON reader.
+        let seed = chosen.seed.unwrap_or_else(|| fastrand::u32(..).into());
+        let instances = pace.instances * flags.cluster.node.map_or(1, |node| node.count);
+        let selectors_given = !selectors.is_empty();
+        let excludes = chosen.exclude.iter().map(|pattern| {
+            Pattern::new(pattern, &cwd)
+                .map_err(|why| Error::usage(format_args!("--exclude: {why}")))
+        });
+        Ok(Self {
+            action: action(&flags)?,
+            select: select::Config {
+                cwd: cwd.clone(),
+                selectors: if selectors_given {
+                    selectors
+                } else {
+                    file.selectors
+                },
+                recursive: chosen.recursive,
+                excludes: excludes.collect::<Result<_, _>>()?,
+                default_excludes: file.excludes,
+                exec: run.exec.clone().map(|words| words.0),
+                interpreters: file.interpreters,
+                filter: filter.clone(),
+                split: split(&flags, &pace),
+                shuffle: chosen.shuffle.then_some(seed),
+            },
+            console: console(
+                &flags,
+                &pace,
+                resolved.rerun_flags,
+                nothing_found(&flags, &filter, selectors_given),
+            ),
+            scripts: ScriptConfig {
+                cwd: cwd.clone(),
+                args: flags.script_args.clone(),
+                env: file.env,
+                instances,
+                filter: filter.clone(),
+                seed,
+                shuffle: chosen.shuffle,
+                list_tests: chosen.list_tests,
+                interactive: run.interactive,
+                gui: run.gui,
+                voice: run.voice,
+                perl_libraries: perl_libraries(&flags, &cwd),
+                rules: file.scripts,
+                given: resolved.given,
+                defaults: PerScript {
+                    timeout: run.timeout,
+                    retries: run.retries,
+                    alone: None,
+                },
+            },
+            tally: tally::Config {
+                is_load: instances > 1 || pace.is_looping() || !rules.is_empty(),
+                pace: pace.clone(),
+                filter,
+                rules: rules.clone(),
+            },
+            execute: execute::Config {
+                pace,
+                fail_fast: run.fail_fast,
+                keep_children: run.keep_children,
+            },
+            header: Run {
+                parallel: resolved.parallel,
+                seed: chosen.shuffle.then_some(seed),
+                meta: flags.console.meta.iter().cloned().collect(),
+                ..Run::default()
+            },
+            project: file.root.unwrap_or(cwd),
+            only_failed: chosen.failed,
+            selectors_given,
+            balance: flags.cluster.shard.and(flags.cluster.balance),
+            start_at: flags.cluster.start_at,
+            events: flags.console.events,
+            compile: flags.build,
+            report: flags.reports,
         })
     }
+}
 
-    /// The arguments that a key stands for.
-    fn flag(&mut self, key: &str, value: &Value) -> Result<(clap::Id, Vec<OsString>), String> {
-        let long = key.replace('_', "-");
-        if NOT_DEFAULTS.contains(&long.as_str()) {
-            return Err(format!("`{key}` works only on the command line"));
-        }
-        let Some(arg) = self
-            .command
-            .get_arguments()
-            .find(|arg| arg.get_long() == Some(&long))
-            .cloned()
-        else {
-            let flags = self
-                .command
-                .get_arguments()
-                .filter_map(Arg::get_long)
-                .filter(|long| !NOT_DEFAULTS.contains(long));
-            return Err(unknown(
-                "key",
-                key,
-                flags.chain(["paths", "env", "interpreters", "script", "profile"]),
-            ));
-        };
-        let with = |text: String| {
-            let is_path = arg.get_value_parser().type_id()
-                == clap::value_parser!(PathBuf).type_id()
-                && text != "-";
-            let value = if is_path {
-                self.base.join(text).into()
-            } else {
-                OsString::from(text)
-            };
-            [format!("--{long}").into(), value].join(OsStr::new("="))
-        };
-        let args = match value {
-            Value::Boolean(false) => Vec::new(),
-            Value::Boolean(true) => vec![format!("--{long}").into()],
-            _ if !arg.get_action().takes_values() => {
-                return Err(format!("`{key}` must be true or false"));
-            }
-            Value::Table(pairs) => pairs
-                .iter()
-                .map(|(name, value)| Ok(with(format!("{name}={}", scalar(name, value)?))))
-                .collect::<Result<_, String>>()?,
-            _ if long == "parallel" && value.as_integer().is_none_or(|number| number < 0) => {
-                return Err("`parallel` must be a whole number".into());
-            }
-            _ => texts(key, value)?.into_iter().map(with).collect(),
-        };
-        // `auto` reads variables that only the machine which uses the profile has.
-        if !value
-            .as_str()
-            .is_some_and(|text| text.starts_with("auto") && ["shard", "node"].contains(&key))
-        {
-            let checked = self
-                .command
-                .try_get_matches_from_mut([OsString::from("runtests")].iter().chain(&args));
-            checked.map_err(|error| {
-                format!(
-                    "`{key}`: {}",
-                    error
-                        .to_string()
-                        .lines()
-                        .next()
-                        .unwrap_or_default()
-                        .trim_start_matches("error: ")
-                )
-            })?;
-        }
-        Ok((arg.get_id().clone(), args))
+fn action(flags: &Flags) -> Result<Action, Error> {
+    let (other, mut text) = (&flags.other, Vec::new());
+    if let Some(shell) = other.completions {
+        clap_complete::generate(shell, &mut Flags::command(), "runtests", &mut text);
+        return Ok(Action::Print("--completions", text));
+    } else if other.man {
+        let page = clap_mangen::Man::new(Flags::command());
+        page.render(&mut text).map_err(Error::report)?;
+        return Ok(Action::Print("--man", text));
+    }
+    let merge = &flags.cluster.merge;
+    let actions = [
+        (other.clean, Action::Clean),
+        (flags.select.list, Action::List),
+        (!merge.is_empty(), Action::Merge(merge.clone())),
+        (flags.run.watch, Action::Watch),
+        (other.no_run, Action::BuildOnly),
+        (flags.select.list_tests, Action::ListTests),
+    ];
+    let first = actions.into_iter().find(|(is_asked, _)| *is_asked);
+    Ok(first.map_or(Action::Run, |(_, action)| action))
+}
+
+fn split(flags: &Flags, pace: &Pace) -> Option<Split> {
+    let Flags {
+        select,
+        cluster,
+        load,
+        ..
+    } = flags;
+    let share = cluster.shard.or(cluster.node)?;
+    let rules: BTreeSet<_> = load.threshold.iter().map(|rule| &rule.expression).collect();
+    Some(Split {
+        index: share.index,
+        count: share.count,
+        is_shard: cluster.shard.is_some(),
+        agreed: vec![
+            json!(flags.script_args),
+            json!(flags.run.exec.as_ref().map(|words| &words.0)),
+            json!(rules),
+            json!([&select.filter, &select.tag, &select.exclude_tag]),
+            json!((
+                pace.instances,
+                load.repeat,
+                load.duration,
+                pace.ramp,
+                pace.rate
+            )),
+            json!(cluster.start_at),
+            json!(job_id()),
+        ],
+    })
+}
+
+fn console(
+    flags: &Flags,
+    pace: &Pace,
+    rerun_flags: Vec<String>,
+    nothing_found: &'static str,
+) -> console::Config {
+    let own = &flags.console;
+    console::Config {
+        mode: match (own.quiet, own.minimal) {
+            (true, _) => console::Mode::Quiet,
+            (_, true) => console::Mode::Minimal,
+            _ => console::Mode::Full,
+        },
+        timestamps: own.timestamp,
+        color: (own.color != ColorChoice::Auto).then_some(own.color == ColorChoice::Always),
+        slowest: own.slowest,
+        log: own.log.clone(),
+        github: flags.reports.github,
+        interactive: flags.run.interactive,
+        pace: pace.clone(),
+        rerun_flags,
+        script_args: flags.script_args.clone(),
+        nothing_found,
     }
 }
 
-fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
-    value
-        .as_table()
-        .ok_or_else(|| format!("`{key}` must be a table"))
-}
-
-fn scalar(key: &str, value: &Value) -> Result<String, String> {
-    match value {
-        Value::String(text) => Ok(text.clone()),
-        Value::Array(_) | Value::Table(_) => Err(format!("`{key}` must be a single value")),
-        other => Ok(other.to_string()),
+/// The likeliest reason, should nothing be found.
+fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'static str {
+    let select = &flags.select;
+    if filter.is_set() {
+        "No test matches the filter."
+    } else if !flags.cluster.merge.is_empty() {
+        "One of the runs found nothing to run."
+    } else if !flags.script_args.is_empty() && !selectors_given {
+        "No script found. What follows -- goes to the scripts, and is not a path."
+    } else if select.failed {
+        "No script to run: none is known to have failed last time."
+    } else if select.recursive {
+        "No script found. Scripts are named test_*, *.t or *.bats."
+    } else {
+        "No script found. Scripts are named test_*, *.t or *.bats; -r looks in subdirectories too."
     }
 }
 
-/// One value, or a list of them.
-fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
-    value
-        .as_array()
-        .map_or(std::slice::from_ref(value), Vec::as_slice)
-        .iter()
-        .map(|value| scalar(key, value))
+fn perl_libraries(flags: &Flags, cwd: &Path) -> Vec<PathBuf> {
+    let run = &flags.run;
+    let named = [
+        (run.lib, "lib"),
+        (run.blib, "blib/lib"),
+        (run.blib, "blib/arch"),
+    ];
+    let named = named
+        .into_iter()
+        .filter(|(on, _)| *on)
+        .map(|(_, name)| cwd.join(name));
+    named
+        .chain(run.include.iter().map(|folder| cwd.join(folder)))
         .collect()
-}
-
-fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let nearest = known
-        .map(|known| (strsim::jaro_winkler(name, known), known))
-        .max_by(|a, b| a.0.total_cmp(&b.0));
-    format!(
-        "unknown {what} `{name}`{}",
-        nearest.map_or(String::new(), |(_, nearest)| format!(
-            "; did you mean `{nearest}`?"
-        ))
-    )
 }

@@ -6,12 +6,16 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use clap::builder::NonEmptyStringValueParser;
-use clap::{Args, ColorChoice, Parser, ValueHint, value_parser};
+use clap::{ArgGroup, Args, ColorChoice, Parser, ValueHint, value_parser};
 
 use super::values::{self, Share, Words};
-use crate::compile::BuildFlags;
-use crate::report::ReportFlags;
-use crate::tally::Rule;
+use crate::model::Rule;
+use crate::{compile, report, text};
+
+/// The group of the flags that the rerun command leaves out: those that choose scripts, or say
+/// only how a run is watched. It leaves out the headings of `NOT_RERUN_HEADINGS` as well.
+pub(super) const NOT_RERUN: &str = "not_rerun";
+pub(super) const NOT_RERUN_HEADINGS: [&str; 3] = ["Output", "Reports", "More than one machine"];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,204 +35,205 @@ Exit status:
 #[derive(Clone, Debug, Parser)]
 #[command(name = "runtests", version, after_help = EXAMPLES, args_override_self = true, max_term_width = 100)]
 #[command(override_usage = "runtests [OPTIONS] [PATH]... [-- ARGS...]")]
-pub(crate) struct Flags {
+#[command(group(ArgGroup::new(NOT_RERUN).multiple(true)))]
+pub(super) struct Flags {
     /// Scripts, directories or wildcards; `-` reads TAP from standard input [default: .]
     #[arg(value_name = "PATH", value_hint = ValueHint::AnyPath)]
-    pub(crate) paths: Vec<PathBuf>,
+    pub(super) paths: Vec<PathBuf>,
     /// Arguments for every script
     #[arg(last = true, value_name = "ARGS")]
-    pub(crate) script_args: Vec<OsString>,
+    pub(super) script_args: Vec<OsString>,
     #[command(flatten)]
-    pub(crate) select: SelectFlags,
+    pub(super) select: SelectFlags,
     #[command(flatten)]
-    pub(crate) run: RunFlags,
+    pub(super) run: RunFlags,
     #[command(flatten)]
-    pub(crate) console: ConsoleFlags,
+    pub(super) console: ConsoleFlags,
     #[command(flatten)]
-    pub(crate) reports: ReportFlags,
+    pub(super) reports: report::Config,
     #[command(flatten)]
-    pub(crate) load: LoadFlags,
+    pub(super) load: LoadFlags,
     #[command(flatten)]
-    pub(crate) cluster: ClusterFlags,
+    pub(super) cluster: ClusterFlags,
     #[command(flatten)]
-    pub(crate) build: BuildFlags,
+    pub(super) build: compile::Config,
     #[command(flatten)]
-    pub(crate) other: OtherFlags,
+    pub(super) other: OtherFlags,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Selecting")]
-pub(crate) struct SelectFlags {
+pub(super) struct SelectFlags {
     /// Descend into every directory given
-    #[arg(short, long)]
-    pub(crate) recursive: bool,
+    #[arg(short, long, group = NOT_RERUN)]
+    pub(super) recursive: bool,
     /// Run what a suite file lists; may repeat, and mix with paths
-    #[arg(short, long, value_name = "FILE")]
-    pub(crate) file: Vec<PathBuf>,
+    #[arg(short, long, value_name = "FILE", group = NOT_RERUN)]
+    pub(super) file: Vec<PathBuf>,
     /// Leave out the scripts and directories that match
-    #[arg(long, value_name = "GLOB")]
-    pub(crate) exclude: Vec<String>,
+    #[arg(long, value_name = "GLOB", group = NOT_RERUN)]
+    pub(super) exclude: Vec<String>,
     /// Run only what did not pass last time
-    #[arg(long)]
-    pub(crate) failed: bool,
+    #[arg(long, group = NOT_RERUN)]
+    pub(super) failed: bool,
     /// Run only the tests, or the scripts, whose name holds TEXT
     #[arg(short = 'k', long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
-    pub(crate) filter: Vec<String>,
+    pub(super) filter: Vec<String>,
     /// Run only the tests with this tag
     #[arg(long, value_parser = NonEmptyStringValueParser::new())]
-    pub(crate) tag: Vec<String>,
+    pub(super) tag: Vec<String>,
     /// Leave out the tests with this tag
     #[arg(long, value_name = "TAG", value_parser = NonEmptyStringValueParser::new())]
-    pub(crate) exclude_tag: Vec<String>,
+    pub(super) exclude_tag: Vec<String>,
     /// Run scripts and tests in a random order
     #[arg(long)]
-    pub(crate) shuffle: bool,
+    pub(super) shuffle: bool,
     /// The seed of any shuffle, to repeat an earlier order
     #[arg(long, value_name = "N")]
-    pub(crate) seed: Option<u64>,
+    pub(super) seed: Option<u64>,
     /// Print the selected scripts, and run nothing
     #[arg(long)]
-    pub(crate) list: bool,
+    pub(super) list: bool,
     /// Print the tests of each script in order, without running their bodies
     #[arg(long, conflicts_with = "list")]
-    pub(crate) list_tests: bool,
+    pub(super) list_tests: bool,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Running")]
-pub(crate) struct RunFlags {
+pub(super) struct RunFlags {
     /// Run N instances of every script, all at once [default N: 1; 0 is serial]
     #[arg(short, long, value_name = "N", num_args = 0..=1, default_missing_value = "1")]
-    pub(crate) parallel: Vec<OsString>,
+    pub(super) parallel: Vec<OsString>,
     /// Run at most N processes at a time, the slowest scripts first
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
-    pub(crate) jobs: Option<u64>,
+    pub(super) jobs: Option<u64>,
     /// End a script after this long: 30s, 2m, 500ms, or bare seconds
     #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
-    pub(crate) timeout: Option<Duration>,
+    pub(super) timeout: Option<Duration>,
     /// Start nothing more once N scripts have failed [default N: 1]
-    #[arg(short = 'x', long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "1", value_parser = value_parser!(u64).range(1..))]
-    pub(crate) fail_fast: Option<u64>,
+    #[arg(short = 'x', long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "1", value_parser = value_parser!(u64).range(1..), group = NOT_RERUN)]
+    pub(super) fail_fast: Option<u64>,
     /// Run a failing script again, up to N times; a later pass is marked flaky
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=100))]
-    pub(crate) retries: Option<u32>,
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=100), group = NOT_RERUN)]
+    pub(super) retries: Option<u32>,
     /// Run again whatever an edit affects, until Ctrl-C
-    #[arg(long, conflicts_with_all = ["list", "list_tests", "merge", "no_run"])]
-    pub(crate) watch: bool,
+    #[arg(long, conflicts_with_all = ["list", "list_tests", "merge", "no_run"], group = NOT_RERUN)]
+    pub(super) watch: bool,
     /// Leave the processes that a script starts running after it ends
     #[arg(long)]
-    pub(crate) keep_children: bool,
+    pub(super) keep_children: bool,
     /// Run every script that is not in Rust with this interpreter
     #[arg(long, value_name = "CMD", value_parser = values::words)]
-    pub(crate) exec: Option<Words>,
+    pub(super) exec: Option<Words>,
     /// Add lib to Perl's library path
     #[arg(short, long)]
-    pub(crate) lib: bool,
+    pub(super) lib: bool,
     /// Add blib/lib and blib/arch to Perl's library path
     #[arg(short, long)]
-    pub(crate) blib: bool,
+    pub(super) blib: bool,
     /// Add DIR to Perl's library path
     #[arg(short = 'I', long, value_name = "DIR")]
-    pub(crate) include: Vec<PathBuf>,
+    pub(super) include: Vec<PathBuf>,
     /// Ask manual steps on the terminal
     #[arg(long)]
-    pub(crate) interactive: bool,
+    pub(super) interactive: bool,
     /// Ask manual steps in a dialog
     #[arg(long)]
-    pub(crate) gui: bool,
+    pub(super) gui: bool,
     /// Speak manual steps aloud
-    #[arg(long)]
-    pub(crate) voice: bool,
+    #[arg(long, group = NOT_RERUN)]
+    pub(super) voice: bool,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Output")]
-pub(crate) struct ConsoleFlags {
+pub(super) struct ConsoleFlags {
     /// Print . F E or S for each check, then failures and the summary
     #[arg(short, long, overrides_with = "quiet")]
-    pub(crate) minimal: bool,
+    pub(super) minimal: bool,
     /// Print only the overview, failures, errors and summary
     #[arg(short, long, overrides_with = "minimal")]
-    pub(crate) quiet: bool,
+    pub(super) quiet: bool,
     /// Print the UTC time between scripts
     #[arg(short, long)]
-    pub(crate) timestamp: bool,
+    pub(super) timestamp: bool,
     /// When to use colour; auto heeds NO_COLOR
     #[arg(long, value_name = "WHEN", default_value = "auto")]
-    pub(crate) color: ColorChoice,
+    pub(super) color: ColorChoice,
     /// List the N slowest scripts
     #[arg(long, value_name = "N")]
-    pub(crate) slowest: Option<usize>,
+    pub(super) slowest: Option<usize>,
     /// Keep a plain copy of the output
     #[arg(long, value_name = "FILE")]
-    pub(crate) log: Option<PathBuf>,
+    pub(super) log: Option<PathBuf>,
     /// Stream events as JSON lines while running; `-` is standard output
     #[arg(long, value_name = "FILE")]
-    pub(crate) events: Option<PathBuf>,
+    pub(super) events: Option<PathBuf>,
     /// Add a header fact to the Run and every report
     #[arg(long, value_name = "KEY=VALUE", value_parser = values::key_and_value)]
-    pub(crate) meta: Vec<(String, String)>,
+    pub(super) meta: Vec<(String, String)>,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Load")]
-pub(crate) struct LoadFlags {
+pub(super) struct LoadFlags {
     /// Run the script N times in each slot; with --rate, N times in all
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
-    pub(crate) repeat: Option<u64>,
+    pub(super) repeat: Option<u64>,
     /// Keep starting the script again for this long
     #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
-    pub(crate) duration: Option<Duration>,
+    pub(super) duration: Option<Duration>,
     /// Bring the slots, or the rate, in gradually over this long
-    #[arg(long, value_name = "DURATION", value_parser = values::parse_duration)]
-    pub(crate) ramp: Option<Duration>,
+    #[arg(long, value_name = "DURATION", value_parser = text::parse_duration)]
+    pub(super) ramp: Option<Duration>,
     /// Start each script on a schedule, such as 200/s, in at most -p slots
     #[arg(long, value_parser = values::rate)]
-    pub(crate) rate: Option<f64>,
+    pub(super) rate: Option<f64>,
     /// Fail unless this holds: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
     #[arg(long, value_name = "RULE")]
-    pub(crate) threshold: Vec<Rule>,
+    pub(super) threshold: Vec<Rule>,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "More than one machine")]
-pub(crate) struct ClusterFlags {
+pub(super) struct ClusterFlags {
     /// Run part M of N of the scripts; `auto` asks the CI or cluster
     #[arg(long, value_name = "M/N", value_parser = values::share, conflicts_with_all = ["node", "failed"])]
-    pub(crate) shard: Option<Share>,
+    pub(super) shard: Option<Share>,
     /// Balance the shards by the durations in a saved Run
     #[arg(long, value_name = "FILE")]
-    pub(crate) balance: Option<PathBuf>,
+    pub(super) balance: Option<PathBuf>,
     /// Be load node M of N, and number instances across the nodes; or `auto`
     #[arg(long, value_name = "M/N", value_parser = values::share)]
-    pub(crate) node: Option<Share>,
+    pub(super) node: Option<Share>,
     /// Build, then start at this time: RFC 3339, or seconds since the epoch
     #[arg(long, value_name = "TIME", value_parser = values::time)]
-    pub(crate) start_at: Option<DateTime<Utc>>,
+    pub(super) start_at: Option<DateTime<Utc>>,
     /// Run nothing: join saved Runs, and report on the whole
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "file", "list", "list_tests", "no_run"])]
-    pub(crate) merge: Vec<PathBuf>,
+    pub(super) merge: Vec<PathBuf>,
 }
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Other")]
-pub(crate) struct OtherFlags {
+pub(super) struct OtherFlags {
     /// Use this profile of runtests.toml
     #[arg(long, value_name = "NAME", conflicts_with = "no_config")]
-    pub(crate) profile: Option<String>,
+    pub(super) profile: Option<String>,
     /// Do not read runtests.toml
     #[arg(long)]
-    pub(crate) no_config: bool,
+    pub(super) no_config: bool,
     /// Build the Rust scripts, and run nothing
     #[arg(long)]
-    pub(crate) no_run: bool,
+    pub(super) no_run: bool,
     /// Empty the cache
     #[arg(long)]
-    pub(crate) clean: bool,
+    pub(super) clean: bool,
     /// Print a completion script for a shell
     #[arg(long, value_name = "SHELL")]
-    pub(crate) completions: Option<clap_complete::Shell>,
+    pub(super) completions: Option<clap_complete::Shell>,
     /// Print the man page
     #[arg(long)]
-    pub(crate) man: bool,
+    pub(super) man: bool,
 }

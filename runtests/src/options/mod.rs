@@ -1,8 +1,11 @@
 //! What to run and how, from a command line, a config file or code.
 
 mod config;
+mod file;
 mod flags;
-mod settings;
+mod rerun;
+mod resolve;
+mod scripts;
 mod values;
 
 use std::ffi::OsString;
@@ -11,14 +14,16 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-pub(crate) use flags::Flags;
-pub(crate) use settings::Settings;
-pub(crate) use values::{Share, Words, job_id, parse_duration};
+pub(crate) use config::{Action, Config};
+pub(crate) use scripts::ScriptConfig;
 
-use crate::select::Source;
-use crate::{Error, Event, Run};
+use crate::error::Error;
+use crate::model::Event;
+use crate::os::SharedWriter;
+use crate::select::Selector;
+use crate::text;
+use flags::Flags;
 
-pub(crate) type SharedWriter = Arc<Mutex<dyn Write + Send>>;
 pub(crate) type Listener = Arc<Mutex<dyn FnMut(&Event<'_>) + Send>>;
 
 /// What to run and how: [`go`](crate::go) without a command line.
@@ -38,13 +43,13 @@ pub struct Options {
     args: Vec<OsString>,
     reads_config: bool,
     overrides: Overrides,
-    output: Option<SharedWriter>,
-    listener: Option<Listener>,
+    pub(crate) output: Option<SharedWriter>,
+    pub(crate) listener: Option<Listener>,
 }
 
 #[derive(Clone, Debug, Default)]
 struct Overrides {
-    sources: Vec<Source>,
+    selectors: Vec<Selector>,
     recursive: Option<bool>,
     parallel: Option<u32>,
     jobs: Option<u64>,
@@ -76,7 +81,7 @@ impl Options {
     /// This program's command line and the nearest `runtests.toml`, as `runtests` itself reads them.
     pub fn from_args() -> Result<Self, Error> {
         let options = Self::unchecked_args();
-        settings::parse(&options.args)?;
+        resolve::parse(&options.args)?;
         Ok(options)
     }
 
@@ -115,7 +120,7 @@ impl Options {
             },
         ]
         .concat();
-        settings::parse(&self.args)?;
+        resolve::parse(&self.args)?;
         Ok(self)
     }
 
@@ -127,14 +132,14 @@ impl Options {
     /// Adds scripts, directories or wildcards.
     pub fn paths(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.overrides
-            .sources
-            .extend(paths.into_iter().map(|path| Source::Path(path.into())));
+            .selectors
+            .extend(paths.into_iter().map(|path| Selector::Path(path.into())));
         self
     }
 
     /// Adds what a suite file lists, as `-f` does.
     pub fn suite_file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.overrides.sources.push(Source::Suite(path.into()));
+        self.overrides.selectors.push(Selector::Suite(path.into()));
         self
     }
 
@@ -176,7 +181,7 @@ impl Options {
 
     /// Ends any script that runs for longer, as `--timeout` does.
     pub fn timeout(mut self, limit: Duration) -> Self {
-        self.overrides.timeout = Some(limit.min(values::LONGEST));
+        self.overrides.timeout = Some(limit.min(text::LONGEST_DURATION));
         self
     }
 
@@ -192,20 +197,8 @@ impl Options {
         self
     }
 
-    /// Runs the scripts. Failing tests are in the [`Run`]; an error means that there was no run.
-    pub fn run(&self) -> Result<Run, Error> {
-        self.run_keeping(true)
-    }
-
-    /// Without `all_tests`, passing points are kept only if a report needs them.
-    pub(crate) fn run_keeping(&self, all_tests: bool) -> Result<Run, Error> {
-        let settings = Settings::resolve(&self.args, self.reads_config, &self.overrides)?;
-        crate::session::start(
-            &settings,
-            self.output.clone(),
-            self.listener.clone(),
-            all_tests,
-        )
+    pub(crate) fn config(&self) -> Result<Config, Error> {
+        Config::new(resolve::resolve(self)?)
     }
 }
 

@@ -4,27 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-/// Longer than any run, and short enough to add to any clock.
-pub(super) const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
-
-/// `30s`, `2m`, `1m30s`, `500ms`, or bare seconds.
-pub(crate) fn parse_duration(text: &str) -> Result<Duration, String> {
-    let duration = match text.trim().parse::<f64>() {
-        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        // humantime panics on a sum that is just beyond 64 bits.
-        Err(_)
-            if text
-                .split(|letter: char| !letter.is_ascii_digit())
-                .any(|digits| digits.len() > 12) =>
-        {
-            None
-        }
-        Err(_) => humantime::parse_duration(text).ok(),
-    };
-    duration
-        .filter(|&duration| duration <= LONGEST)
-        .ok_or_else(|| format!("`{text}` is not a duration such as 30s, 2m or 500ms"))
-}
+use crate::text::parse_duration;
 
 pub(super) fn positive_duration(text: &str) -> Result<Duration, String> {
     Some(parse_duration(text)?)
@@ -74,7 +54,7 @@ pub(super) fn key_and_value(text: &str) -> Result<(String, String), String> {
 
 /// A command, split into words as a shell would.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Words(pub(crate) Vec<String>);
+pub(super) struct Words(pub(super) Vec<String>);
 
 pub(super) fn words(text: &str) -> Result<Words, String> {
     shlex::split(text)
@@ -84,9 +64,9 @@ pub(super) fn words(text: &str) -> Result<Words, String> {
 
 /// Part `index`, from 1, of `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Share {
-    pub(crate) index: u32,
-    pub(crate) count: u32,
+pub(super) struct Share {
+    pub(super) index: u32,
+    pub(super) count: u32,
 }
 
 /// Each engine's variable for the index, the number that it starts at, and that for the count.
@@ -161,7 +141,7 @@ fn from_engine(count: Option<u32>) -> Result<(u32, u32), String> {
 }
 
 /// What tells one launch of a job from the next, so that a file left by an earlier one is refused.
-pub(crate) fn job_id() -> Option<String> {
+pub(super) fn job_id() -> Option<String> {
     let names = [
         "RUNTESTS_RUN_ID",
         "SLURM_ARRAY_JOB_ID",

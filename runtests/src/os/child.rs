@@ -22,7 +22,7 @@ pub(crate) enum Exit {
     Unknown,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Signal {
     Terminate = libc::SIGTERM as isize,
     Kill = libc::SIGKILL as isize,

@@ -100,7 +100,7 @@ impl Tool {
     pub(crate) fn spawn(command: &mut Command) -> io::Result<Self> {
         let child = command
             .process_group(0)
-            .env_remove(crate::report::SLACK_URL_VARIABLE)
+            .env_remove(super::SLACK_URL_VARIABLE)
             .spawn()?;
         let _group = Group::register(child.id() as pid_t);
         Ok(Self { child, _group })

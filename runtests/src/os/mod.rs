@@ -4,8 +4,10 @@
 mod child;
 #[cfg(target_os = "linux")]
 mod clone;
+mod destination;
 mod groups;
 mod limits;
+mod output;
 mod poll;
 mod signals;
 mod spawn;
@@ -17,14 +19,19 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 pub(crate) use child::{Child, Exit, Signal, signal_name};
+pub(crate) use destination::Destination;
 pub(crate) use groups::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use output::{Output, SharedWriter};
 pub(crate) use poll::{Pipe, Poll};
 pub(crate) use signals::Interrupts;
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
+
+/// Holds a secret, so no child process inherits it.
+pub(crate) const SLACK_URL_VARIABLE: &str = "SLACK_WEBHOOK_URL";
 
 /// How many processors this process may use.
 pub(crate) fn cores() -> usize {
@@ -35,35 +42,6 @@ pub(crate) fn cores() -> usize {
 pub(crate) fn user_id() -> u32 {
     // SAFETY: `geteuid` takes no argument and cannot fail.
     unsafe { libc::geteuid() }
-}
-
-/// Whether standard output is a pipe that nobody reads any more.
-pub(crate) fn stdout_is_closed() -> bool {
-    let mut stdout = libc::pollfd {
-        fd: 1,
-        events: libc::POLLOUT,
-        revents: 0,
-    };
-    // SAFETY: the pointer is to one valid `pollfd`.
-    unsafe {
-        libc::poll(&mut stdout, 1, 0) == 1 && stdout.revents & (libc::POLLERR | libc::POLLHUP) != 0
-    }
-}
-
-/// Waits until standard output has room. False if its reader is still stalled two seconds after an
-/// interrupt, so that a paused pager cannot keep the reports from being written.
-pub(crate) fn wait_for_stdout() -> bool {
-    let mut stdout = libc::pollfd {
-        fd: 1,
-        events: libc::POLLOUT,
-        revents: 0,
-    };
-    let mut patience = 20;
-    // SAFETY: the pointer is to one valid `pollfd`.
-    while patience > 0 && unsafe { libc::poll(&mut stdout, 1, 100) } <= 0 {
-        patience -= i32::from(signals::pending().is_some());
-    }
-    patience > 0
 }
 
 /// The controlling terminal, if there is one.
@@ -90,6 +68,12 @@ pub(crate) fn find_program(name: &OsStr, search: &OsStr) -> Option<PathBuf> {
     std::env::split_paths(search)
         .map(|folder| folder.join(name))
         .find(runnable)
+}
+
+/// `cat`, which copies a recording to the runner, and drains the pipes that it leaves behind.
+pub(crate) fn cat() -> PathBuf {
+    let search = std::env::var_os("PATH").unwrap_or_default();
+    find_program("cat".as_ref(), &search).unwrap_or_else(|| "/bin/cat".into())
 }
 
 /// The inverse of [`OsStr::as_encoded_bytes`].

@@ -49,9 +49,9 @@ impl Pipe {
     }
 
     /// Leaves the pipe to a `cat` that lives as long as its writers, so that they get no SIGPIPE.
-    pub(crate) fn abandon(self, cat: &std::path::Path) -> io::Result<()> {
+    pub(crate) fn abandon(self) -> io::Result<()> {
         set_flags(self.reader.as_fd(), 0)?;
-        let mut command = Command::new(cat);
+        let mut command = Command::new(super::cat());
         let mut sink = command
             .stdin(self.reader)
             .stdout(Stdio::null())

@@ -10,7 +10,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub(crate) mod destination;
 mod github;
 mod html;
 mod json;
@@ -22,17 +21,38 @@ mod slack;
 mod tap;
 mod values;
 
-pub use destination::save;
-pub(crate) use github::{defuse, defuse_json};
+use std::io::{self, Write};
+use std::path::Path;
+
 pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};
 pub use junit::junit;
-pub(crate) use requested::{ReportFlags, Requested};
+pub(crate) use requested::{Config, Requested};
 #[cfg(feature = "slack")]
 pub use slack::Slack;
 pub use tap::tap;
 pub use values::save_values;
 
-/// Holds a secret, so no child process inherits it.
-pub(crate) const SLACK_URL_VARIABLE: &str = "SLACK_WEBHOOK_URL";
+use crate::error::Error;
+use crate::model::Run;
+use crate::os::Destination;
+
+/// Writes a report to a path as the flags do: to a temporary file that is then renamed, so that a
+/// failure leaves an old file whole. `-`, pipes, devices and symbolic links work too.
+///
+/// ```no_run
+/// # let run = runtests::Run::default();
+/// runtests::report::save("junit.xml", &run, runtests::report::junit)?;
+/// # Ok::<(), runtests::Error>(())
+/// ```
+pub fn save(
+    path: impl AsRef<Path>,
+    run: &Run,
+    reporter: impl FnOnce(&Run, &mut dyn Write) -> io::Result<()>,
+) -> Result<(), Error> {
+    let path = path.as_ref();
+    Destination::of(path)
+        .and_then(|destination| destination.write(&mut io::stdout(), |out| reporter(run, out)))
+        .map_err(|error| Error::unwritten(path.display(), &error))
+}

@@ -4,17 +4,17 @@ use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::destination::Destination;
-use super::{
-    defuse, defuse_json, github_annotations, github_summary, html, json, junit, tap, values,
-};
-use crate::text;
-use crate::{Error, Run};
+use super::{github_annotations, github_summary, html, json, junit, tap, values};
+use crate::error::Error;
+use crate::model::{Run, has_test_name};
+use crate::os::Destination;
+use crate::text::{defuse, defuse_json};
 
 /// The flags that ask for reports.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reports")]
-pub(crate) struct ReportFlags {
+#[group(skip)]
+pub(crate) struct Config {
     /// Write the Run as JSON; with `-`, standard output holds nothing else
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
@@ -103,7 +103,7 @@ struct FileReport {
 
 impl FileReport {
     fn check(format: Format, path: &Path) -> Result<Self, Error> {
-        let refuse = |why| Error::usage(cannot_write(format.flag(), path, why));
+        let refuse = |why| cannot_write(format.flag(), path, why).into_usage();
         let destination = Destination::of(path).map_err(refuse)?;
         destination.probe().map_err(refuse)?;
         Ok(Self {
@@ -114,12 +114,8 @@ impl FileReport {
     }
 }
 
-fn cannot_write(flag: &str, path: &Path, why: io::Error) -> String {
-    format!(
-        "cannot write {flag} {}: {}",
-        path.display(),
-        text::cause(&why)
-    )
+fn cannot_write(flag: &str, path: &Path, why: io::Error) -> Error {
+    Error::unwritten(format_args!("{flag} {}", path.display()), &why)
 }
 
 /// Reports whose destinations have been checked.
@@ -136,7 +132,7 @@ pub(crate) struct Requested {
 
 impl Requested {
     /// Refuses, before anything runs, a report that could not be written or sent.
-    pub(crate) fn check(flags: &ReportFlags) -> Result<Self, Error> {
+    pub(crate) fn check(flags: &Config) -> Result<Self, Error> {
         let slack = flags.slack_on.or(flags.slack.then_some(When::Always));
         if cfg!(not(feature = "slack")) && slack.is_some() {
             return Err(Error::usage(
@@ -174,11 +170,11 @@ impl Requested {
         }
         if let Some(path) = &requested.job_summary {
             append_to(path)
-                .map_err(|why| Error::usage(cannot_write("the job summary", path, why)))?;
+                .map_err(|why| cannot_write("the job summary", path, why).into_usage())?;
         }
         if let Some(folder) = &requested.values {
             values::probe(folder)
-                .map_err(|why| Error::usage(cannot_write("--save-values", folder, why)))?;
+                .map_err(|why| cannot_write("--save-values", folder, why).into_usage())?;
         }
         Ok(requested)
     }
@@ -197,9 +193,7 @@ impl Requested {
                 "{given} would overwrite a script; {flag} takes the name of a file to write"
             )));
         }
-        if path.extension().is_some_and(|extension| extension == "tap")
-            && crate::select::has_test_name(path)
-        {
+        if path.extension().is_some_and(|extension| extension == "tap") && has_test_name(path) {
             return Err(Error::usage(format!(
                 "{given} would be taken for a test by the next run; give it a name that does not start with test_"
             )));
@@ -278,7 +272,7 @@ impl Requested {
             errors.extend(
                 written
                     .err()
-                    .map(|why| Error::report(cannot_write("the job summary", path, why))),
+                    .map(|why| cannot_write("the job summary", path, why)),
             );
         }
         errors.extend(
@@ -295,7 +289,7 @@ impl Requested {
             errors.extend(
                 printed
                     .err()
-                    .map(|why| Error::report(format!("cannot print annotations: {why}"))),
+                    .map(|why| Error::unwritten("the annotations", &why)),
             );
         }
         #[cfg(feature = "slack")]
@@ -320,7 +314,7 @@ impl Requested {
         };
         file.destination
             .write(stdout, report)
-            .map_err(|why| Error::report(cannot_write(file.format.flag(), &file.path, why)))
+            .map_err(|why| cannot_write(file.format.flag(), &file.path, why))
     }
 }
 

@@ -4,23 +4,11 @@ use std::ffi::{OsStr, OsString};
 use std::io::Read;
 use std::path::Path;
 
-use crate::options::{Settings, Words};
+use super::Config;
+use crate::model::{Kind, is_perl};
 use crate::{os, text};
 
 pub(super) const NO_KIND: &str = "it is not executable, and has neither a #! line nor a known extension. Name an interpreter with --exec";
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Kind {
-    Rust,
-    Executable,
-    /// The interpreter and its options.
-    Interpreted(Vec<OsString>),
-    /// A file of TAP.
-    Recorded,
-    Stdin,
-    /// It should have been run, and this is why it cannot be.
-    Unusable(String),
-}
 
 fn extension(path: &Path) -> &str {
     path.extension().and_then(OsStr::to_str).unwrap_or_default()
@@ -31,11 +19,6 @@ fn file_name(path: &(impl AsRef<Path> + ?Sized)) -> &[u8] {
         .file_name()
         .unwrap_or_default()
         .as_encoded_bytes()
-}
-
-pub(crate) fn has_test_name(path: &Path) -> bool {
-    file_name(path).starts_with(b"test_")
-        || (matches!(extension(path), "t" | "bats") && !file_name(path).starts_with(b"."))
 }
 
 /// An editor's or a merge's copy of a script.
@@ -50,10 +33,6 @@ pub(super) fn is_other_rust(path: &Path) -> bool {
         let is_main = |(at, _)| source[..at].trim_end().ends_with("fn");
         !source.contains("cleartest") && !source.match_indices("main").any(is_main)
     })
-}
-
-pub(crate) fn is_perl(program: &OsStr) -> bool {
-    file_name(program).starts_with(b"perl")
 }
 
 fn is_shell(program: &OsStr) -> bool {
@@ -74,7 +53,7 @@ pub(super) fn is_in_another_language(path: &Path) -> bool {
 }
 
 /// The same as [`of`], but for plain files only, and `--exec` does not make scripts of data files.
-pub(super) fn of_discovered(path: &Path, settings: &Settings) -> Option<Kind> {
+pub(super) fn of_discovered(path: &Path, config: &Config) -> Option<Kind> {
     match path.metadata() {
         Ok(metadata) if metadata.is_file() => {}
         Ok(_) => return None,
@@ -84,22 +63,17 @@ pub(super) fn of_discovered(path: &Path, settings: &Settings) -> Option<Kind> {
         extension(path),
         "json" | "txt" | "md" | "csv" | "yaml" | "yml" | "toml" | "xml" | "log"
     );
-    if data && !settings.config.interpreters.contains_key(extension(path)) {
+    if data && !config.interpreters.contains_key(extension(path)) {
         None
     } else {
-        of(path, settings)
+        of(path, config)
     }
 }
 
 /// `None` if the file is not a script.
-pub(super) fn of(path: &Path, settings: &Settings) -> Option<Kind> {
+pub(super) fn of(path: &Path, config: &Config) -> Option<Kind> {
     let extension = extension(path);
-    let chosen = settings
-        .flags
-        .run
-        .exec
-        .as_ref()
-        .or(settings.config.interpreters.get(extension));
+    let chosen = config.exec.as_ref().or(config.interpreters.get(extension));
     if extension == "rs" {
         return Some(Kind::Rust);
     }
@@ -131,8 +105,8 @@ pub(super) fn of(path: &Path, settings: &Settings) -> Option<Kind> {
         .iter()
         .any(|magic| start.starts_with(magic));
     let command = match (chosen, shebang) {
-        (Some(Words(words)), _) if words.is_empty() => return Some(Kind::Executable),
-        (Some(Words(words)), _) => words.iter().map(OsString::from).collect(),
+        (Some(words), _) if words.is_empty() => return Some(Kind::Executable),
+        (Some(words), _) => words.iter().map(OsString::from).collect(),
         _ if binary => return executable.then_some(Kind::Executable),
         (None, Some(mut command)) => {
             // As under prove, `#!perl -T` and `#!./perl` mean the Perl on the PATH.

@@ -7,21 +7,39 @@ mod suite;
 mod walk;
 mod wildcard;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-pub(crate) use kind::{Kind, has_test_name, is_perl};
 pub(crate) use pattern::Pattern;
-pub(crate) use shard::take_part;
+pub(crate) use shard::Split;
 
-use crate::options::Settings;
-use crate::{Error, text};
+use crate::error::Error;
+use crate::model::{Filter, Kind, Part, Script, has_test_name};
+use crate::text;
 use walk::Found;
+
+pub(crate) struct Config {
+    pub(crate) cwd: PathBuf,
+    /// Empty means the current directory.
+    pub(crate) selectors: Vec<Selector>,
+    pub(crate) recursive: bool,
+    pub(crate) excludes: Vec<Pattern>,
+    /// Those of the config file, which give way to a path that points inside them.
+    pub(crate) default_excludes: Vec<Pattern>,
+    /// The interpreter of every script that is not in Rust.
+    pub(crate) exec: Option<Vec<String>>,
+    /// By file extension.
+    pub(crate) interpreters: BTreeMap<String, Vec<String>>,
+    pub(crate) filter: Filter,
+    pub(crate) split: Option<Split>,
+    /// The seed, if the scripts are to be shuffled.
+    pub(crate) shuffle: Option<u64>,
+}
 
 /// One thing that names scripts.
 #[derive(Clone, Debug)]
-pub(crate) enum Source {
+pub(crate) enum Selector {
     /// A script, a directory or a wildcard.
     Path(PathBuf),
     Suite(PathBuf),
@@ -33,15 +51,6 @@ pub(crate) enum Source {
     },
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Script {
-    /// As the user would type it.
-    pub(crate) path: PathBuf,
-    /// Absolute, with links resolved: the same however the script was reached.
-    pub(crate) identity: PathBuf,
-    pub(crate) kind: Kind,
-}
-
 #[derive(Debug, Default)]
 pub(crate) struct Selection {
     pub(crate) scripts: Vec<Script>,
@@ -49,91 +58,98 @@ pub(crate) struct Selection {
     pub(crate) warnings: Vec<String>,
     /// The directories that a new script could appear in.
     pub(crate) folders: Vec<PathBuf>,
+    pub(crate) part: Option<Part>,
+    /// There is no script, here or in any other shard.
+    pub(crate) is_nothing: bool,
 }
 
-impl Script {
-    pub(crate) fn name(&self) -> String {
-        text::path(self.path.file_stem().unwrap_or(self.path.as_os_str()))
-    }
-
-    /// Whether its path holds one of the texts of `-k`.
-    pub(crate) fn matches_any(&self, filters: &[String]) -> bool {
-        let path = text::path(&self.path).to_lowercase();
-        filters
-            .iter()
-            .any(|filter| path.contains(&filter.to_lowercase()))
-    }
-
-    /// Whether it might have groups of named tests, which only running it can tell for sure.
-    pub(crate) fn may_have_groups(&self) -> bool {
-        let holds =
-            |word: &str, bytes: &[u8]| memchr::memmem::find(bytes, word.as_bytes()).is_some();
-        match self.kind {
-            Kind::Rust => std::fs::read(&self.path).map_or(true, |source| {
-                // With no check of its own, a script must be calling code from elsewhere.
-                ["group", "mod ", "include!"]
+/// Whether it might have groups of named tests, which only running it can tell for sure.
+pub(crate) fn may_have_groups(script: &Script) -> bool {
+    let holds = |word: &str, bytes: &[u8]| memchr::memmem::find(bytes, word.as_bytes()).is_some();
+    match script.kind {
+        Kind::Rust => std::fs::read(&script.path).map_or(true, |source| {
+            // With no check of its own, a script must be calling code from elsewhere.
+            ["group", "mod ", "include!"]
+                .iter()
+                .any(|word| holds(word, &source))
+                || !["ok!", "equals!", "expect("]
                     .iter()
                     .any(|word| holds(word, &source))
-                    || !["ok!", "equals!", "expect("]
-                        .iter()
-                        .any(|word| holds(word, &source))
-            }),
-            Kind::Executable => {
-                std::fs::read(&self.path).is_ok_and(|program| holds("CLEARTEST_FILTER", &program))
-            }
-            _ => false,
+        }),
+        Kind::Executable => {
+            std::fs::read(&script.path).is_ok_and(|program| holds("CLEARTEST_FILTER", &program))
+        }
+        _ => false,
+    }
+}
+
+impl Config {
+    pub(crate) fn is_shard(&self) -> bool {
+        self.split.as_ref().is_some_and(|split| split.is_shard)
+    }
+}
+
+impl Selection {
+    /// Keeps what the filter and this machine's shard ask for, in the order to run it. `seconds`
+    /// has the known durations, by path.
+    pub(crate) fn narrow(&mut self, config: &Config, seconds: &HashMap<String, f64>) {
+        let scripts = &mut self.scripts;
+        scripts.retain(|script| {
+            config.filter.takes_whole(&text::path(&script.path)) || may_have_groups(script)
+        });
+        self.is_nothing = scripts.is_empty();
+        self.part = config
+            .split
+            .as_ref()
+            .map(|split| split.take_part(scripts, &config.cwd, seconds));
+        if let Some(seed) = config.shuffle {
+            fastrand::Rng::with_seed(seed).shuffle(scripts);
         }
     }
 }
 
-pub(crate) fn select(settings: &Settings, sources: &[Source]) -> Result<Selection, Error> {
-    let excludes = settings
-        .flags
-        .select
-        .exclude
-        .iter()
-        .map(|pattern| Pattern::new(pattern, &settings.cwd));
-    let excludes = excludes
-        .collect::<Result<_, _>>()
-        .map_err(|why| Error::usage(format_args!("--exclude: {why}")))?;
-    let mut selector = Selector {
-        settings,
-        excludes,
+/// Every script that the selectors name.
+pub(crate) fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
+    let mut collector = Collector {
+        config,
         seen: HashSet::new(),
         selection: Selection::default(),
     };
-    let here = [Source::Path(".".into())];
-    for source in if sources.is_empty() { &here } else { sources } {
-        match source {
-            Source::Path(path) if path.as_os_str() == "-" => {
-                selector.push(path.clone(), Kind::Stdin)
+    let here = [Selector::Path(".".into())];
+    for selector in if selectors.is_empty() {
+        &here
+    } else {
+        selectors
+    } {
+        match selector {
+            Selector::Path(path) if path.as_os_str() == "-" => {
+                collector.push(path.clone(), Kind::Stdin)
             }
-            Source::Path(path) => selector.add(Path::new(""), path).map_err(Error::usage)?,
-            Source::Listed { line, base, origin } => selector
+            Selector::Path(path) => collector.add(Path::new(""), path).map_err(Error::usage)?,
+            Selector::Listed { line, base, origin } => collector
                 .add_line(base, line.as_ref())
                 .map_err(|why| Error::usage(format_args!("{origin}: {why}")))?,
-            Source::Suite(file) => {
+            Selector::Suite(file) => {
                 let base = file.parent().unwrap_or(Path::new(""));
-                selector.selection.folders.push(base.to_owned());
+                collector.selection.folders.push(base.to_owned());
                 for (number, line) in suite::lines(file)? {
                     let at =
                         |why| Error::usage(format_args!("{}:{number}: {why}", text::path(file)));
-                    selector.add_line(base, &line).map_err(at)?;
+                    collector.add_line(base, &line).map_err(at)?;
                 }
             }
         }
     }
-    Ok(selector.selection)
+    Ok(collector.selection)
 }
 
-struct Selector<'a> {
-    settings: &'a Settings,
-    excludes: Vec<Pattern>,
+struct Collector<'a> {
+    config: &'a Config,
     seen: HashSet<PathBuf>,
     selection: Selection,
 }
 
-impl Selector<'_> {
+impl Collector<'_> {
     /// Adds a line of a file, in the first of its readings that names something.
     fn add_line(&mut self, base: &Path, line: &std::ffi::OsStr) -> Result<(), String> {
         let readings = suite::readings(line);
@@ -160,7 +176,7 @@ impl Selector<'_> {
                 self.selection
                     .folders
                     .extend(path.parent().map(Path::to_owned));
-                let kind = kind::of(&path, self.settings)
+                let kind = kind::of(&path, self.config)
                     .unwrap_or_else(|| Kind::Unusable(kind::NO_KIND.into()));
                 self.push(path, kind);
                 return Ok(());
@@ -189,12 +205,10 @@ impl Selector<'_> {
                 return Err(format!("{}: {why}", text::path(&path)));
             }
         }
-        // An exclude of the config file gives way to a path that points inside it.
-        let cwd = &self.settings.cwd;
+        let cwd = &self.config.cwd;
         let defaults: Vec<_> = self
-            .settings
             .config
-            .excludes
+            .default_excludes
             .iter()
             .filter(|pattern| !pattern.matches(cwd, &path))
             .collect();
@@ -203,7 +217,7 @@ impl Selector<'_> {
             if !defaults
                 .iter()
                 .copied()
-                .chain(&self.excludes)
+                .chain(&self.config.excludes)
                 .any(|pattern| pattern.matches(cwd, &path))
             {
                 self.consider(path, hit);
@@ -213,14 +227,14 @@ impl Selector<'_> {
     }
 
     fn search(&self, folder: &Path, found: &mut Vec<Found>) {
-        let all = if self.settings.flags.select.recursive {
+        let all = if self.config.recursive {
             walk::tree(folder)
         } else {
             walk::folder(folder)
         };
         found.extend(
             all.into_iter()
-                .filter(|hit| !matches!(hit, Found::File(path) if !kind::has_test_name(path))),
+                .filter(|hit| !matches!(hit, Found::File(path) if !has_test_name(path))),
         );
     }
 
@@ -235,27 +249,34 @@ impl Selector<'_> {
         match hit {
             Found::Folder(_) => self.selection.folders.push(path),
             Found::Loop(_) => warn("it is a link back to a folder that holds it"),
-            Found::Dangling(_) if !kind::has_test_name(&path) => warn("it is a link to nothing"),
+            Found::Dangling(_) if !has_test_name(&path) => warn("it is a link to nothing"),
             Found::Dangling(_) => self.push(path, Kind::Unusable("it is a link to nothing".into())),
-            Found::Unreadable(_, why) => self.push(path, Kind::Unusable(format!("this folder may hold tests, and cannot be read: {why}. --exclude it if it has none"))),
+            Found::Unreadable(_, why) => {
+                let what = "this folder may hold tests, and cannot be read";
+                let why = format!("{what}: {why}. --exclude it if it has none");
+                self.push(path, Kind::Unusable(why))
+            }
             Found::File(_) | Found::Match(_) if kind::is_leftover(&path) => {}
-            Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.settings) {
-                Some(Kind::Rust) if kind::is_other_rust(&path) => warn("it has no `fn main` and does not mention cleartest"),
+            Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.config) {
+                Some(Kind::Rust) if kind::is_other_rust(&path) => {
+                    warn("it has no `fn main` and does not mention cleartest")
+                }
                 Some(kind) => self.push(path, kind),
-None if kind::is_in_another_language(&path) => warn(kind::NO_KIND),
-None => {}
+                None if kind::is_in_another_language(&path) => warn(kind::NO_KIND),
+                None => {}
             },
         }
     }
 
     fn push(&mut self, path: PathBuf, kind: Kind) {
-        let cwd = &self.settings.cwd;
+        let cwd = &self.config.cwd;
         let identity = if kind == Kind::Stdin {
             path.clone()
         } else {
             identity(&cwd.join(&path))
         };
         if !self
+            .config
             .excludes
             .iter()
             .any(|pattern| pattern.matches(cwd, &path))

@@ -12,7 +12,7 @@ const OPTIONS: MatchOptions = MatchOptions {
 
 /// With no slash, it matches a file or folder of that name anywhere. With one, it matches from its
 /// base. Either way, a folder that matches takes all below it along.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Pattern {
     glob: glob::Pattern,
     base: PathBuf,

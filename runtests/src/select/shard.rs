@@ -1,95 +1,61 @@
 //! This machine's part of a run that is spread over several.
 
 use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
 
-use super::{Kind, Script};
-use crate::options::{Settings, Share, job_id};
-use crate::tally::Rule;
-use crate::{Error, Part, report, text};
+use serde_json::json;
 
-/// Under `--shard`, keeps only this shard's scripts. Under that or `--node`, describes the part.
-pub(crate) fn take_part(
-    scripts: &mut Vec<Script>,
-    settings: &Settings,
-) -> Result<Option<Part>, Error> {
-    let flags = &settings.flags;
-    let Some(Share { index, count }) = flags.cluster.shard.or(flags.cluster.node) else {
-        return Ok(None);
-    };
-    // The checkout may be in another place on each machine.
-    let name = |script: &Script| {
-        text::path(
-            script
-                .path
-                .strip_prefix(&settings.cwd)
-                .unwrap_or(&script.path),
-        )
-    };
-    let mut names: Vec<_> = scripts.iter().map(name).collect();
-    names.sort();
-    // A compiled program may differ from machine to machine, but a source should not.
-    let is_source = |script: &&Script| matches!(script.kind, Kind::Rust | Kind::Interpreted(_));
-    let digest = |script: &Script| {
-        std::fs::read(&script.path)
-            .ok()
-            .map(|bytes| blake3::hash(&bytes).to_string())
-    };
-    let contents: BTreeSet<_> = scripts.iter().filter(is_source).map(digest).collect();
-    let mut shards = Vec::new();
-    if flags.cluster.shard.is_some() {
-        let mut seconds = HashMap::new();
-        for script in flags
-            .cluster
-            .balance
-            .as_ref()
-            .map(report::read)
-            .transpose()?
-            .iter()
-            .flat_map(|run| &run.script_runs)
-        {
-            *seconds.entry(script.path.clone()).or_default() += script.time_elapsed;
+use crate::model::{Kind, Part, Script};
+use crate::text;
+
+/// `--shard` or `--node`.
+pub(crate) struct Split {
+    /// From 1.
+    pub(crate) index: u32,
+    pub(crate) count: u32,
+    /// Each machine runs its own share of the scripts. Otherwise each runs them all.
+    pub(crate) is_shard: bool,
+    /// The settings that all parts must have in common.
+    pub(crate) agreed: Vec<serde_json::Value>,
+}
+
+impl Split {
+    /// Keeps only this machine's scripts, and describes its part.
+    pub(super) fn take_part(
+        &self,
+        scripts: &mut Vec<Script>,
+        cwd: &Path,
+        seconds: &HashMap<String, f64>,
+    ) -> Part {
+        let Self { index, count, .. } = *self;
+        // The checkout may be in another place on each machine.
+        let name =
+            |script: &Script| text::path(script.path.strip_prefix(cwd).unwrap_or(&script.path));
+        let mut names: Vec<_> = scripts.iter().map(name).collect();
+        names.sort();
+        // A compiled program may differ from machine to machine, but a source should not.
+        let is_source = |script: &&Script| matches!(script.kind, Kind::Rust | Kind::Interpreted(_));
+        let digest =
+            |script: &Script| Some(blake3::hash(&std::fs::read(&script.path).ok()?).to_string());
+        let contents: BTreeSet<_> = scripts.iter().filter(is_source).map(digest).collect();
+        let mut shards = Vec::new();
+        if self.is_shard {
+            shards = deal(&names, seconds, count);
+            scripts.retain(|script| {
+                names
+                    .binary_search(&name(script))
+                    .is_ok_and(|place| shards[place] == index)
+            });
         }
-        shards = deal(&names, &seconds, count);
-        scripts.retain(|script| {
-            names
-                .binary_search(&name(script))
-                .is_ok_and(|place| shards[place] == index)
-        });
+        let mut agreed = vec![json!(names), json!(contents), json!(shards)];
+        agreed.extend_from_slice(&self.agreed);
+        let digest = blake3::hash(json!(agreed).to_string().as_bytes());
+        Part {
+            index,
+            count,
+            fingerprint: digest.to_hex()[..16].to_owned(),
+        }
     }
-    let pace = settings.pace();
-    let agreed = serde_json::json!([
-        names,
-        contents,
-        shards,
-        flags.script_args,
-        flags.run.exec.as_ref().map(|command| &command.0),
-        flags
-            .load
-            .threshold
-            .iter()
-            .map(Rule::expression)
-            .collect::<BTreeSet<_>>(),
-        [
-            &flags.select.filter,
-            &flags.select.tag,
-            &flags.select.exclude_tag
-        ],
-        (
-            pace.instances,
-            pace.until.repeats,
-            pace.until.duration,
-            pace.ramp,
-            pace.rate
-        ),
-        flags.cluster.start_at,
-        job_id(),
-    ]);
-    let fingerprint = blake3::hash(agreed.to_string().as_bytes()).to_hex()[..16].to_owned();
-    Ok(Some(Part {
-        index,
-        count,
-        fingerprint,
-    }))
 }
 
 /// Gives each script, the longest first, to the shard that has least so far. With no durations

@@ -3,7 +3,8 @@
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use crate::{Error, os, text};
+use crate::error::Error;
+use crate::{os, text};
 
 /// The lines that name something, with their numbers.
 pub(super) fn lines(file: &Path) -> Result<Vec<(usize, OsString)>, Error> {

@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use crate::model::has_test_name;
 use crate::text;
 
 #[derive(Debug)]
@@ -52,7 +53,7 @@ pub(super) fn folder(path: &Path) -> Vec<Found> {
         entries
             .into_iter()
             .filter_map(|(path, kind)| match kind.is_symlink() && !path.exists() {
-                true => super::kind::has_test_name(&path).then_some(Found::Dangling(path)),
+                true => has_test_name(&path).then_some(Found::Dangling(path)),
                 false => Some(Found::File(path)),
             });
     [Found::Folder(path.into())]
@@ -85,16 +86,16 @@ pub(super) fn tree(root: &Path) -> Vec<Found> {
             Some(Found::Folder(entry.into_path()))
         }
         Ok(entry) => Some(Found::File(entry.into_path())),
-        Err(error) => trouble(&error, root)
+        Err(error) => unreadable(&error, root)
             .filter(|found| !found.path().file_name().is_some_and(is_passed_by)),
     });
     found.collect()
 }
 
-fn trouble(error: &ignore::Error, path: &Path) -> Option<Found> {
+fn unreadable(error: &ignore::Error, path: &Path) -> Option<Found> {
     match error {
-        ignore::Error::WithDepth { err, .. } => trouble(err, path),
-        ignore::Error::WithPath { path, err } => trouble(err, path),
+        ignore::Error::WithDepth { err, .. } => unreadable(err, path),
+        ignore::Error::WithPath { path, err } => unreadable(err, path),
         ignore::Error::Loop { child, .. } => Some(Found::Loop(child.clone())),
         ignore::Error::Io(_) if path.is_symlink() && !path.exists() => {
             Some(Found::Dangling(path.into()))

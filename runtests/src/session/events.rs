@@ -4,22 +4,25 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::sync::PoisonError;
 
-use crate::console::Output;
-use crate::options::{Flags, Listener};
-use crate::report::defuse_json;
-use crate::{Error, Event, text};
+use crate::error::Error;
+use crate::model::{Command, Entry, Event, Message};
+use crate::options::Listener;
+use crate::os::Output;
+use crate::text::{self, defuse_json};
 
 pub(super) struct Events {
     listener: Option<Listener>,
     /// With its name.
     file: Option<(String, BufWriter<Box<dyn Write + Send>>)>,
     github: bool,
-    error: Option<(String, io::Error)>,
+    /// Why the file is incomplete, if it is.
+    pub(super) error: Option<Error>,
 }
 
 impl Events {
     pub(super) fn open(
-        flags: &Flags,
+        path: Option<&Path>,
+        github: bool,
         output: &Output,
         listener: Option<Listener>,
     ) -> Result<Self, Error> {
@@ -28,11 +31,11 @@ impl Events {
                 .open(path)
                 .map(|file| (text::path(path), BufWriter::new(file)))
         };
-        let file = flags.console.events.as_deref().map(open).transpose()?;
+        let file = path.map(open).transpose()?;
         Ok(Self {
             listener,
             file,
-            github: flags.reports.github,
+            github,
             error: None,
         })
     }
@@ -52,6 +55,35 @@ impl Events {
         });
     }
 
+    /// Sends the events that a message stands for.
+    pub(super) fn announce(&mut self, message: &Message, commands: &[Command]) {
+        match message {
+            Message::Started { slot, iteration } => self.send(Event::ScriptStarted {
+                path: &commands[slot.script].path,
+                instance: slot.instance,
+                iteration: *iteration,
+            }),
+            Message::Output { slot, entries } => {
+                for entry in entries {
+                    if let Entry::Point { depth, test } = entry {
+                        let (path, instance, depth) =
+                            (&commands[slot.script].path, slot.instance, *depth);
+                        self.send(Event::Test {
+                            path,
+                            instance,
+                            depth,
+                            test,
+                        });
+                    }
+                }
+            }
+            Message::Retrying(attempt) => self.send(Event::ScriptRetrying { run: &attempt.run }),
+            Message::Finished(finished) => self.send(Event::ScriptFinished { run: &finished.run }),
+            Message::Silent { .. } | Message::Tick => {}
+        }
+        self.flush();
+    }
+
     pub(super) fn flush(&mut self) {
         self.write(|file| file.flush());
     }
@@ -61,14 +93,10 @@ impl Events {
         write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>,
     ) {
         if let Some(Err(error)) = self.file.as_mut().map(|(_, file)| write(file)) {
-            self.error = self.file.take().map(|(name, _)| (name, error));
+            self.error = self
+                .file
+                .take()
+                .map(|(name, _)| Error::unwritten(format_args!("events to {name}"), &error));
         }
-    }
-
-    /// Why the file is incomplete, if it is.
-    pub(super) fn take_error(&mut self) -> Option<String> {
-        self.error
-            .take()
-            .map(|(name, error)| format!("cannot write events to {name}: {}", text::cause(&error)))
     }
 }

@@ -5,13 +5,26 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crate::options::Settings;
-use crate::{Error, compile, os};
+use crate::error::Error;
+use crate::model::{Script, ScriptRun};
+use crate::{compile, os};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
     pub(super) passed: bool,
     pub(super) seconds: f32,
+}
+
+impl Record {
+    /// One record for all the results of a script: the worst verdict and the longest time.
+    pub(super) fn add(record: &mut Option<Self>, result: &ScriptRun) {
+        *record = Some(Self {
+            passed: result.ok && record.is_none_or(|record| record.passed),
+            seconds: record
+                .map_or(0.0, |record| record.seconds)
+                .max(result.time_elapsed as f32),
+        });
+    }
 }
 
 #[derive(Default)]
@@ -22,8 +35,7 @@ pub(super) struct History {
 }
 
 impl History {
-    pub(super) fn load(settings: &Settings) -> Result<Self, Error> {
-        let project = settings.config.root.as_ref().unwrap_or(&settings.cwd);
+    pub(super) fn load(project: &Path) -> Result<Self, Error> {
         let file = compile::cache_dir()?
             .join("history")
             .join(&blake3::hash(project.as_os_str().as_encoded_bytes()).to_hex()[..32]);
@@ -57,11 +69,24 @@ impl History {
             .map(|(path, _)| path.as_path())
     }
 
-    pub(super) fn set(&mut self, script: &Path, record: Record) {
-        self.records.insert(script.into(), record);
-    }
-
-    pub(super) fn save(&self) -> Result<(), String> {
+    /// Saves the records of a run, if they tell anything new.
+    pub(super) fn update<'a>(
+        mut self,
+        records: impl Iterator<Item = (&'a Script, Record)>,
+    ) -> Result<(), String> {
+        let mut changed = false;
+        for (script, record) in records.filter(|(script, _)| script.identity.is_absolute()) {
+            let differs = |old: Record| {
+                old.passed != record.passed || (old.seconds - record.seconds).abs() > 0.02
+            };
+            if self.get(&script.identity).is_none_or(differs) {
+                self.records.insert(script.identity.clone(), record);
+                changed = true;
+            }
+        }
+        if !changed {
+            return Ok(());
+        }
         let mut bytes = Vec::new();
         for (path, record) in &self.records {
             let sign = if record.passed { '+' } else { '-' };

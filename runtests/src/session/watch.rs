@@ -5,18 +5,20 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{Receiver, channel};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::{Duration, Instant, SystemTime};
 
-use notify::{RecursiveMode, Watcher};
+use notify::{RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::{Chosen, Session, choose};
-use crate::compile::Outcome;
-use crate::select::{self, Script};
-use crate::{Error, Run, text};
+use super::{Session, choose};
+use crate::compile::Build;
+use crate::error::Error;
+use crate::model::{Run, Script, has_test_name};
+use crate::select::Selection;
+use crate::{tally, text};
 
 /// An editor's save or a checkout is a burst of events, which is over after this long without one.
-const SETTLE: Duration = Duration::from_millis(50);
+const QUIET: Duration = Duration::from_millis(50);
 const LONGEST_BURST: Duration = Duration::from_secs(1);
 
 /// The files that a script depends on, as they were before it last ran.
@@ -67,134 +69,133 @@ impl Digests {
     }
 }
 
-pub(super) fn watch(session: &mut Session<'_>, first: Chosen) -> Result<Run, Error> {
-    let (sender, changes) = channel();
-    let look_again = sender.clone();
-    let wake = move |event: notify::Result<notify::Event>| {
-        if !event.is_ok_and(|event| event.kind.is_access()) {
-            let _ = sender.send(());
-        }
-    };
-    let mut watcher = notify::recommended_watcher(wake)
-        .map_err(|error| Error::usage(format_args!("cannot watch for edits: {error}")))?;
-    let mut watch_folders = |folders: BTreeSet<PathBuf>| {
-        for folder in folders.iter().filter(|folder| folder.is_dir()) {
-            let watched = watcher.watch(folder, RecursiveMode::NonRecursive);
-            watched.or_else(|error| {
-                if folder.is_dir() {
-                    Err(Error::usage(format_args!(
-                        "cannot watch {}: {error}",
-                        text::path(folder)
-                    )))
-                } else {
-                    Ok(())
-                }
-            })?;
-        }
-        Ok::<_, Error>(())
-    };
-    let mut known: HashMap<PathBuf, Inputs> = HashMap::new();
-    let mut failing = BTreeSet::new();
-    let (mut last, mut next) = (None, Ok(first));
-    loop {
-        match next {
-            Err(error) => session.console.watching(Some(&error)),
-            Ok(mut chosen) => {
-                let cwd = &session.settings.cwd;
-                let own_folders = chosen
-                    .selection
-                    .scripts
-                    .iter()
-                    .filter_map(|script| script.identity.parent().map(Path::to_owned));
-                watch_folders(
-                    chosen
-                        .selection
-                        .folders
-                        .iter()
-                        .map(|folder| cwd.join(folder))
-                        .chain(own_folders)
-                        .collect(),
-                )?;
-                let selected: BTreeSet<_> = chosen
-                    .selection
-                    .scripts
-                    .iter()
-                    .map(|script| text::path(&script.path))
-                    .collect();
-                let mut digests = Digests::new();
-                let mut is_affected = |script: &Script| {
-                    digests.of(&script.identity);
-                    known.get(&script.identity).is_none_or(|inputs| {
-                        inputs
-                            .iter()
-                            .any(|(path, digest)| digests.of(path) != *digest)
-                    })
-                };
-                chosen
-                    .selection
-                    .scripts
-                    .retain(|script| is_affected(script));
-                if last.is_none() || !chosen.selection.scripts.is_empty() {
-                    let builds = session.build(&chosen.selection.scripts);
-                    let mut folders = BTreeSet::new();
-                    for (script, build) in chosen.selection.scripts.iter().zip(&builds) {
-                        let inputs = inputs(script, build.as_ref(), session);
-                        folders.extend(
-                            inputs
-                                .iter()
-                                .filter_map(|path| {
-                                    if path.is_dir() {
-                                        Some(path.as_path())
-                                    } else {
-                                        path.parent()
-                                    }
-                                })
-                                .map(Path::to_owned),
-                        );
-                        known.insert(
-                            script.identity.clone(),
-                            inputs
-                                .into_iter()
-                                .map(|path| (path.clone(), digests.as_built(&path)))
-                                .collect(),
-                        );
-                    }
-                    watch_folders(folders)?;
-                    let rerun: Vec<_> = chosen
-                        .selection
-                        .scripts
-                        .iter()
-                        .map(|script| text::path(&script.path))
-                        .collect();
-                    failing.retain(|path| selected.contains(path) && !rerun.contains(path));
-                    chosen.still_failing = failing.iter().cloned().collect();
-                    let run = last.insert(session.run(&chosen, &builds)?);
-                    failing.extend(
-                        run.script_runs
-                            .iter()
-                            .filter(|result| !result.ok)
-                            .map(|result| result.path.clone()),
-                    );
-                    session.console.watching(None);
-                    // An edit during the build may have come before its folder was watched.
-                    let _ = look_again.send(());
-                }
+/// What a watch remembers from round to round.
+struct Watch {
+    watcher: RecommendedWatcher,
+    look_again: Sender<()>,
+    /// By the script's identity.
+    inputs: HashMap<PathBuf, Inputs>,
+    /// The scripts that failed, and that no edit has affected since.
+    failing: BTreeSet<String>,
+    last: Option<Run>,
+}
+
+impl Session<'_> {
+    pub(super) fn watch(&mut self, first: Selection) -> Result<Run, Error> {
+        let (sender, changes) = channel();
+        let look_again = sender.clone();
+        let wake = move |event: notify::Result<notify::Event>| {
+            if !event.is_ok_and(|event| event.kind.is_access()) {
+                let _ = sender.send(());
+            }
+        };
+        let mut watch = Watch {
+            watcher: notify::recommended_watcher(wake)
+                .map_err(|error| Error::usage(format_args!("cannot watch for edits: {error}")))?,
+            look_again,
+            inputs: HashMap::new(),
+            failing: BTreeSet::new(),
+            last: None,
+        };
+        watch.run_affected(self, first)?;
+        while wait(self, &changes) {
+            match choose(self.config) {
+                Ok(selection) => watch.run_affected(self, selection)?,
+                Err(error) => self.console.watching(Some(&error)),
             }
         }
-        if !wait(session, &changes) {
-            return Ok(Run {
-                interrupted: true,
-                ok: false,
-                ..last.unwrap_or_default()
-            });
+        let mut run = watch.last.unwrap_or_default();
+        tally::mark_interrupted(&mut run);
+        Ok(run)
+    }
+}
+
+impl Watch {
+    fn run_affected(
+        &mut self,
+        session: &mut Session<'_>,
+        mut selection: Selection,
+    ) -> Result<(), Error> {
+        let config = session.config;
+        let searched = selection
+            .folders
+            .iter()
+            .map(|folder| config.select.cwd.join(folder));
+        let own = selection
+            .scripts
+            .iter()
+            .filter_map(|script| script.identity.parent());
+        self.add_folders(searched.chain(own.map(Path::to_owned)).collect())?;
+
+        let mut digests = Digests::new();
+        let mut unaffected = BTreeSet::new();
+        selection.scripts.retain(|script| {
+            digests.of(&script.identity);
+            let is_unchanged = |inputs: &Inputs| {
+                inputs
+                    .iter()
+                    .all(|(path, digest)| digests.of(path) == *digest)
+            };
+            let is_affected = !self.inputs.get(&script.identity).is_some_and(is_unchanged);
+            unaffected.extend((!is_affected).then(|| text::path(&script.path)));
+            is_affected
+        });
+        if self.last.is_some() && selection.scripts.is_empty() {
+            return Ok(());
         }
-        next = choose(session.settings);
+        let builds = session.build(&selection.scripts);
+        let mut folders = BTreeSet::new();
+        for (script, build) in selection.scripts.iter().zip(&builds) {
+            let mut known = Inputs::new();
+            for path in inputs(script, build.as_ref(), &config.scripts.perl_libraries) {
+                let folder = if path.is_dir() {
+                    Some(&*path)
+                } else {
+                    path.parent()
+                };
+                folders.extend(folder.map(Path::to_owned));
+                known.insert(path.clone(), digests.as_built(&path));
+            }
+            self.inputs.insert(script.identity.clone(), known);
+        }
+        self.add_folders(folders)?;
+
+        let run = self.last.insert(session.round(&selection, &builds)?);
+        self.failing.retain(|path| unaffected.contains(path));
+        if !self.failing.is_empty() {
+            let paths: Vec<&str> = self.failing.iter().map(String::as_str).collect();
+            run.warnings.push(format!(
+                "not rerun, and still failing: {}",
+                paths.join(", ")
+            ));
+        }
+        session.conclude(run);
+        let failed = run.script_runs.iter().filter(|result| !result.ok);
+        self.failing
+            .extend(failed.map(|result| result.path.clone()));
+        session.console.watching(None);
+        // An edit during the build may have come before its folder was watched.
+        let _ = self.look_again.send(());
+        Ok(())
+    }
+
+    fn add_folders(&mut self, folders: BTreeSet<PathBuf>) -> Result<(), Error> {
+        for folder in folders.iter().filter(|folder| folder.is_dir()) {
+            // A folder that has just been removed is no error.
+            if let Err(error) = self.watcher.watch(folder, RecursiveMode::NonRecursive)
+                && folder.is_dir()
+            {
+                let folder = text::path(folder);
+                return Err(Error::usage(format_args!("cannot watch {folder}: {error}")));
+            }
+        }
+        Ok(())
     }
 }
 
 /// What the compiler read, for Rust. Other languages do not say, so a script is taken to depend on
 /// the helpers beside it that have its extension, and on Perl's library folders.
-fn inputs(script: &Script, build: Option<&Outcome>, session: &Session<'_>) -> Vec<PathBuf> {
+fn inputs(script: &Script, build: Option<&Build>, perl_libraries: &[PathBuf]) -> Vec<PathBuf> {
     let mut inputs = vec![script.identity.clone()];
     if let Some(build) = build {
         inputs.extend(build.inputs.iter().chain(&*build.shared_inputs).cloned());
@@ -209,14 +210,14 @@ fn inputs(script: &Script, build: Option<&Outcome>, session: &Session<'_>) -> Ve
         .flatten()
         .map(|entry| entry.path());
     let is_helper = |path: &PathBuf| {
-        !select::has_test_name(path)
+        !has_test_name(path)
             && (path.extension() == script.identity.extension()
                 || path
                     .extension()
                     .is_some_and(|extension| extension == "bash" || extension == "pm"))
     };
     inputs.extend(beside.filter(|path| path.extension().is_some() && is_helper(path)));
-    for library in session.settings.perl_libraries() {
+    for library in perl_libraries {
         inputs.extend(
             ignore::Walk::new(library)
                 .flatten()
@@ -233,9 +234,9 @@ fn wait(session: &mut Session<'_>, changes: &Receiver<()>) -> bool {
         if session.interrupts.seen() || session.output.is_closed() {
             return false;
         }
-        if changes.recv_timeout(SETTLE).is_ok() {
+        if changes.recv_timeout(QUIET).is_ok() {
             let began = Instant::now();
-            while changes.recv_timeout(SETTLE).is_ok() && began.elapsed() < LONGEST_BURST {}
+            while changes.recv_timeout(QUIET).is_ok() && began.elapsed() < LONGEST_BURST {}
             return true;
         }
     }

@@ -4,33 +4,32 @@ use std::collections::HashMap;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::samples::{self, Samples, Steps};
 use super::{groups, timeline};
-use crate::{Load, ScriptLoad, ScriptRun, Stats, Status, StepLoad};
+use crate::model::{Load, Samples, ScriptLoad, ScriptRun, Stats, Status, StepLoad, Steps};
 
-pub(crate) struct Tally {
+pub(super) struct Figures {
     start: DateTime<Utc>,
-    scripts: Vec<Script>,
+    scripts: Vec<ScriptSamples>,
     places: HashMap<String, usize>,
     overall: Samples,
     timeline: timeline::Timeline,
     groups: groups::Groups,
     /// When the first and the last of the instances that were released together began.
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
-    pub(crate) rate: Option<f64>,
-    pub(crate) dropped_starts: u64,
+    pub(super) rate: Option<f64>,
+    pub(super) dropped_starts: u64,
 }
 
 #[derive(Default)]
-struct Script {
+struct ScriptSamples {
     name: String,
     path: String,
     samples: Samples,
-    steps: Vec<(String, Samples)>,
+    steps: Steps,
 }
 
-impl Tally {
-    pub(crate) fn new(start: DateTime<Utc>) -> Self {
+impl Figures {
+    pub(super) fn new(start: DateTime<Utc>) -> Self {
         Self {
             start,
             scripts: Vec::new(),
@@ -45,21 +44,21 @@ impl Tally {
     }
 
     /// Gives a script its place in the order.
-    pub(crate) fn enrol(&mut self, name: &str, path: &str) -> usize {
+    pub(super) fn enrol(&mut self, name: &str, path: &str) -> usize {
         if let Some(&place) = self.places.get(path) {
             return place;
         }
         self.places.insert(path.into(), self.scripts.len());
-        self.scripts.push(Script {
+        self.scripts.push(ScriptSamples {
             name: name.into(),
             path: path.into(),
-            ..Script::default()
+            ..ScriptSamples::default()
         });
         self.scripts.len() - 1
     }
 
     /// Adds an iteration. One that was skipped, cut short or never started is no sample.
-    pub(crate) fn record(&mut self, run: &ScriptRun, steps: &Steps) {
+    pub(super) fn record(&mut self, run: &ScriptRun, steps: &Steps) {
         self.groups.add_run(run);
         let only_skips = run.ok && run.skipped == run.ran;
         if only_skips || run.status == Status::NotRun || run.complete_failure.is_some() {
@@ -73,7 +72,7 @@ impl Tally {
         let script = &mut self.scripts[place];
         script.samples.add(&sample);
         for (name, samples) in steps.iter() {
-            let Some(step) = samples::named(&mut script.steps, name) else {
+            let Some(step) = script.steps.named(name) else {
                 continue;
             };
             step.add(samples);
@@ -82,20 +81,20 @@ impl Tally {
     }
 
     /// Notes when an instance that waited at the gate really began.
-    pub(crate) fn record_release(&mut self, at: DateTime<Utc>) {
+    pub(super) fn record_release(&mut self, at: DateTime<Utc>) {
         let (first, last) = self.released.unwrap_or((at, at));
         self.released = Some((first.min(at), last.max(at)));
     }
 
     /// Adds the figures of a run that began at `start`.
-    pub(crate) fn absorb(&mut self, load: &Load, start: DateTime<Utc>) {
+    pub(super) fn absorb(&mut self, load: &Load, start: DateTime<Utc>) {
         self.overall.add(&(&load.overall).into());
         for theirs in &load.scripts {
             let place = self.enrol(&theirs.name, &theirs.path);
             let script = &mut self.scripts[place];
             script.samples.add(&(&theirs.stats).into());
             for their_step in &theirs.steps {
-                let Some(step) = samples::named(&mut script.steps, &their_step.name) else {
+                let Some(step) = script.steps.named(&their_step.name) else {
                     continue;
                 };
                 step.add(&(&their_step.stats).into());
@@ -123,30 +122,27 @@ impl Tally {
         self.dropped_starts = self.dropped_starts.saturating_add(load.dropped_starts);
     }
 
-    pub(crate) fn has_steps(&self) -> bool {
-        self.scripts.iter().any(|script| !script.steps.is_empty())
+    pub(super) fn has_steps(&self) -> bool {
+        self.scripts
+            .iter()
+            .any(|script| script.steps.iter().next().is_some())
     }
 
     /// All iterations so far.
-    pub(crate) fn overall(&self, seconds: f64) -> Stats {
+    pub(super) fn overall(&self, seconds: f64) -> Stats {
         self.overall.stats(seconds)
     }
 
-    pub(crate) fn finish(self, seconds: f64) -> Load {
-        let step = |(name, step): (String, Samples)| StepLoad {
-            name,
+    pub(super) fn finish(self, seconds: f64) -> Load {
+        let step = |(name, step): (&str, &Samples)| StepLoad {
+            name: name.into(),
             stats: step.stats(seconds),
         };
-        let script = |Script {
-                          name,
-                          path,
-                          samples,
-                          steps,
-                      }| ScriptLoad {
-            name,
-            path,
-            stats: samples.stats(seconds),
-            steps: steps.into_iter().map(step).collect(),
+        let script = |script: ScriptSamples| ScriptLoad {
+            stats: script.samples.stats(seconds),
+            steps: script.steps.iter().map(step).collect(),
+            name: script.name,
+            path: script.path,
         };
         Load {
             overall: self.overall(seconds),

@@ -1,46 +1,24 @@
 //! `--merge`: joins saved Runs, and refuses a set that is not whole.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::{KEPT_ITERATIONS, Totals};
-use crate::tally::Rule;
-use crate::{Error, Part, Run, Threshold, report, text};
+use super::totals::Totals;
+use crate::error::Error;
+use crate::model::{Part, Rule, Run, Threshold};
 
-/// What is known of each file after it has been added up.
-struct Seen<'a> {
-    file: &'a Path,
-    part: Option<(&'static str, Part)>,
-}
-
-/// `rules` apply to the whole, and so do the thresholds of shards or nodes. An ordinary Run keeps
-/// its own verdict, which another's samples must not dilute.
-pub(crate) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
-    let mut parts = Vec::new();
-    for file in files {
-        let run = report::read(file)?;
-        if let Some((twin, _)) = parts
-            .iter()
-            .find(|(_, earlier): &&(&Path, Run)| part_of(earlier).is_none() && *earlier == run)
-        {
+/// Each Run comes with the name of its file. `rules` apply to the whole, and so do the thresholds
+/// of shards or nodes. An ordinary Run keeps its own verdict, which another's samples must not dilute.
+pub(crate) fn merge(parts: Vec<(String, Run)>, rules: &[Rule]) -> Result<Run, Error> {
+    for (place, (file, run)) in parts.iter().enumerate() {
+        let is_twin = |(_, earlier): &&(String, Run)| part_of(run).is_none() && earlier == run;
+        if let Some((twin, _)) = parts[..place].iter().find(is_twin) {
             return Err(Error::usage(format_args!(
-                "{} and {} hold the same Run",
-                text::path(twin),
-                text::path(file)
+                "{twin} and {file} hold the same Run"
             )));
         }
-        parts.push((file.as_path(), run));
     }
-    check_whole(
-        &parts
-            .iter()
-            .map(|(file, run)| Seen {
-                file,
-                part: part_of(run),
-            })
-            .collect::<Vec<_>>(),
-    )
-    .map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
+    check_whole(&parts).map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
 
     let lenient = rules.iter().any(Rule::tolerates_failures);
     let ordinary = parts.iter().all(|(_, run)| part_of(run).is_none());
@@ -49,7 +27,7 @@ pub(crate) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
     let red: Vec<_> = parts
         .iter()
         .filter(|(_, run)| stays_red(run) && !lenient)
-        .map(|(file, _)| text::path(file))
+        .map(|(file, _)| file.clone())
         .collect();
 
     let (mut rules, mut kept) = (rules.to_vec(), Vec::new());
@@ -60,10 +38,7 @@ pub(crate) fn merge(files: &[PathBuf], rules: &[Rule]) -> Result<Run, Error> {
         }
         for Threshold { expression, .. } in &run.thresholds {
             let rule = expression.parse().map_err(|why| {
-                Error::usage(format_args!(
-                    "{}: threshold `{expression}`: {why}",
-                    text::path(file)
-                ))
+                Error::usage(format_args!("{file}: threshold `{expression}`: {why}"))
             })?;
             if !rules.contains(&rule) {
                 rules.push(rule);
@@ -93,17 +68,16 @@ fn part_of(run: &Run) -> Option<(&'static str, Part)> {
         .or(run.node.clone().map(|part| ("node", part)))
 }
 
-fn check_whole(files: &[Seen<'_>]) -> Result<(), String> {
+fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
     let Some((first, (what, model))) = files
         .iter()
-        .find_map(|seen| Some((text::path(seen.file), seen.part.as_ref()?)))
+        .find_map(|(file, run)| Some((file, part_of(run)?)))
     else {
         return Ok(());
     };
     let mut have = BTreeMap::new();
-    for Seen { file, part } in files {
-        let file = text::path(file);
-        let part = match part {
+    for (file, run) in files {
+        let part = match part_of(run) {
             Some((kind, part))
                 if kind == what
                     && part.count == model.count
@@ -125,7 +99,7 @@ fn check_whole(files: &[Seen<'_>]) -> Result<(), String> {
                 part.index, part.count
             ));
         }
-        if let Some(twin) = have.insert(part.index, file.clone()) {
+        if let Some(twin) = have.insert(part.index, file) {
             return Err(format!(
                 "{what} {}/{} is there twice, in {twin} and in {file}",
                 part.index, part.count
@@ -153,14 +127,11 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
     let long = |run: &Run| {
         run.script_runs_dropped > 0 || run.script_runs.iter().any(|result| result.iteration > 1)
     };
-    let mut totals = Totals::new(
-        start,
-        if runs.iter().any(long) {
-            KEPT_ITERATIONS
-        } else {
-            usize::MAX
-        },
-    );
+    let header = Run {
+        start_time: start,
+        ..Run::default()
+    };
+    let mut totals = Totals::new(header, runs.iter().any(long));
     let (sharded, load) = (
         runs.iter().any(|run| run.shard.is_some()),
         runs.iter().any(|run| run.load.is_some()),
@@ -170,13 +141,13 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         let mut scripts: Vec<_> = runs.iter().flat_map(|run| &run.script_runs).collect();
         scripts.sort_by_key(|result| Path::new(&result.path));
         for result in scripts {
-            totals.tally.enrol(&result.name, &result.path);
+            totals.figures.enrol(&result.name, &result.path);
         }
     }
     // Each script of a sharded suite ran at the rate once; on nodes, once for each.
     let rates = runs.iter().filter_map(|run| run.load.as_ref()?.rate);
     let on_nodes = runs.iter().any(|run| run.node.is_some());
-    totals.tally.rate = rates.reduce(|a, b| if on_nodes { a + b } else { a.max(b) });
+    totals.figures.rate = rates.reduce(|a, b| if on_nodes { a + b } else { a.max(b) });
     for mut part in runs {
         let whole = &mut totals.run;
         whole.end_time = whole.end_time.max(part.end_time);

@@ -1,192 +1,126 @@
-//! The one place that adds results up and reaches the verdict, for a run and for a merge.
+//! The one stage that adds results up, groups failures, merges Runs and reaches the verdict.
 
 mod figures;
 mod groups;
 mod merge;
-mod samples;
+mod strain;
+#[cfg(test)]
+mod tests;
 mod threshold;
 mod timeline;
+mod totals;
+mod verdict;
 
 use chrono::{DateTime, Utc};
 
-pub(crate) use figures::Tally;
 pub(crate) use merge::merge;
-pub(crate) use samples::Steps;
-pub(crate) use threshold::Rule;
+pub(crate) use verdict::mark_interrupted;
 
-use crate::model::FORMAT;
-use crate::{Run, ScriptRun, Status};
+use crate::model::{Filter, Finished, Pace, Pacing, Rule, Run, Stats};
+use totals::Totals;
 
 /// How many iterations of a long run stay in `script_runs`.
 pub(crate) const KEPT_ITERATIONS: usize = 1000;
-const MAX_FAILURES: usize = 10_000;
-const MAX_TRACES: usize = 1000;
 
-/// A script's run and a whole run have these fields alike.
-macro_rules! add_counts {
-    ($total:expr, $part:expr) => {{
-        let (total, part) = (&mut $total, &$part);
-        total.plan = Some(total.plan.unwrap_or(0).saturating_add(part.plan.unwrap_or(0)));
-        add!(total, part: ran, passed, failed, skipped, todo, errors, failures_dropped);
-        total.underrun |= part.underrun;
-        total.overrun |= part.overrun;
-        // Counted as dropped until `finish` has seen which of them are kept.
-        total.failures_dropped = total.failures_dropped.saturating_add(part.failures.len() as u64);
-    }};
+#[derive(Clone, Default)]
+pub(crate) struct Config {
+    pub(crate) pace: Pace,
+    pub(crate) filter: Filter,
+    pub(crate) rules: Vec<Rule>,
+    /// The run is about figures as well as a verdict.
+    pub(crate) is_load: bool,
 }
 
-macro_rules! add {
-    ($total:ident, $part:ident: $($field:ident),+) => { $($total.$field = $total.$field.saturating_add($part.$field);)+ };
+/// How a run ended.
+#[derive(Default)]
+pub(crate) struct End {
+    pub(crate) time: DateTime<Utc>,
+    pub(crate) seconds: f64,
+    pub(crate) interrupted: bool,
+    pub(crate) pacing: Pacing,
+    /// In a load run, the share of the processors' time that was used.
+    pub(crate) busy: Option<f64>,
 }
 
-pub(crate) struct Totals {
-    pub(crate) run: Run,
-    pub(crate) tally: Tally,
-    /// Plain passes, passes worth a look, and the rest, each with its script's place in the order.
-    kept: [Vec<(usize, ScriptRun)>; 3],
-    room: usize,
+/// A run that is under way.
+pub(crate) struct Tally<'a> {
+    config: &'a Config,
+    totals: Totals,
+    scripts: usize,
 }
 
-impl Totals {
-    /// `room` is how many results to keep.
-    pub(crate) fn new(start_time: DateTime<Utc>, room: usize) -> Self {
-        let run = Run {
-            format: FORMAT,
-            name: "Overall".into(),
-            plan: Some(0),
-            start_time,
-            ..Run::default()
+impl<'a> Tally<'a> {
+    /// `header` is what is known before any script starts. Each script is a name and a path.
+    pub(crate) fn new<'s>(
+        config: &'a Config,
+        header: Run,
+        scripts: impl ExactSizeIterator<Item = (&'s str, &'s str)>,
+    ) -> Self {
+        let mut tally = Self {
+            config,
+            totals: Totals::new(header, config.pace.is_looping()),
+            scripts: scripts.len(),
         };
-        Self {
-            run,
-            tally: Tally::new(start_time),
-            kept: Default::default(),
-            room,
+        tally.totals.run.filter_matches = config.filter.is_set().then_some(0);
+        for (name, path) in scripts {
+            tally.totals.figures.enrol(name, path);
         }
+        tally
     }
 
-    pub(crate) fn add(&mut self, result: ScriptRun, steps: &Steps) {
-        add_counts!(self.run, result);
-        let statuses = &mut self.run.statuses;
-        *match result.status {
-            Status::Passed => &mut statuses.passed,
-            Status::Failed => &mut statuses.failed,
-            Status::Error => &mut statuses.error,
-            Status::Skipped => &mut statuses.skipped,
-            Status::TimedOut => &mut statuses.timed_out,
-            Status::NotRun => &mut statuses.not_run,
-        } += 1;
-        if result.complete_failure.is_some() {
-            self.add_complete_failure(&result.path);
-        }
-        self.tally.record(&result, steps);
-        self.keep(result);
+    /// The counts so far.
+    pub(crate) fn run(&self) -> &Run {
+        &self.totals.run
     }
 
-    /// Adds a whole saved run.
-    pub(crate) fn absorb(&mut self, part: Run) {
-        add_counts!(self.run, part);
-        let (ours, theirs) = (&mut self.run.statuses, &part.statuses);
-        add!(ours, theirs: passed, failed, error, skipped, timed_out, not_run);
-        let total = &mut self.run;
-        add!(total, part: script_runs_dropped);
-        part.complete_failures
-            .iter()
-            .for_each(|path| self.add_complete_failure(path));
-        match &part.load {
-            Some(load) => self.tally.absorb(load, part.start_time),
-            None => part
-                .script_runs
-                .iter()
-                .for_each(|result| self.tally.record(result, &Steps::default())),
-        }
-        part.script_runs
-            .into_iter()
-            .for_each(|result| self.keep(result));
+    /// The figures of all iterations so far, taken over so many seconds.
+    pub(crate) fn overall(&self, seconds: f64) -> Stats {
+        self.totals.figures.overall(seconds)
     }
 
-    fn add_complete_failure(&mut self, path: &str) {
-        if !self.run.complete_failures.iter().any(|known| known == path) {
-            self.run.complete_failures.push(path.into());
-        }
+    /// A failed attempt is no result. But the service saw it, so the load figures count it.
+    pub(crate) fn add_attempt(&mut self, attempt: &Finished) {
+        self.totals
+            .figures
+            .record(&attempt.run, &attempt.facts.steps);
     }
 
-    /// Once there is no room, a result stays only by pushing out one of less interest.
-    fn keep(&mut self, result: ScriptRun) {
-        let interest = if result.ok {
-            usize::from(result.flaky || !result.warnings.is_empty())
-        } else {
-            2
-        };
-        if self.kept.iter().map(Vec::len).sum::<usize>() >= self.room {
-            self.run.script_runs_dropped += 1;
-            if self.kept[..interest]
-                .iter_mut()
-                .find_map(Vec::pop)
-                .is_none()
-            {
-                return;
-            }
+    pub(crate) fn add(&mut self, finished: Finished) {
+        let (run, facts) = (&mut self.totals.run, finished.facts);
+        run.bail_out = run.bail_out.take().or(finished.bail_out);
+        run.seed = run.seed.or(facts.seed);
+        if let Some(matches) = &mut run.filter_matches {
+            let whole = self.config.filter.takes_whole(&finished.run.path);
+            *matches = matches.saturating_add(facts.selected.unwrap_or(whole.into()));
         }
-        let place = self.tally.enrol(&result.name, &result.path);
-        self.kept[interest].push((place, result));
+        if let Some(time) = facts.started {
+            self.totals.figures.record_release(time);
+        }
+        self.totals.add(finished.run, &facts.steps);
     }
 
-    /// `load` keeps the figures even if no step was timed.
-    pub(crate) fn finish(self, load: bool, rules: &[Rule]) -> Run {
-        let Self {
-            mut run,
-            tally,
-            kept,
-            ..
-        } = self;
-        let mut kept: Vec<_> = kept.into_iter().flatten().collect();
-        kept.sort_by_key(|(place, result)| (*place, result.instance, result.iteration));
-        run.script_runs = kept.into_iter().map(|(_, result)| result).collect();
-        run.failures = run
-            .script_runs
-            .iter()
-            .flat_map(|result| &result.failures)
-            .take(MAX_FAILURES)
-            .cloned()
-            .collect();
-        run.failures_dropped = run
-            .failures_dropped
-            .saturating_sub(run.failures.len() as u64);
-        run.stack_traces = run
-            .script_runs
-            .iter()
-            .flat_map(|result| &result.stack_traces)
-            .take(MAX_TRACES)
-            .cloned()
-            .collect();
-        if load || tally.has_steps() || !rules.is_empty() {
-            let figures = tally.finish(run.time_elapsed);
-            run.thresholds = rules
-                .iter()
-                .map(|rule| rule.judge(&figures, run.time_elapsed))
-                .collect();
-            run.load = Some(figures);
+    pub(crate) fn finish(mut self, end: &End) -> Run {
+        let Config { pace, rules, .. } = self.config;
+        let Totals { run, figures, .. } = &mut self.totals;
+        (run.end_time, run.time_elapsed) = (end.time, end.seconds);
+        run.interrupted = end.interrupted;
+        // One shard may well have no match. `--merge` judges them together.
+        run.nothing_found |= run.filter_matches == Some(0)
+            && run.shard.is_none()
+            && run.statuses.not_run + run.statuses.failed + run.errors == 0;
+        (figures.rate, figures.dropped_starts) = (pace.rate, end.pacing.dropped_starts);
+        let times_matter = pace.is_looping() || figures.has_steps() || !rules.is_empty();
+        if let Some(busy) = end.busy.filter(|_| times_matter) {
+            run.warnings.extend(strain::warnings(
+                pace,
+                &end.pacing,
+                self.scripts,
+                busy,
+                end.seconds,
+            ));
         }
-        run.ok = verdict(&run, rules);
-        run
+        // An empty shard has no samples of its own to hold to a threshold.
+        let rules = if self.scripts == 0 { &[][..] } else { rules };
+        self.totals.finish(self.config.is_load, rules)
     }
-}
-
-fn verdict(run: &Run, rules: &[Rule]) -> bool {
-    let failures_allowed = run.load.as_ref().is_some_and(|load| {
-        let mut failing = load
-            .scripts
-            .iter()
-            .filter(|script| script.stats.passed < script.stats.count)
-            .peekable();
-        failing.peek().is_some()
-            && failing.all(|script| rules.iter().any(|rule| rule.covers(script)))
-    });
-    let statuses = &run.statuses;
-    let cut_short = run.interrupted || run.bail_out.is_some() || statuses.not_run > 0;
-    let errors = run.errors > 0 || statuses.error > 0 || statuses.timed_out > 0;
-    let failures = (run.failed > 0 || statuses.failed > 0) && !failures_allowed;
-    !(cut_short || errors || failures || run.nothing_found)
-        && run.thresholds.iter().all(|threshold| threshold.ok)
 }

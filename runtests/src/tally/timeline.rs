@@ -1,7 +1,6 @@
 //! A run cut into equal intervals, which double in length whenever there would be too many.
 
-use super::samples::Samples;
-use crate::Interval;
+use crate::model::{Interval, Samples};
 
 const MAX_INTERVALS: usize = 200;
 

@@ -1,6 +1,6 @@
 //! Failure details from free text, in the forms of Test::More, bats and pytest.
 
-use crate::Failure;
+use crate::model::Failure;
 
 /// Fills in whatever `detail` gives away and is still unknown.
 pub(super) fn read_detail(failure: &mut Failure) {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::Failure;
+use crate::model::Failure;
 
 const HEAD: usize = 1000;
 const TAIL: usize = 100;

@@ -20,9 +20,9 @@ use std::sync::atomic::AtomicI64;
 
 pub(crate) use comments::add_test_more_details;
 pub(crate) use lines::Lines;
-pub(crate) use notes::Notes;
+use notes::Notes;
 
-use crate::{Failure, Problem, Test};
+use crate::model::{Detail, Entry, Failure, Problem, Test};
 
 /// How much of a stream is kept. None of these changes a count.
 #[derive(Clone, Debug)]
@@ -37,49 +37,6 @@ pub(crate) struct Limits {
     pub(crate) remarks: usize,
     /// The bytes that are left for the tree of points, if it is wanted. Readers may share them.
     pub(crate) tests: Option<Arc<AtomicI64>>,
-}
-
-/// Which [`Entry`]s are wanted. Making none is what keeps a quiet run fast.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Detail {
-    /// Only [`Entry::Ask`].
-    Prompts,
-    /// [`Entry::Point`] too.
-    Points,
-    Everything,
-}
-
-/// Something seen in a stream.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Entry {
-    /// A test point, without its subtest or details.
-    Point {
-        depth: usize,
-        test: Test,
-    },
-    /// What the YAML block of the last point said about its failure.
-    Details {
-        depth: usize,
-        failure: Box<Failure>,
-    },
-    Text {
-        kind: TextKind,
-        text: String,
-    },
-    /// A manual step's prompt.
-    Ask(String),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum TextKind {
-    Plan,
-    Comment,
-    /// A panic, a reported error or a bail-out.
-    Error,
-    /// Not TAP.
-    Other,
-    /// Standard error, which the reader never sees.
-    Stderr,
 }
 
 /// The points of one level, by how they count.

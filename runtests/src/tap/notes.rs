@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Entry, Limits, TextKind};
-use crate::tally::Steps;
-use crate::{Level, Outcome, Problem, ProblemKind, text};
+use chrono::DateTime;
+
+use super::Limits;
+use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, Samples, TextKind};
+use crate::text;
 
 const MAX_PROBLEMS: usize = 100;
 const MAX_META: usize = 100;
@@ -16,15 +18,9 @@ pub(crate) struct Notes {
     /// The first of those errors, with their whole text.
     pub(crate) problems: Vec<Problem>,
     pub(crate) meta: BTreeMap<String, String>,
-    pub(crate) steps: Steps,
+    pub(crate) facts: Facts,
     /// The exit status that only repeats what the TAP shows.
     pub(crate) exit: Option<i32>,
-    /// Nanoseconds since the epoch.
-    pub(crate) started: Option<u64>,
-    /// How many tests a filter chose, if there was a group.
-    pub(crate) selected: Option<u64>,
-    pub(crate) seed: Option<u64>,
-    pub(crate) listed: Vec<String>,
     /// The first note that could not be used.
     pub(crate) warning: Option<String>,
     /// For the next point, plan or bail-out.
@@ -79,8 +75,13 @@ impl Notes {
             }
             "info" => return shown(TextKind::Comment, &short),
             "ask" => return Some(Entry::Ask(short.into_owned())),
-            "timed" => timed(value)
-                .and_then(|(micros, name)| self.steps.record(&text::shorten(name, 200), micros)),
+            "timed" => timed(value).and_then(|(micros, name)| {
+                self.facts
+                    .steps
+                    .named(&text::shorten(name, 200))?
+                    .add(&Samples::one(micros, false));
+                Some(())
+            }),
             "meta" => self.add_meta(value),
             "name" => quoted(value).map(|name| self.name = Some(name)),
             "reason" => quoted(value).map(|reason| self.reason = Some(reason)),
@@ -93,19 +94,20 @@ impl Notes {
                 Some(())
             }),
             "exit" => value.parse().ok().map(|status| self.exit = Some(status)),
-            "started" => value
-                .parse()
-                .ok()
-                .map(|nanos| self.started = self.started.or(Some(nanos))),
-            "selected" => value.parse().ok().map(|count| {
-                self.selected = Some(self.selected.unwrap_or(0).saturating_add(count))
+            "started" => value.parse().ok().map(|nanos| {
+                self.facts
+                    .started
+                    .get_or_insert(DateTime::from_timestamp_nanos(nanos));
             }),
-            "seed" => value.parse().ok().map(|seed| self.seed = Some(seed)),
+            "selected" => value.parse().ok().map(|count| {
+                self.facts.selected = Some(self.facts.selected.unwrap_or(0).saturating_add(count))
+            }),
+            "seed" => value.parse().ok().map(|seed| self.facts.seed = Some(seed)),
             "test" => quoted(value)
                 .filter(|_| self.listed_bytes < limits.failures)
                 .map(|name| {
                     self.listed_bytes += name.len() + 32;
-                    self.listed.push(name)
+                    self.facts.listed.push(name)
                 }),
             // A note from a later version of the library, or a comment that only looks like one.
             _ => return shown(TextKind::Comment, &text::shorten(note, limits.value)),

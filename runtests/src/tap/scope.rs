@@ -2,8 +2,8 @@
 
 use super::Counts;
 use super::ids::{Ids, MAX_GAPS, Refused};
+use crate::model::{Failure, Problem, ProblemKind, Test, TestStatus};
 use crate::text::count;
-use crate::{Failure, Problem, ProblemKind, Test, TestStatus};
 
 #[derive(Debug, Default)]
 pub(super) struct Scope {

@@ -3,7 +3,7 @@ use proptest::test_runner::RngSeed;
 
 use super::invariants::{self, limits, passes};
 use super::*;
-use crate::TestStatus;
+use crate::model::TestStatus;
 
 fn read(text: impl AsRef<[u8]>) -> Document {
     invariants::check(text.as_ref(), 3);
@@ -217,6 +217,7 @@ fn notes_carry_panics_names_and_timings() {
     assert_eq!(
         document
             .notes
+            .facts
             .steps
             .iter()
             .map(|(name, _)| name)

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use saphyr_parser::{Event, Parser};
 
 use super::comments;
-use crate::{Failure, text};
+use crate::model::Failure;
+use crate::text;
 
 /// Keys down to this depth are looked at, as in `at.file` or `data.got`.
 const KEY_DEPTH: usize = 2;

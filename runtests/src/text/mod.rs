@@ -1,7 +1,9 @@
 //! Text in and out: decoding files as people save them, and wording paths, counts and times.
 
 mod colour;
+mod duration;
 mod excerpt;
+mod github;
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -10,7 +12,9 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 pub(crate) use colour::{ESC, strip_colours, without_colours};
+pub(crate) use duration::{LONGEST_DURATION, parse_duration};
 pub(crate) use excerpt::Excerpt;
+pub(crate) use github::{defuse, defuse_json};
 
 /// Decodes a whole file: UTF-16, or UTF-8 with or without a BOM, or Windows-1252.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {

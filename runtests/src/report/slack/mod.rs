@@ -13,9 +13,9 @@ use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{StatusCode, Url, redirect};
 use serde::Serialize;
 
-use super::SLACK_URL_VARIABLE;
 use crate::error::Error;
 use crate::model::Run;
+use crate::os::SLACK_URL_VARIABLE;
 use crate::wording::plain;
 
 const TRIES: u32 = 4;

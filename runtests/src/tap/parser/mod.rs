@@ -5,9 +5,11 @@ mod points;
 use super::failures::Failures;
 use super::scope::Scope;
 use super::syntax::{self, Line, Point, unescape};
-use super::{Detail, Document, Entry, Limits, Notes, TextKind, yaml};
+use super::{Detail, Document, Entry, Limits, Notes, yaml};
+use crate::model::TextKind;
+use crate::model::{Failure, ProblemKind, Test};
+use crate::text;
 use crate::text::Excerpt;
-use crate::{Failure, ProblemKind, Test, text};
 
 /// Deeper points are judged but left out of the tree, which JSON readers could not load.
 const TREE_DEPTH: usize = 32;
@@ -89,7 +91,7 @@ impl Parser {
             _ if self.bail_out.is_some() => self.show(TextKind::Other, whole),
             Line::Point(point) => self.point(depth, &point),
             Line::Plan { count, reason } => {
-                self.settle();
+                self.flush_pending();
                 let reason = self
                     .notes
                     .reason
@@ -102,7 +104,7 @@ impl Parser {
                 self.show(TextKind::Plan, whole);
             }
             Line::BailOut(reason) => {
-                self.settle();
+                self.flush_pending();
                 self.bail_out = Some(
                     self.notes
                         .reason
@@ -112,12 +114,12 @@ impl Parser {
                 self.show(TextKind::Error, whole);
             }
             Line::Pragma(Some(strict)) => {
-                self.settle();
+                self.flush_pending();
                 self.scope(depth).strict = strict;
             }
             Line::Pragma(None) => {}
             Line::Heading(name) => {
-                self.settle();
+                self.flush_pending();
                 self.headings.retain(|(at, _)| *at < depth);
                 if depth < TREE_DEPTH && !name.is_empty() {
                     self.headings.push((depth, unescape(name, 200)));
@@ -125,7 +127,7 @@ impl Parser {
                 self.show(TextKind::Comment, whole);
             }
             Line::OpenBrace if self.after_point == Some(indent) => {
-                self.settle();
+                self.flush_pending();
                 let scope = self.scope(depth);
                 let number = scope.last.map_or(0, |last| last.number);
                 scope.braced.get_or_insert_with(|| {
@@ -255,7 +257,7 @@ impl Parser {
 
     pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Document {
         self.end_yaml();
-        self.settle();
+        self.flush_pending();
         self.release_brace(0);
         if self.close_deeper(0, false).failed {
             self.top.fault(ProblemKind::Tap, || {

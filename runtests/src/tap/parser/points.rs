@@ -1,13 +1,13 @@
-//! Counts each test point at its level, and settles it with the subtest before or after it.
+//! Counts each test point at its level, and joins it to the subtest before or after it.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Parser, Pending, TREE_DEPTH};
+use crate::model::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
 use crate::tap::{Detail, Entry, comments, failures};
 use crate::text::Excerpt;
-use crate::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
 
 /// The subtests that a line has ended.
 #[derive(Default)]
@@ -51,14 +51,14 @@ impl Parser {
         let plain = depth == 0 && point.ok && point.directive.is_none() && !point.braced;
         let unwanted = self.detail == Detail::Prompts && self.limits.tests.is_none();
         let notes = &self.notes;
-        let settled = self.pending.is_none()
+        let nothing_open = self.pending.is_none()
             && self.nested.is_empty()
             && self.headings.is_empty()
             && self.top.braced.is_none()
             && notes.name.is_none()
             && notes.reason.is_none()
             && notes.outcome.is_none();
-        if plain && unwanted && settled {
+        if plain && unwanted && nothing_open {
             let status = TestStatus::Passed;
             let number = self.top.add_point(point.id, status);
             self.top.last = Some(Last {
@@ -70,7 +70,7 @@ impl Parser {
             self.points += 1;
             self.after_point = Some(0);
         }
-        plain && unwanted && settled
+        plain && unwanted && nothing_open
     }
 
     #[inline]
@@ -82,7 +82,7 @@ impl Parser {
 
     #[inline(never)]
     fn any_point(&mut self, depth: usize, point: &Point<'_>) {
-        self.settle();
+        self.flush_pending();
         self.scope(depth);
         let closed = self.close_deeper(depth, true);
         let ok = point.ok && !closed.failed;
@@ -215,7 +215,7 @@ impl Parser {
     }
 
     /// Records the pending failure: nothing that follows is about it.
-    pub(super) fn settle(&mut self) {
+    pub(super) fn flush_pending(&mut self) {
         let point = self.after_point.take();
         let Some((pending, indent)) = self.pending.take().zip(point) else {
             return;
@@ -266,7 +266,7 @@ impl Parser {
 
     /// Gives the subtest that just ended to the point before it.
     pub(super) fn close_brace(&mut self, depth: usize) {
-        self.settle();
+        self.flush_pending();
         let closed = self.close_deeper(depth, true);
         let scope = self.scope(depth);
         let Some(mut last) = scope.last else { return };

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use hdrhistogram::Histogram;
 
-use crate::Stats;
+use super::Stats;
 
 /// Longer samples count as this long: about twelve days, in microseconds.
 const LONGEST: u64 = 1 << 40;
@@ -29,12 +29,12 @@ pub(crate) struct Samples {
     buckets: BTreeMap<u64, u64>,
     /// The shortest and the longest, exactly.
     range: Option<(u64, u64)>,
-    pub(super) passed: u64,
+    pub(crate) passed: u64,
 }
 
 impl Samples {
     /// One sample, to three significant digits.
-    pub(super) fn one(micros: u64, passed: bool) -> Self {
+    pub(crate) fn one(micros: u64, passed: bool) -> Self {
         Self {
             buckets: [(FINE.highest_equivalent(micros.min(LONGEST)), 1)].into(),
             range: Some((micros, micros)),
@@ -42,18 +42,18 @@ impl Samples {
         }
     }
 
-    pub(super) fn count(&self) -> u64 {
+    pub(crate) fn count(&self) -> u64 {
         self.buckets
             .values()
             .fold(0, |sum, count| sum.saturating_add(*count))
     }
 
-    pub(super) fn add(&mut self, other: &Self) {
+    pub(crate) fn add(&mut self, other: &Self) {
         self.add_rounded(other, &FINE);
     }
 
     /// Adds samples to two significant digits, which takes an eighth of the room.
-    pub(super) fn add_coarsely(&mut self, other: &Self) {
+    pub(crate) fn add_coarsely(&mut self, other: &Self) {
         self.add_rounded(other, &COARSE);
     }
 
@@ -74,7 +74,7 @@ impl Samples {
     }
 
     /// The figures of these samples, taken over so many seconds.
-    pub(super) fn stats(&self, seconds: f64) -> Stats {
+    pub(crate) fn stats(&self, seconds: f64) -> Stats {
         let count = self.count();
         if count == 0 {
             return Stats::default();
@@ -129,15 +129,19 @@ impl From<&Stats> for Samples {
     }
 }
 
-/// The timed steps of one process, in the order first seen.
+/// Timed steps, in the order first seen.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Steps(Vec<(String, Samples)>);
 
 impl Steps {
-    /// `None` if there are too many names already.
-    pub(crate) fn record(&mut self, name: &str, micros: u64) -> Option<()> {
-        named(&mut self.0, name)?.add(&Samples::one(micros, false));
-        Some(())
+    /// The step of this name, which is added if need be. `None` if there are too many already.
+    pub(crate) fn named(&mut self, name: &str) -> Option<&mut Samples> {
+        let known = self.iter().position(|(known, _)| known == name);
+        let place = known.unwrap_or(self.0.len());
+        if known.is_none() && place < MAX_STEPS {
+            self.0.push((name.to_owned(), Samples::default()));
+        }
+        self.0.get_mut(place).map(|(_, samples)| samples)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Samples)> {
@@ -145,21 +149,6 @@ impl Steps {
             .iter()
             .map(|(name, samples)| (name.as_str(), samples))
     }
-}
-
-/// The entry of this name, added if there is room.
-pub(super) fn named<'a, T: Default>(
-    steps: &'a mut Vec<(String, T)>,
-    name: &str,
-) -> Option<&'a mut T> {
-    let place = steps
-        .iter()
-        .position(|(known, _)| known == name)
-        .unwrap_or(steps.len());
-    if place == steps.len() && place < MAX_STEPS {
-        steps.push((name.to_owned(), T::default()));
-    }
-    steps.get_mut(place).map(|(_, value)| value)
 }
 
 #[cfg(test)]

@@ -1,64 +1,26 @@
 //! The verdict on one process, from what it printed and how it ended.
 
-use std::time::{Duration, Instant};
-
+use super::life::Stop;
 use super::recorder::Recording;
-use super::schedule::Job;
-use super::{Finished, Plan, Slot};
+use crate::model::{Command, Failure, Finished, Problem, ProblemKind, ScriptRun, Status, Test};
 use crate::os::{self, Exit};
-use crate::tap::{self, Notes};
-use crate::{Failure, Problem, ProblemKind, ScriptRun, Status, Test};
+use crate::tap;
 
-/// Why the runner ended a process.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cut {
-    TimedOut(Duration),
-    Cancelled,
-}
-
-pub(super) struct Ending {
+/// How a process ended.
+pub(super) struct End {
     pub(super) exit: Exit,
-    pub(super) cut: Option<Cut>,
-    pub(super) began: Instant,
-    pub(super) ended: Instant,
+    pub(super) stop: Option<Stop>,
     pub(super) warnings: Vec<String>,
     pub(super) attempts: Vec<ScriptRun>,
 }
 
-/// A result that says only which script it is of, and when.
-fn blank(plan: &Plan<'_>, slot: Slot, iteration: u64, began: Instant, ended: Instant) -> Finished {
-    let launch = &plan.launches[slot.script];
-    let run = ScriptRun {
-        name: launch.name.clone(),
-        path: launch.path.clone(),
-        instance: slot.instance,
-        iteration,
-        start_time: plan.clock.time_of(began),
-        end_time: plan.clock.time_of(ended),
-        time_elapsed: (ended - began).as_secs_f64(),
-        ..ScriptRun::default()
-    };
-    Finished {
-        slot,
-        run,
-        bail_out: None,
-        comments: String::new(),
-        stderr: String::new(),
-        notes: Notes::default(),
-    }
-}
-
-pub(super) fn not_run(plan: &Plan<'_>, slot: Slot) -> Finished {
-    let now = Instant::now();
-    let mut finished = blank(plan, slot, 1, now, now);
+pub(super) fn not_run(mut finished: Finished) -> Finished {
     finished.run.reason = Some("the run stopped before it started".into());
     finished
 }
 
 /// A script that did not build or start. The problem's message is the whole story.
-pub(super) fn never_began(plan: &Plan<'_>, job: &Job, problem: Problem) -> Finished {
-    let now = Instant::now();
-    let mut finished = blank(plan, job.slot, job.iteration, now, now);
+pub(super) fn never_began(mut finished: Finished, problem: Problem) -> Finished {
     let run = &mut finished.run;
     let summary = match problem.kind {
         ProblemKind::Build => "It did not build.".into(),
@@ -69,16 +31,20 @@ pub(super) fn never_began(plan: &Plan<'_>, job: &Job, problem: Problem) -> Finis
     finished
 }
 
-pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: Ending) -> Finished {
+/// Fills in a blank result.
+pub(super) fn judge(
+    mut finished: Finished,
+    command: &Command,
+    recording: Recording,
+    end: End,
+) -> Finished {
     let Recording {
         mut document,
         output,
         output_dropped,
         stderr,
     } = recording;
-    let launch = &plan.launches[job.slot.script];
-    let mut finished = blank(plan, job.slot, job.iteration, ending.began, ending.ended);
-    let cause = cause_of_end(&document, &ending, &stderr);
+    let cause = cause_of_end(&document, &end, &stderr);
     let (run, notes, counts) = (&mut finished.run, &mut document.notes, document.counts);
 
     run.plan = document.plan;
@@ -93,7 +59,7 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
     run.overrun = run.plan.is_some_and(|plan| run.ran > plan);
     run.errors = notes.errors + u64::from(cause.is_some());
     for Problem { kind, message } in std::mem::take(&mut notes.problems) {
-        let message = launch.shorten_paths(&message);
+        let message = command.shorten_paths(&message);
         if kind == ProblemKind::Panic {
             run.problems.push(Problem::new(
                 kind,
@@ -107,11 +73,11 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
     }
     run.problems.extend(cause);
     // A script that died or was stopped had no chance to print a closing plan.
-    let cancelled = ending.cut == Some(Cut::Cancelled);
+    let cancelled = end.stop == Some(Stop::Cancelled);
     if !cancelled && (run.errors == 0 || run.plan.is_some()) {
         run.problems.append(&mut document.faults);
     }
-    if !ending.attempts.is_empty()
+    if !end.attempts.is_empty()
         && !cancelled
         && run.problems.is_empty()
         && run.passed + run.failed + run.todo == 0
@@ -121,11 +87,11 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
             "The retry skipped everything, so the failure stands.",
         ));
     }
-    run.status = match ending.cut {
-        Some(Cut::TimedOut(_)) => Status::TimedOut,
+    run.status = match end.stop {
+        Some(Stop::TimedOut(_)) => Status::TimedOut,
         _ if run.errors > 0 => Status::Error,
         _ if run.failed > 0 || !run.problems.is_empty() => Status::Failed,
-        Some(Cut::Cancelled) => Status::NotRun,
+        Some(Stop::Cancelled) => Status::NotRun,
         None if run.ran == 0 => Status::Skipped,
         None => Status::Passed,
     };
@@ -135,8 +101,8 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
     } else {
         document.skip_reason
     };
-    match ending.exit {
-        Exit::Code(code) if !launch.is_recording() => run.exit_code = Some(code),
+    match end.exit {
+        Exit::Code(code) if !command.is_recording() => run.exit_code = Some(code),
         Exit::Signal(signal) => run.signal = Some(signal),
         _ => {}
     }
@@ -145,44 +111,44 @@ pub(super) fn ended(plan: &Plan<'_>, job: &Job, recording: Recording, ending: En
     document
         .failures
         .iter_mut()
-        .for_each(|failure| launch.place(failure));
+        .for_each(|failure| command.locate(failure));
     copy_failures(
         &mut document.tests,
         &mut &document.failures[..],
-        &|failure| launch.place(failure),
+        &|failure| command.locate(failure),
     );
     (run.failures, run.failures_dropped) = (document.failures, document.failures_dropped);
     (run.tests, run.tests_dropped) = (document.tests, document.tests_dropped);
     (run.output, run.output_dropped) = (output, output_dropped);
     run.meta = std::mem::take(&mut notes.meta);
-    run.warnings = ending
+    run.warnings = end
         .warnings
         .into_iter()
         .chain(notes.warning.take())
         .collect();
-    run.flaky = run.ok && !ending.attempts.is_empty();
-    run.attempts = ending.attempts;
+    run.flaky = run.ok && !end.attempts.is_empty();
+    run.attempts = end.attempts;
     Finished {
         bail_out: document.bail_out,
         comments: document.comments,
-        notes: document.notes,
+        facts: document.notes.facts,
         ..finished
     }
 }
 
 /// The error in how a process ended, unless what it printed has already accounted for that.
-fn cause_of_end(document: &tap::Document, ending: &Ending, stderr: &str) -> Option<Problem> {
+fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Problem> {
     let notes = &document.notes;
-    let (kind, message) = match (ending.cut, &document.bail_out, ending.exit) {
+    let (kind, message) = match (end.stop, &document.bail_out, end.exit) {
         (_, Some(reason), _) => (
             ProblemKind::BailOut,
             format!("Bail out! {reason}").trim_end().to_owned(),
         ),
-        (Some(Cut::TimedOut(limit)), ..) => (
+        (Some(Stop::TimedOut(limit)), ..) => (
             ProblemKind::Timeout,
             format!("Timed out after {}.", humantime::format_duration(limit)),
         ),
-        (Some(Cut::Cancelled), ..) | (.., Exit::Code(0)) => return None,
+        (Some(Stop::Cancelled), ..) | (.., Exit::Code(0)) => return None,
         (.., Exit::Code(code))
             if notes.errors > 0
                 || document.counts.failed > 0
@@ -196,7 +162,7 @@ fn cause_of_end(document: &tap::Document, ending: &Ending, stderr: &str) -> Opti
         ),
         (.., Exit::Signal(signal)) => {
             let overflow = stderr.contains("has overflowed its stack");
-            if ending.exit.is_abort()
+            if end.exit.is_abort()
                 && !overflow
                 && notes
                     .problems
@@ -228,9 +194,9 @@ fn cause_of_end(document: &tap::Document, ending: &Ending, stderr: &str) -> Opti
 
 /// Brings the failures in the tree up to date with the list, which is in the same order but may
 /// have a gap, and has since had details from standard error.
-fn copy_failures(tests: &mut [Test], list: &mut &[Failure], place: &impl Fn(&mut Failure)) {
+fn copy_failures(tests: &mut [Test], list: &mut &[Failure], locate: &impl Fn(&mut Failure)) {
     for test in tests {
-        copy_failures(&mut test.tests, list, place);
+        copy_failures(&mut test.tests, list, locate);
         let Some(failure) = test.failure.as_deref_mut() else {
             continue;
         };
@@ -242,7 +208,101 @@ fn copy_failures(tests: &mut [Test], list: &mut &[Failure], place: &impl Fn(&mut
                 failure.clone_from(first);
                 *list = rest;
             }
-            _ => place(failure),
+            _ => locate(failure),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::execute::Capture;
+    use crate::execute::budget::Budget;
+    use crate::execute::recorder::Recorder;
+    use crate::model::{Detail, Input, Slot};
+
+    fn judged(output: &str, exit: Exit, stop: Option<Stop>) -> (Status, u64, Vec<ProblemKind>) {
+        let budget = Budget::new(&Capture::default(), 1, false);
+        let mut recorder = Recorder::new(&budget, Detail::Prompts, false);
+        recorder.stdout(output.as_bytes(), &mut Vec::new());
+        let command = Command {
+            name: "test_a".into(),
+            path: "test_a.sh".into(),
+            is_rust: false,
+            program: Err(Problem::new(ProblemKind::Start, "made up")),
+            input: Input::Nothing,
+            timeout: None,
+            retries: 0,
+            source_root: "/".into(),
+            cwd: "/".into(),
+        };
+        let end = End {
+            exit,
+            stop,
+            warnings: Vec::new(),
+            attempts: Vec::new(),
+        };
+        let blank = Finished::new(
+            Slot {
+                script: 0,
+                instance: 1,
+            },
+            ScriptRun::default(),
+        );
+        let run = judge(blank, &command, recorder.finish(&mut Vec::new()), end).run;
+        assert_eq!(
+            run.ok,
+            matches!(run.status, Status::Passed | Status::Skipped)
+        );
+        (
+            run.status,
+            run.errors,
+            run.problems.iter().map(|problem| problem.kind).collect(),
+        )
+    }
+
+    #[test]
+    fn output_and_exit_decide_together_and_one_cause_counts_once() {
+        use ProblemKind::{BailOut, Crash, Panic, Plan};
+        let (zero, one, abort) = (Exit::Code(0), Exit::Code(1), Exit::Signal(libc::SIGABRT));
+        for (output, exit, verdict) in [
+            ("1..1\nok\n", zero, (Status::Passed, 0, vec![])),
+            ("1..0\n", zero, (Status::Skipped, 0, vec![])),
+            ("", zero, (Status::Failed, 0, vec![Plan])),
+            ("1..2\nok\n", zero, (Status::Failed, 0, vec![Plan])),
+            ("1..1\nnot ok\n", one, (Status::Failed, 0, vec![])),
+            (
+                "1..1\nok\n",
+                one,
+                (Status::Error, 1, vec![ProblemKind::Exit]),
+            ),
+            (
+                "1..1\nok\n",
+                Exit::Unknown,
+                (Status::Error, 1, vec![ProblemKind::Exit]),
+            ),
+            ("ok\n", abort, (Status::Error, 1, vec![Crash])),
+            ("#@ panic: no\n", abort, (Status::Error, 1, vec![Panic])),
+            ("Bail out!\n", one, (Status::Error, 1, vec![BailOut])),
+        ] {
+            assert_eq!(
+                judged(output, exit, None),
+                verdict,
+                "{output:?} and {exit:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_script_that_was_stopped_never_passes_however_it_exits() {
+        let stopped = |output, stop| judged(output, Exit::Code(0), Some(stop)).0;
+        assert_eq!(
+            stopped("1..1\nok\n", Stop::TimedOut(Duration::ZERO)),
+            Status::TimedOut
+        );
+        assert_eq!(stopped("1..1\nok\n", Stop::Cancelled), Status::NotRun);
+        assert_eq!(stopped("not ok\n", Stop::Cancelled), Status::Failed);
     }
 }

@@ -4,11 +4,13 @@ use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::options::SharedWriter;
-use crate::report::destination::{Destination, open_stream};
-use crate::{Error, os, text};
+use super::destination::{Destination, open_stream};
+use crate::error::Error;
+use crate::text;
+
+pub(crate) type SharedWriter = Arc<Mutex<dyn Write + Send>>;
 
 /// Clones write to the same place.
 #[derive(Clone)]
@@ -34,16 +36,10 @@ impl Output {
                 Destination::File(path) => Box::new(File::create(path)?),
             })
         });
-        opened.map_err(|error| {
-            Error::usage(format_args!(
-                "cannot write {}: {}",
-                text::path(path),
-                text::cause(&error)
-            ))
-        })
+        opened.map_err(|error| Error::unwritten(text::path(path), &error).into_usage())
     }
 
-    pub(super) fn is_terminal(&self) -> bool {
+    pub(crate) fn is_terminal(&self) -> bool {
         self.writer.is_none()
             && io::stdout().is_terminal()
             && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
@@ -56,7 +52,7 @@ impl Output {
 
     /// Notices a reader that has gone even while there is nothing to write.
     pub(crate) fn look_for_reader(&self) {
-        if self.writer.is_none() && os::stdout_is_closed() {
+        if self.writer.is_none() && stdout_is_closed() {
             self.closed.store(true, Relaxed);
         }
     }
@@ -65,9 +61,7 @@ impl Output {
         loop {
             let result = match &self.writer {
                 Some(writer) => act(&mut *writer.lock().unwrap_or_else(PoisonError::into_inner)),
-                None if self.is_closed() || !os::wait_for_stdout() => {
-                    Err(ErrorKind::BrokenPipe.into())
-                }
+                None if self.is_closed() || !wait_for_stdout() => Err(ErrorKind::BrokenPipe.into()),
                 None => act(&mut io::stdout()),
             };
             match result.as_ref().map_err(io::Error::kind) {
@@ -99,4 +93,33 @@ impl Write for Output {
     fn flush(&mut self) -> io::Result<()> {
         self.with(|writer| writer.flush())
     }
+}
+
+/// Whether standard output is a pipe that nobody reads any more.
+fn stdout_is_closed() -> bool {
+    let mut stdout = libc::pollfd {
+        fd: 1,
+        events: libc::POLLOUT,
+        revents: 0,
+    };
+    // SAFETY: the pointer is to one valid `pollfd`.
+    unsafe {
+        libc::poll(&mut stdout, 1, 0) == 1 && stdout.revents & (libc::POLLERR | libc::POLLHUP) != 0
+    }
+}
+
+/// Waits until standard output has room. False if its reader is still stalled two seconds after an
+/// interrupt, so that a paused pager cannot keep the reports from being written.
+fn wait_for_stdout() -> bool {
+    let mut stdout = libc::pollfd {
+        fd: 1,
+        events: libc::POLLOUT,
+        revents: 0,
+    };
+    let mut patience = 20;
+    // SAFETY: the pointer is to one valid `pollfd`.
+    while patience > 0 && unsafe { libc::poll(&mut stdout, 1, 100) } <= 0 {
+        patience -= i32::from(super::signals::pending().is_some());
+    }
+    patience > 0
 }

@@ -9,38 +9,10 @@ use std::time::Duration;
 
 use tempfile::NamedTempFile;
 
-use crate::text;
-use crate::{Error, Run};
-
 /// How long a named pipe may go without a reader.
 const READER_WAIT: Duration = Duration::from_secs(10);
 /// As many links as Linux follows.
 const MAX_LINKS: usize = 40;
-
-/// Writes a report to a path as the flags do: to a temporary file that is then renamed, so that a
-/// failure leaves an old file whole. `-`, pipes, devices and symbolic links work too.
-///
-/// ```no_run
-/// # let run = runtests::Run::default();
-/// runtests::report::save("junit.xml", &run, runtests::report::junit)?;
-/// # Ok::<(), runtests::Error>(())
-/// ```
-pub fn save(
-    path: impl AsRef<Path>,
-    run: &Run,
-    reporter: impl FnOnce(&Run, &mut dyn Write) -> io::Result<()>,
-) -> Result<(), Error> {
-    let path = path.as_ref();
-    Destination::of(path)
-        .and_then(|destination| destination.write(&mut io::stdout(), |out| reporter(run, out)))
-        .map_err(|error| {
-            Error::report(format!(
-                "cannot write {}: {}",
-                path.display(),
-                text::cause(&error)
-            ))
-        })
-}
 
 /// Two paths that lead to one place give equal values.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -117,7 +89,7 @@ impl Destination {
 }
 
 /// Opening a named pipe waits for a reader, who may never come.
-pub(crate) fn open_stream(path: &Path) -> io::Result<File> {
+pub(super) fn open_stream(path: &Path) -> io::Result<File> {
     let (opened, result) = mpsc::channel();
     let path = path.to_owned();
     std::thread::Builder::new()

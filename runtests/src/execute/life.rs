@@ -1,0 +1,297 @@
+//! The life of one process, as a state machine. It is told the time and what has happened, and
+//! says what is due. It touches no process and reads no clock.
+
+use std::time::{Duration, Instant};
+
+use crate::os::Signal;
+
+/// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// How long to wait for a process to die after KILL.
+const KILL_WAIT: Duration = Duration::from_secs(10);
+
+/// What a script leaves behind gets this long to end by itself, and this long again after TERM.
+const LINGER: Duration = Duration::from_millis(250);
+
+/// A script with no time-out is named when it has printed nothing for this long.
+pub(super) const SILENCE: Duration = Duration::from_secs(60);
+
+/// Each time is when the stage runs out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stage {
+    /// Waiting at the start gate. No clock runs.
+    Held,
+    Running,
+    /// It has been told to stop.
+    Stopping(Instant),
+    Killed(Instant),
+    /// It has exited, but its pipes are open or its children live.
+    Draining(Instant),
+    /// Those children have had TERM.
+    Sweeping(Instant),
+    Over,
+}
+
+/// Why the runner ended a process.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Stop {
+    TimedOut(Duration),
+    Cancelled,
+}
+
+/// Work that is due, other than a signal to the process itself.
+#[derive(Debug, PartialEq)]
+pub(super) enum Chore {
+    ReportSilence,
+    /// It has outlived KILL.
+    GiveUp,
+    /// Name the children that it left running, and send them TERM.
+    StopStrays,
+    KillStrays,
+}
+
+pub(super) struct Life {
+    stage: Stage,
+    timeout: Option<Duration>,
+    /// From when it is timed.
+    pub(super) began: Instant,
+    /// When it was first known to have exited.
+    pub(super) exited: Option<Instant>,
+    pub(super) stop: Option<Stop>,
+    /// Time that does not count towards the time-out.
+    excused: Duration,
+    bailed_out: Option<Instant>,
+    /// When it last printed, unless its silence has been reported since.
+    heard: Option<Instant>,
+}
+
+impl Life {
+    pub(super) fn new(spawned: Instant, timeout: Option<Duration>) -> Self {
+        Self {
+            stage: Stage::Held,
+            timeout,
+            began: spawned,
+            exited: None,
+            stop: None,
+            excused: Duration::ZERO,
+            bailed_out: None,
+            heard: None,
+        }
+    }
+
+    /// Starts its clock. False if that has been done already.
+    pub(super) fn start(&mut self, at: Instant) -> bool {
+        let was_held = self.stage == Stage::Held;
+        if was_held {
+            (self.stage, self.began, self.heard) = (Stage::Running, at, Some(at));
+        }
+        was_held
+    }
+
+    pub(super) fn printed(&mut self, now: Instant) {
+        self.heard = Some(now);
+    }
+
+    pub(super) fn bail_out(&mut self, now: Instant) {
+        self.bailed_out.get_or_insert(now);
+    }
+
+    /// It has spent this long waiting for the runner to read.
+    pub(super) fn excuse(&mut self, time: Duration) {
+        self.excused += time;
+    }
+
+    /// The run is ending. True if the process is to be told so now.
+    pub(super) fn cancel(&mut self, now: Instant) -> bool {
+        let is_due =
+            matches!(self.stage, Stage::Held | Stage::Running) && self.bailed_out.is_none();
+        if is_due {
+            (self.stop, self.stage) = (Some(Stop::Cancelled), Stage::Stopping(now + GRACE));
+        }
+        is_due
+    }
+
+    /// The process has been reaped.
+    pub(super) fn drain(&mut self, now: Instant) {
+        self.exited.get_or_insert(now);
+        self.stage = Stage::Draining(match self.stage {
+            // The rest of a group that has had TERM keeps what is left of its grace.
+            Stage::Stopping(until) => until,
+            _ => now + LINGER,
+        });
+    }
+
+    /// Its children have had TERM.
+    pub(super) fn sweep(&mut self, now: Instant) {
+        self.stage = Stage::Sweeping(now + LINGER);
+    }
+
+    /// Nothing of it is left.
+    pub(super) fn end(&mut self) {
+        self.stage = Stage::Over;
+    }
+
+    pub(super) fn is_draining(&self) -> bool {
+        matches!(self.stage, Stage::Draining(_) | Stage::Sweeping(_))
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.stage == Stage::Over
+    }
+
+    /// When a signal or a chore will next be due. Silence is not urgent, and sets no timer.
+    pub(super) fn next_timer(&self) -> Option<Instant> {
+        match self.stage {
+            Stage::Running => self.deadline().map(|(at, _)| at),
+            Stage::Stopping(at) | Stage::Killed(at) | Stage::Draining(at) | Stage::Sweeping(at) => {
+                Some(at)
+            }
+            Stage::Held | Stage::Over => None,
+        }
+    }
+
+    fn deadline(&self) -> Option<(Instant, Stop)> {
+        let timeout = self
+            .timeout
+            .map(|limit| (self.began + self.excused + limit, Stop::TimedOut(limit)));
+        let after_bail_out = self.bailed_out.map(|at| (at + GRACE, Stop::Cancelled));
+        let first = timeout
+            .into_iter()
+            .chain(after_bail_out)
+            .min_by_key(|(at, _)| *at);
+        first.filter(|_| self.exited.is_none())
+    }
+
+    /// `has_exited` is asked at a deadline, since a runner that is late must not time out a
+    /// script that was not.
+    pub(super) fn signal_due(
+        &mut self,
+        now: Instant,
+        has_exited: impl FnOnce() -> bool,
+    ) -> Option<Signal> {
+        match (self.stage, self.deadline()) {
+            (Stage::Running, Some((at, stop))) if at <= now => {
+                if has_exited() {
+                    self.exited = Some(at);
+                    return None;
+                }
+                (self.stop, self.stage) = (Some(stop), Stage::Stopping(now + GRACE));
+                Some(Signal::Terminate)
+            }
+            (Stage::Stopping(at), _) if at <= now => {
+                self.stage = Stage::Killed(now + KILL_WAIT);
+                Some(Signal::Kill)
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn chore_due(&mut self, now: Instant) -> Option<Chore> {
+        match self.stage {
+            Stage::Running if self.deadline().is_none() => {
+                let silent = self.heard.take_if(|at| now >= *at + SILENCE);
+                silent.map(|_| Chore::ReportSilence)
+            }
+            Stage::Killed(at) if at <= now => Some(Chore::GiveUp),
+            Stage::Draining(at) if at <= now => Some(Chore::StopStrays),
+            Stage::Sweeping(at) if at <= now => Some(Chore::KillStrays),
+            _ => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SECOND: Duration = Duration::from_secs(1);
+
+    fn running(timeout: Option<Duration>) -> (Life, Instant) {
+        let start = Instant::now();
+        let mut life = Life::new(start, timeout);
+        life.start(start);
+        (life, start)
+    }
+
+    #[test]
+    fn a_time_out_sends_term_then_kill_then_gives_up() {
+        let (mut life, start) = running(Some(SECOND));
+        assert_eq!(life.signal_due(start + SECOND / 2, || false), None);
+        assert_eq!(
+            life.signal_due(start + SECOND, || false),
+            Some(Signal::Terminate)
+        );
+        assert_eq!(life.stop, Some(Stop::TimedOut(SECOND)));
+        assert_eq!(life.next_timer(), Some(start + 3 * SECOND));
+        assert_eq!(
+            life.signal_due(start + 3 * SECOND, || false),
+            Some(Signal::Kill)
+        );
+        assert_eq!(life.chore_due(start + 12 * SECOND), None);
+        assert_eq!(life.chore_due(start + 13 * SECOND), Some(Chore::GiveUp));
+    }
+
+    #[test]
+    fn neither_the_gate_nor_a_slow_reader_uses_up_the_time_out() {
+        let spawned = Instant::now();
+        let mut life = Life::new(spawned, Some(SECOND));
+        assert_eq!(life.signal_due(spawned + 9 * SECOND, || false), None);
+        life.start(spawned + 10 * SECOND);
+        life.excuse(5 * SECOND);
+        assert_eq!(life.next_timer(), Some(spawned + 16 * SECOND));
+    }
+
+    #[test]
+    fn a_script_that_has_exited_is_not_timed_out_by_a_late_runner() {
+        let (mut life, start) = running(Some(SECOND));
+        assert_eq!(life.signal_due(start + 9 * SECOND, || true), None);
+        life.drain(start + 9 * SECOND);
+        assert_eq!((life.stop, life.exited), (None, Some(start + SECOND)));
+    }
+
+    #[test]
+    fn a_script_that_bailed_out_may_exit_by_itself_for_a_while() {
+        let (mut life, start) = running(None);
+        life.bail_out(start);
+        assert!(!life.cancel(start));
+        assert_eq!(
+            life.signal_due(start + GRACE, || false),
+            Some(Signal::Terminate)
+        );
+    }
+
+    #[test]
+    fn a_cancelled_script_is_told_once_and_its_children_share_its_grace() {
+        let (mut life, start) = running(None);
+        assert!(life.cancel(start) && !life.cancel(start));
+        life.drain(start + SECOND);
+        assert_eq!(
+            (life.stop, life.next_timer()),
+            (Some(Stop::Cancelled), Some(start + GRACE))
+        );
+    }
+
+    #[test]
+    fn children_that_are_left_get_time_then_term_then_kill() {
+        let (mut life, start) = running(Some(SECOND));
+        life.drain(start);
+        assert_eq!(life.chore_due(start), None);
+        assert_eq!(life.chore_due(start + LINGER), Some(Chore::StopStrays));
+        life.sweep(start + LINGER);
+        assert_eq!(life.chore_due(start + 2 * LINGER), Some(Chore::KillStrays));
+        assert_eq!(life.signal_due(start + 9 * SECOND, || false), None);
+    }
+
+    #[test]
+    fn each_silence_is_reported_once() {
+        let (mut life, start) = running(None);
+        life.printed(start + SECOND);
+        assert_eq!(life.chore_due(start + SILENCE), None);
+        assert_eq!(
+            life.chore_due(start + SECOND + SILENCE),
+            Some(Chore::ReportSilence)
+        );
+        assert_eq!(life.chore_due(start + 9 * SILENCE), None);
+    }
+}

@@ -1,0 +1,64 @@
+//! Starts one process of a command.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use super::gate::Gate;
+use super::schedule::Job;
+use crate::model::{Command, Input, Problem, ProblemKind};
+use crate::os::{self, Child, Environment, Pipe, Spawner, Stdin};
+use crate::text;
+
+pub(super) enum StartError {
+    Script(Problem),
+    /// The machine has run out of something, which is no test's fault.
+    Machine(io::Error),
+}
+
+impl From<io::Error> for StartError {
+    fn from(error: io::Error) -> Self {
+        if os::is_out_of_resources(&error) {
+            Self::Machine(error)
+        } else {
+            Self::Script(Problem::new(ProblemKind::Start, text::cause(&error)))
+        }
+    }
+}
+
+pub(super) fn start(
+    command: &Command,
+    job: &Job,
+    gate: &Gate,
+    spawner: &mut Spawner,
+) -> Result<(Child, [Pipe; 2]), StartError> {
+    let program = command
+        .program
+        .as_ref()
+        .map_err(|problem| StartError::Script(problem.clone()))?;
+    let mut env = Environment::default();
+    env.set("RUNTESTS_INSTANCE", job.slot.instance.to_string())?;
+    env.set("RUNTESTS_ITERATION", job.iteration.to_string())?;
+    if job.gated {
+        env.set("RUNTESTS_GATE", std::process::id().to_string())?;
+    }
+    let mut spawn = |stdin: Stdin<'_>| spawner.spawn(program, &env, stdin);
+    let mut attempt = || match &command.input {
+        Input::Nothing if job.gated => spawn(Stdin::Fd(gate.stdin())),
+        Input::Nothing | Input::File => spawn(Stdin::Null),
+        Input::Terminal(terminal) => spawn(Stdin::Terminal(terminal.as_fd())),
+        Input::Descriptor(path) => spawn(Stdin::Fd(File::open(path)?.as_fd())),
+        Input::Stdin => spawn(Stdin::Terminal(io::stdin().as_fd())),
+    };
+    // A file that was just written is busy until every process that inherited it has let go.
+    for pause in (0..11).map(|round| Duration::from_millis(1 << round)) {
+        match attempt() {
+            Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
+                std::thread::sleep(pause)
+            }
+            result => return Ok(result?),
+        }
+    }
+    Ok(attempt()?)
+}

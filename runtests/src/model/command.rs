@@ -1,0 +1,65 @@
+//! A script as a plain command: all that is needed to start it any number of times.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Failure, Problem};
+use crate::os::Program;
+use crate::text;
+
+pub(crate) struct Command {
+    pub(crate) name: String,
+    pub(crate) path: String,
+    pub(crate) is_rust: bool,
+    /// What to start, or why it is known not to start.
+    pub(crate) program: Result<Program, Problem>,
+    pub(crate) input: Input,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) retries: u32,
+    /// What the relative paths that it prints are relative to.
+    pub(crate) source_root: PathBuf,
+    /// The runner's directory.
+    pub(crate) cwd: PathBuf,
+}
+
+/// What a command reads. For recorded TAP the command is `cat`, so that it can be timed out and
+/// interrupted like any script.
+pub(crate) enum Input {
+    Nothing,
+    /// A person's answers.
+    Terminal(Arc<File>),
+    /// Recorded TAP, in a file that the command opens.
+    File,
+    /// Recorded TAP, at a path that only the runner can open.
+    Descriptor(PathBuf),
+    /// Recorded TAP, on the runner's standard input.
+    Stdin,
+}
+
+impl Command {
+    pub(crate) fn is_recording(&self) -> bool {
+        matches!(
+            self.input,
+            Input::File | Input::Descriptor(_) | Input::Stdin
+        )
+    }
+
+    /// Says which script a failure is of, and makes its file one that opens from here.
+    pub(crate) fn locate(&self, failure: &mut Failure) {
+        failure.script.clone_from(&self.path);
+        if let Some(file) = &mut failure.file {
+            let whole = self.source_root.join(&file);
+            *file = text::path(whole.strip_prefix(&self.cwd).unwrap_or(&whole));
+        }
+    }
+
+    /// Takes the runner's directory off the paths in a trace.
+    pub(crate) fn shorten_paths(&self, text: &str) -> String {
+        match self.cwd.parent() {
+            Some(_) => text.replace(&format!(" {}/", text::path(&self.cwd)), " "),
+            None => text.to_owned(),
+        }
+    }
+}

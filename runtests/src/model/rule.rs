@@ -1,0 +1,116 @@
+//! `--threshold`: a bound on a figure of the run, such as `login.p99<1s`.
+
+use std::str::FromStr;
+
+use crate::text::parse_duration;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Rule {
+    pub(crate) expression: String,
+    /// A step's name, or a script's name or path. `None` is all iterations of all scripts.
+    pub(crate) subject: Option<String>,
+    pub(crate) metric: Metric,
+    below: bool,
+    or_equal: bool,
+    bound: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Metric {
+    Min,
+    P50,
+    P90,
+    P95,
+    P99,
+    Max,
+    PassRate,
+    Throughput,
+    Count,
+    Dropped,
+}
+
+const METRICS: [(&str, Metric); 10] = [
+    ("min", Metric::Min),
+    ("p50", Metric::P50),
+    ("p90", Metric::P90),
+    ("p95", Metric::P95),
+    ("p99", Metric::P99),
+    ("max", Metric::Max),
+    ("pass_rate", Metric::PassRate),
+    ("throughput", Metric::Throughput),
+    ("count", Metric::Count),
+    ("dropped", Metric::Dropped),
+];
+
+impl FromStr for Rule {
+    type Err = String;
+
+    fn from_str(expression: &str) -> Result<Self, String> {
+        let at = expression
+            .rfind(['<', '>'])
+            .ok_or("it needs <, <=, > or >=, as in 'p95<200ms'; quote it for the shell")?;
+        let (left, right) = (expression[..at].trim(), &expression[at + 1..]);
+        let (or_equal, value) = right
+            .strip_prefix('=')
+            .map_or((false, right), |value| (true, value));
+        let (subject, name) = left
+            .rsplit_once('.')
+            .map_or((None, left), |(subject, name)| {
+                (Some(subject.to_owned()), name)
+            });
+        let Some(&(_, metric)) = METRICS.iter().find(|(known, _)| *known == name) else {
+            return Err(format!(
+                "`{left}` does not end in a metric: use {}",
+                METRICS.map(|(name, _)| name).join(", ")
+            ));
+        };
+        let value = value.trim();
+        let number = |text: &str| {
+            text.trim()
+                .parse::<f64>()
+                .ok()
+                .filter(|number| number.is_finite() && *number >= 0.0)
+        };
+        // Units are required: `p95<200` or `pass_rate>0.99` would pass nearly anything.
+        let bound = match metric {
+            Metric::PassRate => value
+                .strip_suffix('%')
+                .and_then(number)
+                .filter(|&percent| percent <= 100.0)
+                .ok_or("a pass rate is a percentage, such as 99%")?,
+            Metric::Throughput => number(value.trim_end_matches("/s"))
+                .ok_or("a throughput is a rate, such as 100/s")?,
+            Metric::Count | Metric::Dropped => number(value).ok_or("a count is a plain number")?,
+            _ if number(value).is_some() => {
+                return Err(format!("`{value}` needs a unit, such as ms or s"));
+            }
+            _ => parse_duration(value)?.as_nanos() as f64 / 1e3 / 1e6,
+        };
+        if metric == Metric::Dropped && subject.is_some() {
+            return Err("dropped starts are counted for the whole run only".into());
+        }
+        Ok(Self {
+            expression: expression.into(),
+            subject,
+            metric,
+            below: expression[at..].starts_with('<'),
+            or_equal,
+            bound,
+        })
+    }
+}
+
+impl Rule {
+    /// It sets a floor under a pass rate, and so lets some failures through.
+    pub(crate) fn tolerates_failures(&self) -> bool {
+        self.metric == Metric::PassRate && !self.below
+    }
+
+    pub(crate) fn is_met_by(&self, actual: f64) -> bool {
+        if actual == self.bound {
+            self.or_equal
+        } else {
+            (actual < self.bound) == self.below
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! A script that has been selected, and the filter that chooses among its tests.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use crate::text;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Script {
+    /// As the user would type it.
+    pub(crate) path: PathBuf,
+    /// Absolute, with links resolved: the same however the script was reached.
+    pub(crate) identity: PathBuf,
+    pub(crate) kind: Kind,
+}
+
+/// How a script is run.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Rust,
+    Executable,
+    /// The interpreter and its options.
+    Interpreted(Vec<OsString>),
+    /// A file of TAP.
+    Recorded,
+    Stdin,
+    /// It should have been run, and this is why it cannot be.
+    Unusable(String),
+}
+
+impl Script {
+    pub(crate) fn name(&self) -> String {
+        text::path(self.path.file_stem().unwrap_or(self.path.as_os_str()))
+    }
+}
+
+/// Whether a search of its folder takes this file for a script.
+pub(crate) fn has_test_name(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    let by_extension = name.ends_with(b".t") || name.ends_with(b".bats");
+    name.starts_with(b"test_") || (by_extension && !name.starts_with(b"."))
+}
+
+pub(crate) fn is_perl(program: &OsStr) -> bool {
+    let name = Path::new(program).file_name().unwrap_or_default();
+    name.as_encoded_bytes().starts_with(b"perl")
+}
+
+/// `-k`, `--tag` and `--exclude-tag`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Filter {
+    pub(crate) names: Vec<String>,
+    pub(crate) tags: Vec<String>,
+    pub(crate) excluded_tags: Vec<String>,
+}
+
+impl Filter {
+    /// Whether only some of the tests are asked for.
+    pub(crate) fn is_set(&self) -> bool {
+        !(self.names.is_empty() && self.tags.is_empty() && self.excluded_tags.is_empty())
+    }
+
+    /// Whether `-k` lets all of a script's tests through, going by its path.
+    pub(crate) fn matches_path(&self, path: &str) -> bool {
+        let path = path.to_lowercase();
+        self.names.is_empty()
+            || self
+                .names
+                .iter()
+                .any(|name| path.contains(&name.to_lowercase()))
+    }
+
+    /// Whether a script with no groups is asked for. It counts as one test, which has no tag.
+    pub(crate) fn takes_whole(&self, path: &str) -> bool {
+        self.tags.is_empty() && self.matches_path(path)
+    }
+}

@@ -1,0 +1,323 @@
+//! `runtests.toml`. Its defaults are the long flags by name, so clap checks both alike.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+
+use clap::{Arg, Command, CommandFactory};
+use toml::{Table, Value};
+
+use super::flags::Flags;
+use super::scripts::PerScript;
+use super::values;
+use crate::error::Error;
+use crate::select::{Pattern, Selector};
+use crate::text;
+
+const NAME: &str = "runtests.toml";
+
+/// Flags that ask for something other than a run. As defaults they would hide every failure.
+const NOT_DEFAULTS: [&str; 12] = [
+    "help",
+    "version",
+    "list",
+    "list-tests",
+    "no-run",
+    "clean",
+    "completions",
+    "man",
+    "merge",
+    "failed",
+    "profile",
+    "no-config",
+];
+
+#[derive(Debug, Default)]
+pub(super) struct ConfigFile {
+    /// The folder that the file is in.
+    pub(super) root: Option<PathBuf>,
+    pub(super) env: BTreeMap<String, String>,
+    /// By file extension.
+    pub(super) interpreters: BTreeMap<String, Vec<String>>,
+    pub(super) excludes: Vec<Pattern>,
+    pub(super) selectors: Vec<Selector>,
+    pub(super) scripts: Vec<ScriptRule>,
+    /// The id of each flag that is set, and its arguments.
+    pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
+}
+
+/// One `[[script]]`.
+#[derive(Debug)]
+pub(super) struct ScriptRule {
+    pub(super) pattern: Pattern,
+    pub(super) settings: PerScript,
+}
+
+impl ConfigFile {
+    /// Reads the nearest file at or above `cwd`, if there is one.
+    pub(super) fn find(cwd: &Path, profile: Option<&str>) -> Result<Self, Error> {
+        let Some((ups, root)) = cwd
+            .ancestors()
+            .enumerate()
+            .find(|(_, folder)| folder.join(NAME).symlink_metadata().is_ok())
+        else {
+            return match profile {
+                Some(name) => Err(Error::usage(format_args!(
+                    "there is no profile `{name}`: no {NAME} is in or above this directory"
+                ))),
+                None => Ok(Self::default()),
+            };
+        };
+        let base: PathBuf = std::iter::repeat_n("..", ups).collect();
+        let file = base.join(NAME);
+        Loader {
+            root,
+            base: &base,
+            file: &file,
+            command: Flags::command(),
+        }
+        .read(profile)
+        .map_err(|why| Error::usage(format_args!("{}: {why}", text::path(&file))))
+    }
+}
+
+struct Loader<'a> {
+    root: &'a Path,
+    /// The same folder, from the current directory.
+    base: &'a Path,
+    file: &'a Path,
+    command: Command,
+}
+
+impl Loader<'_> {
+    fn read(&mut self, chosen: Option<&str>) -> Result<ConfigFile, String> {
+        let bytes = std::fs::read(self.file).map_err(|error| text::cause(&error))?;
+        let mut top: Table = text::decode(&bytes)
+            .parse()
+            .map_err(|error: toml::de::Error| error.to_string().trim_end().to_owned())?;
+        let profiles = top.remove("profile").unwrap_or(Table::new().into());
+        let profiles = table("profile", &profiles)?;
+        let mut config = ConfigFile {
+            root: Some(self.root.to_owned()),
+            ..ConfigFile::default()
+        };
+        self.apply(&top, &mut config)?;
+        for (name, profile) in profiles {
+            // Every profile is checked, so that a slip in one shows before the day it is needed.
+            let target = if chosen == Some(name) {
+                &mut config
+            } else {
+                &mut ConfigFile::default()
+            };
+            self.apply(table(&format!("profile.{name}"), profile)?, target)
+                .map_err(|why| format!("in [profile.{name}]: {why}"))?;
+        }
+        match chosen.filter(|name| !profiles.contains_key(*name)) {
+            Some(name) => Err(unknown(
+                "profile",
+                name,
+                profiles.keys().map(String::as_str),
+            )),
+            None => Ok(config),
+        }
+    }
+
+    fn apply(&mut self, settings: &Table, config: &mut ConfigFile) -> Result<(), String> {
+        if settings.contains_key("paths") || settings.contains_key("file") {
+            config.selectors.clear();
+        }
+        for (key, value) in settings {
+            match key.as_str() {
+                "paths" => {
+                    let origin = text::path(self.file);
+                    config
+                        .selectors
+                        .extend(texts(key, value)?.into_iter().map(|line| Selector::Listed {
+                            line,
+                            base: self.base.into(),
+                            origin: origin.clone(),
+                        }));
+                }
+                "file" => config.selectors.extend(
+                    texts(key, value)?
+                        .iter()
+                        .map(|file| Selector::Suite(self.base.join(file))),
+                ),
+                "exclude" => {
+                    for pattern in texts(key, value)? {
+                        config.excludes.push(Pattern::new(&pattern, self.root)?);
+                    }
+                }
+                "env" => {
+                    for (name, value) in table(key, value)? {
+                        if name.is_empty() || name.contains('=') {
+                            return Err(format!("`{name}` cannot be the name of a variable"));
+                        }
+                        config.env.insert(name.clone(), scalar(name, value)?);
+                    }
+                }
+                "interpreters" => {
+                    for (extension, value) in table(key, value)? {
+                        let command = values::words(&scalar(extension, value)?)
+                            .map_err(|why| format!("the interpreter of `{extension}`: {why}"))?;
+                        config
+                            .interpreters
+                            .insert(extension.trim_start_matches('.').into(), command.0);
+                    }
+                }
+                "script" => {
+                    for rule in value
+                        .as_array()
+                        .ok_or("write each script's settings under [[script]], with two brackets")?
+                    {
+                        config.scripts.push(
+                            self.script_rule(table(key, rule)?)
+                                .map_err(|why| format!("in [[script]]: {why}"))?,
+                        );
+                    }
+                }
+                _ => {
+                    let (id, args) = self.flag(key, value)?;
+                    config.defaults.retain(|(earlier, _)| *earlier != id);
+                    config.defaults.push((id, args));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn script_rule(&self, rule: &Table) -> Result<ScriptRule, String> {
+        const KEYS: [&str; 4] = ["match", "timeout", "retries", "alone"];
+        if let Some(key) = rule.keys().find(|key| !KEYS.contains(&key.as_str())) {
+            return Err(unknown("key", key, KEYS.into_iter()));
+        }
+        let text = |key| rule.get(key).map(|value| scalar(key, value)).transpose();
+        let retries = |text: String| {
+            text.parse()
+                .ok()
+                .filter(|&retries| retries <= 100)
+                .ok_or("`retries` must be a number from 0 to 100")
+        };
+        let pattern = Pattern::new(&text("match")?.ok_or("`match` is missing")?, self.root)?;
+        let settings = PerScript {
+            timeout: text("timeout")?
+                .map(|text| {
+                    values::positive_duration(&text).map_err(|why| format!("`timeout`: {why}"))
+                })
+                .transpose()?,
+            retries: text("retries")?.map(retries).transpose()?,
+            alone: text("alone")?
+                .map(|text| text.parse().map_err(|_| "`alone` must be true or false"))
+                .transpose()?,
+        };
+        Ok(ScriptRule { pattern, settings })
+    }
+
+    /// The arguments that a key stands for.
+    fn flag(&mut self, key: &str, value: &Value) -> Result<(clap::Id, Vec<OsString>), String> {
+        let long = key.replace('_', "-");
+        if NOT_DEFAULTS.contains(&long.as_str()) {
+            return Err(format!("`{key}` works only on the command line"));
+        }
+        let Some(arg) = self
+            .command
+            .get_arguments()
+            .find(|arg| arg.get_long() == Some(&long))
+            .cloned()
+        else {
+            let flags = self
+                .command
+                .get_arguments()
+                .filter_map(Arg::get_long)
+                .filter(|long| !NOT_DEFAULTS.contains(long));
+            return Err(unknown(
+                "key",
+                key,
+                flags.chain(["paths", "env", "interpreters", "script", "profile"]),
+            ));
+        };
+        let with = |text: String| {
+            let is_path = arg.get_value_parser().type_id()
+                == clap::value_parser!(PathBuf).type_id()
+                && text != "-";
+            let value = if is_path {
+                self.base.join(text).into()
+            } else {
+                OsString::from(text)
+            };
+            [format!("--{long}").into(), value].join(OsStr::new("="))
+        };
+        let args = match value {
+            Value::Boolean(false) => Vec::new(),
+            Value::Boolean(true) => vec![format!("--{long}").into()],
+            _ if !arg.get_action().takes_values() => {
+                return Err(format!("`{key}` must be true or false"));
+            }
+            Value::Table(pairs) => pairs
+                .iter()
+                .map(|(name, value)| Ok(with(format!("{name}={}", scalar(name, value)?))))
+                .collect::<Result<_, String>>()?,
+            _ if long == "parallel" && value.as_integer().is_none_or(|number| number < 0) => {
+                return Err("`parallel` must be a whole number".into());
+            }
+            _ => texts(key, value)?.into_iter().map(with).collect(),
+        };
+        // `auto` reads variables that only the machine which uses the profile has.
+        if !value
+            .as_str()
+            .is_some_and(|text| text.starts_with("auto") && ["shard", "node"].contains(&key))
+        {
+            let checked = self
+                .command
+                .try_get_matches_from_mut([OsString::from("runtests")].iter().chain(&args));
+            checked.map_err(|error| {
+                format!(
+                    "`{key}`: {}",
+                    error
+                        .to_string()
+                        .lines()
+                        .next()
+                        .unwrap_or_default()
+                        .trim_start_matches("error: ")
+                )
+            })?;
+        }
+        Ok((arg.get_id().clone(), args))
+    }
+}
+
+fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
+    value
+        .as_table()
+        .ok_or_else(|| format!("`{key}` must be a table"))
+}
+
+fn scalar(key: &str, value: &Value) -> Result<String, String> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Array(_) | Value::Table(_) => Err(format!("`{key}` must be a single value")),
+        other => Ok(other.to_string()),
+    }
+}
+
+/// One value, or a list of them.
+fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
+    value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+        .iter()
+        .map(|value| scalar(key, value))
+        .collect()
+}
+
+fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let nearest = known
+        .map(|known| (strsim::jaro_winkler(name, known), known))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    format!(
+        "unknown {what} `{name}`{}",
+        nearest.map_or(String::new(), |(_, nearest)| format!(
+            "; did you mean `{nearest}`?"
+        ))
+    )
+}

@@ -1,0 +1,207 @@
+//! Lays the config file, the command line and the caller's methods over each other, in that order.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::parser::ValueSource;
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
+
+use super::file::ConfigFile;
+use super::flags::Flags;
+use super::scripts::PerScript;
+use super::{Options, rerun};
+use crate::error::{Error, ExitStatus};
+use crate::model::{Pace, Rule, Until};
+use crate::select::Selector;
+use crate::text;
+
+/// All that was asked for, before it is divided among the stages.
+pub(super) struct Resolved {
+    pub(super) flags: Flags,
+    pub(super) file: ConfigFile,
+    pub(super) cwd: PathBuf,
+    /// Those that were asked for outright.
+    pub(super) selectors: Vec<Selector>,
+    pub(super) given: PerScript,
+    pub(super) parallel: Option<u32>,
+    pub(super) pace: Pace,
+    pub(super) rerun_flags: Vec<String>,
+}
+
+/// Parses arguments. `--help` and `--version` are printed here.
+pub(super) fn parse(args: &[OsString]) -> Result<(Flags, ArgMatches), Error> {
+    let refuse = |error: clap::Error| {
+        if error.use_stderr() {
+            return Error::usage(error.to_string().trim_start_matches("error: ").trim_end());
+        }
+        let _ = error.print();
+        Error::not_a_run("--help or --version", ExitStatus::Passed)
+    };
+    let matches = Flags::command()
+        .try_get_matches_from([OsString::from("runtests")].iter().chain(args))
+        .map_err(refuse)?;
+    Ok((Flags::from_arg_matches(&matches).map_err(refuse)?, matches))
+}
+
+fn is_count(value: &OsString) -> bool {
+    !value.is_empty() && value.as_encoded_bytes().iter().all(u8::is_ascii_digit)
+}
+
+/// Paths and suite files in the order given. What follows `-p` is a path if it is not a number.
+fn selectors(flags: &Flags, matches: &ArgMatches) -> Vec<Selector> {
+    let places = |id| matches.indices_of(id).into_iter().flatten();
+    let paths = places("paths").zip(flags.paths.iter().cloned().map(Selector::Path));
+    let suites = places("file").zip(flags.select.file.iter().cloned().map(Selector::Suite));
+    let after_p = places("parallel")
+        .zip(&flags.run.parallel)
+        .filter(|(_, value)| !is_count(value));
+    let mut all: Vec<_> = paths
+        .chain(suites)
+        .chain(after_p.map(|(place, path)| (place, Selector::Path(path.into()))))
+        .collect();
+    all.sort_by_key(|(place, _)| *place);
+    all.into_iter().map(|(_, selector)| selector).collect()
+}
+
+pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
+    let Options {
+        args, overrides, ..
+    } = options;
+    let (mut flags, matches) = parse(args)?;
+    let cwd = std::env::current_dir().map_err(|error| {
+        Error::usage(format_args!(
+            "cannot tell the current directory: {}",
+            text::cause(&error)
+        ))
+    })?;
+    let selectors = if overrides.selectors.is_empty() {
+        selectors(&flags, &matches)
+    } else {
+        overrides.selectors.clone()
+    };
+    let given = PerScript {
+        timeout: overrides.timeout.or(flags.run.timeout),
+        retries: flags.run.retries,
+        alone: None,
+    };
+    let profile = flags.other.profile.as_deref();
+    let file = if (options.reads_config || profile.is_some()) && !flags.other.no_config {
+        ConfigFile::find(&cwd, profile)?
+    } else {
+        ConfigFile::default()
+    };
+    let is_unset =
+        |id: &clap::Id| matches.value_source(id.as_str()) != Some(ValueSource::CommandLine);
+    let unset = file.defaults.iter().filter(|(id, _)| is_unset(id));
+    let defaults: Vec<_> = unset.flat_map(|(_, args)| args).cloned().collect();
+    if !defaults.is_empty() {
+        flags = parse(&[&defaults[..], args].concat())?.0;
+    }
+    overrides.apply(&mut flags);
+    let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
+    let parallel = Some(parallel).filter(|&count| count > 0);
+    let pace = pace(&flags, parallel);
+    refuse_conflicts(&flags, &pace)?;
+    let resolved = [
+        ("parallel", parallel.map(|count| count.to_string())),
+        (
+            "jobs",
+            parallel.and(flags.run.jobs).map(|jobs| jobs.to_string()),
+        ),
+        ("timeout", given.timeout.map(rerun::duration)),
+        // The console adds the seed that the run really used.
+        ("seed", None),
+    ];
+    let rerun_flags = rerun::flags(&matches, &resolved);
+    Ok(Resolved {
+        flags,
+        file,
+        cwd,
+        selectors,
+        given,
+        parallel,
+        pace,
+        rerun_flags,
+    })
+}
+
+fn parallel(flags: &Flags) -> Result<u32, Error> {
+    match flags.run.parallel.last() {
+        Some(count) if is_count(count) => {
+            let count = count.to_string_lossy();
+            let why = "is more processes than any machine can run";
+            count
+                .parse()
+                .map_err(|_| Error::usage(format_args!("-p {count} {why}")))
+        }
+        path => Ok(path.is_some().into()),
+    }
+}
+
+fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
+    let Flags {
+        run, load, cluster, ..
+    } = flags;
+    // Enough slots for iterations that take five seconds, within reason.
+    let for_rate = load
+        .rate
+        .map(|rate| (rate * 5.0).clamp(10.0, 1000.0) as u32);
+    let instances = parallel.or(for_rate);
+    let earlier_nodes = cluster.node.map_or(0, |node| node.index - 1);
+    Pace {
+        instances: instances.unwrap_or(1),
+        instances_before: instances.unwrap_or(1).saturating_mul(earlier_nodes),
+        jobs: run.jobs.or(instances.is_none().then_some(1)),
+        until: Until {
+            repeats: load.repeat,
+            duration: load.duration,
+        },
+        ramp: load.ramp.unwrap_or_default(),
+        rate: load.rate,
+    }
+}
+
+fn refuse_conflicts(flags: &Flags, pace: &Pace) -> Result<(), Error> {
+    let Flags {
+        run, load, cluster, ..
+    } = flags;
+    let too_many = pace
+        .instances
+        .checked_mul(cluster.node.map_or(1, |node| node.count))
+        .is_none();
+    let refusals = [
+        (
+            load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
+            "--rate needs an end: add --duration or --repeat",
+        ),
+        (
+            load.rate.is_some() && run.jobs.is_some(),
+            "--rate starts on a schedule, so -j cannot hold it back: cap it with -p",
+        ),
+        (
+            load.duration
+                .zip(load.ramp)
+                .is_some_and(|(duration, ramp)| ramp > duration),
+            "--ramp is part of --duration, so it cannot be longer",
+        ),
+        (
+            run.interactive && pace.jobs != Some(1),
+            "--interactive asks one question at a time, so it cannot go with -p or -j",
+        ),
+        (
+            run.fail_fast.is_some() && load.threshold.iter().any(Rule::tolerates_failures),
+            "--fail-fast stops at failures that a pass_rate threshold allows: use one or the other",
+        ),
+        (
+            too_many,
+            "there would be more instances than can be numbered: lower -p",
+        ),
+    ];
+    refusals.into_iter().try_for_each(|(applies, why)| {
+        if applies {
+            Err(Error::usage(why))
+        } else {
+            Ok(())
+        }
+    })
+}

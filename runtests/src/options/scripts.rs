@@ -1,0 +1,61 @@
+//! How scripts are started: their arguments, variables and limits.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::file::ScriptRule;
+use crate::model::Filter;
+
+pub(crate) struct ScriptConfig {
+    pub(crate) cwd: PathBuf,
+    pub(crate) args: Vec<OsString>,
+    /// The config file's `[env]`.
+    pub(crate) env: BTreeMap<String, String>,
+    /// How many instances each script has, across all nodes.
+    pub(crate) instances: u32,
+    pub(crate) filter: Filter,
+    pub(crate) seed: u64,
+    pub(crate) shuffle: bool,
+    pub(crate) list_tests: bool,
+    pub(crate) interactive: bool,
+    pub(crate) gui: bool,
+    pub(crate) voice: bool,
+    /// Absolute, since a script may change its directory.
+    pub(crate) perl_libraries: Vec<PathBuf>,
+    pub(super) rules: Vec<ScriptRule>,
+    /// What was asked for outright, which wins over a `[[script]]`.
+    pub(super) given: PerScript,
+    /// The config file's defaults, which do not.
+    pub(super) defaults: PerScript,
+}
+
+/// The settings that may differ from script to script.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PerScript {
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) retries: Option<u32>,
+    pub(crate) alone: Option<bool>,
+}
+
+impl PerScript {
+    fn or(self, other: Self) -> Self {
+        Self {
+            timeout: self.timeout.or(other.timeout),
+            retries: self.retries.or(other.retries),
+            alone: self.alone.or(other.alone),
+        }
+    }
+}
+
+impl ScriptConfig {
+    /// Of several `[[script]]`s that match, the later wins.
+    pub(crate) fn for_script(&self, path: &Path) -> PerScript {
+        let rules = self.rules.iter().rev();
+        let matching = rules.filter(|rule| rule.pattern.matches(&self.cwd, path));
+        matching
+            .fold(self.given, |own, rule| own.or(rule.settings))
+            .or(self.defaults)
+    }
+}

@@ -1,0 +1,128 @@
+//! The flags that ask for something other than a run: `--list`, `--list-tests` and `--no-run`.
+
+use std::collections::HashMap;
+use std::io::Write;
+
+use super::commands::commands;
+use super::{Done, Session};
+use crate::error::{Error, ExitStatus};
+use crate::execute::{self, Capture, Control, Work};
+use crate::model::{Clock, Message, Script};
+use crate::os::Output;
+use crate::select::{self, Selection};
+use crate::text;
+
+pub(super) fn print(
+    output: &mut Output,
+    flag: &'static str,
+    text: &[u8],
+    status: ExitStatus,
+) -> Result<Done, Error> {
+    match output.write_all(text).and_then(|()| output.flush()) {
+        Ok(()) => Ok(Done::Answered(flag, status)),
+        Err(_) if output.is_closed() => Ok(Done::Answered(flag, ExitStatus::Interrupted)),
+        Err(error) => Err(Error::unwritten("the output", &error)),
+    }
+}
+
+pub(super) fn list(
+    output: &mut Output,
+    selection: &Selection,
+    is_shard: bool,
+) -> Result<Done, Error> {
+    let paths = selection
+        .scripts
+        .iter()
+        .map(|script| script.path.as_os_str());
+    let lines: Vec<_> = paths
+        .flat_map(|path| [path.as_encoded_bytes(), b"\n"])
+        .collect();
+    let status = if lines.is_empty() && !is_shard {
+        ExitStatus::NothingFound
+    } else {
+        ExitStatus::Passed
+    };
+    print(output, "--list", &lines.concat(), status)
+}
+
+impl Session<'_> {
+    fn status(&self, has_error: bool, is_empty: bool) -> ExitStatus {
+        match (self.interrupts.seen(), has_error, is_empty) {
+            (true, ..) => ExitStatus::Interrupted,
+            (_, true, _) => ExitStatus::ScriptError,
+            (.., true) => ExitStatus::NothingFound,
+            _ => ExitStatus::Passed,
+        }
+    }
+
+    pub(super) fn build_only(&mut self, scripts: &[Script]) -> Done {
+        let builds = self.build(scripts);
+        let results = scripts.iter().zip(&builds);
+        let failures: Vec<_> = results
+            .filter_map(|(script, build)| Some((script, &**build.as_ref()?.result.as_ref().err()?)))
+            .collect();
+        self.console
+            .builds(builds.iter().flatten().count(), &failures);
+        Done::Answered(
+            "--no-run",
+            self.status(!failures.is_empty(), scripts.is_empty()),
+        )
+    }
+
+    pub(super) fn list_tests(&mut self, scripts: &[Script]) -> Result<Done, Error> {
+        let asked: Vec<_> = scripts
+            .iter()
+            .filter(|script| select::may_have_groups(script))
+            .cloned()
+            .collect();
+        let listed = self.ask_for_tests(&asked)?;
+        let mut lines = String::new();
+        for script in scripts {
+            let path = text::path(&script.path);
+            match listed.get(&path) {
+                Some(Err(why)) => {
+                    lines += &format!("# {path}: {}\n", why.trim_end().replace('\n', "\n# "))
+                }
+                Some(Ok(tests)) if !tests.is_empty() => lines.extend(
+                    tests
+                        .iter()
+                        .map(|test| format!("{path}: {}\n", text::printable(test))),
+                ),
+                _ if self.config.select.filter.takes_whole(&path) => lines += &format!("{path}\n"),
+                _ => {}
+            }
+        }
+        let status = self.status(listed.values().any(Result::is_err), lines.is_empty());
+        print(&mut self.output, "--list-tests", lines.as_bytes(), status)
+    }
+
+    /// By path: the names of a script's tests, or why it could not tell them.
+    fn ask_for_tests(
+        &mut self,
+        scripts: &[Script],
+    ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
+        let builds = self.build(scripts);
+        let work = Work {
+            config: &execute::Config::default(),
+            commands: &commands(&self.config.scripts, scripts, &builds)?,
+            phases: vec![(0..scripts.len()).collect()],
+            capture: Capture::default(),
+            clock: Clock::starting(None),
+        };
+        let mut listed = HashMap::new();
+        execute::execute(&work, &Control::new(&self.interrupts), |message| {
+            if let Message::Finished(finished) = message {
+                let run = finished.run;
+                let problem = run
+                    .problems
+                    .into_iter()
+                    .find(|problem| problem.kind.is_error());
+                let error = run
+                    .complete_failure
+                    .or(problem.map(|problem| problem.message));
+                listed.insert(run.path, error.map_or(Ok(finished.facts.listed), Err));
+            }
+        })?;
+        Ok(listed)
+    }
+}

@@ -1,0 +1,60 @@
+//! Which scripts to run: what the selectors find, less what `--failed`, a filter or a shard leaves out.
+
+use std::collections::HashMap;
+
+use super::history::History;
+use crate::error::Error;
+use crate::model::Kind;
+use crate::options::{Action, Config};
+use crate::report;
+use crate::select::{self, Selection, Selector};
+
+pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
+    let mut selection = if config.only_failed {
+        failed(config)?
+    } else {
+        select::find(&config.select, &config.select.selectors)?
+    };
+    let mut seconds = HashMap::new();
+    if let Some(file) = &config.balance {
+        for result in report::read(file)?.script_runs {
+            *seconds.entry(result.path).or_default() += result.time_elapsed;
+        }
+    }
+    selection.narrow(&config.select, &seconds);
+    let pace = &config.execute.pace;
+    if selection
+        .scripts
+        .iter()
+        .any(|script| script.kind == Kind::Stdin)
+        && (pace.instances > 1 || pace.is_looping() || matches!(config.action, Action::Watch))
+    {
+        return Err(Error::usage(
+            "standard input can be read only once, so `-` cannot go with -p, --repeat, --duration or --watch",
+        ));
+    }
+    Ok(selection)
+}
+
+/// With paths, scripts that have never run count too.
+fn failed(config: &Config) -> Result<Selection, Error> {
+    let history = History::load(&config.project)?;
+    let selectors = if config.selectors_given {
+        config.select.selectors.clone()
+    } else {
+        let paths = history
+            .failed()
+            .map(|path| path.strip_prefix(&config.select.cwd).unwrap_or(path));
+        paths.map(|path| Selector::Path(path.into())).collect()
+    };
+    if selectors.is_empty() {
+        return Ok(Selection::default());
+    }
+    let mut selection = select::find(&config.select, &selectors)?;
+    selection.scripts.retain(|script| {
+        history
+            .get(&script.identity)
+            .is_none_or(|record| !record.passed)
+    });
+    Ok(selection)
+}

@@ -1,0 +1,213 @@
+//! Turns each selected script into a plain command: interpreter, arguments, environment and folder.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::compile::{Build, Built};
+use crate::error::Error;
+use crate::model::{Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
+use crate::options::ScriptConfig;
+use crate::os::{self, Environment, Program};
+use crate::text;
+
+/// Set only by the runner. Inherited from an outer run, `CLEARTEST_LIST` would pass anything.
+const RESERVED: [&str; 12] = [
+    os::SLACK_URL_VARIABLE,
+    "RUNTESTS_INSTANCE",
+    "RUNTESTS_ITERATION",
+    "RUNTESTS_GATE",
+    "CLEARTEST_FILTER",
+    "CLEARTEST_TAGS",
+    "CLEARTEST_EXCLUDE_TAGS",
+    "CLEARTEST_SHUFFLE",
+    "CLEARTEST_LIST",
+    "CLEARTEST_ASK",
+    "CLEARTEST_VOICE",
+    "NODE_TEST_CONTEXT",
+];
+
+/// `builds` has a build for each script that is in Rust.
+pub(super) fn commands(
+    config: &ScriptConfig,
+    scripts: &[Script],
+    builds: &[Option<Build>],
+) -> Result<Vec<Command>, Error> {
+    let terminal = config
+        .interactive
+        .then(os::terminal)
+        .and_then(Result::ok)
+        .map(Arc::new);
+    let env = environment(config, terminal.is_some())?;
+    let command = |(script, build): (&Script, &Option<Build>)| {
+        let own = config.for_script(&script.path);
+        let built = build
+            .as_ref()
+            .map(|build| build.result.as_ref())
+            .transpose();
+        let source_root = built
+            .ok()
+            .flatten()
+            .map(|built| config.cwd.join(&built.source_root));
+        Command {
+            name: script.name(),
+            path: text::path(&script.path),
+            is_rust: script.kind == Kind::Rust,
+            program: match built {
+                Ok(built) => program(config, script, built, env.clone())
+                    .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
+                Err(message) => Err(Problem::new(ProblemKind::Build, message)),
+            },
+            input: match &script.kind {
+                Kind::Recorded if names_a_descriptor(script) => {
+                    Input::Descriptor(script.path.clone())
+                }
+                Kind::Recorded => Input::File,
+                Kind::Stdin => Input::Stdin,
+                _ => terminal.clone().map_or(Input::Nothing, Input::Terminal),
+            },
+            timeout: own.timeout,
+            // Standard input cannot be read twice.
+            retries: own
+                .retries
+                .filter(|_| script.kind != Kind::Stdin)
+                .unwrap_or(0),
+            source_root: source_root.unwrap_or_else(|| config.cwd.clone()),
+            cwd: config.cwd.clone(),
+        }
+    };
+    Ok(scripts.iter().zip(builds).map(command).collect())
+}
+
+/// The variables that all scripts get.
+fn environment(config: &ScriptConfig, has_terminal: bool) -> Result<Environment, Error> {
+    let mut env = Environment::inherited();
+    let when = |on: bool, value: &str| if on { value.to_owned() } else { String::new() };
+    let ask = if config.gui { "gui" } else { "runner" };
+    let ours = [
+        ("HARNESS_ACTIVE", "1".into()),
+        ("RUNTESTS_PID", std::process::id().to_string()),
+        ("RUNTESTS_INSTANCES", config.instances.to_string()),
+        ("CLEARTEST_SEED", config.seed.to_string()),
+        ("CLEARTEST_TAGS", config.filter.tags.join("\n")),
+        (
+            "CLEARTEST_EXCLUDE_TAGS",
+            config.filter.excluded_tags.join("\n"),
+        ),
+        ("CLEARTEST_SHUFFLE", when(config.shuffle, "1")),
+        ("CLEARTEST_LIST", when(config.list_tests, "1")),
+        ("CLEARTEST_ASK", when(config.gui || has_terminal, ask)),
+        ("CLEARTEST_VOICE", when(config.voice, "1")),
+        // Python holds back what it prints to a pipe, and loses it on a time-out.
+        (
+            "PYTHONUNBUFFERED",
+            when(env.get("PYTHONUNBUFFERED").is_none(), "1"),
+        ),
+    ];
+    let ours = ours.iter().filter(|(_, value)| !value.is_empty());
+    let theirs = config
+        .env
+        .iter()
+        .map(|(name, value)| (name.as_str(), value.into()));
+    let mut variables: Vec<(&str, OsString)> = theirs
+        .filter(|(name, _)| !RESERVED.contains(name))
+        .collect();
+    variables.extend(ours.map(|(name, value)| (*name, value.into())));
+    if !config.perl_libraries.is_empty() {
+        let folders = config.perl_libraries.iter().map(|path| path.as_os_str());
+        let all: Vec<_> = folders.chain(env.get("PERL5LIB")).collect();
+        variables.push(("PERL5LIB", all.join(OsStr::new(":"))));
+    }
+    RESERVED.iter().for_each(|name| env.remove(name));
+    for (name, value) in variables {
+        env.set(name, value)
+            .map_err(|error| Error::usage(format_args!("cannot set {name}: {error}")))?;
+    }
+    Ok(env)
+}
+
+fn program(
+    config: &ScriptConfig,
+    script: &Script,
+    built: Option<&Built>,
+    mut env: Environment,
+) -> io::Result<Program> {
+    if !config.filter.matches_path(&text::path(&script.path)) {
+        env.set("CLEARTEST_FILTER", config.filter.names.join("\n"))?;
+    }
+    // A path must never look like a flag, or like a name to look up.
+    let looks_like_a_flag = script.path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    let file: OsString = if looks_like_a_flag || script.kind == Kind::Executable {
+        Path::new(".").join(&script.path).into()
+    } else {
+        script.path.clone().into()
+    };
+    let mut args = match (&script.kind, built) {
+        (_, Some(built)) => {
+            built
+                .env
+                .iter()
+                .try_for_each(|(name, value)| env.set(name, value))?;
+            vec![built.program.clone().into()]
+        }
+        (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),
+        (Kind::Recorded | Kind::Stdin, _) => {
+            // `cat` does the opening, which for a named pipe may never end.
+            let is_opened = script.kind == Kind::Recorded && !names_a_descriptor(script);
+            let args: Vec<_> = ["cat".into()]
+                .into_iter()
+                .chain(is_opened.then_some(file))
+                .collect();
+            return Program::new(&os::cat(), &args, env, None);
+        }
+        (Kind::Interpreted(command), _) => {
+            let mut args = vec![interpreter(command, &env)?.into()];
+            args.extend(taint_includes(command, &env));
+            args.extend(command[1..].iter().cloned().chain([file]));
+            args
+        }
+        (Kind::Executable | Kind::Rust, None) => vec![file],
+    };
+    args.extend(config.args.iter().cloned());
+    let cwd = built.and_then(|built| built.cwd.as_deref());
+    Program::new(args[0].as_ref(), &args, env, cwd)
+}
+
+fn interpreter(command: &[OsString], env: &Environment) -> io::Result<PathBuf> {
+    let name = command
+        .first()
+        .ok_or_else(|| io::Error::other("its interpreter is empty"))?;
+    os::find_program(name, env.get("PATH").unwrap_or("/usr/bin:/bin".as_ref())).ok_or_else(|| {
+        io::Error::other(format!(
+            "its interpreter, {}, was not found. Install it, or name another with --exec",
+            text::path(name)
+        ))
+    })
+}
+
+fn names_a_descriptor(script: &Script) -> bool {
+    let folders = ["/dev/fd", "/dev/stdin", "/proc/self"];
+    folders.iter().any(|folder| script.path.starts_with(folder))
+}
+
+/// Perl ignores `PERL5LIB` in taint mode, so there its folders have to be options.
+fn taint_includes(command: &[OsString], env: &Environment) -> Vec<OsString> {
+    let taints = |option: &OsString| match option.as_encoded_bytes() {
+        [b'-', letters @ ..] => {
+            letters.iter().all(u8::is_ascii_alphabetic)
+                && letters.to_ascii_lowercase().contains(&b't')
+        }
+        _ => false,
+    };
+    let tainted = command.first().is_some_and(|name| is_perl(name)) && command.iter().any(taints);
+    let folders = env
+        .get("PERL5LIB")
+        .filter(|_| tainted)
+        .into_iter()
+        .flat_map(std::env::split_paths);
+    folders
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .flat_map(|folder| ["-I".into(), folder.into()])
+        .collect()
+}

@@ -1,0 +1,188 @@
+//! One round: executes the built scripts, and passes each message to the tally, the console and
+//! the listeners.
+
+use std::time::{Duration, Instant};
+
+use super::commands::commands;
+use super::history::{History, Record};
+use super::{Caller, Session};
+use crate::compile::Build;
+use crate::error::Error;
+use crate::execute::{self, Capture, Control, Work};
+use crate::model::{Clock, Detail, Event, Message, Pacing, Run, Script};
+use crate::os::CpuClock;
+use crate::select::Selection;
+use crate::tally::{End, KEPT_ITERATIONS, Tally};
+use crate::text;
+
+/// How often to check that the output still has a reader.
+const READER_CHECK: Duration = Duration::from_millis(50);
+
+impl Session<'_> {
+    pub(super) fn round(
+        &mut self,
+        selection: &Selection,
+        builds: &[Option<Build>],
+    ) -> Result<Run, Error> {
+        let (config, scripts) = (self.config, &selection.scripts);
+        let commands = commands(&config.scripts, scripts, builds)?;
+        let phases = self.phases(scripts);
+        let clock = Clock::starting(config.start_at);
+        let names = commands
+            .iter()
+            .map(|command| (&*command.name, &*command.path));
+        let mut tally = Tally::new(&config.tally, self.header(selection, &clock), names);
+        self.console.begin(tally.run(), &commands);
+        let paths: Vec<_> = commands
+            .iter()
+            .map(|command| command.path.clone())
+            .collect();
+        self.events.send(Event::RunStarted {
+            scripts: &paths,
+            start_time: clock.start_time,
+        });
+        self.events.flush();
+
+        let capture = self.capture(scripts.len());
+        let work = Work {
+            config: &config.execute,
+            commands: &commands,
+            phases,
+            capture,
+            clock,
+        };
+        let cpu = config.tally.is_load.then(CpuClock::start);
+        let mut records = vec![None; scripts.len()];
+        let pacing = self.execute(&work, &mut tally, &mut records)?;
+        let ended = Instant::now().max(clock.start);
+        let mut run = tally.finish(&End {
+            time: clock.time_of(ended),
+            seconds: (ended - clock.start).as_secs_f64(),
+            interrupted: self.interrupts.seen() || self.output.is_closed(),
+            pacing,
+            busy: cpu.map(|cpu| cpu.busy()),
+        });
+        self.remember(&mut run, scripts, &records);
+        Ok(run)
+    }
+
+    /// What is known of the Run before any script starts.
+    fn header(&self, selection: &Selection, clock: &Clock) -> Run {
+        let is_shard = self.config.select.is_shard();
+        let mut header = Run {
+            start_time: clock.start_time,
+            warnings: selection.warnings.clone(),
+            shard: selection.part.clone().filter(|_| is_shard),
+            node: selection.part.clone().filter(|_| !is_shard),
+            nothing_found: selection.is_nothing,
+            ..self.config.header.clone()
+        };
+        if let Some(at) = self.config.start_at.filter(|&at| at < clock.start_time) {
+            header.warnings.push(format!(
+                "--start-at had passed when the builds ended, so this run started {} late",
+                text::seconds((clock.start_time - at).as_seconds_f64())
+            ));
+        }
+        header
+    }
+
+    /// Scripts that run alone go last, each in a phase of its own. Under `-j` the slowest go first,
+    /// and one that has never run may be the slowest.
+    fn phases(&self, scripts: &[Script]) -> Vec<Vec<usize>> {
+        let (config, jobs) = (self.config, self.config.execute.pace.jobs);
+        let mut order: Vec<usize> = (0..scripts.len()).collect();
+        if jobs == Some(1) {
+            return vec![order];
+        }
+        if jobs.is_some() && config.select.shuffle.is_none() {
+            let history = History::load(&config.project).unwrap_or_default();
+            // Differences of a few milliseconds are noise, and would only make the order vary.
+            let weight = |record: Record| (record.seconds * 50.0) as u64;
+            order.sort_by_cached_key(|&place| {
+                std::cmp::Reverse(
+                    history
+                        .get(&scripts[place].identity)
+                        .map_or(u64::MAX, weight),
+                )
+            });
+        }
+        let is_alone =
+            |&place: &usize| config.scripts.for_script(&scripts[place].path).alone == Some(true);
+        let (alone, together): (Vec<_>, Vec<_>) = order.into_iter().partition(is_alone);
+        [together]
+            .into_iter()
+            .chain(alone.into_iter().map(|place| vec![place]))
+            .collect()
+    }
+
+    /// As much output as the console, the listeners, the reports and the caller need between them.
+    fn capture(&self, scripts: usize) -> Capture {
+        let pace = &self.config.execute.pace;
+        let for_events = self.events.are_wanted().then_some(Detail::Points);
+        Capture {
+            detail: self.console.detail().max(for_events.unwrap_or_default()),
+            live: self.console.is_live(),
+            tests: self.caller == Caller::Program || self.reports.needs_tests(),
+            whole_values: self.reports.needs_whole_values(),
+            results: if pace.is_looping() {
+                KEPT_ITERATIONS as u64
+            } else {
+                pace.slots(scripts)
+            },
+        }
+    }
+
+    fn execute(
+        &mut self,
+        work: &Work<'_>,
+        tally: &mut Tally<'_>,
+        records: &mut [Option<Record>],
+    ) -> Result<Pacing, Error> {
+        let control = Control::new(&self.interrupts);
+        let mut checked = Instant::now();
+        let pacing = execute::execute(work, &control, |message| {
+            self.console.show(&message, work.commands);
+            self.events.announce(&message, work.commands);
+            match message {
+                Message::Retrying(attempt) => tally.add_attempt(&attempt),
+                Message::Finished(finished) => {
+                    Record::add(&mut records[finished.slot.script], &finished.run);
+                    tally.add(*finished);
+                }
+                _ => {}
+            }
+            self.console.refresh(
+                tally.run(),
+                &|seconds| tally.overall(seconds),
+                work.commands,
+            );
+            if checked.elapsed() > READER_CHECK {
+                checked = Instant::now();
+                self.output.look_for_reader();
+            }
+            if self.output.is_closed() {
+                control.cancel();
+            }
+        });
+        self.output.look_for_reader();
+        pacing.inspect_err(|_| self.console.clear_status())
+    }
+
+    /// Keeps how each script did, for `--failed` and `-j`.
+    fn remember(&self, run: &mut Run, scripts: &[Script], records: &[Option<Record>]) {
+        let thresholds_met = run.thresholds.iter().all(|threshold| threshold.ok);
+        let records = scripts.iter().zip(records).filter_map(|(script, record)| {
+            let mut record = (*record)?;
+            record.passed &= thresholds_met;
+            // Passing some of a script's tests says nothing of the rest.
+            (!record.passed || !self.config.select.filter.is_set()).then_some((script, record))
+        });
+        let history = History::load(&self.config.project).map_err(|error| error.to_string());
+        if let Err(why) = history.and_then(|history| history.update(records))
+            && !run.ok
+        {
+            run.warnings
+                .push(format!("--failed will not know of this run: {why}"));
+        }
+    }
+}

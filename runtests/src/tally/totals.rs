@@ -1,0 +1,158 @@
+//! Adds results up, in bounded memory, for a run and for a merge alike.
+
+use super::figures::Figures;
+use super::{KEPT_ITERATIONS, threshold, verdict};
+use crate::model::{FORMAT, Rule, Run, ScriptRun, Status, Steps};
+
+const MAX_FAILURES: usize = 10_000;
+const MAX_TRACES: usize = 1000;
+
+/// A script's run and a whole run have these fields alike.
+macro_rules! add_counts {
+    ($total:expr, $part:expr) => {{
+        let (total, part) = (&mut $total, &$part);
+        total.plan = Some(total.plan.unwrap_or(0).saturating_add(part.plan.unwrap_or(0)));
+        add!(total, part: ran, passed, failed, skipped, todo, errors, failures_dropped);
+        total.underrun |= part.underrun;
+        total.overrun |= part.overrun;
+        // Counted as dropped until `finish` has seen which of them are kept.
+        total.failures_dropped = total.failures_dropped.saturating_add(part.failures.len() as u64);
+    }};
+}
+
+macro_rules! add {
+    ($total:ident, $part:ident: $($field:ident),+) => { $($total.$field = $total.$field.saturating_add($part.$field);)+ };
+}
+
+pub(super) struct Totals {
+    pub(super) run: Run,
+    pub(super) figures: Figures,
+    /// Plain passes, passes worth a look, and the rest, each with its script's place in the order.
+    kept: [Vec<(usize, ScriptRun)>; 3],
+    room: usize,
+}
+
+impl Totals {
+    /// A long run keeps only some of its results.
+    pub(super) fn new(header: Run, is_long: bool) -> Self {
+        let run = Run {
+            format: FORMAT,
+            name: "Overall".into(),
+            plan: Some(0),
+            ..header
+        };
+        Self {
+            figures: Figures::new(run.start_time),
+            run,
+            kept: Default::default(),
+            room: if is_long { KEPT_ITERATIONS } else { usize::MAX },
+        }
+    }
+
+    pub(super) fn add(&mut self, result: ScriptRun, steps: &Steps) {
+        add_counts!(self.run, result);
+        let statuses = &mut self.run.statuses;
+        *match result.status {
+            Status::Passed => &mut statuses.passed,
+            Status::Failed => &mut statuses.failed,
+            Status::Error => &mut statuses.error,
+            Status::Skipped => &mut statuses.skipped,
+            Status::TimedOut => &mut statuses.timed_out,
+            Status::NotRun => &mut statuses.not_run,
+        } += 1;
+        if result.complete_failure.is_some() {
+            self.add_complete_failure(&result.path);
+        }
+        self.figures.record(&result, steps);
+        self.keep(result);
+    }
+
+    /// Adds a whole saved run.
+    pub(super) fn absorb(&mut self, part: Run) {
+        add_counts!(self.run, part);
+        let (ours, theirs) = (&mut self.run.statuses, &part.statuses);
+        add!(ours, theirs: passed, failed, error, skipped, timed_out, not_run);
+        let total = &mut self.run;
+        add!(total, part: script_runs_dropped);
+        part.complete_failures
+            .iter()
+            .for_each(|path| self.add_complete_failure(path));
+        match &part.load {
+            Some(load) => self.figures.absorb(load, part.start_time),
+            None => part
+                .script_runs
+                .iter()
+                .for_each(|result| self.figures.record(result, &Steps::default())),
+        }
+        part.script_runs
+            .into_iter()
+            .for_each(|result| self.keep(result));
+    }
+
+    fn add_complete_failure(&mut self, path: &str) {
+        if !self.run.complete_failures.iter().any(|known| known == path) {
+            self.run.complete_failures.push(path.into());
+        }
+    }
+
+    /// Once there is no room, a result stays only by pushing out one of less interest.
+    fn keep(&mut self, result: ScriptRun) {
+        let interest = if result.ok {
+            usize::from(result.flaky || !result.warnings.is_empty())
+        } else {
+            2
+        };
+        if self.kept.iter().map(Vec::len).sum::<usize>() >= self.room {
+            self.run.script_runs_dropped += 1;
+            if self.kept[..interest]
+                .iter_mut()
+                .find_map(Vec::pop)
+                .is_none()
+            {
+                return;
+            }
+        }
+        let place = self.figures.enrol(&result.name, &result.path);
+        self.kept[interest].push((place, result));
+    }
+
+    /// `is_load` keeps the figures even if no step was timed.
+    pub(super) fn finish(self, is_load: bool, rules: &[Rule]) -> Run {
+        let Self {
+            mut run,
+            figures,
+            kept,
+            ..
+        } = self;
+        let mut kept: Vec<_> = kept.into_iter().flatten().collect();
+        kept.sort_by_key(|(place, result)| (*place, result.instance, result.iteration));
+        run.script_runs = kept.into_iter().map(|(_, result)| result).collect();
+        run.failures = run
+            .script_runs
+            .iter()
+            .flat_map(|result| &result.failures)
+            .take(MAX_FAILURES)
+            .cloned()
+            .collect();
+        run.failures_dropped = run
+            .failures_dropped
+            .saturating_sub(run.failures.len() as u64);
+        run.stack_traces = run
+            .script_runs
+            .iter()
+            .flat_map(|result| &result.stack_traces)
+            .take(MAX_TRACES)
+            .cloned()
+            .collect();
+        if is_load || figures.has_steps() || !rules.is_empty() {
+            let load = figures.finish(run.time_elapsed);
+            run.thresholds = rules
+                .iter()
+                .map(|rule| threshold::judge(rule, &load, run.time_elapsed))
+                .collect();
+            run.load = Some(load);
+        }
+        run.ok = verdict::passes(&run, rules);
+        run
+    }
+}

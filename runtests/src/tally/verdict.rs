@@ -1,0 +1,28 @@
+//! Whether a run passes.
+
+use super::threshold;
+use crate::model::{Rule, Run};
+
+pub(super) fn passes(run: &Run, rules: &[Rule]) -> bool {
+    let statuses = &run.statuses;
+    let cut_short = run.interrupted || run.bail_out.is_some() || statuses.not_run > 0;
+    let errors = run.errors > 0 || statuses.error > 0 || statuses.timed_out > 0;
+    let failures = (run.failed > 0 || statuses.failed > 0) && !failures_are_allowed(run, rules);
+    !(cut_short || errors || failures || run.nothing_found)
+        && run.thresholds.iter().all(|threshold| threshold.ok)
+}
+
+/// Whether a `pass_rate` threshold judges every script that has failed iterations.
+fn failures_are_allowed(run: &Run, rules: &[Rule]) -> bool {
+    let scripts = run.load.iter().flat_map(|load| &load.scripts);
+    let mut failing = scripts
+        .filter(|script| script.stats.passed < script.stats.count)
+        .peekable();
+    failing.peek().is_some()
+        && failing.all(|script| rules.iter().any(|rule| threshold::covers(rule, script)))
+}
+
+/// For a signal or a closed output that comes after the run has been added up.
+pub(crate) fn mark_interrupted(run: &mut Run) {
+    (run.interrupted, run.ok) = (true, false);
+}
