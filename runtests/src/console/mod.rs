@@ -19,7 +19,7 @@ use chrono::{DateTime, Utc};
 pub(crate) use stream::Mode;
 
 use crate::error::Error;
-use crate::model::{BuildProgress, Command, Detail, Message, Pace, Part, Run, Script, Stats};
+use crate::model::{BuildProgress, Command, Detail, Pace, Part, Run, Script, ScriptRun, Stats};
 use crate::os::Output;
 use crate::text;
 use failure::SourceCache;
@@ -105,21 +105,14 @@ impl<'a> Console<'a> {
     }
 
     pub(crate) fn building(&mut self, progress: &BuildProgress) {
-        let BuildProgress {
-            done,
-            total,
-            current,
-        } = progress;
+        let BuildProgress { done, total, .. } = *progress;
+        let line = format!("Building {done}/{total}: {}", progress.current);
         if self.look.width.is_some() {
-            self.screen.status(&format!(
-                "{} Building {done}/{total}: {current}",
-                progress::bar(*done as f64 / (*total).max(1) as f64)
-            ));
+            let bar = progress::bar(done as f64 / total.max(1) as f64);
+            self.screen.status(&format!("{bar} {line}"));
         } else if self.build_news.elapsed() >= BUILD_NEWS {
             self.build_news = Instant::now();
-            self.print(|page, _| {
-                page.comment(DIM, 0, &format!("Building {done}/{total}: {current}"))
-            });
+            self.print(|page, _| page.comment(DIM, 0, &line));
         }
     }
 
@@ -172,49 +165,27 @@ impl<'a> Console<'a> {
         self.progress = has_bar.then(|| Progress::new(pace.clone(), commands.len()));
 
         let overview = overview(run, pace, commands.len());
-        let alone = commands
-            .first()
-            .filter(|_| !layout.several)
-            .map(|command| command.path.as_str());
+        let is_plain = overview.len() == 1 && !layout.several;
         self.header(
             run,
-            (overview.len() > 1 || layout.several)
-                .then(|| format!("Running {}.", overview.join(", "))),
+            (!is_plain).then(|| format!("Running {}.", overview.join(", "))),
         );
-        if let Some(path) = alone {
-            self.print(|page, _| script::heading(page, path, None));
+        if let ([command], false) = (commands, layout.several) {
+            self.print(|page, _| script::heading(page, &command.path, None));
         }
     }
 
     /// The date, and the details that a live run would have shown as it went.
     pub(crate) fn merged(&mut self, run: &Run, files: usize) {
         self.is_merge = true;
-        let grouped = run
-            .script_runs
-            .iter()
-            .any(|result| result.instance > 1 || result.iteration > 1)
-            && run.load.is_some();
-        self.stream = Stream::new(
-            Layout {
-                grouped,
-                several: true,
-                ..Layout::default()
-            },
-            1,
-        );
-        self.header(
-            run,
-            Some(format!(
-                "Merged from {}.",
-                text::count(files as u64, "file")
-            )),
-        );
+        let is_repeated = |result: &ScriptRun| result.instance > 1 || result.iteration > 1;
+        let grouped = run.load.is_some() && run.script_runs.iter().any(is_repeated);
+        (self.stream.layout.grouped, self.stream.layout.several) = (grouped, true);
+        let files = text::count(files as u64, "file");
+        self.header(run, Some(format!("Merged from {files}.")));
         self.print(|page, sources| {
-            for result in run
-                .script_runs
-                .iter()
-                .filter(|result| !grouped && !result.ok)
-            {
+            let results = run.script_runs.iter();
+            for result in results.filter(|result| !grouped && !result.ok) {
                 script::heading(page, &result.path, None);
                 script::failures(page, sources, result);
                 script::ending(page, result);
@@ -256,21 +227,6 @@ impl<'a> Console<'a> {
 
     pub(crate) fn is_live(&self) -> bool {
         self.stream.layout.live && self.stream.layout.mode == Mode::Full
-    }
-
-    pub(crate) fn show(&mut self, message: &Message, commands: &[Command]) {
-        match (message, &mut self.progress) {
-            (Message::Started { slot, .. }, Some(progress)) => progress.started(*slot),
-            (Message::Finished(finished), Some(progress)) => progress.finished(finished.slot),
-            _ => {}
-        }
-        self.stream.show(
-            message,
-            commands,
-            &mut self.screen,
-            &mut self.sources,
-            self.look,
-        );
     }
 
     pub(crate) fn refresh(
@@ -319,16 +275,12 @@ impl<'a> Console<'a> {
             figures::thresholds(page, run);
             summary::stop(page, run);
             if let Some(seed) = run.seed.filter(|_| !seed_shown) {
-                page.comment(
-                    PLAIN,
-                    0,
-                    &format!("A group was shuffled with --seed {seed}."),
-                );
+                let line = format!("A group was shuffled with --seed {seed}.");
+                page.comment(PLAIN, 0, &line);
             }
-            run.warnings
-                .iter()
-                .skip(warned)
-                .for_each(|warning| script::warning(page, warning));
+            for warning in run.warnings.iter().skip(warned) {
+                script::warning(page, warning);
+            }
             if let Some(count) = config.slowest {
                 summary::slowest(page, run, count);
             }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use crate::model::{Command, Pace, Run, Slot, Stats};
+use crate::model::{Command, Message, Pace, Run, Slot, Stats};
 use crate::text;
 
 const REDRAW: Duration = Duration::from_millis(100);
@@ -42,13 +42,13 @@ impl Progress {
         }
     }
 
-    pub(super) fn started(&mut self, slot: Slot) {
-        self.running.insert(slot, Instant::now());
-    }
-
-    pub(super) fn finished(&mut self, slot: Slot) {
-        self.running.remove(&slot);
-        self.done += 1;
+    pub(super) fn count(&mut self, message: &Message) {
+        if let Message::Started { slot, .. } = message {
+            self.running.insert(*slot, Instant::now());
+        } else if let Message::Finished(finished) = message {
+            self.running.remove(&finished.slot);
+            self.done += 1;
+        }
     }
 
     /// The line, if it is time for a new one.

@@ -2,7 +2,7 @@
 
 use super::failure::{self, SourceCache};
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
-use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus, TextKind};
+use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus};
 use crate::text;
 use crate::wording::{self, Counts};
 
@@ -14,16 +14,6 @@ pub(super) fn heading(page: &mut Page, path: &str, instance: Option<u32>) {
     let instance = instance.map(|instance| format!(" (instance {instance})"));
     page.end();
     page.line(BOLD, &format!("# {path}{}", instance.unwrap_or_default()));
-}
-
-pub(super) fn text_line(page: &mut Page, kind: TextKind, text: &str) {
-    let style = match kind {
-        TextKind::Plan | TextKind::Other => PLAIN,
-        TextKind::Comment => DIM,
-        TextKind::Error => RED,
-        TextKind::Stderr => MAGENTA,
-    };
-    page.line(style, text);
 }
 
 /// A character for a top-level point.
@@ -136,12 +126,4 @@ pub(super) fn nonzero(counts: &[(u64, &str)]) -> Option<String> {
 pub(super) fn own_summary(page: &mut Page, run: &ScriptRun) {
     page.end();
     counts(page, run.ok, wording::script_counts(run));
-}
-
-pub(super) fn full_entry(page: &mut Page, entry: &Entry) {
-    match entry {
-        Entry::Point { depth, test } => failure::point(page, *depth, test),
-        Entry::Text { kind, text } => text_line(page, *kind, text),
-        Entry::Details { .. } | Entry::Ask(_) => {}
-    }
 }

@@ -3,11 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
-use super::failure::{self, SourceCache};
-use super::page::{Look, PLAIN, Page, YELLOW};
-use super::screen::Screen;
-use super::script;
-use crate::model::{Command, Entry, Failure, Finished, Message, ScriptRun, Slot, Status, TextKind};
+use super::page::{DIM, MAGENTA, PLAIN, Page, RED, YELLOW};
+use super::{Console, failure, script};
+use crate::model::{Command, Entry, Failure, Finished, Message, Slot, Status, TextKind};
 use crate::os;
 use crate::text::{self, Excerpt};
 
@@ -51,195 +49,156 @@ impl Stream {
         }
     }
 
-    pub(super) fn show(
-        &mut self,
-        message: &Message,
-        commands: &[Command],
-        screen: &mut Screen,
-        sources: &mut SourceCache,
-        look: Look,
-    ) {
-        let (layout, mut page) = (self.layout, Page::new(look));
+    /// Whether this is worth saying: among many instances, only the first time.
+    fn is_news(&mut self, text: &str) -> bool {
+        let mut is_first = || self.said.len() < DISTINCT && self.said.insert(text.into());
+        !text.is_empty() && (!self.layout.grouped || is_first())
+    }
+
+    /// The same for the details of a failure.
+    fn is_new_failure(&mut self, failure: &Failure) -> bool {
+        let has_room = self.explained.len() < 10 * DISTINCT;
+        !self.layout.grouped || (has_room && self.explained.insert(failure.clone()))
+    }
+
+    fn heading(&self, page: &mut Page, slot: Slot, path: &str) {
+        if self.layout.timestamps {
+            page.end();
+            page.line(PLAIN, &super::date(chrono::Utc::now()));
+        }
+        script::heading(page, path, self.layout.grouped.then_some(slot.instance));
+    }
+}
+
+impl Console<'_> {
+    pub(crate) fn show(&mut self, message: &Message, commands: &[Command]) {
+        if let Some(progress) = &mut self.progress {
+            progress.count(message);
+        }
+        let (layout, mut page) = (self.stream.layout, Page::new(self.look));
         match message {
             Message::Started { slot, .. } if layout.live && layout.several => {
-                self.heading(&mut page, *slot, &commands[slot.script])
+                self.stream
+                    .heading(&mut page, *slot, &commands[slot.script].path)
             }
             Message::Output { slot, entries } => {
-                for entry in entries {
-                    if let Entry::Ask(prompt) = entry {
-                        screen.append(&std::mem::take(&mut page.text));
-                        screen.clear_status();
-                        let _ = os::terminal().and_then(|mut terminal| {
-                            write!(terminal, "{} ", text::printable(prompt.trim_end()))
-                        });
-                    }
-                    self.entry(&mut page, sources, entry, &commands[slot.script]);
-                }
-                if layout.live {
-                    screen.append(&page.text);
-                } else if !page.text.is_empty() {
-                    self.held
-                        .entry(*slot)
-                        .or_insert_with(|| Excerpt::new(self.held_limit))
-                        .push(page.text.as_bytes());
-                }
-                return;
+                self.output(*slot, entries, &commands[slot.script])
             }
             Message::Silent { slot, time } => {
-                let instance = if layout.grouped {
-                    format!(" (instance {})", slot.instance)
-                } else {
-                    String::new()
-                };
-                let path = &commands[slot.script].path;
-                if self.is_news(&format!("{path} is silent")) {
-                    page.comment(YELLOW, 0, &format!("Still waiting for {path}{instance}, which has printed nothing for {}s. --timeout would end it.", time.as_secs()));
+                let mut name = commands[slot.script].path.clone();
+                if self.stream.is_news(&format!("{name} is silent")) {
+                    name.extend(
+                        layout
+                            .grouped
+                            .then(|| format!(" (instance {})", slot.instance)),
+                    );
+                    let what = format!("which has printed nothing for {}s", time.as_secs());
+                    let line = format!("Still waiting for {name}, {what}. --timeout would end it.");
+                    page.comment(YELLOW, 0, &line);
                 }
             }
             Message::Retrying(attempt) => {
-                self.result(
-                    &mut page,
-                    screen,
-                    sources,
-                    attempt.slot,
-                    &attempt.run,
-                    commands,
-                );
+                self.result(&mut page, attempt);
                 if !layout.grouped {
                     page.comment(YELLOW, 0, "Trying again.");
                 }
             }
             Message::Finished(finished) => {
-                self.finished(&mut page, screen, sources, finished, commands)
+                self.finished(&mut page, finished, &commands[finished.slot.script])
             }
             Message::Started { .. } | Message::Tick => {}
         }
-        screen.print(&page.text);
+        self.screen.print(&page.text);
     }
 
-    fn heading(&self, page: &mut Page, slot: Slot, command: &Command) {
-        if self.layout.timestamps {
-            page.end();
-            page.line(PLAIN, &super::date(chrono::Utc::now()));
-        }
-        script::heading(
-            page,
-            &command.path,
-            self.layout.grouped.then_some(slot.instance),
-        );
-    }
-
-    fn entry(
-        &mut self,
-        page: &mut Page,
-        sources: &mut SourceCache,
-        entry: &Entry,
-        command: &Command,
-    ) {
-        match (self.layout.mode, entry) {
-            (Mode::Quiet, _) => {}
-            (Mode::Minimal, _) => script::mark(page, entry),
-            (Mode::Full, Entry::Details { depth, failure }) => {
-                let mut failure = (**failure).clone();
-                command.locate(&mut failure);
-                if !self.layout.grouped
-                    || (self.explained.len() < 10 * DISTINCT
-                        && self.explained.insert(failure.clone()))
-                {
-                    page.indent = failure::indent(*depth);
-                    failure::details(page, sources, &failure);
-                    page.indent = 0;
+    fn output(&mut self, slot: Slot, entries: &[Entry], command: &Command) {
+        let mut page = Page::new(self.look);
+        for entry in entries {
+            match (self.stream.layout.mode, entry) {
+                (_, Entry::Ask(prompt)) => {
+                    self.screen.append(&std::mem::take(&mut page.text));
+                    self.screen.clear_status();
+                    let prompt = text::printable(prompt.trim_end());
+                    let _ = os::terminal().and_then(|mut terminal| write!(terminal, "{prompt} "));
                 }
-            }
-            (
-                Mode::Full,
-                Entry::Text {
-                    kind: TextKind::Error,
-                    text,
+                (Mode::Quiet, _) => {}
+                (Mode::Minimal, _) => script::mark(&mut page, entry),
+                (_, Entry::Point { depth, test }) => failure::point(&mut page, *depth, test),
+                (_, Entry::Details { depth, failure }) => {
+                    let mut failure = (**failure).clone();
+                    command.locate(&mut failure);
+                    if self.stream.is_new_failure(&failure) {
+                        page.indent = failure::indent(*depth);
+                        failure::details(&mut page, &mut self.sources, &failure);
+                        page.indent = 0;
+                    }
+                }
+                (_, Entry::Text { kind, text }) => match kind {
+                    TextKind::Plan | TextKind::Other => page.line(PLAIN, text),
+                    TextKind::Comment => page.line(DIM, text),
+                    TextKind::Error => page.line(RED, &command.shorten_paths(text)),
+                    TextKind::Stderr => page.line(MAGENTA, text),
                 },
-            ) => script::text_line(page, TextKind::Error, &command.shorten_paths(text)),
-            (Mode::Full, _) => script::full_entry(page, entry),
+            }
+        }
+        if self.stream.layout.live {
+            self.screen.append(&page.text);
+        } else if !page.text.is_empty() {
+            let empty = Excerpt::new(self.stream.held_limit);
+            let held = self.stream.held.entry(slot).or_insert(empty);
+            held.push(page.text.as_bytes());
         }
     }
 
-    /// Whether this is worth saying: among many instances, only the first time.
-    fn is_news(&mut self, text: &str) -> bool {
-        !text.is_empty()
-            && (!self.layout.grouped
-                || (self.said.len() < DISTINCT && self.said.insert(text.into())))
-    }
-
-    /// Everything of one process up to its summary. Says whether it has a heading.
-    fn result(
-        &mut self,
-        page: &mut Page,
-        screen: &mut Screen,
-        sources: &mut SourceCache,
-        slot: Slot,
-        run: &ScriptRun,
-        commands: &[Command],
-    ) -> bool {
-        let Layout {
-            mode,
-            live,
-            several,
-            grouped,
-            ..
-        } = self.layout;
-        let mut held = Page::new(page.look);
-        held.text = self
-            .held
-            .remove(&slot)
-            .map_or(String::new(), |held| held.finish().0);
-        if mode == Mode::Minimal {
+    /// Everything of one result up to its summary. Says whether it has a heading.
+    fn result(&mut self, page: &mut Page, Finished { slot, run, .. }: &Finished) -> bool {
+        let (layout, mut held) = (self.stream.layout, Page::new(self.look));
+        if let Some(output) = self.stream.held.remove(slot) {
+            held.text = output.finish().0;
+        }
+        if layout.mode == Mode::Minimal {
             script::error_marks(&mut held, run);
         }
-        let headed = match mode {
+        let headed = match layout.mode {
             Mode::Full => true,
-            Mode::Minimal => !grouped,
-            Mode::Quiet => !grouped && (!run.ok || !several || self.layout.timestamps),
+            Mode::Minimal => !layout.grouped,
+            Mode::Quiet => !layout.grouped && (!run.ok || !layout.several || layout.timestamps),
         };
-        if headed && several && !live {
-            self.heading(page, slot, &commands[slot.script]);
-            screen.print(&std::mem::take(&mut page.text));
+        if headed && layout.several && !layout.live {
+            self.stream.heading(page, *slot, &run.path);
+            self.screen.print(&std::mem::take(&mut page.text));
         }
-        screen.append(&held.text);
+        self.screen.append(&held.text);
         if headed {
-            if mode != Mode::Full {
-                script::failures(page, sources, run);
+            if layout.mode != Mode::Full {
+                script::failures(page, &mut self.sources, run);
             }
             script::ending(page, run);
         }
         headed
     }
 
-    fn finished(
-        &mut self,
-        page: &mut Page,
-        screen: &mut Screen,
-        sources: &mut SourceCache,
-        finished: &Finished,
-        commands: &[Command],
-    ) {
-        let (Finished { slot, run, .. }, layout) = (finished, self.layout);
+    fn finished(&mut self, page: &mut Page, finished: &Finished, command: &Command) {
+        let (run, layout) = (&finished.run, self.stream.layout);
         if run.status == Status::NotRun && run.time_elapsed == 0.0 {
             return;
         }
-        let headed = self.result(page, screen, sources, *slot, run, commands);
-        let mut remarks = Page::new(page.look);
+        let headed = self.result(page, finished);
+        let mut remarks = Page::new(self.look);
         if layout.mode != Mode::Full {
-            script::remarks(&mut remarks, finished, commands[slot.script].is_rust);
+            script::remarks(&mut remarks, finished, command.is_rust);
         }
-        if self.is_news(&remarks.text) {
+        if self.stream.is_news(&remarks.text) {
             if !headed {
-                self.heading(page, *slot, &commands[slot.script]);
+                self.stream.heading(page, finished.slot, &run.path);
             }
             page.text += &remarks.text;
         }
         for warning in &run.warnings {
             let warning = format!("{}: {warning}", run.path);
             // The ids of processes differ from instance to instance.
-            if self.is_news(warning.split("(pid").next().unwrap_or_default()) {
+            let without_ids = warning.split("(pid").next().unwrap_or_default();
+            if self.stream.is_news(without_ids) {
                 script::warning(page, &warning);
             }
         }

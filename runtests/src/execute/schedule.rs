@@ -66,22 +66,13 @@ impl Schedule {
                 });
                 continue;
             }
-            for place in 0..if pace.rate.is_some() {
-                1
-            } else {
-                pace.instances
-            } {
-                let at = origin
-                    + pace
-                        .ramp
-                        .mul_f64(f64::from(place) / f64::from(pace.instances));
-                fresh.push((
-                    at,
-                    Job {
-                        gated: gated(script),
-                        ..first_job(pace, script, place)
-                    },
-                ));
+            // Under a rate, a script that cannot start says so once.
+            let instances = pace.rate.map_or(pace.instances, |_| 1);
+            for place in 0..instances {
+                let fraction = f64::from(place) / f64::from(pace.instances);
+                let mut job = first_job(pace, script, place);
+                job.gated = gated(script);
+                fresh.push((origin + pace.ramp.mul_f64(fraction), job));
             }
         }
         fresh.sort_by_key(|(at, job)| (!job.gated, *at));
@@ -108,21 +99,13 @@ impl Schedule {
         if let Some(rate) = self.pace.rate.filter(|_| !self.pools.is_empty()) {
             return self.next_on_schedule(rate, now);
         }
-        if self
-            .pace
-            .until
-            .duration
-            .zip(released)
-            .is_some_and(|(duration, released)| now >= released + duration)
-        {
+        let until = self.pace.until.duration.zip(released);
+        if until.is_some_and(|(duration, released)| now >= released + duration) {
             self.again.clear();
         }
-        let waiting = self
-            .fresh
-            .front()
-            .map_or(Next::Idle, |(at, _)| Next::Wait(*at));
         let Some((freed, job)) = self.again.pop_front() else {
-            return waiting;
+            let first = self.fresh.front();
+            return first.map_or(Next::Idle, |(at, _)| Next::Wait(*at));
         };
         self.pacing.idle += now.saturating_duration_since(freed);
         Next::Start(job)

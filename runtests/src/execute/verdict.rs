@@ -48,13 +48,8 @@ pub(super) fn judge(
     let (run, notes, counts) = (&mut finished.run, &mut document.notes, document.counts);
 
     run.plan = document.plan;
-    (run.ran, run.passed, run.failed, run.skipped, run.todo) = (
-        counts.ran(),
-        counts.passed,
-        counts.failed,
-        counts.skipped,
-        counts.todo,
-    );
+    (run.ran, run.passed, run.failed) = (counts.ran(), counts.passed, counts.failed);
+    (run.skipped, run.todo) = (counts.skipped, counts.todo);
     run.underrun = run.plan.is_some_and(|plan| run.ran < plan);
     run.overrun = run.plan.is_some_and(|plan| run.ran > plan);
     run.errors = notes.errors + u64::from(cause.is_some());
@@ -108,24 +103,15 @@ pub(super) fn judge(
     }
 
     finished.stderr = tap::add_test_more_details(&mut document.failures, &stderr);
-    document
-        .failures
-        .iter_mut()
-        .for_each(|failure| command.locate(failure));
-    copy_failures(
-        &mut document.tests,
-        &mut &document.failures[..],
-        &|failure| command.locate(failure),
-    );
+    let locate = |failure: &mut Failure| command.locate(failure);
+    document.failures.iter_mut().for_each(locate);
+    copy_failures(&mut document.tests, &mut &document.failures[..], &locate);
     (run.failures, run.failures_dropped) = (document.failures, document.failures_dropped);
     (run.tests, run.tests_dropped) = (document.tests, document.tests_dropped);
     (run.output, run.output_dropped) = (output, output_dropped);
     run.meta = std::mem::take(&mut notes.meta);
-    run.warnings = end
-        .warnings
-        .into_iter()
-        .chain(notes.warning.take())
-        .collect();
+    run.warnings = end.warnings;
+    run.warnings.extend(notes.warning.take());
     run.flaky = run.ok && !end.attempts.is_empty();
     run.attempts = end.attempts;
     Finished {
@@ -139,57 +125,37 @@ pub(super) fn judge(
 /// The error in how a process ended, unless what it printed has already accounted for that.
 fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Problem> {
     let notes = &document.notes;
-    let (kind, message) = match (end.stop, &document.bail_out, end.exit) {
-        (_, Some(reason), _) => (
-            ProblemKind::BailOut,
-            format!("Bail out! {reason}").trim_end().to_owned(),
-        ),
-        (Some(Stop::TimedOut(limit)), ..) => (
-            ProblemKind::Timeout,
-            format!("Timed out after {}.", humantime::format_duration(limit)),
-        ),
-        (Some(Stop::Cancelled), ..) | (.., Exit::Code(0)) => return None,
-        (.., Exit::Code(code))
-            if notes.errors > 0
-                || document.counts.failed > 0
-                || (notes.exit == Some(code) && !document.faults.is_empty()) =>
-        {
-            return None;
+    let problem = |kind, message: &str| Some(Problem::new(kind, message.trim_end()));
+    match (end.stop, &document.bail_out, end.exit) {
+        (_, Some(reason), _) => problem(ProblemKind::BailOut, &format!("Bail out! {reason}")),
+        (Some(Stop::TimedOut(limit)), ..) => {
+            let limit = humantime::format_duration(limit);
+            problem(ProblemKind::Timeout, &format!("Timed out after {limit}."))
         }
-        (.., Exit::Code(code)) => (
-            ProblemKind::Exit,
-            format!("Exited with status {code}, but no check failed."),
-        ),
+        (Some(Stop::Cancelled), ..) | (.., Exit::Code(0)) => None,
+        (.., Exit::Code(code)) => {
+            let is_for_plan = notes.exit == Some(code) && !document.faults.is_empty();
+            let is_explained = notes.errors > 0 || document.counts.failed > 0 || is_for_plan;
+            let message = format!("Exited with status {code}, but no check failed.");
+            problem(ProblemKind::Exit, &message).filter(|_| !is_explained)
+        }
         (.., Exit::Signal(signal)) => {
             let overflow = stderr.contains("has overflowed its stack");
-            if end.exit.is_abort()
-                && !overflow
-                && notes
-                    .problems
-                    .last()
-                    .is_some_and(|last| last.kind == ProblemKind::Panic)
-            {
-                return None;
-            }
-            (
-                ProblemKind::Crash,
-                format!(
-                    "Killed by {}{}.",
-                    os::signal_name(signal),
-                    if overflow {
-                        " after a stack overflow"
-                    } else {
-                        ""
-                    }
-                ),
-            )
+            let last = notes.problems.last().map(|problem| problem.kind);
+            let is_explained = end.exit.is_abort() && !overflow && last == Some(ProblemKind::Panic);
+            let after = if overflow {
+                " after a stack overflow"
+            } else {
+                ""
+            };
+            let message = format!("Killed by {}{after}.", os::signal_name(signal));
+            problem(ProblemKind::Crash, &message).filter(|_| !is_explained)
         }
-        (.., Exit::Unknown) => (
-            ProblemKind::Exit,
-            "Its exit status was lost: something else in this program waited for it.".into(),
-        ),
-    };
-    Some(Problem::new(kind, message))
+        (.., Exit::Unknown) => {
+            let message = "Its exit status was lost: something else in this program waited for it.";
+            problem(ProblemKind::Exit, message)
+        }
+    }
 }
 
 /// Brings the failures in the tree up to date with the list, which is in the same order but may

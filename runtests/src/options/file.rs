@@ -129,20 +129,18 @@ impl Loader<'_> {
         for (key, value) in settings {
             match key.as_str() {
                 "paths" => {
-                    let origin = text::path(self.file);
-                    config
-                        .selectors
-                        .extend(texts(key, value)?.into_iter().map(|line| Selector::Listed {
-                            line,
-                            base: self.base.into(),
-                            origin: origin.clone(),
-                        }));
+                    for line in texts(key, value)? {
+                        let (base, origin) = (self.base.into(), text::path(self.file));
+                        config
+                            .selectors
+                            .push(Selector::Listed { line, base, origin });
+                    }
                 }
-                "file" => config.selectors.extend(
-                    texts(key, value)?
-                        .iter()
-                        .map(|file| Selector::Suite(self.base.join(file))),
-                ),
+                "file" => {
+                    for file in texts(key, value)? {
+                        config.selectors.push(Selector::Suite(self.base.join(file)));
+                    }
+                }
                 "exclude" => {
                     for pattern in texts(key, value)? {
                         config.excludes.push(Pattern::new(&pattern, self.root)?);
@@ -166,14 +164,12 @@ impl Loader<'_> {
                     }
                 }
                 "script" => {
-                    for rule in value
-                        .as_array()
-                        .ok_or("write each script's settings under [[script]], with two brackets")?
-                    {
-                        config.scripts.push(
-                            self.script_rule(table(key, rule)?)
-                                .map_err(|why| format!("in [[script]]: {why}"))?,
-                        );
+                    let hint = "write each script's settings under [[script]], with two brackets";
+                    for rule in value.as_array().ok_or(hint)? {
+                        let rule = self.script_rule(table(key, rule)?);
+                        config
+                            .scripts
+                            .push(rule.map_err(|why| format!("in [[script]]: {why}"))?);
                     }
                 }
                 _ => {
@@ -219,22 +215,12 @@ impl Loader<'_> {
         if NOT_DEFAULTS.contains(&long.as_str()) {
             return Err(format!("`{key}` works only on the command line"));
         }
-        let Some(arg) = self
-            .command
-            .get_arguments()
-            .find(|arg| arg.get_long() == Some(&long))
-            .cloned()
-        else {
-            let flags = self
-                .command
-                .get_arguments()
-                .filter_map(Arg::get_long)
-                .filter(|long| !NOT_DEFAULTS.contains(long));
-            return Err(unknown(
-                "key",
-                key,
-                flags.chain(["paths", "env", "interpreters", "script", "profile"]),
-            ));
+        let is_named = |arg: &&Arg| arg.get_long() == Some(&long);
+        let Some(arg) = self.command.get_arguments().find(is_named).cloned() else {
+            let flags = self.command.get_arguments().filter_map(Arg::get_long);
+            let flags = flags.filter(|long| !NOT_DEFAULTS.contains(long));
+            let keys = flags.chain(["paths", "env", "interpreters", "script", "profile"]);
+            return Err(unknown("key", key, keys));
         };
         let with = |text: String| {
             let is_path = arg.get_value_parser().type_id()
@@ -263,24 +249,14 @@ impl Loader<'_> {
             _ => texts(key, value)?.into_iter().map(with).collect(),
         };
         // `auto` reads variables that only the machine which uses the profile has.
-        if !value
-            .as_str()
-            .is_some_and(|text| text.starts_with("auto") && ["shard", "node"].contains(&key))
+        let is_auto = value.as_str().is_some_and(|text| text.starts_with("auto"));
+        let line = ["runtests".into()].into_iter().chain(args.clone());
+        if !(is_auto && ["shard", "node"].contains(&key))
+            && let Err(error) = self.command.try_get_matches_from_mut(line)
         {
-            let checked = self
-                .command
-                .try_get_matches_from_mut([OsString::from("runtests")].iter().chain(&args));
-            checked.map_err(|error| {
-                format!(
-                    "`{key}`: {}",
-                    error
-                        .to_string()
-                        .lines()
-                        .next()
-                        .unwrap_or_default()
-                        .trim_start_matches("error: ")
-                )
-            })?;
+            let error = error.to_string();
+            let why = error.lines().next().unwrap_or_default();
+            return Err(format!("`{key}`: {}", why.trim_start_matches("error: ")));
         }
         Ok((arg.get_id().clone(), args))
     }
@@ -314,10 +290,6 @@ fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> 
     let nearest = known
         .map(|known| (strsim::jaro_winkler(name, known), known))
         .max_by(|a, b| a.0.total_cmp(&b.0));
-    format!(
-        "unknown {what} `{name}`{}",
-        nearest.map_or(String::new(), |(_, nearest)| format!(
-            "; did you mean `{nearest}`?"
-        ))
-    )
+    let hint = nearest.map(|(_, nearest)| format!("; did you mean `{nearest}`?"));
+    format!("unknown {what} `{name}`{}", hint.unwrap_or_default())
 }

@@ -98,28 +98,15 @@ impl Options {
         mut self,
         args: impl IntoIterator<Item = impl Into<OsString>>,
     ) -> Result<Self, Error> {
-        let split = |mut args: Vec<OsString>| {
-            let for_scripts = args.split_off(
-                args.iter()
-                    .position(|arg| arg == "--")
-                    .unwrap_or(args.len()),
-            );
-            (args, for_scripts)
+        // What follows `--` is for the scripts, and has to stay last.
+        let for_scripts = |args: &mut Vec<OsString>| {
+            let place = args.iter().position(|arg| arg == "--");
+            place.map(|place| args.split_off(place))
         };
-        let (ours, theirs) = (
-            split(self.args),
-            split(args.into_iter().map(Into::into).collect()),
-        );
-        self.args = [
-            ours.0,
-            theirs.0,
-            if theirs.1.is_empty() {
-                ours.1
-            } else {
-                theirs.1
-            },
-        ]
-        .concat();
+        let mut args = args.into_iter().map(Into::into).collect();
+        let last = for_scripts(&mut args).or(for_scripts(&mut self.args));
+        self.args
+            .extend(args.into_iter().chain(last.into_iter().flatten()));
         resolve::parse(&self.args)?;
         Ok(self)
     }

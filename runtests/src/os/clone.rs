@@ -23,7 +23,7 @@ pub(super) struct Cloner {
 }
 
 /// What the child reads, in memory that it shares with us until it calls `execve`.
-struct Shared {
+struct ChildArgs {
     path: *const c_char,
     args: *const *const c_char,
     env: *const *const c_char,
@@ -56,22 +56,12 @@ impl Cloner {
         null_device: BorrowedFd<'_>,
     ) -> Option<io::Result<Child>> {
         let program = request.program;
-        let args: Vec<_> = program
-            .args
-            .iter()
-            .map(|arg| arg.as_ptr())
-            .chain([null()])
-            .collect();
-        let env: Vec<_> = program
-            .env
-            .0
-            .iter()
-            .chain(&request.more_env.0)
-            .map(|pair| pair.as_ptr())
-            .chain([null()])
-            .collect();
+        let args = program.args.iter().map(|arg| arg.as_ptr());
+        let args: Vec<_> = args.chain([null()]).collect();
+        let env = program.env.0.iter().chain(&request.more_env.0);
+        let env: Vec<_> = env.map(|pair| pair.as_ptr()).chain([null()]).collect();
         let slots = self.slots.each_ref().map(AsRawFd::as_raw_fd);
-        let mut shared = Shared {
+        let mut shared = ChildArgs {
             path: program.path.as_ptr(),
             args: args.as_ptr(),
             env: env.as_ptr(),
@@ -111,7 +101,11 @@ impl Cloner {
         Some(Ok(Child::new(pid, exit_fd)))
     }
 
-    fn clone_child(&mut self, shared: &mut Shared, exit_fd: &mut c_int) -> io::Result<libc::pid_t> {
+    fn clone_child(
+        &mut self,
+        shared: &mut ChildArgs,
+        exit_fd: &mut c_int,
+    ) -> io::Result<libc::pid_t> {
         let flags = libc::CLONE_VM
             | libc::CLONE_VFORK
             | libc::CLONE_FILES
@@ -151,7 +145,7 @@ extern "C" fn in_child(shared: *mut c_void) -> c_int {
     // SAFETY: `shared` is the suspended parent's, and every call here is a plain system call. The
     // descriptor table is unshared before anything in it is changed.
     unsafe {
-        let shared = &mut *shared.cast::<Shared>();
+        let shared = &mut *shared.cast::<ChildArgs>();
         let first_unwanted = shared
             .slots
             .iter()

@@ -153,15 +153,9 @@ impl Collector<'_> {
     /// Adds a line of a file, in the first of its readings that names something.
     fn add_line(&mut self, base: &Path, line: &std::ffi::OsStr) -> Result<(), String> {
         let readings = suite::readings(line);
-        let chosen = readings
-            .iter()
-            .find(|reading| base.join(reading).symlink_metadata().is_ok());
-        self.add(
-            base,
-            chosen
-                .or(readings.last())
-                .map_or(Path::new(line), PathBuf::as_path),
-        )
+        let exists = |reading: &&PathBuf| base.join(reading).symlink_metadata().is_ok();
+        let chosen = readings.iter().find(exists).or(readings.last());
+        self.add(base, chosen.map_or(Path::new(line), PathBuf::as_path))
     }
 
     fn add(&mut self, base: &Path, given: &Path) -> Result<(), String> {
@@ -205,21 +199,13 @@ impl Collector<'_> {
                 return Err(format!("{}: {why}", text::path(&path)));
             }
         }
-        let cwd = &self.config.cwd;
-        let defaults: Vec<_> = self
-            .config
-            .default_excludes
-            .iter()
-            .filter(|pattern| !pattern.matches(cwd, &path))
-            .collect();
+        let (config, cwd) = (self.config, &self.config.cwd);
+        let mut defaults: Vec<_> = config.default_excludes.iter().collect();
+        defaults.retain(|pattern| !pattern.matches(cwd, &path));
         for hit in found {
             let path = tidy(hit.path());
-            if !defaults
-                .iter()
-                .copied()
-                .chain(&self.config.excludes)
-                .any(|pattern| pattern.matches(cwd, &path))
-            {
+            let mut excludes = defaults.iter().copied().chain(&config.excludes);
+            if !excludes.any(|pattern| pattern.matches(cwd, &path)) {
                 self.consider(path, hit);
             }
         }

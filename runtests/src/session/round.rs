@@ -12,7 +12,7 @@ use crate::execute::{self, Capture, Control, Work};
 use crate::model::{Clock, Detail, Event, Message, Pacing, Run, Script};
 use crate::os::CpuClock;
 use crate::select::Selection;
-use crate::tally::{End, KEPT_ITERATIONS, Tally};
+use crate::tally::{KEPT_ITERATIONS, RunEnd, Tally};
 use crate::text;
 
 /// How often to check that the output still has a reader.
@@ -55,7 +55,7 @@ impl Session<'_> {
         let mut records = vec![None; scripts.len()];
         let pacing = self.execute(&work, &mut tally, &mut records)?;
         let ended = Instant::now().max(clock.start);
-        let mut run = tally.finish(&End {
+        let mut run = tally.finish(&RunEnd {
             time: clock.time_of(ended),
             seconds: (ended - clock.start).as_secs_f64(),
             interrupted: self.interrupts.seen() || self.output.is_closed(),

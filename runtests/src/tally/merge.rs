@@ -119,11 +119,8 @@ fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
 }
 
 fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
-    let start = runs
-        .iter()
-        .map(|run| run.start_time)
-        .min()
-        .unwrap_or_default();
+    let start = runs.iter().map(|run| run.start_time).min();
+    let start = start.unwrap_or_default();
     let long = |run: &Run| {
         run.script_runs_dropped > 0 || run.script_runs.iter().any(|result| result.iteration > 1)
     };
@@ -132,12 +129,8 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         ..Run::default()
     };
     let mut totals = Totals::new(header, runs.iter().any(long));
-    let (sharded, load) = (
-        runs.iter().any(|run| run.shard.is_some()),
-        runs.iter().any(|run| run.load.is_some()),
-    );
-
-    if sharded {
+    let load = runs.iter().any(|run| run.load.is_some());
+    if runs.iter().any(|run| run.shard.is_some()) {
         let mut scripts: Vec<_> = runs.iter().flat_map(|run| &run.script_runs).collect();
         scripts.sort_by_key(|result| Path::new(&result.path));
         for result in scripts {
@@ -151,20 +144,16 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
     for mut part in runs {
         let whole = &mut totals.run;
         whole.end_time = whole.end_time.max(part.end_time);
-        whole.time_elapsed = whole
-            .time_elapsed
-            .max((part.start_time - start).as_seconds_f64() + part.time_elapsed);
+        let ended = (part.start_time - start).as_seconds_f64() + part.time_elapsed;
+        whole.time_elapsed = whole.time_elapsed.max(ended);
         let both = whole.parallel.into_iter().chain(part.parallel);
         whole.parallel = if part.node.is_some() {
             both.reduce(u32::saturating_add)
         } else {
             both.max()
         };
-        whole.filter_matches = whole
-            .filter_matches
-            .into_iter()
-            .chain(part.filter_matches)
-            .reduce(u64::saturating_add);
+        let both = whole.filter_matches.into_iter().chain(part.filter_matches);
+        whole.filter_matches = both.reduce(u64::saturating_add);
         whole.interrupted |= part.interrupted;
         whole.nothing_found |= part.nothing_found;
         whole.bail_out = whole.bail_out.take().or(part.bail_out.take());
@@ -175,11 +164,9 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         let from = part_of(&part).map_or(String::new(), |(what, part)| {
             format!("{what} {}: ", part.index)
         });
-        whole.warnings.extend(
-            part.warnings
-                .iter()
-                .map(|warning| format!("{from}{warning}")),
-        );
+        for warning in &part.warnings {
+            whole.warnings.push(format!("{from}{warning}"));
+        }
         totals.absorb(part);
     }
     totals.run.nothing_found |= totals.run.filter_matches == Some(0);

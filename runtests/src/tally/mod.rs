@@ -33,7 +33,7 @@ pub(crate) struct Config {
 
 /// How a run ended.
 #[derive(Default)]
-pub(crate) struct End {
+pub(crate) struct RunEnd {
     pub(crate) time: DateTime<Utc>,
     pub(crate) seconds: f64,
     pub(crate) interrupted: bool,
@@ -99,7 +99,7 @@ impl<'a> Tally<'a> {
         self.totals.add(finished.run, &facts.steps);
     }
 
-    pub(crate) fn finish(mut self, end: &End) -> Run {
+    pub(crate) fn finish(mut self, end: &RunEnd) -> Run {
         let Config { pace, rules, .. } = self.config;
         let Totals { run, figures, .. } = &mut self.totals;
         (run.end_time, run.time_elapsed) = (end.time, end.seconds);

@@ -45,9 +45,9 @@ fn add_up(config: &Config, results: &[(Status, u32)]) -> Run {
     for &(status, millis) in results {
         tally.add(result(status, millis));
     }
-    tally.finish(&End {
+    tally.finish(&RunEnd {
         seconds: 1.0,
-        ..End::default()
+        ..RunEnd::default()
     })
 }
 

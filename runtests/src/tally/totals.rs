@@ -74,19 +74,18 @@ impl Totals {
         add!(ours, theirs: passed, failed, error, skipped, timed_out, not_run);
         let total = &mut self.run;
         add!(total, part: script_runs_dropped);
-        part.complete_failures
-            .iter()
-            .for_each(|path| self.add_complete_failure(path));
-        match &part.load {
-            Some(load) => self.figures.absorb(load, part.start_time),
-            None => part
-                .script_runs
-                .iter()
-                .for_each(|result| self.figures.record(result, &Steps::default())),
+        for path in &part.complete_failures {
+            self.add_complete_failure(path);
         }
-        part.script_runs
-            .into_iter()
-            .for_each(|result| self.keep(result));
+        if let Some(load) = &part.load {
+            self.figures.absorb(load, part.start_time);
+        }
+        for result in part.script_runs {
+            if part.load.is_none() {
+                self.figures.record(&result, &Steps::default());
+            }
+            self.keep(result);
+        }
     }
 
     fn add_complete_failure(&mut self, path: &str) {
@@ -127,23 +126,13 @@ impl Totals {
         let mut kept: Vec<_> = kept.into_iter().flatten().collect();
         kept.sort_by_key(|(place, result)| (*place, result.instance, result.iteration));
         run.script_runs = kept.into_iter().map(|(_, result)| result).collect();
-        run.failures = run
-            .script_runs
-            .iter()
-            .flat_map(|result| &result.failures)
-            .take(MAX_FAILURES)
-            .cloned()
-            .collect();
-        run.failures_dropped = run
-            .failures_dropped
-            .saturating_sub(run.failures.len() as u64);
-        run.stack_traces = run
-            .script_runs
-            .iter()
-            .flat_map(|result| &result.stack_traces)
-            .take(MAX_TRACES)
-            .cloned()
-            .collect();
+        let results = run.script_runs.iter();
+        let failures = results.clone().flat_map(|result| &result.failures);
+        run.failures = failures.take(MAX_FAILURES).cloned().collect();
+        let listed = run.failures.len() as u64;
+        run.failures_dropped = run.failures_dropped.saturating_sub(listed);
+        let traces = results.flat_map(|result| &result.stack_traces);
+        run.stack_traces = traces.take(MAX_TRACES).cloned().collect();
         if is_load || figures.has_steps() || !rules.is_empty() {
             let load = figures.finish(run.time_elapsed);
             run.thresholds = rules
