@@ -89,3 +89,56 @@ fn listing_runs_no_body() {
     assert!(listed.stdout.find("g > first") < listed.stdout.find("g > second"));
     assert!(!sandbox.path("ran").exists());
 }
+
+#[test]
+fn a_filter_reaches_groups_that_the_scripts_text_does_not_show() {
+    let sandbox = Sandbox::new();
+    let body = r#"pub fn all() { cleartest::group("shop", |g| { g.test("pays", || false).tag("smoke"); }); }"#;
+    sandbox.write("shop.rs", body);
+    sandbox.write(
+        "test_a.rs",
+        "use cleartest::*; mod\nshop; fn main() { ok!(true); shop::all(); }",
+    );
+    sandbox
+        .run(&["--tag", "smoke"])
+        .exits(1)
+        .says("shop > pays");
+    sandbox.run(&["-k", "pays"]).exits(1);
+    sandbox.run(&["--tag", "other"]).exits(5);
+}
+
+#[test]
+fn a_time_out_or_a_crash_names_the_test_in_every_mode_and_report() {
+    let sandbox = Sandbox::new();
+    for (end, said) in [
+        ("loop { std::thread::park() }", "Timed out after 2s"),
+        ("std::process::abort()", "Killed by SIGABRT (abort)"),
+    ] {
+        sandbox.rust("test_a.rs", &format!(r#"group("api", |g| {{ g.test("first", || ok!(true)); g.test("stuck", || -> bool {{ {end} }}); }});"#));
+        let said = format!("{said} in `api > stuck`.");
+        let reports = ["--junit", "xml", "--tap", "tap", "--html", "html"];
+        for mode in [&reports[..], &["-q"], &["-m"], &["-p", "2"]] {
+            sandbox
+                .run(&[&["--timeout", "2s"], mode].concat())
+                .exits(3)
+                .says(&said);
+        }
+        let xml = sandbox.read("xml");
+        assert!(
+            xml.lines()
+                .any(|line| line.contains("<testcase") && line.contains("first")),
+            "{xml}"
+        );
+        assert!(sandbox.read("tap").contains(" ok 1 - first"));
+        for report in ["xml", "tap", "html"] {
+            assert!(
+                sandbox
+                    .read(report)
+                    .replace("&gt;", ">")
+                    .replace("\\u003e", ">")
+                    .contains(&said),
+                "{report}"
+            );
+        }
+    }
+}

@@ -318,3 +318,34 @@ fn thresholds_are_exact_at_the_bound_and_skips_are_no_samples() {
         .exits(1)
         .says("no samples");
 }
+
+#[test]
+fn a_timing_is_read_with_a_comma_or_leaves_no_threshold_met() {
+    let sandbox = Sandbox::new();
+    let with = |note: &str| {
+        let script = format!("echo '#@ timed: 1ms login'; echo '#@ {note}'; {PASS}");
+        sandbox.write("test_a.sh", script).run(&[
+            "--json",
+            "run.json",
+            "--threshold",
+            "login.max<1s",
+        ])
+    };
+    with("timed: 0,5s login").exits(0).says("met: 500ms");
+    with("timed: 9,5s login").exits(1).says("MISSED: 9.50s");
+    for note in [
+        "timed: 9 s login",
+        "timed: 9sec login",
+        "timed: s login",
+        "timed: -9s login",
+        "timed: 1,234.5ms login",
+        "timed: 9s",
+        "timed 9s login",
+    ] {
+        with(note).exits(1).says("but 1 timing could not be read");
+    }
+    sandbox.run(&["--json", "run.json"]).exits(0);
+    sandbox
+        .run(&["--merge", "run.json", "--threshold", "login.max<1s"])
+        .exits(1);
+}

@@ -9,6 +9,7 @@ mod console;
 mod daily;
 mod examples;
 mod files;
+mod forked;
 mod layers;
 mod limits;
 mod live;

@@ -248,3 +248,61 @@ fn an_older_process_that_was_handed_the_pipe_is_left_alone() {
     sandbox.run(&[]).exits(0).never_says("Warning");
     assert!(is_alive(older));
 }
+
+#[test]
+fn a_script_gets_its_arguments_variables_and_inherited_descriptors() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("runtests.toml", "env = { A = 'b=c' }")
+        .write("given", "kept");
+    sandbox.write(
+        "test_a.sh",
+        "echo 1..1; echo ok 1 - $A \"$1\" $(cat /dev/fd/7 /dev/fd/200)",
+    );
+    let line = "runtests -- 'x  y' 7<given 200<given";
+    Ended::of(sandbox.program("bash").args(["-c", line]))
+        .exits(0)
+        .says("ok 1 - b=c x  y keptkept");
+}
+
+#[test]
+fn a_standard_input_that_does_not_block_is_read_to_its_end() {
+    use std::io::Write;
+    use std::os::fd::OwnedFd;
+
+    let sandbox = Sandbox::new();
+    let (mut ours, theirs) = std::os::unix::net::UnixStream::pair().unwrap();
+    theirs.set_nonblocking(true).unwrap();
+    let live = Live::start(
+        &sandbox,
+        sandbox.command(&["-"]).stdin(OwnedFd::from(theirs)),
+    );
+    for number in 1..=3 {
+        writeln!(ours, "ok {number}").unwrap();
+        live.wait_to_say(&format!("ok {number}"), 1);
+    }
+    writeln!(ours, "1..3").unwrap();
+    drop(ours);
+    live.end().exits(0).says("3 passed");
+}
+
+#[test]
+#[ignore = "needs unshare, and root"]
+fn as_process_1_it_reaps_orphans() {
+    let sandbox = Sandbox::new();
+    let script =
+        "(true & echo $! > orphan); while [ -e /proc/$(cat orphan) ]; do sleep 0.01; done;";
+    sandbox.write("test_a.sh", format!("{script} {PASS}"));
+    let args = [
+        "-pf",
+        "--mount-proc",
+        "runtests",
+        "--repeat",
+        "3",
+        "--timeout",
+        "60",
+    ];
+    Ended::of(sandbox.program("unshare").args(args))
+        .exits(0)
+        .says("3 passed");
+}

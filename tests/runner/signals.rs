@@ -161,3 +161,36 @@ fn a_signal_ends_a_run_whose_reader_has_stalled() {
     wait_for("the report", || sandbox.path("run.json").exists());
     assert_eq!(child.wait().unwrap().code(), Some(2));
 }
+
+#[test]
+fn ctrl_z_stops_the_scripts_and_the_clocks() {
+    use std::os::unix::process::CommandExt;
+
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        format!("echo $$ > pid; until [ -e go ]; do sleep 0.02; done; {PASS}"),
+    );
+    let mut command = sandbox.command(&["--timeout", "4s", "--json", "run.json"]);
+    let live = Live::start(&sandbox, command.process_group(0));
+    let pids = [pid_in(&sandbox, "pid"), live.child.id()];
+    let are = |state| {
+        let stat = |pid| std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+        // A shell that is stopped in the middle of a `vfork` shows as D.
+        pids.map(stat)
+            .iter()
+            .all(|stat| [") T ", ") D "].iter().any(|it| stat.contains(it)) == state)
+    };
+    // Twice, since the handler has to put itself back.
+    for _ in 0..2 {
+        live.signal("TSTP");
+        wait_for("both to stop", || are(true));
+        std::thread::sleep(std::time::Duration::from_millis(2100));
+        live.signal("CONT");
+        wait_for("both to go on", || are(false));
+    }
+    sandbox.write("go", "");
+    live.end().exits(0);
+    let run = runtests::report::read(sandbox.path("run.json")).unwrap();
+    assert!((run.end_time - run.start_time).as_seconds_f64() - run.time_elapsed >= 4.0);
+}

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::model::{Command, Message, Pace, Run, Slot, Stats};
-use crate::text;
+use crate::{os, text};
 
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -30,7 +30,7 @@ pub(super) fn bar(fraction: f64) -> String {
 
 impl Progress {
     pub(super) fn new(pace: Pace, scripts: usize) -> Self {
-        let now = Instant::now();
+        let now = os::now();
         Self {
             pace,
             scripts,
@@ -44,7 +44,7 @@ impl Progress {
 
     pub(super) fn count(&mut self, message: &Message) {
         if let Message::Started { slot, .. } = message {
-            self.running.insert(*slot, Instant::now());
+            self.running.insert(*slot, os::now());
         } else if let Message::Finished(finished) = message {
             self.running.remove(&finished.slot);
             self.done += 1;
@@ -58,7 +58,7 @@ impl Progress {
         overall: &dyn Fn(f64) -> Stats,
         commands: &[Command],
     ) -> Option<String> {
-        let now = Instant::now();
+        let now = os::now();
         if now < self.drawn + REDRAW {
             return None;
         }

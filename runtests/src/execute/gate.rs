@@ -7,6 +7,7 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Instant;
 
 use super::lock;
+use crate::os;
 
 pub(super) struct Gate {
     reader: PipeReader,
@@ -45,12 +46,12 @@ impl Gate {
         if self.opened.get().is_none() && !regardless {
             if self.awaited.load(SeqCst) > 0 {
                 return Err(None);
-            } else if Instant::now() < self.not_before {
+            } else if os::now() < self.not_before {
                 return Err(Some(self.not_before));
             }
         }
         Ok(*self.opened.get_or_init(|| {
-            let now = Instant::now();
+            let now = os::now();
             lock(&self.writer).take();
             now
         }))

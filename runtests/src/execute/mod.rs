@@ -174,7 +174,7 @@ pub(crate) fn execute(
         .collect();
     let mut pacing = Pacing::default();
     for phase in &work.phases {
-        let origin = work.clock.start.max(Instant::now());
+        let origin = work.clock.start.max(os::now());
         let can_start = |script: usize| commands[script].program.is_ok();
         let gated = |script: usize| {
             let Command { is_rust, input, .. } = &commands[script];
@@ -195,7 +195,7 @@ pub(crate) fn execute(
         run_workers(&shared, pace.at_once(phase.len()), &mut on_message)?;
         let mut schedule = lock(&shared.schedule);
         for job in schedule.never_started() {
-            let now = Instant::now();
+            let now = os::now();
             on_message(Message::Finished(Box::new(verdict::not_run(
                 work.blank(&job, now, now),
             ))));
@@ -230,6 +230,7 @@ fn run_workers(
         }
         drop(sender);
         loop {
+            os::reap_orphans();
             match receiver.recv_timeout(TICK) {
                 Ok(message) => on_message(message),
                 Err(RecvTimeoutError::Timeout) => on_message(Message::Tick),

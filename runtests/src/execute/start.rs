@@ -48,8 +48,10 @@ pub(super) fn start(
         Input::Nothing if job.gated => spawn(Stdin::Fd(gate.stdin())),
         Input::Nothing | Input::File => spawn(Stdin::Null),
         Input::Terminal(terminal) => spawn(Stdin::Terminal(terminal.as_fd())),
-        Input::Descriptor(path) => spawn(Stdin::Fd(File::open(path)?.as_fd())),
-        Input::Stdin => spawn(Stdin::Terminal(io::stdin().as_fd())),
+        Input::Descriptor(path) => {
+            spawn(Stdin::Fd(os::blocking(File::open(path)?.as_fd())?.as_fd()))
+        }
+        Input::Stdin => spawn(Stdin::Terminal(os::blocking(io::stdin().as_fd())?.as_fd())),
     };
     // A file that was just written is busy until every process that inherited it has let go.
     for pause in (0..11).map(|round| Duration::from_millis(1 << round)) {

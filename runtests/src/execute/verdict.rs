@@ -45,6 +45,9 @@ pub(super) fn judge(
         stderr,
     } = recording;
     let cause = cause_of_end(&document, &end, &stderr);
+    if cause.is_some() || end.stop.is_some() || document.notes.errors > 0 {
+        document.keep_unfinished();
+    }
     let (run, notes, counts) = (&mut finished.run, &mut document.notes, document.counts);
 
     run.plan = document.plan;
@@ -124,19 +127,22 @@ pub(super) fn judge(
 
 /// The error in how a process ended, unless what it printed has already accounted for that.
 fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Problem> {
-    let notes = &document.notes;
+    let (notes, during) = (&document.notes, during(&document.unfinished.running));
     let problem = |kind, message: &str| Some(Problem::new(kind, message.trim_end()));
     match (end.stop, &document.bail_out, end.exit) {
         (_, Some(reason), _) => problem(ProblemKind::BailOut, &format!("Bail out! {reason}")),
         (Some(Stop::TimedOut(limit)), ..) => {
             let limit = humantime::format_duration(limit);
-            problem(ProblemKind::Timeout, &format!("Timed out after {limit}."))
+            problem(
+                ProblemKind::Timeout,
+                &format!("Timed out after {limit}{during}."),
+            )
         }
         (Some(Stop::Cancelled), ..) | (.., Exit::Code(0)) => None,
         (.., Exit::Code(code)) => {
             let is_for_plan = notes.exit == Some(code) && !document.faults.is_empty();
             let is_explained = notes.errors > 0 || document.counts.failed > 0 || is_for_plan;
-            let message = format!("Exited with status {code}, but no check failed.");
+            let message = format!("Exited with status {code}{during}, but no check failed.");
             problem(ProblemKind::Exit, &message).filter(|_| !is_explained)
         }
         (.., Exit::Signal(signal)) => {
@@ -148,13 +154,27 @@ fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Pro
             } else {
                 ""
             };
-            let message = format!("Killed by {}{after}.", os::signal_name(signal));
+            let message = format!("Killed by {}{after}{during}.", os::signal_name(signal));
             problem(ProblemKind::Crash, &message).filter(|_| !is_explained)
         }
         (.., Exit::Unknown) => {
             let message = "Its exit status was lost: something else in this program waited for it.";
             problem(ProblemKind::Exit, message)
         }
+    }
+}
+
+/// Names the tests that were running, as the end of a sentence.
+fn during(running: &[String]) -> String {
+    let mut names: Vec<_> = running
+        .iter()
+        .take(5)
+        .map(|name| format!("`{name}`"))
+        .collect();
+    names.extend((running.len() > 5).then(|| format!("{} more", running.len() - 5)));
+    match names.is_empty() {
+        true => String::new(),
+        false => format!(" in {}", names.join(" and ")),
     }
 }
 
@@ -189,8 +209,12 @@ mod tests {
     use crate::execute::recorder::Recorder;
     use crate::model::{Detail, Input, Slot};
 
-    fn judged(output: &str, exit: Exit, stop: Option<Stop>) -> (Status, u64, Vec<ProblemKind>) {
-        let budget = Budget::new(&Capture::default(), 1, false);
+    fn result(output: &str, exit: Exit, stop: Option<Stop>) -> ScriptRun {
+        let capture = Capture {
+            tests: true,
+            ..Capture::default()
+        };
+        let budget = Budget::new(&capture, 1, false);
         let mut recorder = Recorder::new(&budget, Detail::Prompts, false);
         recorder.stdout(output.as_bytes(), &mut Vec::new());
         let command = Command {
@@ -217,7 +241,11 @@ mod tests {
             },
             ScriptRun::default(),
         );
-        let run = judge(blank, &command, recorder.finish(&mut Vec::new()), end).run;
+        judge(blank, &command, recorder.finish(&mut Vec::new()), end).run
+    }
+
+    fn judged(output: &str, exit: Exit, stop: Option<Stop>) -> (Status, u64, Vec<ProblemKind>) {
+        let run = result(output, exit, stop);
         assert_eq!(
             run.ok,
             matches!(run.status, Status::Passed | Status::Skipped)
@@ -259,6 +287,36 @@ mod tests {
                 "{output:?} and {exit:?}"
             );
         }
+    }
+
+    #[test]
+    fn a_crash_names_the_running_tests_and_keeps_those_that_finished() {
+        let open = "# Subtest: api\n    ok 1 - first\n    # Subtest: stuck\n        ok 1\n";
+        let held = "#@ begin: \"api > other\"\n#@ begin: \"api > late\"\n\
+            #@ result: failed \"why\"\n#@ end: \"api > late\"\n";
+        let run = result(&format!("{open}{held}"), Exit::Signal(libc::SIGTERM), None);
+        assert_eq!(
+            run.problems[0].message,
+            "Killed by SIGTERM (terminated) in `api > stuck` and `api > other`."
+        );
+        let tests: Vec<_> = run.tests[0]
+            .tests
+            .iter()
+            .map(|test| (&*test.name, test.ok))
+            .collect();
+        assert_eq!(
+            tests,
+            [
+                ("first", true),
+                ("stuck", false),
+                ("other", false),
+                ("late", false)
+            ]
+        );
+        assert_eq!(
+            (run.failures[0].detail.as_deref(), run.tests_dropped),
+            (Some("why"), 0)
+        );
     }
 
     #[test]

@@ -11,7 +11,7 @@ use super::start::{StartError, start};
 use super::{Shared, lock, verdict};
 use crate::error::Error;
 use crate::model::{Finished, Message, ScriptRun, Status};
-use crate::os::{Poll, Spawner};
+use crate::os::{self, Poll, Spawner};
 use crate::text;
 
 /// The longest that a worker goes without looking at whether the run was stopped.
@@ -43,7 +43,7 @@ pub(super) fn run(shared: &Shared<'_>, share: usize, sender: SyncSender<Message>
             buffer: vec![0; 64 * 1024],
             outbox: Vec::new(),
         };
-        let (processes, vacant, next_timer) = (Vec::new(), Vec::new(), Instant::now());
+        let (processes, vacant, next_timer) = (Vec::new(), Vec::new(), os::now());
         Worker {
             shared,
             sender,
@@ -76,7 +76,7 @@ impl<'a> Worker<'a> {
         loop {
             let room = self.running() < share && !control.is_stopped();
             let next = if room {
-                lock(schedule).next(Instant::now(), gate.opened())
+                lock(schedule).next(os::now(), gate.opened())
             } else {
                 Next::Idle
             };
@@ -85,7 +85,7 @@ impl<'a> Worker<'a> {
             }
             // A cancelled run leaves the gate shut: its instances are to end, not to begin.
             let opening = gate.try_open(control.is_stopped() && !control.is_cancelled());
-            let now = Instant::now();
+            let now = os::now();
             let seen = (opening.is_ok(), control.is_cancelled());
             if std::mem::replace(&mut self.seen, seen) != seen {
                 self.next_timer = now;
@@ -103,7 +103,7 @@ impl<'a> Worker<'a> {
                 .min(self.next_timer)
                 .min(now + LONGEST_WAIT);
             let keys = self.io.poll.wait(wake.saturating_duration_since(now))?;
-            let now = Instant::now();
+            let now = os::now();
             for (place, wake) in keys.into_iter().map(Wake::from_key) {
                 self.attend(place, |process, io| process.on_wake(wake, now, io))?;
             }
@@ -112,7 +112,7 @@ impl<'a> Worker<'a> {
                 for place in 0..self.processes.len() {
                     self.attend(place, |process, io| process.on_time(now, io))?;
                 }
-                self.next_timer = self.next_timer.max(Instant::now() + TIMER_SLACK);
+                self.next_timer = self.next_timer.max(os::now() + TIMER_SLACK);
             }
         }
     }
@@ -131,9 +131,9 @@ impl<'a> Worker<'a> {
                 Err(TrySendError::Disconnected(_)) => return self.shared.control.cancel(),
                 Err(TrySendError::Full(unsent)) => message = unsent,
             }
-            let since = *looked.get_or_insert_with(Instant::now);
+            let since = *looked.get_or_insert_with(os::now);
             std::thread::sleep(STALL_PAUSE);
-            let now = Instant::now();
+            let now = os::now();
             if now - since >= STALL_CHECK {
                 self.processes
                     .iter_mut()
@@ -146,7 +146,7 @@ impl<'a> Worker<'a> {
 
     fn start(&mut self, job: Job, attempts: Vec<ScriptRun>) -> io::Result<()> {
         let work = self.shared.work;
-        let began = Instant::now();
+        let began = os::now();
         let spawned = start(
             &work.commands[job.slot.script],
             &job,
@@ -230,7 +230,7 @@ impl<'a> Worker<'a> {
         }
         // A script that skips itself from the first would only spin.
         if finished.run.status != Status::Skipped || job.iteration > 1 || job.scheduled.is_some() {
-            lock(&self.shared.schedule).give_back(job, Instant::now());
+            lock(&self.shared.schedule).give_back(job, os::now());
         }
         self.report(finished);
         Ok(())

@@ -39,6 +39,9 @@ pub struct ScriptLoad {
     pub stats: Stats,
     /// Its timed steps, in the order first seen.
     pub steps: Vec<StepLoad>,
+    /// How many of its timings could not be read. If any, no threshold with a name is met.
+    #[serde(default)]
+    pub unread_timings: u64,
 }
 
 /// The numbers of one timed step of one script.

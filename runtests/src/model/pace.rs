@@ -4,6 +4,8 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
+use crate::os;
+
 /// How many processes run, and for how long.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Pace {
@@ -80,7 +82,8 @@ pub(crate) struct Pacing {
     pub(crate) idle: Duration,
 }
 
-/// Ties the monotonic clock to the calendar once, so that all times of a run agree.
+/// Ties the monotonic clock to the calendar once, so that all times of a run agree. It stands
+/// still while the runner is stopped by Ctrl-Z.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     pub(crate) start: Instant,
@@ -91,7 +94,7 @@ impl Clock {
     /// A clock that starts now, or at a time still to come.
     pub(crate) fn starting(at: Option<DateTime<Utc>>) -> Self {
         let now = Self {
-            start: Instant::now(),
+            start: os::now(),
             start_time: Utc::now(),
         };
         at.filter(|&at| at > now.start_time)

@@ -131,23 +131,35 @@ impl From<&Stats> for Samples {
 
 /// Timed steps, in the order first seen.
 #[derive(Debug, Default, PartialEq)]
-pub(crate) struct Steps(Vec<(String, Samples)>);
+pub(crate) struct Steps {
+    named: Vec<(String, Samples)>,
+    /// How many timings were malformed, or had one name too many.
+    pub(crate) unread: u64,
+}
 
 impl Steps {
-    /// The step of this name, which is added if need be. `None` if there are too many already.
-    pub(crate) fn named(&mut self, name: &str) -> Option<&mut Samples> {
-        let known = self.iter().position(|(known, _)| known == name);
-        let place = known.unwrap_or(self.0.len());
-        if known.is_none() && place < MAX_STEPS {
-            self.0.push((name.to_owned(), Samples::default()));
+    /// `None` if there are too many names already.
+    pub(crate) fn add(&mut self, name: &str, samples: &Samples) -> Option<()> {
+        let is_full = self.named.len() >= MAX_STEPS;
+        match self.named.iter_mut().find(|(known, _)| known == name) {
+            Some((_, step)) => step.add(samples),
+            None if is_full => {
+                self.unread = self.unread.saturating_add(samples.count());
+                return None;
+            }
+            None => self.named.push((name.to_owned(), samples.clone())),
         }
-        self.0.get_mut(place).map(|(_, samples)| samples)
+        Some(())
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Samples)> {
-        self.0
+        self.named
             .iter()
             .map(|(name, samples)| (name.as_str(), samples))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.named.is_empty() && self.unread == 0
     }
 }
 

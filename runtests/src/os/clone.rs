@@ -13,12 +13,11 @@ use super::spawn::{Request, prepare_child};
 
 const STACK: usize = 64 * 1024;
 
-/// A shell's `<(command)` is descriptor 63, and a script may be given that as an argument.
-const INHERITED_BELOW: c_int = 64;
-
 pub(super) struct Cloner {
     /// Low descriptors through which the child gets its streams, so that it need copy no others.
     slots: [OwnedFd; 3],
+    /// No descriptor from this one up is a slot, or is meant to be inherited.
+    first_unwanted: c_int,
     stack: Vec<u8>,
 }
 
@@ -29,13 +28,14 @@ struct ChildArgs {
     env: *const *const c_char,
     cwd: *const c_char,
     slots: [c_int; 3],
+    first_unwanted: c_int,
     own_session: bool,
     error: c_int,
 }
 
 impl Cloner {
-    /// `None` on a kernel before 5.9, in a sandbox that forbids `close_range`, or under Valgrind,
-    /// which aborts on these flags.
+    /// `None` on a kernel before 5.9, in a sandbox that forbids `close_range`, without `/proc`, or
+    /// under Valgrind, which aborts on these flags.
     pub(super) fn new(null: BorrowedFd<'_>) -> Option<Self> {
         if std::env::var("LD_PRELOAD").is_ok_and(|libraries| libraries.contains("vgpreload")) {
             return None;
@@ -43,8 +43,15 @@ impl Cloner {
         // SAFETY: no descriptor has the highest number, so this closes nothing.
         let supported = unsafe { libc::syscall(libc::SYS_close_range, u32::MAX, u32::MAX, 0) } == 0;
         let slot = || null.try_clone_to_owned().ok();
+        let slots = [slot()?, slot()?, slot()?];
+        let highest = slots
+            .iter()
+            .map(AsRawFd::as_raw_fd)
+            .chain(inherited()?)
+            .max()?;
         supported.then_some(Self {
-            slots: [slot()?, slot()?, slot()?],
+            slots,
+            first_unwanted: highest + 1,
             stack: Vec::with_capacity(STACK),
         })
     }
@@ -67,6 +74,7 @@ impl Cloner {
             env: env.as_ptr(),
             cwd: program.cwd.as_ref().map_or(null(), |cwd| cwd.as_ptr()),
             slots,
+            first_unwanted: self.first_unwanted,
             own_session: request.own_session,
             error: 0,
         };
@@ -141,18 +149,22 @@ impl Cloner {
     }
 }
 
+/// The open descriptors that outlive `execve`, such as a shell's `<(command)` or `200>lock`.
+fn inherited() -> Option<impl Iterator<Item = c_int>> {
+    let open = std::fs::read_dir("/proc/self/fd").ok()?.flatten();
+    let open = open.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    // SAFETY: F_GETFD only asks, and gives -1 for a descriptor that has just been closed.
+    Some(open.filter(|&fd| unsafe { libc::fcntl(fd, libc::F_GETFD) } & libc::FD_CLOEXEC == 0))
+}
+
 extern "C" fn in_child(shared: *mut c_void) -> c_int {
     // SAFETY: `shared` is the suspended parent's, and every call here is a plain system call. The
     // descriptor table is unshared before anything in it is changed.
     unsafe {
         let shared = &mut *shared.cast::<ChildArgs>();
-        let first_unwanted = shared
-            .slots
-            .iter()
-            .fold(INHERITED_BELOW, |first, slot| first.max(slot + 1));
         let ready = libc::syscall(
             libc::SYS_close_range,
-            first_unwanted,
+            shared.first_unwanted,
             u32::MAX,
             libc::CLOSE_RANGE_UNSHARE,
         ) == 0

@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use libc::{c_int, pid_t};
 
+use super::{orphans, suspend};
+
 /// One bit for each process id: Linux allows 2^22, and macOS far fewer.
 const WORDS: usize = (1 << 22) / 64;
 
@@ -47,6 +49,13 @@ impl Group {
         if let Some(signal) = super::signals::pending() {
             group.signal(signal);
         }
+        if suspend::is_suspended() {
+            group.signal(libc::SIGSTOP);
+            // The runner may have been stopped and continued since it was asked.
+            if !suspend::is_suspended() {
+                group.signal(libc::SIGCONT);
+            }
+        }
         group
     }
 
@@ -68,7 +77,7 @@ fn signal_group(leader: pid_t, signal: c_int) -> bool {
     // SAFETY: `kill` takes plain integers. A leader is a child of ours, so it is never 0 or 1.
     unsafe {
         let found = libc::kill(-leader, signal) == 0;
-        if found && signal != 0 && signal != libc::SIGKILL {
+        if found && ![0, libc::SIGKILL, libc::SIGSTOP, libc::SIGCONT].contains(&signal) {
             // A stopped process handles no signal until it is continued.
             libc::kill(-leader, libc::SIGCONT);
         }
@@ -98,6 +107,7 @@ pub(crate) struct Tool {
 
 impl Tool {
     pub(crate) fn spawn(command: &mut Command) -> io::Result<Self> {
+        let _starting = orphans::starting();
         let child = command
             .process_group(0)
             .env_remove(super::SLACK_URL_VARIABLE)

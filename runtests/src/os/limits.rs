@@ -24,20 +24,25 @@ macro_rules! limit_of {
     }};
 }
 
+/// `rlim_t` has 32 bits on some systems, and a sign on others.
+fn count(limit: libc::rlim_t) -> u64 {
+    i128::from(limit).try_into().unwrap_or(u64::MAX)
+}
+
 /// Raises the soft limit on open files for this many live scripts, or says which limit forbids them.
 pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> {
     let needed = processes
         .saturating_mul(FILES_EACH)
         .saturating_add(FILES_SPARE + workers * FILES_A_WORKER);
     let files = limit_of!(libc::RLIMIT_NOFILE);
-    if needed > files.rlim_cur {
+    if needed > count(files.rlim_cur) {
+        let wanted = needed.saturating_add(256).min(count(files.rlim_max));
         let raised = libc::rlimit {
-            rlim_cur: needed.saturating_add(256).min(files.rlim_max),
+            rlim_cur: wanted as libc::rlim_t,
             ..files
         };
         // SAFETY: the pointer is to a live `rlimit`.
-        if needed > files.rlim_max || unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0
-        {
+        if needed > wanted || unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0 {
             return Err(format!(
                 "they need {needed} open files, and the hard limit on open files (ulimit -Hn) is {}",
                 files.rlim_max
@@ -58,7 +63,7 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     let limits = [
         (
             "the limit on a user's processes (ulimit -u)",
-            (super::user_id() != 0).then(|| limit_of!(libc::RLIMIT_NPROC).rlim_cur),
+            (super::user_id() != 0).then(|| count(limit_of!(libc::RLIMIT_NPROC).rlim_cur)),
         ),
         ("kernel.pid_max", from_file("/proc/sys/kernel/pid_max")),
         (

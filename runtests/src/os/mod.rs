@@ -7,11 +7,13 @@ mod clone;
 mod destination;
 mod groups;
 mod limits;
+mod orphans;
 mod output;
 mod poll;
 mod signals;
 mod spawn;
 mod strays;
+mod suspend;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -22,13 +24,15 @@ pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use destination::Destination;
 pub(crate) use groups::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};
-pub(crate) use poll::{Pipe, Poll};
+pub(crate) use poll::{Pipe, Poll, blocking};
 pub(crate) use signals::Interrupts;
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
+pub(crate) use suspend::{now, time_stopped};
 
 /// Holds a secret, so no child process inherits it.
 pub(crate) const SLACK_URL_VARIABLE: &str = "SLACK_WEBHOOK_URL";

@@ -1,7 +1,8 @@
 //! Waits on many pipes and processes at once.
 
+use std::fs::File;
 use std::io::{self, PipeReader, Read};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -70,6 +71,32 @@ fn set_flags(fd: BorrowedFd<'_>, flags: libc::c_int) -> io::Result<()> {
         -1 => Err(io::Error::last_os_error()),
         _ => Ok(()),
     }
+}
+
+/// The same input, for a program that expects its reads to wait. If another program has made it
+/// non-blocking, that flag is shared with it and must stay, so a thread copies the input to a pipe.
+pub(crate) fn blocking(input: BorrowedFd<'_>) -> io::Result<OwnedFd> {
+    let input = input.try_clone_to_owned()?;
+    // SAFETY: the descriptor is open, and F_GETFL only asks.
+    if unsafe { libc::fcntl(input.as_raw_fd(), libc::F_GETFL) } & libc::O_NONBLOCK == 0 {
+        return Ok(input);
+    }
+    let (mut input, (reader, mut writer)) = (File::from(input), io::pipe()?);
+    // No event is asked of the pipe, which then wakes the thread only when its reader has gone.
+    let fds = [(input.as_raw_fd(), libc::POLLIN), (writer.as_raw_fd(), 0)];
+    let mut fds = fds.map(|(fd, events)| libc::pollfd {
+        fd,
+        events,
+        revents: 0,
+    });
+    std::thread::Builder::new().spawn(move || {
+        let is_empty = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
+        while fds[1].revents == 0 && io::copy(&mut input, &mut writer).is_err_and(is_empty) {
+            // SAFETY: the pointer is to two valid `pollfd`s.
+            unsafe { libc::poll(fds.as_mut_ptr(), 2, -1) };
+        }
+    })?;
+    Ok(reader.into())
 }
 
 pub(crate) struct Poll {

@@ -8,6 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use libc::c_int;
 
 use super::groups::{self, Warden};
+use super::suspend;
 
 const WATCHED: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
 
@@ -34,6 +35,8 @@ extern "C" fn on_signal(signal: c_int) {
                 groups::signal_all(signal);
             }
             1 => groups::signal_all(libc::SIGKILL),
+            // Process 1 cannot die by a signal of its own.
+            _ if libc::getpid() == 1 => libc::_exit(128 + signal),
             _ => {
                 libc::signal(signal, libc::SIG_DFL);
                 libc::raise(signal);
@@ -79,9 +82,13 @@ impl Interrupts {
 
 fn install() -> Installed {
     let _warden = Warden::start().ok();
+    suspend::now();
     let mut previous = Vec::new();
-    for signal in WATCHED.into_iter().chain([libc::SIGCHLD, libc::SIGPIPE]) {
-        // SAFETY: all-zero is a valid `sigaction`, and `on_signal` is async-signal-safe.
+    for signal in WATCHED
+        .into_iter()
+        .chain([libc::SIGCHLD, libc::SIGPIPE, libc::SIGTSTP])
+    {
+        // SAFETY: all-zero is a valid `sigaction`, and the handlers are async-signal-safe.
         unsafe {
             let (mut old, mut new): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
             libc::sigaction(signal, std::ptr::null(), &mut old);
@@ -90,8 +97,12 @@ fn install() -> Installed {
                 // With SIGCHLD ignored, the kernel throws exit statuses away.
                 (libc::SIGCHLD, libc::SIG_IGN) => libc::SIG_DFL,
                 (libc::SIGPIPE, libc::SIG_DFL) => libc::SIG_IGN,
+                (libc::SIGTSTP, libc::SIG_DFL) => {
+                    suspend::on_suspend as extern "C" fn(c_int) as libc::sighandler_t
+                }
                 // An ignored HUP is `nohup` at work.
-                (libc::SIGCHLD | libc::SIGPIPE, _) | (libc::SIGHUP, libc::SIG_IGN) => continue,
+                (libc::SIGCHLD | libc::SIGPIPE | libc::SIGTSTP, _)
+                | (libc::SIGHUP, libc::SIG_IGN) => continue,
                 _ => on_signal as extern "C" fn(c_int) as libc::sighandler_t,
             };
             libc::sigaction(signal, &new, std::ptr::null_mut());

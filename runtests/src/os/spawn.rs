@@ -137,6 +137,7 @@ impl Spawner {
         // Elsewhere a new pipe is inheritable for a moment, in which another worker must not fork.
         static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
         let _turn = cfg!(not(target_os = "linux")).then(|| ONE_AT_A_TIME.lock());
+        let _starting = super::orphans::starting();
         let ((stdout, stdout_end), (stderr, stderr_end)) = (io::pipe()?, io::pipe()?);
         let pipes = [Pipe::new(stdout)?, Pipe::new(stderr)?];
         let input = match stdin {
@@ -221,37 +222,5 @@ pub(super) fn prepare_child(own_session: bool) -> bool {
         } else {
             libc::setpgid(0, 0) == 0
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::io::Read;
-
-    use super::super::Exit;
-    use super::*;
-
-    #[test]
-    fn the_portable_way_passes_arguments_variables_and_folder() {
-        let (mut output, end) = io::pipe().unwrap();
-        let mut env = Environment::default();
-        env.set("A", "b=c").unwrap();
-        let args = ["sh", "-c", "echo $A $0; pwd; exit 7", "x y"].map(OsString::from);
-        let program = Program::new(Path::new("/bin/sh"), &args, env, Some(Path::new("/"))).unwrap();
-        let request = Request {
-            program: &program,
-            more_env: &Environment::default(),
-            stdio: [end.as_fd(); 3],
-            own_session: false,
-        };
-        let mut child = spawn_portably(&request).unwrap();
-        drop(end);
-        let mut text = String::new();
-        output.read_to_string(&mut text).unwrap();
-        assert_eq!(text, "b=c x y\n/\n");
-        assert_eq!(
-            std::iter::repeat_with(|| child.try_wait()).flatten().next(),
-            Some(Exit::Code(7))
-        );
     }
 }

@@ -63,22 +63,14 @@ pub(crate) struct Selection {
     pub(crate) is_nothing: bool,
 }
 
-/// Whether it might have groups of named tests, which only running it can tell for sure.
+/// Whether it might have groups of named tests, which only running it can tell. A Rust script's may
+/// be in any crate. A compiled program that does not know the filter's variable has none to choose.
 pub(crate) fn may_have_groups(script: &Script) -> bool {
-    let holds = |word: &str, bytes: &[u8]| memchr::memmem::find(bytes, word.as_bytes()).is_some();
+    let reads_filter =
+        |program: Vec<u8>| memchr::memmem::find(&program, b"CLEARTEST_FILTER").is_some();
     match script.kind {
-        Kind::Rust => std::fs::read(&script.path).map_or(true, |source| {
-            // With no check of its own, a script must be calling code from elsewhere.
-            ["group", "mod ", "include!"]
-                .iter()
-                .any(|word| holds(word, &source))
-                || !["ok!", "equals!", "expect("]
-                    .iter()
-                    .any(|word| holds(word, &source))
-        }),
-        Kind::Executable => {
-            std::fs::read(&script.path).is_ok_and(|program| holds("CLEARTEST_FILTER", &program))
-        }
+        Kind::Rust => true,
+        Kind::Executable => std::fs::read(&script.path).is_ok_and(reads_filter),
         _ => false,
     }
 }

@@ -10,7 +10,7 @@ use crate::compile::Build;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
 use crate::model::{Clock, Detail, Event, Message, Pacing, Run, Script};
-use crate::os::CpuClock;
+use crate::os::{self, CpuClock};
 use crate::select::Selection;
 use crate::tally::{KEPT_ITERATIONS, RunEnd, Tally};
 use crate::text;
@@ -27,7 +27,7 @@ impl Session<'_> {
         let (config, scripts) = (self.config, &selection.scripts);
         let commands = commands(&config.scripts, scripts, builds)?;
         let phases = self.phases(scripts);
-        let clock = Clock::starting(config.start_at);
+        let (clock, stopped_before) = (Clock::starting(config.start_at), os::time_stopped());
         let names = commands
             .iter()
             .map(|command| (&*command.name, &*command.path));
@@ -54,9 +54,9 @@ impl Session<'_> {
         let cpu = config.tally.is_load.then(CpuClock::start);
         let mut records = vec![None; scripts.len()];
         let pacing = self.execute(&work, &mut tally, &mut records)?;
-        let ended = Instant::now().max(clock.start);
+        let ended = os::now().max(clock.start);
         let mut run = tally.finish(&RunEnd {
-            time: clock.time_of(ended),
+            time: clock.time_of(ended + os::time_stopped().saturating_sub(stopped_before)),
             seconds: (ended - clock.start).as_secs_f64(),
             interrupted: self.interrupts.seen() || self.output.is_closed(),
             pacing,

@@ -71,12 +71,11 @@ impl Figures {
         let place = self.enrol(&run.name, &run.path);
         let script = &mut self.scripts[place];
         script.samples.add(&sample);
+        script.steps.unread += steps.unread;
         for (name, samples) in steps.iter() {
-            let Some(step) = script.steps.named(name) else {
-                continue;
-            };
-            step.add(samples);
-            step.passed += if run.ok { samples.count() } else { 0 };
+            let mut samples = samples.clone();
+            samples.passed = if run.ok { samples.count() } else { 0 };
+            script.steps.add(name, &samples);
         }
     }
 
@@ -93,11 +92,9 @@ impl Figures {
             let place = self.enrol(&theirs.name, &theirs.path);
             let script = &mut self.scripts[place];
             script.samples.add(&(&theirs.stats).into());
-            for their_step in &theirs.steps {
-                let Some(step) = script.steps.named(&their_step.name) else {
-                    continue;
-                };
-                step.add(&(&their_step.stats).into());
+            script.steps.unread = script.steps.unread.saturating_add(theirs.unread_timings);
+            for step in &theirs.steps {
+                script.steps.add(&step.name, &(&step.stats).into());
             }
         }
         let offset = (start - self.start).as_seconds_f64();
@@ -123,9 +120,7 @@ impl Figures {
     }
 
     pub(super) fn has_steps(&self) -> bool {
-        self.scripts
-            .iter()
-            .any(|script| script.steps.iter().next().is_some())
+        self.scripts.iter().any(|script| !script.steps.is_empty())
     }
 
     /// All iterations so far.
@@ -141,6 +136,7 @@ impl Figures {
         let script = |script: ScriptSamples| ScriptLoad {
             stats: script.samples.stats(seconds),
             steps: script.steps.iter().map(step).collect(),
+            unread_timings: script.steps.unread,
             name: script.name,
             path: script.path,
         };

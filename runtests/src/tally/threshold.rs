@@ -27,6 +27,14 @@ pub(super) fn judge(rule: &Rule, load: &Load, seconds: f64) -> Threshold {
         Metric::Count => stats.count as f64,
         Metric::Dropped => load.dropped_starts as f64,
     });
+    // Nobody knows which step such a timing was of, or how long it took.
+
+    let unread = load
+        .scripts
+        .iter()
+        .map(|script| script.unread_timings)
+        .fold(0, u64::saturating_add);
+    let unread = Some(unread).filter(|&count| count > 0 && rule.subject.is_some());
     let actual_text = actual.map_or("no samples".into(), |actual| match rule.metric {
         Metric::PassRate => text::percent(actual),
         Metric::Throughput => format!("{actual:.1}/s"),
@@ -35,9 +43,15 @@ pub(super) fn judge(rule: &Rule, load: &Load, seconds: f64) -> Threshold {
     });
     Threshold {
         expression: rule.expression.clone(),
-        ok: actual.is_some_and(|actual| rule.is_met_by(actual)),
+        ok: unread.is_none() && actual.is_some_and(|actual| rule.is_met_by(actual)),
         actual,
-        actual_text,
+        actual_text: match unread {
+            Some(count) => format!(
+                "{actual_text}, but {} could not be read",
+                text::count(count, "timing")
+            ),
+            None => actual_text,
+        },
     }
 }
 

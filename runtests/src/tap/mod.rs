@@ -3,6 +3,7 @@
 
 mod comments;
 mod failures;
+mod held;
 mod ids;
 #[cfg(any(test, fuzzing))]
 pub mod invariants;
@@ -68,9 +69,32 @@ pub(crate) struct Document {
     pub(crate) failures_dropped: u64,
     pub(crate) tests: Vec<Test>,
     pub(crate) tests_dropped: u64,
+    pub(crate) unfinished: Unfinished,
     /// The comments that belong to no failure.
     pub(crate) comments: String,
     pub(crate) notes: Notes,
+}
+
+/// What a stream ended in the middle of, as when its script hangs or crashes.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Unfinished {
+    /// The full names of the tests that were running, and had no other running inside them.
+    pub(crate) running: Vec<String>,
+    /// Those tests and their groups as failed points, round the points that had finished.
+    pub(crate) tests: Vec<Test>,
+    /// Of tests that had ended, but were still held back.
+    pub(crate) failures: Vec<Failure>,
+    /// How many of the stream's own points are in `tests`.
+    points: u64,
+}
+
+impl Document {
+    /// For a script that was cut short. In any other, an open subtest is only stray text.
+    pub(crate) fn keep_unfinished(&mut self) {
+        self.tests.append(&mut self.unfinished.tests);
+        self.failures.append(&mut self.unfinished.failures);
+        self.tests_dropped -= std::mem::take(&mut self.unfinished.points);
+    }
 }
 
 pub(crate) struct Reader {

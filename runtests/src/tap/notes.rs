@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono::DateTime;
 
 use super::Limits;
+use super::held::Held;
 use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, Samples, TextKind};
 use crate::text;
 
@@ -21,6 +22,7 @@ pub(crate) struct Notes {
     pub(crate) facts: Facts,
     /// The exit status that only repeats what the TAP shows.
     pub(crate) exit: Option<i32>,
+    pub(super) held: Held,
     /// The first note that could not be used.
     pub(crate) warning: Option<String>,
     /// For the next point, plan or bail-out.
@@ -75,13 +77,18 @@ impl Notes {
             }
             "info" => return shown(TextKind::Comment, &short),
             "ask" => return Some(Entry::Ask(short.into_owned())),
-            "timed" => timed(value).and_then(|(micros, name)| {
-                self.facts
-                    .steps
-                    .named(&text::shorten(name, 200))?
-                    .add(&Samples::one(micros, false));
-                Some(())
-            }),
+            // A slip in the key, such as a missing colon, must not make a timing vanish either.
+            _ if key
+                .get(..5)
+                .is_some_and(|start| start.eq_ignore_ascii_case("timed")) =>
+            {
+                let timing = timed(value).filter(|_| key == "timed");
+                let steps = &mut self.facts.steps;
+                steps.unread += u64::from(timing.is_none());
+                timing.and_then(|(micros, name)| {
+                    steps.add(&text::shorten(name, 200), &Samples::one(micros, false))
+                })
+            }
             "meta" => self.add_meta(value),
             "name" => quoted(value).map(|name| self.name = Some(name)),
             "reason" => quoted(value).map(|reason| self.reason = Some(reason)),
@@ -103,6 +110,13 @@ impl Notes {
                 self.facts.selected = Some(self.facts.selected.unwrap_or(0).saturating_add(count))
             }),
             "seed" => value.parse().ok().map(|seed| self.facts.seed = Some(seed)),
+            "begin" => quoted(value).map(|name| self.held.begin(&name)),
+            "end" => quoted(value).map(|name| self.held.end(&name)),
+            "result" => value.split_once(' ').and_then(|(status, text)| {
+                let status = serde_json::from_value(status.into()).ok()?;
+                self.held.result(status, &quoted(text)?);
+                Some(())
+            }),
             "test" => quoted(value)
                 .filter(|_| self.listed_bytes < limits.failures)
                 .map(|name| {
@@ -140,7 +154,7 @@ impl Notes {
     }
 }
 
-/// `12.5ms login`, as microseconds and a name.
+/// `12.5ms login`, as microseconds and a name. Many locales print that number as `12,5`.
 fn timed(value: &str) -> Option<(u64, &str)> {
     let (time, name) = value.split_once(' ')?;
     let (number, unit) = time.split_at(time.find(char::is_alphabetic)?);
@@ -151,6 +165,6 @@ fn timed(value: &str) -> Option<(u64, &str)> {
         "s" => 1e6,
         _ => return None,
     };
-    let micros = number.parse::<f64>().ok()? * scale;
-    (micros >= 0.0).then(|| (micros.round() as u64, name.trim()))
+    let micros = number.replace(',', ".").parse::<f64>().ok()? * scale;
+    (micros >= 0.0 && !name.trim().is_empty()).then(|| (micros.round() as u64, name.trim()))
 }

@@ -13,7 +13,7 @@ use super::recorder::Recorder;
 use super::schedule::Job;
 use super::verdict::{self, End};
 use crate::model::{Command, Entry, Finished, Message, ScriptRun};
-use crate::os::{Child, Exit, Pipe, Poll, Signal, Stray};
+use crate::os::{self, Child, Exit, Pipe, Poll, Signal, Stray};
 
 /// Unless output is live, pipes are not read for this long. Most scripts end sooner and fit in the
 /// pipe, and then cost one wake-up rather than one a line.
@@ -109,7 +109,7 @@ impl<'a> Process<'a> {
         if !io.poll.watch_exit(&self.child, Wake::Exit.key(place)) {
             self.recheck_at = Some(self.spawned);
         }
-        self.on_time(Instant::now(), io)
+        self.on_time(os::now(), io)
     }
 
     pub(super) fn next_timer(&self) -> Option<Instant> {
@@ -251,18 +251,16 @@ impl<'a> Process<'a> {
         };
         self.exit = exit;
         // `now` is when the worker woke, which for a retry in the same round is before the start.
-        self.life.exited.get_or_insert(if now > self.spawned {
-            now
-        } else {
-            Instant::now()
-        });
+        self.life
+            .exited
+            .get_or_insert(if now > self.spawned { now } else { os::now() });
         self.leave_gate();
         if self.shared.control.interrupts.seen() {
             self.life.stop.get_or_insert(Stop::Cancelled);
         }
         io.poll.forget_exit(&mut self.child);
         self.read_all(now, io);
-        self.life.drain(Instant::now());
+        self.life.drain(os::now());
         self.watch_at = None;
         self.look_for_strays(now);
         if self.life.is_over() {
@@ -281,7 +279,7 @@ impl<'a> Process<'a> {
         let (work, mut entries) = (self.shared.work, Vec::new());
         let recording = self.recorder.finish(&mut entries);
         io.show(&self.job, entries);
-        let ended = self.life.exited.unwrap_or_else(Instant::now);
+        let ended = self.life.exited.unwrap_or_else(os::now);
         let released = recording
             .document
             .notes

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{Io, Process, RECHECK};
-use crate::os::{Signal, Stray};
+use crate::os::{self, Signal, Stray};
 use crate::text;
 
 impl Process<'_> {
@@ -68,7 +68,7 @@ impl Process<'_> {
                 "ended what it left running: {names}. Use --keep-children if that is meant to stay"
             ));
             self.signal_strays(Signal::Terminate);
-            self.life.sweep(Instant::now());
+            self.life.sweep(os::now());
             self.recheck_at = Some(now + RECHECK);
         }
     }

@@ -1,6 +1,7 @@
 //! What each line means where it stands, and which point a YAML block or a comment is about.
 
 mod points;
+mod unfinished;
 
 use super::failures::Failures;
 use super::scope::Scope;
@@ -259,6 +260,7 @@ impl Parser {
         self.end_yaml();
         self.flush_pending();
         self.release_brace(0);
+        let unfinished = self.take_unfinished();
         if self.close_deeper(0, false).failed {
             self.top.fault(ProblemKind::Tap, || {
                 "A subtest has a failure, and no test point closes it.".into()
@@ -276,6 +278,7 @@ impl Parser {
             failures_dropped,
             tests_dropped: self.points - size(&self.top.tests),
             tests: self.top.tests,
+            unfinished,
             comments: self.comments.finish().0,
             notes: self.notes,
         }

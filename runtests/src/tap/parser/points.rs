@@ -104,6 +104,10 @@ impl Parser {
         });
         self.points += 1;
         self.after_point = Some(depth * 4);
+        if !self.notes.held.tests.is_empty() {
+            let name = self.open_name(depth);
+            self.notes.held.printed(&name);
+        }
         self.headings.retain(|(at, _)| *at < depth);
 
         let (name, reason, outcome) = (
