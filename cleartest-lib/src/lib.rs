@@ -45,7 +45,8 @@
 //! | check | [`ok!`], [`not_ok!`], [`equals!`], [`not_equals!`], [`less_than!`], [`greater_than!`], [`is_type!`], [`isnt_type!`], [`is_in!`], [`isnt_in!`], [`succeed!`], [`fail!`] |
 //! | check more closely | [`expect`], [`table`], and [`Outcome`] for checks of your own |
 //! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
-//! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`block_on`] |
+//! | name tests and set them up | [`group`], [`Fixture`], [`defer`] |
+//! | test async code | [`subtest_async`], [`timed_async`], [`block_on`] |
 //! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
 //! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
 //! | ask a person | [`please`], [`please_check`], [`say`] |
@@ -73,6 +74,7 @@ mod process;
 mod tap;
 mod vocabulary;
 
+pub use flow::awaitable::{subtest_async, timed_async};
 pub use flow::notes::{meta, timed};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
 pub use flow::{cleanup::defer, ending::Ending};

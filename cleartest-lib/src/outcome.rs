@@ -132,6 +132,11 @@ impl Outcome {
         self
     }
 
+    /// A failure's name and place.
+    pub(crate) fn summary(&self) -> String {
+        format!("{}\nat {}", self.name, self.place)
+    }
+
     pub(crate) fn passed(&self) -> bool {
         !matches!(self.level, Level::Fail | Level::Error)
     }

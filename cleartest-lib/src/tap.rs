@@ -206,6 +206,17 @@ pub(crate) fn point(out: &mut String, number: usize, outcome: &Outcome) {
     out.push_str("  ...\n");
 }
 
+/// Writes the note for a subtest that has ended, and whose closing point cannot be printed yet.
+pub(crate) fn result(out: &mut String, outcome: &Outcome, problem: Option<&str>) {
+    let (lead, detail) = match &outcome.directive {
+        Some(Directive::Skip(reason)) => ("#@ result: skipped ", Some(&**reason)),
+        Some(Directive::Todo(reason)) => ("#@ result: todo ", Some(&**reason)),
+        None if outcome.passed() => ("#@ result: passed ", None),
+        None => ("#@ result: failed ", problem.or(outcome.message.as_deref())),
+    };
+    quoted_line(out, lead, detail.unwrap_or(""));
+}
+
 /// Writes whole lines, `depth` levels further in.
 pub(crate) fn indented(out: &mut String, depth: usize, text: &str) {
     for line in text.lines() {

@@ -1,6 +1,6 @@
 ---
 [dependencies]
-tokio = { version = "1", features = ["rt-multi-thread", "sync", "time"] }
+tokio = { version = "1", features = ["macros", "rt-multi-thread", "sync", "time"] }
 ---
 //! Async tests on tokio. The runtime is a fixture that the group shares.
 

@@ -1,5 +1,7 @@
 //! Scripts that run on tokio.
 
+use runtests::TestStatus;
+
 use crate::sandbox::{Ended, Sandbox};
 
 #[test]
@@ -35,4 +37,75 @@ fn main() {
     }
     let stripped = run("task", "-Copt-level=1 -Cstrip=symbols");
     stripped.exits(3).says("ignored").says("test_a.rs:12");
+}
+
+/// Writes one script for each flavour of `#[tokio::main]`, and gives their names.
+fn in_both_flavours(sandbox: &Sandbox, body: &str) -> [String; 2] {
+    ["current_thread", "multi_thread"].map(|flavour| {
+        let name = format!("test_{flavour}.rs");
+        let head = "---\n[dependencies]\ntokio = { version = '1', features = ['macros', 'rt-multi-thread', 'sync', 'time'] }\n---";
+        let main = format!("#[tokio::main(flavor = {flavour:?})] async fn main() {{ {body} }}");
+        sandbox.write(&name, format!("{head}\nuse cleartest::*; {main}"));
+        name
+    })
+}
+
+#[test]
+#[ignore = "needs the crate registry"]
+fn async_subtests_keep_their_checks_in_tasks_and_joins() {
+    let sandbox = Sandbox::new();
+    let body = r#"
+        async fn user(n: u32) -> bool {
+            let name = format!("user {n}");
+            subtest_async(&name, || async {
+                plan(20);
+                for _ in 0..20 {
+                    timed_async("step", tokio::task::yield_now()).await;
+                    ok!(n != 7, name);
+                }
+            }).await
+        }
+        let tasks = Vec::from_iter((2..16).map(|n| tokio::spawn(user(n))));
+        tokio::join!(user(0), user(1));
+        for task in tasks { task.await.unwrap(); }"#;
+    for script in in_both_flavours(&sandbox, body) {
+        let run = sandbox.json(&[&script], 1);
+        assert_eq!((run.passed, run.failed, run.errors), (15, 1, 0));
+        for user in &run.script_runs[0].tests {
+            assert_eq!(user.status == TestStatus::Failed, user.name == "user 7");
+            assert_eq!(
+                user.tests.iter().filter(|it| it.name == user.name).count(),
+                20
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the crate registry"]
+fn block_on_inside_tokio_works_or_says_why_not() {
+    let sandbox = Sandbox::new();
+    let body = r#"
+        let drain = || block_on(async {
+            let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
+            (0..500).for_each(|n| sender.send(n).unwrap());
+            drop(sender);
+            while receiver.recv().await.is_some() {}
+            succeed!()
+        });
+        let sleep = || block_on(async { tokio::time::sleep(std::time::Duration::from_millis(1)).await; succeed!() });
+        subtest("sleeps", sleep);
+        subtest("drains", drain);
+        tokio::spawn(async move { subtest("drains in a task", drain) }).await.unwrap();
+        tokio::task::spawn_blocking(move || subtest("sleeps elsewhere", sleep)).await.unwrap();"#;
+    for (script, stuck) in in_both_flavours(&sandbox, body).iter().zip([3, 2]) {
+        let run = sandbox.json(&["--timeout", "2m", script], 3);
+        assert_eq!((run.passed, run.failed), (4 - stuck, stuck));
+        assert_eq!(run.stack_traces.len() as u64, stuck);
+        assert!(
+            run.stack_traces
+                .iter()
+                .all(|it| it.contains("subtest_async"))
+        );
+    }
 }

@@ -59,6 +59,7 @@ macro_rules! ladder {
 
 pub(crate) mod compare;
 pub(crate) mod membership;
+pub(crate) mod nested;
 pub(crate) mod show;
 pub(crate) mod truth;
 pub(crate) mod types;
@@ -133,7 +134,8 @@ macro_rules! __name {
 /// Passes if a value is true.
 ///
 /// False are: `false`, `None`, `Err`, `Some(false)`, `Ok(false)`, zero, NaN, empty text, an empty
-/// collection, and the `ExitStatus` or `Output` of a failed command, even inside `Ok`.
+/// collection, and the `ExitStatus` or `Output` of a failed command, even inside `Ok`. So is an `Err`
+/// inside any number of `Ok` and `Some`, as from a joined thread.
 ///
 /// ```
 /// # use cleartest::*;
@@ -142,6 +144,10 @@ macro_rules! __name {
 /// ```
 #[macro_export]
 macro_rules! ok {
+    // As for `equals!`, this compiles sooner without `format_args!`.
+    ($value:expr) => {
+        $crate::__private::truth(&$value).__true(::core::concat!("ok!(", ::core::stringify!($value), ")"))
+    };
     ($value:expr $(, $($message:tt)*)?) => {
         $crate::__private::truth(&$value).__is(true, $crate::__name!("ok" [$value] $($($message)*)?))
     };

@@ -9,7 +9,8 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::{Name, outcome, show::Opaque};
+use super::nested::{self, Four, Layers, Readable, Three, Two, Unreadable};
+use super::{Name, OneLine, outcome, show::Opaque};
 
 /// A value that is true or false.
 #[diagnostic::on_unimplemented(
@@ -162,60 +163,78 @@ macro_rules! pointers {
 pointers!(&T, &mut T, Box<T>, Rc<T>, Arc<T>);
 
 ladder! {
-    fn truth<T>(value: T) -> ShownFlag OpaqueFlag Shown ShownError Behind, Value { value }
+    fn truth<T>(value: T) -> ShownFlag OpaqueFlag Shown
+        FourShown FourOpaque ThreeShown ThreeOpaque TwoShown TwoOpaque ShownError Behind,
+    Value { value }
 }
 
 pub struct Value<'a, T: ?Sized> {
     value: &'a T,
 }
 
-impl<T: Flag + Debug + ?Sized> ShownFlag<'_, T> {
-    #[track_caller]
-    pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = self.bottom().value;
-        report(name, wanted, value.is_set(), &value)
-    }
+/// One rung: the values that it takes, and how it judges one. `__true` is for a bare `ok!(value)`.
+macro_rules! rung {
+    ($rung:ident [$($parameters:tt)*] $type:ty, |$value:ident, $name:ident, $wanted:ident| $judge:expr) => {
+        impl<$($parameters)*> $rung<'_, $type> {
+            #[track_caller]
+            pub fn __true(&self, source: &str) -> bool {
+                self.__is(true, format_args!("{}", OneLine(source)))
+            }
+
+            #[track_caller]
+            pub fn __is(&self, $wanted: bool, $name: Name) -> bool {
+                let $value = self.bottom().value;
+                $judge
+            }
+        }
+    };
 }
 
-impl<T: Flag + ?Sized> OpaqueFlag<'_, T> {
-    #[track_caller]
-    pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let is_set = self.bottom().value.is_set();
-        report(name, wanted, is_set, &Opaque(type_name::<T>()))
-    }
+rung!(ShownFlag [T: Flag + Debug + ?Sized] T, |value, name, wanted| {
+    report(name, wanted, value.is_set(), &value)
+});
+rung!(OpaqueFlag [T: Flag + ?Sized] T, |value, name, wanted| {
+    report(name, wanted, value.is_set(), &Opaque(type_name::<T>()))
+});
+rung!(Shown [T: Truthy + Debug + ?Sized] T, |value, name, wanted| {
+    let is_true = value.is_true() && !nested::wraps_error(type_name::<T>(), &value);
+    report(name, wanted, is_true, &value)
+});
+
+/// Rungs for a value with no `Debug` inside several `Result`s and `Option`s, deepest first.
+macro_rules! layered {
+    ($($rung:ident $depth:ident $errors:ident,)*) => {$(
+        rung!($rung [T: Truthy + Layers<$depth, $errors> + ?Sized] T, |value, name, wanted| {
+            report_layers(name, wanted, value.is_true(), T::error(value), type_name::<T>())
+        });
+    )*};
 }
 
-impl<T: Truthy + Debug + ?Sized> Shown<'_, T> {
-    #[track_caller]
-    pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = self.bottom().value;
-        report(name, wanted, value.is_true(), &value)
-    }
+layered! {
+    FourShown Four Readable, FourOpaque Four Unreadable,
+    ThreeShown Three Readable, ThreeOpaque Three Unreadable,
+    TwoShown Two Readable, TwoOpaque Two Unreadable,
 }
 
 // The error is what a failure needs to show, and it has `Debug` even when the value has not.
-impl<T, E: Debug> ShownError<'_, Result<T, E>> {
-    #[track_caller]
-    pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let result = self
-            .bottom()
-            .value
-            .as_ref()
-            .map(|_| Opaque(type_name::<T>()));
-        report(name, wanted, result.is_ok(), &result)
-    }
-}
-
+rung!(ShownError [T, E: Debug] Result<T, E>, |value, name, wanted| {
+    let result = value.as_ref().map(|_| Opaque(type_name::<T>()));
+    report(name, wanted, result.is_ok(), &result)
+});
 // Lock guards and the like, round text or a collection.
-impl<T: Deref<Target: Length + Debug> + ?Sized> Behind<'_, T> {
-    #[track_caller]
-    pub fn __is(&self, wanted: bool, name: Name) -> bool {
-        let value = &**self.bottom().value;
-        report(name, wanted, value.length() > 0, &value)
-    }
-}
+rung!(Behind [T: Deref<Target: Length + Debug> + ?Sized] T, |value, name, wanted| {
+    report(name, wanted, (**value).length() > 0, &&**value)
+});
 
 impl<T: ?Sized> Value<'_, T> {
+    #[track_caller]
+    pub fn __true(&self, source: &str) -> bool
+    where
+        T: Truthy,
+    {
+        self.__is(true, format_args!("{}", OneLine(source)))
+    }
+
     #[track_caller]
     pub fn __is(&self, wanted: bool, name: Name) -> bool
     where
@@ -227,6 +246,23 @@ impl<T: ?Sized> Value<'_, T> {
             self.value.is_true(),
             &Opaque(type_name::<T>()),
         )
+    }
+}
+
+#[track_caller]
+fn report_layers(
+    name: Name,
+    wanted: bool,
+    is_full: bool,
+    error: Option<String>,
+    type_name: &'static str,
+) -> bool {
+    match error {
+        Some(error) => report(name, wanted, false, &format_args!("{error}")),
+        None if is_full && nested::is_too_deep(type_name) => outcome(name, false)
+            .message("An Err may be hidden this deep; give the innermost value and errors Debug.")
+            .report(),
+        None => report(name, wanted, is_full, &Opaque(type_name)),
     }
 }
 

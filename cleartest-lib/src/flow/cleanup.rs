@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use super::ending::Ending;
 use crate::hub;
@@ -10,9 +11,10 @@ use crate::process::panics::{self, OnPanic, Payload};
 type Cleanup = Box<dyn FnOnce()>;
 
 thread_local! {
-    /// Each clean-up, with the depth of the scope that it belongs to.
+    /// Each clean-up, with the id of the `Cleanups` that it belongs to.
     static DEFERRED: RefCell<Vec<(usize, Cleanup)>> = const { RefCell::new(Vec::new()) };
-    static DEPTH: Cell<usize> = const { Cell::new(0) };
+    /// The id of the innermost `Cleanups` that is collecting, or zero.
+    static CURRENT: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Runs `cleanup` when the test or subtest that this thread is in ends, even by a panic.
@@ -36,25 +38,62 @@ pub fn defer<R: Ending>(cleanup: impl FnOnce() -> R + 'static) {
             hub::error(place, &format!("clean-up failed: {}", failure.describe()));
         }
     };
-    match DEPTH.get() {
+    match CURRENT.get() {
         0 => hub::error(place, "defer needs a test or subtest on its own thread"),
-        depth => DEFERRED.with_borrow_mut(|deferred| deferred.push((depth, Box::new(cleanup)))),
+        id => DEFERRED.with_borrow_mut(|deferred| deferred.push((id, Box::new(cleanup)))),
     }
 }
 
 /// Runs `body` under a guard, and then what it deferred.
 pub(crate) fn scope(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Payload> {
-    let depth = DEPTH.get() + 1;
-    DEPTH.set(depth);
-    let result = panics::guard(on_panic, body);
-    while let Ok(Some((_, cleanup))) =
-        DEFERRED.try_with(|all| all.borrow_mut().pop_if(|(owner, _)| *owner >= depth))
-    {
-        let mut cleanup = Some(cleanup);
-        _ = panics::guard(OnPanic::Count, &mut || {
-            _ = cleanup.take().map(|cleanup| cleanup())
-        });
-    }
-    DEPTH.set(depth - 1);
+    let (mut cleanups, mut result) = (Cleanups::new(), Ok(()));
+    cleanups.collect(&mut || result = panics::guard(on_panic, body));
+    cleanups.run();
     result
+}
+
+/// The clean-ups of one test. They need not be `Send`, so each stays on the thread that deferred it.
+pub(super) struct Cleanups {
+    id: usize,
+    count: usize,
+}
+
+impl Cleanups {
+    pub(super) fn new() -> Self {
+        static NEXT_ID: AtomicUsize = AtomicUsize::new(1);
+        let id = NEXT_ID.fetch_add(1, SeqCst);
+        Self { id, count: 0 }
+    }
+
+    /// Runs `body`, which must not unwind, and takes on what it defers.
+    pub(super) fn collect(&mut self, body: &mut dyn FnMut()) {
+        let (outer, before) = (CURRENT.replace(self.id), self.on_this_thread());
+        body();
+        self.count += self.on_this_thread() - before;
+        CURRENT.set(outer);
+    }
+
+    fn on_this_thread(&self) -> usize {
+        let count =
+            DEFERRED.try_with(|all| all.borrow().iter().filter(|it| it.0 == self.id).count());
+        count.unwrap_or(0)
+    }
+
+    pub(super) fn has_left_some_behind(&self) -> bool {
+        self.on_this_thread() < self.count
+    }
+
+    /// Runs those on this thread, last first. One of them may defer more.
+    pub(super) fn run(&self) {
+        let outer = CURRENT.replace(self.id);
+        let take_last = |all: &RefCell<Vec<(usize, Cleanup)>>| {
+            let mut all = all.borrow_mut();
+            let last = all.iter().rposition(|it| it.0 == self.id)?;
+            Some(all.remove(last).1)
+        };
+        while let Ok(mut cleanup @ Some(_)) = DEFERRED.try_with(take_last) {
+            _ = panics::guard(OnPanic::Count, &mut || _ = cleanup.take().map(|run| run()));
+        }
+        CURRENT.set(outer);
+    }
 }

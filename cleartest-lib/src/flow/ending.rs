@@ -12,7 +12,8 @@ use crate::outcome::{Outcome, Place};
 #[diagnostic::on_unimplemented(
     message = "a test cannot end in `{Self}`",
     note = "end it with `;`, a bool or a Result",
-    note = "for async code, write `|| block_on(async {{ .. }})`"
+    note = "in async code, as under #[tokio::main], write `subtest_async(name, async {{ .. }}).await`",
+    note = "in plain code, write `|| block_on(async {{ .. }})`, or `|| runtime.block_on(..)` for tokio"
 )]
 pub trait Ending {
     #[doc(hidden)]

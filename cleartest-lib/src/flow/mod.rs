@@ -1,18 +1,21 @@
 //! The shape of a script: plans, subtests, skips, and ways to stop.
 
+pub(crate) mod awaitable;
 pub(crate) mod cleanup;
 pub(crate) mod ending;
+pub(crate) mod not_future;
 pub(crate) mod notes;
 
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::panic::Location;
 
-use crate::hub::{self, FrameId, attempt, todo};
+use crate::hub::{self, FrameId, Overlap, attempt, todo};
 use crate::outcome::{Outcome, Place};
 use crate::process::panics::{self, OnPanic};
 use crate::process::{self, Role};
 use ending::{Ending, Failure};
+use not_future::{Gives, NotAFuture, await_or_block_on};
 
 thread_local! {
     /// Whether this thread is declaring a group, which has no subtest of its own yet.
@@ -30,7 +33,7 @@ pub fn plan(count: usize) {
     let thread = std::thread::current();
     hub::with(|hub| {
         if process::role() == Role::Libtest && !hub.in_subtest() {
-            let id = hub.open(place, thread.name().unwrap_or(""), None);
+            let id = hub.open(place, thread.name().unwrap_or(""), None, Overlap::ByThread);
             TEST_FUNCTION.set(Some(TestFunction(id)));
         }
         hub.plan(place, count);
@@ -49,8 +52,11 @@ impl Drop for TestFunction {
 /// Runs `body` and returns its value. A panic counts as an error, with its trace, and gives `None`.
 ///
 /// The script goes on either way. To check that something does panic, use
-/// [`Expect::to_panic`](crate::Expect::to_panic).
-pub fn catch<T>(body: impl FnOnce() -> T) -> Option<T> {
+/// [`Expect::to_panic`](crate::Expect::to_panic). A closure that returns a future does not compile.
+pub fn catch<T>(
+    body: impl FnOnce() -> T
+    + Gives<Value<T, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>,
+) -> Option<T> {
     let (mut body, mut value) = (Some(body), None);
     catch_dyn(&mut || value = body.take().map(|body| body()));
     value
@@ -62,7 +68,8 @@ fn catch_dyn(body: &mut dyn FnMut()) {
 
 /// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
 ///
-/// It fails if a check in it fails, if it panics, or if it makes no check. The script goes on.
+/// It fails if a check in it fails, if it panics, or if it makes no check. The script goes on. In
+/// async code, use [`subtest_async`](crate::subtest_async).
 ///
 /// ```
 /// # use cleartest::*;
@@ -90,15 +97,19 @@ pub(crate) fn subtest_dyn(
     body: &mut dyn FnMut(),
     amend: &mut dyn FnMut(&mut Outcome),
 ) -> bool {
+    assert_not_polling(place);
+    // The subtest takes over a `todo` that it is in, and marks only what fails.
+    let scope = todo::Scope::enter(None);
+    let id = hub::with(|hub| hub.open(place, name, scope.outer.clone(), Overlap::ByThread));
+    _ = cleanup::scope(OnPanic::Count, body);
+    hub::with(|hub| hub.close(id, amend))
+}
+
+fn assert_not_polling(place: Place) {
     assert!(
         !attempt::is_running(),
         "the subtest at {place} is inside a condition that is polled; poll inside the subtest"
     );
-    // The subtest takes over a `todo` that it is in, and marks only what fails.
-    let scope = todo::Scope::enter(None);
-    let id = hub::with(|hub| hub.open(place, name, scope.outer.clone()));
-    _ = cleanup::scope(OnPanic::Count, body);
-    hub::with(|hub| hub.close(id, amend))
 }
 
 /// Stops if a check failed: the subtest or test that this is in, or else the script.

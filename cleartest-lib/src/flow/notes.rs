@@ -3,6 +3,7 @@
 use std::fmt::{Arguments, Display};
 use std::time::{Duration, Instant};
 
+use super::not_future::{Gives, NotAFuture, use_timed_async};
 use crate::{hub, tap};
 
 /// Prints a comment, with the arguments of `format!`. It never counts as a check.
@@ -41,21 +42,25 @@ pub fn meta(key: impl AsRef<str>, value: impl Display) {
 
 /// Measures one step and returns its value. A load test gives percentiles for each name.
 ///
-/// A step that panics is not measured. An `async` block is measured by timing the call that runs it.
+/// A step that panics is not measured. A closure that returns a future does not compile: use
+/// [`timed_async`](crate::timed_async).
 ///
 /// ```
 /// # use cleartest::*;
 /// let total: u64 = timed("sum", || (1..=1000).sum());
 /// equals!(total, 500_500);
 /// ```
-pub fn timed<T>(name: impl AsRef<str>, step: impl FnOnce() -> T) -> T {
+pub fn timed<T>(
+    name: impl AsRef<str>,
+    step: impl FnOnce() -> T + Gives<Value<T, impl use_timed_async>: NotAFuture<dyn use_timed_async>>,
+) -> T {
     let start = Instant::now();
     let value = step();
     note_time(start.elapsed(), name.as_ref());
     value
 }
 
-fn note_time(elapsed: Duration, name: &str) {
+pub(super) fn note_time(elapsed: Duration, name: &str) {
     let mut text = format!(
         "#@ timed: {}.{:06}ms ",
         elapsed.as_millis(),

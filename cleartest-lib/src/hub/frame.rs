@@ -14,9 +14,9 @@ impl FrameId {
 
 /// Where a frame's text goes.
 pub(super) enum Sink {
-    /// Straight out, this many levels in. Only the main thread's subtests are live.
+    /// Straight out, this many levels in. Only the main thread's plain subtests are live.
     Live(usize),
-    /// Kept until the subtest ends, so that subtests on different threads do not interleave.
+    /// Kept until the subtest ends, so that subtests which overlap do not interleave.
     Held(String),
 }
 
@@ -36,12 +36,16 @@ pub(super) struct Frame {
     pub(super) id: FrameId,
     pub(super) parent: FrameId,
     pub(super) name: String,
+    /// The names of the subtests round it and its own, joined by ` > `.
+    pub(super) full_name: String,
     pub(super) place: Place,
     pub(super) sink: Sink,
     pub(super) plan: Plan,
     pub(super) ran: usize,
     pub(super) failed: usize,
     pub(super) errors: usize,
+    /// The first failure or error, in a line or two.
+    pub(super) first_problem: Option<String>,
     pub(super) skipped: usize,
     /// Why the first skipped point was skipped.
     pub(super) skip_reason: Option<String>,
@@ -49,7 +53,7 @@ pub(super) struct Frame {
     pub(super) unanswered: Option<usize>,
     /// The reason of the `todo` that this subtest is inside.
     pub(super) todo: Option<String>,
-    /// Other threads' subtests that ended while a live subtest was open inside this frame.
+    /// Held subtests that ended while a live subtest was open inside this frame.
     pub(super) waiting: Vec<Closed>,
 }
 
@@ -59,12 +63,14 @@ impl Frame {
             id,
             parent,
             name: name.to_owned(),
+            full_name: name.to_owned(),
             place,
             sink,
             plan: Plan::None,
             ran: 0,
             failed: 0,
             errors: 0,
+            first_problem: None,
             skipped: 0,
             skip_reason: None,
             unanswered: None,

@@ -18,6 +18,7 @@ pub(crate) use frame::FrameId;
 use frame::{Frame, Plan, Sink};
 use output::Output;
 pub(crate) use output::under_runner;
+pub(crate) use subtests::{Overlap, Reporting};
 
 use crate::outcome::{Directive, Level, Outcome, Place};
 use crate::{os, tap};
@@ -33,7 +34,7 @@ static HUB: Mutex<Option<Hub>> = Mutex::new(None);
 pub(crate) static ON_USE: OnceLock<fn(&mut Hub)> = OnceLock::new();
 
 thread_local! {
-    /// The innermost held subtest that this thread opened.
+    /// The innermost held subtest that this thread opened, or is polling.
     static OWN: Cell<Option<FrameId>> = const { Cell::new(None) };
     static HOLDS_LOCK: Cell<bool> = const { Cell::new(false) };
 }
@@ -185,6 +186,7 @@ impl Hub {
             self.errors += 1;
         }
         if !passed && outcome.directive.is_none() {
+            frame.first_problem.get_or_insert_with(|| outcome.summary());
             os::note_failure();
         }
         let number = frame.ran;
@@ -218,7 +220,10 @@ impl Hub {
         };
         let mut text = String::new();
         tap::lines(&mut text, lead, "#@   ", description);
-        self.write(self.current(), &text);
+        let index = self.current();
+        self.write(index, &text);
+        let first = &mut self.frames[index].first_problem;
+        first.get_or_insert_with(|| description.to_owned());
         self.errors += 1;
         self.fail_for_error();
         os::note_failure();
@@ -370,8 +375,8 @@ impl Hub {
         }
     }
 
-    /// Prints whole lines at once, outside any subtest.
+    /// Prints whole lines at once, even from a subtest whose text is held back.
     pub(crate) fn print_now(&mut self, text: &str) {
-        self.output.pending().push_str(text);
+        self.write(self.innermost_live(), text);
     }
 }

@@ -46,6 +46,10 @@ impl Output {
         }
     }
 
+    pub(crate) fn is_for_runner(&self) -> bool {
+        !self.fence.is_empty()
+    }
+
     /// The text of the next write.
     pub(crate) fn pending(&mut self) -> &mut String {
         &mut self.pending

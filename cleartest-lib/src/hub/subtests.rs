@@ -1,18 +1,53 @@
-//! Opens and closes subtests, and prints those of different threads one after another.
+//! Opens and closes subtests, and prints those that overlap one after another.
 
 use super::frame::{Closed, Frame, FrameId, Sink};
 use super::{Hub, OWN};
 use crate::outcome::{Outcome, Place};
 use crate::{os, tap};
 
+/// When a subtest may run at the same time as another, and so has its text held back.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Overlap {
+    /// On any thread but the main one.
+    ByThread,
+    /// It is async.
+    Always,
+}
+
+/// Keeps the subtest that this thread reports to, and goes back to it when dropped.
+pub(crate) struct Reporting(Option<FrameId>);
+
+impl Reporting {
+    pub(crate) fn save() -> Self {
+        Self(OWN.get())
+    }
+
+    pub(crate) fn to(id: FrameId) -> Self {
+        Self(OWN.replace(Some(id)))
+    }
+}
+
+impl Drop for Reporting {
+    fn drop(&mut self) {
+        OWN.set(self.0);
+    }
+}
+
 impl Hub {
     /// Opens a subtest for the calling thread.
-    pub(crate) fn open(&mut self, place: Place, name: &str, todo: Option<String>) -> FrameId {
+    pub(crate) fn open(
+        &mut self,
+        place: Place,
+        name: &str,
+        todo: Option<String>,
+        overlap: Overlap,
+    ) -> FrameId {
         self.opened += 1;
         let id = FrameId(self.opened);
         let index = self.current();
+        let runs_alone = overlap == Overlap::ByThread && os::on_main_thread();
         let sink = match self.frames[index].sink {
-            Sink::Live(depth) if os::on_main_thread() && !self.finished => {
+            Sink::Live(depth) if runs_alone && !self.finished => {
                 let mut text = String::new();
                 tap::subtest(&mut text, name);
                 self.write(index, &text);
@@ -26,6 +61,12 @@ impl Hub {
         let parent = &self.frames[index];
         let mut frame = Frame::new(id, parent.id, name, place, sink);
         frame.todo = todo.or(parent.todo.clone());
+        if index > 0 {
+            frame.full_name = format!("{} > {name}", parent.full_name);
+        }
+        self.tell_runner(&frame, |text| {
+            tap::quoted_line(text, "#@ begin: ", &frame.full_name)
+        });
         self.frames.push(frame);
         id
     }
@@ -43,6 +84,13 @@ impl Hub {
         // A thread may outlive the subtest that spawned it.
         let parent = self.position(frame.parent).unwrap_or(self.innermost_live());
         let parent_is_live = matches!(self.frames[parent].sink, Sink::Live(_));
+        let is_innermost = parent == self.innermost_live();
+        self.tell_runner(&frame, |text| {
+            if !is_innermost {
+                tap::result(text, &outcome, frame.first_problem.as_deref());
+            }
+            tap::quoted_line(text, "#@ end: ", &frame.full_name);
+        });
         let held = match frame.sink {
             Sink::Live(_) => None,
             Sink::Held(held) => {
@@ -51,7 +99,7 @@ impl Hub {
             }
         };
         let closed = Closed { held, outcome };
-        if parent_is_live && parent != self.innermost_live() {
+        if parent_is_live && !is_innermost {
             self.frames[parent].waiting.push(closed);
         } else {
             self.add_subtest(parent, closed);
@@ -60,6 +108,15 @@ impl Hub {
             }
         }
         passed
+    }
+
+    /// Writes a note on a held subtest at once, so that the runner has it even if the script is killed.
+    fn tell_runner(&mut self, frame: &Frame, note: impl FnOnce(&mut String)) {
+        if matches!(frame.sink, Sink::Held(_)) && self.output.is_for_runner() && !self.finished {
+            let mut text = String::new();
+            note(&mut text);
+            self.print_now(&text);
+        }
     }
 
     fn add_subtest(&mut self, index: usize, mut closed: Closed) {

@@ -28,7 +28,7 @@ impl Drop for Scope {
     }
 }
 
-pub(super) fn reason() -> Option<String> {
+pub(crate) fn reason() -> Option<String> {
     if !USED.get() {
         return None;
     }

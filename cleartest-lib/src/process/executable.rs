@@ -9,7 +9,7 @@ pub(super) fn has_libtest() -> bool {
     has_reversed(b"si SDAERHT_TSET_TSUR")
 }
 
-pub(super) fn has_tokio() -> bool {
+pub(crate) fn has_tokio() -> bool {
     has_reversed(b"emitnur a nihtiw morf emitnur a trats tonnaC")
 }
 

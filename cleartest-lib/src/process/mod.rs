@@ -24,6 +24,8 @@ const CUT_SHORT: &str = "process::exit ended the script from a closure under tes
 static OWNER: AtomicU32 = AtomicU32::new(0);
 static USED: AtomicBool = AtomicBool::new(false);
 static ENDED: AtomicBool = AtomicBool::new(false);
+/// Whether a group has said how many tests the filter chose.
+static SELECTED: AtomicBool = AtomicBool::new(false);
 /// When the start gate opened, since the Unix epoch.
 static GATE_OPENED: OnceLock<Duration> = OnceLock::new();
 
@@ -76,6 +78,18 @@ fn on_use(hub: &mut Hub) {
     }
 }
 
+/// Tells the runner how many of a group's tests the filter chose.
+pub(crate) fn print_selected(count: usize) {
+    SELECTED.store(true, SeqCst);
+    hub::with(|hub| hub.print_now(&format!("#@ selected: {count}\n")));
+}
+
+/// Whether only tests of certain names or tags are wanted, and the script had no group to offer.
+fn has_nothing_selected() -> bool {
+    let is_set = |variable| std::env::var_os(variable).is_some_and(|it| !it.is_empty());
+    !SELECTED.load(SeqCst) && (is_set("CLEARTEST_FILTER") || is_set("CLEARTEST_TAGS"))
+}
+
 /// Ends the script now, with the status that its TAP calls for.
 pub(crate) fn end() -> ! {
     process::exit(finish(Some(0), false).unwrap_or(0))
@@ -117,6 +131,11 @@ fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
             hub.error(ErrorKind::Other, CUT_SHORT);
         }
         let status = match hub.finish(!succeeding || in_libtest) {
+            // A script that failed may have stopped before it came to its groups.
+            Verdict::Passed if succeeding && !in_libtest && has_nothing_selected() => {
+                hub.print_now("#@ selected: 0\n");
+                None
+            }
             Verdict::Passed => None,
             Verdict::Failed => succeeding.then_some(FAILED),
             Verdict::Error => succeeding.then_some(ERROR),

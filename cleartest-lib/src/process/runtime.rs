@@ -4,7 +4,9 @@
 //! library has no way to tell the two apart. The names on the stack do, with or without debug info.
 //! Where even those are stripped, a program that links tokio is taken to be inside it.
 
-use super::executable;
+use std::time::Duration;
+
+pub(crate) use super::executable::has_tokio;
 use super::trace::Trace;
 
 /// Whether a panic here would end a spawned task, whose result the script may never look at.
@@ -19,5 +21,41 @@ pub(super) fn is_in_task(trace: &Trace) -> bool {
             return false;
         }
     }
-    !trace.has_names && executable::has_tokio()
+    may_be_in_tokio(trace)
+}
+
+/// How long this thread may wait with no wake-up before that is taken for a hang. There is a limit
+/// only where tokio runs it, since then the wait may hold up whatever would end it.
+pub(crate) fn longest_wait() -> Option<Duration> {
+    let trace = Trace::capture();
+    let is_in = |module| {
+        trace
+            .frames
+            .iter()
+            .any(|it| it.is_in_module("tokio", module))
+    };
+    let schedulers = [
+        "runtime::scheduler::current_thread",
+        "runtime::scheduler::multi_thread::worker",
+        "task::local",
+    ];
+    if trace
+        .frames
+        .iter()
+        .any(|it| it.name.contains("block_in_place"))
+    {
+        None
+    } else if schedulers.into_iter().any(is_in) {
+        // This thread runs tasks, and perhaps the timers and sockets too.
+        Some(Duration::from_secs(2))
+    } else if is_in("runtime::park") || is_in("runtime::runtime") || may_be_in_tokio(&trace) {
+        // Other threads run those, so only the futures that are joined with the caller are held up.
+        Some(Duration::from_secs(10))
+    } else {
+        None
+    }
+}
+
+fn may_be_in_tokio(trace: &Trace) -> bool {
+    !trace.has_names && has_tokio()
 }

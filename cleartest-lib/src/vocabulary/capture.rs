@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, TryLockError};
 use std::time::{Duration, Instant, SystemTime};
 
+use crate::flow::not_future::{Gives, NotAFuture, await_or_block_on};
 use crate::hub;
 use crate::os::{self, Stream};
 use crate::process::{CAPTURING, unwinding};
@@ -43,7 +44,11 @@ pub struct Captured<T> {
 /// # Panics
 /// If the streams cannot be redirected, as when the temporary folder cannot be written.
 #[track_caller]
-pub fn capture<T>(input: impl AsRef<[u8]>, body: impl FnOnce() -> T) -> Captured<T> {
+pub fn capture<T>(
+    input: impl AsRef<[u8]>,
+    body: impl FnOnce() -> T
+    + Gives<Value<T, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>,
+) -> Captured<T> {
     let captured = Redirection::start(input.as_ref()).and_then(|mut redirection| {
         let value = body();
         let (stdout, stderr) = redirection.printed()?;

@@ -1,13 +1,28 @@
 //! Runs a future with no runtime.
 
+use std::cell::OnceCell;
 use std::pin::pin;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// Runs a future on this thread and returns its output. This is how a test is async.
+use crate::process::runtime;
+
+/// How long a future may be stuck before the cause is looked for.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// So many polls in a row that ask for the next at once are a loop, and no work.
+const MAX_SPINS: u64 = 10_000;
+
+const NO_WAKER: &str =
+    "the future would wait for ever: it is pending, and nothing is left to wake it";
+const IN_TOKIO: &str = "block_on is stuck: it blocks a thread of tokio, which this future needs\n\
+    in async code use .await, with subtest_async or timed_async in place of subtest or timed\n\
+    for a group, leave out #[tokio::main] and call a Runtime's own block_on in each test";
+
+/// Runs a future on this thread and returns its output. It is for plain, blocking code.
 ///
-/// A future that needs a runtime's timers or sockets goes to that runtime's own `block_on`.
+/// A future that needs a runtime's timers or sockets goes to that runtime's own `block_on`. In async
+/// code, as under `#[tokio::main]`, use `.await` and [`subtest_async`](crate::subtest_async).
 ///
 /// ```
 /// # use cleartest::*;
@@ -19,44 +34,73 @@ use std::time::Duration;
 /// ```
 ///
 /// # Panics
-/// If the future is pending and has kept no waker, since it would never end.
+/// If the future is pending and has kept no waker, since it would never end. Also if it is stuck
+/// for some seconds on a thread that belongs to tokio.
 #[track_caller]
 pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
     let mut future = pin!(future.into_future());
-    let signal = Arc::new(Signal {
-        woken: Mutex::new(false),
-        changed: Condvar::new(),
-    });
-    let waker = Waker::from(signal.clone());
+    let mut waiter = Waiter::default();
+    let waker = Waker::from(waiter.signal.clone());
     loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return output;
         }
-        assert!(
-            signal.wait(),
-            "the future would wait for ever: it is pending, and nothing is left to wake it"
-        );
+        waiter.wait();
     }
 }
 
 /// Not `thread::park`: blocking code inside the future could use up that token, and lose a wake-up.
+#[derive(Default)]
 struct Signal {
     woken: Mutex<bool>,
     changed: Condvar,
 }
 
-impl Signal {
-    /// Waits for a wake-up. Returns `false` if none can come, because no one else holds the waker.
-    fn wait(self: &Arc<Self>) -> bool {
-        /// The signal and the waker in `block_on`.
+#[derive(Default)]
+struct Waiter {
+    signal: Arc<Signal>,
+    /// Since when, and for how many polls, the future has always been woken before the wait began.
+    spinning: Option<(Instant, u64)>,
+    /// Both take long to find out, so each is asked once, and only for a future that seems stuck.
+    longest_wait: OnceCell<Option<Duration>>,
+    has_tokio: OnceCell<bool>,
+}
+
+impl Waiter {
+    /// Waits for a wake-up, and panics if the future will never end.
+    #[track_caller]
+    fn wait(&mut self) {
+        /// The waiter's, and the waker in `block_on`.
         const OWN_HANDLES: usize = 2;
-        let mut woken = self.woken.lock().unwrap_or_else(PoisonError::into_inner);
-        // A waker sets the flag before it is dropped, and cannot while the lock is held here.
-        while !*woken && Arc::strong_count(self) > OWN_HANDLES {
-            let waited = self.changed.wait_timeout(woken, Duration::from_millis(100));
-            woken = waited.unwrap_or_else(PoisonError::into_inner).0;
+        let (signal, start) = (&self.signal, Instant::now());
+        let mut woken = signal.woken.lock().unwrap_or_else(PoisonError::into_inner);
+        if std::mem::take(&mut *woken) {
+            // tokio gives each poll of a task a budget. Once that is spent its futures only wake
+            // themselves, until the task yields to tokio, which it cannot do from here.
+            let (since, spins) = self.spinning.get_or_insert((start, 0));
+            *spins += 1;
+            let is_loop = *spins > MAX_SPINS && since.elapsed() > PATIENCE;
+            assert!(
+                !(is_loop && *self.has_tokio.get_or_init(runtime::has_tokio)),
+                "{IN_TOKIO}"
+            );
+            return;
         }
-        std::mem::take(&mut woken)
+        self.spinning = None;
+        while !std::mem::take(&mut *woken) {
+            // A waker sets the flag before it is dropped, and cannot while the lock is held here.
+            assert!(Arc::strong_count(signal) > OWN_HANDLES, "{NO_WAKER}");
+            let waited = start.elapsed();
+            if waited > PATIENCE
+                && let Some(limit) = self.longest_wait.get_or_init(runtime::longest_wait)
+            {
+                assert!(waited < *limit, "{IN_TOKIO}");
+            }
+            let result = signal
+                .changed
+                .wait_timeout(woken, Duration::from_millis(100));
+            woken = result.unwrap_or_else(PoisonError::into_inner).0;
+        }
     }
 }
 

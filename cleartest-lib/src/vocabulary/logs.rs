@@ -22,6 +22,8 @@ pub trait LogFeature {}
 mod enabled {
     use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
+    use crate::flow::not_future::{Gives, NotAFuture, await_or_block_on};
+
     /// One `log` record.
     #[derive(Clone, Debug, PartialEq, Eq)]
     #[non_exhaustive]
@@ -64,10 +66,19 @@ mod enabled {
     /// equals!(logged.warnings(), ["disk at 91%"]);
     /// ```
     ///
+    /// A closure that returns a future does not compile, since nothing would await it:
+    ///
+    /// ```compile_fail
+    /// cleartest::capture_logs(|| async { log::warn!("never made") });
+    /// ```
+    ///
     /// # Panics
     /// If the script has set another logger, since `log` allows only one.
     #[track_caller]
-    pub fn capture_logs<T>(body: impl FnOnce() -> T) -> Logged<T> {
+    pub fn capture_logs<T>(
+        body: impl FnOnce() -> T
+        + Gives<Value<T, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>,
+    ) -> Logged<T> {
         let records = listen();
         let value = body();
         Logged {

@@ -7,12 +7,12 @@ use std::panic::Location;
 use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
+use crate::checks::nested::{Innermost, innermost};
 use crate::checks::truth::Truthy;
 use crate::flow::ending::Never;
 use crate::hub::attempt;
 use crate::outcome::{Outcome, Place};
 use crate::process::panics::{self, OnPanic, Stop};
-use crate::vocabulary::expect::brief;
 
 /// How long and how often to try. A plain `Duration` means a try every 10 ms.
 ///
@@ -76,7 +76,8 @@ impl From<Duration> for Polling {
 /// What a polled closure may return.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a condition",
-    note = "return a bool, a check, an Option or a Result whose contents have Debug"
+    note = "return a bool, a check, an Option or a Result whose contents have Debug",
+    note = "for a future, call `block_on` in the closure; in async code, await it in a loop of your own"
 )]
 pub trait Condition {
     fn read(self) -> Reading;
@@ -84,48 +85,34 @@ pub trait Condition {
 
 /// What one try returned.
 pub enum Reading {
-    Value {
-        holds: bool,
-        text: String,
-    },
+    True,
+    /// With the text of the value.
+    False(String),
     /// `()`, which leaves it to the checks inside.
     Nothing,
 }
 
 impl<T: Truthy + Debug> Condition for T {
     fn read(self) -> Reading {
-        // Generic code cannot ask whether an `Option` holds a `bool`, but its text tells.
-        let start = brief(format_args!("{self:?}"));
-        let holds = self.is_true() && !wraps_falsehood(type_name::<T>(), &start);
-        Reading::Value {
-            holds,
-            text: if holds { start } else { format!("{self:?}") },
-        }
+        let holds = self.is_true() && !innermost(type_name::<T>(), &self, is_false);
+        let text = (!holds).then(|| format!("{self:?}"));
+        text.map_or(Reading::True, Reading::False)
     }
 }
 
-/// Whether `text` shows `false`, `None` or a failed command, inside any `Ok` and `Some`.
-fn wraps_falsehood(mut type_name: &str, mut text: &str) -> bool {
-    loop {
-        type_name = type_name.trim_start_matches('&').trim_start_matches("mut ");
-        let Some(inner) = text.strip_prefix("Ok(").or(text.strip_prefix("Some(")) else {
-            break;
-        };
-        text = inner;
-        type_name = type_name.split_once('<').map_or("", |(_, inner)| inner);
-    }
+/// Whether it is `Err`, `None`, `false` or a failed command.
+fn is_false(inner: Innermost) -> bool {
+    let type_name = inner
+        .type_name
+        .trim_start_matches('&')
+        .trim_start_matches("mut ");
     if type_name.starts_with("std::process::ExitStatus")
         || type_name.starts_with("std::process::Output")
     {
-        let status = text.trim_start_matches("Output { status: ");
+        let status = inner.text.trim_start_matches("Output { status: ");
         return !status.starts_with(&format!("{:?}", ExitStatus::default()));
     }
-    match text.trim_end_matches(')') {
-        "false" => true,
-        // An enum of the user's may have a variant of that name.
-        "None" => type_name.contains("::Option<"),
-        _ => false,
-    }
+    inner.is_err() || inner.is_none() || inner.text.trim_end_matches(')') == "false"
 }
 
 impl Condition for () {
@@ -142,9 +129,9 @@ impl Condition for Never {
 
 /// Passes as soon as `condition` holds, and fails with the last value seen if time runs out.
 ///
-/// `false`, `None`, `Err`, `Ok(None)` and a failed command mean "not yet". Checks inside print
-/// nothing and must all pass, so a failure can show their got and expected. A try that never returns
-/// is not cut short.
+/// `false`, `None`, `Err`, a failed command, and any of them inside `Ok` or `Some` mean "not yet".
+/// Checks inside print nothing and must all pass, so a failure can show their got and expected. A
+/// try that never returns is not cut short.
 ///
 /// ```
 /// # use cleartest::*;
@@ -263,7 +250,7 @@ fn try_once(place: Place, expects_panics: bool, condition: &mut dyn FnMut() -> R
         (_, Some(check), _) if !check.passed() => (check, false),
         // Not `must`, which leaves a failed check, but `skip_all`.
         (Some(stop), ..) => std::panic::resume_unwind(stop),
-        (_, _, Reading::Value { holds: false, text }) => (
+        (_, _, Reading::False(text)) => (
             Outcome {
                 got: Some(text),
                 ..failed()

@@ -5,6 +5,17 @@ use std::fmt::Debug;
 use crate::vocabulary::expect::{brief, difference::explain};
 use crate::{flow::catch, outcome::Outcome};
 
+/// What the function of a table may return.
+#[diagnostic::on_unimplemented(
+    message = "can't compare `{Self}` with `{E}`",
+    note = "the function's result needs `PartialEq` and `Debug`",
+    note = "for an async function, call `block_on` in the closure, or await it in a loop of checks"
+)]
+pub trait Answer<E>: PartialEq<E> + Debug {}
+
+#[diagnostic::do_not_recommend]
+impl<R: PartialEq<E> + Debug, E> Answer<E> for R {}
+
 /// Calls `function` on the first half of each row, and checks that it returns the second half.
 ///
 /// Each row is one point. A panic fails that row alone, and a table with no rows fails. Several
@@ -16,7 +27,7 @@ use crate::{flow::catch, outcome::Outcome};
 /// table("pow", [((2, 3), 8), ((5, 0), 1)], |(base, power)| u32::pow(base, power));
 /// ```
 #[track_caller]
-pub fn table<A: Debug, R: PartialEq<E> + Debug, E: Debug>(
+pub fn table<A: Debug, R: Answer<E>, E: Debug>(
     name: &str,
     rows: impl IntoIterator<Item = (A, E)>,
     mut function: impl FnMut(A) -> R,

@@ -270,3 +270,23 @@ fn a_needle_may_be_borrowed() {
     run("expect([1]).to_contain(&2); expect(BTreeMap::from([(1, 2)])).to_have_key(&2);")
         .fails_all(2);
 }
+
+#[test]
+fn an_expect_with_no_matcher_is_an_error() {
+    run(r#"ok!(true);
+        _ = expect(1 == 2);
+        _ = expect(1).not().named("x"); _ = expect(Err::<(), _>(1)).its_error();
+        todo("later", || _ = expect(|| ()));"#)
+    .exits(101)
+    .counts("#@ error: expect(..) checked nothing", 4)
+    .says(&["at sample.rs:2:"]);
+    run("eventually(Duration::ZERO, || { _ = expect(1); true });").fails_all(1);
+}
+
+#[test]
+fn a_matcher_whose_argument_leaves_early_adds_no_error() {
+    run(r#"let mut texts = ["x", "1"].into_iter();
+        eventually(Duration::MAX, || Some(expect(1).to_equal(texts.next()?.parse::<u8>().ok()?)));
+        expect(|| expect(1).to_equal("x".parse::<u8>().unwrap())).to_panic();"#)
+    .exits(0);
+}

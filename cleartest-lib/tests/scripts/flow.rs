@@ -125,6 +125,22 @@ fn catch_counts_a_panic_with_the_users_frames_only() {
 }
 
 #[test]
+fn a_panic_has_its_place_where_debug_info_is_split_off() {
+    let flags = [
+        "-Cdebuginfo=2",
+        "-Csplit-debuginfo=packed",
+        "-Cstrip=debuginfo",
+    ];
+    let script = Script::new(&in_main("\n panic!(\"boom\");"), &flags);
+    // Under another name, the program cannot find the file of debug info beside it.
+    let moved = script.renamed();
+    moved
+        .run(&[("RUNTESTS_PID", &std::process::id().to_string())])
+        .exits(101)
+        .says(&["#@ panic: boom\n#@   at sample.rs:2:2\n#@     in sample::main\n"]);
+}
+
+#[test]
 fn a_panic_that_the_script_catches_is_no_error_unless_resumed() {
     run(r#"ok!(std::panic::catch_unwind(|| panic!("mine")).is_err());"#)
         .exits(0)

@@ -107,3 +107,22 @@ fn a_shuffle_repeats_by_seed_and_keeps_dependencies() {
         .exits(101)
         .says(&["CLEARTEST_SEED must be a whole number"]);
 }
+
+#[test]
+fn a_script_with_no_group_says_that_nothing_was_chosen() {
+    let script = script(r#"must(ok!(std::env::var("DOWN").is_err()));"#);
+    for filter in ["CLEARTEST_FILTER", "CLEARTEST_TAGS"] {
+        script
+            .run(&[(filter, "x")])
+            .exits(0)
+            .counts("#@ selected: 0\n", 1);
+        script
+            .run(&[(filter, "x"), ("DOWN", "1")])
+            .exits(1)
+            .never_says("selected");
+    }
+    script
+        .run(&[("CLEARTEST_EXCLUDE_TAGS", "x")])
+        .exits(0)
+        .never_says("selected");
+}

@@ -5,6 +5,8 @@ use std::error::Error;
 use std::fmt::{Debug, Display};
 
 use super::{Expect, Finding, brief};
+use crate::checks::nested::wraps_error;
+use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
 use crate::process::panics::{self, OnPanic, Payload};
 use crate::process::trace;
 
@@ -64,10 +66,21 @@ impl<T: Fallible> Fallible for &mut T {
     }
 }
 
+impl<T: Debug> Expect<T> {
+    fn holds_no_error(self, claim: &str, is_full: fn(&T) -> bool) -> bool {
+        self.check(|got, report| {
+            let is_full = is_full(&got);
+            let has_error = is_full && wraps_error(type_name::<T>(), &got);
+            let detail = has_error.then(|| "it holds an Err".to_owned());
+            report(Finding::new(is_full && !has_error, &got, claim, None).but(detail))
+        })
+    }
+}
+
 impl<T: Optional + Debug> Expect<T> {
-    /// The value is `Some`, whatever it holds.
+    /// The value is `Some`, with no `Err` inside.
     pub fn to_be_some(self) -> bool {
-        self.to_satisfy("be Some", T::is_present)
+        self.holds_no_error("be Some", T::is_present)
     }
 
     /// The value is `None`.
@@ -77,9 +90,9 @@ impl<T: Optional + Debug> Expect<T> {
 }
 
 impl<T: Fallible + Debug> Expect<T> {
-    /// The value is `Ok`, whatever it holds.
+    /// The value is `Ok`, with no `Err` inside.
     pub fn to_be_ok(self) -> bool {
-        self.to_satisfy("be Ok", |got| got.error().is_none())
+        self.holds_no_error("be Ok", |got| got.error().is_none())
     }
 
     /// The value is `Err`, whatever it holds.
@@ -154,12 +167,18 @@ impl<F: FnOnce() -> R, R> Expect<F> {
     /// expect(|| Vec::<u8>::new()[0]).to_panic();
     /// expect(|| "7".parse::<u8>().unwrap()).not().to_panic();
     /// ```
-    pub fn to_panic(self) -> bool {
+    pub fn to_panic<no_future_so_await_or_block_on>(self) -> bool
+    where
+        F: ReturnsNoFuture<dyn await_or_block_on, no_future_so_await_or_block_on>,
+    {
         self.judge_panic("panic", &|_| true)
     }
 
     /// The closure panics with a message that contains `text`. After `not`, any panic fails.
-    pub fn to_panic_with(self, text: &str) -> bool {
+    pub fn to_panic_with<no_future_so_await_or_block_on>(self, text: &str) -> bool
+    where
+        F: ReturnsNoFuture<dyn await_or_block_on, no_future_so_await_or_block_on>,
+    {
         self.judge_panic(&format!("panic with {text:?}"), &|payload| {
             (payload.is::<&str>() || payload.is::<String>())
                 && panics::message(&**payload).contains(text)

@@ -1,6 +1,10 @@
 //! `expect(value)`: checks that read as sentences.
 //!
 //! Each matcher works out a [`Finding`], and one function turns that into a point.
+#![allow(
+    non_camel_case_types,
+    reason = "the compiler shows a parameter's name as the fix"
+)]
 
 mod collections;
 mod comparable;
@@ -10,18 +14,22 @@ mod numbers;
 mod text;
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::fmt::{self, Arguments, Debug, Display, Write};
 use std::ops::Deref;
 use std::panic::Location;
 
 pub use numbers::Tolerance;
 
+use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
+use crate::hub::{self, attempt};
 use crate::outcome::{Outcome, Place};
 use comparable::Equal;
 
 /// Starts a check of `value`. Pass `&value` to keep it.
 ///
-/// Like the macros, a matcher prints one point, returns `bool` and goes on after a failure.
+/// Like the macros, a matcher prints one point, returns `bool` and goes on after a failure. With no
+/// matcher, it is an error.
 ///
 /// ```
 /// # use cleartest::*;
@@ -37,6 +45,7 @@ pub fn expect<T>(value: T) -> Expect<T> {
             place: Location::caller(),
             negated: false,
             name: None,
+            matched: Cell::new(false),
         },
     }
 }
@@ -54,6 +63,22 @@ struct Wording {
     place: Place,
     negated: bool,
     name: Option<String>,
+    matched: Cell<bool>,
+}
+
+impl Drop for Wording {
+    fn drop(&mut self) {
+        const PROBLEM: &str = "expect(..) checked nothing; end it with a matcher such as to_equal";
+        if self.matched.get() || std::thread::panicking() {
+            return;
+        }
+        if attempt::is_running() {
+            // A `?` in a matcher's argument ends only this try of a polled condition.
+            self.outcome(false, "a matcher").message(PROBLEM).report();
+        } else {
+            hub::error(self.place, PROBLEM);
+        }
+    }
 }
 
 /// What a matcher found.
@@ -94,6 +119,7 @@ impl<'a> Finding<'a> {
 
 impl Wording {
     fn outcome(&self, passed: bool, sentence: &str) -> Outcome {
+        self.matched.set(true);
         let name = self
             .name
             .clone()
@@ -162,7 +188,10 @@ impl<T> Expect<T> {
         clippy::should_implement_trait,
         reason = "`!expect(..)` would negate only the result"
     )]
-    pub fn not(mut self) -> Self {
+    pub fn not<no_future_so_await_or_block_on>(mut self) -> Self
+    where
+        T: ReturnsNoFuture<dyn await_or_block_on, no_future_so_await_or_block_on>,
+    {
         self.wording.negated = !self.wording.negated;
         self
     }

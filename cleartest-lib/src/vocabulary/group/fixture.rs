@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::{Group, run};
 use crate::flow::ending::{Ending, Failure};
+use crate::flow::not_future::{Gives, NotAFuture, await_or_block_on};
 use crate::outcome::Place;
 use crate::{flow, hub};
 
@@ -45,7 +46,12 @@ struct Recipe<'a, T> {
 impl<'a> Group<'a> {
     /// A [`Fixture`] whose value is made afresh for each test.
     #[track_caller]
-    pub fn fixture<T: 'a>(&mut self, mut set_up: impl FnMut() -> T + 'a) -> Fixture<'a, T> {
+    pub fn fixture<T: 'a>(
+        &mut self,
+        mut set_up: impl FnMut() -> T
+        + Gives<Value<T, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>
+        + 'a,
+    ) -> Fixture<'a, T> {
         let place = Location::caller();
         Fixture::new(
             Box::new(move || try_set_up(place, &mut set_up)),
@@ -58,7 +64,12 @@ impl<'a> Group<'a> {
     /// this group ends. Each test sees what those before it did to the value. If `set_up` calls
     /// [`skip_all`](crate::skip_all), every test that needs the value is skipped.
     #[track_caller]
-    pub fn shared_fixture<T: 'a>(&mut self, set_up: impl FnOnce() -> T + 'a) -> Fixture<'a, T> {
+    pub fn shared_fixture<T: 'a>(
+        &mut self,
+        set_up: impl FnOnce() -> T
+        + Gives<Value<T, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>
+        + 'a,
+    ) -> Fixture<'a, T> {
         let (place, mut set_up) = (Location::caller(), Some(set_up));
         let mut skip_reason = None::<String>;
         let make = move || {
@@ -107,7 +118,12 @@ impl<'a, T: 'a> Fixture<'a, T> {
     /// A fixture that builds on this one. For each test, `set_up` gets this one's value and makes a
     /// second, and the test gets the pair. The second is torn down first.
     #[track_caller]
-    pub fn and<U: 'a>(&self, mut set_up: impl FnMut(&mut T) -> U + 'a) -> Fixture<'a, (T, U)> {
+    pub fn and<U: 'a>(
+        &self,
+        mut set_up: impl FnMut(&mut T) -> U
+        + Gives<Value<U, impl await_or_block_on>: NotAFuture<dyn await_or_block_on>>
+        + 'a,
+    ) -> Fixture<'a, (T, U)> {
         let (place, source, owner) = (Location::caller(), self.clone(), self.clone());
         let make = move || {
             let mut first = source.acquire()?;

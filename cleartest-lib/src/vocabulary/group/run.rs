@@ -10,7 +10,7 @@ use crate::flow::ending::{self, Failure};
 use crate::flow::{self, cleanup, subtest_dyn};
 use crate::outcome::{Directive, Level, Outcome, Place};
 use crate::process::panics::{self, OnPanic, Stop};
-use crate::{hub, tap};
+use crate::{hub, process, tap};
 
 thread_local! {
     /// A group that is run from inside a test is part of that test, and is never filtered.
@@ -56,7 +56,7 @@ pub(super) fn declare_and_run<'a>(
         }
     };
     if selection.filters() {
-        hub::print(&format!("#@ selected: {}\n", schedule.tests));
+        process::print_selected(schedule.tests);
     }
     if let Some(seed) = schedule.seed {
         hub::print(&format!("#@ seed: {seed}\n"));

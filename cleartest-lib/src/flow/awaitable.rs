@@ -1,0 +1,250 @@
+//! Subtests and timings for async code.
+//!
+//! A future may be polled on any thread, in turn with others. So what `subtest` keeps in thread-local
+//! values for its whole length is set here for one poll at a time.
+
+use std::panic::Location;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use super::cleanup::Cleanups;
+use super::ending::{self, Ending};
+use super::notes;
+use crate::hub::{self, FrameId, Overlap, todo};
+use crate::outcome::{Level, Outcome, Place};
+use crate::process::panics::{self, OnPanic};
+
+/// [`subtest`](crate::subtest) for a future, or a closure that returns one. It gives whether it passed.
+///
+/// It works on any runtime, in a task that moves between threads, and joined with others. Its checks
+/// are those that the future itself makes; a task or thread that it spawns is outside it. It is an
+/// error never to await it, and a failure to drop it half way.
+///
+/// ```
+/// # use cleartest::*;
+/// # async fn log_in() -> u16 { 200 }
+/// # block_on(async {
+/// subtest_async("logs in", async {
+///     equals!(log_in().await, 200);
+/// })
+/// .await;
+/// # });
+/// ```
+#[track_caller]
+pub fn subtest_async<B: Awaitable<Form, Future = F>, F: Future<Output: Ending>, Form>(
+    name: impl AsRef<str>,
+    body: B,
+) -> AsyncSubtest<B, F> {
+    AsyncSubtest {
+        body: Body::new("subtest_async", name.as_ref(), body, B::start),
+        open: None,
+    }
+}
+
+/// [`timed`](crate::timed) for a future, or a closure that returns one. It gives the future's output.
+///
+/// The time runs from the first poll to the end. A step that panics or is dropped half way is not
+/// measured, and it is an error never to await it.
+///
+/// ```
+/// # use cleartest::*;
+/// # async fn log_in() -> u16 { 200 }
+/// # block_on(async {
+/// let status = timed_async("login", log_in()).await;
+/// equals!(status, 200);
+/// # });
+/// ```
+#[track_caller]
+pub fn timed_async<B: Awaitable<Form, Future = F>, F: Future, Form>(
+    name: impl AsRef<str>,
+    step: B,
+) -> AsyncTimed<B, F> {
+    AsyncTimed {
+        body: Body::new("timed_async", name.as_ref(), step, B::start),
+        start: None,
+    }
+}
+
+/// A future, or a closure that returns one. `Form` keeps the two impls apart, and is always inferred.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a future, or a closure that returns one",
+    note = "write `async {{ .. }}`; for code that does not await, use `subtest` or `timed`"
+)]
+pub trait Awaitable<Form> {
+    type Future;
+
+    fn start(self) -> Self::Future;
+}
+
+pub struct Itself;
+pub struct Called;
+
+impl<F: IntoFuture> Awaitable<Itself> for F {
+    type Future = F::IntoFuture;
+
+    fn start(self) -> Self::Future {
+        self.into_future()
+    }
+}
+
+impl<C: FnOnce() -> F, F: IntoFuture> Awaitable<Called> for C {
+    type Future = F::IntoFuture;
+
+    fn start(self) -> Self::Future {
+        self().into_future()
+    }
+}
+
+/// The user's future, which is made at the first poll.
+struct Body<B, F> {
+    call: Call,
+    source: Option<B>,
+    start: fn(B) -> F,
+    future: Option<Pin<Box<F>>>,
+}
+
+// Only the boxed future is ever pinned.
+impl<B, F> Unpin for Body<B, F> {}
+
+impl<B, F> Body<B, F> {
+    #[track_caller]
+    fn new(function: &'static str, name: &str, source: B, start: fn(B) -> F) -> Self {
+        let call = Call {
+            function,
+            name: name.to_owned(),
+            place: Location::caller(),
+            polled: false,
+        };
+        Self {
+            call,
+            source: Some(source),
+            start,
+            future: None,
+        }
+    }
+}
+
+impl<B, F: Future> Body<B, F> {
+    fn poll(&mut self, context: &mut Context) -> Poll<F::Output> {
+        self.call.polled = true;
+        let started = self.source.take().map(self.start).map(Box::pin);
+        // It is out of `self` meanwhile, so that it is dropped as soon as it ends or panics.
+        let future = started.or(self.future.take());
+        let mut future = future.expect("a future is not polled after its end");
+        let poll = future.as_mut().poll(context);
+        self.future = poll.is_pending().then_some(future);
+        poll
+    }
+}
+
+/// A call that made a future, and is an error if that is never polled.
+struct Call {
+    function: &'static str,
+    name: String,
+    place: Place,
+    polled: bool,
+}
+
+impl Drop for Call {
+    fn drop(&mut self) {
+        if !self.polled && !std::thread::panicking() {
+            let Self { function, name, .. } = self;
+            let problem = format!("{function}({name:?}, ..) never ran; add .await");
+            hub::error(self.place, &problem);
+        }
+    }
+}
+
+#[must_use = "futures do nothing unless you `.await` or poll them"]
+pub struct AsyncTimed<B, F> {
+    body: Body<B, F>,
+    start: Option<Instant>,
+}
+
+impl<B, F: Future> Future for AsyncTimed<B, F> {
+    type Output = F::Output;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<F::Output> {
+        let start = *self.start.get_or_insert_with(Instant::now);
+        let value = ready!(self.body.poll(context));
+        notes::note_time(start.elapsed(), &self.body.call.name);
+        Poll::Ready(value)
+    }
+}
+
+#[must_use = "futures do nothing unless you `.await` or poll them"]
+pub struct AsyncSubtest<B, F> {
+    body: Body<B, F>,
+    open: Option<OpenSubtest>,
+}
+
+impl<B, F: Future<Output: Ending>> Future for AsyncSubtest<B, F> {
+    type Output = bool;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<bool> {
+        let Self { body, open } = self.get_mut();
+        let place = body.call.place;
+        let mut subtest = open.take().unwrap_or_else(|| OpenSubtest::new(&body.call));
+        subtest.run(&mut || {
+            if let Poll::Ready(value) = body.poll(context) {
+                ending::report(place, value.failure());
+            }
+        });
+        if body.future.is_none() {
+            return Poll::Ready(subtest.close(&mut |_| {}));
+        }
+        *open = Some(subtest);
+        Poll::Pending
+    }
+}
+
+impl<B, F> Drop for AsyncSubtest<B, F> {
+    fn drop(&mut self) {
+        if let Some(mut subtest) = self.open.take() {
+            subtest.run(&mut || self.body.future = None);
+            subtest.close(&mut |outcome| {
+                let why = "It was dropped before its end, as by a time-out or an unjoined task.";
+                (outcome.level, outcome.directive) = (Level::Fail, None);
+                outcome.message = Some(why.to_owned());
+            });
+        }
+    }
+}
+
+struct OpenSubtest {
+    id: FrameId,
+    place: Place,
+    cleanups: Cleanups,
+}
+
+impl OpenSubtest {
+    fn new(call: &Call) -> Self {
+        let Call { name, place, .. } = call;
+        super::assert_not_polling(place);
+        let _thread = hub::Reporting::save();
+        Self {
+            id: hub::with(|hub| hub.open(place, name, todo::reason(), Overlap::Always)),
+            place,
+            cleanups: Cleanups::new(),
+        }
+    }
+
+    /// Runs `action` inside the subtest, on this thread.
+    fn run(&mut self, action: &mut dyn FnMut()) {
+        let _inside = (hub::Reporting::to(self.id), todo::Scope::enter(None));
+        self.cleanups
+            .collect(&mut || _ = panics::guard(OnPanic::Count, action));
+    }
+
+    fn close(self, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
+        let _inside = (hub::Reporting::to(self.id), todo::Scope::enter(None));
+        if self.cleanups.has_left_some_behind() {
+            let problem = "a deferred clean-up cannot follow its subtest to another thread; \
+                in a spawned task, use a value with Drop";
+            hub::error(self.place, problem);
+        }
+        self.cleanups.run();
+        hub::with(|hub| hub.close(self.id, amend))
+    }
+}

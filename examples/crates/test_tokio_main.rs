@@ -1,0 +1,29 @@
+---
+[dependencies]
+tokio = { version = "1", features = ["macros", "rt-multi-thread", "sync", "time"] }
+---
+//! Subtests that run at the same time under `#[tokio::main]`. For a group, see `test_tokio.rs`.
+
+use std::time::Duration;
+
+use cleartest::*;
+
+async fn log_in(user: &str) -> Result<u16, String> {
+    tokio::time::sleep(Duration::from_millis(5)).await;
+    if user.is_empty() { Err("no name".into()) } else { Ok(200) }
+}
+
+#[tokio::main]
+async fn main() {
+    tokio::join!(
+        subtest_async("a user logs in", async {
+            equals!(timed_async("login", log_in("ada")).await, Ok(200));
+        }),
+        subtest_async("a name is needed", async {
+            expect(log_in("").await).to_be_err_with("no name");
+        }),
+    );
+
+    // This fails if the task panics, and also if it returns `Err`.
+    ok!(tokio::spawn(log_in("grace")).await, "a task logs in");
+}
