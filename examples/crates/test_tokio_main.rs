@@ -10,7 +10,10 @@ use cleartest::*;
 
 async fn log_in(user: &str) -> Result<u16, String> {
     tokio::time::sleep(Duration::from_millis(5)).await;
-    if user.is_empty() { Err("no name".into()) } else { Ok(200) }
+    match user {
+        "" => Err("no name".into()),
+        _ => Ok(200),
+    }
 }
 
 #[tokio::main]

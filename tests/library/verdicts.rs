@@ -104,3 +104,37 @@ fn a_trace_has_the_scripts_frames_and_no_others() {
         "{lines:?}"
     );
 }
+
+#[test]
+fn a_crash_names_the_running_test_and_keeps_those_that_had_ended() {
+    let group = r#"group("api", |g| {
+        g.test("first", || ok!(true));
+        g.test("second", || fail!());
+        g.test("dies", || std::process::abort());
+    })"#;
+    let futures = r#"block_on(subtest_async("api", async {
+        subtest_async("first", async { ok!(true) }).await;
+        subtest_async("second", async { fail!() }).await;
+        subtest_async("dies", async { std::process::abort() }).await
+    }))"#;
+    let sandbox = Sandbox::new();
+    sandbox
+        .rust("test_main.rs", &format!("{group};"))
+        .rust(
+            "test_thread.rs",
+            &format!("_ = std::thread::spawn(|| {group}).join();"),
+        )
+        .rust("test_async.rs", &format!("{futures};"));
+    for script in ["test_main.rs", "test_thread.rs", "test_async.rs"] {
+        let ended = sandbox.run(&["-q", "--junit", "report.xml", script]);
+        ended.exits(3).says("api > dies");
+        let report = sandbox.read("report.xml");
+        let case = |name| {
+            let mut cases = report.split("<testcase").skip(1);
+            let is_named = |case: &&str| case.lines().next().unwrap().contains(name);
+            cases.find(is_named).unwrap_or_else(|| panic!("{report}"))
+        };
+        assert!(!case("first").contains("<failure"), "{report}");
+        assert!(case("second").contains("<failure"), "{report}");
+    }
+}
