@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use similar::{Algorithm, DiffOp, DiffTag};
+use similar::algorithms::{Capture, Compact, Replace, myers};
+use similar::{DiffOp, DiffTag};
 
 /// After this a diff is still right, but may mark more than it has to.
 const TIME_LIMIT: Duration = Duration::from_millis(100);
@@ -93,16 +94,15 @@ impl Diff {
         [left, right]
     }
 
-    /// Lines and words both go as `&str`, so that the large generic algorithm is compiled once.
+    /// It names one algorithm and one type of item, since each is a lot of code to compile.
     fn compare(&self, got: &[impl AsRef<str>], expected: &[impl AsRef<str>]) -> Vec<DiffOp> {
-        let got: Vec<_> = got.iter().map(AsRef::as_ref).collect();
-        let expected: Vec<_> = expected.iter().map(AsRef::as_ref).collect();
-        similar::capture_diff_slices_deadline(
-            Algorithm::Myers,
-            &got,
-            &expected,
-            Some(self.deadline),
-        )
+        let old: Vec<_> = got.iter().map(AsRef::as_ref).collect();
+        let new: Vec<_> = expected.iter().map(AsRef::as_ref).collect();
+        let mut ops = Compact::new(Replace::new(Capture::new()), &old, &new);
+        let deadline = Some(self.deadline);
+        let Ok(()) =
+            myers::diff_deadline(&mut ops, &old, 0..old.len(), &new, 0..new.len(), deadline);
+        ops.into_inner().into_inner().into_ops()
     }
 }
 
