@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::page::{DIM, GREEN, PLAIN, Page, RED};
 use crate::text;
-use crate::wording::diff::{Block, Diff};
+use crate::wording::diff::{Diff, Hunk};
 
 /// Values up to this many bytes, on one line, are easy to compare by eye.
 const SHORT: usize = 60;
@@ -23,7 +23,7 @@ pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
         return page.comment(PLAIN, 4 + column, "^");
     }
     let mut shown = 0;
-    for block in diff.blocks(2) {
+    for hunk in diff.hunks(2) {
         if shown >= MAX_LINES {
             return page.comment(
                 DIM,
@@ -31,13 +31,13 @@ pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
                 "... and more; --save-values keeps both values whole",
             );
         }
-        shown += match block {
-            Block::Gap(_) => {
+        shown += match hunk {
+            Hunk::Gap(_) => {
                 page.comment(DIM, 4, "...");
                 1
             }
-            Block::Same(at, _) => lines(page, DIM, ' ', &diff.got[at..=at]),
-            Block::Changed(got, expected) => match (&diff.got[got], &diff.expected[expected]) {
+            Hunk::Same(at, _) => lines(page, DIM, ' ', &diff.got[at..=at]),
+            Hunk::Changed(got, expected) => match (&diff.got[got], &diff.expected[expected]) {
                 ([got], [expected]) => {
                     pair(page, &diff, got, expected);
                     2

@@ -4,7 +4,7 @@ use super::failure::{self, SourceCache};
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
 use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus};
 use crate::text;
-use crate::wording::{self, Counts};
+use crate::wording::{self, Count};
 
 /// Under `--quiet` and `--minimal`, this many of a script's failures are shown.
 const MAX_FAILURES: usize = 100;
@@ -104,7 +104,7 @@ pub(super) fn warning(page: &mut Page, text: &str) {
 }
 
 /// The numbers have no separators between thousands, since programs read these lines too.
-pub(super) fn counts(page: &mut Page, ok: bool, counts: Counts) {
+pub(super) fn counts(page: &mut Page, ok: bool, counts: [Count; 5]) {
     let [passed, failed, errors, skipped, todo] = counts.map(|count| (count.number, count.word));
     let line = format!("# {} {}, {} {}.", passed.0, passed.1, failed.0, failed.1);
     page.line(if ok { GREEN } else { RED }, &line);

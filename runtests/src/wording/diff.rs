@@ -17,7 +17,7 @@ pub(crate) struct Diff {
 }
 
 /// Some lines of a [`Diff`], by their indexes: first those of got, then those of expected.
-pub(crate) enum Block {
+pub(crate) enum Hunk {
     Same(usize, usize),
     Changed(Range<usize>, Range<usize>),
     /// This many equal lines, too far from a change to be worth showing.
@@ -49,28 +49,28 @@ impl Diff {
     }
 
     /// The changes in order, with `context` equal lines on each side of each.
-    pub(crate) fn blocks(&self, context: usize) -> Vec<Block> {
+    pub(crate) fn hunks(&self, context: usize) -> Vec<Hunk> {
         let ops = self.compare(&self.got, &self.expected);
-        let mut blocks = Vec::new();
+        let mut hunks = Vec::new();
         for (index, op) in ops.iter().enumerate() {
             let (tag, got, expected) = op.as_tag_tuple();
             if tag != DiffTag::Equal {
-                blocks.push(Block::Changed(got, expected));
+                hunks.push(Hunk::Changed(got, expected));
                 continue;
             }
-            let same = |at| Block::Same(got.start + at, expected.start + at);
+            let same = |at| Hunk::Same(got.start + at, expected.start + at);
             let follows_change = index > 0 || ops.len() == 1;
             let head = if follows_change { context } else { 0 };
             let tail = if index + 1 < ops.len() { context } else { 0 };
             let hidden = got.len().saturating_sub(head + tail);
             if hidden <= context {
-                blocks.extend((0..got.len()).map(same));
+                hunks.extend((0..got.len()).map(same));
             } else {
-                blocks.extend((0..head).map(same).chain([Block::Gap(hidden)]));
-                blocks.extend((head + hidden..got.len()).map(same));
+                hunks.extend((0..head).map(same).chain([Hunk::Gap(hidden)]));
+                hunks.extend((head + hidden..got.len()).map(same));
             }
         }
-        blocks
+        hunks
     }
 
     /// Two lines, with the words that differ marked, if the lines are alike enough for that to help.

@@ -44,18 +44,16 @@ pub(crate) struct Count {
     pub(crate) word: &'static str,
 }
 
-/// Passed, failed, errors, skipped and todo. The last three are shown only if they are not zero.
-pub(crate) type Counts = [Count; 5];
-
-pub(crate) fn run_counts(run: &Run) -> Counts {
+/// Passed, failed, errors, skipped and todo.
+pub(crate) fn run_counts(run: &Run) -> [Count; 5] {
     counts(run.passed, run.failed, run.errors, run.skipped, run.todo)
 }
 
-pub(crate) fn script_counts(run: &ScriptRun) -> Counts {
+pub(crate) fn script_counts(run: &ScriptRun) -> [Count; 5] {
     counts(run.passed, run.failed, run.errors, run.skipped, run.todo)
 }
 
-fn counts(passed: u64, failed: u64, errors: u64, skipped: u64, todo: u64) -> Counts {
+fn counts(passed: u64, failed: u64, errors: u64, skipped: u64, todo: u64) -> [Count; 5] {
     let count = |number, name, plural| {
         let word = if number == 1 { name } else { plural };
         Count { number, name, word }
@@ -69,7 +67,7 @@ fn counts(passed: u64, failed: u64, errors: u64, skipped: u64, todo: u64) -> Cou
     ]
 }
 
-/// The counts that are worth showing.
+/// Passed and failed, and those of the other counts that are not zero.
 pub(crate) fn shown_counts(run: &Run) -> impl Iterator<Item = Count> {
     let [passed, failed, others @ ..] = run_counts(run);
     let others = others.into_iter().filter(|count| count.number > 0);

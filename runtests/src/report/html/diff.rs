@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use crate::text;
-use crate::wording::diff::{Block, Diff, Pieces};
+use crate::wording::diff::{Diff, Hunk, Pieces};
 use crate::wording::plain;
 
 const MAX_ROWS: usize = 200;
@@ -32,11 +32,11 @@ pub(super) fn table(got: Option<&str>, expected: Option<&str>) -> Markup {
 
 fn side_by_side(diff: &Diff) -> Markup {
     let mut rows = Vec::new();
-    for block in diff.blocks(3) {
-        match block {
-            Block::Same(got, expected) => rows.push(Row::Same(got, expected)),
-            Block::Gap(lines) => rows.push(Row::Gap(lines)),
-            Block::Changed(mut got, mut expected) => {
+    for hunk in diff.hunks(3) {
+        match hunk {
+            Hunk::Same(got, expected) => rows.push(Row::Same(got, expected)),
+            Hunk::Gap(lines) => rows.push(Row::Gap(lines)),
+            Hunk::Changed(mut got, mut expected) => {
                 while !got.is_empty() || !expected.is_empty() {
                     rows.push(Row::Changed(got.next(), expected.next()));
                 }

@@ -18,10 +18,9 @@ use crate::model::Run;
 use crate::os::SLACK_URL_VARIABLE;
 use crate::wording::plain;
 
-const TRIES: u32 = 4;
+const MAX_TRIES: u32 = 4;
 const TIMEOUT: Duration = Duration::from_secs(15);
-/// The most that all waits between tries add up to.
-const PATIENCE: Duration = Duration::from_secs(30);
+const MAX_TOTAL_WAIT: Duration = Duration::from_secs(30);
 
 /// Posts to a Slack incoming webhook.
 ///
@@ -49,8 +48,7 @@ impl fmt::Debug for Slack {
     }
 }
 
-/// Why one try failed.
-struct Refusal {
+struct FailedTry {
     reason: String,
     /// How long to wait, if another try could go better.
     retry_after: Option<Duration>,
@@ -103,10 +101,8 @@ impl Slack {
     /// Posts a payload as it is, for your own blocks or mentions. Escaping and limits are up to you.
     pub fn post_json(&self, payload: &impl Serialize) -> Result<(), Error> {
         let failed = |why: &dyn fmt::Display| {
-            Error::report(format!(
-                "cannot post to Slack: {}",
-                plain::head(&plain::line(&self.redact(&why.to_string())), 400)
-            ))
+            let why = plain::short_line(&self.redact(&why.to_string()), 400);
+            Error::report(format!("cannot post to Slack: {why}"))
         };
         let body = serde_json::to_vec(payload).map_err(|error| failed(&error))?;
         // The blocking client panics on a thread that runs async code, as a custom runner's may.
@@ -124,23 +120,17 @@ impl Slack {
         let mut client = Client::builder()
             .timeout(TIMEOUT)
             .redirect(redirect::Policy::none());
-        if matches!(
-            self.url.host_str(),
-            Some("localhost" | "127.0.0.1" | "[::1]")
-        ) {
+        if let Some("localhost" | "127.0.0.1" | "[::1]") = self.url.host_str() {
             client = client.no_proxy();
         }
-        let client = client.build().map_err(describe)?;
+        let client = client.build().map_err(root_cause)?;
         let mut waits = Waits::new();
         loop {
-            let Err(Refusal {
-                reason,
-                retry_after,
-            }) = self.try_once(&client, body)
-            else {
+            let Err(failed) = self.try_once(&client, body) else {
                 return Ok(());
             };
-            match retry_after.and_then(|asked| waits.next(asked)) {
+            let reason = failed.reason;
+            match failed.retry_after.and_then(|asked| waits.next(asked)) {
                 Some(wait) if crate::os::sleep_unless_interrupted(wait) => {}
                 Some(_) => return Err(format!("{reason} (interrupted before the next try)")),
                 None if waits.tries > 1 => {
@@ -151,17 +141,17 @@ impl Slack {
         }
     }
 
-    fn try_once(&self, client: &Client, body: &[u8]) -> Result<(), Refusal> {
+    fn try_once(&self, client: &Client, body: &[u8]) -> Result<(), FailedTry> {
         let request = client
             .post(self.url.clone())
             .header(CONTENT_TYPE, "application/json");
         let response = request
             .body(body.to_vec())
             .send()
-            .map_err(|error| Refusal {
+            .map_err(|error| FailedTry {
                 // After any other failure Slack may have the message, and a retry would post it twice.
                 retry_after: error.is_connect().then_some(Duration::ZERO),
-                reason: describe(error),
+                reason: root_cause(error),
             })?;
         let status = response.status();
         if status.is_success() {
@@ -184,7 +174,7 @@ impl Slack {
             "" => status.to_string(),
             answer => format!("{status}: {answer}"),
         };
-        Err(Refusal {
+        Err(FailedTry {
             reason,
             retry_after,
         })
@@ -206,8 +196,8 @@ impl Slack {
     }
 }
 
-/// The cause at the bottom, such as `Connection refused`: the layers above it only name the URL.
-fn describe(error: reqwest::Error) -> String {
+/// The innermost error, such as `Connection refused`. Those round it only add the URL.
+fn root_cause(error: reqwest::Error) -> String {
     if error.is_timeout() {
         return format!("no answer in {} s", TIMEOUT.as_secs());
     }
@@ -226,12 +216,12 @@ impl Waits {
     fn new() -> Self {
         Self {
             tries: 1,
-            left: PATIENCE,
+            left: MAX_TOTAL_WAIT,
         }
     }
 
     fn next(&mut self, asked: Duration) -> Option<Duration> {
-        if self.tries == TRIES || self.left.is_zero() {
+        if self.tries == MAX_TRIES || self.left.is_zero() {
             return None;
         }
         let wait = asked
