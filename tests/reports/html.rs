@@ -71,6 +71,8 @@ fn a_load_run_has_its_plots_tables_thresholds_and_failure_groups() {
         "Latency",
         "Throughput",
         "Failed iterations",
+        "Users",
+        "Latency of login",
         "Latency distribution (log scale)",
     ] {
         holds(

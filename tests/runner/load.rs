@@ -162,6 +162,10 @@ fn thresholds_decide_the_verdict() {
             0,
             "met: 10",
         ),
+        (&["pass_rate>50%", "log in.p42<6ms"], 0, "met: 5.00ms"),
+        (&["pass_rate>50%", "log in.p99.9<9ms"], 1, "MISSED: 10.0ms"),
+        (&["pass_rate>50%", "log in.mean<=5.5ms"], 0, "met: 5.50ms"),
+        (&["pass_rate>50%", "log in.mean<5.5ms"], 1, "MISSED: 5.50ms"),
         (&["pass_rate>50%", "logon.p99<1s"], 1, "MISSED: no samples"),
     ] {
         let flags = rules.iter().flat_map(|rule| ["--threshold", rule]);
@@ -171,7 +175,8 @@ fn thresholds_decide_the_verdict() {
     }
     for (rule, why) in [
         ("p95", "needs <"),
-        ("p42<1s", "metric"),
+        ("median<1s", "metric"),
+        ("p999<1s", "no percentile"),
         ("p95<200", "needs a unit"),
         ("pass_rate>0.99", "percentage"),
     ] {

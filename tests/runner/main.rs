@@ -8,6 +8,7 @@ mod config;
 mod console;
 mod daily;
 mod examples;
+mod figures;
 mod files;
 mod forked;
 mod layers;

@@ -2,11 +2,12 @@
 
 use super::page::{BOLD, GREEN, PLAIN, Page, RED};
 use crate::model::{Load, Run};
-use crate::wording::{self, COLUMNS, Subject};
+use crate::wording::{self, Subject};
 
 /// Without `all_scripts`, only the scripts with timed steps have rows.
 pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
-    let mut rows = vec![(String::new(), COLUMNS.map(String::from).to_vec())];
+    let (columns, cells) = wording::columns(load);
+    let mut rows = Vec::new();
     for (subject, name, stats) in wording::rows(load) {
         let (wanted, indent) = match subject {
             Subject::AllScripts => (all_scripts, ""),
@@ -14,17 +15,24 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
             Subject::Step => (true, "  "),
         };
         if wanted && stats.count > 0 {
-            rows.push((format!("{indent}{name}"), wording::cells(stats)));
+            rows.push((format!("{indent}{name}"), cells(stats)));
         }
     }
-    if rows.len() == 1 {
-        return;
+    if !rows.is_empty() {
+        grid(page, columns, rows);
+        wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
     }
-    let (mut name_width, mut widths) = (0, [0; COLUMNS.len()]);
+}
+
+/// Each row is a name, and a cell for each column.
+pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec<String>)>) {
+    let headings = columns.iter().map(|&heading| heading.to_owned());
+    rows.insert(0, (String::new(), headings.collect()));
+    let (mut name_width, mut widths) = (0, vec![0; columns.len()]);
     for (name, cells) in &rows {
         name_width = name.chars().count().max(name_width);
         for (width, cell) in widths.iter_mut().zip(cells) {
-            *width = cell.len().max(*width);
+            *width = cell.chars().count().max(*width);
         }
     }
     let row_width = |gap: usize| 2 + widths.iter().map(|width| width + gap).sum::<usize>();
@@ -34,7 +42,7 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
         let style = if index == 0 { BOLD } else { PLAIN };
         let aligned = |gap: usize| -> String {
             let pad = |(cell, width)| format!("{cell:>0$}", width + gap);
-            cells.iter().zip(widths).map(pad).collect()
+            cells.iter().zip(&widths).map(pad).collect()
         };
         // In a narrow terminal the names get lines of their own. In a narrower one, a row is a list.
         if name_width + row_width(2) <= room {
@@ -45,13 +53,12 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
         } else if index > 0 {
             page.comment(BOLD, 0, name);
             let pair = |(heading, cell)| format!("{heading} {cell}");
-            let pairs: Vec<_> = COLUMNS.iter().zip(cells).map(pair).collect();
+            let pairs: Vec<_> = columns.iter().zip(cells).map(pair).collect();
             for three in pairs.chunks(3) {
                 page.comment(PLAIN, 4, &three.join(", "));
             }
         }
     }
-    wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
 }
 
 pub(super) fn thresholds(page: &mut Page, run: &Run) {

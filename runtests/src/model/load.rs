@@ -42,6 +42,9 @@ pub struct ScriptLoad {
     /// How many of its timings could not be read. If any, no threshold with a name is met.
     #[serde(default)]
     pub unread_timings: u64,
+    /// Its iterations over time, from the first to the last.
+    #[serde(default)]
+    pub timeline: Vec<Interval>,
 }
 
 /// The numbers of one timed step of one script.
@@ -52,6 +55,9 @@ pub struct StepLoad {
     pub name: String,
     /// Its samples. A sample passes if its iteration did.
     pub stats: Stats,
+    /// Its samples over time, by when their iterations ended, from the first to the last.
+    #[serde(default)]
+    pub timeline: Vec<Interval>,
 }
 
 /// A set of timed samples.
@@ -68,6 +74,9 @@ pub struct Stats {
     pub throughput: f64,
     /// The shortest.
     pub min: f64,
+    /// The exact mean. For a stored Run that lacks it, it is worked out from the histogram.
+    #[serde(default)]
+    pub mean: f64,
     /// The median.
     pub p50: f64,
     /// The 90th percentile.
@@ -93,6 +102,10 @@ pub struct Interval {
     pub length: f64,
     /// Its iterations, to two significant digits. Throughput is over this interval.
     pub stats: Stats,
+    /// The most slots that had a live process at one time, summed over nodes. It is 0 in the
+    /// timeline of a script or a step.
+    #[serde(default)]
+    pub users: u64,
 }
 
 /// A failed check or another problem, and how often it came.

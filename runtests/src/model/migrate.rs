@@ -1,6 +1,6 @@
 //! Fills in what a stored Run lacks because an earlier release wrote it.
 
-use super::{Failure, ProblemKind, Run};
+use super::{Failure, Load, ProblemKind, Run, Stats};
 
 impl Run {
     /// Changes nothing in a Run that this release wrote.
@@ -22,6 +22,32 @@ impl Run {
                 group.problem = Some(same.map_or(ProblemKind::Reported, |problem| problem.kind));
             }
         }
+        self.load.iter_mut().for_each(add_means);
         self
+    }
+}
+
+fn add_means(load: &mut Load) {
+    add_mean(&mut load.overall);
+    for interval in &mut load.timeline {
+        add_mean(&mut interval.stats);
+    }
+    for script in &mut load.scripts {
+        add_mean(&mut script.stats);
+        for step in &mut script.steps {
+            add_mean(&mut step.stats);
+        }
+    }
+}
+
+/// A mean of 0 beside a longer sample is one that was not stored.
+fn add_mean(stats: &mut Stats) {
+    if stats.mean == 0.0 && stats.max > 0.0 && stats.count > 0 {
+        let seconds = |micros: u64| (micros as f64 / 1e6).min(stats.max);
+        let buckets = stats.histogram.iter();
+        let sum: f64 = buckets
+            .map(|&(micros, count)| seconds(micros) * count as f64)
+            .sum();
+        stats.mean = sum / stats.count as f64;
     }
 }

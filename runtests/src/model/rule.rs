@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::Metric;
 use crate::text::parse_duration;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -15,33 +16,6 @@ pub(crate) struct Rule {
     bound: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Metric {
-    Min,
-    P50,
-    P90,
-    P95,
-    P99,
-    Max,
-    PassRate,
-    Throughput,
-    Count,
-    Dropped,
-}
-
-const METRICS: [(&str, Metric); 10] = [
-    ("min", Metric::Min),
-    ("p50", Metric::P50),
-    ("p90", Metric::P90),
-    ("p95", Metric::P95),
-    ("p99", Metric::P99),
-    ("max", Metric::Max),
-    ("pass_rate", Metric::PassRate),
-    ("throughput", Metric::Throughput),
-    ("count", Metric::Count),
-    ("dropped", Metric::Dropped),
-];
-
 impl FromStr for Rule {
     type Err = String;
 
@@ -53,17 +27,7 @@ impl FromStr for Rule {
         let (or_equal, value) = right
             .strip_prefix('=')
             .map_or((false, right), |value| (true, value));
-        let (subject, name) = left
-            .rsplit_once('.')
-            .map_or((None, left), |(subject, name)| {
-                (Some(subject.to_owned()), name)
-            });
-        let Some(&(_, metric)) = METRICS.iter().find(|(known, _)| *known == name) else {
-            return Err(format!(
-                "`{left}` does not end in a metric: use {}",
-                METRICS.map(|(name, _)| name).join(", ")
-            ));
-        };
+        let (subject, metric) = Metric::split_off(left)?;
         let value = value.trim();
         let number = |text: &str| {
             text.trim()
@@ -91,7 +55,7 @@ impl FromStr for Rule {
         }
         Ok(Self {
             expression: expression.into(),
-            subject,
+            subject: subject.map(str::to_owned),
             metric,
             below: expression[at..].starts_with('<'),
             or_equal,

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use hdrhistogram::Histogram;
 
-use super::Stats;
+use super::{Percentile, Stats};
 
 /// Longer samples count as this long: about twelve days, in microseconds.
 const LONGEST: u64 = 1 << 40;
@@ -29,6 +29,8 @@ pub(crate) struct Samples {
     buckets: BTreeMap<u64, u64>,
     /// The shortest and the longest, exactly.
     range: Option<(u64, u64)>,
+    /// All of them added up, exactly.
+    sum: u64,
     pub(crate) passed: u64,
 }
 
@@ -38,6 +40,7 @@ impl Samples {
         Self {
             buckets: [(FINE.highest_equivalent(micros.min(LONGEST)), 1)].into(),
             range: Some((micros, micros)),
+            sum: micros,
             passed: passed.into(),
         }
     }
@@ -70,7 +73,19 @@ impl Samples {
             .into_iter()
             .chain(other.range)
             .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        self.sum = self.sum.saturating_add(other.sum);
         self.passed = self.passed.saturating_add(other.passed);
+    }
+
+    /// In seconds, or 0 with no samples.
+    pub(crate) fn percentile(&self, percentile: Percentile) -> f64 {
+        let (rank, mut seen) = (percentile.rank(self.count()), 0u64);
+        let bucket = self.buckets.iter().find(|(_, count)| {
+            seen = seen.saturating_add(**count);
+            seen >= rank
+        });
+        let (min, max) = self.range.unwrap_or_default();
+        bucket.map_or(0, |(&micros, _)| micros.max(min).min(max)) as f64 / 1e6
     }
 
     /// The figures of these samples, taken over so many seconds.
@@ -79,13 +94,8 @@ impl Samples {
         if count == 0 {
             return Stats::default();
         }
-        let mut all = histogram(3);
-        for (&micros, &count) in &self.buckets {
-            // It grows to fit, and no value is above `LONGEST`.
-            let _ = all.record_n(micros, count);
-        }
         let (min, max) = self.range.unwrap_or_default();
-        let at = |quantile| all.value_at_quantile(quantile).max(min).min(max) as f64 / 1e6;
+        let at = |percent| self.percentile(Percentile::whole(percent));
         Stats {
             count,
             passed: self.passed,
@@ -96,10 +106,11 @@ impl Samples {
                 0.0
             },
             min: min as f64 / 1e6,
-            p50: at(0.5),
-            p90: at(0.9),
-            p95: at(0.95),
-            p99: at(0.99),
+            mean: self.sum as f64 / count as f64 / 1e6,
+            p50: at(50),
+            p90: at(90),
+            p95: at(95),
+            p99: at(99),
             max: max as f64 / 1e6,
             histogram: self
                 .buckets
@@ -124,6 +135,7 @@ impl From<&Stats> for Samples {
                     (stats.max * 1e6).round() as u64,
                 )
             }),
+            sum: (stats.mean * 1e6 * stats.count as f64).round() as u64,
             passed: stats.passed,
         }
     }
@@ -186,6 +198,7 @@ mod tests {
         ] {
             assert!((got / expected - 1.0).abs() < 0.001, "{got} for {expected}");
         }
+        assert_eq!(stats.mean, 0.5005);
         assert_eq!(Samples::from(&stats), samples);
     }
 }

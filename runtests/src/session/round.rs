@@ -1,6 +1,7 @@
 //! One round: executes the built scripts, and passes each message to the tally, the console and
 //! the listeners.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::commands::commands;
@@ -140,7 +141,19 @@ impl Session<'_> {
     ) -> Result<Pacing, Error> {
         let control = Control::new(&self.interrupts);
         let mut checked = Instant::now();
+        let mut live = HashSet::new();
         let pacing = execute::execute(work, &control, |message| {
+            let seconds = os::now()
+                .saturating_duration_since(work.clock.start)
+                .as_secs_f64();
+            let users_changed = match &message {
+                Message::Started { slot, .. } => live.insert(*slot),
+                Message::Finished(finished) => live.remove(&finished.slot),
+                _ => false,
+            };
+            if users_changed {
+                tally.set_users(seconds, live.len());
+            }
             self.console.show(&message, work.commands);
             self.events.announce(&message, work.commands);
             match message {

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::{groups, timeline};
+use super::groups;
+use super::timeline::Timeline;
 use crate::model::{Load, Samples, ScriptLoad, ScriptRun, Stats, Status, StepLoad, Steps};
 
 pub(super) struct Figures {
@@ -12,7 +13,7 @@ pub(super) struct Figures {
     scripts: Vec<ScriptSamples>,
     places: HashMap<String, usize>,
     overall: Samples,
-    timeline: timeline::Timeline,
+    timeline: Timeline,
     groups: groups::Groups,
     /// When the first and the last of the instances that were released together began.
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
@@ -26,6 +27,16 @@ struct ScriptSamples {
     path: String,
     samples: Samples,
     steps: Steps,
+    timeline: Timeline,
+    step_timelines: HashMap<String, Timeline>,
+}
+
+impl ScriptSamples {
+    /// Adds samples of a step, and gives its timeline. `None` if there are too many steps.
+    fn add_step(&mut self, name: &str, samples: &Samples) -> Option<&mut Timeline> {
+        self.steps.add(name, samples)?;
+        Some(self.step_timelines.entry(name.into()).or_default())
+    }
 }
 
 impl Figures {
@@ -35,7 +46,7 @@ impl Figures {
             scripts: Vec::new(),
             places: HashMap::new(),
             overall: Samples::default(),
-            timeline: timeline::Timeline::new(),
+            timeline: Timeline::of_run(),
             groups: groups::Groups::default(),
             released: None,
             rate: None,
@@ -65,18 +76,38 @@ impl Figures {
             return;
         }
         let sample = Samples::one((run.time_elapsed * 1e6) as u64, run.ok);
-        self.overall.add(&sample);
-        self.timeline
-            .add((run.end_time - self.start).as_seconds_f64(), 0.0, &sample);
         let place = self.enrol(&run.name, &run.path);
+        self.add_samples(place, run.end_time, &sample, steps, run.ok);
+    }
+
+    /// Adds iterations of one script, which ended at `end` and all passed or all failed, and their
+    /// steps. Every sample of a live run enters here.
+    pub(super) fn add_samples(
+        &mut self,
+        place: usize,
+        end: DateTime<Utc>,
+        iterations: &Samples,
+        steps: &Steps,
+        passed: bool,
+    ) {
+        let at = (end - self.start).as_seconds_f64();
+        self.overall.add(iterations);
+        self.timeline.add(at, iterations);
         let script = &mut self.scripts[place];
-        script.samples.add(&sample);
+        script.samples.add(iterations);
+        script.timeline.add(at, iterations);
         script.steps.unread += steps.unread;
         for (name, samples) in steps.iter() {
             let mut samples = samples.clone();
-            samples.passed = if run.ok { samples.count() } else { 0 };
-            script.steps.add(name, &samples);
+            samples.passed = if passed { samples.count() } else { 0 };
+            if let Some(timeline) = script.add_step(name, &samples) {
+                timeline.add(at, &samples);
+            }
         }
+    }
+
+    pub(super) fn set_users(&mut self, seconds: f64, users: u64) {
+        self.timeline.set_users(seconds, users);
     }
 
     /// Notes when an instance that waited at the gate really began.
@@ -87,23 +118,20 @@ impl Figures {
 
     /// Adds the figures of a run that began at `start`.
     pub(super) fn absorb(&mut self, load: &Load, start: DateTime<Utc>) {
+        let offset = (start - self.start).as_seconds_f64();
         self.overall.add(&(&load.overall).into());
+        self.timeline.absorb(&load.timeline, offset);
         for theirs in &load.scripts {
             let place = self.enrol(&theirs.name, &theirs.path);
             let script = &mut self.scripts[place];
             script.samples.add(&(&theirs.stats).into());
             script.steps.unread = script.steps.unread.saturating_add(theirs.unread_timings);
+            script.timeline.absorb(&theirs.timeline, offset);
             for step in &theirs.steps {
-                script.steps.add(&step.name, &(&step.stats).into());
+                if let Some(timeline) = script.add_step(&step.name, &(&step.stats).into()) {
+                    timeline.absorb(&step.timeline, offset);
+                }
             }
-        }
-        let offset = (start - self.start).as_seconds_f64();
-        for interval in &load.timeline {
-            self.timeline.add(
-                offset + interval.start + interval.length / 2.0,
-                interval.length,
-                &(&interval.stats).into(),
-            );
         }
         for group in &load.failure_groups {
             self.groups.add(group.clone());
@@ -129,16 +157,20 @@ impl Figures {
     }
 
     pub(super) fn finish(self, seconds: f64) -> Load {
-        let step = |(name, step): (&str, &Samples)| StepLoad {
-            name: name.into(),
-            stats: step.stats(seconds),
-        };
-        let script = |script: ScriptSamples| ScriptLoad {
-            stats: script.samples.stats(seconds),
-            steps: script.steps.iter().map(step).collect(),
-            unread_timings: script.steps.unread,
-            name: script.name,
-            path: script.path,
+        let script = |script: ScriptSamples| {
+            let step = |(name, step): (&str, &Samples)| StepLoad {
+                name: name.into(),
+                stats: step.stats(seconds),
+                timeline: (script.step_timelines.get(name)).map_or(Vec::new(), Timeline::finish),
+            };
+            ScriptLoad {
+                stats: script.samples.stats(seconds),
+                steps: script.steps.iter().map(step).collect(),
+                unread_timings: script.steps.unread,
+                timeline: script.timeline.finish(),
+                name: script.name,
+                path: script.path,
+            }
         };
         Load {
             overall: self.overall(seconds),

@@ -78,6 +78,11 @@ impl<'a> Tally<'a> {
         self.totals.figures.overall(seconds)
     }
 
+    /// From so many seconds into the run, this many slots have a live process.
+    pub(crate) fn set_users(&mut self, seconds: f64, users: usize) {
+        self.totals.figures.set_users(seconds, users as u64);
+    }
+
     /// A failed attempt is no result. But the service saw it, so the load figures count it.
     pub(crate) fn add_attempt(&mut self, attempt: &Finished) {
         self.totals

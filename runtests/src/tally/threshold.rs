@@ -13,17 +13,20 @@ pub(super) fn covers(rule: &Rule, script: &ScriptLoad) -> bool {
     rule.tolerates_failures() && rule.subject.as_ref().is_none_or(about)
 }
 
-pub(super) fn judge(rule: &Rule, load: &Load, seconds: f64) -> Threshold {
-    let stats = stats(rule, load, seconds);
-    let actual = (stats.count > 0).then_some(match rule.metric {
+pub(super) fn judge(rule: &Rule, load: &Load) -> Threshold {
+    let (mut samples, mut throughput) = (Samples::default(), 0.0);
+    for stats in subjects(rule, load) {
+        samples.add(&stats.into());
+        throughput += stats.throughput;
+    }
+    let stats = samples.stats(0.0);
+    let actual = (stats.count > 0).then(|| match rule.metric {
         Metric::Min => stats.min,
-        Metric::P50 => stats.p50,
-        Metric::P90 => stats.p90,
-        Metric::P95 => stats.p95,
-        Metric::P99 => stats.p99,
+        Metric::Mean => stats.mean,
+        Metric::Percentile(percentile) => samples.percentile(percentile),
         Metric::Max => stats.max,
         Metric::PassRate => stats.pass_rate,
-        Metric::Throughput => stats.throughput,
+        Metric::Throughput => throughput,
         Metric::Count => stats.count as f64,
         Metric::Dropped => load.dropped_starts as f64,
     });
@@ -55,23 +58,17 @@ pub(super) fn judge(rule: &Rule, load: &Load, seconds: f64) -> Threshold {
     }
 }
 
-/// The subject's samples from all scripts. Within a script, a step's name wins over its own.
-fn stats(rule: &Rule, load: &Load, seconds: f64) -> Stats {
+/// The subject's samples in each script. Within a script, a step's name wins over its own.
+fn subjects<'a>(rule: &Rule, load: &'a Load) -> Vec<&'a Stats> {
     let Some(subject) = &rule.subject else {
-        return load.overall.clone();
+        return vec![&load.overall];
     };
-    let mut samples = Samples::default();
-    for script in &load.scripts {
-        let step = script
-            .steps
-            .iter()
-            .find(|step| step.name == *subject)
-            .map(|step| &step.stats);
-        if let Some(stats) = step.or(is_named(script, subject).then_some(&script.stats)) {
-            samples.add(&stats.into());
-        }
-    }
-    samples.stats(seconds)
+    let in_script = |script: &'a ScriptLoad| {
+        let step = script.steps.iter().find(|step| step.name == *subject);
+        let own = is_named(script, subject).then_some(&script.stats);
+        step.map(|step| &step.stats).or(own)
+    };
+    load.scripts.iter().filter_map(in_script).collect()
 }
 
 fn is_named(script: &ScriptLoad, subject: &str) -> bool {

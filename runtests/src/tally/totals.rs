@@ -137,7 +137,7 @@ impl Totals {
             let load = figures.finish(run.time_elapsed);
             run.thresholds = rules
                 .iter()
-                .map(|rule| threshold::judge(rule, &load, run.time_elapsed))
+                .map(|rule| threshold::judge(rule, &load))
                 .collect();
             run.load = Some(load);
         }

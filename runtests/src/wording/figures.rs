@@ -16,6 +16,9 @@ pub(crate) const COLUMNS: [&str; 9] = [
     "Max",
 ];
 
+/// In a cell that has no figure.
+pub(crate) const NONE: &str = "–";
+
 /// What a row of the table of figures is about.
 #[derive(Clone, Copy)]
 pub(crate) enum Subject {
@@ -27,7 +30,7 @@ pub(crate) enum Subject {
 /// The rows of the table of figures, with their names. Each script is followed by its steps.
 pub(crate) fn rows(load: &Load) -> Vec<(Subject, &str, &Stats)> {
     let mut rows = Vec::new();
-    if load.scripts.len() > 1 {
+    if load.scripts.len() > 1 && !has_single_samples(load) {
         rows.push((Subject::AllScripts, "All", &load.overall));
     }
     for script in &load.scripts {
@@ -40,21 +43,52 @@ pub(crate) fn rows(load: &Load) -> Vec<(Subject, &str, &Stats)> {
     rows
 }
 
+/// No script ran more than once, so whole iterations have no percentiles worth showing.
+pub(crate) fn is_functional(load: &Load) -> bool {
+    load.rate.is_none() && load.scripts.iter().all(|script| script.stats.count <= 1)
+}
+
+/// No script or step was timed more than once, so a list of times says all that there is.
+pub(crate) fn has_single_samples(load: &Load) -> bool {
+    let mut steps = load.scripts.iter().flat_map(|script| &script.steps);
+    is_functional(load) && steps.all(|step| step.stats.count <= 1)
+}
+
+type Cells = fn(&Stats) -> Vec<String>;
+
+/// The headings of the table of figures, and the cells of each of its rows.
+pub(crate) fn columns(load: &Load) -> (&'static [&'static str], Cells) {
+    let time = |stats: &Stats| match stats.count {
+        0 => vec![NONE.to_owned()],
+        _ => vec![duration(stats.max)],
+    };
+    if has_single_samples(load) {
+        (&["Time"], time)
+    } else {
+        (&COLUMNS, cells)
+    }
+}
+
 pub(crate) fn cells(stats: &Stats) -> Vec<String> {
     let mut cells = vec![number(stats.count)];
     if stats.count > 0 {
         cells.extend([text::percent(stats.pass_rate), throughput(stats.throughput)]);
-        cells.extend([stats.min, stats.p50, stats.p90].map(duration));
-        cells.extend([stats.p95, stats.p99, stats.max].map(duration));
+        let percentile = |seconds| match stats.count {
+            1 => NONE.to_owned(),
+            _ => duration(seconds),
+        };
+        cells.push(duration(stats.min));
+        cells.extend([stats.p50, stats.p90, stats.p95, stats.p99].map(percentile));
+        cells.push(duration(stats.max));
     }
-    cells.resize(COLUMNS.len(), "–".to_owned());
+    cells.resize(COLUMNS.len(), NONE.to_owned());
     cells
 }
 
 /// The few figures of a load run that people ask for first, with their names.
 pub(crate) fn headline_figures(load: &Load) -> Vec<(&'static str, String)> {
     let mut figures = vec![("Iterations", number(load.overall.count))];
-    if load.overall.count > 0 {
+    if load.overall.count > 0 && !has_single_samples(load) {
         let all = COLUMNS.into_iter().zip(cells(&load.overall));
         figures.extend(all.filter(|(name, _)| !["Count", "Min", "p90"].contains(name)));
     }

@@ -4,7 +4,7 @@
 use std::io::{self, Write};
 
 use crate::model::{Load, Run, Status};
-use crate::wording::{self, COLUMNS, Findings, Subject, plain};
+use crate::wording::{self, Findings, Subject, plain};
 
 const MAX_ITEMS: usize = 30;
 const MAX_ROWS: usize = 100;
@@ -89,7 +89,8 @@ impl Markdown {
     }
 
     fn load(&mut self, load: &Load) {
-        let (headings, alignments) = (COLUMNS.join(" | "), " ---: |".repeat(COLUMNS.len()));
+        let (columns, cells) = wording::columns(load);
+        let (headings, alignments) = (columns.join(" | "), " ---: |".repeat(columns.len()));
         self.0 += &format!("### Load\n\n| | {headings} |\n| --- |{alignments}\n");
         let rows = wording::rows(load);
         for (subject, name, stats) in rows.iter().take(MAX_ROWS) {
@@ -98,7 +99,7 @@ impl Markdown {
                 Subject::Script { .. } => escape(name),
                 Subject::Step => format!("↳ {}", escape(name)),
             };
-            self.row(&[vec![name], wording::cells(stats)].concat());
+            self.row(&[vec![name], cells(stats)].concat());
         }
         self.0 += "\n";
         self.more(rows.len().saturating_sub(MAX_ROWS) as u64);

@@ -2,13 +2,13 @@
 
 use maud::{Markup, html};
 
-use super::plot::{Column, Plot, Scale, Tick, percent, time_label};
-use crate::model::{Interval, Load, Run, Stats};
+use super::over_time::{self, PERCENTILES};
+use super::plot::{Column, Plot, Scale, Tick, percent};
+use crate::model::{Load, Run, Stats};
 use crate::text;
 use crate::wording::{self, COLUMNS, Subject, plain};
 
 const BINS: usize = 40;
-const PERCENTILES: [&str; 3] = ["p50", "p95", "p99"];
 
 pub(super) fn thresholds(run: &Run) -> Option<Markup> {
     (!run.thresholds.is_empty()).then(|| {
@@ -28,27 +28,34 @@ pub(super) fn thresholds(run: &Run) -> Option<Markup> {
 }
 
 pub(super) fn numbers(load: &Load) -> Markup {
+    let (columns, cells) = wording::columns(load);
+    let has_plots = !wording::is_functional(load);
     html! {
-        dl.figures {
-            @for (name, figure) in wording::headline_figures(load) { div.card { dt { (name) } dd { (figure) } } }
-        }
-        // One run of a script with timed steps has a table, and nothing to plot.
-        @if load.overall.count > 1 {
-            div.plots { (over_time(&load.timeline)) (distribution(&load.overall)) }
+        @if has_plots {
+            dl.figures {
+                @for (name, figure) in wording::headline_figures(load) { div.card { dt { (name) } dd { (figure) } } }
+            }
+            div.plots { (over_time::whole(load)) (distribution(&load.overall)) }
         }
         div.card.scroll tabindex="0" role="region" aria-label="Scripts and steps" {
             table.numbers {
-                (headings("Script and step"))
-                tbody { @for (subject, name, stats) in wording::rows(load) { (row(class(subject), name, stats)) } }
+                (headings("Script and step", columns))
+                tbody { @for (subject, name, stats) in wording::rows(load) { (row(class(subject), name, stats, cells(stats))) } }
             }
         }
-        @if load.timeline.len() > 1 {
+        @if has_plots { (over_time::parts(load)) }
+        @if has_plots && load.timeline.len() > 1 {
             details.card.intervals {
                 summary.row { "The plotted intervals, as a table" }
                 div.scroll {
                     table.numbers {
-                        (headings("Interval"))
-                        tbody { @for interval in &load.timeline { (row("", &span(interval), &interval.stats)) } }
+                        (headings("Interval", &[&COLUMNS[..], &["Users"]].concat()))
+                        tbody {
+                            @for interval in &load.timeline {
+                                @let cells = [cells(&interval.stats), vec![wording::number(interval.users)]].concat();
+                                (row("", &over_time::span(interval), &interval.stats, cells))
+                            }
+                        }
                     }
                 }
             }
@@ -65,76 +72,18 @@ fn class(subject: Subject) -> &'static str {
     }
 }
 
-fn headings(first: &str) -> Markup {
-    html! { thead { tr { th scope="col" { (first) } @for name in COLUMNS { th scope="col" { (name) } } } } }
+pub(super) fn headings(first: &str, columns: &[&str]) -> Markup {
+    html! { thead { tr { th scope="col" { (first) } @for name in columns { th scope="col" { (name) } } } } }
 }
 
-fn row(class: &str, name: &str, stats: &Stats) -> Markup {
+fn row(class: &str, name: &str, stats: &Stats, cells: Vec<String>) -> Markup {
     html! {
         tr class=(class) {
             th scope="row" { (plain::line(name)) }
-            @for (column, figure) in COLUMNS.iter().zip(wording::cells(stats)) {
-                td.short[*column == "Pass rate" && stats.passed < stats.count] { (figure) }
+            @for (place, figure) in cells.iter().enumerate() {
+                td.short[COLUMNS.get(place) == Some(&"Pass rate") && stats.passed < stats.count] { (figure) }
             }
         }
-    }
-}
-
-fn span(interval: &Interval) -> String {
-    let [start, end] = [interval.start, interval.start + interval.length].map(wording::duration);
-    format!("{start} to {end}")
-}
-
-fn over_time(timeline: &[Interval]) -> Markup {
-    let Some(last) = timeline.last() else {
-        return html! {};
-    };
-    let time = Scale::up_to(last.start + last.length);
-    let all = || timeline.iter().map(|interval| &interval.stats);
-    let plot = |title, legend, y_ticks, tip: &dyn Fn(&Stats) -> String| {
-        let column = |interval: &Interval| Column {
-            span: time.place(interval.start)..time.place(interval.start + interval.length),
-            tip: format!("{}\n{}", span(interval), tip(&interval.stats)),
-        };
-        Plot {
-            title,
-            legend,
-            x_ticks: time.ticks(time_label),
-            y_ticks,
-            columns: timeline.iter().map(column).collect(),
-        }
-    };
-
-    let seconds = Scale::above(all().map(|stats| stats.p99).fold(0.0, f64::max));
-    let ticks = seconds.ticks(time_label);
-    let latency = plot("Latency", &PERCENTILES, ticks, &|stats| {
-        let [p50, p95, p99] = [stats.p50, stats.p95, stats.p99].map(wording::duration);
-        match stats.count {
-            0 => "no iteration ended".to_owned(),
-            _ => format!("p50 {p50}, p95 {p95}, p99 {p99}"),
-        }
-    });
-    let line = |class, percentile: fn(&Stats) -> f64| {
-        let height = |stats: &Stats| (stats.count > 0).then(|| seconds.place(percentile(stats)));
-        latency.line(class, all().map(height))
-    };
-
-    let rates = Scale::above(all().map(|stats| stats.throughput).fold(0.0, f64::max));
-    let tip = |stats: &Stats| wording::throughput(stats.throughput);
-    let throughput = plot("Throughput", &[], rates.ticks(wording::throughput), &tip);
-
-    let failed = |stats: &Stats| stats.count.saturating_sub(stats.passed);
-    let counts = Scale::counting(all().map(failed).max().unwrap_or(0));
-    let ticks = counts.ticks(wording::rounded);
-    let tip = |stats: &Stats| format!("{} of {} failed", failed(stats), stats.count);
-    let failures = plot("Failed iterations", &[], ticks, &tip);
-    html! {
-        (latency.draw(html! { (line("p99", |stats| stats.p99)) (line("p95", |stats| stats.p95)) (line("p50", |stats| stats.p50)) }))
-        (throughput.draw(throughput.bars("p50", all().map(|stats| rates.place(stats.throughput)))))
-        (failures.draw(html! {
-            (failures.bars("failed", all().map(|stats| counts.place(failed(stats) as f64))))
-            @if all().all(|stats| failed(stats) == 0) { text x="50%" y="42%" text-anchor="middle" { "None" } }
-        }))
     }
 }
 

@@ -6,6 +6,7 @@
 mod diff;
 mod failures;
 mod load;
+mod over_time;
 mod plot;
 mod timeline;
 mod verdict;
