@@ -75,6 +75,7 @@ mod tap;
 mod vocabulary;
 
 pub use flow::awaitable::{subtest_async, timed_async};
+pub use flow::iterations::{each_iteration, each_iteration_async};
 pub use flow::notes::{meta, timed};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
 pub use flow::{cleanup::defer, ending::Ending};

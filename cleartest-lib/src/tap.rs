@@ -120,6 +120,22 @@ pub(crate) fn comment(out: &mut String, text: &str) {
     }
 }
 
+/// Writes `lead`, a time and what it is of, as one line.
+pub(crate) fn time(out: &mut String, lead: &str, time: std::time::Duration, name: &str) {
+    let (millis, nanos) = (time.as_millis(), time.subsec_nanos() % 1_000_000);
+    _ = writeln!(out, "{lead}{millis}.{nanos:06}ms {}", step_name(name));
+}
+
+pub(crate) fn step_name(name: &str) -> String {
+    let mut shown = String::new();
+    one_line(&mut shown, name);
+    if shown.trim().is_empty() {
+        "unnamed".into()
+    } else {
+        shown
+    }
+}
+
 /// Writes the line that opens a subtest.
 pub(crate) fn subtest(out: &mut String, name: &str) {
     out.push_str(if name.trim().is_empty() {

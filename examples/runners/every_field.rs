@@ -31,7 +31,7 @@ macro_rules! print_fields {
 
 fn print_run(run: &Run) {
     println!();
-    print_fields!("", run: format name ok plan ran passed failed skipped todo errors);
+    print_fields!("", run: format name ok plan ran passed failed skipped todo checks errors);
     print_fields!("", run: underrun overrun failures failures_dropped stack_traces);
     print_fields!("", run: start_time end_time time_elapsed parallel statuses complete_failures);
     print_fields!("", run: interrupted bail_out nothing_found filter_matches seed meta warnings);
@@ -43,7 +43,8 @@ fn print_run(run: &Run) {
 fn print_script(script: &ScriptRun) {
     print_fields!("  ", script: path);
     print_fields!("    ", script: name instance iteration ok status reason plan ran passed failed);
-    print_fields!("    ", script: skipped todo errors underrun overrun failures failures_dropped);
+    print_fields!("    ", script: skipped todo checks errors underrun overrun);
+    print_fields!("    ", script: failures failures_dropped);
     print_fields!("    ", script: problems stack_traces complete_failure exit_code signal);
     print_fields!("    ", script: start_time end_time time_elapsed flaky attempts meta warnings);
     print_fields!("    ", script: output output_dropped tests_dropped);

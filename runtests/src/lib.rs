@@ -34,8 +34,9 @@ use std::process::ExitCode;
 
 pub use error::{Error, ErrorKind};
 pub use model::{
-    Event, Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem, ProblemKind, Run,
-    ScriptLoad, ScriptRun, Stats, Status, Statuses, StepLoad, Test, TestStatus, Threshold,
+    Checks, Event, Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem,
+    ProblemKind, Run, ScriptLoad, ScriptRun, Stats, Status, Statuses, StepLoad, Test, TestStatus,
+    Threshold,
 };
 pub use options::Options;
 #[cfg(fuzzing)]

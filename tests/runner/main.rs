@@ -15,6 +15,8 @@ mod layers;
 mod limits;
 mod live;
 mod load;
+mod locks;
+mod loops;
 mod merge;
 mod processes;
 mod producers;

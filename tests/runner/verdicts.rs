@@ -354,3 +354,34 @@ fn no_output_goes_over_an_input_or_becomes_one() {
         .refuses("taken for a test");
     sandbox.run(&["-", "--repeat", "2"]).refuses("only once");
 }
+
+#[test]
+fn checks_are_the_innermost_points() {
+    let sandbox = Sandbox::new();
+    let inner = "    ok\n    ok\n    not ok\n    1..3\n";
+    for (tap, status, checks) in [
+        (format!("{inner}not ok\nok\n1..2\n"), 1, [3, 1, 0, 0]),
+        (format!("{inner}not ok # TODO\n1..1\n"), 0, [2, 0, 0, 1]),
+        (
+            format!("ok - buffered {{\n{inner}}}\n1..1\n"),
+            1,
+            [2, 1, 0, 0],
+        ),
+        ("    ok\n    1..2\nok\n1..1\n".into(), 1, [1, 1, 0, 0]),
+        ("    1..0\nok # SKIP\n1..1\n".into(), 0, [0, 0, 1, 0]),
+        (
+            "        ok\n        1..1\n    ok\n    ok\n    1..2\nok\n1..1\n".into(),
+            0,
+            [2, 0, 0, 0],
+        ),
+    ] {
+        let got = sandbox.write("a.tap", &tap).json(&["a.tap"], status).checks;
+        assert_eq!(
+            [got.passed, got.failed, got.skipped, got.todo],
+            checks,
+            "{tap}"
+        );
+        let said = format!("# {} passed, {} failed.", got.passed, got.failed);
+        sandbox.run(&["-q", "a.tap"]).says(&said);
+    }
+}

@@ -77,6 +77,7 @@ type Name<'a> = Arguments<'a>;
 #[track_caller]
 fn outcome(name: Name, passed: bool) -> Outcome {
     let name = match name.as_str() {
+        _ if passed && crate::hub::is_looping() => Cow::Borrowed(""),
         Some(text) if is_wrapped_source(text) => Cow::Owned(OneLine(text).to_string()),
         Some(text) => Cow::Borrowed(text),
         None => Cow::Owned(name.to_string()),

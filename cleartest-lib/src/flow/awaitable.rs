@@ -5,7 +5,7 @@
 
 use std::panic::Location;
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 use std::time::Instant;
 
 use super::cleanup::Cleanups;
@@ -36,10 +36,23 @@ pub fn subtest_async<B: Awaitable<Form, Future = F>, F: Future<Output: Ending>, 
     name: impl AsRef<str>,
     body: B,
 ) -> AsyncSubtest<B, F> {
-    AsyncSubtest {
-        body: Body::new("subtest_async", name.as_ref(), body, B::start),
-        open: None,
-    }
+    subtest_at(Location::caller(), name.as_ref(), body)
+}
+
+pub(super) fn subtest_at<B: Awaitable<Form, Future = F>, F, Form>(
+    place: Place,
+    name: &str,
+    body: B,
+) -> AsyncSubtest<B, F> {
+    let mut call = Call::new("subtest_async", Some(name.to_owned()));
+    call.place = place;
+    let body = Body {
+        call,
+        source: Some(body),
+        start: B::start,
+        future: None,
+    };
+    AsyncSubtest { body, open: None }
 }
 
 /// [`timed`](crate::timed) for a future, or a closure that returns one. It gives the future's output.
@@ -59,10 +72,14 @@ pub fn subtest_async<B: Awaitable<Form, Future = F>, F: Future<Output: Ending>, 
 pub fn timed_async<B: Awaitable<Form, Future = F>, F: Future, Form>(
     name: impl AsRef<str>,
     step: B,
-) -> AsyncTimed<B, F> {
-    AsyncTimed {
-        body: Body::new("timed_async", name.as_ref(), step, B::start),
-        start: None,
+) -> impl Future<Output = F::Output> {
+    let mut call = Call::new("timed_async", Some(name));
+    async move {
+        call.start();
+        let start = Instant::now();
+        let value = step.start().await;
+        notes::note_time(start.elapsed(), call.name());
+        value
     }
 }
 
@@ -98,7 +115,7 @@ impl<C: FnOnce() -> F, F: IntoFuture> Awaitable<Called> for C {
 
 /// The user's future, which is made at the first poll.
 struct Body<B, F> {
-    call: Call,
+    call: Call<String>,
     source: Option<B>,
     start: fn(B) -> F,
     future: Option<Pin<Box<F>>>,
@@ -107,27 +124,9 @@ struct Body<B, F> {
 // Only the boxed future is ever pinned.
 impl<B, F> Unpin for Body<B, F> {}
 
-impl<B, F> Body<B, F> {
-    #[track_caller]
-    fn new(function: &'static str, name: &str, source: B, start: fn(B) -> F) -> Self {
-        let call = Call {
-            function,
-            name: name.to_owned(),
-            place: Location::caller(),
-            polled: false,
-        };
-        Self {
-            call,
-            source: Some(source),
-            start,
-            future: None,
-        }
-    }
-}
-
 impl<B, F: Future> Body<B, F> {
     fn poll(&mut self, context: &mut Context) -> Poll<F::Output> {
-        self.call.polled = true;
+        self.call.start();
         let started = self.source.take().map(self.start).map(Box::pin);
         // It is out of `self` meanwhile, so that it is dropped as soon as it ends or panics.
         let future = started.or(self.future.take());
@@ -139,37 +138,50 @@ impl<B, F: Future> Body<B, F> {
 }
 
 /// A call that made a future, and is an error if that is never polled.
-struct Call {
+pub(super) struct Call<N: AsRef<str>> {
     function: &'static str,
-    name: String,
+    name: Option<N>,
     place: Place,
     polled: bool,
 }
 
-impl Drop for Call {
+impl<N: AsRef<str>> Call<N> {
+    #[track_caller]
+    pub(super) fn new(function: &'static str, name: Option<N>) -> Self {
+        Self {
+            function,
+            name,
+            place: Location::caller(),
+            polled: false,
+        }
+    }
+
+    /// Notes that the future is being polled, and returns where it was made.
+    pub(super) fn start(&mut self) -> Place {
+        self.polled = true;
+        self.place
+    }
+
+    fn name(&self) -> &str {
+        self.name.as_ref().map_or("", N::as_ref)
+    }
+}
+
+impl<N: AsRef<str>> Drop for Call<N> {
     fn drop(&mut self) {
-        if !self.polled && !std::thread::panicking() {
-            let Self { function, name, .. } = self;
-            let problem = format!("{function}({name:?}, ..) never ran; add .await");
-            hub::error(self.place, &problem);
+        if !self.polled {
+            never_ran(self.place, self.function, self.name.as_ref().map(N::as_ref));
         }
     }
 }
 
-#[must_use = "futures do nothing unless you `.await` or poll them"]
-pub struct AsyncTimed<B, F> {
-    body: Body<B, F>,
-    start: Option<Instant>,
-}
-
-impl<B, F: Future> Future for AsyncTimed<B, F> {
-    type Output = F::Output;
-
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<F::Output> {
-        let start = *self.start.get_or_insert_with(Instant::now);
-        let value = ready!(self.body.poll(context));
-        notes::note_time(start.elapsed(), &self.body.call.name);
-        Poll::Ready(value)
+fn never_ran(place: Place, function: &str, name: Option<&str>) {
+    if !std::thread::panicking() {
+        let name = name.map_or(String::new(), |name| format!("{name:?}, "));
+        hub::error(
+            place,
+            &format!("{function}({name}..) never ran; add .await"),
+        );
     }
 }
 
@@ -219,8 +231,8 @@ struct OpenSubtest {
 }
 
 impl OpenSubtest {
-    fn new(call: &Call) -> Self {
-        let Call { name, place, .. } = call;
+    fn new(call: &Call<String>) -> Self {
+        let (name, place) = (call.name(), call.place);
         super::assert_not_polling(place);
         let _thread = hub::Reporting::save();
         Self {
@@ -239,12 +251,7 @@ impl OpenSubtest {
 
     fn close(self, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
         let _inside = (hub::Reporting::to(self.id), todo::Scope::enter(None));
-        if self.cleanups.has_left_some_behind() {
-            let problem = "a deferred clean-up cannot follow its subtest to another thread; \
-                in a spawned task, use a value with Drop";
-            hub::error(self.place, problem);
-        }
-        self.cleanups.run();
+        self.cleanups.run_after_polls(self.place);
         hub::with(|hub| hub.close(self.id, amend))
     }
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use super::ending::Ending;
 use crate::hub;
+use crate::outcome::Place;
 use crate::process::panics::{self, OnPanic, Payload};
 
 type Cleanup = Box<dyn FnOnce()>;
@@ -79,12 +80,18 @@ impl Cleanups {
         count.unwrap_or(0)
     }
 
-    pub(super) fn has_left_some_behind(&self) -> bool {
-        self.on_this_thread() < self.count
+    /// For a future, which may have moved to another thread since it deferred some.
+    pub(super) fn run_after_polls(&self, place: Place) {
+        if self.on_this_thread() < self.count {
+            let problem = "a deferred clean-up cannot follow its subtest to another thread; \
+                in a spawned task, use a value with Drop";
+            hub::error(place, problem);
+        }
+        self.run();
     }
 
     /// Runs those on this thread, last first. One of them may defer more.
-    pub(super) fn run(&self) {
+    fn run(&self) {
         let outer = CURRENT.replace(self.id);
         let take_last = |all: &RefCell<Vec<(usize, Cleanup)>>| {
             let mut all = all.borrow_mut();

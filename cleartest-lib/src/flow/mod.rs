@@ -3,8 +3,10 @@
 pub(crate) mod awaitable;
 pub(crate) mod cleanup;
 pub(crate) mod ending;
+pub(crate) mod iterations;
 pub(crate) mod not_future;
 pub(crate) mod notes;
+mod turns;
 
 use std::borrow::Cow;
 use std::cell::Cell;

@@ -61,18 +61,9 @@ pub fn timed<T>(
 }
 
 pub(super) fn note_time(elapsed: Duration, name: &str) {
-    let mut text = format!(
-        "#@ timed: {}.{:06}ms ",
-        elapsed.as_millis(),
-        elapsed.subsec_nanos() % 1_000_000
-    );
-    let mut shown = String::new();
-    tap::one_line(&mut shown, name);
-    text.push_str(if shown.trim().is_empty() {
-        "unnamed"
-    } else {
-        &shown
-    });
-    text.push('\n');
-    hub::print(&text);
+    if !(hub::is_looping() && hub::with(|hub| hub.keep_step(name, elapsed))) {
+        let mut text = String::new();
+        tap::time(&mut text, "#@ timed: ", elapsed, name);
+        hub::print(&text);
+    }
 }

@@ -6,8 +6,10 @@
 
 pub(crate) mod attempt;
 mod frame;
+mod iterations;
 mod output;
 mod subtests;
+mod sums;
 pub(crate) mod todo;
 
 use std::cell::Cell;
@@ -16,9 +18,11 @@ use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
 
 pub(crate) use frame::FrameId;
 use frame::{Frame, Plan, Sink};
+pub(crate) use iterations::is_looping;
 use output::Output;
 pub(crate) use output::under_runner;
 pub(crate) use subtests::{Overlap, Reporting};
+pub(crate) use sums::Sums;
 
 use crate::outcome::{Directive, Level, Outcome, Place};
 use crate::{os, tap};
@@ -43,6 +47,7 @@ pub(crate) struct Hub {
     output: Output,
     /// The script's own frame, then every open subtest in the order of opening.
     frames: Vec<Frame>,
+    iterations: iterations::Iterations,
     opened: u64,
     errors: usize,
     /// The verdict is out. Other threads may still run for a moment.
@@ -112,7 +117,10 @@ impl Outcome {
 
 /// Prints comment lines that `tap` has escaped.
 pub(crate) fn print(text: &str) {
-    locked(&mut |hub| hub.write(hub.current(), text));
+    locked(&mut |hub| {
+        hub.output.release();
+        hub.write(hub.current(), text);
+    });
 }
 
 /// Counts an error. Misuse, a failed set-up and the like come here.
@@ -126,6 +134,7 @@ impl Hub {
         Self {
             output: Output::open(),
             frames: vec![Frame::new(id, id, "", place, Sink::Live(0))],
+            iterations: Default::default(),
             opened: 0,
             errors: 0,
             finished: false,
@@ -160,6 +169,9 @@ impl Hub {
     }
 
     fn point(&mut self, index: usize, outcome: &mut Outcome, closes_subtest: bool) {
+        if is_looping() && self.count_in_iteration(index, outcome, closes_subtest) {
+            return;
+        }
         let passed = outcome.passed();
         let frame = &mut self.frames[index];
         if self.finished || matches!(frame.plan, Plan::SkipAll(_)) {
@@ -220,6 +232,7 @@ impl Hub {
         };
         let mut text = String::new();
         tap::lines(&mut text, lead, "#@   ", description);
+        self.output.release();
         let index = self.current();
         self.write(index, &text);
         let first = &mut self.frames[index].first_problem;
@@ -269,6 +282,7 @@ impl Hub {
     }
 
     pub(crate) fn skip_all(&mut self, place: Place, reason: &str) {
+        self.output.release();
         if self.may_plan(place, "skip_all") {
             let index = self.current();
             self.frames[index].plan = Plan::SkipAll(reason.to_owned());
@@ -279,6 +293,7 @@ impl Hub {
     }
 
     pub(crate) fn bail_out(&mut self, reason: &str) {
+        self.output.release();
         for index in 1..self.frames.len() {
             // What other threads have found so far would otherwise be lost.
             if let Sink::Held(held) = &self.frames[index].sink {
@@ -344,6 +359,11 @@ impl Hub {
 
     /// Ends the TAP. `may_be_empty` is for a process that has failed anyway, or is no script.
     pub(crate) fn finish(&mut self, may_be_empty: bool) -> Verdict {
+        if is_looping() {
+            // The runner fails an iteration that never ends.
+            self.output.release();
+            self.finished = true;
+        }
         if !self.finished {
             while let [_, .., frame] = &self.frames[..] {
                 self.close(frame.id, &mut |outcome| {

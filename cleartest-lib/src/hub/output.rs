@@ -2,13 +2,15 @@
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::ERROR;
 use crate::{os, tap};
 
 /// What a shell reports for a program that wrote to a closed pipe.
 const BROKEN_PIPE: i32 = 141;
+
+const MAX_HELD: usize = 64 << 10;
 
 /// Whether `runtests` itself reads this process's output. A script's own children inherit the
 /// variable, so it holds a process id.
@@ -25,6 +27,12 @@ pub(super) struct Output {
     ends_half_lines: bool,
     /// What `os::bytes_written` would say if nothing else had been written since the last look.
     written: u64,
+    /// In an iteration that has had nothing to tell: `pending` is not written, and may never be.
+    held: bool,
+    /// Passes that go after `pending`, and are put into words only if that is needed.
+    unnamed_passes: usize,
+    /// Time spent writing in a loop, which is the runner's and not the iteration's.
+    pub(super) write_time: Duration,
 }
 
 impl Output {
@@ -43,6 +51,9 @@ impl Output {
             pending,
             ends_half_lines: std::env::var_os("HARNESS_ACTIVE").is_some(),
             written: 0,
+            held: false,
+            unnamed_passes: 0,
+            write_time: Duration::ZERO,
         }
     }
 
@@ -52,7 +63,40 @@ impl Output {
 
     /// The text of the next write.
     pub(crate) fn pending(&mut self) -> &mut String {
+        for _ in 0..std::mem::take(&mut self.unnamed_passes) {
+            self.pending.push_str("ok\n");
+        }
         &mut self.pending
+    }
+
+    pub(super) fn add_unnamed_pass(&mut self) {
+        self.unnamed_passes += 1;
+    }
+
+    pub(super) fn hold(&mut self) {
+        self.held = true;
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        self.held
+    }
+
+    pub(super) fn release(&mut self) {
+        self.held = false;
+    }
+
+    /// Forgets what has been held back.
+    pub(super) fn discard(&mut self) {
+        self.pending.truncate(self.fence.len());
+        self.unnamed_passes = 0;
+    }
+
+    /// Writes one short line now, and leaves what is pending as it is.
+    pub(super) fn write_past_held(&mut self, line: &str) {
+        let start = self.pending.len();
+        self.pending.extend([self.fence, line]);
+        write(&self.file, &self.pending[start..]);
+        self.pending.truncate(start);
     }
 
     /// From now on, starts a new line whenever the script may have left one unfinished. At exit std
@@ -61,9 +105,11 @@ impl Output {
         self.ends_half_lines = true;
     }
 
-    /// Writes what is pending. Results that cannot be written end the script.
+    /// Writes what is pending.
     pub(crate) fn flush(&mut self) {
-        if self.pending.len() == self.fence.len() {
+        // Only so much is held back, and nothing by a forked child, which ends no iteration.
+        self.held &= self.pending.len() < MAX_HELD && !os::is_forked();
+        if self.held || self.pending.len() == self.fence.len() {
             return;
         }
         if os::is_forked() {
@@ -78,22 +124,29 @@ impl Output {
             }
             self.written = written.unwrap_or(self.written);
         }
-        let mut rest = self.pending.as_bytes();
-        while !rest.is_empty() {
-            match self.file.write(rest) {
-                Ok(0) => give_up(&ErrorKind::WriteZero.into()),
-                Ok(count) => rest = &rest[count..],
-                Err(error) => match error.kind() {
-                    ErrorKind::Interrupted => {}
-                    ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
-                    ErrorKind::BrokenPipe => os::exit_now(BROKEN_PIPE),
-                    _ => give_up(&error),
-                },
-            }
-        }
+        let began = super::is_looping().then(Instant::now);
+        write(&self.file, &self.pending);
+        self.write_time += began.map_or(Duration::ZERO, |began| began.elapsed());
         self.written += self.pending.len() as u64;
         self.pending.clear();
         self.pending.push_str(self.fence);
+    }
+}
+
+/// Results that cannot be written end the script.
+fn write(mut file: &File, text: &str) {
+    let mut rest = text.as_bytes();
+    while !rest.is_empty() {
+        match file.write(rest) {
+            Ok(0) => give_up(&ErrorKind::WriteZero.into()),
+            Ok(count) => rest = &rest[count..],
+            Err(error) => match error.kind() {
+                ErrorKind::Interrupted => {}
+                ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
+                ErrorKind::BrokenPipe => os::exit_now(BROKEN_PIPE),
+                _ => give_up(&error),
+            },
+        }
     }
 }
 

@@ -61,7 +61,7 @@ impl Hub {
         let parent = &self.frames[index];
         let mut frame = Frame::new(id, parent.id, name, place, sink);
         frame.todo = todo.or(parent.todo.clone());
-        if index > 0 {
+        if !parent.full_name.is_empty() {
             frame.full_name = format!("{} > {name}", parent.full_name);
         }
         self.tell_runner(&frame, |text| {

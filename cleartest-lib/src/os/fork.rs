@@ -41,7 +41,7 @@ pub(crate) fn track_forks() {
     type Handler = Option<extern "C" fn()>;
     unsafe extern "C" {
         fn pthread_atfork(before: Handler, parent: Handler, child: Handler) -> c_int;
-        fn mmap(_: *mut u8, _: usize, _: c_int, _: c_int, _: c_int, _: isize) -> *mut AtomicBool;
+        fn mmap(_: *mut u8, _: usize, _: c_int, _: c_int, _: c_int, _: isize) -> *mut u8;
     }
     extern "C" fn before() {
         const READ_WRITE: c_int = 3;
@@ -51,7 +51,7 @@ pub(crate) fn track_forks() {
             // SAFETY: this asks for a new page anywhere, and so touches no existing memory.
             let page = unsafe { mmap(null_mut(), 1, READ_WRITE, shared_anonymous, -1, 0) };
             if page.addr() != usize::MAX {
-                _ = CHILD_FAILED.compare_exchange(null_mut(), page, SeqCst, SeqCst);
+                _ = CHILD_FAILED.compare_exchange(null_mut(), page.cast(), SeqCst, SeqCst);
             }
         }
     }

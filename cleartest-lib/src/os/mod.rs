@@ -3,6 +3,7 @@
 
 mod fork;
 mod lifetime;
+mod shared_memory;
 mod streams;
 
 use std::any::TypeId;
@@ -10,6 +11,7 @@ use std::marker::PhantomData;
 
 pub(crate) use fork::*;
 pub(crate) use lifetime::*;
+pub(crate) use shared_memory::*;
 pub(crate) use streams::*;
 
 /// The id of the process that started this one.

@@ -323,7 +323,12 @@ impl<'a> Console<'a> {
 
 /// What is about to run, in a few words for each setting.
 fn overview(run: &Run, pace: &Pace, scripts: usize) -> Vec<String> {
-    let at_most = if pace.rate.is_some() { "at most " } else { "" };
+    let up_to = if pace.stages.is_empty() { "" } else { "up to " };
+    let at_most = if pace.rate.is_some() || !pace.stages.is_empty() {
+        "at most "
+    } else {
+        ""
+    };
     let jobs = pace
         .jobs
         .map_or("in parallel".into(), |jobs| format!("{jobs} at a time"));
@@ -333,13 +338,20 @@ fn overview(run: &Run, pace: &Pace, scripts: usize) -> Vec<String> {
     };
     let parts = [
         Some(text::count(scripts as u64, "script")),
-        pace.rate.map(text::rate),
+        pace.rate.map(|rate| format!("{up_to}{}", text::rate(rate))),
+        (!pace.stages.is_empty()).then(|| text::count(pace.stages.len() as u64, "stage")),
         (pace.instances > 1).then(|| format!("{at_most}{} instances of each", pace.instances)),
         (pace.at_once(scripts) > 1).then_some(jobs),
         pace.until.repeats.map(|times| text::count(times, "time")),
         pace.until
             .duration
             .map(|duration| format!("for {}", humantime::format_duration(duration))),
+        (!pace.warm_up.is_zero()).then(|| {
+            format!(
+                "with {} of warm-up",
+                humantime::format_duration(pace.warm_up)
+            )
+        }),
         part("shard", &run.shard),
         part("node", &run.node),
     ];

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::model::{Command, Message, Pace, Run, Slot, Stats};
-use crate::{os, text};
+use crate::{os, text, wording};
 
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -16,6 +16,7 @@ pub(super) struct Progress {
     /// With when each started.
     running: BTreeMap<Slot, Instant>,
     done: u64,
+    failed: u64,
     /// How many were done at each redraw of the last second or so.
     recent: VecDeque<(Instant, u64)>,
 }
@@ -38,16 +39,24 @@ impl Progress {
             drawn: now,
             running: BTreeMap::new(),
             done: 0,
+            failed: 0,
             recent: [(now, 0)].into(),
         }
     }
 
     pub(super) fn count(&mut self, message: &Message) {
-        if let Message::Started { slot, .. } = message {
-            self.running.insert(*slot, os::now());
-        } else if let Message::Finished(finished) = message {
-            self.running.remove(&finished.slot);
-            self.done += 1;
+        match message {
+            Message::Started { slot, .. } => drop(self.running.insert(*slot, os::now())),
+            Message::Passes(passes) => self.done += passes.iterations.count(),
+            Message::Finished(finished) | Message::Iteration(finished) => {
+                let is_sample = finished.outside_loop.is_none();
+                self.done += u64::from(is_sample);
+                self.failed += u64::from(is_sample && wording::has_failed(&finished.run));
+                if let Message::Finished(_) = message {
+                    self.running.remove(&finished.slot);
+                }
+            }
+            _ => {}
         }
     }
 
@@ -70,7 +79,7 @@ impl Progress {
             self.pace.slots(self.scripts)
         };
         let total = starters.saturating_mul(until.repeats.unwrap_or(1));
-        let failing = run.statuses.failed + run.statuses.error + run.statuses.timed_out;
+        let failing = self.failed;
         let (fraction, place) = match until.duration {
             Some(duration) => (
                 seconds / duration.as_secs_f64(),
@@ -110,8 +119,8 @@ impl Progress {
                 .collect();
             line += &format!(
                 "{} passed, {} failed  {}",
-                run.passed,
-                run.failed + run.errors,
+                run.checks.passed,
+                run.checks.failed + run.errors,
                 names.join(", ")
             );
         }

@@ -103,10 +103,10 @@ impl Console<'_> {
                     page.comment(YELLOW, 0, "Trying again.");
                 }
             }
-            Message::Finished(finished) => {
+            Message::Finished(finished) | Message::Iteration(finished) => {
                 self.finished(&mut page, finished, &commands[finished.slot.script])
             }
-            Message::Started { .. } | Message::Tick => {}
+            Message::Started { .. } | Message::Passes(_) | Message::Tick => {}
         }
         self.screen.print(&page.text);
     }

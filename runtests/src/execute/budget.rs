@@ -13,6 +13,8 @@ const MB: usize = 1 << 20;
 pub(super) struct Budget {
     /// Bytes of one process's output.
     pub(super) output: usize,
+    /// Bytes of the failures that a process which loops keeps from its iterations.
+    pub(super) loop_failures: usize,
     limits: Limits,
     /// Results are thrown away as the run goes on, so no pool of memory can be shared.
     looping: bool,
@@ -40,6 +42,7 @@ impl Budget {
         }
         Self {
             output: share(16 * MB, results, 4 * KB, MB),
+            loop_failures: share(8 * MB, at_once.max(results), 1, MB),
             limits,
             looping,
         }

@@ -5,9 +5,6 @@ use std::time::{Duration, Instant};
 
 use crate::os::Signal;
 
-/// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
-const GRACE: Duration = Duration::from_secs(2);
-
 /// How long to wait for a process to die after KILL.
 const KILL_WAIT: Duration = Duration::from_secs(10);
 
@@ -54,27 +51,29 @@ pub(super) enum Chore {
 pub(super) struct Life {
     stage: Stage,
     timeout: Option<Duration>,
-    /// From when it is timed.
+    /// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
+    grace: Duration,
     pub(super) began: Instant,
+    /// From when the time-out counts. It moves on with each iteration, and with time that is excused.
+    timed_from: Instant,
     /// When it was first known to have exited.
     pub(super) exited: Option<Instant>,
     pub(super) stop: Option<Stop>,
-    /// Time that does not count towards the time-out.
-    excused: Duration,
     bailed_out: Option<Instant>,
     /// When it last printed, unless its silence has been reported since.
     heard: Option<Instant>,
 }
 
 impl Life {
-    pub(super) fn new(spawned: Instant, timeout: Option<Duration>) -> Self {
+    pub(super) fn new(spawned: Instant, timeout: Option<Duration>, grace: Duration) -> Self {
         Self {
             stage: Stage::Held,
             timeout,
             began: spawned,
             exited: None,
             stop: None,
-            excused: Duration::ZERO,
+            timed_from: spawned,
+            grace,
             bailed_out: None,
             heard: None,
         }
@@ -85,6 +84,7 @@ impl Life {
         let was_held = self.stage == Stage::Held;
         if was_held {
             (self.stage, self.began, self.heard) = (Stage::Running, at, Some(at));
+            self.timed_from = at;
         }
         was_held
     }
@@ -99,7 +99,17 @@ impl Life {
 
     /// It has spent this long waiting for the runner to read.
     pub(super) fn excuse(&mut self, time: Duration) {
-        self.excused += time;
+        self.timed_from += time;
+    }
+
+    /// It is in a loop, and has come to another part of it. The time-out begins again.
+    pub(super) fn restart(&mut self, at: Instant) {
+        self.timed_from = self.timed_from.max(at);
+    }
+
+    /// Whether its time is up, unless it has come further than is known.
+    pub(super) fn is_overdue(&self, now: Instant) -> bool {
+        self.stage == Stage::Running && self.deadline().is_some_and(|(at, _)| at <= now)
     }
 
     /// The run is ending. True if the process is to be told so now.
@@ -107,7 +117,7 @@ impl Life {
         let is_due =
             matches!(self.stage, Stage::Held | Stage::Running) && self.bailed_out.is_none();
         if is_due {
-            (self.stop, self.stage) = (Some(Stop::Cancelled), Stage::Stopping(now + GRACE));
+            (self.stop, self.stage) = (Some(Stop::Cancelled), Stage::Stopping(now + self.grace));
         }
         is_due
     }
@@ -154,8 +164,8 @@ impl Life {
     fn deadline(&self) -> Option<(Instant, Stop)> {
         let timeout = self
             .timeout
-            .map(|limit| (self.began + self.excused + limit, Stop::TimedOut(limit)));
-        let after_bail_out = self.bailed_out.map(|at| (at + GRACE, Stop::Cancelled));
+            .map(|limit| (self.timed_from + limit, Stop::TimedOut(limit)));
+        let after_bail_out = self.bailed_out.map(|at| (at + self.grace, Stop::Cancelled));
         let first = timeout
             .into_iter()
             .chain(after_bail_out)
@@ -176,7 +186,7 @@ impl Life {
                     self.exited = Some(at);
                     return None;
                 }
-                (self.stop, self.stage) = (Some(stop), Stage::Stopping(now + GRACE));
+                (self.stop, self.stage) = (Some(stop), Stage::Stopping(now + self.grace));
                 Some(Signal::Terminate)
             }
             (Stage::Stopping(at), _) if at <= now => {
@@ -206,10 +216,11 @@ mod tests {
     use super::*;
 
     const SECOND: Duration = Duration::from_secs(1);
+    const GRACE: Duration = Duration::from_secs(2);
 
     fn running(timeout: Option<Duration>) -> (Life, Instant) {
         let start = Instant::now();
-        let mut life = Life::new(start, timeout);
+        let mut life = Life::new(start, timeout, GRACE);
         life.start(start);
         (life, start)
     }
@@ -235,7 +246,7 @@ mod tests {
     #[test]
     fn neither_the_gate_nor_a_slow_reader_uses_up_the_time_out() {
         let spawned = Instant::now();
-        let mut life = Life::new(spawned, Some(SECOND));
+        let mut life = Life::new(spawned, Some(SECOND), GRACE);
         assert_eq!(life.signal_due(spawned + 9 * SECOND, || false), None);
         life.start(spawned + 10 * SECOND);
         life.excuse(5 * SECOND);

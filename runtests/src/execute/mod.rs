@@ -8,6 +8,7 @@ mod process;
 mod recorder;
 mod schedule;
 mod start;
+mod user;
 mod verdict;
 mod worker;
 
@@ -21,7 +22,9 @@ use crate::model::{Clock, Command, Detail, Finished, Input, Message, Pace, Pacin
 use crate::os::{self, Interrupts};
 use budget::Budget;
 use gate::Gate;
-use schedule::{Job, Schedule};
+use recorder::Recorder;
+use schedule::{Job, Needs, Schedule};
+use user::Channels;
 
 /// How often the calling thread gets a turn when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
@@ -34,6 +37,8 @@ pub(crate) struct Config {
     /// Start nothing more once this many scripts have failed.
     pub(crate) fail_fast: Option<u64>,
     pub(crate) keep_children: bool,
+    /// The time between TERM and KILL.
+    pub(crate) grace: Duration,
 }
 
 /// How much of the scripts' output is wanted.
@@ -74,7 +79,10 @@ impl Work<'_> {
             time_elapsed: (ended - began).as_secs_f64(),
             ..ScriptRun::default()
         };
-        Finished::new(job.slot, run)
+        Finished {
+            warm_up: job.warm_up,
+            ..Finished::new(job.slot, run)
+        }
     }
 }
 
@@ -130,8 +138,21 @@ struct Shared<'a> {
     /// For each command: it has been seen to fill a pipe, so its pipes are read from the start.
     fills_pipe: &'a [AtomicBool],
     control: &'a Control<'a>,
-    schedule: Mutex<Schedule>,
+    schedule: Mutex<Schedule<'a>>,
     gate: Gate,
+    /// Present if scripts may loop.
+    channels: Option<&'a Channels>,
+}
+
+impl<'a> Shared<'a> {
+    fn recorder(&self, may_be_utf16: bool) -> Recorder {
+        Recorder::new(self.budget, self.work.capture.detail, may_be_utf16)
+    }
+
+    /// The channels, if this command is offered a loop.
+    fn offer(&self, command: &Command) -> Option<&'a Channels> {
+        self.channels.filter(|_| !command.is_recording())
+    }
 }
 
 fn workers_for(processes: u64) -> u64 {
@@ -172,18 +193,22 @@ pub(crate) fn execute(
         .iter()
         .map(|command| command.is_recording().into())
         .collect();
+    // With no temporary folder, each iteration is a process. That is slower, and just as right.
+    let channels = pace.is_looping().then(Channels::new).and_then(Result::ok);
     let mut pacing = Pacing::default();
     for phase in &work.phases {
         let origin = work.clock.start.max(os::now());
-        let can_start = |script: usize| commands[script].program.is_ok();
-        let gated = |script: usize| {
-            let Command { is_rust, input, .. } = &commands[script];
-            pace.starts_together(phase.len())
-                && *is_rust
-                && can_start(script)
-                && matches!(input, Input::Nothing)
+        let needs = |&script: &usize| {
+            let command = &commands[script];
+            let can_wait = command.is_rust && matches!(command.input, Input::Nothing);
+            Needs {
+                script,
+                waits_at_gate: can_wait && pace.starts_together(phase.len()),
+                cannot_start: command.program.is_err(),
+                locks: &command.locks,
+            }
         };
-        let schedule = Schedule::new(pace, phase, origin, gated, can_start);
+        let schedule = Schedule::new(pace, &phase.iter().map(needs).collect::<Vec<_>>(), origin);
         let shared = Shared {
             work,
             budget: &budget,
@@ -191,25 +216,24 @@ pub(crate) fn execute(
             control,
             gate: Gate::new(schedule.gated(), origin).map_err(no_workers)?,
             schedule: Mutex::new(schedule),
+            channels: channels.as_ref(),
         };
         run_workers(&shared, pace.at_once(phase.len()), &mut on_message)?;
-        let mut schedule = lock(&shared.schedule);
+        let schedule = lock(&shared.schedule);
         for job in schedule.never_started() {
             let now = os::now();
             on_message(Message::Finished(Box::new(verdict::not_run(
                 work.blank(&job, now, now),
             ))));
         }
-        pacing.dropped_starts += schedule.pacing.dropped_starts;
-        pacing.idle += schedule.pacing.idle;
-        pacing.worst_lag = pacing.worst_lag.max(schedule.pacing.worst_lag);
+        schedule.add_to(&mut pacing);
     }
     Ok(pacing)
 }
 
 /// Runs one phase, of at most `at_once` processes at a time.
-fn run_workers(
-    shared: &Shared<'_>,
+fn run_workers<'a>(
+    shared: &'a Shared<'a>,
     at_once: u64,
     on_message: &mut dyn FnMut(Message),
 ) -> Result<(), Error> {

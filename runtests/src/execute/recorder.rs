@@ -6,7 +6,7 @@ use crate::tap::{Document, Lines, Reader};
 use crate::text::{self, Excerpt};
 
 pub(super) struct Recorder {
-    reader: Reader,
+    pub(super) reader: Reader,
     encoding: Encoding,
     output: Excerpt,
     stderr: Excerpt,
@@ -42,10 +42,6 @@ impl Recorder {
             output: Excerpt::new(budget.output),
             stderr: Excerpt::new(budget.output / 4),
         }
-    }
-
-    pub(super) fn has_bailed_out(&self) -> bool {
-        self.reader.has_bailed_out()
     }
 
     pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {

@@ -5,9 +5,9 @@ use std::io;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
-use super::gate::Gate;
+use super::Shared;
 use super::schedule::Job;
-use crate::model::{Command, Input, Problem, ProblemKind};
+use crate::model::{Input, Problem, ProblemKind};
 use crate::os::{self, Child, Environment, Pipe, Spawner, Stdin};
 use crate::text;
 
@@ -28,11 +28,11 @@ impl From<io::Error> for StartError {
 }
 
 pub(super) fn start(
-    command: &Command,
+    shared: &Shared<'_>,
     job: &Job,
-    gate: &Gate,
     spawner: &mut Spawner,
 ) -> Result<(Child, [Pipe; 2]), StartError> {
+    let (command, gate) = (&shared.work.commands[job.slot.script], &shared.gate);
     let program = command
         .program
         .as_ref()
@@ -40,6 +40,13 @@ pub(super) fn start(
     let mut env = Environment::default();
     env.set("RUNTESTS_INSTANCE", job.slot.instance.to_string())?;
     env.set("RUNTESTS_ITERATION", job.iteration.to_string())?;
+    env.set("RUNTESTS_SLOT", job.seat.to_string())?;
+    if let Some(channels) = shared.offer(command) {
+        env.set(
+            "RUNTESTS_LOOP",
+            channels.offer(job.slot).map_err(StartError::Machine)?,
+        )?;
+    }
     if job.gated {
         env.set("RUNTESTS_GATE", std::process::id().to_string())?;
     }

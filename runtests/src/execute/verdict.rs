@@ -7,6 +7,7 @@ use crate::os::{self, Exit};
 use crate::tap;
 
 /// How a process ended.
+#[derive(Default)]
 pub(super) struct End {
     pub(super) exit: Exit,
     pub(super) stop: Option<Stop>,
@@ -51,8 +52,9 @@ pub(super) fn judge(
     let (run, notes, counts) = (&mut finished.run, &mut document.notes, document.counts);
 
     run.plan = document.plan;
-    (run.ran, run.passed, run.failed) = (counts.ran(), counts.passed, counts.failed);
+    (run.ran, run.passed, run.failed) = (counts.ran, counts.passed, counts.failed);
     (run.skipped, run.todo) = (counts.skipped, counts.todo);
+    run.checks = document.checks;
     run.underrun = run.plan.is_some_and(|plan| run.ran < plan);
     run.overrun = run.plan.is_some_and(|plan| run.ran > plan);
     run.errors = notes.errors + u64::from(cause.is_some());
@@ -225,6 +227,7 @@ mod tests {
             input: Input::Nothing,
             timeout: None,
             retries: 0,
+            locks: Vec::new(),
             source_root: "/".into(),
             cwd: "/".into(),
         };

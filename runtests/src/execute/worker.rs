@@ -36,7 +36,7 @@ struct Worker<'a> {
     seen: (bool, bool),
 }
 
-pub(super) fn run(shared: &Shared<'_>, share: usize, sender: SyncSender<Message>) {
+pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<Message>) {
     let supervise = || {
         let io = Io {
             poll: Poll::new()?,
@@ -67,19 +67,9 @@ pub(super) fn run(shared: &Shared<'_>, share: usize, sender: SyncSender<Message>
 
 impl<'a> Worker<'a> {
     fn supervise(&mut self, share: usize) -> io::Result<()> {
-        let Shared {
-            control,
-            gate,
-            schedule,
-            ..
-        } = self.shared;
+        let Shared { control, gate, .. } = self.shared;
         loop {
-            let room = self.running() < share && !control.is_stopped();
-            let next = if room {
-                lock(schedule).next(os::now(), gate.opened())
-            } else {
-                Next::Idle
-            };
+            let next = self.next(self.running() < share);
             if let Next::Start(job) = next {
                 self.start(job, Vec::new())?;
             }
@@ -117,6 +107,21 @@ impl<'a> Worker<'a> {
         }
     }
 
+    /// Gives every answer that is due, and returns what else the schedule has to say.
+    fn next(&self, has_room: bool) -> Next {
+        loop {
+            let mut schedule = lock(&self.shared.schedule);
+            schedule.released = self.shared.gate.opened();
+            schedule.stopped = self.shared.control.is_stopped();
+            let next = schedule.next(os::now(), has_room);
+            drop(schedule);
+            match (next, self.shared.channels) {
+                (Next::Answer(slot, turn), Some(channels)) => channels.answer(slot, turn),
+                (next, _) => return next,
+            }
+        }
+    }
+
     fn running(&self) -> usize {
         self.processes.len() - self.vacant.len()
     }
@@ -147,12 +152,7 @@ impl<'a> Worker<'a> {
     fn start(&mut self, job: Job, attempts: Vec<ScriptRun>) -> io::Result<()> {
         let work = self.shared.work;
         let began = os::now();
-        let spawned = start(
-            &work.commands[job.slot.script],
-            &job,
-            &self.shared.gate,
-            &mut self.spawner,
-        );
+        let spawned = start(self.shared, &job, &mut self.spawner);
         // If the machine has failed, the gate stays shut.
         if job.gated && !matches!(spawned, Err(StartError::Machine(_))) {
             self.shared.gate.arrive();
@@ -175,10 +175,11 @@ impl<'a> Worker<'a> {
             Err(StartError::Machine(error)) => Err(error),
             Err(StartError::Script(problem)) => {
                 self.send(started);
-                self.report(verdict::never_began(
-                    work.blank(&job, began, began),
-                    problem,
-                ));
+                self.report(
+                    job,
+                    verdict::never_began(work.blank(&job, began, began), problem),
+                    None,
+                );
                 Ok(())
             }
         }
@@ -200,11 +201,15 @@ impl<'a> Worker<'a> {
             .map_or(self.next_timer, |timer| timer.min(self.next_timer));
         let finished = self.processes[place]
             .take_if(|process| process.life.is_over())
-            .map(|process| process.finish(&mut self.io));
+            .map(|process| process.finish(&mut self.io))
+            .transpose()?;
         for message in std::mem::take(&mut self.io.outbox) {
+            if let Message::Iteration(iteration) = &message {
+                self.count_failure(&iteration.run);
+            }
             self.send(message);
         }
-        let Some(mut finished) = finished else {
+        let Some((mut finished, next)) = finished else {
             return Ok(());
         };
         self.vacant.push(place);
@@ -214,6 +219,7 @@ impl<'a> Worker<'a> {
         }
         let retries = self.shared.work.commands[job.slot.script].retries;
         if !finished.run.ok
+            && finished.outside_loop.is_none()
             && finished.run.attempts.len() < retries as usize
             && !self.shared.control.is_stopped()
         {
@@ -228,25 +234,26 @@ impl<'a> Worker<'a> {
                 attempts,
             );
         }
-        // A script that skips itself from the first would only spin.
-        if finished.run.status != Status::Skipped || job.iteration > 1 || job.scheduled.is_some() {
-            lock(&self.shared.schedule).give_back(job, os::now());
-        }
-        self.report(finished);
+        self.report(job, finished, next);
         Ok(())
     }
 
-    fn report(&mut self, finished: Finished) {
+    /// `next` is the iteration that the slot would go on with.
+    fn report(&mut self, job: Job, finished: Finished, next: Option<u64>) {
+        self.count_failure(finished.outside_loop.as_deref().unwrap_or(&finished.run));
+        // The result goes first, so that no listener sees the slot's next process before it.
+        self.send(Message::Finished(Box::new(finished)));
+        lock(&self.shared.schedule).give_back(job, next, os::now());
+    }
+
+    fn count_failure(&self, run: &ScriptRun) {
         let Shared { control, work, .. } = self.shared;
-        let failed = !finished.run.ok && finished.run.status != Status::NotRun;
-        if failed
-            && work
-                .config
-                .fail_fast
-                .is_some_and(|limit| control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit)
+        if let Some(limit) = work.config.fail_fast
+            && !run.ok
+            && run.status != Status::NotRun
+            && control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit
         {
             control.stopped.store(true, SeqCst);
         }
-        self.send(Message::Finished(Box::new(finished)));
     }
 }

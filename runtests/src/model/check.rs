@@ -28,6 +28,53 @@ pub struct Test {
     pub tests: Vec<Test>,
 }
 
+/// The innermost checks: the points that have no subtest, at any depth and over all iterations. A
+/// subtest that fails with no failed check inside counts as one failed check.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Checks {
+    /// The sum of the other four.
+    pub ran: u64,
+    /// Checks that passed.
+    pub passed: u64,
+    /// Checks that failed.
+    pub failed: u64,
+    /// Checks marked SKIP.
+    pub skipped: u64,
+    /// Checks marked TODO.
+    pub todo: u64,
+}
+
+impl Checks {
+    fn of(&mut self, status: TestStatus) -> &mut u64 {
+        match status {
+            TestStatus::Passed => &mut self.passed,
+            TestStatus::Failed => &mut self.failed,
+            TestStatus::Skipped => &mut self.skipped,
+            TestStatus::Todo => &mut self.todo,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn count(&mut self, status: TestStatus, more: u64) {
+        self.ran = self.ran.saturating_add(more);
+        *self.of(status) = self.of(status).saturating_add(more);
+    }
+
+    /// Takes back what [`count`](Self::count) has counted.
+    pub(crate) fn uncount(&mut self, status: TestStatus, fewer: u64) {
+        self.ran = self.ran.saturating_sub(fewer);
+        *self.of(status) = self.of(status).saturating_sub(fewer);
+    }
+
+    pub(crate) fn add(&mut self, other: Self) {
+        self.count(TestStatus::Passed, other.passed);
+        self.count(TestStatus::Failed, other.failed);
+        self.count(TestStatus::Skipped, other.skipped);
+        self.count(TestStatus::Todo, other.todo);
+    }
+}
+
 /// How a test point counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -18,6 +18,8 @@ pub(crate) struct Command {
     pub(crate) input: Input,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
+    /// No two live processes hold the same one.
+    pub(crate) locks: Vec<String>,
     /// What the relative paths that it prints are relative to.
     pub(crate) source_root: PathBuf,
     /// The runner's directory.

@@ -13,6 +13,10 @@ pub struct Load {
     pub overall: Stats,
     /// Each script, in selection order.
     pub scripts: Vec<ScriptLoad>,
+    /// From when to when there were samples, if some of the run is in none: a warm-up, or the set-up
+    /// of a script that loops. Throughput is over this time, and otherwise over the whole run.
+    #[serde(default)]
+    pub measured: Option<(f64, f64)>,
     /// When the first of the instances that were released together began.
     pub first_start: Option<DateTime<Utc>>,
     /// How much later the last of them began.
@@ -39,6 +43,10 @@ pub struct ScriptLoad {
     pub stats: Stats,
     /// Its timed steps, in the order first seen.
     pub steps: Vec<StepLoad>,
+    /// How many of its results failed and are no sample: in the warm-up, or outside its loop. No
+    /// `pass_rate` threshold excuses them.
+    #[serde(default)]
+    pub unsampled_failures: u64,
     /// How many of its timings could not be read. If any, no threshold with a name is met.
     #[serde(default)]
     pub unread_timings: u64,
@@ -70,7 +78,7 @@ pub struct Stats {
     pub passed: u64,
     /// `passed` as a percentage of `count`, or 0 with no samples.
     pub pass_rate: f64,
-    /// Samples a second, over the whole run.
+    /// Samples a second.
     pub throughput: f64,
     /// The shortest.
     pub min: f64,

@@ -1,10 +1,11 @@
 //! What the stages tell the session while they work.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Failure, ScriptRun, Steps, Test};
+use super::{Failure, Samples, ScriptRun, Steps, Test};
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
 #[derive(Clone, Debug)]
@@ -16,7 +17,7 @@ pub(crate) struct BuildProgress {
 }
 
 /// One instance of one script, which has at most one process at a time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Slot {
     /// Its place in the selection.
     pub(crate) script: usize,
@@ -40,7 +41,11 @@ pub(crate) enum Message {
     },
     /// It failed, and is about to be started again.
     Retrying(Box<Finished>),
+    /// A process has ended, or never will start.
     Finished(Box<Finished>),
+    /// One iteration of a process that loops.
+    Iteration(Box<Finished>),
+    Passes(Box<Passes>),
     /// Nothing has happened for a while.
     Tick,
 }
@@ -54,6 +59,18 @@ pub(crate) struct Finished {
     pub(crate) comments: String,
     pub(crate) stderr: String,
     pub(crate) facts: Facts,
+    /// It began during `--warm-up`.
+    pub(crate) warm_up: bool,
+    /// For a process that looped: its result without its iterations, which have been sent already.
+    pub(crate) outside_loop: Option<Box<ScriptRun>>,
+}
+
+/// Iterations that passed, as their process has added them up.
+pub(crate) struct Passes {
+    pub(crate) slot: Slot,
+    pub(crate) time: Range<DateTime<Utc>>,
+    pub(crate) iterations: Samples,
+    pub(crate) steps: Steps,
 }
 
 impl Finished {
@@ -65,6 +82,8 @@ impl Finished {
             comments: String::new(),
             stderr: String::new(),
             facts: Facts::default(),
+            warm_up: false,
+            outside_loop: None,
         }
     }
 }
@@ -73,6 +92,8 @@ impl Finished {
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Facts {
     pub(crate) steps: Steps,
+    /// How long its iteration took, if it said. That is less than the process if it has a set-up.
+    pub(crate) iteration_time: Option<Duration>,
     /// When the start gate opened for it.
     pub(crate) started: Option<DateTime<Utc>>,
     /// How many tests a filter chose, if there was a group.

@@ -1,10 +1,33 @@
 //! Fills in what a stored Run lacks because an earlier release wrote it.
 
-use super::{Failure, Load, ProblemKind, Run, Stats};
+use super::{Checks, Failure, Load, ProblemKind, Run, Stats};
+
+/// A Run or a script's run had no `checks`. Its top-level points stand in for them.
+macro_rules! count_points {
+    ($run:expr) => {
+        if $run.checks.ran == 0 {
+            let (ran, passed, failed) = ($run.ran, $run.passed, $run.failed);
+            $run.checks = Checks {
+                ran,
+                passed,
+                failed,
+                skipped: $run.skipped,
+                todo: $run.todo,
+            };
+        }
+    };
+}
 
 impl Run {
     /// Changes nothing in a Run that this release wrote.
     pub(crate) fn migrate(mut self) -> Self {
+        count_points!(self);
+        for script in &mut self.script_runs {
+            count_points!(script);
+            for attempt in &mut script.attempts {
+                count_points!(attempt);
+            }
+        }
         // A failure group had no `problem`. The number 0 stood for a problem of any kind.
         let groups = self
             .load

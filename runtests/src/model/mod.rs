@@ -14,13 +14,15 @@ mod samples;
 mod script;
 mod script_run;
 
-pub use check::{Failure, Level, Outcome, Test, TestStatus};
+pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Command, Input};
 pub use event::Event;
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
-pub(crate) use message::{BuildProgress, Detail, Entry, Facts, Finished, Message, Slot, TextKind};
+pub(crate) use message::{
+    BuildProgress, Detail, Entry, Facts, Finished, Message, Passes, Slot, TextKind,
+};
 pub(crate) use metric::{Metric, Percentile};
-pub(crate) use pace::{Clock, Pace, Pacing, Until};
+pub(crate) use pace::{Clock, Pace, Pacing, Stage, Until};
 pub(crate) use rule::Rule;
 pub(crate) use run::FORMAT;
 pub use run::{Part, Run, Statuses};

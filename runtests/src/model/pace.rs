@@ -1,10 +1,11 @@
 //! When scripts start, and the clock that a run goes by.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use crate::os;
+use crate::{os, text};
 
 /// How many processes run, and for how long.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,8 +18,21 @@ pub(crate) struct Pace {
     pub(crate) jobs: Option<u64>,
     pub(crate) until: Until,
     pub(crate) ramp: Duration,
-    /// Scheduled starts a second, of each script.
+    /// Scheduled starts a second, of each script. With `stages`, the most that they reach.
     pub(crate) rate: Option<f64>,
+    /// Their targets are rates if there is a `rate`, and else numbers of slots.
+    pub(crate) stages: Vec<Stage>,
+    /// What begins in this first part of the run is no sample.
+    pub(crate) warm_up: Duration,
+    /// Under a rate, how many slots of a script that loops are started before the schedule is.
+    pub(crate) users_ahead: u32,
+}
+
+/// An even change of the load, from the target before it or from zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Stage {
+    pub(crate) time: Duration,
+    pub(crate) target: f64,
 }
 
 /// When a slot stops starting its script again: whichever bound comes first.
@@ -38,6 +52,9 @@ impl Default for Pace {
             until: Until::default(),
             ramp: Duration::ZERO,
             rate: None,
+            stages: Vec::new(),
+            warm_up: Duration::ZERO,
+            users_ahead: 1,
         }
     }
 }
@@ -56,23 +73,70 @@ impl Pace {
     }
 
     pub(crate) fn starts_together(&self, scripts: usize) -> bool {
-        self.jobs.is_none() && self.slots(scripts) > 1 && self.ramp.is_zero() && self.rate.is_none()
+        let is_flat = self.ramp.is_zero() && self.rate.is_none() && self.stages.is_empty();
+        self.jobs.is_none() && self.slots(scripts) > 1 && is_flat
     }
 
-    /// When the start of this number, from 0, is due under `--rate`. A ramp raises the rate evenly.
-    pub(crate) fn due(&self, rate: f64, start: u64) -> Duration {
-        let (ramp, steady) = (self.ramp.as_secs_f64(), start as f64 / rate);
-        let seconds = if steady < ramp / 2.0 {
-            (2.0 * steady * ramp).sqrt()
+    /// Each stage as its start and length in seconds, and the load at its two ends.
+    fn slopes(stages: &[Stage]) -> impl Iterator<Item = [f64; 4]> {
+        stages.iter().scan((0.0, 0.0), |(start, from), stage| {
+            let slope = [*start, stage.time.as_secs_f64(), *from, stage.target];
+            (*start, *from) = (*start + slope[1], stage.target);
+            Some(slope)
+        })
+    }
+
+    /// Under a rate, when the start of this number, from 0, is due. `None` if it is past the end.
+    pub(crate) fn due(&self, start: u64) -> Option<Duration> {
+        let target = self
+            .rate
+            .filter(|_| self.until.repeats.is_none_or(|repeats| start < repeats))?;
+        let ramp = [self.ramp, text::LONGEST_DURATION].map(|time| Stage { time, target });
+        let mut left = start as f64;
+        for [at, length, from, to] in Self::slopes(if self.stages.is_empty() {
+            &ramp
         } else {
-            steady + ramp / 2.0
-        };
-        Duration::from_secs_f64(seconds.min(1e9))
+            &self.stages
+        }) {
+            let starts = (from + to) / 2.0 * length;
+            if left < starts {
+                // The rate has reached this by the time that `left` more starts have been made.
+                let reached = (from * from + 2.0 * left * (to - from) / length)
+                    .max(0.0)
+                    .sqrt();
+                let within = if left == 0.0 {
+                    0.0
+                } else {
+                    2.0 * left / (from + reached)
+                };
+                let due = Duration::from_secs_f64(at + within);
+                return Some(due).filter(|&due| self.until.duration.is_none_or(|end| due < end));
+            }
+            left -= starts;
+        }
+        None
+    }
+
+    /// With stages of slots: the first stretch of time that ends after `after`, and in which the slot
+    /// at this place, from 0, is wanted. That is whenever the load is above its place.
+    pub(crate) fn stretch(&self, place: u32, after: Duration) -> Option<Range<Duration>> {
+        let (place, mut began) = (f64::from(place), None);
+        for [at, length, from, to] in Self::slopes(&self.stages) {
+            let crossing = || Duration::from_secs_f64(at + length * (place - from) / (to - from));
+            if to > place {
+                began.get_or_insert_with(crossing);
+            } else if let Some(began) = began.take()
+                && crossing() > after.max(began)
+            {
+                return Some(began..crossing());
+            }
+        }
+        Some(began?..self.until.duration?).filter(|stretch| stretch.end > after.max(stretch.start))
     }
 }
 
 /// How well the pace was kept.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Pacing {
     /// No slot was free, or the runner was too far behind.
     pub(crate) dropped_starts: u64,

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Failure, Load, ScriptRun, Status, Threshold};
+use super::{Checks, Failure, Load, ScriptRun, Status, Threshold};
 use crate::error::ExitStatus;
 
 /// The Run format that this version writes, and the newest that it reads.
@@ -35,6 +35,9 @@ pub struct Run {
     pub skipped: u64,
     /// Points marked TODO.
     pub todo: u64,
+    /// The same for the innermost checks, which is what people are shown.
+    #[serde(default)]
+    pub checks: Checks,
     /// Panics, crashes, time-outs, bail-outs, scripts that did not build or start, and non-zero
     /// exits with no failed check. One cause counts once.
     pub errors: u64,
@@ -142,9 +145,9 @@ impl Run {
         let broken = self
             .script_runs
             .iter()
-            .filter(|script| script.status == Status::Failed && script.failed == 0);
-        let judged =
-            self.passed as f64 + self.failed as f64 + self.errors as f64 + broken.count() as f64;
-        (judged > 0.0).then(|| 100.0 * self.passed as f64 / judged)
+            .filter(|script| script.status == Status::Failed && script.checks.failed == 0);
+        let (passed, failed) = (self.checks.passed as f64, self.checks.failed as f64);
+        let judged = passed + failed + self.errors as f64 + broken.count() as f64;
+        (judged > 0.0).then(|| 100.0 * passed / judged)
     }
 }

@@ -45,6 +45,14 @@ impl Samples {
         }
     }
 
+    /// So many equal samples that passed.
+    pub(crate) fn passes(micros: u64, count: u64) -> Self {
+        let (mut samples, count) = (Self::one(micros, true), count.min(MOST));
+        samples.buckets.values_mut().for_each(|one| *one = count);
+        (samples.sum, samples.passed) = (micros.saturating_mul(count), count);
+        samples
+    }
+
     pub(crate) fn count(&self) -> u64 {
         self.buckets
             .values()

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Failure, Test};
+use super::{Checks, Failure, Test};
 
 /// The result of one instance of one script.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -35,6 +35,9 @@ pub struct ScriptRun {
     pub skipped: u64,
     /// Points marked TODO.
     pub todo: u64,
+    /// The same for the innermost checks, which is what people are shown.
+    #[serde(default)]
+    pub checks: Checks,
     /// The count of errors. One cause counts once.
     pub errors: u64,
     /// It ran fewer points than it planned.

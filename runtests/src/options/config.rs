@@ -116,7 +116,7 @@ impl Config {
                 defaults: PerScript {
                     timeout: run.timeout,
                     retries: run.retries,
-                    alone: None,
+                    ..PerScript::default()
                 },
             },
             tally: tally::Config {
@@ -129,6 +129,7 @@ impl Config {
                 pace,
                 fail_fast: run.fail_fast,
                 keep_children: run.keep_children,
+                grace: run.grace,
             },
             header: Run {
                 parallel: resolved.parallel,
@@ -198,6 +199,7 @@ fn split(flags: &Flags, pace: &Pace) -> Option<Split> {
             )),
             json!(cluster.start_at),
             json!(job_id()),
+            json!(format!("{:?}", (&pace.stages, pace.warm_up))),
         ],
     })
 }

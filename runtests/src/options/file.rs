@@ -51,6 +51,7 @@ pub(super) struct ConfigFile {
 pub(super) struct ScriptRule {
     pub(super) pattern: Pattern,
     pub(super) settings: PerScript,
+    pub(super) locks: Vec<String>,
 }
 
 impl ConfigFile {
@@ -183,7 +184,7 @@ impl Loader<'_> {
     }
 
     fn script_rule(&self, rule: &Table) -> Result<ScriptRule, String> {
-        const KEYS: [&str; 4] = ["match", "timeout", "retries", "alone"];
+        const KEYS: [&str; 5] = ["match", "timeout", "retries", "alone", "locks"];
         if let Some(key) = rule.keys().find(|key| !KEYS.contains(&key.as_str())) {
             return Err(unknown("key", key, KEYS.into_iter()));
         }
@@ -206,7 +207,14 @@ impl Loader<'_> {
                 .map(|text| text.parse().map_err(|_| "`alone` must be true or false"))
                 .transpose()?,
         };
-        Ok(ScriptRule { pattern, settings })
+        let locks = rule
+            .get("locks")
+            .map_or(Ok(Vec::new()), |value| texts("locks", value))?;
+        Ok(ScriptRule {
+            pattern,
+            settings,
+            locks,
+        })
     }
 
     /// The arguments that a key stands for.

@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, ColorChoice, Parser, ValueHint, value_parser};
 
-use super::values::{self, Share, Words};
+use super::values::{self, Share, Stages, Words};
 use crate::model::Rule;
 use crate::{compile, report, text};
 
@@ -111,6 +111,9 @@ pub(super) struct RunFlags {
     /// End a script after this long: 30s, 2m, 500ms, or bare seconds
     #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
     pub(super) timeout: Option<Duration>,
+    /// The time between TERM and KILL, when a script has to be ended
+    #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = text::parse_duration)]
+    pub(super) grace: Duration,
     /// Start nothing more once N scripts have failed [default N: 1]
     #[arg(short = 'x', long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "1", value_parser = value_parser!(u64).range(1..), group = NOT_RERUN)]
     pub(super) fail_fast: Option<u64>,
@@ -190,6 +193,12 @@ pub(super) struct LoadFlags {
     /// Start each script on a schedule, such as 200/s, in at most -p slots
     #[arg(long, value_parser = values::rate)]
     pub(super) rate: Option<f64>,
+    /// Move evenly to each number of users, or each rate, over each time: '30s:50,2m:50,10s:0'
+    #[arg(long, value_name = "LIST", value_parser = values::stages, conflicts_with_all = ["repeat", "duration", "ramp", "rate", "jobs"])]
+    pub(super) stages: Option<Stages>,
+    /// Leave what begins in this first part of the run out of the figures; its failures still count
+    #[arg(long, value_name = "DURATION", value_parser = text::parse_duration)]
+    pub(super) warm_up: Option<Duration>,
     /// Fail unless this holds: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
     #[arg(long, value_name = "RULE")]
     pub(super) threshold: Vec<Rule>,

@@ -9,6 +9,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches};
 use super::file::ConfigFile;
 use super::flags::Flags;
 use super::scripts::PerScript;
+use super::values::Stages;
 use super::{Options, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
@@ -82,7 +83,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let given = PerScript {
         timeout: overrides.timeout.or(flags.run.timeout),
         retries: flags.run.retries,
-        alone: None,
+        ..PerScript::default()
     };
     let profile = flags.other.profile.as_deref();
     let file = if (options.reads_config || profile.is_some()) && !flags.other.no_config {
@@ -101,7 +102,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
     let parallel = Some(parallel).filter(|&count| count > 0);
     let pace = pace(&flags, parallel);
-    refuse_conflicts(&flags, &pace)?;
+    refuse_conflicts(&flags, &pace, parallel)?;
     let resolved = [
         ("parallel", parallel.map(|count| count.to_string())),
         (
@@ -142,11 +143,16 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
     let Flags {
         run, load, cluster, ..
     } = flags;
-    // Enough slots for iterations that take five seconds, within reason.
-    let for_rate = load
+    let stages = load.stages.as_ref();
+    let rate = load
         .rate
-        .map(|rate| (rate * 5.0).clamp(10.0, 1000.0) as u32);
-    let instances = parallel.or(for_rate);
+        .or(stages.filter(|stages| stages.are_rates).map(Stages::peak));
+    let users = stages
+        .filter(|stages| !stages.are_rates)
+        .map(|stages| stages.peak() as u32);
+    // Enough slots for iterations that take this many seconds, within reason.
+    let for_rate = |seconds: f64| rate.map(|rate| (rate * seconds).clamp(10.0, 1000.0) as u32);
+    let instances = users.or(parallel).or(for_rate(5.0));
     let earlier_nodes = cluster.node.map_or(0, |node| node.index - 1);
     Pace {
         instances: instances.unwrap_or(1),
@@ -154,14 +160,17 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
         jobs: run.jobs.or(instances.is_none().then_some(1)),
         until: Until {
             repeats: load.repeat,
-            duration: load.duration,
+            duration: load.duration.or(stages.map(Stages::time)),
         },
         ramp: load.ramp.unwrap_or_default(),
-        rate: load.rate,
+        rate,
+        stages: stages.map(|stages| stages.list.clone()).unwrap_or_default(),
+        warm_up: load.warm_up.unwrap_or_default(),
+        users_ahead: parallel.or(for_rate(0.1)).unwrap_or(1),
     }
 }
 
-fn refuse_conflicts(flags: &Flags, pace: &Pace) -> Result<(), Error> {
+fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result<(), Error> {
     let Flags {
         run, load, cluster, ..
     } = flags;
@@ -170,6 +179,20 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace) -> Result<(), Error> {
         .checked_mul(cluster.node.map_or(1, |node| node.count))
         .is_none();
     let refusals = [
+        (
+            parallel.is_some() && pace.rate.is_none() && load.stages.is_some(),
+            "--stages gives the numbers of users, so it cannot go with -p",
+        ),
+        (
+            !pace.warm_up.is_zero() && !pace.is_looping(),
+            "--warm-up needs a run that goes on: add --duration, --repeat or --stages",
+        ),
+        (
+            pace.until
+                .duration
+                .is_some_and(|duration| pace.warm_up >= duration),
+            "--warm-up is part of the run, so it must be shorter than --duration or --stages",
+        ),
         (
             load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
             "--rate needs an end: add --duration or --repeat",

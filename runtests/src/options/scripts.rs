@@ -50,6 +50,15 @@ impl PerScript {
 }
 
 impl ScriptConfig {
+    /// Those of every `[[script]]` that matches.
+    pub(crate) fn locks(&self, path: &Path) -> Vec<String> {
+        let rules = self
+            .rules
+            .iter()
+            .filter(|rule| !rule.locks.is_empty() && rule.pattern.matches(&self.cwd, path));
+        rules.flat_map(|rule| rule.locks.clone()).collect()
+    }
+
     /// Of several `[[script]]`s that match, the later wins.
     pub(crate) fn for_script(&self, path: &Path) -> PerScript {
         let rules = self.rules.iter().rev();

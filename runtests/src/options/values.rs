@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use crate::text::parse_duration;
+use crate::model::Stage;
+use crate::text::{LONGEST_DURATION, parse_duration};
 
 pub(super) fn positive_duration(text: &str) -> Result<Duration, String> {
     Some(parse_duration(text)?)
@@ -31,6 +32,66 @@ pub(super) fn rate(text: &str) -> Result<f64, String> {
         .ok_or_else(|| {
             "a rate is above zero and at most a million a second, such as 200/s or 30/m".into()
         })
+}
+
+/// `--stages`.
+#[derive(Clone, Debug)]
+pub(super) struct Stages {
+    pub(super) list: Vec<Stage>,
+    /// The targets are rates, and not numbers of users.
+    pub(super) are_rates: bool,
+}
+
+impl Stages {
+    pub(super) fn time(&self) -> Duration {
+        self.list.iter().map(|stage| stage.time).sum()
+    }
+
+    pub(super) fn peak(&self) -> f64 {
+        self.list
+            .iter()
+            .map(|stage| stage.target)
+            .fold(0.0, f64::max)
+    }
+}
+
+/// `30s:50,2m:50,10s:0`, or the same with rates such as `200/s`.
+pub(super) fn stages(text: &str) -> Result<Stages, String> {
+    let (mut list, are_rates) = (Vec::new(), text.contains('/'));
+    for stage in text.split(',').map(str::trim) {
+        let (time, target) = stage
+            .split_once(':')
+            .ok_or_else(|| format!("`{stage}` is not TIME:TARGET, such as 30s:50 or 30s:200/s"))?;
+        let target = match (target.trim(), target.trim().parse::<u32>()) {
+            ("0" | "0/s" | "0/m" | "0/h", _) => 0.0,
+            (_, Ok(users)) if !are_rates => users.into(),
+            (target, _) if target.contains('/') => rate(target)?,
+            _ => {
+                return Err(format!(
+                    "`{stage}`: the targets must be all whole numbers of users, or all rates"
+                ));
+            }
+        };
+        list.push(Stage {
+            time: parse_duration(time)?,
+            target,
+        });
+    }
+    let stages = Stages { list, are_rates };
+    let before = [0.0]
+        .into_iter()
+        .chain(stages.list.iter().map(|stage| stage.target));
+    let peak_lasts = |(from, stage): (f64, &Stage)| {
+        from.max(stage.target) == stages.peak() && !stage.time.is_zero()
+    };
+    if stages.peak() == 0.0 || !before.zip(&stages.list).any(peak_lasts) {
+        return Err(
+            "its highest load must be above zero, and be reached or left over some time".into(),
+        );
+    } else if stages.time() > LONGEST_DURATION {
+        return Err("it is too long".into());
+    }
+    Ok(stages)
 }
 
 /// RFC 3339, or seconds since the epoch as `date +%s` prints them.

@@ -123,6 +123,12 @@ pub(crate) fn signal_name(signal: i32) -> String {
     name.into()
 }
 
+impl Default for Exit {
+    fn default() -> Self {
+        Self::Code(0)
+    }
+}
+
 impl Exit {
     /// How a Rust program ends after a stack overflow, or a panic that cannot unwind.
     pub(crate) fn is_abort(self) -> bool {

@@ -13,11 +13,13 @@ use crate::os::{self, Environment, Program};
 use crate::text;
 
 /// Set only by the runner. Inherited from an outer run, `CLEARTEST_LIST` would pass anything.
-const RESERVED: [&str; 12] = [
+const RESERVED: &[&str] = &[
     os::SLACK_URL_VARIABLE,
     "RUNTESTS_INSTANCE",
     "RUNTESTS_ITERATION",
     "RUNTESTS_GATE",
+    "RUNTESTS_SLOT",
+    "RUNTESTS_LOOP",
     "CLEARTEST_FILTER",
     "CLEARTEST_TAGS",
     "CLEARTEST_EXCLUDE_TAGS",
@@ -68,6 +70,7 @@ pub(super) fn commands(
                 _ => terminal.clone().map_or(Input::Nothing, Input::Terminal),
             },
             timeout: own.timeout,
+            locks: config.locks(&script.path),
             // Standard input cannot be read twice.
             retries: own
                 .retries

@@ -79,7 +79,8 @@ impl Events {
             }
             Message::Retrying(attempt) => self.send(Event::ScriptRetrying { run: &attempt.run }),
             Message::Finished(finished) => self.send(Event::ScriptFinished { run: &finished.run }),
-            Message::Silent { .. } | Message::Tick => {}
+            Message::Iteration(_) | Message::Passes(_) | Message::Silent { .. } | Message::Tick => {
+            }
         }
         self.flush();
     }

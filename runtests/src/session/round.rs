@@ -62,6 +62,7 @@ impl Session<'_> {
             interrupted: self.interrupts.seen() || self.output.is_closed(),
             pacing,
             busy: cpu.map(|cpu| cpu.busy()),
+            unoptimised: !config.compile.release && commands.iter().any(|command| command.is_rust),
         });
         self.remember(&mut run, scripts, &records);
         Ok(run)
@@ -157,7 +158,8 @@ impl Session<'_> {
             self.console.show(&message, work.commands);
             self.events.announce(&message, work.commands);
             match message {
-                Message::Retrying(attempt) => tally.add_attempt(&attempt),
+                Message::Retrying(sample) | Message::Iteration(sample) => tally.add_sample(&sample),
+                Message::Passes(passes) => tally.add_passes(*passes),
                 Message::Finished(finished) => {
                     Record::add(&mut records[finished.slot.script], &finished.run);
                     tally.add(*finished);

@@ -1,12 +1,13 @@
 //! Load figures: adds up iterations, or the figures of other nodes, in bounded memory.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::groups;
 use super::timeline::Timeline;
-use crate::model::{Load, Samples, ScriptLoad, ScriptRun, Stats, Status, StepLoad, Steps};
+use crate::model::{Finished, Load, Samples, ScriptLoad, Stats, Status, StepLoad, Steps};
 
 pub(super) struct Figures {
     start: DateTime<Utc>,
@@ -17,6 +18,10 @@ pub(super) struct Figures {
     groups: groups::Groups,
     /// When the first and the last of the instances that were released together began.
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
+    /// From the start of the first sample to the end of the last, in seconds into the run.
+    measured: Option<(f64, f64)>,
+    /// Some of the run is in no sample, so throughput is over `measured` alone.
+    leaves_time_out: bool,
     pub(super) rate: Option<f64>,
     pub(super) dropped_starts: u64,
 }
@@ -27,6 +32,7 @@ struct ScriptSamples {
     path: String,
     samples: Samples,
     steps: Steps,
+    unsampled_failures: u64,
     timeline: Timeline,
     step_timelines: HashMap<String, Timeline>,
 }
@@ -49,6 +55,8 @@ impl Figures {
             timeline: Timeline::of_run(),
             groups: groups::Groups::default(),
             released: None,
+            measured: None,
+            leaves_time_out: false,
             rate: None,
             dropped_starts: 0,
         }
@@ -68,29 +76,59 @@ impl Figures {
         self.scripts.len() - 1
     }
 
-    /// Adds an iteration. One that was skipped, cut short or never started is no sample.
-    pub(super) fn record(&mut self, run: &ScriptRun, steps: &Steps) {
+    /// Adds a result. One that was skipped, cut short or never started is no sample.
+    pub(super) fn record(&mut self, finished: &Finished) {
+        let is_outside = finished.outside_loop.is_some();
+        let run = finished.outside_loop.as_deref().unwrap_or(&finished.run);
         self.groups.add_run(run);
-        let only_skips = run.ok && run.skipped == run.ran;
-        if only_skips || run.status == Status::NotRun || run.complete_failure.is_some() {
+        self.leaves_time_out |= is_outside || finished.warm_up;
+        let only_skips = run.ok && run.skipped == run.ran && !is_outside;
+        let is_cut_short = run.status == Status::NotRun;
+        if only_skips || (is_cut_short && !is_outside) || run.complete_failure.is_some() {
             return;
         }
-        let sample = Samples::one((run.time_elapsed * 1e6) as u64, run.ok);
-        let place = self.enrol(&run.name, &run.path);
-        self.add_samples(place, run.end_time, &sample, steps, run.ok);
+        let (place, passed) = (self.enrol(&run.name, &run.path), run.ok || is_cut_short);
+        let mut sample = Samples::default();
+        if is_outside || finished.warm_up {
+            self.scripts[place].unsampled_failures += u64::from(!passed);
+        } else {
+            let own_time = finished
+                .facts
+                .iteration_time
+                .map(|time| time.as_micros() as u64);
+            sample = Samples::one(own_time.unwrap_or((run.time_elapsed * 1e6) as u64), passed);
+        }
+        if !finished.warm_up {
+            // The steps outside a loop are mostly its set-up, so the timeline has them at the start.
+            let end = if is_outside {
+                run.start_time
+            } else {
+                run.end_time
+            };
+            self.add_samples(
+                place,
+                run.start_time..end,
+                &sample,
+                &finished.facts.steps,
+                passed,
+            );
+        }
     }
 
-    /// Adds iterations of one script, which ended at `end` and all passed or all failed, and their
+    /// Adds iterations of one script, which ran in this time and all passed or all failed, and their
     /// steps. Every sample of a live run enters here.
     pub(super) fn add_samples(
         &mut self,
         place: usize,
-        end: DateTime<Utc>,
+        time: Range<DateTime<Utc>>,
         iterations: &Samples,
         steps: &Steps,
         passed: bool,
     ) {
-        let at = (end - self.start).as_seconds_f64();
+        let [from, at] = [time.start, time.end].map(|time| (time - self.start).as_seconds_f64());
+        if iterations.count() > 0 {
+            self.extend_measured(from, at);
+        }
         self.overall.add(iterations);
         self.timeline.add(at, iterations);
         let script = &mut self.scripts[place];
@@ -106,6 +144,11 @@ impl Figures {
         }
     }
 
+    fn extend_measured(&mut self, from: f64, to: f64) {
+        let (first, last) = self.measured.unwrap_or((from, to));
+        self.measured = Some((first.min(from), last.max(to)));
+    }
+
     pub(super) fn set_users(&mut self, seconds: f64, users: u64) {
         self.timeline.set_users(seconds, users);
     }
@@ -116,9 +159,12 @@ impl Figures {
         self.released = Some((first.min(at), last.max(at)));
     }
 
-    /// Adds the figures of a run that began at `start`.
-    pub(super) fn absorb(&mut self, load: &Load, start: DateTime<Utc>) {
+    /// Adds the figures of a run that began at `start` and took so many seconds.
+    pub(super) fn absorb(&mut self, load: &Load, start: DateTime<Utc>, seconds: f64) {
         let offset = (start - self.start).as_seconds_f64();
+        let (from, to) = load.measured.unwrap_or((0.0, seconds));
+        self.extend_measured(offset + from, offset + to);
+        self.leaves_time_out |= load.measured.is_some();
         self.overall.add(&(&load.overall).into());
         self.timeline.absorb(&load.timeline, offset);
         for theirs in &load.scripts {
@@ -126,6 +172,9 @@ impl Figures {
             let script = &mut self.scripts[place];
             script.samples.add(&(&theirs.stats).into());
             script.steps.unread = script.steps.unread.saturating_add(theirs.unread_timings);
+            script.unsampled_failures = script
+                .unsampled_failures
+                .saturating_add(theirs.unsampled_failures);
             script.timeline.absorb(&theirs.timeline, offset);
             for step in &theirs.steps {
                 if let Some(timeline) = script.add_step(&step.name, &(&step.stats).into()) {
@@ -157,6 +206,8 @@ impl Figures {
     }
 
     pub(super) fn finish(self, seconds: f64) -> Load {
+        let measured = self.measured.filter(|_| self.leaves_time_out);
+        let seconds = measured.map_or(seconds, |(from, to)| to - from);
         let script = |script: ScriptSamples| {
             let step = |(name, step): (&str, &Samples)| StepLoad {
                 name: name.into(),
@@ -166,6 +217,7 @@ impl Figures {
             ScriptLoad {
                 stats: script.samples.stats(seconds),
                 steps: script.steps.iter().map(step).collect(),
+                unsampled_failures: script.unsampled_failures,
                 unread_timings: script.steps.unread,
                 timeline: script.timeline.finish(),
                 name: script.name,
@@ -175,6 +227,7 @@ impl Figures {
         Load {
             overall: self.overall(seconds),
             scripts: self.scripts.into_iter().map(script).collect(),
+            measured,
             first_start: self.released.map(|(first, _)| first),
             start_spread: self
                 .released

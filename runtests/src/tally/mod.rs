@@ -16,7 +16,7 @@ use chrono::{DateTime, Utc};
 pub(crate) use merge::merge;
 pub(crate) use verdict::mark_interrupted;
 
-use crate::model::{Filter, Finished, Pace, Pacing, Rule, Run, Stats};
+use crate::model::{Filter, Finished, Pace, Pacing, Passes, Rule, Run, Stats};
 use totals::Totals;
 
 /// How many iterations of a long run stay in `script_runs`.
@@ -40,6 +40,8 @@ pub(crate) struct RunEnd {
     pub(crate) pacing: Pacing,
     /// In a load run, the share of the processors' time that was used.
     pub(crate) busy: Option<f64>,
+    /// Some script is in Rust, and was built without `--release`.
+    pub(crate) unoptimised: bool,
 }
 
 /// A run that is under way.
@@ -83,16 +85,27 @@ impl<'a> Tally<'a> {
         self.totals.figures.set_users(seconds, users as u64);
     }
 
-    /// A failed attempt is no result. But the service saw it, so the load figures count it.
-    pub(crate) fn add_attempt(&mut self, attempt: &Finished) {
-        self.totals
-            .figures
-            .record(&attempt.run, &attempt.facts.steps);
+    /// An iteration of a process that loops, or a failed attempt. Neither is a script run of its own,
+    /// but the service saw it, so the load figures count it.
+    pub(crate) fn add_sample(&mut self, finished: &Finished) {
+        self.totals.figures.record(finished);
     }
 
-    pub(crate) fn add(&mut self, finished: Finished) {
-        let (run, facts) = (&mut self.totals.run, finished.facts);
-        run.bail_out = run.bail_out.take().or(finished.bail_out);
+    pub(crate) fn add_passes(&mut self, passes: Passes) {
+        let Passes {
+            slot,
+            time,
+            iterations,
+            steps,
+        } = passes;
+        self.totals
+            .figures
+            .add_samples(slot.script, time, &iterations, &steps, true);
+    }
+
+    pub(crate) fn add(&mut self, mut finished: Finished) {
+        let (run, facts) = (&mut self.totals.run, &finished.facts);
+        run.bail_out = run.bail_out.take().or(finished.bail_out.take());
         run.seed = run.seed.or(facts.seed);
         if let Some(matches) = &mut run.filter_matches {
             let whole = self.config.filter.takes_whole(&finished.run.path);
@@ -101,7 +114,7 @@ impl<'a> Tally<'a> {
         if let Some(time) = facts.started {
             self.totals.figures.record_release(time);
         }
-        self.totals.add(finished.run, &facts.steps);
+        self.totals.add(finished);
     }
 
     pub(crate) fn finish(mut self, end: &RunEnd) -> Run {
@@ -113,16 +126,12 @@ impl<'a> Tally<'a> {
         run.nothing_found |= run.filter_matches == Some(0)
             && run.shard.is_none()
             && run.statuses.not_run + run.statuses.failed + run.errors == 0;
-        (figures.rate, figures.dropped_starts) = (pace.rate, end.pacing.dropped_starts);
+        figures.rate = pace.rate.filter(|_| pace.stages.is_empty());
+        figures.dropped_starts = end.pacing.dropped_starts;
         let times_matter = pace.is_looping() || figures.has_steps() || !rules.is_empty();
         if let Some(busy) = end.busy.filter(|_| times_matter) {
-            run.warnings.extend(strain::warnings(
-                pace,
-                &end.pacing,
-                self.scripts,
-                busy,
-                end.seconds,
-            ));
+            run.warnings
+                .extend(strain::warnings(pace, end, self.scripts, busy));
         }
         // An empty shard has no samples of its own to hold to a threshold.
         let rules = if self.scripts == 0 { &[][..] } else { rules };

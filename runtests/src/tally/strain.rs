@@ -2,20 +2,16 @@
 
 use std::time::Duration;
 
-use crate::model::{Pace, Pacing};
+use super::RunEnd;
+use crate::model::Pace;
 use crate::text;
 
 /// A shorter run is mostly start-up, which keeps any machine busy.
 const SHORTEST_JUDGED: f64 = 0.5;
 
 /// `busy` is the share of the processors' time that was used.
-pub(super) fn warnings(
-    pace: &Pace,
-    pacing: &Pacing,
-    scripts: usize,
-    busy: f64,
-    seconds: f64,
-) -> Vec<String> {
+pub(super) fn warnings(pace: &Pace, end: &RunEnd, scripts: usize, busy: f64) -> Vec<String> {
+    let (pacing, seconds) = (&end.pacing, end.seconds);
     let mut warnings = Vec::new();
     let mut bottleneck = |sign| warnings.push(format!("this machine was the bottleneck: {sign}"));
     if busy >= 0.9 && seconds >= SHORTEST_JUDGED {
@@ -34,6 +30,11 @@ pub(super) fn warnings(
     if pacing.worst_lag > Duration::from_millis(100) {
         let lag = text::seconds(pacing.worst_lag.as_secs_f64());
         bottleneck(format!("a scheduled start came {lag} late"));
+    }
+    if end.unoptimised
+        && let Some(first) = warnings.first_mut()
+    {
+        first.push_str(". The scripts are not optimised: use --release");
     }
     if pacing.dropped_starts > 0 {
         warnings.push(format!(

@@ -2,7 +2,7 @@
 
 use super::figures::Figures;
 use super::{KEPT_ITERATIONS, threshold, verdict};
-use crate::model::{FORMAT, Rule, Run, ScriptRun, Status, Steps};
+use crate::model::{FORMAT, Finished, Rule, Run, ScriptRun, Slot, Status};
 
 const MAX_FAILURES: usize = 10_000;
 const MAX_TRACES: usize = 1000;
@@ -13,6 +13,7 @@ macro_rules! add_counts {
         let (total, part) = (&mut $total, &$part);
         total.plan = Some(total.plan.unwrap_or(0).saturating_add(part.plan.unwrap_or(0)));
         add!(total, part: ran, passed, failed, skipped, todo, errors, failures_dropped);
+        total.checks.add(part.checks);
         total.underrun |= part.underrun;
         total.overrun |= part.overrun;
         // Counted as dropped until `finish` has seen which of them are kept.
@@ -49,7 +50,9 @@ impl Totals {
         }
     }
 
-    pub(super) fn add(&mut self, result: ScriptRun, steps: &Steps) {
+    pub(super) fn add(&mut self, finished: Finished) {
+        self.figures.record(&finished);
+        let result = finished.run;
         add_counts!(self.run, result);
         let statuses = &mut self.run.statuses;
         *match result.status {
@@ -63,7 +66,6 @@ impl Totals {
         if result.complete_failure.is_some() {
             self.add_complete_failure(&result.path);
         }
-        self.figures.record(&result, steps);
         self.keep(result);
     }
 
@@ -78,13 +80,15 @@ impl Totals {
             self.add_complete_failure(path);
         }
         if let Some(load) = &part.load {
-            self.figures.absorb(load, part.start_time);
+            self.figures
+                .absorb(load, part.start_time, part.time_elapsed);
         }
         for result in part.script_runs {
+            let finished = Finished::new(Slot::default(), result);
             if part.load.is_none() {
-                self.figures.record(&result, &Steps::default());
+                self.figures.record(&finished);
             }
-            self.keep(result);
+            self.keep(finished.run);
         }
     }
 

@@ -15,10 +15,12 @@ pub(super) fn passes(run: &Run, rules: &[Rule]) -> bool {
 /// Whether a `pass_rate` threshold judges every script that has failed iterations.
 fn failures_are_allowed(run: &Run, rules: &[Rule]) -> bool {
     let scripts = run.load.iter().flat_map(|load| &load.scripts);
+    let all_are_samples = scripts.clone().all(|script| script.unsampled_failures == 0);
     let mut failing = scripts
         .filter(|script| script.stats.passed < script.stats.count)
         .peekable();
-    failing.peek().is_some()
+    all_are_samples
+        && failing.peek().is_some()
         && failing.all(|script| rules.iter().any(|rule| threshold::covers(rule, script)))
 }
 

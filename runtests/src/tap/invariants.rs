@@ -68,9 +68,9 @@ pub fn check(bytes: &[u8], read_size: usize) {
         failures >= whole.counts.failed,
         "a failed point has no failure"
     );
-    assert_eq!(whole.tests.len() as u64, whole.counts.ran());
+    assert_eq!(whole.tests.len() as u64, whole.counts.ran);
     if passes(&whole) {
-        assert_eq!((whole.plan, failures), (Some(whole.counts.ran()), 0));
+        assert_eq!((whole.plan, failures), (Some(whole.counts.ran), 0));
         let spoiled = [b"not ok\n", bytes].concat();
         assert!(
             !passes(&read(&spoiled, read_size, limits(), Detail::Prompts).0),

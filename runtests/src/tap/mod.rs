@@ -21,9 +21,10 @@ use std::sync::atomic::AtomicI64;
 
 pub(crate) use comments::add_test_more_details;
 pub(crate) use lines::Lines;
+pub(crate) use notes::LoopNote;
 use notes::Notes;
 
-use crate::model::{Detail, Entry, Failure, Problem, Test};
+use crate::model::{Checks, Detail, Entry, Failure, Problem, Test};
 
 /// How much of a stream is kept. None of these changes a count.
 #[derive(Clone, Debug)]
@@ -40,28 +41,15 @@ pub(crate) struct Limits {
     pub(crate) tests: Option<Arc<AtomicI64>>,
 }
 
-/// The points of one level, by how they count.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Counts {
-    pub(crate) passed: u64,
-    pub(crate) failed: u64,
-    pub(crate) skipped: u64,
-    pub(crate) todo: u64,
-}
-
-impl Counts {
-    pub(crate) fn ran(&self) -> u64 {
-        self.passed + self.failed + self.skipped + self.todo
-    }
-}
-
 /// All that a stream said.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Document {
     pub(crate) plan: Option<u64>,
     /// The comment on a `1..0` plan.
     pub(crate) skip_reason: Option<String>,
-    pub(crate) counts: Counts,
+    /// The top-level points.
+    pub(crate) counts: Checks,
+    pub(crate) checks: Checks,
     /// What is wrong with the plan or the TAP.
     pub(crate) faults: Vec<Problem>,
     pub(crate) bail_out: Option<String>,
@@ -86,6 +74,8 @@ pub(crate) struct Unfinished {
     pub(crate) failures: Vec<Failure>,
     /// How many of the stream's own points are in `tests`.
     points: u64,
+    /// Those of the subtests that were never closed.
+    checks: Checks,
 }
 
 impl Document {
@@ -93,6 +83,7 @@ impl Document {
     pub(crate) fn keep_unfinished(&mut self) {
         self.tests.append(&mut self.unfinished.tests);
         self.failures.append(&mut self.unfinished.failures);
+        self.checks.add(std::mem::take(&mut self.unfinished.checks));
         self.tests_dropped -= std::mem::take(&mut self.unfinished.points);
     }
 }
@@ -114,6 +105,16 @@ impl Reader {
     pub(crate) fn feed(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
         self.lines.feed(bytes, |line| self.parser.line(line));
         entries.append(&mut self.parser.entries);
+    }
+
+    /// The one that has come since the last call. Feed one line at a time to see them all.
+    pub(crate) fn take_loop_note(&mut self) -> Option<LoopNote> {
+        self.parser.notes.loop_note.take()
+    }
+
+    /// How many top-level points have come.
+    pub(crate) fn points(&self) -> u64 {
+        self.parser.top.counts.ran
     }
 
     pub(crate) fn has_bailed_out(&self) -> bool {

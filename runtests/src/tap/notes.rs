@@ -1,6 +1,7 @@
 //! The `#@` comments by which a script tells the runner more than TAP can. See `docs/protocol.md`.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use chrono::DateTime;
 
@@ -11,6 +12,18 @@ use crate::text;
 
 const MAX_PROBLEMS: usize = 100;
 const MAX_META: usize = 100;
+const MAX_STEP_NAME: usize = 200;
+
+/// A note by which a script that loops marks its place.
+#[derive(Debug, PartialEq)]
+pub(crate) enum LoopNote {
+    /// It waits for a turn.
+    Next,
+    /// What it has printed since the last such note is of the iteration with this number.
+    Done(u64),
+    /// The name of the next step in its file of sums.
+    Step(String),
+}
 
 /// What the notes of one stream add up to.
 #[derive(Debug, Default, PartialEq)]
@@ -23,6 +36,7 @@ pub(crate) struct Notes {
     /// The exit status that only repeats what the TAP shows.
     pub(crate) exit: Option<i32>,
     pub(super) held: Held,
+    pub(super) loop_note: Option<LoopNote>,
     /// The first note that could not be used.
     pub(crate) warning: Option<String>,
     /// For the next point, plan or bail-out.
@@ -86,9 +100,27 @@ impl Notes {
                 let steps = &mut self.facts.steps;
                 steps.unread += u64::from(timing.is_none());
                 timing.and_then(|(micros, name)| {
-                    steps.add(&text::shorten(name, 200), &Samples::one(micros, false))
+                    steps.add(
+                        &text::shorten(name, MAX_STEP_NAME),
+                        &Samples::one(micros, false),
+                    )
                 })
             }
+            "next" => {
+                self.loop_note = Some(LoopNote::Next);
+                Some(())
+            }
+            "step" => {
+                self.loop_note = Some(LoopNote::Step(
+                    text::shorten(value.trim(), MAX_STEP_NAME).into(),
+                ));
+                Some(())
+            }
+            "done" => timed(value).and_then(|(micros, number)| {
+                self.loop_note = Some(LoopNote::Done(number.parse().ok()?));
+                self.facts.iteration_time = Some(Duration::from_micros(micros.min(1 << 40)));
+                Some(())
+            }),
             "meta" => self.add_meta(value),
             "name" => quoted(value).map(|name| self.name = Some(name)),
             "reason" => quoted(value).map(|reason| self.reason = Some(reason)),

@@ -1,15 +1,16 @@
 //! One level of a stream, the top or a subtest: its plan, its points and what is wrong with them.
 
-use super::Counts;
 use super::ids::{Ids, MAX_GAPS, Refused};
-use crate::model::{Failure, Problem, ProblemKind, Test, TestStatus};
+use crate::model::{Checks, Failure, Problem, ProblemKind, Test, TestStatus};
 use crate::text::count;
 
 #[derive(Debug, Default)]
 pub(super) struct Scope {
     pub(super) depth: usize,
     pub(super) plan: Option<u64>,
-    pub(super) counts: Counts,
+    pub(super) counts: Checks,
+    /// The innermost checks of this level and of its closed subtests.
+    pub(super) checks: Checks,
     pub(super) strict: bool,
     pub(super) tests: Vec<Test>,
     /// How many failures had been recorded when this level opened.
@@ -49,20 +50,16 @@ impl Scope {
             Some(first) => self.fault(ProblemKind::Plan, || {
                 format!("There are two plans: 1..{first} and 1..{planned}.")
             }),
-            None => (self.plan, self.plan_came_last) = (Some(planned), self.counts.ran() > 0),
+            None => (self.plan, self.plan_came_last) = (Some(planned), self.counts.ran > 0),
         }
     }
 
     /// Counts a point, and returns its number.
     #[inline]
     pub(super) fn add_point(&mut self, id: Option<u64>, status: TestStatus) -> u64 {
-        let number = id.unwrap_or(self.counts.ran() + 1);
-        *match status {
-            TestStatus::Passed => &mut self.counts.passed,
-            TestStatus::Failed => &mut self.counts.failed,
-            TestStatus::Skipped => &mut self.counts.skipped,
-            TestStatus::Todo => &mut self.counts.todo,
-        } += 1;
+        let number = id.unwrap_or(self.counts.ran + 1);
+        self.counts.count(status, 1);
+        self.checks.count(status, 1);
         if self.plan_came_last {
             self.fault(ProblemKind::Plan, || {
                 format!("Test {number} comes after the closing plan: a plan must be first or last.")
@@ -80,6 +77,23 @@ impl Scope {
         number
     }
 
+    /// Counts the checks of a subtest in place of the point that stands for it.
+    pub(super) fn count_subtest(&mut self, status: TestStatus, mut inner: Checks) {
+        if inner.ran == 0 {
+            return;
+        }
+        self.checks.uncount(status, 1);
+        if status != TestStatus::Failed {
+            // SKIP or TODO on the point excuses the failures inside.
+            let excused = inner.failed;
+            inner.uncount(TestStatus::Failed, excused);
+            inner.count(status, excused);
+        } else if inner.failed == 0 {
+            inner.count(status, 1);
+        }
+        self.checks.add(inner);
+    }
+
     /// Records the first fault of each kind; the later ones mostly follow from it.
     pub(super) fn fault(&mut self, kind: ProblemKind, message: impl FnOnce() -> String) {
         if self.faults.iter().all(|fault| fault.kind != kind) {
@@ -89,7 +103,7 @@ impl Scope {
 
     /// Everything that is wrong, now that the level has ended.
     pub(super) fn take_faults(&mut self) -> Vec<Problem> {
-        let (ran, highest) = (self.counts.ran(), self.ids.highest());
+        let (ran, highest) = (self.counts.ran, self.ids.highest());
         match self.plan {
             None if ran == 0 && self.depth > 0 => {}
             None if ran == 0 => self.fault(ProblemKind::Plan, || {

@@ -102,7 +102,7 @@ fn a_bail_out_counts_at_any_depth_and_after_the_plan() {
     );
     let document = read("1..2\n    Bail out!\nok\nok\n");
     assert_eq!(
-        (document.bail_out.as_deref(), document.counts.ran()),
+        (document.bail_out.as_deref(), document.counts.ran),
         (Some(""), 0)
     );
 }

@@ -1,7 +1,7 @@
 //! The verdict of a run, its totals and the reasons for it.
 
 use super::{flaky, number, plain};
-use crate::model::{Run, ScriptRun, Threshold};
+use crate::model::{Checks, Run, ScriptRun, Threshold};
 use crate::text;
 
 pub(crate) fn verdict(run: &Run) -> &'static str {
@@ -46,14 +46,21 @@ pub(crate) struct Count {
 
 /// Passed, failed, errors, skipped and todo.
 pub(crate) fn run_counts(run: &Run) -> [Count; 5] {
-    counts(run.passed, run.failed, run.errors, run.skipped, run.todo)
+    counts(run.checks, run.errors)
 }
 
 pub(crate) fn script_counts(run: &ScriptRun) -> [Count; 5] {
-    counts(run.passed, run.failed, run.errors, run.skipped, run.todo)
+    counts(run.checks, run.errors)
 }
 
-fn counts(passed: u64, failed: u64, errors: u64, skipped: u64, todo: u64) -> [Count; 5] {
+fn counts(checks: Checks, errors: u64) -> [Count; 5] {
+    let Checks {
+        passed,
+        failed,
+        skipped,
+        todo,
+        ..
+    } = checks;
     let count = |number, name, plural| {
         let word = if number == 1 { name } else { plural };
         Count { number, name, word }

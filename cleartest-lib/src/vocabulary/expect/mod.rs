@@ -128,6 +128,10 @@ impl Wording {
     }
 
     fn report(&self, finding: Finding) -> bool {
+        if finding.holds != self.negated && hub::is_looping() {
+            self.matched.set(true);
+            return Outcome::at(self.place, true, Cow::Borrowed("")).report();
+        }
         let (got, verb, object) = (finding.got, finding.verb, finding.object);
         let not = if self.negated { "not " } else { "" };
         let mut sentence = format!("{} {not}to {verb}", brief(format_args!("{got:?}")));

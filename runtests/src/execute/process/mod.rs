@@ -1,6 +1,7 @@
 //! One running process: reads its pipes, sends the signals that its [`Life`] asks for, and puts
 //! what comes of it in the worker's outbox.
 
+mod looping;
 mod strays;
 
 use std::io;
@@ -11,8 +12,9 @@ use super::Shared;
 use super::life::{Chore, Life, SILENCE, Stop};
 use super::recorder::Recorder;
 use super::schedule::Job;
+use super::user::User;
 use super::verdict::{self, End};
-use crate::model::{Command, Entry, Finished, Message, ScriptRun};
+use crate::model::{Command, Entry, Finished, Message, ScriptRun, Status};
 use crate::os::{self, Child, Exit, Pipe, Poll, Signal, Stray};
 
 /// Unless output is live, pipes are not read for this long. Most scripts end sooner and fit in the
@@ -60,12 +62,16 @@ pub(super) struct Process<'a> {
     child: Child,
     pipes: [Option<Pipe>; 2],
     recorder: Recorder,
+    /// Present from when it first asks for a turn.
+    user: Option<Box<User<'a>>>,
     spawned: Instant,
     exit: Exit,
     /// When to start reading the pipes.
     watch_at: Option<Instant>,
     /// When to ask next about an exit that cannot be waited for.
     recheck_at: Option<Instant>,
+    /// When the exit of a process that loops was last asked about.
+    checked: Instant,
     strays: Vec<Stray>,
     warnings: Vec<String>,
     attempts: Vec<ScriptRun>,
@@ -82,21 +88,19 @@ impl<'a> Process<'a> {
         let command = &shared.work.commands[job.slot.script];
         Self {
             job,
-            life: Life::new(spawned, command.timeout),
+            life: Life::new(spawned, command.timeout, shared.work.config.grace),
             shared,
             command,
             place: 0,
             child,
             pipes: pipes.map(Some),
-            recorder: Recorder::new(
-                shared.budget,
-                shared.work.capture.detail,
-                command.is_recording(),
-            ),
+            recorder: shared.recorder(command.is_recording()),
+            user: None,
             spawned,
             exit: Exit::Unknown,
             watch_at: None,
             recheck_at: None,
+            checked: spawned,
             strays: Vec::new(),
             warnings: Vec::new(),
             attempts,
@@ -123,8 +127,11 @@ impl<'a> Process<'a> {
         if wake == Wake::Exit {
             return self.look_for_exit(now, io);
         }
-        self.read(wake, now, io);
+        self.read(wake, now, io)?;
         if self.pipes.iter().all(Option::is_none) {
+            if self.user.is_some() {
+                self.recheck_at = Some(now + RECHECK);
+            }
             self.look_for_exit(now, io)?;
             self.look_for_strays(now);
         }
@@ -141,8 +148,14 @@ impl<'a> Process<'a> {
             self.look_for_exit(now, io)?;
             self.look_for_strays(now);
         }
+        self.follow_loop(now, io)?;
         self.send_due_signal(now);
         match self.life.chore_due(now) {
+            Some(Chore::ReportSilence)
+                if self.user.as_ref().is_some_and(|user| user.is_waiting()) =>
+            {
+                self.life.printed(now)
+            }
             Some(Chore::ReportSilence) => io.outbox.push(Message::Silent {
                 slot: self.job.slot,
                 time: SILENCE,
@@ -152,19 +165,20 @@ impl<'a> Process<'a> {
                     .push("it could not be killed, and may still be running".into());
                 self.life.end();
             }
-            Some(Chore::StopStrays) => self.stop_strays(now, io),
+            Some(Chore::StopStrays) => self.stop_strays(now, io)?,
             Some(Chore::KillStrays) => self.kill_strays(),
             Some(Chore::GiveUp) | None => {}
         }
         Ok(())
     }
 
-    /// The worker has read nothing since `since`. Time spent waiting on a full pipe is not the script's.
+    /// The worker has read nothing since `since`. Time spent waiting on a full pipe, or for a
+    /// turn, is not the script's.
     pub(super) fn on_stall(&mut self, since: Instant, now: Instant) {
         self.leave_gate();
         if self.child.has_exited() {
             self.life.exited.get_or_insert(now);
-        } else if self.pipes.iter().flatten().any(Pipe::may_be_full) {
+        } else if self.user.is_some() || self.pipes.iter().flatten().any(Pipe::may_be_full) {
             self.life.excuse(now - since);
         }
         self.send_due_signal(now);
@@ -206,42 +220,52 @@ impl<'a> Process<'a> {
     }
 
     /// Reads once, and says whether anything came.
-    fn read(&mut self, stream: Wake, now: Instant, io: &mut Io) -> bool {
+    fn read(&mut self, stream: Wake, now: Instant, io: &mut Io) -> io::Result<bool> {
         let open = &mut self.pipes[stream as usize];
-        let Some(pipe) = open else { return false };
+        let Some(pipe) = open else { return Ok(false) };
         let Some(count) = pipe.read(&mut io.buffer) else {
             io.poll.forget_pipe(pipe);
             *open = None;
-            return false;
+            return Ok(false);
         };
         let (bytes, mut entries) = (&io.buffer[..count], Vec::new());
+        self.see_answer(&mut io.outbox);
         match stream {
+            Wake::Stdout if self.shared.offer(self.command).is_some() => {
+                let had_user = self.user.is_some();
+                self.read_lines(bytes, now, &mut io.outbox)?;
+                if self.user.is_some() && !had_user {
+                    // Its channel takes the place of this descriptor, so that it needs no more.
+                    io.poll.forget_exit(&mut self.child);
+                }
+            }
             Wake::Stdout => self.recorder.stdout(bytes, &mut entries),
-            _ => self.recorder.stderr(bytes, &mut entries),
+            _ => self.current_recorder().stderr(bytes, &mut entries),
         }
-        io.show(&self.job, entries);
+        show(&self.job, entries, &mut io.outbox);
         if count > 0 {
             self.life.printed(now);
         }
         if count >= Pipe::LEAST_CAPACITY {
             self.shared.fills_pipe[self.job.slot.script].store(true, Relaxed);
         }
-        if self.recorder.has_bailed_out() {
+        if self.current_recorder().reader.has_bailed_out() {
             self.life.bail_out(now);
             self.shared.control.cancel();
         }
-        count > 0
+        Ok(count > 0)
     }
 
     /// Reads all that the pipes hold now. Bounded, since a background child may go on writing.
-    fn read_all(&mut self, now: Instant, io: &mut Io) {
+    fn read_all(&mut self, now: Instant, io: &mut Io) -> io::Result<()> {
         for stream in STREAMS {
             for _ in 0..17 {
-                if !self.read(stream, now, io) {
+                if !self.read(stream, now, io)? {
                     break;
                 }
             }
         }
+        Ok(())
     }
 
     fn look_for_exit(&mut self, now: Instant, io: &mut Io) -> io::Result<()> {
@@ -259,7 +283,7 @@ impl<'a> Process<'a> {
             self.life.stop.get_or_insert(Stop::Cancelled);
         }
         io.poll.forget_exit(&mut self.child);
-        self.read_all(now, io);
+        self.read_all(now, io)?;
         self.life.drain(os::now());
         self.watch_at = None;
         self.look_for_strays(now);
@@ -270,44 +294,47 @@ impl<'a> Process<'a> {
         }
     }
 
-    /// The last result, once nothing of the process is left.
-    pub(super) fn finish(mut self, io: &mut Io) -> Finished {
+    /// The last result, once nothing of the process is left, and the iteration that its slot would go
+    /// on with.
+    pub(super) fn finish(mut self, io: &mut Io) -> io::Result<(Finished, Option<u64>)> {
         io.poll.forget_exit(&mut self.child);
         for pipe in self.pipes.iter_mut().flatten() {
             io.poll.forget_pipe(pipe);
         }
-        let (work, mut entries) = (self.shared.work, Vec::new());
-        let recording = self.recorder.finish(&mut entries);
-        io.show(&self.job, entries);
+        self.see_answer(&mut io.outbox);
+        let (work, job, mut entries) = (self.shared.work, self.job, Vec::new());
         let ended = self.life.exited.unwrap_or_else(os::now);
-        let released = recording
-            .document
-            .notes
-            .facts
-            .started
-            .filter(|_| self.job.gated);
-        let released = released.map(|time| work.clock.instant_of(time));
-        let began = self.job.scheduled.or(released).unwrap_or(self.life.began);
-        let end = End {
+        let mut end = End {
             exit: self.exit,
             stop: self.life.stop,
             warnings: self.warnings,
             attempts: self.attempts,
         };
-        verdict::judge(
-            work.blank(&self.job, began.min(ended), ended),
-            self.command,
-            recording,
-            end,
-        )
+        if let Some(user) = &mut self.user {
+            user.end(&mut end, ended, &mut io.outbox)?;
+        }
+        let recording = self.recorder.finish(&mut entries);
+        show(&job, entries, &mut io.outbox);
+        let released = recording.document.notes.facts.started.filter(|_| job.gated);
+        let released = released.map(|time| work.clock.instant_of(time));
+        let began = job.scheduled.or(released).unwrap_or(self.life.began);
+        let blank = work.blank(&job, began.min(ended), ended);
+        let mut finished = verdict::judge(blank, self.command, recording, end);
+        // A script that skips itself from the first would only spin.
+        let spins =
+            finished.run.status == Status::Skipped && job.iteration == 1 && job.scheduled.is_none();
+        let mut next = (!spins).then_some(job.iteration + 1);
+        if let Some(user) = self.user {
+            next = user.next_iteration();
+            user.add_to(&mut finished);
+        }
+        Ok((finished, next))
     }
 }
 
-impl Io {
-    fn show(&mut self, job: &Job, entries: Vec<Entry>) {
-        if !entries.is_empty() {
-            let slot = job.slot;
-            self.outbox.push(Message::Output { slot, entries });
-        }
+fn show(job: &Job, entries: Vec<Entry>, outbox: &mut Vec<Message>) {
+    if !entries.is_empty() {
+        let slot = job.slot;
+        outbox.push(Message::Output { slot, entries });
     }
 }

@@ -1,5 +1,6 @@
 //! What a script leaves behind after it exits: waited for briefly, then named and ended.
 
+use std::io;
 use std::time::Instant;
 
 use super::{Io, Process, RECHECK};
@@ -30,8 +31,8 @@ impl Process<'_> {
         }
     }
 
-    pub(super) fn stop_strays(&mut self, now: Instant, io: &mut Io) {
-        self.read_all(now, io);
+    pub(super) fn stop_strays(&mut self, now: Instant, io: &mut Io) -> io::Result<()> {
+        self.read_all(now, io)?;
         if self.keeps_children() {
             for mut pipe in self.pipes.iter_mut().filter_map(Option::take) {
                 io.poll.forget_pipe(&mut pipe);
@@ -43,7 +44,7 @@ impl Process<'_> {
                 }
             }
             self.life.end();
-            return;
+            return Ok(());
         }
         let found = Stray::find(
             &self.child,
@@ -71,6 +72,7 @@ impl Process<'_> {
             self.life.sweep(os::now());
             self.recheck_at = Some(now + RECHECK);
         }
+        Ok(())
     }
 
     pub(super) fn kill_strays(&mut self) {

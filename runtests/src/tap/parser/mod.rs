@@ -20,7 +20,7 @@ pub(super) struct Parser {
     pub(super) bail_out: Option<String>,
     limits: Limits,
     detail: Detail,
-    top: Scope,
+    pub(super) top: Scope,
     /// The open subtests, outermost first.
     nested: Vec<Scope>,
     /// The `# Subtest:` names in force, with their depths.
@@ -36,7 +36,7 @@ pub(super) struct Parser {
     points: u64,
     skip_reason: Option<String>,
     comments: Excerpt,
-    notes: Notes,
+    pub(super) notes: Notes,
 }
 
 /// A failed point that may still get details.
@@ -260,8 +260,11 @@ impl Parser {
         self.end_yaml();
         self.flush_pending();
         self.release_brace(0);
-        let unfinished = self.take_unfinished();
-        if self.close_deeper(0, false).failed {
+        let mut unfinished = self.take_unfinished();
+        let unclosed = self.close_deeper(0, false);
+        unfinished.checks = unclosed.checks;
+        if unclosed.failed {
+            self.top.checks.add(std::mem::take(&mut unfinished.checks));
             self.top.fault(ProblemKind::Tap, || {
                 "A subtest has a failure, and no test point closes it.".into()
             });
@@ -272,6 +275,7 @@ impl Parser {
             plan: self.top.plan,
             skip_reason: self.skip_reason,
             counts: self.top.counts,
+            checks: self.top.checks,
             faults: self.top.take_faults(),
             bail_out: self.bail_out,
             failures,

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Parser, Pending, TREE_DEPTH};
-use crate::model::{Failure, Level, Problem, ProblemKind, Test, TestStatus};
+use crate::model::{Checks, Failure, Level, Problem, ProblemKind, Test, TestStatus};
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
 use crate::tap::{Detail, Entry, comments, failures};
@@ -13,6 +13,7 @@ use crate::text::Excerpt;
 #[derive(Default)]
 pub(super) struct Closed {
     pub(super) failed: bool,
+    pub(super) checks: Checks,
     /// What was wrong, other than failed points.
     fault: Option<Problem>,
     /// How many failures had been recorded before them. `None` if there was no subtest.
@@ -96,6 +97,7 @@ impl Parser {
         self.release_brace(depth);
         let scope = self.scope(depth);
         let number = scope.add_point(point.id, status);
+        scope.count_subtest(status, closed.checks);
         scope.last = Some(Last {
             number,
             status,
@@ -275,10 +277,13 @@ impl Parser {
         let scope = self.scope(depth);
         let Some(mut last) = scope.last else { return };
         if closed.failed && last.status == TestStatus::Passed {
-            scope.counts.passed -= 1;
-            scope.counts.failed += 1;
+            for counts in [&mut scope.counts, &mut scope.checks] {
+                counts.uncount(TestStatus::Passed, 1);
+                counts.count(TestStatus::Failed, 1);
+            }
             last.status = TestStatus::Failed;
         }
+        scope.count_subtest(last.status, closed.checks);
         last.explained |= self.account_for(&closed, last.status);
         let scope = self.scope(depth);
         scope.last = Some(last);
@@ -316,6 +321,7 @@ impl Parser {
                 closed.fault = closed.fault.or(scope.take_faults().into_iter().next());
             }
             closed.failed |= scope.counts.failed > 0 || closed.fault.is_some();
+            closed.checks.add(scope.checks);
             closed.failures_before = Some(scope.failures_before);
             scope.tests.append(&mut closed.tests);
             closed.tests = scope.tests;

@@ -46,7 +46,7 @@ impl Parser {
             }
             let scope = self.innermost_at(depth);
             let before = if scope.depth == depth {
-                scope.counts.ran()
+                scope.counts.ran
             } else {
                 0
             };
@@ -56,7 +56,7 @@ impl Parser {
                 ..point(before + 1, &name, None)
             });
         }
-        let first = self.top.counts.ran() + unfinished.tests.len() as u64 + 1;
+        let first = self.top.counts.ran + unfinished.tests.len() as u64 + 1;
         let rest = (first..)
             .zip(&held)
             .map(|(number, test)| point(number, &test.name, Some(test)));

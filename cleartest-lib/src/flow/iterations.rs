@@ -1,0 +1,154 @@
+//! The part of a script that a load test repeats.
+
+use std::future::poll_fn;
+use std::panic::Location;
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::task::Poll;
+use std::time::Instant;
+
+use super::awaitable::{Call, subtest_at};
+use super::cleanup::{self, Cleanups};
+use super::ending::{self, Ending, Failure};
+use super::turns::{Reader, User};
+use crate::outcome::Place;
+use crate::process::panics::{self, OnPanic};
+use crate::process::{self, Role};
+use crate::{hub, tap};
+
+const NAME: &str = "each_iteration";
+
+/// Runs `body` once, or in a load test again and again. Returns whether it passed each time.
+///
+/// Under `--repeat`, `--duration`, `--rate` or `--stages` it loops in this process, on the runner's
+/// schedule, so what comes before it is done once for each user and is in no sample. `body` gets the
+/// iteration's number, from 1. Each iteration has a verdict of its own: [`must`](crate::must) ends only
+/// that one, and after a panic the loop goes on.
+///
+/// It is one point of the plan. A second call is an error.
+///
+/// ```
+/// # use cleartest::*;
+/// # fn log_in() -> fn(u64) -> u16 { |_| 200 }
+/// let search = log_in();
+/// each_iteration(|n| {
+///     let status = timed("search", || search(n));
+///     equals!(status, 200);
+/// });
+/// ```
+#[track_caller]
+pub fn each_iteration<R: Ending>(mut body: impl FnMut(u64) -> R) -> bool {
+    each_iteration_dyn(Location::caller(), &mut |number| body(number).failure())
+}
+
+fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>) -> bool {
+    if is_second_call(place) {
+        return false;
+    }
+    let Some(mut user) = User::enter(place) else {
+        let (began, mut once) = (Instant::now(), || {
+            ending::report(place, body(only_number()))
+        });
+        let passed = super::subtest_dyn(place, NAME, &mut once, &mut |_| {});
+        note_only_iteration(began);
+        return passed;
+    };
+    while let Some(mut turn) = user.wait() {
+        while let Some((number, began)) = user.begin(&turn) {
+            _ = cleanup::scope(OnPanic::Count, &mut || ending::report(place, body(number)));
+            user.end(&mut turn, began);
+        }
+    }
+    user.all_passed
+}
+
+/// [`each_iteration`] for async code, on any runtime. Other tasks go on while it waits for the runner.
+///
+/// ```
+/// # use cleartest::*;
+/// # async fn search(_: u64) -> u16 { 200 }
+/// # block_on(async {
+/// each_iteration_async(async |n| {
+///     let status = timed_async("search", search(n)).await;
+///     equals!(status, 200);
+/// })
+/// .await;
+/// # });
+/// ```
+#[track_caller]
+pub fn each_iteration_async<R: Ending>(
+    mut body: impl AsyncFnMut(u64) -> R,
+) -> impl Future<Output = bool> {
+    let mut call = Call::new("each_iteration_async", None::<&str>);
+    async move {
+        let place = call.start();
+        if is_second_call(place) {
+            return false;
+        }
+        let Some(mut user) = User::enter(place) else {
+            let began = Instant::now();
+            let passed = subtest_at(place, NAME, async { body(only_number()).await }).await;
+            note_only_iteration(began);
+            return passed;
+        };
+        let reader = Reader::start(&user);
+        while let Some(mut turn) = user.wait_with(&reader).await {
+            while let Some((number, began)) = user.begin(&turn) {
+                guarded(place, async { body(number).await.failure() }).await;
+                user.end(&mut turn, began);
+            }
+        }
+        user.all_passed
+    }
+}
+
+/// Runs one iteration to its end, or to a panic, and then what it deferred.
+async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>) {
+    let (mut iteration, mut cleanups) = (pin!(iteration), Cleanups::new());
+    poll_fn(|context| {
+        let mut poll = Poll::Ready(());
+        let mut step = || {
+            poll = iteration
+                .as_mut()
+                .poll(context)
+                .map(|failure| ending::report(place, failure))
+        };
+        cleanups.collect(&mut || _ = panics::guard(OnPanic::Count, &mut step));
+        poll
+    })
+    .await;
+    cleanups.run_after_polls(place);
+}
+
+fn is_second_call(place: Place) -> bool {
+    static CALLED: AtomicBool = AtomicBool::new(false);
+    // Under libtest, one process runs many tests.
+    let is_second = CALLED.swap(true, SeqCst) && hub::with(|_| process::role() != Role::Libtest);
+    if is_second {
+        hub::error(
+            place,
+            "each_iteration is called a second time; a script has one loop",
+        );
+    }
+    is_second
+}
+
+/// The number of a process's one iteration, where it does not loop.
+fn only_number() -> u64 {
+    let text = std::env::var("RUNTESTS_ITERATION").ok();
+    text.and_then(|text| text.parse().ok()).unwrap_or(1)
+}
+
+/// Keeps the set-up out of the sample, where each process is one.
+fn note_only_iteration(began: Instant) {
+    if hub::under_runner() {
+        let mut text = String::new();
+        tap::time(
+            &mut text,
+            "#@ done: ",
+            began.elapsed(),
+            &only_number().to_string(),
+        );
+        hub::print(&text);
+    }
+}

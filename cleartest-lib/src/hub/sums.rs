@@ -1,0 +1,86 @@
+//! The sums of the iterations that have passed in one turn, in a file that the runner reads when the
+//! turn ends or the process dies. `docs/protocol.md` has the format.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed, Ordering::Release};
+
+use crate::os;
+
+const WORDS: usize = 1024;
+const ITERATION: usize = 0;
+const BEGAN: usize = 1;
+const CHECKS: usize = 2;
+const ENTRIES: usize = 3;
+const HEADER: usize = 4;
+
+pub(crate) struct Sums {
+    words: &'static [AtomicU64],
+    /// For each hash of a key, the entry that had it last. A miss only makes a second entry.
+    recent: [u16; 256],
+}
+
+impl Sums {
+    pub(crate) fn create(path: &Path) -> Option<Self> {
+        let mut options = File::options();
+        let mut file = options
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path)
+            .ok()?;
+        // Writing finds a full disk now. In mapped memory it would be a crash.
+        file.write_all(&[0; WORDS * 8]).ok()?;
+        let words = os::map_words(&file, WORDS)?;
+        Some(Self {
+            words,
+            recent: [0; 256],
+        })
+    }
+
+    fn get(&self, word: usize) -> u64 {
+        self.words[word].load(Relaxed)
+    }
+
+    /// The order of the writes holds, since the process may be killed between any two.
+    fn set(&self, word: usize, value: u64) {
+        self.words[word].store(value, Release);
+    }
+
+    pub(crate) fn clear(&self) {
+        self.set(ENTRIES, 0);
+        self.set(CHECKS, 0);
+    }
+
+    /// `micros` is how far into the turn it is.
+    pub(crate) fn begin(&self, iteration: u64, micros: u64) {
+        self.set(BEGAN, micros);
+        self.set(ITERATION, iteration);
+    }
+
+    /// How many more entries fit.
+    pub(crate) fn room(&self) -> usize {
+        (WORDS - HEADER) / 2 - self.get(ENTRIES) as usize
+    }
+
+    pub(super) fn add_checks(&self, checks: u64) {
+        self.set(CHECKS, self.get(CHECKS) + checks);
+    }
+
+    /// Step 0 is the whole iteration.
+    pub(super) fn add(&mut self, step: u8, micros: u64) {
+        let key = u64::from(step) << 56 | micros.min((1 << 56) - 1);
+        let hash = (micros as u8).wrapping_add(step.wrapping_mul(97)) as usize;
+        let (entries, recent) = (self.get(ENTRIES) as usize, self.recent[hash] as usize);
+        let word = |entry| HEADER + 2 * entry;
+        if recent < entries && self.get(word(recent)) == key {
+            return self.set(word(recent) + 1, self.get(word(recent) + 1) + 1);
+        }
+        self.set(word(entries), key);
+        self.set(word(entries) + 1, 1);
+        self.set(ENTRIES, entries as u64 + 1);
+        self.recent[hash] = entries as u16;
+    }
+}

@@ -1,0 +1,71 @@
+//! The service that `test_load.rs` tests. All users of a run share one: the first to come starts
+//! it, and stays until the others have left. A real suite would start its service in `[[setup]]`.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{env, process, thread};
+
+pub struct Server {
+    /// Each connection holds a copy, and so does the thread that accepts them.
+    users: Arc<()>,
+    address_file: PathBuf,
+}
+
+pub fn connect() -> io::Result<(Option<Server>, TcpStream)> {
+    let run = env::var("RUNTESTS_PID").unwrap_or(process::id().to_string());
+    let address_file = env::temp_dir().join(format!("cleartest-shop-{run}"));
+    let mut file = File::options()
+        .append(true)
+        .create(true)
+        .open(&address_file)?;
+    file.lock()?;
+    if let Ok(stream) = TcpStream::connect(fs::read_to_string(&address_file)?) {
+        return Ok((None, stream));
+    }
+    let listener = TcpListener::bind("127.0.0.1:0")?;
+    let address = listener.local_addr()?;
+    file.set_len(0)?;
+    write!(file, "{address}")?;
+    let server = Server {
+        users: Arc::default(),
+        address_file,
+    };
+    let users = server.users.clone();
+    thread::spawn(move || {
+        for stream in listener.incoming().flatten() {
+            let user = users.clone();
+            thread::spawn(move || (serve(&stream), user));
+        }
+    });
+    Ok((Some(server), TcpStream::connect(address)?))
+}
+
+/// A log-in takes 20 ms, and a search 5 ms.
+fn serve(mut stream: &TcpStream) -> io::Result<()> {
+    for request in BufReader::new(stream).lines() {
+        let (millis, reply) = match request?.split_once(' ') {
+            Some(("login", user)) => (20, format!("welcome {user}\n")),
+            Some(("search", item)) => (5, format!("found {item}\n")),
+            _ => (0, "what?\n".into()),
+        };
+        thread::sleep(Duration::from_millis(millis));
+        stream.write_all(reply.as_bytes())?;
+    }
+    Ok(())
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // The first look is after a pause, so that a user who has just connected is counted.
+        let has_users = || {
+            thread::sleep(Duration::from_millis(20));
+            Arc::strong_count(&self.users) > 2
+        };
+        _ = fs::remove_file(&self.address_file);
+        while has_users() {}
+    }
+}

@@ -1,0 +1,319 @@
+//! Decides what starts next, and when. It is told the time, and touches no process.
+
+mod claims;
+mod rate;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{HashMap, VecDeque};
+use std::time::{Duration, Instant};
+
+use crate::model::{Pace, Pacing, Slot};
+use claims::Claims;
+use rate::Pool;
+
+/// How often to look again at what another worker may change, such as a lock.
+const RECHECK: Duration = Duration::from_millis(2);
+
+/// What the schedule needs to know of a script.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Needs<'a> {
+    /// Its place in the selection.
+    pub(super) script: usize,
+    pub(super) waits_at_gate: bool,
+    pub(super) cannot_start: bool,
+    pub(super) locks: &'a [String],
+}
+
+/// One process of one slot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Job {
+    pub(super) slot: Slot,
+    /// The first that it is to run.
+    pub(super) iteration: u64,
+    /// It waits at the gate.
+    pub(super) gated: bool,
+    /// Under a rate, the time that it is measured from.
+    pub(super) scheduled: Option<Instant>,
+    /// `RUNTESTS_SLOT`, which no other live process has.
+    pub(super) seat: u32,
+    pub(super) warm_up: bool,
+}
+
+/// Leave for a process that loops to run some iterations.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Turn {
+    /// The number of the first.
+    pub(super) first: u64,
+    /// At most this many, and none begins after `time` has passed.
+    pub(super) count: u64,
+    pub(super) time: Duration,
+    /// Under a rate, the time that its one iteration is measured from.
+    pub(super) due: Option<Instant>,
+    pub(super) warm_up: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Next {
+    Start(Job),
+    /// Answers a process that has asked for a turn. `None` ends its loop.
+    Answer(Slot, Option<Turn>),
+    Wait(Instant),
+    /// Nothing, unless a running job asks or comes back.
+    Idle,
+}
+
+pub(super) struct Schedule<'a> {
+    pace: &'a Pace,
+    origin: Instant,
+    /// When the gate opened.
+    pub(super) released: Option<Instant>,
+    /// Nothing more is to begin.
+    pub(super) stopped: bool,
+    /// By script: when the first of its processes came to its loop.
+    entered: HashMap<usize, Instant>,
+    /// The longest turn. Many users get longer ones, so that their asking does not swamp the runner.
+    longest_turn: Duration,
+    /// Jobs in the order of their earliest times.
+    timed: VecDeque<(Instant, Job)>,
+    /// Jobs that may start at once, each with when its slot became free.
+    again: VecDeque<(Instant, Job)>,
+    answers: VecDeque<(Slot, Option<Turn>)>,
+    /// Under a rate, the slots of each script.
+    pools: VecDeque<Pool<'a>>,
+    claims: Claims<'a>,
+    /// How long slots have waited to be started again, in all.
+    idle: Duration,
+}
+
+impl<'a> Schedule<'a> {
+    pub(super) fn new(pace: &'a Pace, scripts: &[Needs<'a>], origin: Instant) -> Self {
+        let (mut timed, mut pools) = (Vec::new(), VecDeque::new());
+        for needs in scripts {
+            if pace.rate.is_some() && !needs.cannot_start {
+                pools.push_back(Pool::new(pace, needs.script, origin));
+                continue;
+            }
+            // Under a rate, a script that cannot start says so once.
+            for place in 0..pace.rate.map_or(pace.instances, |_| 1) {
+                let ramped = pace
+                    .ramp
+                    .mul_f64(f64::from(place) / f64::from(pace.instances));
+                let staged = pace.stretch(place, Duration::ZERO).map(|time| time.start);
+                let mut job = first_job(pace, needs.script, place);
+                // A gate would wait for ever on an instance that a lock keeps from starting.
+                job.gated = needs.waits_at_gate && !needs.cannot_start && needs.locks.is_empty();
+                timed.push((origin + staged.unwrap_or(ramped), job));
+            }
+        }
+        timed.sort_by_key(|(at, job)| (!job.gated, *at));
+        let for_many = Duration::from_micros(200 * pace.at_once(scripts.len()));
+        Self {
+            pace,
+            origin,
+            released: None,
+            stopped: false,
+            entered: HashMap::new(),
+            longest_turn: for_many.max(Duration::from_millis(100)),
+            timed: timed.into(),
+            again: VecDeque::new(),
+            answers: VecDeque::new(),
+            pools,
+            claims: Claims::new(scripts),
+            idle: Duration::ZERO,
+        }
+    }
+
+    pub(super) fn gated(&self) -> usize {
+        self.timed.iter().filter(|(_, job)| job.gated).count()
+    }
+
+    /// `has_room` says whether the caller can take another process.
+    pub(super) fn next(&mut self, now: Instant, has_room: bool) -> Next {
+        if self.stopped {
+            let waiting = self.pools.iter_mut().flat_map(Pool::take_waiting);
+            self.answers.extend(waiting.map(|slot| (slot, None)));
+        }
+        if let Some((slot, turn)) = self.answers.pop_front() {
+            return Next::Answer(slot, turn);
+        } else if self.stopped || !has_room {
+            return Next::Idle;
+        }
+        match self.next_in_order(now) {
+            Next::Start(mut job) => {
+                job.seat = self.claims.take(job.slot.script);
+                Next::Start(job)
+            }
+            other => other,
+        }
+    }
+
+    fn next_in_order(&mut self, now: Instant) -> Next {
+        let is_due = |(at, job): &&(Instant, Job)| job.gated || *at <= now;
+        let is_free = |(_, job): &(Instant, Job)| self.claims.is_free(job.slot.script);
+        let first = self.timed.iter().take_while(is_due).position(is_free);
+        let mut job = first.and_then(|place| self.timed.remove(place));
+        while job.is_none()
+            && let Some(place) = self.again.iter().position(is_free)
+        {
+            job = self
+                .again
+                .remove(place)
+                .filter(|(_, job)| self.end(job, now).is_none_or(|end| now < end));
+            self.idle += job.map_or(Duration::ZERO, |(freed, _)| {
+                now.saturating_duration_since(freed)
+            });
+        }
+        if let Some((_, mut job)) = job {
+            job.warm_up = !self.warm_up_left(job.slot.script, now).is_zero();
+            return Next::Start(job);
+        }
+        // Whatever is due by now is kept back by a lock.
+        let waiting = [self.timed.front(), self.again.front()]
+            .into_iter()
+            .flatten();
+        let mut wake = waiting
+            .map(|(at, _)| if *at > now { *at } else { now + RECHECK })
+            .min();
+        for _ in 0..self.pools.len() {
+            // The scripts take turns, should the runner fall behind.
+            self.pools.rotate_left(1);
+            let Some(pool) = self.pools.back_mut() else {
+                break;
+            };
+            match pool.next(now, self.claims.is_free(pool.script)) {
+                Next::Wait(at) => wake = Some(wake.map_or(at, |wake| wake.min(at))),
+                Next::Idle => {}
+                action => return action,
+            }
+        }
+        wake.map_or(Next::Idle, Next::Wait)
+    }
+
+    /// From when `--duration` and `--warm-up` count. A script's set-up is part of neither.
+    fn began(&self, script: usize, now: Instant) -> Instant {
+        match self.entered.get(&script).copied().or(self.released) {
+            _ if !self.pace.stages.is_empty() => self.origin,
+            began => began.unwrap_or(now),
+        }
+    }
+
+    fn warm_up_left(&self, script: usize, now: Instant) -> Duration {
+        let passed = now.saturating_duration_since(self.began(script, now));
+        self.pace.warm_up.saturating_sub(passed)
+    }
+
+    /// With stages, the stretch in which a slot is wanted now or next.
+    fn stretch(&self, job: &Job, now: Instant) -> Option<(Instant, Instant)> {
+        let place = job.slot.instance - self.pace.instances_before - 1;
+        let time = self
+            .pace
+            .stretch(place, now.saturating_duration_since(self.origin))?;
+        Some((self.origin + time.start, self.origin + time.end))
+    }
+
+    /// When a slot is to begin no more iterations, if a time bounds it.
+    fn end(&self, job: &Job, now: Instant) -> Option<Instant> {
+        if self.pace.stages.is_empty() {
+            return Some(self.began(job.slot.script, now) + self.pace.until.duration?);
+        }
+        let current = self.stretch(job, now).filter(|(from, _)| *from <= now);
+        Some(current.map_or(now, |(_, to)| to))
+    }
+
+    fn pool(&mut self, job: &Job) -> Option<&mut Pool<'a>> {
+        self.pools
+            .iter_mut()
+            .find(|pool| pool.script == job.slot.script)
+    }
+
+    /// A process that loops wants a turn, from the iteration that `job` has. [`next`](Self::next) answers.
+    pub(super) fn ask(&mut self, job: Job, now: Instant) {
+        if let Some(pool) = self.pool(&job) {
+            let turn = pool.ask(job, now);
+            return self.answers.extend(turn.map(|turn| (job.slot, Some(turn))));
+        }
+        self.entered.entry(job.slot.script).or_insert(now);
+        let count = self
+            .pace
+            .until
+            .repeats
+            .map_or(u64::from(u32::MAX), |repeats| {
+                repeats.saturating_sub(job.iteration - 1)
+            });
+        let left = self
+            .end(&job, now)
+            .map_or(Duration::MAX, |end| end.saturating_duration_since(now));
+        let warm_up = Some(self.warm_up_left(job.slot.script, now)).filter(|left| !left.is_zero());
+        let turn = Turn {
+            first: job.iteration,
+            count: count.min(u32::MAX.into()),
+            time: left.min(warm_up.unwrap_or(left)).min(self.longest_turn),
+            due: None,
+            warm_up: warm_up.is_some(),
+        };
+        // Every slot has at least one iteration.
+        let is_wanted = !self.stopped && count > 0 && (!left.is_zero() || job.iteration == 1);
+        self.answers
+            .push_back((job.slot, is_wanted.then_some(turn)));
+    }
+
+    /// Takes back the slot of a process that has ended. `next` is the iteration that it would go on
+    /// with, or `None` if it is not to be started again.
+    pub(super) fn give_back(&mut self, job: Job, next: Option<u64>, now: Instant) {
+        self.claims.release(job.slot.script, job.seat);
+        self.answers.retain(|(slot, _)| *slot != job.slot);
+        let next = next.map(|iteration| Job {
+            iteration,
+            gated: false,
+            scheduled: None,
+            ..job
+        });
+        if let Some(pool) = self.pool(&job) {
+            return pool.give_back(job.slot, next);
+        }
+        let until = self.pace.until;
+        let is_wanted = |job: &Job| {
+            until
+                .repeats
+                .map_or(until.duration.is_some(), |repeats| job.iteration <= repeats)
+        };
+        let Some(job) = next.filter(is_wanted) else {
+            return;
+        };
+        match self.stretch(&job, now) {
+            Some((from, _)) if from > now => {
+                let place = self.timed.partition_point(|(at, _)| *at <= from);
+                self.timed.insert(place, (from, job));
+            }
+            _ => self.again.push_back((now, job)),
+        }
+    }
+
+    pub(super) fn never_started(&self) -> impl Iterator<Item = Job> {
+        let timed = self.timed.iter().map(|(_, job)| *job);
+        let unused = self.pools.iter().filter_map(Pool::unused);
+        timed.filter(|job| job.iteration == 1).chain(unused)
+    }
+
+    /// Adds how well this schedule has been kept.
+    pub(super) fn add_to(&self, pacing: &mut Pacing) {
+        pacing.idle += self.idle;
+        for pool in &self.pools {
+            pacing.dropped_starts += pool.dropped;
+            pacing.worst_lag = pacing.worst_lag.max(pool.worst_lag);
+        }
+    }
+}
+
+fn first_job(pace: &Pace, script: usize, place: u32) -> Job {
+    let instance = pace.instances_before + place + 1;
+    Job {
+        slot: Slot { script, instance },
+        iteration: 1,
+        gated: false,
+        scheduled: None,
+        seat: 0,
+        warm_up: false,
+    }
+}
