@@ -35,7 +35,7 @@ fn print_run(run: &Run) {
     print_fields!("", run: underrun overrun failures failures_dropped stack_traces);
     print_fields!("", run: start_time end_time time_elapsed parallel statuses complete_failures);
     print_fields!("", run: interrupted bail_out nothing_found filter_matches seed meta warnings);
-    print_fields!("", run: load thresholds shard node report_errors script_runs_dropped);
+    print_fields!("", run: load thresholds shard node setup report_errors script_runs_dropped);
     println!("script_runs:");
     run.script_runs.iter().for_each(print_script);
 }
@@ -47,7 +47,7 @@ fn print_script(script: &ScriptRun) {
     print_fields!("    ", script: failures failures_dropped);
     print_fields!("    ", script: problems stack_traces complete_failure exit_code signal);
     print_fields!("    ", script: start_time end_time time_elapsed flaky attempts meta warnings);
-    print_fields!("    ", script: output output_dropped tests_dropped);
+    print_fields!("    ", script: output output_dropped tests_dropped service_output);
     println!("    tests:");
     print_tests(&script.tests, 6);
 }

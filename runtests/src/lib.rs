@@ -24,6 +24,7 @@ mod os;
 pub mod report;
 mod select;
 mod session;
+mod setup;
 mod tally;
 mod tap;
 mod text;
@@ -35,7 +36,7 @@ use std::process::ExitCode;
 pub use error::{Error, ErrorKind};
 pub use model::{
     Checks, Event, Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem,
-    ProblemKind, Run, ScriptLoad, ScriptRun, Stats, Status, Statuses, StepLoad, Test, TestStatus,
+    ProblemKind, Run, ScriptLoad, ScriptRun, SetupRun, Stats, Status, Statuses, StepLoad, Test, TestStatus,
     Threshold,
 };
 pub use options::Options;

@@ -11,6 +11,7 @@ mod json;
 mod junit;
 mod runners;
 mod runs;
+mod setup;
 #[cfg(feature = "slack")]
 mod slack;
 mod tap;

@@ -40,6 +40,27 @@ pub fn of(scripts: &[&str], args: &[&str], status: i32) -> Run {
     sandbox.json(args, status)
 }
 
+/// Runs a script after a set-up named `api`, which has these keys.
+#[track_caller]
+pub fn with_setup(keys: &str, script: &str, status: i32) -> Run {
+    Sandbox::new()
+        .write("runtests.toml", format!("[[setup]]\nname = 'api'\n{keys}"))
+        .write("test_a.sh", script)
+        .json(&[], status)
+}
+
+/// A script fails, and a service logs this line meanwhile.
+pub fn beside_a_service(line: &str) -> Run {
+    let service = "command = 'mkfifo in out; echo up; cat in; echo > out; exec sleep 600'";
+    let keys = format!("{service}\nready.output = 'up'");
+    let line = shlex::try_quote(line).unwrap();
+    with_setup(
+        &keys,
+        &format!("printf '%s\\n' {line} > in; cat out; {FAILS}"),
+        1,
+    )
+}
+
 /// The Run of recorded output.
 #[track_caller]
 pub fn of_tap(tap: impl AsRef<[u8]>, status: i32) -> Run {
@@ -182,6 +203,15 @@ pub fn endings() -> &'static [(&'static str, Run)] {
                 "failures beyond the threshold",
                 load(&["pass_rate>=95%"], 1),
             ),
+            (
+                "failed set-up",
+                with_setup("command = 'echo no disk; exit 1'", PASSES, 3),
+            ),
+            (
+                "failed teardown",
+                with_setup("command = 'true'\nteardown = 'false'", PASSES, 3),
+            ),
+            ("failed beside a service", beside_a_service("500 /cart")),
             ("empty shard", of(&[PASSES], &["--shard", "2/2"], 0)),
         ];
         // It takes a very large run to make the runner drop things, so these are cut down by hand.

@@ -11,7 +11,9 @@ use crate::sandbox::checkout;
 const RUNNER: &[&[&str]] = &[
     &["session"],
     &["options"],
-    &["select", "compile", "execute", "tally", "console", "report"],
+    &[
+        "select", "compile", "setup", "execute", "tally", "console", "report",
+    ],
     &["tap", "wording"],
     &["model"],
     &["os"],

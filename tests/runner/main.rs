@@ -22,8 +22,11 @@ mod processes;
 mod producers;
 mod selection;
 mod server;
+mod services;
+mod setup;
 mod signals;
 mod slurm;
+mod teardown;
 mod verdicts;
 
 const PASS: &str = "echo 1..1; echo ok 1 - fine\n";

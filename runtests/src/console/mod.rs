@@ -7,6 +7,7 @@ mod page;
 mod progress;
 mod screen;
 mod script;
+mod setup;
 mod stream;
 mod summary;
 
@@ -189,6 +190,7 @@ impl<'a> Console<'a> {
                 script::heading(page, &result.path, None);
                 script::failures(page, sources, result);
                 script::ending(page, result);
+                setup::service_logs(page, result);
                 script::own_summary(page, result);
             }
         });
@@ -260,7 +262,9 @@ impl<'a> Console<'a> {
         self.print(|page, sources| {
             if layout.grouped {
                 summary::groups(page, sources, run);
+                setup::first_service_logs(page, run);
             }
+            setup::failures(page, run);
             if let Some(load) = &run.load {
                 figures::table(page, load, layout.grouped || !run.thresholds.is_empty());
             }

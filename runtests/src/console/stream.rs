@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
 use super::page::{DIM, MAGENTA, PLAIN, Page, RED, YELLOW};
-use super::{Console, failure, script};
+use super::{Console, failure, script, setup};
 use crate::model::{Command, Entry, Failure, Finished, Message, Slot, Status, TextKind};
 use crate::os;
 use crate::text::{self, Excerpt};
@@ -174,6 +174,9 @@ impl Console<'_> {
                 script::failures(page, &mut self.sources, run);
             }
             script::ending(page, run);
+            if !layout.grouped {
+                setup::service_logs(page, run);
+            }
         }
         headed
     }

@@ -15,7 +15,7 @@ const LINES_PER_SCRIPT: usize = 5;
 
 /// Each distinct failure once, with how often it came.
 pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
-    let findings = Findings::of(run).list;
+    let findings = Findings::of_scripts(run).list;
     for finding in findings.iter().take(MAX_GROUPS) {
         let failure = &*finding.failure;
         let frequency = finding.frequency.as_deref().unwrap_or("1 time");

@@ -13,6 +13,7 @@ mod run;
 mod samples;
 mod script;
 mod script_run;
+mod setup_run;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Command, Input};
@@ -29,3 +30,4 @@ pub use run::{Part, Run, Statuses};
 pub(crate) use samples::{Samples, Steps};
 pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
+pub use setup_run::SetupRun;

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Checks, Failure, Load, ScriptRun, Status, Threshold};
+use super::{Checks, Failure, Load, ScriptRun, SetupRun, Status, Threshold};
 use crate::error::ExitStatus;
 
 /// The Run format that this version writes, and the newest that it reads.
@@ -38,8 +38,8 @@ pub struct Run {
     /// The same for the innermost checks, which is what people are shown.
     #[serde(default)]
     pub checks: Checks,
-    /// Panics, crashes, time-outs, bail-outs, scripts that did not build or start, and non-zero
-    /// exits with no failed check. One cause counts once.
+    /// Panics, crashes, time-outs, bail-outs, scripts that did not build or start, non-zero exits
+    /// with no failed check, and set-ups that failed. One cause counts once.
     pub errors: u64,
     /// Some script ran fewer points than it planned.
     pub underrun: bool,
@@ -89,6 +89,9 @@ pub struct Run {
     pub shard: Option<Part>,
     /// Which machine of a load run this was, under `--node`.
     pub node: Option<Part>,
+    /// Each `[[setup]]` that the scripts needed, in the order of the config file.
+    #[serde(default)]
+    pub setup: Vec<SetupRun>,
     /// Why a report could not be written or sent. Reports are made from the Run, so this is not saved.
     #[serde(skip)]
     pub report_errors: Vec<String>,

@@ -82,6 +82,9 @@ pub struct ScriptRun {
     pub output: String,
     /// How many bytes were left out of the middle of `output`.
     pub output_dropped: u64,
+    /// If it failed, the end of what each service logged while it ran, by the service's name.
+    #[serde(default)]
+    pub service_output: BTreeMap<String, String>,
 }
 
 /// How a script ended.

@@ -10,11 +10,12 @@ use serde_json::json;
 use super::flags::Flags;
 use super::resolve::Resolved;
 use super::scripts::{PerScript, ScriptConfig};
+use super::setup::Audience;
 use super::values::job_id;
 use crate::error::Error;
 use crate::model::{Filter, Pace, Run};
 use crate::select::{Pattern, Split};
-use crate::{compile, console, execute, report, select, tally};
+use crate::{compile, console, execute, report, select, setup, tally};
 
 /// What the command line asks for.
 pub(crate) enum Action {
@@ -34,6 +35,9 @@ pub(crate) struct Config {
     pub(crate) select: select::Config,
     pub(crate) compile: compile::Config,
     pub(crate) scripts: ScriptConfig,
+    pub(crate) setup: setup::Config,
+    /// For each set-up, which scripts need it.
+    pub(crate) audiences: Vec<Audience>,
     pub(crate) execute: execute::Config,
     pub(crate) tally: tally::Config,
     pub(crate) console: console::Config,
@@ -43,6 +47,7 @@ pub(crate) struct Config {
     /// The folder that the history of earlier runs is kept for.
     pub(crate) project: PathBuf,
     pub(crate) only_failed: bool,
+    pub(crate) update: bool,
     /// The selectors were asked for, and are not the config file's defaults.
     pub(crate) selectors_given: bool,
     pub(crate) balance: Option<PathBuf>,
@@ -74,6 +79,17 @@ impl Config {
             Pattern::new(pattern, &cwd)
                 .map_err(|why| Error::usage(format_args!("--exclude: {why}")))
         });
+        let is_under_load = instances > 1 || pace.is_looping() || pace.rate.is_some();
+        if run.update && is_under_load {
+            return Err(Error::usage(
+                "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
+            ));
+        }
+        // The flags of a load would make `--update` refuse.
+        let update_flags = resolved.rerun_flags.iter().filter(|_| !is_under_load);
+        let update_flags = update_flags.cloned().collect();
+        let (entries, audiences) = file.setups.into_iter().unzip();
+        let project = file.root.unwrap_or_else(|| cwd.clone());
         Ok(Self {
             action: action(&flags)?,
             select: select::Config {
@@ -102,6 +118,7 @@ impl Config {
                 cwd: cwd.clone(),
                 args: flags.script_args.clone(),
                 env: file.env,
+                update_flags,
                 instances,
                 filter: filter.clone(),
                 seed,
@@ -119,6 +136,12 @@ impl Config {
                     ..PerScript::default()
                 },
             },
+            setup: setup::Config {
+                entries,
+                folder: project.clone(),
+                grace: std::time::Duration::from_secs(2),
+            },
+            audiences,
             tally: tally::Config {
                 is_load: instances > 1 || pace.is_looping() || !rules.is_empty(),
                 pace: pace.clone(),
@@ -137,7 +160,8 @@ impl Config {
                 meta: flags.console.meta.iter().cloned().collect(),
                 ..Run::default()
             },
-            project: file.root.unwrap_or(cwd),
+            project,
+            update: run.update,
             only_failed: chosen.failed,
             selectors_given,
             balance: flags.cluster.shard.and(flags.cluster.balance),

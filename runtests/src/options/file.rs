@@ -9,15 +9,17 @@ use toml::{Table, Value};
 
 use super::flags::Flags;
 use super::scripts::PerScript;
+use super::setup::{self, Audience};
 use super::values;
 use crate::error::Error;
 use crate::select::{Pattern, Selector};
-use crate::text;
+use crate::setup::Entry;
+use crate::{os, text};
 
 const NAME: &str = "runtests.toml";
 
 /// Flags that ask for something other than a run. As defaults they would hide every failure.
-const NOT_DEFAULTS: [&str; 12] = [
+const NOT_DEFAULTS: &[&str] = &[
     "help",
     "version",
     "list",
@@ -28,6 +30,7 @@ const NOT_DEFAULTS: [&str; 12] = [
     "man",
     "merge",
     "failed",
+    "update",
     "profile",
     "no-config",
 ];
@@ -42,6 +45,7 @@ pub(super) struct ConfigFile {
     pub(super) excludes: Vec<Pattern>,
     pub(super) selectors: Vec<Selector>,
     pub(super) scripts: Vec<ScriptRule>,
+    pub(super) setups: Vec<(Entry, Audience)>,
     /// The id of each flag that is set, and its arguments.
     pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
 }
@@ -69,6 +73,13 @@ impl ConfigFile {
                 None => Ok(Self::default()),
             };
         };
+        // The file can run commands, and anyone can put one in `/tmp`.
+        if ups > 0 && os::may_be_planted(&root.join(NAME)) {
+            return Err(Error::usage(format_args!(
+                "{} is refused: it belongs to another user, in a folder that anyone can write to. Remove it, or pass --no-config",
+                text::path(root.join(NAME))
+            )));
+        }
         let base: PathBuf = std::iter::repeat_n("..", ups).collect();
         let file = base.join(NAME);
         Loader {
@@ -164,6 +175,7 @@ impl Loader<'_> {
                             .insert(extension.trim_start_matches('.').into(), command.0);
                     }
                 }
+                "setup" => setup::add(&mut config.setups, value, self.root)?,
                 "script" => {
                     let hint = "write each script's settings under [[script]], with two brackets";
                     for rule in value.as_array().ok_or(hint)? {
@@ -227,7 +239,7 @@ impl Loader<'_> {
         let Some(arg) = self.command.get_arguments().find(is_named).cloned() else {
             let flags = self.command.get_arguments().filter_map(Arg::get_long);
             let flags = flags.filter(|long| !NOT_DEFAULTS.contains(long));
-            let keys = flags.chain(["paths", "env", "interpreters", "script", "profile"]);
+            let keys = flags.chain(["paths", "env", "interpreters", "script", "setup", "profile"]);
             return Err(unknown("key", key, keys));
         };
         let with = |text: String| {
@@ -270,13 +282,13 @@ impl Loader<'_> {
     }
 }
 
-fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
+pub(super) fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
     value
         .as_table()
         .ok_or_else(|| format!("`{key}` must be a table"))
 }
 
-fn scalar(key: &str, value: &Value) -> Result<String, String> {
+pub(super) fn scalar(key: &str, value: &Value) -> Result<String, String> {
     match value {
         Value::String(text) => Ok(text.clone()),
         Value::Array(_) | Value::Table(_) => Err(format!("`{key}` must be a single value")),
@@ -285,7 +297,7 @@ fn scalar(key: &str, value: &Value) -> Result<String, String> {
 }
 
 /// One value, or a list of them.
-fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
+pub(super) fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
     value
         .as_array()
         .map_or(std::slice::from_ref(value), Vec::as_slice)
@@ -294,7 +306,7 @@ fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
         .collect()
 }
 
-fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
+pub(super) fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
     let nearest = known
         .map(|known| (strsim::jaro_winkler(name, known), known))
         .max_by(|a, b| a.0.total_cmp(&b.0));

@@ -123,6 +123,9 @@ pub(super) struct RunFlags {
     /// Run again whatever an edit affects, until Ctrl-C
     #[arg(long, conflicts_with_all = ["list", "list_tests", "merge", "no_run"], group = NOT_RERUN)]
     pub(super) watch: bool,
+    /// Write the files that `to_match_file` compares with, where they differ
+    #[arg(long, group = NOT_RERUN)]
+    pub(super) update: bool,
     /// Leave the processes that a script starts running after it ends
     #[arg(long)]
     pub(super) keep_children: bool,

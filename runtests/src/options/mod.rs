@@ -6,6 +6,7 @@ mod flags;
 mod rerun;
 mod resolve;
 mod scripts;
+mod setup;
 mod values;
 
 use std::ffi::OsString;

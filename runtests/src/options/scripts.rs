@@ -13,6 +13,8 @@ pub(crate) struct ScriptConfig {
     pub(crate) args: Vec<OsString>,
     /// The config file's `[env]`.
     pub(crate) env: BTreeMap<String, String>,
+    /// The flags that run a script in the same way under `--update`.
+    pub(crate) update_flags: Vec<String>,
     /// How many instances each script has, across all nodes.
     pub(crate) instances: u32,
     pub(crate) filter: Filter,

@@ -167,7 +167,7 @@ impl Drop for Warden {
 ///
 /// # Safety
 /// Only for a forked child, in which nothing will use those descriptors again.
-unsafe fn close_from(first: c_int) {
+pub(super) unsafe fn close_from(first: c_int) {
     // SAFETY: the caller vouches for the descriptors.
     unsafe {
         #[cfg(target_os = "linux")]

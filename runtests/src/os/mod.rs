@@ -7,18 +7,21 @@ mod clone;
 mod destination;
 mod files;
 mod groups;
+mod keeper;
 mod limits;
 mod orphans;
 mod output;
 mod poll;
+mod port;
 mod signals;
 mod spawn;
 mod strays;
 mod suspend;
+mod tree;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 pub(crate) use child::{Child, Exit, Signal, signal_name};
@@ -29,12 +32,14 @@ pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
 pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};
 pub(crate) use poll::{Pipe, Poll, blocking};
+pub(crate) use port::Port;
 pub(crate) use signals::Interrupts;
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
 pub(crate) use suspend::{now, time_stopped};
+pub(crate) use tree::{Tree, wait_readable};
 
 /// Holds a secret, so no child process inherits it.
 pub(crate) const SLACK_URL_VARIABLE: &str = "SLACK_WEBHOOK_URL";
@@ -48,6 +53,22 @@ pub(crate) fn cores() -> usize {
 pub(crate) fn user_id() -> u32 {
     // SAFETY: `geteuid` takes no argument and cannot fail.
     unsafe { libc::geteuid() }
+}
+
+/// Whether no process has this id.
+pub(crate) fn has_ended(id: u32) -> bool {
+    // SAFETY: `kill` takes plain integers, and signal 0 only asks.
+    let is_there = unsafe { libc::kill(id as libc::pid_t, 0) } == 0;
+    !is_there && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
+}
+
+/// Whether anyone may write in the file's folder, and the file, or a link to it, is neither this
+/// user's nor root's.
+pub(crate) fn may_be_planted(file: &Path) -> bool {
+    let folder = file.parent().and_then(|folder| folder.metadata().ok());
+    let mut both = file.symlink_metadata().into_iter().chain(file.metadata());
+    folder.is_some_and(|folder| folder.mode() & 0o002 != 0)
+        && both.any(|file| ![0, user_id()].contains(&file.uid()))
 }
 
 /// The controlling terminal, if there is one.

@@ -78,6 +78,11 @@ impl Interrupts {
     pub(crate) fn seen(&self) -> bool {
         pending().is_some()
     }
+
+    /// How many signals have come.
+    pub(crate) fn count(&self) -> u32 {
+        COUNT.load(SeqCst)
+    }
 }
 
 fn install() -> Installed {

@@ -35,6 +35,14 @@ impl Environment {
         self.0.iter().find_map(|pair| value_of(pair, name.as_ref()))
     }
 
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (&OsStr, &OsStr)> {
+        self.0.iter().filter_map(|pair| {
+            let parts = pair.to_bytes().splitn(2, |&byte| byte == b'=');
+            let mut parts = parts.map(OsStr::from_bytes);
+            parts.next().zip(parts.next())
+        })
+    }
+
     pub(crate) fn remove(&mut self, name: impl AsRef<OsStr>) {
         self.0
             .retain(|pair| value_of(pair, name.as_ref()).is_none());
@@ -176,13 +184,7 @@ fn spawn_portably(request: &Request<'_>) -> io::Result<Child> {
             .args(args.iter().map(|arg| os_str(arg)));
     }
     command.env_clear();
-    for pair in program.env.0.iter().chain(&more_env.0) {
-        let mut parts = pair
-            .to_bytes()
-            .splitn(2, |&byte| byte == b'=')
-            .map(OsStr::from_bytes);
-        command.envs(parts.next().zip(parts.next()));
-    }
+    command.envs(program.env.pairs().chain(more_env.pairs()));
     if let Some(cwd) = &program.cwd {
         command.current_dir(os_str(cwd));
     }

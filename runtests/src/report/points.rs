@@ -114,6 +114,9 @@ impl<'a> Point<'a> {
             let point = Point::new(format!("threshold {}", threshold.expression), mark);
             points.push(point.with_text(Some(&threshold.actual_text)));
         }
+        for (sentence, log) in wording::setup_failures(run) {
+            points.push(Point::new(sentence, Mark::Error("setup")).with_text(log));
+        }
         let errors = wording::run_errors(run).into_iter();
         points.extend(errors.map(|sentence| Point::new(sentence, Mark::Error("run"))));
         let scripts = run.script_runs.iter();

@@ -102,9 +102,10 @@ impl Session<'_> {
         scripts: &[Script],
     ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
         let builds = self.build(scripts);
+        let variables = self.scratch();
         let work = Work {
             config: &execute::Config::default(),
-            commands: &commands(&self.config.scripts, scripts, &builds)?,
+            commands: &commands(&self.config.scripts, scripts, &builds, &variables, None)?,
             phases: vec![(0..scripts.len()).collect()],
             capture: Capture::default(),
             clock: Clock::starting(None),

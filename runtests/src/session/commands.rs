@@ -10,6 +10,7 @@ use crate::error::Error;
 use crate::model::{Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
 use crate::options::ScriptConfig;
 use crate::os::{self, Environment, Program};
+use crate::setup::Variables;
 use crate::text;
 
 /// Set only by the runner. Inherited from an outer run, `CLEARTEST_LIST` would pass anything.
@@ -20,6 +21,10 @@ const RESERVED: &[&str] = &[
     "RUNTESTS_GATE",
     "RUNTESTS_SLOT",
     "RUNTESTS_LOOP",
+    "RUNTESTS_ENV",
+    "RUNTESTS_SCRIPT",
+    "CLEARTEST_ACCEPT",
+    "CLEARTEST_UPDATE",
     "CLEARTEST_FILTER",
     "CLEARTEST_TAGS",
     "CLEARTEST_EXCLUDE_TAGS",
@@ -30,18 +35,23 @@ const RESERVED: &[&str] = &[
     "NODE_TEST_CONTEXT",
 ];
 
-/// `builds` has a build for each script that is in Rust.
+/// `builds` has a build for each script that is in Rust. `updates` is the folder of `--update`.
 pub(super) fn commands(
     config: &ScriptConfig,
     scripts: &[Script],
     builds: &[Option<Build>],
+    from_setup: &Variables,
+    updates: Option<&Path>,
 ) -> Result<Vec<Command>, Error> {
     let terminal = config
         .interactive
         .then(os::terminal)
         .and_then(Result::ok)
         .map(Arc::new);
-    let env = environment(config, terminal.is_some())?;
+    let mut env = environment(config, from_setup, terminal.is_some())?;
+    if let Some(folder) = updates {
+        env.set("CLEARTEST_UPDATE", folder).map_err(Error::usage)?;
+    }
     let command = |(script, build): (&Script, &Option<Build>)| {
         let own = config.for_script(&script.path);
         let built = build
@@ -83,8 +93,12 @@ pub(super) fn commands(
     Ok(scripts.iter().zip(builds).map(command).collect())
 }
 
-/// The variables that all scripts get.
-fn environment(config: &ScriptConfig, has_terminal: bool) -> Result<Environment, Error> {
+/// The variables that all scripts and set-ups get.
+pub(super) fn environment(
+    config: &ScriptConfig,
+    from_setup: &Variables,
+    has_terminal: bool,
+) -> Result<Environment, Error> {
     let mut env = Environment::inherited();
     let when = |on: bool, value: &str| if on { value.to_owned() } else { String::new() };
     let ask = if config.gui { "gui" } else { "runner" };
@@ -113,7 +127,11 @@ fn environment(config: &ScriptConfig, has_terminal: bool) -> Result<Environment,
         .env
         .iter()
         .map(|(name, value)| (name.as_str(), value.into()));
+    let from_setup = from_setup
+        .iter()
+        .map(|(name, value)| (&**name, value.clone()));
     let mut variables: Vec<(&str, OsString)> = theirs
+        .chain(from_setup)
         .filter(|(name, _)| !RESERVED.contains(name))
         .collect();
     variables.extend(ours.map(|(name, value)| (*name, value.into())));
@@ -146,6 +164,10 @@ fn program(
     } else {
         script.path.clone().into()
     };
+    if matches!(script.kind, Kind::Rust | Kind::Executable) {
+        env.set("RUNTESTS_SCRIPT", config.cwd.join(&script.path))?;
+        env.set("CLEARTEST_ACCEPT", update_command(config, script))?;
+    }
     let mut args = match (&script.kind, built) {
         (_, Some(built)) => {
             built
@@ -175,6 +197,18 @@ fn program(
     args.extend(config.args.iter().cloned());
     let cwd = built.and_then(|built| built.cwd.as_deref());
     Program::new(args[0].as_ref(), &args, env, cwd)
+}
+
+/// A shell command that runs the script in the same way, and writes its expected files.
+fn update_command(config: &ScriptConfig, script: &Script) -> String {
+    let path = text::path(&script.path);
+    let folder = if path.starts_with('-') { "./" } else { "" };
+    let mut words = vec!["runtests".to_owned(), "--update".to_owned()];
+    words.extend_from_slice(&config.update_flags);
+    words.push(format!("{folder}{path}"));
+    words.extend((!config.args.is_empty()).then(|| "--".to_owned()));
+    words.extend(config.args.iter().map(text::path));
+    shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default()
 }
 
 fn interpreter(command: &[OsString], env: &Environment) -> io::Result<PathBuf> {

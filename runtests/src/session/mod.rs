@@ -6,6 +6,8 @@ mod commands;
 mod events;
 mod history;
 mod round;
+mod services;
+mod update;
 mod watch;
 
 use std::io::Write;
@@ -20,6 +22,7 @@ use crate::options::{Action, Config, Options};
 use crate::os::{Interrupts, Output};
 use crate::report::{self, Requested};
 use crate::select::{Selection, Selector};
+use crate::setup::Setup;
 use crate::{execute, tally, text};
 use choose::choose;
 use events::Events;
@@ -46,6 +49,7 @@ struct Session<'a> {
     console: Console<'a>,
     events: Events,
     reports: Requested,
+    setup: Setup<'a>,
     interrupts: Interrupts,
 }
 
@@ -136,6 +140,7 @@ impl<'a> Session<'a> {
             )?,
             output,
             reports,
+            setup: Setup::new(&config.setup),
             interrupts: Interrupts::watch(),
         })
     }
@@ -179,8 +184,11 @@ impl<'a> Session<'a> {
             .collect()
     }
 
-    /// The summary, then every report, whatever the verdict.
+    /// The teardown, the summary, then every report, whatever the verdict.
     fn conclude(&mut self, run: &mut Run) {
+        if !matches!(self.config.action, Action::Watch) {
+            self.tear_down(run);
+        }
         self.console.summary(run);
         if self.output.is_closed() {
             tally::mark_interrupted(run);

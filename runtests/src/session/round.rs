@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::commands::commands;
 use super::history::{History, Record};
+use super::update::Updates;
 use super::{Caller, Session};
 use crate::compile::Build;
 use crate::error::Error;
@@ -26,7 +27,10 @@ impl Session<'_> {
         builds: &[Option<Build>],
     ) -> Result<Run, Error> {
         let (config, scripts) = (self.config, &selection.scripts);
-        let commands = commands(&config.scripts, scripts, builds)?;
+        let updates = config.update.then(Updates::new).transpose()?;
+        let records = updates.as_ref().map(Updates::folder);
+        let variables = self.set_up(scripts, builds)?;
+        let commands = commands(&config.scripts, scripts, builds, &variables, records)?;
         let phases = self.phases(scripts);
         let (clock, stopped_before) = (Clock::starting(config.start_at), os::time_stopped());
         let names = commands
@@ -64,6 +68,10 @@ impl Session<'_> {
             busy: cpu.map(|cpu| cpu.busy()),
             unoptimised: !config.compile.release && commands.iter().any(|command| command.is_rust),
         });
+        self.record_setup(&mut run);
+        if let Some(updates) = updates {
+            updates.apply(&mut run, &config.select.cwd);
+        }
         self.remember(&mut run, scripts, &records);
         Ok(run)
     }
@@ -141,9 +149,15 @@ impl Session<'_> {
         records: &mut [Option<Record>],
     ) -> Result<Pacing, Error> {
         let control = Control::new(&self.interrupts);
+        if self.setup.failed(false).is_some() {
+            control.cancel();
+        }
         let mut checked = Instant::now();
         let mut live = HashSet::new();
-        let pacing = execute::execute(work, &control, |message| {
+        let pacing = execute::execute(work, &control, |mut message| {
+            if !(self.setup).attend(&mut message, &work.clock, work.capture.results) {
+                control.cancel();
+            }
             let seconds = os::now()
                 .saturating_duration_since(work.clock.start)
                 .as_secs_f64();

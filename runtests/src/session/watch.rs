@@ -10,6 +10,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use notify::{RecommendedWatcher, RecursiveMode, Watcher};
 
+use super::services::needed_by;
 use super::{Session, choose};
 use crate::compile::Build;
 use crate::error::Error;
@@ -105,6 +106,15 @@ impl Session<'_> {
             }
         }
         let mut run = watch.last.unwrap_or_default();
+        // The last summary has shown what went wrong before the teardown.
+        self.setup.forget_problems();
+        let mut teardown = Run::default();
+        self.tear_down(&mut teardown);
+        self.console.torn_down(&teardown);
+        run.warnings.append(&mut teardown.warnings);
+        teardown.setup.retain(|setup| setup.problem.is_some());
+        let all = [run.setup.clone(), teardown.setup].concat();
+        tally::set_setup(&mut run, all);
         tally::mark_interrupted(&mut run);
         Ok(run)
     }
@@ -128,21 +138,31 @@ impl Watch {
         self.add_folders(searched.chain(own.map(Path::to_owned)).collect())?;
 
         let mut digests = Digests::new();
-        let mut unaffected = BTreeSet::new();
-        selection.scripts.retain(|script| {
+        let stale = session.setup.first_stale().unwrap_or(usize::MAX);
+        let is_affected = |script: &Script| {
             digests.of(&script.identity);
             let is_unchanged = |inputs: &Inputs| {
                 inputs
                     .iter()
                     .all(|(path, digest)| digests.of(path) == *digest)
             };
-            let is_affected = !self.inputs.get(&script.identity).is_some_and(is_unchanged);
-            unaffected.extend((!is_affected).then(|| text::path(&script.path)));
-            is_affected
-        });
-        if self.last.is_some() && selection.scripts.is_empty() {
+            !self.inputs.get(&script.identity).is_some_and(is_unchanged)
+                || needed_by(config, script).any(|place| place >= stale)
+        };
+        let affected: Vec<bool> = selection.scripts.iter().map(is_affected).collect();
+        if self.last.is_some() && !affected.contains(&true) {
             return Ok(());
         }
+        // A set-up that failed kept scripts from running, whatever they need.
+        let was_broken = (self.last.iter().flat_map(|run| &run.setup)).any(|setup| !setup.ok);
+        let (mut affected, mut unaffected) = (affected.into_iter(), BTreeSet::new());
+        selection.scripts.retain(|script| {
+            let path = text::path(&script.path);
+            let runs =
+                affected.next() == Some(true) || (was_broken && self.failing.contains(&path));
+            unaffected.extend((!runs).then_some(path));
+            runs
+        });
         let builds = session.build(&selection.scripts);
         let mut folders = BTreeSet::new();
         for (script, build) in selection.scripts.iter().zip(&builds) {
@@ -173,6 +193,13 @@ impl Watch {
         let failed = run.script_runs.iter().filter(|result| !result.ok);
         self.failing
             .extend(failed.map(|result| result.path.clone()));
+        let programs = session.setup.programs();
+        self.add_folders(
+            programs
+                .filter_map(Path::parent)
+                .map(Path::to_owned)
+                .collect(),
+        )?;
         session.console.watching(None);
         // An edit during the build may have come before its folder was watched.
         let _ = self.look_again.send(());

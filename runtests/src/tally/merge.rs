@@ -167,6 +167,10 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         for warning in &part.warnings {
             whole.warnings.push(format!("{from}{warning}"));
         }
+        for mut setup in std::mem::take(&mut part.setup) {
+            setup.problem = setup.problem.map(|problem| format!("{from}{problem}"));
+            whole.setup.push(setup);
+        }
         totals.absorb(part);
     }
     totals.run.nothing_found |= totals.run.filter_matches == Some(0);

@@ -14,7 +14,7 @@ mod verdict;
 use chrono::{DateTime, Utc};
 
 pub(crate) use merge::merge;
-pub(crate) use verdict::mark_interrupted;
+pub(crate) use verdict::{add_error, mark_interrupted, set_setup};
 
 use crate::model::{Filter, Finished, Pace, Pacing, Passes, Rule, Run, Stats};
 use totals::Totals;

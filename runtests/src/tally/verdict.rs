@@ -1,7 +1,7 @@
 //! Whether a run passes.
 
 use super::threshold;
-use crate::model::{Rule, Run};
+use crate::model::{Rule, Run, SetupRun};
 
 pub(super) fn passes(run: &Run, rules: &[Rule]) -> bool {
     let statuses = &run.statuses;
@@ -27,4 +27,18 @@ fn failures_are_allowed(run: &Run, rules: &[Rule]) -> bool {
 /// For a signal or a closed output that comes after the run has been added up.
 pub(crate) fn mark_interrupted(run: &mut Run) {
     (run.interrupted, run.ok) = (true, false);
+}
+
+/// Gives a run that has been added up the latest results of its set-ups. Each problem is one error.
+pub(crate) fn set_setup(run: &mut Run, results: Vec<SetupRun>) {
+    let problems = |all: &[SetupRun]| all.iter().filter(|it| it.problem.is_some()).count() as u64;
+    run.errors = run.errors.saturating_sub(problems(&run.setup)) + problems(&results);
+    run.ok &= results.iter().all(|result| result.ok);
+    run.setup = results;
+}
+
+/// For a fault that is no script's, and comes after the run has been added up.
+pub(crate) fn add_error(run: &mut Run, sentence: String) {
+    (run.errors, run.ok) = (run.errors.saturating_add(1), false);
+    run.warnings.push(sentence);
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::text;
 
 /// Keeps the first and the last bytes written to it, up to a limit in all.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Excerpt {
     half: usize,
     head: Vec<u8>,

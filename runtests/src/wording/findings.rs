@@ -81,9 +81,20 @@ pub(crate) struct Findings<'a> {
 }
 
 impl<'a> Findings<'a> {
+    /// The set-ups that failed, which are likely to be the cause of the rest, and then the rest.
+    pub(crate) fn of(run: &'a Run) -> Self {
+        let of_setups = super::setup_failures(run).map(|(sentence, log)| {
+            let problem = Problem::new(ProblemKind::Reported, sentence);
+            Finding::of_problem("runtests.toml", &problem, log)
+        });
+        let mut findings = Self::of_scripts(run);
+        findings.list.splice(..0, of_setups);
+        findings
+    }
+
     /// The failure groups of a load run, which count even the iterations that the Run left out.
     /// Of any other run, each failure and problem of each script.
-    pub(crate) fn of(run: &'a Run) -> Self {
+    pub(crate) fn of_scripts(run: &'a Run) -> Self {
         let grouped = run.load.as_ref().filter(|load| {
             !load.failure_groups.is_empty()
                 && (load.overall.count > load.scripts.len() as u64 || is_repeated(run))
@@ -145,7 +156,7 @@ pub(crate) fn problems(script: &ScriptRun) -> impl Iterator<Item = (&Problem, Op
             ProblemKind::Build | ProblemKind::Start => script.complete_failure.as_deref(),
             // These say nothing of their cause, which is likely to be the last thing printed.
             ProblemKind::Crash | ProblemKind::Exit | ProblemKind::Timeout => {
-                last_lines(&script.output)
+                last_lines(&script.output, 10)
             }
             _ => None,
         };
@@ -153,9 +164,9 @@ pub(crate) fn problems(script: &ScriptRun) -> impl Iterator<Item = (&Problem, Op
     })
 }
 
-fn last_lines(output: &str) -> Option<&str> {
+pub(super) fn last_lines(output: &str, count: usize) -> Option<&str> {
     let output = output.trim_end();
-    let line_break = output.rmatch_indices('\n').nth(9);
+    let line_break = output.rmatch_indices('\n').nth(count - 1);
     Some(&output[line_break.map_or(0, |(at, _)| at + 1)..]).filter(|lines| !lines.is_empty())
 }
 

@@ -7,10 +7,12 @@ mod findings;
 mod notes;
 pub(crate) mod plain;
 mod script;
+mod setup;
 mod verdict;
 
 pub(crate) use figures::*;
 pub(crate) use findings::*;
 pub(crate) use notes::*;
 pub(crate) use script::*;
+pub(crate) use setup::*;
 pub(crate) use verdict::*;

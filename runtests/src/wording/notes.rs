@@ -12,6 +12,7 @@ pub(crate) fn facts(run: &Run) -> Vec<(&str, String)> {
     let mut facts: Vec<_> = meta.map(|(key, value)| (&**key, value.clone())).collect();
     facts.extend(run.seed.map(|seed| ("seed", seed.to_string())));
     facts.extend(run.parallel.map(|n| ("parallel", n.to_string())));
+    facts.extend(super::setup_summary(run).map(|summary| ("set-up", summary)));
     for (name, part) in [("shard", &run.shard), ("node", &run.node)] {
         if let Some(part) = part {
             facts.push((name, format!("{}/{}", part.index, part.count)));

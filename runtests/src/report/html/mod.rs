@@ -8,6 +8,7 @@ mod failures;
 mod load;
 mod over_time;
 mod plot;
+mod setup;
 mod timeline;
 mod verdict;
 
@@ -74,9 +75,14 @@ impl Formatter for InScript {
 fn sections(run: &Run) -> Markup {
     let sections = [
         ("Thresholds", load::thresholds(run)),
-        ("Failures", failures::list(&Findings::of(run))),
+        (
+            "Failures",
+            failures::list(&Findings::of(run))
+                .map(|list| html! { (list) (setup::service_logs(run)) }),
+        ),
         ("Warnings", verdict::warnings(run)),
         ("Load", run.load.as_ref().map(load::numbers)),
+        ("Set-up", setup::list(run)),
         ("Timeline", timeline::lanes(run)),
         ("Scripts", explorer(run)),
     ];

@@ -148,6 +148,10 @@ function fillScript(inside, script, tests) {
     const fill = (inner) => inner.append(make("pre", "", plain(script.output)));
     inside.append(fold("", [make("span", "place", "Output"), cut], fill));
   }
+  for (const [service, log] of Object.entries(script.service_output)) {
+    const fill = (inner) => inner.append(make("pre", "", plain(log)));
+    inside.append(fold("", [make("span", "place", `What \`${service}\` logged meanwhile`)], fill));
+  }
 }
 
 function figures(script) {

@@ -120,7 +120,11 @@ impl<W: Write> JunitWriter<'_, W> {
     }
 
     fn output(&mut self, script: &ScriptRun) -> io::Result<()> {
-        let output = plain::output(&script.output, self.output_limit);
+        let limit = self.output_limit / (1 + script.service_output.len());
+        let mut output = plain::output(&script.output, limit);
+        for (heading, log) in wording::service_logs(script) {
+            output += &format!("\n\n{heading}:\n{}", plain::output(log, limit));
+        }
         self.optional("system-out", &output)
     }
 

@@ -1,0 +1,74 @@
+//! Wires the set-ups in: which of them the scripts need, and their results in the Run.
+
+use super::Session;
+use super::commands::environment;
+use crate::compile::Build;
+use crate::error::Error;
+use crate::model::{Kind, Run, Script};
+use crate::options::{Action, Config};
+use crate::setup::Variables;
+use crate::tally;
+
+/// The places of the set-ups that a script needs. TAP that is only read needs none.
+pub(super) fn needed_by(config: &Config, script: &Script) -> impl Iterator<Item = usize> {
+    let runs = !matches!(
+        script.kind,
+        Kind::Recorded | Kind::Stdin | Kind::Unusable(_)
+    );
+    let has = move |place: &usize| config.audiences[*place].has(&config.select.cwd, &script.path);
+    (0..config.audiences.len()).filter(move |place| runs && has(place))
+}
+
+impl Session<'_> {
+    /// Brings up what the scripts need, unless it is up. Returns the variables for the scripts.
+    pub(super) fn set_up(
+        &mut self,
+        scripts: &[Script],
+        builds: &[Option<Build>],
+    ) -> Result<Variables, Error> {
+        let config = self.config;
+        if matches!(config.action, Action::Watch) {
+            self.setup.retire_stale();
+        }
+        let is_built = |build: &Option<Build>| build.as_ref().is_none_or(|it| it.result.is_ok());
+        let ready = scripts.iter().zip(builds).filter(|it| is_built(it.1));
+        let mut needed: Vec<_> = ready.flat_map(|it| needed_by(config, it.0)).collect();
+        needed.sort_unstable();
+        needed.dedup();
+        let mut variables = self.scratch();
+        if !needed.is_empty() {
+            let env = environment(&config.scripts, &variables, false)?;
+            self.console.build_started();
+            let progress = &mut |name: &str| self.console.busy_with("Setting up", name);
+            self.setup.start(&needed, &env, progress);
+            self.console.clear_status();
+        }
+        for (name, value) in self.setup.variables() {
+            variables.entry(name).or_insert(value);
+        }
+        Ok(variables)
+    }
+
+    /// The one variable that needs no set-up.
+    pub(super) fn scratch(&mut self) -> Variables {
+        Variables::from([("RUNTESTS_SCRATCH".into(), self.setup.scratch().into())])
+    }
+
+    /// Puts in the Run how the set-ups have done so far.
+    pub(super) fn record_setup(&mut self, run: &mut Run) {
+        tally::set_setup(run, self.setup.results());
+        run.warnings.extend(self.setup.take_warnings());
+    }
+
+    /// Ends every set-up, and puts their last results in the Run.
+    pub(super) fn tear_down(&mut self, run: &mut Run) {
+        self.console.build_started();
+        let progress = &mut |name: &str| self.console.busy_with("Tearing down", name);
+        let results = self.setup.end(progress);
+        self.console.clear_status();
+        if !results.is_empty() {
+            tally::set_setup(run, results);
+        }
+        run.warnings.extend(self.setup.take_warnings());
+    }
+}

@@ -1,0 +1,118 @@
+//! `--update`: writes the files that `to_match_file` compares with.
+//!
+//! A script writes none of them. It leaves a record of what each file should hold in a folder of the
+//! runner's, so that a file over which two checks disagree is left as it is. See `docs/protocol.md`.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use crate::error::Error;
+use crate::model::Run;
+use crate::{os, tally, text};
+
+/// The folder of records, for one round.
+pub(super) struct Updates(TempDir);
+
+impl Updates {
+    pub(super) fn new() -> Result<Self, Error> {
+        let folder = tempfile::Builder::new()
+            .prefix("runtests-update-")
+            .tempdir();
+        folder.map(Self).map_err(|error| {
+            let cause = text::cause(&error);
+            Error::usage(format_args!("--update needs a temporary folder: {cause}"))
+        })
+    }
+
+    pub(super) fn folder(&self) -> &Path {
+        self.0.path()
+    }
+
+    /// Writes the files, and lists them in the Run.
+    pub(super) fn apply(self, run: &mut Run, cwd: &Path) {
+        let mut records = match self.records() {
+            Ok(records) => records,
+            Err(error) => {
+                let why = format!("--update lost its records: {}", text::cause(&error));
+                return tally::add_error(run, why);
+            }
+        };
+        records.sort_by(|a, b| a.file.cmp(&b.file));
+        // What scripts saw as the run fell apart is not what they should expect.
+        let is_broken = run.interrupted || run.setup.iter().any(|setup| !setup.ok);
+        for Record { file, wanted } in records {
+            let name = text::path(file.strip_prefix(cwd).unwrap_or(&file));
+            let left = |why: &str| format!("--update left {name} as it was: {why}");
+            match wanted {
+                Wanted::Same => {}
+                Wanted::Disputed => {
+                    let why = left("two checks want different text in it");
+                    // The check that found this out was an error, unless a retry has hidden that.
+                    match run.errors {
+                        0 => tally::add_error(run, why),
+                        _ => run.warnings.push(why),
+                    }
+                }
+                Wanted::New(_) if is_broken => run.warnings.push(left("the run did not finish")),
+                Wanted::New(bytes) => {
+                    let did = if file.exists() { "changed" } else { "created" };
+                    match replace(&file, &bytes) {
+                        Ok(()) => run.warnings.push(format!("--update {did} {name}")),
+                        Err(error) => tally::add_error(run, left(&text::cause(&error))),
+                    }
+                }
+            }
+        }
+    }
+
+    fn records(&self) -> io::Result<Vec<Record>> {
+        let mut records = Vec::new();
+        for entry in fs::read_dir(self.folder())? {
+            let path = entry?.path();
+            if path.extension() != Some("record".as_ref()) {
+                continue;
+            }
+            let bytes = fs::read(&path)?;
+            let fields: Vec<_> = bytes.splitn(4, |&byte| byte == 0).collect();
+            let [file, _place, state, content] = fields[..] else {
+                return Err(io::Error::other("one of them is damaged"));
+            };
+            records.push(Record {
+                file: os::string_from_bytes(file).into(),
+                wanted: match state {
+                    _ if path.with_extension("disputed").exists() => Wanted::Disputed,
+                    b"new" => Wanted::New(content.to_vec()),
+                    _ => Wanted::Same,
+                },
+            });
+        }
+        Ok(records)
+    }
+}
+
+struct Record {
+    /// Absolute, with links resolved.
+    file: PathBuf,
+    wanted: Wanted,
+}
+
+enum Wanted {
+    Same,
+    New(Vec<u8>),
+    Disputed,
+}
+
+/// By rename, so that no reader and no crash finds half a file.
+fn replace(file: &Path, bytes: &[u8]) -> io::Result<()> {
+    let folder = file.parent().unwrap_or(file);
+    fs::create_dir_all(folder)?;
+    let mut new = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
+    new.write_all(bytes)?;
+    if let Ok(old) = file.metadata() {
+        new.as_file().set_permissions(old.permissions())?;
+    }
+    new.persist(file).map(drop).map_err(|error| error.error)
+}

@@ -1,0 +1,270 @@
+//! `[[setup]]`: starts the services and steps that scripts need, looks after them, and ends them in
+//! reverse. It also owns the run's scratch folder.
+
+mod begun;
+mod entry;
+mod log;
+mod process;
+mod programs;
+mod ready;
+mod scratch;
+mod variables;
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub(crate) use entry::{Entry, Ready};
+pub(crate) use variables::{Variables, is_variable_name};
+
+use crate::model::{Clock, Message, ScriptRun, SetupRun, Status};
+use crate::os::{Environment, Interrupts, Port};
+use begun::Begun;
+use scratch::Scratch;
+
+/// How often the services are looked at while scripts pass.
+const CHECK: Duration = Duration::from_millis(50);
+/// How often a set-up that takes long is mentioned.
+const PROGRESS: Duration = Duration::from_secs(1);
+/// All results that a run keeps share this much memory for what the services logged.
+const LOG_BUDGET: usize = 16 << 20;
+
+pub(crate) struct Config {
+    pub(crate) entries: Vec<Entry>,
+    /// Where the commands run.
+    pub(crate) folder: PathBuf,
+    /// From TERM to KILL.
+    pub(crate) grace: Duration,
+}
+
+/// All set-ups of one session. An entry goes by its place in [`Config::entries`].
+pub(crate) struct Setup<'a> {
+    config: &'a Config,
+    interrupts: Interrupts,
+    scratch: Option<Scratch>,
+    begun: BTreeMap<usize, Begun<'a>>,
+    /// A service that is started again gets the same ports, since others know it by them.
+    ports: HashMap<usize, Vec<Port>>,
+    /// One that could not even be tried.
+    refused: Option<SetupRun>,
+    /// Those that were ended to be started again, and whose teardown failed.
+    retired: Vec<SetupRun>,
+    warnings: Vec<String>,
+    checked: Instant,
+}
+
+impl<'a> Setup<'a> {
+    pub(crate) fn new(config: &'a Config) -> Self {
+        Self {
+            config,
+            interrupts: Interrupts::watch(),
+            scratch: None,
+            begun: BTreeMap::new(),
+            ports: HashMap::new(),
+            refused: None,
+            retired: Vec::new(),
+            warnings: Vec::new(),
+            checked: Instant::now(),
+        }
+    }
+
+    /// The scratch folder, which is made on first use.
+    pub(crate) fn scratch(&mut self) -> &Path {
+        let scratch = self.scratch.get_or_insert_with(|| {
+            let scratch = Scratch::new();
+            self.warnings.extend(scratch.lack());
+            scratch
+        });
+        scratch.path()
+    }
+
+    /// What the set-ups pass on to scripts.
+    pub(crate) fn variables(&self) -> Variables {
+        self.variables_before(usize::MAX)
+    }
+
+    fn variables_before(&self, place: usize) -> Variables {
+        let earlier = self.begun.range(..place);
+        earlier.flat_map(|(_, it)| it.exported.clone()).collect()
+    }
+
+    /// Brings up those of the `needed` that are not up, in order, until one fails. `progress` gets
+    /// the name of the one in hand from time to time.
+    pub(crate) fn start(
+        &mut self,
+        needed: &[usize],
+        env: &Environment,
+        progress: &mut dyn FnMut(&str),
+    ) {
+        for &place in needed {
+            if self.failed(false).is_some() || self.interrupts.seen() {
+                return;
+            }
+            let inherited = self.variables_before(place);
+            if let Some(begun) = self.begun.get(&place) {
+                let mut known = begun.inherited.iter();
+                if known.all(|(name, was)| inherited.get(name).is_none_or(|is| is == was)) {
+                    continue;
+                }
+                self.retire(place);
+            }
+            let (config, entry) = (self.config, &self.config.entries[place]);
+            let mut ports = self.ports.remove(&place).unwrap_or_default();
+            let mut mentioned = Instant::now();
+            progress(&entry.name);
+            let go_on = &mut || {
+                if mentioned.elapsed() >= PROGRESS {
+                    mentioned = Instant::now();
+                    progress(&entry.name);
+                }
+                !self.interrupts.seen() && self.failed(false).is_none()
+            };
+            let begun = Begun::start(config, entry, (env.clone(), inherited), &mut ports, go_on);
+            // The ports may be the cause of a failure, so the next try gets others.
+            self.ports.extend(begun.is_up.then_some((place, ports)));
+            self.begun.insert(place, begun);
+        }
+    }
+
+    /// Fails a set-up without trying it.
+    pub(crate) fn refuse(&mut self, place: usize, problem: &str, output: &str) {
+        self.refused = Some(SetupRun {
+            name: self.config.entries[place].name.clone(),
+            problem: Some(problem.to_owned()),
+            output: output.to_owned(),
+            ..SetupRun::default()
+        });
+    }
+
+    /// The name of a set-up that has failed, after which no script should run. Unless it is to be
+    /// `sure`, it may miss a service that has only just died.
+    pub(crate) fn failed(&mut self, sure: bool) -> Option<&str> {
+        self.begun.values_mut().for_each(|begun| begun.check(sure));
+        let failed = self.begun.values().find(|begun| begun.problem.is_some());
+        let refused = self.refused.as_ref().map(|refused| &*refused.name);
+        failed.map(|begun| &*begun.entry.name).or(refused)
+    }
+
+    /// Adds to a result what the set-ups know of it, and says whether the run can go on. So many
+    /// `results` are kept to the end of the run.
+    pub(crate) fn attend(&mut self, message: &mut Message, clock: &Clock, results: u64) -> bool {
+        let result = match message {
+            Message::Finished(finished) | Message::Retrying(finished) => Some(&mut finished.run),
+            _ => None,
+        };
+        let Some(result) = result.filter(|result| !result.ok || result.flaky) else {
+            if self.begun.is_empty() || self.checked.elapsed() < CHECK {
+                return true;
+            }
+            self.checked = Instant::now();
+            return self.failed(false).is_none();
+        };
+        if let Some(scratch) = self.scratch.as_ref().filter(|_| result.signal.is_some()) {
+            scratch.sweep();
+        }
+        let shares = results as usize * self.begun.len() * (1 + result.attempts.len());
+        let limit = (LOG_BUDGET / shares.max(1)).clamp(256, 32 << 10);
+        for attempt in &mut result.attempts {
+            self.add_logs(attempt, clock, limit);
+        }
+        self.add_logs(result, clock, limit);
+        let failed = self.failed(false);
+        if let Some(name) = failed.filter(|_| result.status == Status::NotRun) {
+            result.reason = Some(format!("set-up `{name}` failed"));
+        }
+        failed.is_none()
+    }
+
+    fn add_logs(&self, result: &mut ScriptRun, clock: &Clock, limit: usize) {
+        if result.ok || result.status == Status::NotRun || result.complete_failure.is_some() {
+            return;
+        }
+        let [from, to] = [result.start_time, result.end_time].map(|time| clock.instant_of(time));
+        let logs = self
+            .begun
+            .values()
+            .filter_map(|begun| Some((begun.entry.name.clone(), begun.logged(from, to, limit)?)));
+        result.service_output = logs.collect();
+    }
+
+    /// How each set-up has done so far.
+    pub(crate) fn results(&mut self) -> Vec<SetupRun> {
+        self.failed(true);
+        self.known_results()
+    }
+
+    fn known_results(&self) -> Vec<SetupRun> {
+        let others = self.retired.iter().chain(&self.refused).cloned();
+        others
+            .chain(self.begun.values().map(Begun::result))
+            .collect()
+    }
+
+    pub(crate) fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// The files whose change makes a set-up stale.
+    pub(crate) fn programs(&self) -> impl Iterator<Item = &Path> {
+        self.begun.values().flat_map(|begun| begun.programs.files())
+    }
+
+    /// The first set-up whose program has changed since it started.
+    pub(crate) fn first_stale(&self) -> Option<usize> {
+        let stale = self.begun.iter().find(|(_, it)| it.programs.have_changed());
+        stale.map(|(place, _)| *place)
+    }
+
+    /// Between the rounds of a watch: drops the problems that have been reported.
+    pub(crate) fn forget_problems(&mut self) {
+        (self.refused, self.retired) = (None, Vec::new());
+        for begun in self.begun.values_mut() {
+            begun.is_up &= begun.problem.take().is_none();
+        }
+    }
+
+    /// Between the rounds of a watch: ends those that have failed or are stale, so that they are
+    /// started again. The steps after a service go with it, since they are likely to have filled it.
+    pub(crate) fn retire_stale(&mut self) {
+        self.failed(true);
+        self.forget_problems();
+        let (mut stale, mut is_stale) = (Vec::new(), false);
+        for (&place, begun) in &self.begun {
+            is_stale &= begun.entry.ready.is_none();
+            is_stale |= !begun.is_up || begun.programs.have_changed();
+            stale.extend(is_stale.then_some(place));
+        }
+        stale.into_iter().rev().for_each(|place| self.retire(place));
+    }
+
+    fn retire(&mut self, place: usize) {
+        let Some(mut begun) = self.begun.remove(&place) else {
+            return;
+        };
+        self.warnings.extend(begun.end(&self.interrupts));
+        self.retired
+            .extend(begun.problem.is_some().then(|| begun.result()));
+    }
+
+    /// Tears everything down, the last first, and removes the scratch folder.
+    pub(crate) fn end(&mut self, progress: &mut dyn FnMut(&str)) -> Vec<SetupRun> {
+        // From here on a service may well exit, by the teardown of another.
+        self.failed(true);
+        for begun in self.begun.values_mut().rev() {
+            progress(&begun.entry.name);
+            self.warnings.extend(begun.end(&self.interrupts));
+        }
+        let results = self.known_results();
+        self.begun.clear();
+        let removed = self.scratch.take().map(Scratch::remove);
+        self.warnings.extend(removed.and_then(Result::err));
+        results
+    }
+}
+
+impl Drop for Setup<'_> {
+    /// A run that ends in an error, or in a listener's panic, is torn down too.
+    fn drop(&mut self) {
+        self.end(&mut |_| {});
+    }
+}
