@@ -44,8 +44,9 @@
 //! | --- | --- |
 //! | check | [`ok!`], [`not_ok!`], [`equals!`], [`not_equals!`], [`less_than!`], [`greater_than!`], [`is_type!`], [`isnt_type!`], [`is_in!`], [`isnt_in!`], [`succeed!`], [`fail!`] |
 //! | check more closely | [`expect`], [`table`], and [`Outcome`] for checks of your own |
+//! | check a command | [`Expect::to_succeed`], [`Expect::its_stdout`], [`Expect::to_match_file`] |
 //! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
-//! | name tests and set them up | [`group`], [`Fixture`], [`defer`] |
+//! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
 //! | test async code | [`subtest_async`], [`timed_async`], [`block_on`] |
 //! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
 //! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |

@@ -3,8 +3,10 @@
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
 
+mod expected_files;
 mod groups;
 mod manual;
 mod round_trip;
+mod scratch;
 mod tokio;
 mod verdicts;

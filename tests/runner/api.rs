@@ -154,3 +154,20 @@ fn runs_at_once_leave_signals_and_children_as_they_found_them() {
         }
     });
 }
+
+#[test]
+fn a_custom_runner_gets_the_set_ups_and_they_are_torn_down_if_it_panics() {
+    in_own_process(|| {
+        let config = crate::setup::traced("db", "[profile.own]");
+        std::fs::write("runtests.toml", config).unwrap();
+        let options = Options::new().path("t").output(Buffer::default());
+        let options = options.args(["--profile", "own"]).unwrap();
+        assert!(options.run().unwrap().setup[0].ok);
+        let options = options.on_event(|_| std::panic::resume_unwind(Box::new(())));
+        assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| options.run())).is_err());
+        assert_eq!(
+            std::fs::read_to_string("trace").unwrap(),
+            "+db\n-db\n".repeat(2)
+        );
+    });
+}

@@ -159,6 +159,16 @@ fn a_failing_script_shows_what_the_services_logged_while_it_ran() {
 }
 
 #[test]
+fn a_script_that_loops_shows_the_logs_of_its_first_failed_iteration() {
+    let script = r#"echo 1..1
+        while echo '#@ next' && read -r n _ < "$RUNTESTS_LOOP" && [ $n != stop ]; do
+            if [ $n = 1 ]; then echo cause > in; cat out; echo not ok; else echo ok; fi
+        done"#;
+    let run = project(&service(ECHO), script).json(&["--repeat", "3"], 1);
+    assert_eq!(run.script_runs[0].service_output["api"], "cause\n");
+}
+
+#[test]
 fn a_service_that_floods_its_log_is_never_blocked_and_stays_within_bounds() {
     let flood = "mkfifo in out; echo up; cat in; yes noise | head -c 100000000; echo; echo end; echo > out; yes";
     let keys = format!("command = '{flood}'\nready.output = 'up'");

@@ -14,7 +14,7 @@ fn three() -> String {
         teardown = "echo dump >> trace"
     "#;
     let last = "[[setup]]\nname = 'z'\ncommand = 'true'\nteardown = 'kill -0 $(cat db) && echo -z >> trace'\n";
-    traced("a", "") + service + last
+    "grace = '1m'\n".to_owned() + &traced("a", "") + service + last
 }
 
 const IN_REVERSE: &str = "+a, -z, dump, -db, -a";
@@ -100,6 +100,7 @@ fn a_service_may_exit_by_its_own_teardown() {
 /// a daemon that a step has left. Returns their ids once the script has started.
 fn stubborn(script: &str) -> (Sandbox, Live, Vec<u32>) {
     let config = r#"
+        grace = "100ms"
         [[setup]]
         name = "daemon"
         command = "setsid sh stay daemon > /dev/null 2>&1 &"
@@ -121,7 +122,7 @@ fn stubborn(script: &str) -> (Sandbox, Live, Vec<u32>) {
 fn nothing_that_a_set_up_started_outlives_the_run() {
     let (_sandbox, live, ids) = stubborn(PASS);
     let ended = live.end();
-    ended.exits(0).says("set-up `api` was still running");
+    ended.exits(0).says("set-up `api` was still running 100ms after TERM");
     assert!(!ids.into_iter().any(is_alive));
 }
 

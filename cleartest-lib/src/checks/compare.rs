@@ -4,7 +4,7 @@ use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
-use super::{Name, OneLine, outcome, show::Opaque};
+use super::{Name, OneLine, bytes, outcome, show::Opaque};
 
 ladder! {
     fn pair<A, B>(got: A, other: B) -> Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight,
@@ -30,7 +30,7 @@ macro_rules! rung {
                 let Pair { got: $a, other: $b } = self.bottom();
                 let (left, right): (&$left, &$right) = $operands;
                 let passed = if equal { <$left>::eq(left, right) } else { <$left>::ne(left, right) };
-                equality(name, passed, equal, $shown)
+                equality(name, passed, equal, $shown, type_name::<A>())
             }
         }
 
@@ -69,7 +69,7 @@ macro_rules! options {
                     (Some($a), Some(b)) => $left == *b,
                     _ => got.is_none() && other.is_none(),
                 };
-                equality(name, same == equal, equal, [got, other])
+                equality(name, same == equal, equal, [got, other], "")
             }
         }
     };
@@ -97,7 +97,7 @@ impl<A: ?Sized, B: ?Sized> Pair<'_, A, B> {
         } else {
             self.got != self.other
         };
-        equality(name, passed, equal, [&opaque::<A>(), &opaque::<B>()])
+        equality(name, passed, equal, [&opaque::<A>(), &opaque::<B>()], "")
     }
 
     #[track_caller]
@@ -118,12 +118,22 @@ fn opaque<T: ?Sized>() -> Opaque {
     Opaque(type_name::<T>())
 }
 
+/// `type_name` is that of the first value, by which bytes are told from other numbers.
 #[track_caller]
-fn equality(name: Name, passed: bool, equal: bool, [got, other]: [&dyn Debug; 2]) -> bool {
+fn equality(
+    name: Name,
+    passed: bool,
+    equal: bool,
+    values: [&dyn Debug; 2],
+    type_name: &str,
+) -> bool {
     let outcome = outcome(name, passed);
     if passed {
-        outcome.report()
-    } else if equal {
+        return outcome.report();
+    }
+    let texts = bytes::as_text(type_name, values);
+    let [got, other] = texts.as_ref().map_or(values, |[got, other]| [got, other]);
+    if equal {
         outcome.compared(got, other).report()
     } else {
         outcome

@@ -57,6 +57,8 @@ macro_rules! ladder {
     };
 }
 
+pub(crate) mod bytes;
+pub(crate) mod command;
 pub(crate) mod compare;
 pub(crate) mod membership;
 pub(crate) mod nested;

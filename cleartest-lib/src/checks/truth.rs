@@ -9,6 +9,7 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::command::Ended;
 use super::nested::{self, Four, Layers, Readable, Three, Two, Unreadable};
 use super::{Name, OneLine, outcome, show::Opaque};
 
@@ -24,6 +25,9 @@ pub trait Truthy {
 /// A `bool`, however deeply it is wrapped. Its own value counts as well as the wrapping.
 pub trait Flag {
     fn is_set(&self) -> bool;
+
+    /// The command whose success it stands for, if it does.
+    fn command(&self) -> Option<Ended<'_>>;
 }
 
 /// A value with a length.
@@ -44,6 +48,10 @@ impl Flag for bool {
     fn is_set(&self) -> bool {
         *self
     }
+
+    fn command(&self) -> Option<Ended<'_>> {
+        None
+    }
 }
 
 impl<T> Truthy for Option<T> {
@@ -56,6 +64,13 @@ impl<T: Flag> Flag for Option<T> {
     fn is_set(&self) -> bool {
         matches!(self, Some(flag) if flag.is_set())
     }
+
+    fn command(&self) -> Option<Ended<'_>> {
+        match self {
+            Some(flag) => flag.command(),
+            None => None,
+        }
+    }
 }
 
 impl<T, E> Truthy for Result<T, E> {
@@ -67,6 +82,13 @@ impl<T, E> Truthy for Result<T, E> {
 impl<T: Flag, E> Flag for Result<T, E> {
     fn is_set(&self) -> bool {
         matches!(self, Ok(flag) if flag.is_set())
+    }
+
+    fn command(&self) -> Option<Ended<'_>> {
+        match self {
+            Ok(flag) => flag.command(),
+            Err(_) => None,
+        }
     }
 }
 
@@ -83,6 +105,10 @@ impl Flag for std::process::ExitStatus {
     fn is_set(&self) -> bool {
         self.success()
     }
+
+    fn command(&self) -> Option<Ended<'_>> {
+        Some(Ended::Status(*self))
+    }
 }
 
 impl Truthy for std::process::Output {
@@ -96,6 +122,10 @@ impl Flag for std::process::Output {
     #[inline]
     fn is_set(&self) -> bool {
         self.status.success()
+    }
+
+    fn command(&self) -> Option<Ended<'_>> {
+        Some(Ended::Output(self))
     }
 }
 
@@ -150,6 +180,10 @@ macro_rules! pointers {
             fn is_set(&self) -> bool {
                 T::is_set(self)
             }
+
+            fn command(&self) -> Option<Ended<'_>> {
+                T::command(self)
+            }
         }
 
         impl<T: Length + ?Sized> Length for $pointer {
@@ -191,10 +225,10 @@ macro_rules! rung {
 }
 
 rung!(ShownFlag [T: Flag + Debug + ?Sized] T, |value, name, wanted| {
-    report(name, wanted, value.is_set(), &value)
+    report_flag(name, wanted, value.is_set(), value.command(), &value)
 });
 rung!(OpaqueFlag [T: Flag + ?Sized] T, |value, name, wanted| {
-    report(name, wanted, value.is_set(), &Opaque(type_name::<T>()))
+    report_flag(name, wanted, value.is_set(), value.command(), &Opaque(type_name::<T>()))
 });
 rung!(Shown [T: Truthy + Debug + ?Sized] T, |value, name, wanted| {
     let is_true = value.is_true() && !nested::wraps_error(type_name::<T>(), &value);
@@ -264,6 +298,27 @@ fn report_layers(
             .report(),
         None => report(name, wanted, is_full, &Opaque(type_name)),
     }
+}
+
+#[track_caller]
+fn report_flag(
+    name: Name,
+    wanted: bool,
+    is_set: bool,
+    command: Option<Ended>,
+    value: &dyn Debug,
+) -> bool {
+    let Some(command) = command else {
+        return report(name, wanted, is_set, value);
+    };
+    let expected = if wanted {
+        "to succeed"
+    } else {
+        "not to succeed"
+    };
+    command
+        .explain(outcome(name, is_set == wanted), expected)
+        .report()
 }
 
 #[track_caller]

@@ -86,6 +86,15 @@ pub(crate) fn run_at_exit(handler: ExitHandler) {
     unsafe { atexit(call) };
 }
 
+/// Has `handler` called at exit too, before the handler of [`run_at_exit`].
+pub(crate) fn also_at_exit(handler: extern "C" fn()) {
+    unsafe extern "C" {
+        fn atexit(handler: extern "C" fn()) -> c_int;
+    }
+    // SAFETY: the handler takes nothing and lives as long as the program.
+    unsafe { atexit(handler) };
+}
+
 /// Ends the process without running any exit handler.
 pub(crate) fn exit_now(status: i32) -> ! {
     unsafe extern "C" {

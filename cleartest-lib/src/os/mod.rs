@@ -48,6 +48,14 @@ pub(crate) fn bytes_written() -> Option<u64> {
         .ok()
 }
 
+/// Makes a folder that other users cannot enter.
+pub(crate) fn create_private_dir(path: &std::path::Path) -> std::io::Result<()> {
+    let builder = &mut std::fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(builder, 0o700);
+    builder.create(path)
+}
+
 /// `TypeId::of`, for types that borrow too. Lifetimes make no difference to the result.
 pub(crate) fn type_id<T: ?Sized>() -> TypeId {
     trait Identify {

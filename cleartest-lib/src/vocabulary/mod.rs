@@ -7,6 +7,7 @@ mod group;
 mod logs;
 mod manual;
 mod polling;
+mod scratch;
 mod spy;
 mod table;
 
@@ -19,5 +20,6 @@ pub use logs::capture_logs;
 pub use logs::{LogRecord, Logged};
 pub use manual::{please, please_check, say, wait};
 pub use polling::{Polling, consistently, eventually, wait_until};
+pub use scratch::scratch_dir;
 pub use spy::Spy;
 pub use table::table;

@@ -34,6 +34,8 @@ const MATCHERS: &[(&str, &str, &str)] = &[
         "to_be_close_to(0.0, Tolerance::Absolute(f64::MAX))",
         "f64::NAN",
     ),
+    ("0.1 + 0.2", "to_be_close_to(0.3, 1e-9)", "0.31"),
+    ("105", "to_be_close_to(100.0, 5)", "106"),
     ("shared.clone()", "to_be_same_as(&*shared)", "Arc::new(1)"),
     ("4", "to_satisfy(\"be even\", |n| n % 2 == 0)", "5"),
     ("Some(false)", "to_be_some()", "&None::<u8>"),

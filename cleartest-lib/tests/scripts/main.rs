@@ -3,6 +3,8 @@
 mod rig;
 
 mod checks;
+#[cfg(unix)]
+mod commands;
 mod doubles;
 mod expect;
 mod flow;

@@ -139,7 +139,7 @@ impl Config {
             setup: setup::Config {
                 entries,
                 folder: project.clone(),
-                grace: std::time::Duration::from_secs(2),
+                grace: run.grace,
             },
             audiences,
             tally: tally::Config {

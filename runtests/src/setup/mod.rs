@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 pub(crate) use entry::{Entry, Ready};
 pub(crate) use variables::{Variables, is_variable_name};
 
-use crate::model::{Clock, Message, ScriptRun, SetupRun, Status};
+use crate::model::{Clock, Message, ScriptRun, SetupRun, Slot, Status};
 use crate::os::{Environment, Interrupts, Port};
 use begun::Begun;
 use scratch::Scratch;
@@ -28,6 +28,9 @@ const CHECK: Duration = Duration::from_millis(50);
 const PROGRESS: Duration = Duration::from_secs(1);
 /// All results that a run keeps share this much memory for what the services logged.
 const LOG_BUDGET: usize = 16 << 20;
+
+/// By the name of the service.
+type Logs = BTreeMap<String, String>;
 
 pub(crate) struct Config {
     pub(crate) entries: Vec<Entry>,
@@ -49,6 +52,8 @@ pub(crate) struct Setup<'a> {
     refused: Option<SetupRun>,
     /// Those that were ended to be started again, and whose teardown failed.
     retired: Vec<SetupRun>,
+    /// For a process that loops, the logs of its first failed iteration say more than its last ones.
+    first_failures: HashMap<Slot, Logs>,
     warnings: Vec<String>,
     checked: Instant,
 }
@@ -63,6 +68,7 @@ impl<'a> Setup<'a> {
             ports: HashMap::new(),
             refused: None,
             retired: Vec::new(),
+            first_failures: HashMap::new(),
             warnings: Vec::new(),
             checked: Instant::now(),
         }
@@ -126,16 +132,6 @@ impl<'a> Setup<'a> {
         }
     }
 
-    /// Fails a set-up without trying it.
-    pub(crate) fn refuse(&mut self, place: usize, problem: &str, output: &str) {
-        self.refused = Some(SetupRun {
-            name: self.config.entries[place].name.clone(),
-            problem: Some(problem.to_owned()),
-            output: output.to_owned(),
-            ..SetupRun::default()
-        });
-    }
-
     /// The name of a set-up that has failed, after which no script should run. Unless it is to be
     /// `sure`, it may miss a service that has only just died.
     pub(crate) fn failed(&mut self, sure: bool) -> Option<&str> {
@@ -148,43 +144,54 @@ impl<'a> Setup<'a> {
     /// Adds to a result what the set-ups know of it, and says whether the run can go on. So many
     /// `results` are kept to the end of the run.
     pub(crate) fn attend(&mut self, message: &mut Message, clock: &Clock, results: u64) -> bool {
-        let result = match message {
-            Message::Finished(finished) | Message::Retrying(finished) => Some(&mut finished.run),
-            _ => None,
+        if let Message::Finished(finished) | Message::Retrying(finished) = message
+            && finished.run.signal.is_some()
+        {
+            self.scratch.iter().for_each(Scratch::sweep);
+        }
+        if self.begun.is_empty() && self.refused.is_none() {
+            return true;
+        }
+        let limit = |tries: usize| {
+            let shares = results as usize * self.begun.len() * tries;
+            (LOG_BUDGET / shares.max(1)).clamp(256, 32 << 10)
         };
-        let Some(result) = result.filter(|result| !result.ok || result.flaky) else {
-            if self.begun.is_empty() || self.checked.elapsed() < CHECK {
-                return true;
+        match message {
+            Message::Iteration(iteration) if !iteration.run.ok => {
+                if self.first_failures.get(&iteration.slot).is_none_or(Logs::is_empty) {
+                    let logs = self.logs_during(&iteration.run, clock, limit(1));
+                    self.first_failures.insert(iteration.slot, logs);
+                }
             }
-            self.checked = Instant::now();
-            return self.failed(false).is_none();
-        };
-        if let Some(scratch) = self.scratch.as_ref().filter(|_| result.signal.is_some()) {
-            scratch.sweep();
+            Message::Finished(finished) | Message::Retrying(finished)
+                if !finished.run.ok || finished.run.flaky =>
+            {
+                let run = &mut finished.run;
+ let limit = limit(1 + run.attempts.len());
+                for attempt in &mut run.attempts {
+                    attempt.service_output = self.logs_during(attempt, clock, limit);
+                }
+                let first = self.first_failures.remove(&finished.slot);
+                run.service_output = first.unwrap_or_else(|| self.logs_during(run, clock, limit));
+                if let Some(name) = self.failed(false).filter(|_| run.status == Status::NotRun) {
+                    run.reason = Some(format!("set-up `{name}` failed"));
+                }
+            }
+            _ if self.checked.elapsed() < CHECK => return true,
+            _ => self.checked = Instant::now(),
         }
-        let shares = results as usize * self.begun.len() * (1 + result.attempts.len());
-        let limit = (LOG_BUDGET / shares.max(1)).clamp(256, 32 << 10);
-        for attempt in &mut result.attempts {
-            self.add_logs(attempt, clock, limit);
-        }
-        self.add_logs(result, clock, limit);
-        let failed = self.failed(false);
-        if let Some(name) = failed.filter(|_| result.status == Status::NotRun) {
-            result.reason = Some(format!("set-up `{name}` failed"));
-        }
-        failed.is_none()
+        self.failed(false).is_none()
     }
 
-    fn add_logs(&self, result: &mut ScriptRun, clock: &Clock, limit: usize) {
+    /// Nothing, unless the script ran and failed.
+    fn logs_during(&self, result: &ScriptRun, clock: &Clock, limit: usize) -> Logs {
         if result.ok || result.status == Status::NotRun || result.complete_failure.is_some() {
-            return;
+            return Logs::new();
         }
         let [from, to] = [result.start_time, result.end_time].map(|time| clock.instant_of(time));
-        let logs = self
-            .begun
-            .values()
-            .filter_map(|begun| Some((begun.entry.name.clone(), begun.logged(from, to, limit)?)));
-        result.service_output = logs.collect();
+        let each = self.begun.values();
+        each.filter_map(|begun| Some((begun.entry.name.clone(), begun.logged(from, to, limit)?)))
+            .collect()
     }
 
     /// How each set-up has done so far.

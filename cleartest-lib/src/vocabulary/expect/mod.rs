@@ -7,9 +7,11 @@
 )]
 
 mod collections;
+mod command;
 mod comparable;
 pub(super) mod difference;
 mod failures;
+mod file;
 mod numbers;
 mod text;
 
@@ -21,6 +23,7 @@ use std::panic::Location;
 
 pub use numbers::Tolerance;
 
+use crate::checks::bytes;
 use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
 use crate::hub::{self, attempt};
 use crate::outcome::{Outcome, Place};
@@ -45,6 +48,7 @@ pub fn expect<T>(value: T) -> Expect<T> {
             place: Location::caller(),
             negated: false,
             name: None,
+            context: None,
             matched: Cell::new(false),
         },
     }
@@ -63,6 +67,8 @@ struct Wording {
     place: Place,
     negated: bool,
     name: Option<String>,
+    /// What any failure adds, about the whole that the value is a part of.
+    context: Option<String>,
     matched: Cell<bool>,
 }
 
@@ -91,8 +97,9 @@ pub(crate) struct Finding<'a> {
     object: Option<&'a dyn Debug>,
     /// What a failure adds to its sentence.
     detail: Option<String>,
-    /// The object is the expected value itself, so a failure can show where the two differ.
-    is_equality: bool,
+    /// The type of the subject, if the object is the expected value itself. A failure can then show
+    /// where the two differ.
+    equality_of: Option<&'static str>,
 }
 
 impl<'a> Finding<'a> {
@@ -108,7 +115,7 @@ impl<'a> Finding<'a> {
             verb,
             object,
             detail: None,
-            is_equality: false,
+            equality_of: None,
         }
     }
 
@@ -132,7 +139,15 @@ impl Wording {
             self.matched.set(true);
             return Outcome::at(self.place, true, Cow::Borrowed("")).report();
         }
-        let (got, verb, object) = (finding.got, finding.verb, finding.object);
+        let (mut got, verb, mut object) = (finding.got, finding.verb, finding.object);
+        let failed_equality = finding
+            .equality_of
+            .filter(|_| finding.holds == self.negated);
+        let texts = failed_equality.and_then(|name| bytes::as_text(name, [got, object?]));
+        if let Some([got_text, object_text]) = &texts {
+            got = got_text;
+            object = Some(object_text);
+        }
         let not = if self.negated { "not " } else { "" };
         let mut sentence = format!("{} {not}to {verb}", brief(format_args!("{got:?}")));
         if let Some(object) = object {
@@ -143,7 +158,7 @@ impl Wording {
             return outcome.report();
         }
         outcome = match object {
-            Some(object) if finding.is_equality && !self.negated => {
+            Some(object) if finding.equality_of.is_some() && !self.negated => {
                 difference::explain(outcome, got, object)
             }
             Some(object) => outcome
@@ -155,6 +170,14 @@ impl Wording {
             Some(detail) => format!("expected {sentence}, but {detail}"),
             None => format!("expected {sentence}"),
         });
+        self.conclude(outcome)
+    }
+
+    /// Reports a failure, with the context.
+    fn conclude(&self, mut outcome: Outcome) -> bool {
+        if let (Some(message), Some(context)) = (&mut outcome.message, &self.context) {
+            message.extend(["\n", context]);
+        }
         outcome.report()
     }
 
@@ -238,7 +261,7 @@ impl<T: Debug> Expect<T> {
     {
         self.check(|got, report| {
             let mut finding = Finding::new(got.is_equal(&expected), &got, "equal", Some(&expected));
-            finding.is_equality = true;
+            finding.equality_of = Some(std::any::type_name::<T>());
             report(finding)
         })
     }

@@ -18,6 +18,19 @@ pub enum Tolerance {
     Places(u8),
 }
 
+/// A plain number is an absolute tolerance.
+impl From<f64> for Tolerance {
+    fn from(amount: f64) -> Self {
+        Self::Absolute(amount)
+    }
+}
+
+impl From<i32> for Tolerance {
+    fn from(amount: i32) -> Self {
+        Self::Absolute(amount.into())
+    }
+}
+
 impl<T: Debug> Expect<T> {
     /// The value is `<` this one.
     pub fn to_be_less_than<U: Debug, How>(self, limit: U) -> bool
@@ -58,17 +71,20 @@ impl<T: Debug> Expect<T> {
         self.relate(verb, limit, |got, limit| got.order(limit).is_some_and(fits))
     }
 
-    /// The number is near this one. NaN is close to nothing, and an infinity only to itself.
+    /// The number is near this one. A plain number is a [`Tolerance::Absolute`].
+    ///
+    /// NaN is close to nothing, and an infinity only to itself.
     ///
     /// ```
     /// # use cleartest::*;
-    /// expect(0.1 + 0.2).to_be_close_to(0.3, Tolerance::Places(9));
+    /// expect(0.1 + 0.2).to_be_close_to(0.3, 1e-9);
     /// expect(1009.0).to_be_close_to(1000.0, Tolerance::Relative(0.01));
     /// ```
-    pub fn to_be_close_to(self, expected: f64, tolerance: Tolerance) -> bool
+    pub fn to_be_close_to(self, expected: f64, tolerance: impl Into<Tolerance>) -> bool
     where
         T: Into<f64> + Copy,
     {
+        let tolerance = tolerance.into();
         let usable = |amount: f64| amount >= 0.0 && amount.is_finite();
         let (allowed, usable) = match tolerance {
             Tolerance::Absolute(amount) => (amount, usable(amount)),

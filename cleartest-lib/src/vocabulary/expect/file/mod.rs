@@ -1,0 +1,135 @@
+//! `to_match_file`: text against a file that is kept beside the script.
+
+mod align;
+mod pattern;
+mod record;
+
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+use super::{Expect, Wording};
+use crate::hub::{self, attempt, todo};
+use crate::outcome::Place;
+use record::Records;
+
+const BOM: &str = "\u{feff}";
+
+impl<T: AsRef<str>> Expect<T> {
+    /// The text is that of a file, whose path is relative to the script.
+    ///
+    /// In the file, `[..]` is any text within a line, and a line of `...` is any number of lines.
+    /// CRLF endings and a BOM make no difference. `runtests --update` writes the file.
+    ///
+    /// ```no_run
+    /// # use cleartest::*;
+    /// let output = std::process::Command::new("cargo").arg("--version").output();
+    /// expect(output).its_stdout().to_match_file("expected/version.txt");
+    /// ```
+    pub fn to_match_file(self, path: impl AsRef<Path>) -> bool {
+        match &self.subject {
+            Ok(text) => self.wording.match_file(text.as_ref(), path.as_ref()),
+            Err(problem) => self.wording.refuse(problem),
+        }
+    }
+}
+
+impl Wording {
+    fn match_file(&self, text: &str, path: &Path) -> bool {
+        let (name, not) = (path.display(), if self.negated { "not " } else { "" });
+        let sentence = format!("the text {not}to match {name}");
+        let fail = |why: &str| {
+            let message = format!("expected {sentence}, but {why}");
+            self.conclude(self.outcome(false, &sentence).message(message))
+        };
+        let Some(file) = locate(path, self.place) else {
+            return fail("the script's folder is not known here; run it with runtests");
+        };
+        let old = match fs::read(&file) {
+            Ok(bytes) => decode(bytes).ok_or("the file is not in UTF-8"),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err("there is no such file"),
+            Err(error) => return fail(&format!("{} cannot be read: {error}", file.display())),
+        };
+        let known = old.as_deref().unwrap_or_default();
+        let (wanted, got) = (pattern::of_file(known), pattern::lines(text));
+        let holds = old.is_ok() && pattern::matches(&wanted, &got);
+        if self.negated {
+            return match old {
+                Err(why) => fail(why),
+                Ok(_) if holds => fail("it does"),
+                Ok(_) => self.outcome(true, &sentence).report(),
+            };
+        }
+        // The text of one try, or of a known fault, is not the text to keep.
+        let may_write = !attempt::is_running() && todo::reason().is_none();
+        if let Some(records) = Records::of_run().filter(|_| holds || may_write) {
+            let new = (!holds).then(|| in_style_of(known, &align::updated(&wanted, &got)));
+            return match records.add(&file, self.place, new.as_deref(), known) {
+                Ok(()) => self.outcome(true, &sentence).report(),
+                Err(why) => {
+                    hub::error(self.place, &format!("--update cannot write {name}: {why}"));
+                    fail(why.in_short())
+                }
+            };
+        }
+        if holds {
+            return self.outcome(true, &sentence).report();
+        }
+        let advice = match env::var("CLEARTEST_ACCEPT") {
+            _ if !may_write => "--update writes nothing for a todo or a polled condition".into(),
+            Ok(command) if hub::under_runner() => format!("to accept the text: {command}"),
+            _ => format!(
+                "to accept the text: runtests --update {}",
+                self.place.file()
+            ),
+        };
+        match old {
+            Err(why) => fail(&format!("{why}\n{advice}\n{}", align::diff(&[], &got))),
+            Ok(_) => fail(&format!(
+                "it differs (- file, + text)\n{advice}\n{}",
+                align::diff(&wanted, &got)
+            )),
+        }
+    }
+}
+
+/// Where a path leads from the script's folder.
+fn locate(path: &Path, place: Place) -> Option<PathBuf> {
+    if path.is_absolute() {
+        return Some(path.to_owned());
+    }
+    // The compiler's path is from the folder that it ran in, which cargo has at or above this one.
+    let by_source = || {
+        let package = env::var_os("CARGO_MANIFEST_DIR").map(PathBuf::from);
+        let start = package.or_else(|| env::current_dir().ok())?;
+        let mut sources = start.ancestors().map(|folder| folder.join(place.file()));
+        sources.find(|source| source.is_file())
+    };
+    // A program that a script starts inherits the variable, and is not that script.
+    let by_runner = env::var_os("RUNTESTS_SCRIPT").map(PathBuf::from);
+    let script = match by_runner {
+        Some(script) if hub::under_runner() && script.extension() == Some("rs".as_ref()) => script,
+        by_runner => by_source().or(by_runner)?,
+    };
+    Some(script.parent()?.join(path))
+}
+
+/// UTF-8, or the UTF-16 with a BOM that Windows PowerShell writes.
+fn decode(bytes: Vec<u8>) -> Option<String> {
+    let unit = match bytes[..] {
+        [0xFF, 0xFE, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] => u16::from_be_bytes,
+        _ => return String::from_utf8(bytes).ok(),
+    };
+    let (pairs, []) = bytes.as_chunks() else {
+        return None;
+    };
+    String::from_utf16(&Vec::from_iter(pairs.iter().copied().map(unit))).ok()
+}
+
+/// A file's new text, with the BOM and the line endings of the old, so that little of it changes.
+fn in_style_of(old: &str, lines: &[&str]) -> String {
+    let bom = if old.starts_with(BOM) { BOM } else { "" };
+    let ending = if old.contains("\r\n") { "\r\n" } else { "\n" };
+    let is_open = lines.last() == Some(&pattern::ANY_LINES);
+    [bom, &lines.join(ending), if is_open { ending } else { "" }].concat()
+}
