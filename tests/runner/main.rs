@@ -20,6 +20,7 @@ mod loops;
 mod merge;
 mod processes;
 mod producers;
+mod real_services;
 mod selection;
 mod server;
 mod services;

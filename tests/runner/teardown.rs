@@ -122,7 +122,9 @@ fn stubborn(script: &str) -> (Sandbox, Live, Vec<u32>) {
 fn nothing_that_a_set_up_started_outlives_the_run() {
     let (_sandbox, live, ids) = stubborn(PASS);
     let ended = live.end();
-    ended.exits(0).says("set-up `api` was still running 100ms after TERM");
+    ended
+        .exits(0)
+        .says("set-up `api` was still running 100ms after TERM");
     assert!(!ids.into_iter().any(is_alive));
 }
 

@@ -158,7 +158,11 @@ impl<'a> Setup<'a> {
         };
         match message {
             Message::Iteration(iteration) if !iteration.run.ok => {
-                if self.first_failures.get(&iteration.slot).is_none_or(Logs::is_empty) {
+                if self
+                    .first_failures
+                    .get(&iteration.slot)
+                    .is_none_or(Logs::is_empty)
+                {
                     let logs = self.logs_during(&iteration.run, clock, limit(1));
                     self.first_failures.insert(iteration.slot, logs);
                 }
@@ -167,7 +171,7 @@ impl<'a> Setup<'a> {
                 if !finished.run.ok || finished.run.flaky =>
             {
                 let run = &mut finished.run;
- let limit = limit(1 + run.attempts.len());
+                let limit = limit(1 + run.attempts.len());
                 for attempt in &mut run.attempts {
                     attempt.service_output = self.logs_during(attempt, clock, limit);
                 }
