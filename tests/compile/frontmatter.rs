@@ -58,7 +58,7 @@ fn scripts_with_the_same_dependencies_share_one_build() {
     Ended::of(&mut sandbox.shimmed(&["-r"]))
         .exits(0)
         .says("# 2 passed");
-    assert_eq!(sandbox.read("cargo-ran"), "metadata\nrustc\n");
+    assert_eq!(sandbox.read("cargo-ran"), "metadata\nbuild\nrustc\n");
 }
 
 #[test]
@@ -84,6 +84,25 @@ fn changed_frontmatter_and_dependencies_are_seen() {
         .exits(0);
     // The build with the first features is in the same target folder, and is just as stale.
     sandbox.sneak("test_a.rs", "'b'", "'a'").run(&[]).exits(1);
+}
+
+#[test]
+fn cleaning_one_scripts_crate_does_not_break_another_with_a_crate_of_that_name() {
+    let sandbox = Sandbox::new();
+    for name in ["a", "b"] {
+        let line = format!("twin.path = '{name}'");
+        sandbox
+            .package(name, "twin", "", "pub const N: u8 = 1;")
+            .write(
+                format!("test_{name}.rs"),
+                script(&line, "equals!(twin::N, 1);"),
+            );
+    }
+    sandbox.run(&[]).exits(0);
+    sandbox
+        .edit("test_a.rs", ";", "; ")
+        .sneak("b/src/lib.rs", "1", "2");
+    sandbox.run(&[]).exits(1).says("# 1 passed, 1 failed.");
 }
 
 #[test]

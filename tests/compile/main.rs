@@ -1,4 +1,4 @@
-//! The build stage, through the real binary: scripts, packages, the cache and batching.
+//! The compile stage, through the real binary: scripts, packages, the cache and batching.
 
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
@@ -7,9 +7,13 @@ mod batching;
 mod cache;
 mod flags;
 mod frontmatter;
+mod like_cargo;
+mod linking;
+mod lost_checks;
 mod packages;
 mod registry;
 mod rig;
 mod scripts;
+mod skipping_cargo;
 mod stale;
 mod stale_packages;

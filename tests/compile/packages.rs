@@ -155,8 +155,10 @@ fn what_cargo_test_built_is_reused_and_it_never_has_to_rebuild() {
             .write("src/main.rs", "fn main() {}")
             .rust("t/test_a.rs", "equals!(host::N, dev::N);");
         let libraries = || {
-            let mut files = files_under(&sandbox.path("target/debug/deps"));
+            let mut files = files_under(&sandbox.path("target"));
             files.retain(|it| it.extension().is_some_and(|it| it == "rlib"));
+            // There, a library is only a link to one of the others.
+            files.retain(|it| it.parent() != Some(&sandbox.path("target/debug")));
             files
                 .into_iter()
                 .map(|it| (it.metadata().unwrap().modified().unwrap(), it))

@@ -111,6 +111,10 @@ impl Sandbox {
             "RUSTUP_HOME",
             "RUSTUP_TOOLCHAIN",
             "TMPDIR",
+            // CI turns on cargo's coming changes with these.
+            "RUSTC_BOOTSTRAP",
+            "CARGO_UNSTABLE_BUILD_DIR_NEW_LAYOUT",
+            "CARGO_UNSTABLE_NO_EMBED_METADATA",
         ] {
             command.envs(std::env::var_os(name).map(|value| (name, value)));
         }

@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::inputs::{BuildInputs, Digest, FileStamp};
+use super::inputs::{BuildInputs, Digest};
 use super::library::Bundled;
 use super::script_file::ScriptFile;
 use super::toolchain::{Chooser, Toolchain};
-use super::{BuildError, Builder, cargo, frontmatter, library, linking};
+use super::{BuildError, Builder, cargo, library, linking, manifest};
 
 pub(super) struct Compiler {
     pub(super) toolchain: Digest,
@@ -51,6 +51,11 @@ pub(super) struct Extern {
 }
 
 impl Extern {
+    pub(super) fn new(name: &str, file: &str) -> Self {
+        let (name, file) = (name.to_owned(), file.to_owned());
+        Self { name, file }
+    }
+
     pub(super) fn is_library(&self) -> bool {
         let file = Path::new(&self.file)
             .file_stem()
@@ -64,8 +69,8 @@ impl Extern {
 pub(super) struct HostPackage {
     pub(super) root: PathBuf,
     pub(super) workspace: PathBuf,
-    /// Its products are what cargo built of it.
-    pub(super) inputs: BuildInputs,
+    /// Those that were asked for and only concern other members of its workspace.
+    pub(super) unused_features: Vec<String>,
 }
 
 pub(super) struct BuildEnv {
@@ -83,6 +88,9 @@ pub(super) struct BuildEnv {
     pub(super) host: Option<HostPackage>,
     /// The user's files from which the dependencies and the settings come.
     pub(super) sources: Arc<[PathBuf]>,
+    /// Their products are what cargo built.
+    pub(super) cargo_builds: Vec<BuildInputs>,
+    pub(super) warning: Option<String>,
 }
 
 impl BuildEnv {
@@ -151,8 +159,13 @@ impl<'a> BuildEnvs<'a> {
             .frontmatter
             .as_ref()
             .and_then(|it| it.manifest(folder));
-        if let Some(manifest) = manifest.as_mut().filter(|_| info.package.is_none()) {
-            frontmatter::turn_on(manifest, self.builder.context.flags.each_feature());
+        let flags = self.builder.context.flags;
+        // Cargo's configuration says how to link for another platform.
+        if flags.target.is_some() && info.package.is_none() {
+            manifest.get_or_insert_default();
+        }
+        if let Some(manifest) = &mut manifest {
+            manifest::choose_features(manifest, flags);
         }
         let key = BuildEnvKey {
             toolchain: info.toolchain.id,
@@ -170,7 +183,11 @@ impl<'a> BuildEnvs<'a> {
                 }
                 (Some(root), manifest) => cargo::for_package(root, manifest, toolchain, builder)?,
             };
-            let sources = build_env.sources.iter().chain(files).cloned().collect();
+            let sources = build_env.sources.iter().chain(files);
+            let sources = sources
+                .filter(|it| !builder.cache.holds(it))
+                .cloned()
+                .collect();
             Ok(Arc::new(BuildEnv {
                 sources,
                 ..build_env
@@ -183,13 +200,21 @@ impl<'a> BuildEnvs<'a> {
     /// that has the same target folder.
     pub(super) fn overwritten(&self) -> Vec<Digest> {
         let build_envs = self.build_envs.values().flatten();
-        let hosts =
-            build_envs.filter_map(|build_env| Some((build_env.id, build_env.host.as_ref()?)));
-        let workspaces: HashSet<_> = hosts.clone().map(|(_, host)| &host.workspace).collect();
-        let changed =
-            |host: &HostPackage| (host.inputs.products()).any(|(it, was)| FileStamp::of(it) != was);
-        let lost = hosts.filter(|(_, host)| workspaces.len() > 1 && changed(host));
-        lost.map(|(id, _)| id).collect()
+        let hosts = build_envs.clone().flat_map(|it| &it.host);
+        let workspaces: HashSet<_> = hosts.map(|host| &host.workspace).collect();
+        let is_rewritten = |it: &&Arc<BuildEnv>| {
+            it.cargo_builds
+                .iter()
+                .any(BuildInputs::has_rewritten_product)
+        };
+        let at_risk = build_envs.filter(|it| workspaces.len() > 1 && it.host.is_some());
+        at_risk.filter(is_rewritten).map(|it| it.id).collect()
+    }
+
+    /// Whether something that cargo built has been deleted since.
+    pub(super) fn lack_a_file(&self) -> bool {
+        let build_envs = self.build_envs.values().flatten();
+        (build_envs.flat_map(|it| &it.cargo_builds)).any(BuildInputs::lacks_product)
     }
 
     fn folder_info(&mut self, folder: &Path) -> Result<FolderInfo, BuildError> {
@@ -235,7 +260,10 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
         .release
         .then(|| "-Copt-level=3".to_owned());
     let rustflags = rustflags();
-    let can_be_static = linking::can_be_static(toolchain, &rustflags);
+    let can_be_static = linking::can_be_static(toolchain, &rustflags, builder);
+    // A flag may have the standard library linked as a shared one.
+    let loader_path = linking::loader_path(&[], None, toolchain, builder);
+    let run_env = Vec::from_iter(loader_path.filter(|_| !rustflags.is_empty()));
     let args: Vec<_> = optimise.into_iter().chain(rustflags).collect();
     BuildEnv {
         id: Digest::of(&(toolchain.id, &args, can_be_static)),
@@ -245,7 +273,9 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
         externs: Vec::new(),
         bundled: Some(Bundled::new(args.clone())),
         args,
-        run_env: Vec::new(),
+        run_env,
+        cargo_builds: Vec::new(),
+        warning: None,
         host: None,
         sources: Arc::default(),
     }

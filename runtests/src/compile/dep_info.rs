@@ -1,4 +1,4 @@
-//! Reads the `.d` file in which rustc lists the files and variables that it used.
+//! Reads the `.d` file in which rustc or cargo lists the files and variables that a build used.
 
 use std::path::{Path, PathBuf};
 
@@ -15,7 +15,7 @@ impl DepInfo {
         Some(Self::parse(&String::from_utf8_lossy(&bytes), base)).filter(|it| !it.files.is_empty())
     }
 
-    /// Each file also has an empty rule on a line of its own, which needs no splitting.
+    /// From rustc, each file also has an empty rule on a line of its own. Cargo writes one rule.
     fn parse(text: &str, base: &Path) -> Self {
         let mut info = Self::default();
         for line in text.split('\n') {
@@ -25,6 +25,13 @@ impl DepInfo {
             } else if let Some(file) = line.strip_suffix(':') {
                 info.files.push(base.join(file.replace("\\ ", " ")));
             }
+        }
+        if info.files.is_empty() {
+            let rule = text.lines().next().and_then(|it| it.split_once(": "));
+            // No path holds a zero, so that can stand for a blank that is part of one.
+            let files = rule.unwrap_or_default().1.replace("\\ ", "\0");
+            let files = files.split(' ').filter(|file| !file.is_empty());
+            info.files = files.map(|it| base.join(it.replace('\0', " "))).collect();
         }
         info
     }
@@ -50,5 +57,7 @@ mod tests {
         let info = DepInfo::parse(text, Path::new("/base"));
         assert_eq!(info.files, [Path::new("/base/a b.rs"), Path::new("/#c:d")]);
         assert_eq!(info.variables, ["SET", "UNSET"]);
+        let cargos = DepInfo::parse("/o/x\\ y: a\\ b.rs /#c:d\n", Path::new("/base"));
+        assert_eq!(cargos.files, info.files);
     }
 }

@@ -1,13 +1,48 @@
-//! What the compiler said, put in the user's terms, with advice where the fix is known.
+//! What the compiler said, put in the user's terms.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
 use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
+use serde::{Deserialize, Serialize};
 
-use super::cargo;
+use super::advice;
 use super::unit::Unit;
+use crate::model::BuildWarning;
+
+/// The lint for a value that is dropped unused, which a future that is never awaited is.
+pub(super) const MUST_USE: &str = "unused_must_use";
+
+/// A warning, as it is kept with a program. Its paths are absolute.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct CompilerWarning {
+    place: Option<(PathBuf, usize)>,
+    message: String,
+    rendered: String,
+}
+
+impl CompilerWarning {
+    /// One of the runner's own.
+    pub(super) fn new(message: String) -> Self {
+        let (place, rendered) = (None, format!("warning: {message}"));
+        Self {
+            place,
+            message,
+            rendered,
+        }
+    }
+
+    /// With its paths as the user would type them.
+    pub(super) fn for_user(&self) -> BuildWarning {
+        let brief = match &self.place {
+            Some((file, line)) => format!("{} ({}:{line})", self.message, shown(file)),
+            None => self.message.clone(),
+        };
+        let full = relative_places(&self.rendered);
+        BuildWarning { brief, full }
+    }
+}
 
 pub(super) struct Diagnostics {
     diagnostics: Vec<Diagnostic>,
@@ -24,6 +59,9 @@ impl Diagnostics {
         for line in String::from_utf8_lossy(stderr).lines() {
             match serde_json::from_str::<Diagnostic>(line) {
                 Ok(diagnostic) if is_summary(&diagnostic) => {}
+                Ok(diagnostic) if is_lost_future(&diagnostic) => {
+                    diagnostics.diagnostics.push(as_error(diagnostic))
+                }
                 Ok(diagnostic) => diagnostics.diagnostics.push(diagnostic),
                 Err(_) => diagnostics.other.extend([line, "\n"]),
             }
@@ -37,12 +75,35 @@ impl Diagnostics {
             .filter(|diagnostic| is_error(diagnostic))
     }
 
-    pub(super) fn warnings(&self, wanted: impl Fn(&Diagnostic) -> bool) -> Option<String> {
-        let chosen = self
+    pub(super) fn has_must_use_warning(&self) -> bool {
+        self.diagnostics.iter().any(is_must_use)
+    }
+
+    /// The warnings that are wanted, each with its text put through `tidy`.
+    pub(super) fn warnings(
+        &self,
+        wanted: impl Fn(&Diagnostic) -> bool,
+        tidy: impl Fn(String) -> String,
+    ) -> Vec<CompilerWarning> {
+        let mut warnings = Vec::new();
+        for diagnostic in self
             .diagnostics
             .iter()
-            .filter(|it| !is_error(it) && wanted(it));
-        Some(render(chosen)).filter(|text| !text.is_empty())
+            .filter(|it| !is_error(it) && wanted(it))
+        {
+            let primary = diagnostic.spans.iter().find(|span| span.is_primary);
+            let span = primary.and_then(|span| callers(span).last());
+            let warning = CompilerWarning {
+                place: span.map(|span| (tidy(span.file_name.clone()).into(), span.line_start)),
+                message: tidy(diagnostic.message.lines().next().unwrap_or_default().into()),
+                rendered: tidy(render([diagnostic].into_iter())),
+            };
+            // A module that several scripts of a batch share is reported once for each.
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+        warnings
     }
 
     /// Every file that a message points into.
@@ -61,6 +122,35 @@ pub(super) fn is_error(diagnostic: &Diagnostic) -> bool {
     )
 }
 
+fn is_must_use(diagnostic: &Diagnostic) -> bool {
+    (diagnostic.code.as_ref()).is_some_and(|it| it.code == MUST_USE)
+}
+
+/// rustc has no lint for futures alone. It names the trait if the type is not known, and every
+/// future's own type, by custom, has the trait's note.
+fn is_lost_future(diagnostic: &Diagnostic) -> bool {
+    let has_note = |child: &Diagnostic| child.message.to_lowercase().contains("futures do nothing");
+    is_must_use(diagnostic)
+        && (diagnostic.message.contains("`Future`") || diagnostic.children.iter().any(has_note))
+}
+
+fn as_error(mut diagnostic: Diagnostic) -> Diagnostic {
+    let rendered = diagnostic.rendered.as_deref().unwrap_or_default();
+    // rustc's own advice is to ignore the future.
+    let rendered = rendered.split("\nhelp:").next().unwrap_or_default();
+    let below = rendered
+        .lines()
+        .skip(1)
+        .filter(|line| !line.contains("force-warn"));
+    diagnostic.rendered = Some(format!(
+        "error: this future is never awaited, so its checks would never run\n{}\n\n\
+         help: add `.await`, or pass it to `block_on`. If it is not meant to run, `drop` it",
+        Vec::from_iter(below).join("\n").trim_end()
+    ));
+    diagnostic.level = DiagnosticLevel::Error;
+    diagnostic
+}
+
 /// Counts and pointers to `--explain`, which are about a whole crate.
 fn is_summary(diagnostic: &Diagnostic) -> bool {
     let text = &diagnostic.message;
@@ -72,26 +162,20 @@ fn is_summary(diagnostic: &Diagnostic) -> bool {
 
 /// The files that a message points into, through any macros.
 pub(super) fn files_of(diagnostic: &Diagnostic) -> impl Iterator<Item = &Path> {
-    fn caller<'a>(span: &&'a DiagnosticSpan) -> Option<&'a DiagnosticSpan> {
-        span.expansion.as_ref().map(|expansion| &expansion.span)
-    }
-    let spans = diagnostic
-        .spans
-        .iter()
-        .flat_map(|span| std::iter::successors(Some(span), caller));
+    let spans = diagnostic.spans.iter().flat_map(callers);
     spans.map(|span| Path::new(&span.file_name))
 }
 
+/// A place, then the call of the macro that it is in, and so on.
+fn callers(span: &DiagnosticSpan) -> impl Iterator<Item = &DiagnosticSpan> {
+    std::iter::successors(Some(span), |span| Some(&span.expansion.as_ref()?.span))
+}
+
 fn render<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic>) -> String {
-    let mut texts: Vec<_> = diagnostics
-        .map(|it| it.rendered.as_ref().unwrap_or(&it.message).trim_end())
-        .collect();
-    // A module that several scripts of a batch share is reported once for each.
-    let mut seen = std::collections::HashSet::new();
-    texts.retain(|text| seen.insert(*text));
-    let text = texts.join("\n\n");
+    let texts = diagnostics.map(|it| it.rendered.as_ref().unwrap_or(&it.message).trim_end());
+    let text = Vec::from_iter(texts).join("\n\n");
     let lines: Vec<_> = text.lines().filter(|line| !is_misleading(line)).collect();
-    relative_places(&lines.join("\n"))
+    lines.join("\n")
 }
 
 /// Whether a line points to a file that is gone with the build, or to a flag or manifest that a
@@ -122,58 +206,22 @@ pub(super) fn relative_places(text: &str) -> String {
 /// The whole message for a script that did not compile.
 pub(super) fn failure(diagnostics: &Diagnostics, status: ExitStatus, unit: &Unit) -> String {
     let mut parts = vec![
-        render(diagnostics.errors()),
+        relative_places(&render(diagnostics.errors())),
         diagnostics.other.trim_end().to_owned(),
     ];
     if diagnostics.errors().next().is_none() {
         parts.push(format!("rustc made no program ({status})"));
     }
-    for advice in diagnostics.errors().filter_map(|error| advice(error, unit)) {
+    for advice in diagnostics
+        .errors()
+        .filter_map(|error| advice::for_error(error, unit))
+    {
         if !parts.contains(&advice) {
             parts.push(advice);
         }
     }
     parts.retain(|part| !part.is_empty());
     parts.join("\n\n")
-}
-
-fn advice(error: &Diagnostic, unit: &Unit) -> Option<String> {
-    let text = error.rendered.as_deref()?;
-    let after = [
-        "unlinked crate `",
-        "can't find crate for `",
-        "no external crate `",
-        "undeclared crate or module `",
-    ];
-    let name = after
-        .iter()
-        .find_map(|lead| Some(text.split_once(lead)?.1.split_once('`')?.0))?;
-    if ["std", "core"].contains(&name) || unit.build_env.crate_names().any(|known| known == name) {
-        return None;
-    }
-    // The registry's crate of the same name as a workspace member would be someone else's.
-    let (package, source) = match cargo::neighbour(name, unit.script.folder()) {
-        Some((package, path)) => (package, format!("{{ path = {:?} }}", escaped(&path))),
-        None => (name.to_owned(), "\"*\"".to_owned()),
-    };
-    let mut advice = format!(
-        "help: `{name}` is not a dependency. {}",
-        how_to_add(&format!("{package} = {source}"), unit)
-    );
-    if unit.build_env.host.is_some() {
-        let _ = write!(
-            advice,
-            "\n\nOr add it to the package: cargo add --dev {package}"
-        );
-    }
-    Some(advice)
-}
-
-fn how_to_add(line: &str, unit: &Unit) -> String {
-    match unit.script.frontmatter {
-        Some(_) => format!("Put this under [dependencies] in the script's frontmatter:\n\n{line}"),
-        None => format!("Put this at the top of the script:\n\n---\n[dependencies]\n{line}\n---"),
-    }
 }
 
 /// A path as text that rustc can take: `\xNN` stands for a stray byte or a control character.

@@ -4,6 +4,8 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
+use super::manifest::{anchor_paths, join_features};
+
 pub(super) struct Frontmatter(Table);
 
 /// Parses the frontmatter, and leaves empty lines in its place: stable rustc refuses the syntax.
@@ -77,9 +79,9 @@ impl Frontmatter {
     }
 
     pub(super) fn has_feature(&self, name: &str) -> bool {
-        self.0
-            .get("features")
-            .is_some_and(|it| it.get(name).is_some())
+        let entry = |table: &str| self.0.get(table)?.get(name);
+        entry("features").is_some()
+            || entry("dependencies").is_some_and(|it| it.get("optional").is_some())
     }
 
     /// What cargo has to be told, with paths made absolute. `None` if there is nothing.
@@ -91,16 +93,16 @@ impl Frontmatter {
         manifest.remove("lints");
         let mut dependencies = Table::new();
         for key in ["dependencies", "dev-dependencies"] {
-            if let Some(Value::Table(table)) = manifest.remove(key) {
-                dependencies.extend(table);
-            }
-        }
-        for (_, dependency) in dependencies.iter_mut() {
-            if dependency.is_str() {
-                *dependency = Table::from_iter([("version".to_owned(), dependency.clone())]).into();
-            }
-            if let Some(Value::Array(features)) = dependency.get_mut("features") {
-                features.sort_by_key(Value::to_string);
+            let Some(Value::Table(table)) = manifest.remove(key) else {
+                continue;
+            };
+            for (name, mut dependency) in table {
+                if dependency.is_str() {
+                    dependency = Table::from_iter([("version".to_owned(), dependency)]).into();
+                }
+                let earlier = dependencies.remove(&name).unwrap_or(dependency.clone());
+                join_features(&mut dependency, &earlier);
+                dependencies.insert(name, dependency);
             }
         }
         // The plain library is there without asking.
@@ -117,39 +119,6 @@ impl Frontmatter {
         }
         anchor_paths(&mut manifest, folder);
         Some(manifest).filter(|manifest| !manifest.is_empty())
-    }
-}
-
-/// Turns on those of the features that the manifest declares.
-pub(super) fn turn_on<'a>(manifest: &mut Table, wanted: impl Iterator<Item = &'a str>) {
-    let Some(Value::Table(features)) = manifest.get_mut("features") else {
-        return;
-    };
-    let declared = wanted.filter(|name| *name != "default" && features.contains_key(*name));
-    let declared: Vec<_> = declared.map(Value::from).collect();
-    if let Value::Array(default) = features
-        .entry("default")
-        .or_insert(Value::Array(Vec::new()))
-    {
-        default.extend(declared);
-    }
-}
-
-/// Makes the `path` of every dependency and patch absolute.
-pub(super) fn anchor_paths(table: &mut Table, folder: &Path) {
-    for (key, value) in table.iter_mut() {
-        match value {
-            Value::Table(inner) => anchor_paths(inner, folder),
-            Value::String(path) if key == "path" => {
-                let joined = folder.join(&*path);
-                *path = joined
-                    .canonicalize()
-                    .unwrap_or(joined)
-                    .to_string_lossy()
-                    .into_owned();
-            }
-            _ => {}
-        }
     }
 }
 

@@ -1,8 +1,10 @@
 //! What went into something that was built, and whether all of it is still the same.
 //!
 //! Sources are compared by content. Reading one is spared only when its inode and its change time,
-//! which no program can put back, prove that nothing has touched it.
+//! which no program can put back, prove that nothing has touched it. What a compiler wrote is read
+//! only when its size or its modification time has changed.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Metadata};
 use std::os::unix::fs::MetadataExt;
@@ -115,23 +117,27 @@ struct InputFile {
     content: Option<Digest>,
 }
 
-/// A folder's content is the names in it.
-fn content(path: &Path, metadata: &Metadata) -> Option<Digest> {
-    if metadata.is_dir() {
-        let entries = fs::read_dir(path).ok()?.flatten();
-        let mut names: Vec<_> = entries.map(|entry| entry.file_name()).collect();
-        names.sort();
-        return Some(Digest::of(&names));
+/// `None` unless it is a plain file that can be read: opening a pipe could block for ever.
+pub(super) fn content(path: &Path) -> Option<Digest> {
+    let file = path.is_file().then(|| File::open(path))?.ok()?;
+    let mut hasher = blake3::Hasher::new();
+    Some(hasher.update_reader(file).ok()?.finalize().into())
+}
+
+/// A compiler, or a file that one wrote.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct BuiltFile {
+    pub(super) stamp: Option<FileStamp>,
+    /// With this, it is known again after an archive has lost its time.
+    pub(super) content: Option<Digest>,
+}
+
+impl BuiltFile {
+    pub(super) fn is_same(self, other: Option<Self>) -> bool {
+        other.is_some_and(|other| {
+            self.stamp == other.stamp || (self.content.is_some() && self.content == other.content)
+        })
     }
-    // Opening a pipe could block for ever.
-    let file = metadata.is_file().then(|| File::open(path))?.ok()?;
-    Some(
-        blake3::Hasher::new()
-            .update_reader(file)
-            .ok()?
-            .finalize()
-            .into(),
-    )
 }
 
 /// Values may be secrets, so only their digests are kept.
@@ -150,24 +156,36 @@ pub(super) enum Freshness {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct BuildInputs {
     sources: Vec<InputFile>,
-    products: Vec<(OsString, Option<FileStamp>)>,
+    products: BTreeMap<OsString, BuiltFile>,
     variables: Vec<(OsString, Option<Digest>)>,
 }
 
 impl BuildInputs {
-    /// Notes a file or folder that people edit, or that there is none.
+    /// Notes a file that people edit, or that there is none.
     pub(super) fn add_source(&mut self, path: &Path) {
         let metadata = fs::metadata(path).ok();
         self.sources.push(InputFile {
             path: path.into(),
             change_stamp: metadata.as_ref().and_then(ChangeStamp::of),
-            content: metadata.and_then(|metadata| content(path, &metadata)),
+            content: content(path),
         });
     }
 
-    /// Notes a compiler, or a file that one wrote.
-    pub(super) fn add_product(&mut self, path: &Path) {
-        self.products.push((path.into(), FileStamp::of(path)));
+    /// Notes a compiler, or a file that one wrote, with its content if that is at hand.
+    pub(super) fn add_product(&mut self, path: &Path, content: Option<Digest>) {
+        let stamp = FileStamp::of(path);
+        self.products
+            .insert(path.into(), BuiltFile { stamp, content });
+    }
+
+    /// The same with its content, which is read unless `earlier` has the very same file.
+    pub(super) fn add_output(&mut self, path: &Path, earlier: Option<&Self>) {
+        let known = earlier.and_then(|it| it.product(path));
+        let known = known.filter(|it| it.stamp == FileStamp::of(path));
+        self.add_product(
+            path,
+            known.and_then(|it| it.content).or_else(|| content(path)),
+        );
     }
 
     pub(super) fn add_variable(&mut self, name: &str) {
@@ -192,21 +210,21 @@ impl BuildInputs {
             .map(|source| (Path::new(&source.path), source.content))
     }
 
-    pub(super) fn products(&self) -> impl Iterator<Item = (&Path, Option<FileStamp>)> {
-        self.products
-            .iter()
-            .map(|(path, stamp)| (Path::new(path), *stamp))
+    pub(super) fn product(&self, path: &Path) -> Option<BuiltFile> {
+        self.products.get(path.as_os_str()).copied()
+    }
+
+    pub(super) fn lacks_product(&self) -> bool {
+        self.products.keys().any(|it| !Path::new(it).exists())
+    }
+
+    pub(super) fn has_rewritten_product(&self) -> bool {
+        let mut products = self.products.iter();
+        products.any(|(path, known)| FileStamp::of(path.as_ref()) != known.stamp)
     }
 
     pub(super) fn check(&mut self) -> Freshness {
-        if self
-            .variables
-            .iter()
-            .any(|(name, value)| variable(name) != *value)
-            || self
-                .products()
-                .any(|(path, stamp)| stamp.is_none() || FileStamp::of(path) != stamp)
-        {
+        if (self.variables.iter()).any(|(name, value)| variable(name) != *value) {
             return Freshness::Stale;
         }
         let mut freshness = Freshness::Fresh;
@@ -217,13 +235,23 @@ impl BuildInputs {
             if change_stamp.is_some() && change_stamp == source.change_stamp {
                 continue;
             }
-            if metadata.and_then(|metadata| content(path, &metadata)) != source.content {
+            if content(path) != source.content {
                 return Freshness::Stale;
             }
             if change_stamp.is_some() {
                 source.change_stamp = change_stamp;
                 freshness = Freshness::Restamped;
             }
+        }
+        for (path, known) in &mut self.products {
+            let stamp = FileStamp::of(path.as_ref());
+            if stamp.is_some() && stamp == known.stamp {
+                continue;
+            }
+            if known.content.is_none() || content(path.as_ref()) != known.content {
+                return Freshness::Stale;
+            }
+            (known.stamp, freshness) = (stamp, Freshness::Restamped);
         }
         freshness
     }

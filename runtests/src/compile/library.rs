@@ -87,7 +87,7 @@ fn rlib(compiler: &Compiler, flags: &[String], builder: &Builder<'_>) -> Result<
     if !is_built(&home) {
         compile(compiler, flags, &rlib, builder)?;
         let mut inputs = BuildInputs::default();
-        inputs.add_product(&rlib);
+        inputs.add_output(&rlib, None);
         Cached { value: (), inputs }.save(&home)?;
     }
     Ok(rlib)

@@ -1,18 +1,44 @@
-//! Static linking, which halves the time that a program takes to start, where it changes nothing else.
+//! How a program is linked, and what has to be around it when it runs.
+//!
+//! Static linking halves the time that a program takes to start. It is used only where it changes
+//! nothing else.
 
-use std::path::Path;
+use std::env;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
+use super::Builder;
 use super::toolchain::Toolchain;
+use crate::text::tokens::Token;
 
 pub(super) const STATIC_FLAGS: [&str; 2] =
     ["-Ctarget-feature=+crt-static", "-Crelocation-model=static"];
 
-/// Words by which a script may come to need the dynamic loader: glibc looks up hosts and users
-/// through shared libraries.
-pub(super) const NEEDS_LOADER: &[&str] = &["net", "home_dir", "target_feature", "unsafe"];
+pub(super) const LOADER_PATH: &str = if cfg!(target_os = "macos") {
+    "DYLD_FALLBACK_LIBRARY_PATH"
+} else {
+    "LD_LIBRARY_PATH"
+};
 
-/// Whether it is open to scripts that are compiled with these flags of the user's.
-pub(super) fn can_be_static(toolchain: &Toolchain, rustflags: &[String]) -> bool {
+/// How the variables of the dynamic loader start. A static program would ignore them.
+const LOADER_PREFIX: &str = "LD_";
+
+/// Whether a script with this token may need the dynamic loader. glibc looks up hosts and users
+/// through shared libraries, and a script may start itself again with a loader's variable.
+pub(super) fn needs_loader(token: &Token) -> bool {
+    match token {
+        Token::Word(word) => ["net", "home_dir", "target_feature", "unsafe"].contains(&&**word),
+        Token::Literal(text) => text.contains(LOADER_PREFIX),
+        _ => false,
+    }
+}
+
+/// Whether static linking is open to scripts that are compiled with these flags of the user's.
+pub(super) fn can_be_static(
+    toolchain: &Toolchain,
+    rustflags: &[String],
+    builder: &Builder<'_>,
+) -> bool {
     let Some(machine) = toolchain.host.strip_suffix("-unknown-linux-gnu") else {
         return false;
     };
@@ -21,9 +47,64 @@ pub(super) fn can_be_static(toolchain: &Toolchain, rustflags: &[String]) -> bool
         "/usr/lib64",
         "/usr/lib",
     ];
+    let inherited = env::vars_os().filter_map(|(name, _)| name.into_string().ok());
+    let mut variables = inherited.chain(builder.context.script_env.keys().cloned());
     rustflags.is_empty()
-        && std::env::var_os("LD_PRELOAD").is_none()
+        && !variables.any(|name| name.starts_with(LOADER_PREFIX))
+        && !Path::new("/etc/ld.so.preload").exists()
         && folders
             .iter()
             .any(|folder| Path::new(folder).join("libc.a").exists())
+}
+
+/// The loader's search path, as cargo makes it: these folders, the toolchain's, and then those that
+/// the script would have had.
+pub(super) fn loader_path(
+    folders: &[PathBuf],
+    platform: Option<&str>,
+    toolchain: &Toolchain,
+    builder: &Builder<'_>,
+) -> Option<(OsString, OsString)> {
+    let platform = platform.unwrap_or(&toolchain.host);
+    let standard = Path::new(&toolchain.sysroot).join(format!("lib/rustlib/{platform}/lib"));
+    let own = builder.context.script_env.get(LOADER_PATH).map(Into::into);
+    let own = own.or_else(|| env::var_os(LOADER_PATH));
+    let rest: Vec<_> = match own.filter(|it| !it.is_empty()) {
+        Some(own) => env::split_paths(&own).collect(),
+        // Setting the variable turns macOS's own default off.
+        None if cfg!(target_os = "macos") => (env::home_dir().map(|home| home.join("lib")))
+            .into_iter()
+            .chain(["/usr/local/lib".into(), "/usr/lib".into()])
+            .collect(),
+        None => Vec::new(),
+    };
+    let path = env::join_paths(folders.iter().chain([&standard]).chain(&rest)).ok()?;
+    Some((LOADER_PATH.into(), path))
+}
+
+/// The flag that gathers split debug information in one place beside the program, from where
+/// [`link_debug_info`] takes it. Left unpacked, it would be deleted with the build's other files.
+pub(super) fn debug_info_flag(args: &[String]) -> Option<&'static str> {
+    let chosen = args
+        .iter()
+        .rev()
+        .find_map(|it| it.split_once("split-debuginfo="));
+    let is_split = cfg!(target_os = "macos") || chosen.is_some_and(|(_, kind)| kind != "off");
+    is_split.then_some("-Csplit-debuginfo=packed")
+}
+
+/// Gives a new link to a program the debug information that is beside the original, if any is.
+pub(super) fn link_debug_info(original: &Path, link: &Path) -> std::io::Result<()> {
+    fn link_all(from: &Path, to: &Path) -> std::io::Result<()> {
+        if !from.is_dir() {
+            return std::fs::hard_link(from, to).or_else(|_| std::fs::copy(from, to).map(drop));
+        }
+        std::fs::create_dir(to)?;
+        let mut entries = std::fs::read_dir(from)?.flatten();
+        entries.try_for_each(|entry| link_all(&entry.path(), &to.join(entry.file_name())))
+    }
+    let pairs =
+        ["dwp", "dSYM"].map(|kind| (original.with_extension(kind), link.with_extension(kind)));
+    let mut present = pairs.iter().filter(|(from, _)| from.exists());
+    present.try_for_each(|(from, to)| link_all(from, to))
 }

@@ -3,6 +3,7 @@
 //! Each script is read ([`script_file`]), matched with what it compiles against ([`build_env`]),
 //! and looked up in the cache ([`unit`]). Those that are not there are compiled ([`queue`]).
 
+mod advice;
 mod batch;
 mod build_env;
 mod cache;
@@ -13,13 +14,17 @@ mod frontmatter;
 mod inputs;
 mod library;
 mod linking;
+mod manifest;
 mod mirror;
 mod queue;
 mod rustc;
 mod script_file;
+mod test_functions;
+mod tool;
 mod toolchain;
 mod unit;
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,15 +32,19 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
 
-use crate::model::BuildProgress;
+use crate::model::{BuildProgress, BuildWarning};
 use crate::os::Interrupts;
 use build_env::BuildEnvs;
 use cache::{Cache, Lease};
+use diagnostics::CompilerWarning;
 use script_file::ScriptLoader;
 use unit::{Executable, Unit};
 
 const OVERWRITTEN: &str = "another workspace of this run shares its target folder, and built over \
     its package. Run the two apart, or give each a target folder of its own";
+
+/// How often a build starts again when files that cargo built go missing under it.
+const RETRIES: u8 = 2;
 
 /// The flags that say how to build.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -48,6 +57,15 @@ pub(crate) struct Config {
     /// Turn on these features of the scripts' Cargo package or frontmatter
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub(crate) features: Vec<String>,
+    /// Turn on all of their features
+    #[arg(long)]
+    pub(crate) all_features: bool,
+    /// Leave their default features off
+    #[arg(long)]
+    pub(crate) no_default_features: bool,
+    /// Build for this platform, which this machine must be able to run
+    #[arg(long, value_name = "TRIPLE")]
+    pub(crate) target: Option<String>,
     /// Keep cargo off the network
     #[arg(long)]
     pub(crate) offline: bool,
@@ -64,6 +82,11 @@ impl Config {
     fn each_feature(&self) -> impl Iterator<Item = &str> {
         self.features.iter().flat_map(|it| it.split_whitespace())
     }
+
+    /// All that decides which features are on.
+    fn feature_choice(&self) -> (&[String], bool, bool) {
+        (&self.features, self.all_features, self.no_default_features)
+    }
 }
 
 /// A script that is ready to start.
@@ -76,8 +99,8 @@ pub(crate) struct Built {
     pub(crate) cwd: Option<PathBuf>,
     /// What the relative source paths in its failures and traces are relative to.
     pub(crate) source_root: PathBuf,
-    /// The compiler's warnings, if it was compiled just now.
-    pub(crate) warnings: Option<String>,
+    /// The compiler's warnings, whenever it was compiled.
+    pub(crate) warnings: Vec<BuildWarning>,
     /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
     #[expect(dead_code, reason = "it works by being held")]
     pub(crate) lease: Lease,
@@ -94,10 +117,20 @@ pub(crate) struct Build {
     pub(crate) shared_inputs: Arc<[PathBuf]>,
 }
 
+impl Build {
+    pub(crate) fn warnings(&self) -> &[BuildWarning] {
+        self.result.as_ref().map_or(&[], |built| &built.warnings)
+    }
+}
+
 /// What [`build`] needs besides the scripts.
 pub(crate) struct Context<'a> {
     pub(crate) flags: &'a Config,
     pub(crate) interrupts: &'a Interrupts,
+    /// What the runner writes besides its cache: see [`crate::model::is_written`].
+    pub(crate) written: &'a [PathBuf],
+    /// What `[env]` in the config file adds to every script's environment.
+    pub(crate) script_env: &'a BTreeMap<String, String>,
     pub(crate) progress: &'a (dyn Fn(BuildProgress) + Sync),
 }
 
@@ -167,13 +200,13 @@ pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Build> {
     if scripts.is_empty() {
         return Vec::new();
     }
-    try_build(scripts, context).unwrap_or_else(|message| {
+    try_build(scripts, context, RETRIES).unwrap_or_else(|message| {
         let failed = |script: &&Path| failure(script, message.clone().into(), Arc::default());
         scripts.iter().map(failed).collect()
     })
 }
 
-fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Build>, String> {
+fn try_build(scripts: &[&Path], context: &Context<'_>, retries: u8) -> Result<Vec<Build>, String> {
     let cache = Cache::open(context.interrupts)?;
     let builder = Builder {
         context,
@@ -203,12 +236,16 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Build>, Str
 
     let ready: Vec<&Unit> = units.iter().flatten().collect();
     let mut programs = queue::programs(&ready, &builder);
+    // `cargo clean` goes by name, so one for another script or runner may have taken these files.
+    let has_worked = builder.has_prepared.load(Relaxed) || programs.iter().any(Result::is_err);
+    if retries > 0 && has_worked && build_envs.lack_a_file() {
+        return try_build(scripts, context, retries - 1);
+    }
     // Only a warning, since a rerun or a watch may pick just the scripts that have no use for one.
     if let Some(warning) = unused_features(&units, context.flags)
         && let Some(first) = programs.iter_mut().flatten().next()
     {
-        let earlier = first.warnings.take().map(|text| text + "\n\n");
-        first.warnings = Some(earlier.unwrap_or_default() + &warning);
+        first.warnings.push(CompilerWarning::new(warning));
     }
     let in_use = programs
         .iter()
@@ -216,11 +253,13 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Build>, Str
         .filter_map(|program| program.path.parent());
     let lease = builder.cache.finish(in_use)?;
 
+    let startable =
+        |program: Executable| Ok(cache::check_executable(&program.path).map(|()| program)?);
     let mut programs = programs.into_iter();
     let outcomes = scripts.iter().zip(&units).filter_map(|(script, unit)| {
         Some(match unit {
             Err(error) => failure(script, error.clone(), Arc::default()),
-            Ok(unit) => match programs.next()? {
+            Ok(unit) => match programs.next()?.and_then(startable) {
                 Ok(program) => success(unit, program, &lease),
                 Err(error) => failure(script, error, unit.build_env.sources.clone()),
             },
@@ -229,19 +268,22 @@ fn try_build(scripts: &[&Path], context: &Context<'_>) -> Result<Vec<Build>, Str
     Ok(outcomes.collect())
 }
 
-/// A warning about the features that reach no script. In a package, cargo refuses those itself.
+/// A warning about the features that reach no script. Cargo refuses one that no member of a
+/// workspace has.
 fn unused_features(units: &[Result<Unit, BuildError>], flags: &Config) -> Option<String> {
     let may_take = |unit: &Result<Unit, BuildError>, name: &str| {
         unit.as_ref().ok().is_none_or(|unit| {
             let frontmatter = unit.script.frontmatter.as_ref();
-            unit.build_env.host.is_some() || frontmatter.is_some_and(|it| it.has_feature(name))
+            let host = unit.build_env.host.as_ref();
+            host.is_some_and(|host| !host.unused_features.iter().any(|it| it == name))
+                || frontmatter.is_some_and(|it| it.has_feature(name))
         })
     };
     let is_unused = |name: &&str| !units.iter().any(|unit| may_take(unit, name));
     let unused: Vec<_> = flags.each_feature().filter(is_unused).collect();
     (!unused.is_empty()).then(|| {
         format!(
-            "warning: `--features {}` does nothing: no script is in a Cargo package, or has it under [features] in its frontmatter",
+            "`--features {}` does nothing: no script is in a Cargo package that has it, or has it under [features] in its frontmatter",
             unused.join(",")
         )
     })
@@ -249,6 +291,8 @@ fn unused_features(units: &[Result<Unit, BuildError>], flags: &Config) -> Option
 
 fn success(unit: &Unit, program: Executable, lease: &Lease) -> Build {
     let host = unit.build_env.host.as_ref();
+    let mut warnings = program.warnings;
+    warnings.extend(unit.build_env.warning.clone().map(CompilerWarning::new));
     let built = Built {
         program: program.path,
         env: unit.build_env.run_env.clone(),
@@ -256,7 +300,7 @@ fn success(unit: &Unit, program: Executable, lease: &Lease) -> Build {
         source_root: host
             .map_or(unit.script.folder(), |host| &host.workspace)
             .to_owned(),
-        warnings: program.warnings,
+        warnings: warnings.iter().map(CompilerWarning::for_user).collect(),
         lease: lease.clone(),
     };
     Build {

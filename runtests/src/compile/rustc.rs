@@ -7,10 +7,11 @@ use std::time::SystemTime;
 use super::build_env::BuildEnv;
 use super::cache::cache_error;
 use super::dep_info::DepInfo;
-use super::diagnostics::{self, Diagnostics};
+use super::diagnostics::{self, Diagnostics, MUST_USE};
+use super::inputs::{self, Digest};
 use super::mirror::{Mirror, Reach};
 use super::unit::{CompilerOutput, Executable, Unit};
-use super::{BuildError, Builder, batch, library, linking};
+use super::{BuildError, Builder, batch, library, linking, test_functions};
 
 pub(super) struct Crate<'a> {
     pub(super) name: &'a str,
@@ -26,13 +27,42 @@ pub(super) struct Crate<'a> {
 pub(super) struct Compiled {
     pub(super) status: ExitStatus,
     pub(super) binary: PathBuf,
+    pub(super) content: Option<Digest>,
     /// With the user's own paths. A failed build may have this too.
     pub(super) used: Option<DepInfo>,
     pub(super) diagnostics: Diagnostics,
 }
 
+impl Compiled {
+    /// rustc's status cannot say, since a future that is never awaited is only a warning to it.
+    pub(super) fn is_success(&self) -> bool {
+        self.status.success() && self.diagnostics.errors().next().is_none()
+    }
+}
+
 impl Crate<'_> {
     pub(super) fn compile(&self, builder: &Builder<'_>) -> Result<Compiled, String> {
+        // No `#![allow(unused)]` may hide a future that is never awaited.
+        let forced = format!("--force-warn={MUST_USE}");
+        let mut compiled = self.run(&["--emit=link,dep-info", &forced], builder)?;
+        // A linker's error points at no source. This system's static libraries may be incomplete.
+        if self.is_static && compiled.diagnostics.errors().any(|it| it.spans.is_empty()) {
+            let is_static = false;
+            return Self { is_static, ..*self }.compile(builder);
+        }
+        // For other unused values, a check without the flag gives the level that the script set.
+        if compiled.is_success() && compiled.diagnostics.has_must_use_warning() {
+            let checked = self.run(&["--emit=metadata"], builder)?;
+            (compiled.status, compiled.diagnostics) = (checked.status, checked.diagnostics);
+        }
+        compiled.content = inputs::content(&compiled.binary);
+        builder
+            .cache
+            .grew(compiled.binary.metadata().map_or(0, |it| it.len()));
+        Ok(compiled)
+    }
+
+    fn run(&self, flags: &[&str], builder: &Builder<'_>) -> Result<Compiled, String> {
         let library = (self.build_env.bundled.as_ref())
             .map(|bundled| bundled.rlib(&self.build_env.compiler, builder))
             .transpose()?;
@@ -47,7 +77,8 @@ impl Crate<'_> {
             self.edition,
         ]);
         command
-            .args(["--emit=link,dep-info", "--error-format=json", "--out-dir"])
+            .args(flags)
+            .args(["--error-format=json", "--out-dir"])
             .arg(&out);
         // Enough for a trace with files and lines.
         command.arg("-Cdebuginfo=line-tables-only");
@@ -63,16 +94,13 @@ impl Crate<'_> {
         );
         command.args(linking::STATIC_FLAGS.iter().filter(|_| self.is_static));
         command.args(&self.build_env.args).args(self.extra_args);
+        command.args(linking::debug_info_flag(&self.build_env.args));
         command
             .arg(self.mirror.remap_flag())
             .arg(self.root)
             .env("CARGO_CRATE_NAME", self.name);
         let output = builder.output(&mut command)?;
 
-        let binary = out.join(self.name);
-        builder
-            .cache
-            .grew(binary.metadata().map_or(0, |metadata| metadata.len()));
         let mut used = DepInfo::read(
             &out.join(format!("{}.d", self.name)),
             &self.build_env.compiler.folder,
@@ -85,20 +113,12 @@ impl Crate<'_> {
                 .collect();
             used.files.retain(|file| !file.starts_with(self.work));
         }
-        let diagnostics = Diagnostics::parse(&output.stderr);
-        // A linker's error points at no source. This system's static libraries may be incomplete.
-        if self.is_static && diagnostics.errors().any(|error| error.spans.is_empty()) {
-            return Self {
-                is_static: false,
-                ..*self
-            }
-            .compile(builder);
-        }
         Ok(Compiled {
             status: output.status,
-            binary,
+            binary: out.join(self.name),
+            content: None,
             used,
-            diagnostics,
+            diagnostics: Diagnostics::parse(&output.stderr),
         })
     }
 }
@@ -106,22 +126,17 @@ impl Crate<'_> {
 /// Builds a script as a crate of its own. A batch has to give the same behaviour as this.
 pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, BuildError> {
     let started = SystemTime::now();
+    let modules = test_functions::refuse(unit)?;
     let (source, work) = (&unit.script, builder.cache.work()?);
     let mut mirror = Mirror::new(work.path());
     let mut root = source.path.clone();
     if source.needs_copy {
-        let may_climb = ["mod ", "include", "../"]
-            .iter()
-            .any(|sign| source.text.contains(sign));
         root = mirror
             .stage(&source.path, &source.text)
             .map_err(cache_error(work.path()))?;
-        let reach = if may_climb {
-            Reach::Anywhere
-        } else {
-            Reach::Below
-        };
-        mirror.link(reach).map_err(cache_error(work.path()))?;
+        mirror
+            .link(Reach::Anywhere)
+            .map_err(cache_error(work.path()))?;
     }
     let compiled = Crate {
         name: &source.crate_name(),
@@ -140,11 +155,16 @@ pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, Bu
         text.replace(&inside("mirror"), "")
             .replace(&inside("out/"), "")
     };
-    match compiled.used {
-        Some(used) if compiled.status.success() => {
-            let warnings = compiled.diagnostics.warnings(|_| true).map(hide_cache);
+    match compiled.used.clone() {
+        Some(mut used) if compiled.is_success() => {
+            let unread = modules
+                .iter()
+                .filter(|it| !used.files.contains(it))
+                .cloned();
+            used.files.extend(Vec::from_iter(unread));
+            let warnings = compiled.diagnostics.warnings(|_| true, hide_cache);
             let made = CompilerOutput {
-                binary: &compiled.binary,
+                compiled: &compiled,
                 index: 0,
                 used,
                 started,

@@ -103,7 +103,7 @@ impl Chooser {
         let real = Path::new(&sysroot).join("bin/rustc");
         let mut inputs = BuildInputs::default();
         if real.exists() {
-            inputs.add_product(&real);
+            inputs.add_product(&real, None);
         }
         // Going past rustup's proxy saves its start-up on every compile. Any other wrapper stays.
         let proxy = same_file(&self.rustc, &self.rustc.with_file_name("rustup")) && real.exists();
@@ -116,7 +116,10 @@ impl Chooser {
         let host = version.lines().find_map(|line| line.strip_prefix("host: "));
         let host = host.unwrap_or_default().to_owned();
         let wrapper = (!proxy).then_some(choice.key);
-        let id = Digest::of(&(version, &sysroot, FileStamp::of(&real), wrapper));
+        // A release is the same compiler wherever it is installed, as each CI job does afresh.
+        let is_home_made = version.contains("-dev") || version.contains("commit-hash: unknown");
+        let stamp = FileStamp::of(&real).filter(|_| is_home_made);
+        let id = Digest::of(&(&version, &sysroot, stamp, wrapper));
         let record = Cached {
             value: Toolchain {
                 id,

@@ -11,8 +11,12 @@ use super::Builder;
 use super::build_env::BuildEnv;
 use super::cache::{Cached, cache_error};
 use super::dep_info::{DepInfo, other_module_file};
+use super::diagnostics::CompilerWarning;
 use super::inputs::{BuildInputs, Digest, touched_since};
+use super::linking;
+use super::rustc::Compiled;
 use super::script_file::ScriptFile;
+use crate::text::tokens::{self, starts_with_words};
 
 /// A script, with all that is needed to compile it.
 pub(super) struct Unit {
@@ -24,18 +28,18 @@ pub(super) struct Unit {
 pub(super) struct Executable {
     pub(super) path: PathBuf,
     pub(super) sources: Vec<PathBuf>,
-    pub(super) warnings: Option<String>,
+    pub(super) warnings: Vec<CompilerWarning>,
 }
 
 /// What a compiler has just made of a script.
 pub(super) struct CompilerOutput<'a> {
-    pub(super) binary: &'a Path,
+    pub(super) compiled: &'a Compiled,
     /// The script's place in its batch, or 0. A batch's program reads it from its folder's name.
     pub(super) index: usize,
     pub(super) used: DepInfo,
     /// A moment before any of `used` was read.
     pub(super) started: SystemTime,
-    pub(super) warnings: Option<String>,
+    pub(super) warnings: Vec<CompilerWarning>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -44,6 +48,7 @@ struct StoredBuild {
     source: Digest,
     /// Relative to the slot.
     program: String,
+    warnings: Vec<CompilerWarning>,
 }
 
 /// The folder of a slot's newest program. A slot is the cache's folder for one script.
@@ -68,8 +73,9 @@ impl Unit {
         let own = self.script.frontmatter.as_ref().and_then(|it| it.edition());
         // In the 2015 edition such a script could not even import the library.
         let is_modern = || {
-            let text = &self.script.text;
-            text.contains("use cleartest") && !text.contains("extern crate cleartest")
+            let tokens = tokens::parse(&self.script.text).unwrap_or_default();
+            let has = |words| (0..tokens.len()).any(|at| starts_with_words(&tokens[at..], words));
+            has(&["use", "cleartest"][..]) && !has(&["extern", "crate", "cleartest"])
         };
         own.unwrap_or(if self.build_env.edition == "2015" && is_modern() {
             "2018"
@@ -84,17 +90,17 @@ impl Unit {
                 it.value.build_env == self.build_env.id && it.value.source == self.script.digest
             })?
             .if_fresh(&self.slot)?;
-        Some(self.program(&record, None))
+        Some(self.program(record))
     }
 
-    fn program(&self, record: &Cached<StoredBuild>, warnings: Option<String>) -> Executable {
+    fn program(&self, record: Cached<StoredBuild>) -> Executable {
         let sources = [self.script.path.clone()]
             .into_iter()
             .chain(record.inputs.sources());
         Executable {
             path: self.slot.join(&record.value.program),
             sources: sources.collect(),
-            warnings,
+            warnings: record.value.warnings,
         }
     }
 
@@ -110,20 +116,21 @@ impl Unit {
     ) -> Result<Executable, String> {
         let folder = format!("{:016x}-{}", fastrand::u64(..), made.index);
         let program = format!("{folder}/{}", self.script.crate_name());
-        let path = self.slot.join(&program);
+        let (binary, path) = (&made.compiled.binary, self.slot.join(&program));
         fs::create_dir_all(&self.slot)
             .and_then(|()| fs::create_dir(self.slot.join(folder)))
             .and_then(|()| {
-                fs::hard_link(made.binary, &path).or_else(|error| match made.index {
-                    0 => fs::rename(made.binary, &path),
+                fs::hard_link(binary, &path).or_else(|error| match made.index {
+                    0 => fs::rename(binary, &path),
                     _ => Err(error),
                 })
             })
+            .and_then(|()| linking::link_debug_info(binary, &path))
             .map_err(cache_error(&self.slot))?;
         builder.cache.wrote_slot(&self.slot);
 
         let mut inputs = BuildInputs::default();
-        inputs.add_product(&path);
+        inputs.add_product(&path, made.compiled.content);
         for name in &made.used.variables {
             if !self
                 .build_env
@@ -157,12 +164,13 @@ impl Unit {
             build_env: self.build_env.id,
             source: self.script.digest,
             program,
+            warnings: made.warnings,
         };
         let record = Cached { value, inputs };
         // After an edit during the build, nobody knows which text the program was made from.
         if !was_edited {
             record.save(&self.slot)?;
         }
-        Ok(self.program(&record, made.warnings))
+        Ok(self.program(record))
     }
 }

@@ -11,6 +11,7 @@ mod setup;
 mod stream;
 mod summary;
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -20,9 +21,11 @@ use chrono::{DateTime, Utc};
 pub(crate) use stream::Mode;
 
 use crate::error::Error;
-use crate::model::{BuildProgress, Command, Detail, Pace, Part, Run, Script, ScriptRun, Stats};
+use crate::model::{
+    BuildProgress, BuildWarning, Command, Detail, Pace, Part, Run, Script, ScriptRun, Stats,
+};
 use crate::os::Output;
-use crate::text;
+use crate::{text, wording};
 use failure::SourceCache;
 use page::{BOLD, DIM, GREEN, Look, PLAIN, Page, RED, YELLOW};
 use progress::Progress;
@@ -31,6 +34,8 @@ use stream::{Layout, Stream};
 
 /// Where there is no status line, a build says what it is doing this often.
 const BUILD_NEWS: Duration = Duration::from_secs(5);
+/// How many of the compiler's warnings `-q` and `-m` show.
+const BRIEF_WARNINGS: usize = 10;
 
 pub(crate) struct Config {
     pub(crate) mode: Mode,
@@ -117,15 +122,27 @@ impl<'a> Console<'a> {
         }
     }
 
-    pub(crate) fn build_ended<'w>(&mut self, warnings: impl Iterator<Item = &'w str>) {
+    pub(crate) fn build_ended<'w>(&mut self, warnings: impl Iterator<Item = &'w BuildWarning>) {
         self.screen.clear_status();
-        if self.config.mode == Mode::Full {
-            self.print(|page, _| {
-                warnings
-                    .flat_map(str::lines)
-                    .for_each(|line| page.line(YELLOW, line))
-            });
-        }
+        // Scripts that share a module share its warnings.
+        let mut seen = HashSet::new();
+        let warnings = Vec::from_iter(warnings.filter(|it| seen.insert(*it)));
+        let is_full = self.config.mode == Mode::Full;
+        self.print(|page, _| {
+            for warning in warnings.iter().filter(|_| is_full) {
+                warning
+                    .full
+                    .lines()
+                    .for_each(|line| page.line(YELLOW, line));
+                page.end();
+            }
+            if !is_full {
+                let (shown, rest) = warnings.split_at(warnings.len().min(BRIEF_WARNINGS));
+                shown.iter().for_each(|it| script::warning(page, &it.brief));
+                let more = wording::and_more(rest.len() as u64);
+                more.iter().for_each(|it| page.comment(YELLOW, 0, it));
+            }
+        });
     }
 
     /// The whole output of `--no-run`.

@@ -16,6 +16,15 @@ pub(crate) struct BuildProgress {
     pub(crate) current: String,
 }
 
+/// Something that the compiler or the build said, which changes no verdict.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct BuildWarning {
+    /// In one line.
+    pub(crate) brief: String,
+    /// As the compiler shows it.
+    pub(crate) full: String,
+}
+
 /// One instance of one script, which has at most one process at a time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Slot {

@@ -14,13 +14,14 @@ mod samples;
 mod script;
 mod script_run;
 mod setup_run;
+mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Command, Input};
 pub use event::Event;
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{
-    BuildProgress, Detail, Entry, Facts, Finished, Message, Passes, Slot, TextKind,
+    BuildProgress, BuildWarning, Detail, Entry, Facts, Finished, Message, Passes, Slot, TextKind,
 };
 pub(crate) use metric::{Metric, Percentile};
 pub(crate) use pace::{Clock, Pace, Pacing, Stage, Until};
@@ -31,3 +32,4 @@ pub(crate) use samples::{Samples, Steps};
 pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
 pub use setup_run::SetupRun;
+pub(crate) use written::{is_saved_value, is_written};

@@ -83,6 +83,13 @@ pub(crate) fn is_executable(metadata: &std::fs::Metadata) -> bool {
     metadata.is_file() && metadata.permissions().mode() & 0o111 != 0
 }
 
+/// Whether the system would let this user start the file. That also goes by how it is mounted.
+pub(crate) fn may_execute(path: &Path) -> bool {
+    // SAFETY: the pointer is to a live string that ends in a zero.
+    std::ffi::CString::new(path.as_os_str().as_bytes())
+        .is_ok_and(|path| unsafe { libc::access(path.as_ptr(), libc::X_OK) } == 0)
+}
+
 /// Where a program is: a name is looked up in `search`, and a path is taken as it is.
 pub(crate) fn find_program(name: &OsStr, search: &OsStr) -> Option<PathBuf> {
     let runnable = |path: &PathBuf| {

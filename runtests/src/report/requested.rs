@@ -227,6 +227,18 @@ impl Requested {
         }
     }
 
+    /// The real paths of all that is claimed, and of the folder of saved values.
+    pub(crate) fn written(&self) -> Vec<PathBuf> {
+        let files = self.claims.iter().filter_map(|(_, place)| match place {
+            Destination::File(path) => Some(path.clone()),
+            _ => None,
+        });
+        let others = self.values.iter().chain(&self.job_summary);
+        files
+            .chain(others.flat_map(|it| it.canonicalize()))
+            .collect()
+    }
+
     /// A report needs the passing points.
     pub(crate) fn needs_tests(&self) -> bool {
         // Slack and the job summary count custom outcomes, which are on the points.

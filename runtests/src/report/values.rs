@@ -5,7 +5,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use crate::error::Error;
-use crate::model::{Failure, Run};
+use crate::model::{Failure, Run, is_saved_value};
 use crate::text;
 
 /// Writes the got and expected of each distinct failure into `folder`, as
@@ -66,16 +66,4 @@ fn slug(failure: &Failure) -> String {
 
 fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
-}
-
-fn is_saved_value(name: &str) -> bool {
-    let stem = name
-        .strip_suffix(".got")
-        .or_else(|| name.strip_suffix(".expected"));
-    stem.and_then(|stem| stem.split_once('-'))
-        .is_some_and(|(number, slug)| {
-            number.len() >= 3
-                && number.bytes().all(|byte| byte.is_ascii_digit())
-                && slug.chars().all(|c| is_word(c) || c == '-')
-        })
 }

@@ -27,14 +27,6 @@ pub(super) fn is_leftover(path: &Path) -> bool {
         || matches!(extension(path), "bak" | "orig" | "rej" | "swp" | "tmp")
 }
 
-pub(super) fn is_other_rust(path: &Path) -> bool {
-    std::fs::read(path).is_ok_and(|bytes| {
-        let source = text::decode(&bytes);
-        let is_main = |(at, _)| source[..at].trim_end().ends_with("fn");
-        !source.contains("cleartest") && !source.match_indices("main").any(is_main)
-    })
-}
-
 fn is_shell(program: &OsStr) -> bool {
     matches!(
         file_name(program),

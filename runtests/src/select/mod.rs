@@ -2,6 +2,7 @@
 
 mod kind;
 mod pattern;
+mod rust;
 mod shard;
 mod suite;
 mod walk;
@@ -236,9 +237,14 @@ impl Collector<'_> {
             }
             Found::File(_) | Found::Match(_) if kind::is_leftover(&path) => {}
             Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.config) {
-                Some(Kind::Rust) if kind::is_other_rust(&path) => {
-                    warn("it has no `fn main` and does not mention cleartest")
-                }
+                Some(Kind::Rust) => match rust::other_rust(&path) {
+                    None => self.push(path, Kind::Rust),
+                    Some(rust::OtherRust::Module) => {}
+                    Some(rust::OtherRust::TestFunctions) => {
+                        warn("it has no `fn main`, and its #[test] functions are for `cargo test`")
+                    }
+                    Some(rust::OtherRust::Library) => warn("it has no `fn main`"),
+                },
                 Some(kind) => self.push(path, kind),
                 None if kind::is_in_another_language(&path) => warn(kind::NO_KIND),
                 None => {}

@@ -165,6 +165,8 @@ impl<'a> Session<'a> {
         let context = compile::Context {
             flags: &self.config.compile,
             interrupts: &self.interrupts,
+            written: &self.reports.written(),
+            script_env: &self.config.scripts.env,
             progress: &|progress| {
                 console
                     .lock()
@@ -173,10 +175,8 @@ impl<'a> Session<'a> {
             },
         };
         let builds = compile::build(&paths, &context);
-        let warnings = builds
-            .iter()
-            .filter_map(|build| build.result.as_ref().ok()?.warnings.as_deref());
-        self.console.build_ended(warnings);
+        self.console
+            .build_ended(builds.iter().flat_map(Build::warnings));
         let mut builds = builds.into_iter();
         scripts
             .iter()

@@ -58,7 +58,7 @@ impl Session<'_> {
         };
         let cpu = config.tally.is_load.then(CpuClock::start);
         let mut records = vec![None; scripts.len()];
-        let pacing = self.execute(&work, &mut tally, &mut records)?;
+        let pacing = self.execute(&work, &mut tally, builds, &mut records)?;
         let ended = os::now().max(clock.start);
         let mut run = tally.finish(&RunEnd {
             time: clock.time_of(ended + os::time_stopped().saturating_sub(stopped_before)),
@@ -146,6 +146,7 @@ impl Session<'_> {
         &mut self,
         work: &Work<'_>,
         tally: &mut Tally<'_>,
+        builds: &[Option<Build>],
         records: &mut [Option<Record>],
     ) -> Result<Pacing, Error> {
         let control = Control::new(&self.interrupts);
@@ -170,6 +171,14 @@ impl Session<'_> {
                 tally.set_users(seconds, live.len());
             }
             self.console.show(&message, work.commands);
+            // The console has shown the compiler's warnings already.
+            if let Message::Finished(finished) = &mut message
+                && let Some(build) = &builds[finished.slot.script]
+                && finished.run.iteration <= 1
+            {
+                let warnings = build.warnings().iter().map(|it| it.brief.clone());
+                finished.run.warnings.extend(warnings);
+            }
             self.events.announce(&message, work.commands);
             match message {
                 Message::Retrying(sample) | Message::Iteration(sample) => tally.add_sample(&sample),

@@ -14,7 +14,7 @@ use super::services::needed_by;
 use super::{Session, choose};
 use crate::compile::Build;
 use crate::error::Error;
-use crate::model::{Run, Script, has_test_name};
+use crate::model::{Run, Script, has_test_name, is_written};
 use crate::select::Selection;
 use crate::{tally, text};
 
@@ -164,10 +164,12 @@ impl Watch {
             runs
         });
         let builds = session.build(&selection.scripts);
-        let mut folders = BTreeSet::new();
+        let (mut folders, written) = (BTreeSet::new(), session.reports.written());
         for (script, build) in selection.scripts.iter().zip(&builds) {
             let mut known = Inputs::new();
-            for path in inputs(script, build.as_ref(), &config.scripts.perl_libraries) {
+            let mut inputs = inputs(script, build.as_ref(), &config.scripts.perl_libraries);
+            inputs.retain(|path| !is_written(path, &written));
+            for path in inputs {
                 let folder = if path.is_dir() {
                     Some(&*path)
                 } else {

@@ -4,6 +4,7 @@ mod colour;
 mod duration;
 mod excerpt;
 mod github;
+pub(crate) mod tokens;
 
 use std::borrow::Cow;
 use std::fmt::Write;

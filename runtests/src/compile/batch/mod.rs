@@ -8,7 +8,6 @@
 
 mod leaks;
 mod scan;
-mod tokens;
 mod words;
 
 use std::cell::LazyCell;
@@ -121,7 +120,7 @@ pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<
         .work()
         .and_then(|work| Ok((compile(&members, work.path(), builder)?, work)));
     match attempt {
-        Ok((compiled, _work)) if compiled.status.success() => install(&members, &compiled, builder),
+        Ok((compiled, _work)) if compiled.is_success() => install(&members, &compiled, builder),
         Ok((compiled, _work)) => regroup(members, &compiled)
             .map(BatchResult::Again)
             .collect(),
@@ -198,13 +197,13 @@ fn install<'a>(
         let (mut used, unclaimed) = (member.scan.used.clone(), unclaimed.clone()?);
         used.files.extend(unclaimed.files);
         used.variables.extend(unclaimed.variables);
-        let warnings = compiled
-            .diagnostics
-            .warnings(|warning| member.is_concerned(warning));
         let own_path = format!("s{place}::{}::", member.unit.script.crate_name());
-        let warnings = warnings.map(|text| text.replace(&own_path, ""));
+        let warnings = compiled.diagnostics.warnings(
+            |warning| member.is_concerned(warning),
+            |text| text.replace(&own_path, ""),
+        );
         let made = CompilerOutput {
-            binary: &compiled.binary,
+            compiled,
             index: place,
             used,
             started: member.scanned,

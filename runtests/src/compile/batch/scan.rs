@@ -6,15 +6,15 @@
 use std::collections::BTreeSet;
 use std::path::{Component, Path};
 
-use super::tokens::Token::{self, Close, Open, Punct, Word};
-use super::tokens::{bracketed, depths, tokens};
 use super::words::{
     BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, LOCATION_WORDS, MACROS,
 };
 use crate::compile::dep_info::DepInfo;
-use crate::compile::linking::NEEDS_LOADER;
+use crate::compile::linking;
 use crate::compile::mirror::Reach;
 use crate::compile::unit::Unit;
+use crate::text::tokens::Token::{self, Close, Open, Punct, Word};
+use crate::text::tokens::{self, bracketed, depths, starts_with_words};
 
 /// Deeper than this, modules are probably a loop of symbolic links.
 const DEEPEST_MODULE: usize = 16;
@@ -60,7 +60,7 @@ pub(super) fn scan(unit: &Unit) -> Option<Scan> {
 }
 
 fn scan_text(text: &str, folder: &Path, crates: &[&str]) -> Option<Scan> {
-    let tokens = tokens(text)?;
+    let tokens = tokens::parse(text)?;
     // A batch appends an item. An unfinished one before it, such as a lone `pub`, would join it.
     let finished = match tokens.last()? {
         Punct(';') => true,
@@ -84,8 +84,7 @@ fn scan_text(text: &str, folder: &Path, crates: &[&str]) -> Option<Scan> {
 }
 
 fn main_position(tokens: &[Token]) -> Option<usize> {
-    let is_main =
-        |at: usize| matches!(&tokens[at..], [Word(a), Word(b), ..] if a == "fn" && b == "main");
+    let is_main = |at: usize| starts_with_words(&tokens[at..], &["fn", "main"]);
     depths(tokens)
         .find(|&(at, depth)| depth == 0 && is_main(at))
         .map(|(at, _)| at)
@@ -139,9 +138,7 @@ impl Scanner<'_> {
     ) -> Option<()> {
         for (at, depth) in depths(tokens) {
             let rest = &tokens[at..];
-            self.scan.needs_loader |= tokens[at]
-                .word()
-                .is_some_and(|word| NEEDS_LOADER.contains(&word));
+            self.scan.needs_loader |= linking::needs_loader(&tokens[at]);
             match rest {
                 [Punct('#'), Punct('!'), Open('['), Word(name), ..] => {
                     allow(LINT_ATTRIBUTES.contains(&&**name))?
@@ -222,7 +219,7 @@ impl Scanner<'_> {
         let modules = parent.join(name);
         let candidates = [parent.join(format!("{name}.rs")), modules.join("mod.rs")];
         let file = candidates.into_iter().find(|file| file.is_file())?;
-        let tokens = tokens(&std::fs::read_to_string(&file).ok()?)?;
+        let tokens = tokens::parse(&std::fs::read_to_string(&file).ok()?)?;
         // It may be another script of the batch.
         allow(main_position(&tokens).is_none())?;
         self.uses(&file, Reach::Below);

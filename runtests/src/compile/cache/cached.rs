@@ -20,7 +20,7 @@ const LAST_USE_PRECISION: Duration = Duration::from_secs(3600);
 /// Records of other versions read as missing.
 const VERSION: &str = env!("RUNTESTS_FINGERPRINT");
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(in crate::compile) struct Cached<T> {
     pub(in crate::compile) value: T,
     pub(in crate::compile) inputs: BuildInputs,

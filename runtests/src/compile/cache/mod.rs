@@ -15,6 +15,7 @@ mod prune;
 
 use std::fs::{self, File, TryLockError};
 use std::io;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -27,7 +28,7 @@ pub(crate) use location::cache_dir;
 pub(crate) use prune::clean;
 
 use super::inputs::Digest;
-use crate::os::Interrupts;
+use crate::os::{self, Interrupts};
 
 const PROGRAMS: &str = "programs";
 const SHARED: &str = "shared";
@@ -40,6 +41,19 @@ pub(super) fn cache_error(path: &Path) -> impl Fn(io::Error) -> String {
         let path = path.display();
         format!("cannot use the build cache at {path}: {error}; RUNTESTS_CACHE_DIR can move it")
     }
+}
+
+/// Makes sure that a program in the cache can be started.
+pub(super) fn check_executable(program: &Path) -> Result<(), String> {
+    // Some archives lose permissions.
+    let restore = || fs::set_permissions(program, fs::Permissions::from_mode(0o700));
+    if os::may_execute(program) || (restore().is_ok() && os::may_execute(program)) {
+        return Ok(());
+    }
+    let why = "programs cannot be started from there, as on a file system that is mounted noexec";
+    Err(cache_error(&cache_dir().unwrap_or_default())(
+        io::Error::other(why),
+    ))
 }
 
 /// A lock on a file, which the system gives up if the runner is killed.
@@ -130,6 +144,21 @@ impl Cache {
 
     pub(super) fn holds(&self, path: &Path) -> bool {
         path.starts_with(&self.root)
+    }
+
+    /// The folders that the runner keeps in the cache. The cache may hold other things too.
+    pub(super) fn folders(&self) -> [PathBuf; 2] {
+        [
+            self.root.clone(),
+            self.root.with_file_name(location::HISTORY),
+        ]
+    }
+
+    /// Cargo takes a new file in a package for an edit, unless git ignores it.
+    pub(super) fn hide_from_git(&self, workspace: &Path) {
+        for folder in self.folders().iter().filter(|it| it.starts_with(workspace)) {
+            let _ = write_if_changed(&folder.join(".gitignore"), b"*\n");
+        }
     }
 
     /// A folder that goes when the value does.

@@ -1,35 +1,40 @@
 //! Has cargo build what scripts depend on, and learns from it how to compile against that.
 //!
-//! Cargo is asked to build an integration test, with a flag that rustc refuses. It builds the
-//! library, the binaries and the dev-dependencies exactly as `cargo test` does, prints the command
-//! for the test itself, and fails. That command is the [`Recipe`] for scripts. It is kept with all
-//! that went into it, so cargo is not started again until something changes.
+//! Cargo builds the package's library, programs and examples as `cargo test` does. It is then asked
+//! for one test, and a compiler wrapper writes down the command for that test instead of running
+//! it. That command is the [`recipe`] for scripts. It is kept with all that went into it, so cargo
+//! is not started again until something changes, or might have.
+//!
+//! Only what cargo documents is used: metadata, JSON messages, the wrapper and dep-info files.
 
-mod artifacts;
-mod checkouts;
+mod config;
+mod features;
 mod generated;
 mod invoke;
+mod listing;
+mod missed;
+mod products;
 mod project;
+mod proof;
 mod recipe;
-mod settings;
-mod shell;
-mod units;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use cargo_metadata::{Metadata, Target};
 use toml::Table;
 
 use super::build_env::{BuildEnv, Compiler, Extern, HostPackage};
-use super::cache::Cached;
-use super::inputs::{BuildInputs, Digest};
+use super::diagnostics::shown;
+use super::inputs::{BuildInputs, Digest, FileStamp};
 use super::library::Bundled;
+use super::linking::{self, LOADER_PATH};
+use super::manifest::read_toml;
 use super::toolchain::Toolchain;
-use super::{BuildError, Builder, library};
-use generated::Generated;
-use project::Project;
-use recipe::Recipe;
-use settings::CargoConfig;
+use super::{BuildError, Builder};
+use config::CargoConfig;
+use invoke::Cargo;
+use project::PackageBuild;
 
 /// The root of the package that a folder is in. A workspace's root with no package is not one.
 pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
@@ -42,43 +47,50 @@ pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
     (!is_virtual).then(|| root.to_owned())
 }
 
-/// The package of this crate name in the workspace around a folder, and the way to it from there.
-pub(super) fn neighbour(crate_name: &str, folder: &Path) -> Option<(String, PathBuf)> {
-    let manifest = |folder: &Path| read_toml(&folder.join("Cargo.toml"));
-    let is_root = |above: &Path| manifest(above).is_some_and(|it| it.contains_key("workspace"));
-    let (climb, root) = folder.ancestors().enumerate().find(|it| is_root(it.1))?;
-    let walk = ignore::WalkBuilder::new(root).max_depth(Some(3)).build();
-    walk.flatten().find_map(|entry| {
-        let manifest = manifest(entry.path())?;
-        let name = manifest.get("package")?.get("name")?.as_str()?;
-        let up: PathBuf = std::iter::repeat_n("..", climb).collect();
-        let way = up.join(entry.path().strip_prefix(root).ok()?);
-        (name.replace('-', "_") == crate_name).then(|| (name.to_owned(), way))
-    })
+/// The manifests that a package may inherit from, its own first. Not all of them exist.
+fn manifests(root: &Path) -> impl Iterator<Item = PathBuf> {
+    // `package.workspace` can name a root that is not above the package.
+    let named = read_toml(&root.join("Cargo.toml"))
+        .and_then(|it| Some(root.join(it.get("package")?.get("workspace")?.as_str()?)));
+    let folders = root.ancestors().map(Path::to_owned).chain(named);
+    folders.map(|folder| folder.join("Cargo.toml"))
 }
 
-fn read_toml(path: &Path) -> Option<Table> {
-    std::fs::read_to_string(path)
-        .ok()?
-        .trim_start_matches('\u{feff}')
-        .parse()
-        .ok()
+pub(super) fn is_library(target: &Target) -> bool {
+    let others = [
+        Target::is_bin,
+        Target::is_test,
+        Target::is_example,
+        Target::is_bench,
+    ];
+    !target.is_custom_build() && !others.iter().any(|is| is(target))
 }
 
-/// The build environment of a script that is in no package and declares dependencies.
+/// The folders that cargo writes to.
+fn build_folders(metadata: &Metadata) -> Vec<PathBuf> {
+    let folders = metadata
+        .build_directory
+        .iter()
+        .chain([&metadata.target_directory]);
+    folders.map(Into::into).collect()
+}
+
+/// The build environment of a script that is in no package and needs cargo.
 pub(super) fn for_frontmatter(
     manifest: Table,
     folder: &Path,
     toolchain: &Toolchain,
     builder: &Builder<'_>,
 ) -> Result<BuildEnv, BuildError> {
-    let settings = CargoConfig::of(folder, toolchain, builder);
-    let record = Generated::new(manifest, None, &settings, builder).recipe()?;
-    let sources = sources(&[&record.inputs], &settings, builder);
-    Ok(BuildEnv {
-        sources: sources.into(),
-        ..build_env(record.value, None, folder, toolchain)
-    })
+    let config = CargoConfig::of(folder, toolchain, builder);
+    let build = generated::build(manifest, None, &config, builder)?;
+    Ok(build_env(
+        build.value,
+        vec![build.inputs],
+        None,
+        &config,
+        builder,
+    ))
 }
 
 /// The same for a script in a package, with any dependencies that it declares besides.
@@ -88,122 +100,100 @@ pub(super) fn for_package(
     toolchain: &Toolchain,
     builder: &Builder<'_>,
 ) -> Result<BuildEnv, BuildError> {
-    let settings = CargoConfig::of(root, toolchain, builder);
-    let key = Digest::of(&(
-        settings.digest,
-        root.as_os_str(),
-        &builder.context.flags.features,
-    ));
-    let project = Project::of_user(root, &settings, builder);
-    let package = project.recipe(&builder.cache.shared("package", key), || Ok(()))?;
-    let (recipe, sources) = match manifest {
-        None => (
-            package.value,
-            sources(&[&package.inputs], &settings, builder),
-        ),
-        Some(manifest) => {
-            let both = Generated::new(
-                manifest,
-                Some((&project, &package.value)),
-                &settings,
-                builder,
-            )
-            .recipe()?;
-            (
-                package.value.with_crates_of(both.value),
-                sources(&[&package.inputs, &both.inputs], &settings, builder),
-            )
-        }
+    let config = &CargoConfig::of(root, toolchain, builder);
+    let cargo = Cargo {
+        root,
+        target_dir: None,
+        config,
+        builder,
     };
+    let key = Digest::of(&(
+        config.digest,
+        root.as_os_str(),
+        builder.context.flags.feature_choice(),
+    ));
+    let title = format!("the package of {}", shown(&root.join("Cargo.toml")));
+    let home = builder.cache.shared("package", key);
+    let mut package = project::up_to_date(&cargo, &home, &title, key, || Ok(()))?;
+    let mut builds = Vec::new();
+    if let Some(manifest) = manifest {
+        let both = generated::build(manifest, Some((&cargo, &package)), config, builder)?;
+        package.value.id = Digest::of(&(package.value.id, both.value.id));
+        package.value.sources.extend(both.value.sources);
+        package.value.recipe.use_crates_of(both.value.recipe);
+        builds.push(both.inputs);
+    }
     let host = HostPackage {
         root: root.to_owned(),
-        workspace: recipe.workspace.clone().into(),
-        inputs: package.inputs,
+        workspace: package.value.recipe.workspace.clone(),
+        unused_features: package.value.unused_features.clone(),
     };
-    let folder = host.workspace.clone();
-    Ok(BuildEnv {
-        sources: sources.into(),
-        ..build_env(recipe, Some(host), &folder, toolchain)
-    })
-}
-
-fn sources(inputs: &[&BuildInputs], settings: &CargoConfig, builder: &Builder<'_>) -> Vec<PathBuf> {
-    let users = inputs
-        .iter()
-        .flat_map(|inputs| inputs.sources())
-        .filter(|it| !builder.cache.holds(it));
-    users.chain(settings.files.iter().cloned()).collect()
+    builds.push(package.inputs);
+    Ok(build_env(
+        package.value,
+        builds,
+        Some(host),
+        config,
+        builder,
+    ))
 }
 
 fn build_env(
-    recipe: Recipe,
+    build: PackageBuild,
+    cargo_builds: Vec<BuildInputs>,
     host: Option<HostPackage>,
-    folder: &Path,
-    toolchain: &Toolchain,
+    config: &CargoConfig<'_>,
+    builder: &Builder<'_>,
 ) -> BuildEnv {
+    let (recipe, toolchain) = (build.recipe, config.toolchain);
     let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
     let mut compiler_id = toolchain.id;
     match program.last_mut() {
         Some(rustc) if rustc == "rustc" => rustc.clone_from(&toolchain.rustc),
         Some(rustc) if Path::new(rustc).starts_with(&toolchain.sysroot) => {}
-        _ => compiler_id = Digest::of(&(toolchain.id, recipe.compiler)),
+        other => {
+            compiler_id = Digest::of(&(toolchain.id, other.map(|it| FileStamp::of(it.as_ref()))))
+        }
     }
-    let compiler = Compiler {
-        toolchain: compiler_id,
-        program,
-        env: recipe.env.clone(),
-        folder: folder.to_owned(),
-    };
-
-    // Two copies of the library in one program would each keep their own count of failures.
-    let mut externs = recipe.externs.clone();
-    if !externs.iter().any(Extern::is_library) {
-        externs.extend(recipe.library.clone().map(|file| Extern {
-            name: library::NAME.to_owned(),
-            file,
-        }));
-    }
-    let bundled =
-        (!externs.iter().any(Extern::is_library)).then(|| Bundled::new(recipe.library_flags()));
-
     let mut args = [&recipe.profile[..], &recipe.search, &recipe.flags].concat();
-    let mut run_env = Vec::new();
+    let folders = &recipe.loader_path;
+    let mut run_env = Vec::from_iter(linking::loader_path(
+        folders,
+        recipe.platform(),
+        toolchain,
+        builder,
+    ));
     if host.is_some() {
         args.push("--cfg=test".to_owned());
-        let for_compiler =
-            |name: &str| name == "CARGO_PRIMARY_PACKAGE" || name == recipe::LOADER_PATH;
-        let kept = recipe.env.iter().filter(|(name, _)| !for_compiler(name));
+        let kept = (recipe.env.iter())
+            .filter(|(name, _)| name != "CARGO_PRIMARY_PACKAGE" && name != LOADER_PATH);
         run_env.extend(kept.map(|(name, value)| (name.into(), value.into())));
     }
-    run_env.extend(loader_path(&recipe, toolchain).map(|path| (recipe::LOADER_PATH.into(), path)));
+    let has_library = recipe.externs.iter().any(Extern::is_library);
+    let sources = build.sources.into_iter().map(PathBuf::from);
     BuildEnv {
-        id: Digest::of(&(recipe.id, &externs, compiler_id, host.is_some())),
-        compiler,
+        id: Digest::of(&(build.id, &program, compiler_id, host.is_some())),
+        bundled: (!has_library).then(|| Bundled::new(recipe.library_flags())),
+        compiler: Compiler {
+            toolchain: compiler_id,
+            program,
+            env: recipe.env,
+            folder: host
+                .as_ref()
+                .map_or(config.folder, |it| &it.workspace)
+                .into(),
+        },
         edition: recipe.edition,
         args,
-        externs,
+        externs: recipe.externs,
         run_env,
         host,
-        bundled,
         can_be_static: false,
-        sources: Default::default(),
+        sources: sources
+            .chain(config.files.iter().map(|it| it.0.clone()))
+            .filter(|it| it.exists())
+            .collect(),
+        cargo_builds,
+        warning: build.warning,
     }
 }
-
-/// Where shared libraries are. It is set only if there may be some, since it slows every start.
-fn loader_path(recipe: &Recipe, toolchain: &Toolchain) -> Option<OsString> {
-    if recipe.shared_libraries.is_empty() {
-        return None;
-    }
-    let standard =
-        Path::new(&toolchain.sysroot).join(format!("lib/rustlib/{}/lib", toolchain.host));
-    let inherited = std::env::var_os(recipe::LOADER_PATH).filter(|it| !it.is_empty());
-    let folders = recipe
-        .shared_libraries
-        .iter()
-        .map(PathBuf::from)
-        .chain([standard]);
-    std::env::join_paths(folders.chain(inherited.iter().flat_map(std::env::split_paths))).ok()
-}
-
-type Prepared = Result<Cached<Recipe>, BuildError>;

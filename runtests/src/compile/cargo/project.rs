@@ -1,303 +1,185 @@
-//! Brings one package up to date through cargo, and makes its [`Recipe`].
+//! Brings one package up to date through cargo, unless it is proved that nothing has changed.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use cargo_metadata::{Metadata, Package, Target};
+use serde::{Deserialize, Serialize};
 
-use super::Prepared;
-use super::artifacts::{complete, identity, is_complete, is_library};
-use super::checkouts::strangers;
 use super::invoke::{BuildMessages, Cargo};
+use super::listing::Tree;
+use super::products::Products;
+use super::proof::Proof;
 use super::recipe::{PROBE, Recipe};
-use super::settings::CargoConfig;
-use super::units::{self, UnitKind};
+use super::{features, is_library, manifests, missed};
+use crate::compile::BuildError;
 use crate::compile::cache::{Cached, Lock};
-use crate::compile::diagnostics::{files_of, shown};
-use crate::compile::inputs::{BuildInputs, touched_since};
-use crate::compile::{BuildError, Builder};
+use crate::compile::diagnostics::files_of;
+use crate::compile::inputs::{Digest, touched_since};
 
-/// How often to make cargo start over before giving up on sources that keep changing.
-const ATTEMPTS: usize = 3;
+pub(super) type Prepared = Cached<PackageBuild>;
 
-pub(super) struct Project<'a> {
-    cargo: Cargo<'a>,
-    features: &'a [String],
-    /// What messages call it.
-    title: String,
+/// What cargo built of a package.
+#[derive(Serialize, Deserialize)]
+pub(super) struct PackageBuild {
+    pub(super) recipe: Recipe,
+    /// Changes with all that can reach a script's program. The package's own programs cannot.
+    pub(super) id: Digest,
+    /// The files in which an edit is known to matter.
+    pub(super) sources: Vec<OsString>,
+    pub(super) unused_features: Vec<String>,
+    pub(super) warning: Option<String>,
+    pub(super) proof: Proof,
+    /// Of whatever the manifest was generated from.
+    origin: Digest,
 }
 
-impl<'a> Project<'a> {
-    pub(super) fn of_user(
-        root: &Path,
-        settings: &'a CargoConfig,
-        builder: &'a Builder<'a>,
-    ) -> Self {
-        let manifest = root.join("Cargo.toml");
-        let mut project = Self::at(
-            manifest.clone(),
-            format!("the package of {}", shown(&manifest)),
-            settings,
-            builder,
-        );
-        project
-            .cargo
-            .args
-            .extend(builder.context.flags.locked.then(|| "--locked".into()));
-        Self {
-            features: &builder.context.flags.features,
-            ..project
-        }
+/// The build that is kept in `home`, made anew if need be. `prepare` comes just before that.
+pub(super) fn up_to_date(
+    cargo: &Cargo<'_>,
+    home: &Path,
+    title: &str,
+    origin: Digest,
+    prepare: impl FnOnce() -> Result<(), String>,
+) -> Result<Prepared, BuildError> {
+    let builder = cargo.builder;
+    let is_proved = |it: &Prepared| it.value.origin == origin && it.value.proof.holds(builder);
+    let unchanged = || Prepared::load(home).filter(is_proved)?.if_fresh(home);
+    if let Some(record) = unchanged() {
+        return Ok(record);
     }
-
-    pub(super) fn generated(
-        root: &Path,
-        target: &Path,
-        settings: &'a CargoConfig,
-        builder: &'a Builder<'a>,
-    ) -> Self {
-        let mut project = Self::at(
-            root.join("Cargo.toml"),
-            "the script's dependencies".to_owned(),
-            settings,
-            builder,
-        );
-        project.cargo.target = Some(target.to_owned());
-        project
+    builder.preparing(title);
+    let _lock = Lock::folder(home, builder.context.interrupts)?;
+    if let Some(record) = unchanged() {
+        return Ok(record);
     }
+    let before = Prepared::load(home);
+    builder.cache.grew(0);
+    let prepared = prepare().map_err(BuildError::from);
+    let built = prepared.and_then(|()| build(cargo, home, origin, before.as_ref(), false));
+    built.map_err(|mut error| {
+        let known = before.iter().flat_map(|it| &it.value.sources);
+        error.inputs.extend(known.map(PathBuf::from));
+        error.inputs.extend(manifests(cargo.root));
+        error
+            .inputs
+            .retain(|it| it.exists() && !builder.cache.holds(it));
+        error.message = format!("cannot build {title}:\n{}", error.message);
+        error
+    })
+}
 
-    fn at(
-        manifest: PathBuf,
-        title: String,
-        settings: &'a CargoConfig,
-        builder: &'a Builder<'a>,
-    ) -> Self {
-        let args = Vec::from_iter(
-            builder
-                .context
-                .flags
-                .offline
-                .then(|| OsString::from("--offline")),
-        );
-        let cargo = Cargo {
-            folder: &settings.folder,
-            manifest,
-            args,
-            target: None,
-            builder,
-        };
-        Self {
-            cargo,
-            features: &[],
-            title,
-        }
+fn build(
+    cargo: &Cargo<'_>,
+    home: &Path,
+    origin: Digest,
+    before: Option<&Prepared>,
+    has_cleaned: bool,
+) -> Result<Prepared, BuildError> {
+    let (builder, started) = (cargo.builder, SystemTime::now());
+    let (metadata, package) = cargo.metadata()?;
+    let workspace = metadata.workspace_root.as_std_path();
+    builder.cache.hide_from_git(workspace);
+    let (features, unused_features) = match cargo.target_dir {
+        None => features::for_package(builder.context.flags, &package, &metadata),
+        Some(_) => Default::default(),
+    };
+    let (messages, is_whole) = ask_cargo(cargo, &package, &features)?;
+    let mut products = Products::of(&messages, &package, &metadata, builder);
+    let (mut inputs, linked) = products.observe(before.map(|it| &it.inputs));
+
+    let missed = missed::packages(&products.all, before, &inputs, workspace, started);
+    if !missed.is_empty() && !has_cleaned {
+        cargo.clean(&missed)?;
+        return build(cargo, home, origin, before, true);
     }
-
-    pub(super) fn manifest(&self) -> &Path {
-        &self.cargo.manifest
+    let Some(mut recipe) = Recipe::from_probe(&messages, cargo.config) else {
+        let named = messages.errors.iter().flat_map(|it| files_of(&it.message));
+        let mut inputs = (products.listing).add(&cargo.root.join("src"), Tree::Folder, builder);
+        inputs.extend(named.map(|it| workspace.join(it)).chain(products.certain));
+        let (message, inputs) = (messages.failure(workspace), Vec::from_iter(inputs));
+        return Err(BuildError { message, inputs });
+    };
+    let output_dir = output_dir(&recipe, &metadata, builder.context.flags.release);
+    recipe.complete(&messages, &package, &metadata, &output_dir)?;
+    let tools = recipe.program.iter().filter(|it| it.starts_with('/'));
+    tools.for_each(|tool| inputs.add_product(tool.as_ref(), None));
+    // No script may start an old build of an example that failed, or whose features are off.
+    let examples = package.targets.iter().filter(|it| it.is_example());
+    for example in examples.filter(|it| !messages.has_built(it)) {
+        let old = output_dir.join("examples").join(&example.name);
+        let _ = std::fs::remove_file(&old);
+        inputs.add_source(&old);
     }
+    let warning = format!("an example of {} does not compile", package.name);
 
-    fn root(&self) -> &Path {
-        self.manifest().parent().unwrap_or(self.manifest())
+    // Cargo itself writes the lock file.
+    let is_edited = |it: PathBuf| !it.ends_with("Cargo.lock") && touched_since(&it, started);
+    products.is_complete &= is_whole && !inputs.sources().any(is_edited);
+    let value = PackageBuild {
+        id: Digest::of(&(linked, recipe.digest())),
+        recipe,
+        sources: products.certain.iter().map(Into::into).collect(),
+        unused_features,
+        warning: (!is_whole).then(|| warning + "; `cargo build --examples` says why"),
+        proof: Proof::new(products, before.map(|it| &it.value.proof), started, builder),
+        origin,
+    };
+    let record = Cached { value, inputs };
+    if missed.is_empty() {
+        record.save(home)?;
     }
+    Ok(record)
+}
 
-    /// The workspace, and this package in it.
-    pub(super) fn describe(&self) -> Result<(Metadata, Package), String> {
-        let metadata = self.cargo.metadata()?;
-        let package = metadata
-            .packages
-            .iter()
-            .find(|it| it.manifest_path == self.cargo.manifest)
-            .cloned();
-        Ok((
-            metadata,
-            package.ok_or("cargo does not list the package in its workspace")?,
-        ))
+/// Builds what `cargo test` does but for the tests, then asks for one test with the probe's flag.
+/// Also says whether the examples were all built. Scripts can do without them.
+fn ask_cargo(
+    cargo: &Cargo<'_>,
+    package: &Package,
+    features: &[String],
+) -> Result<(BuildMessages, bool), String> {
+    let find = |is: fn(&Target) -> bool| {
+        let targets = package.targets.iter().filter(|it| is(it));
+        targets.min_by_key(|it| it.required_features.len())
+    };
+    let test = find(Target::is_test).filter(|it| it.required_features.is_empty());
+    let mut args = Vec::from_iter(features.iter().map(String::as_str));
+    // With no integration test to stand for scripts, the unit tests of another target will do.
+    // Only the profiles `test` and `bench` make `cargo rustc` build those. Tests always unwind,
+    // and in that case the package's library has to be told to.
+    args.extend(match (cargo.builder.context.flags.release, test) {
+        (false, Some(_)) => &["--profile=test"][..],
+        (true, Some(_)) => &["--release"],
+        (false, None) => &["--profile=test", "--config=profile.dev.panic='unwind'"],
+        (true, None) => &["--profile=bench", "--config=profile.release.panic='unwind'"],
+    });
+    let library = find(is_library).map(|_| "--lib");
+    let mut messages = BuildMessages::default();
+    // Asking for examples, even if there are none, turns on the features of dev-dependencies.
+    let wanted = [&args[..], &["--bins", "--examples"], library.as_slice()].concat();
+    let is_whole = cargo.build("build", &wanted, &mut messages)?;
+
+    let has_failed = |it: &Target| (is_library(it) || it.is_bin()) && messages.has_failed(it);
+    if is_whole || !package.targets.iter().any(has_failed) {
+        let named = |flag, target: Option<&Target>| Some(format!("{flag}={}", target?.name));
+        let stand_in = (named("--test", test).or(library.map(str::to_owned)))
+            .or(named("--bin", find(Target::is_bin)))
+            .or(named("--example", find(Target::is_example)));
+        args.extend(stand_in.as_deref().into_iter().chain(["--", PROBE]));
+        cargo.build("rustc", &args, &mut messages)?;
     }
+    Ok((messages, is_whole))
+}
 
-    /// The recipe that is kept in `home`, made anew if need be. `prepare` comes just before that.
-    pub(super) fn recipe(
-        &self,
-        home: &Path,
-        prepare: impl FnOnce() -> Result<(), String>,
-    ) -> Prepared {
-        if let Some(record) = Cached::fresh(home) {
-            return Ok(record);
-        }
-        let builder = self.cargo.builder;
-        builder.preparing(&self.title);
-        let _lock = Lock::folder(home, builder.context.interrupts)?;
-        if let Some(record) = Cached::fresh(home) {
-            return Ok(record);
-        }
-        let before = Cached::<Recipe>::load(home).map(|record| record.inputs);
-        builder.cache.grew(0);
-        let built = prepare()
-            .map_err(BuildError::from)
-            .and_then(|()| self.build(home, before.as_ref()));
-        built.map_err(|mut error| {
-            let manifests = units::manifests(self.root());
-            error
-                .inputs
-                .extend(manifests.chain(before.iter().flat_map(BuildInputs::sources)));
-            error
-                .inputs
-                .retain(|file| file.exists() && !builder.cache.holds(file));
-            error.message = format!("cannot build {}:\n{}", self.title, error.message);
-            error
-        })
-    }
-
-    fn build(&self, home: &Path, mut before: Option<&BuildInputs>) -> Prepared {
-        for attempt in 0..ATTEMPTS {
-            let started = SystemTime::now();
-            let (metadata, package) = self.describe()?;
-            let report = self.ask_cargo(&package)?;
-            let workspace = metadata.workspace_root.as_std_path();
-            let recipe = Recipe::from_log(
-                &report.log,
-                package.edition.as_str(),
-                metadata.workspace_root.as_str(),
-            );
-            let folders: Vec<_> = recipe.iter().flat_map(Recipe::dependency_folders).collect();
-            let units = units::units(&report, &metadata, &folders);
-
-            let mut inputs = BuildInputs::default();
-            units::observe(&units, &mut inputs);
-            let before = before.take();
-            let mut missed = units::missed(&units, before, &inputs, started);
-            // What the first attempt leaves is this checkout's, with or without a sign of that.
-            if attempt == 0 {
-                missed.extend(strangers(&units, before, workspace, started));
-            }
-            if !missed.is_empty() {
-                // `cargo clean` does not take the platform from its configuration.
-                let packages = missed
-                    .iter()
-                    .map(|unit| (&unit.package, unit.platform(&metadata)));
-                for (package, platform) in BTreeSet::from_iter(packages) {
-                    self.cargo.clean(package, platform)?;
-                }
-                continue;
-            }
-            let Some(mut recipe) = recipe.filter(|_| is_complete(&report, &package)) else {
-                let named = report
-                    .errors
-                    .iter()
-                    .flat_map(|it| files_of(&it.message))
-                    .map(|it| workspace.join(it));
-                let own =
-                    units::files_under(&self.cargo.manifest.with_file_name("src"), true, &metadata);
-                let inputs = inputs.sources().chain(named).chain(own).collect();
-                return Err(BuildError {
-                    message: report.failure(workspace),
-                    inputs,
-                });
-            };
-            complete(&mut recipe, &report, &package, &metadata)?;
-            recipe.id = identity(&recipe, &units, &inputs);
-
-            // The package may have no unit at all, and cargo itself writes the lock file.
-            for manifest in units::manifests(self.root()) {
-                inputs.add_source(&manifest);
-            }
-            let lock_file = workspace.join("Cargo.lock");
-            inputs.add_source(&lock_file);
-            recipe
-                .program
-                .iter()
-                .map(Path::new)
-                .filter(|it| it.is_absolute())
-                .for_each(|it| inputs.add_product(it));
-            let edited = |file: &PathBuf| {
-                *file != lock_file && file.is_file() && touched_since(file, started)
-            };
-            let undisturbed = !inputs
-                .sources()
-                .any(|file| edited(&file) && !self.cargo.builder.cache.holds(&file))
-                && units
-                    .iter()
-                    .filter(|it| it.kind != UnitKind::BuildScriptRun)
-                    .flat_map(|it| &it.used.files)
-                    .all(|it| it.exists());
-            let record = Cached {
-                value: recipe,
-                inputs,
-            };
-            if undisturbed {
-                record.save(home)?;
-            }
-            return Ok(record);
-        }
-        Err("its files keep changing while it is built"
-            .to_owned()
-            .into())
-    }
-
-    fn ask_cargo(&self, package: &Package) -> Result<BuildMessages, String> {
-        let release = self.cargo.builder.context.flags.release;
-        let words = |words: &[&str]| -> Vec<String> {
-            let features = self
-                .features
-                .iter()
-                .map(|feature| format!("--features={feature}"));
-            features
-                .chain(words.iter().map(|&word| word.to_owned()))
-                .collect()
-        };
-        let find = |is: fn(&Target) -> bool| {
-            package
-                .targets
-                .iter()
-                .filter(|it| is(it))
-                .min_by_key(|it| it.required_features.len())
-        };
-        let mut report = BuildMessages::default();
-        if let Some(test) = find(Target::is_test).filter(|test| test.required_features.is_empty()) {
-            let profile = if release {
-                "--release"
-            } else {
-                "--profile=test"
-            };
-            self.cargo.build(
-                "rustc",
-                &words(&[profile, "--test", &test.name, "--", PROBE]),
-                &mut report,
-            )?;
-            return Ok(report);
-        }
-
-        // With no integration test to stand in for scripts, the unit tests' command will do, but
-        // the library and the binaries have to be asked for. Asking for examples or tests as well
-        // is what turns on the features of dev-dependencies. Examples are free if there are none.
-        let (library, binary) = (find(is_library), find(Target::is_bin));
-        let (profile, parent) = if release {
-            ("--profile=bench", "release")
-        } else {
-            ("--profile=test", "dev")
-        };
-        let unwind = format!("--config=profile.{parent}.panic='unwind'");
-        let with_dev = if find(Target::is_example).is_some() {
-            "--tests"
-        } else {
-            "--examples"
-        };
-        let mut wanted = vec![profile, &unwind, with_dev, "--bins"];
-        wanted.extend(library.map(|_| "--lib"));
-        self.cargo.build("build", &words(&wanted), &mut report)?;
-        if is_complete(&report, package) {
-            let target = match (library, binary) {
-                (None, Some(binary)) => format!("--bin={}", binary.name),
-                _ => "--lib".to_owned(),
-            };
-            self.cargo.build(
-                "rustc",
-                &words(&[profile, &target, "--", PROBE]),
-                &mut report,
-            )?;
-        }
-        Ok(report)
-    }
+/// Where cargo puts a package's programs, such as `target/debug`.
+fn output_dir(recipe: &Recipe, metadata: &Metadata, release: bool) -> PathBuf {
+    // A platform may be given as the path of a JSON file.
+    let platform = recipe.platform().and_then(|it| it.rsplit('/').next());
+    let platform = platform.unwrap_or_default().trim_end_matches(".json");
+    let profile = if release { "release" } else { "debug" };
+    Path::new(&metadata.target_directory)
+        .join(platform)
+        .join(profile)
 }

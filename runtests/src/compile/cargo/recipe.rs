@@ -1,104 +1,83 @@
 //! How to compile against a package, taken from cargo's own command for one of its tests.
 
+use std::env::consts::DLL_EXTENSION;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{Artifact, Metadata, Package};
 use serde::{Deserialize, Serialize};
 
-use super::shell;
+use super::config::CargoConfig;
+use super::invoke::{BuildMessages, Probe};
+use super::is_library;
 use crate::compile::build_env::Extern;
-use crate::compile::inputs::{Digest, FileStamp};
+use crate::compile::inputs::Digest;
+use crate::compile::library;
+use crate::compile::linking::LOADER_PATH;
 
-/// The flag that stops rustc, and marks its command among the others.
+/// The flag that makes the wrapper write a command down.
 pub(super) const PROBE: &str = "--runtests-probe";
 
-pub(super) const LOADER_PATH: &str = if cfg!(target_os = "macos") {
-    "DYLD_FALLBACK_LIBRARY_PATH"
-} else {
-    "LD_LIBRARY_PATH"
-};
-
 /// Codegen options that are about cargo's own files, or that would take away a trace's lines.
-const DROPPED_OPTIONS: [&str; 6] = [
-    "metadata=",
-    "extra-filename=",
-    "incremental=",
-    "debuginfo=",
-    "strip=",
-    "split-debuginfo=",
-];
+const DROPPED_OPTIONS: &str = "metadata extra-filename incremental debuginfo strip split-debuginfo";
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Recipe {
-    /// Changes with the command, and with every crate that it links.
-    pub(super) id: Digest,
     /// Any wrappers, then rustc.
     pub(super) program: Vec<String>,
-    pub(super) compiler: Option<FileStamp>,
+    /// What cargo adds to the environment.
     pub(super) env: Vec<(String, String)>,
     pub(super) edition: String,
     /// The profile, the target and the features.
     pub(super) profile: Vec<String>,
     /// Where the dependencies' own dependencies are.
     pub(super) search: Vec<String>,
+    /// A crate whose metadata is in a file of its own is here twice.
     pub(super) externs: Vec<Extern>,
     /// `RUSTFLAGS`, and what build scripts asked for.
     pub(super) flags: Vec<String>,
-    /// The copy of `cleartest` that is somewhere among the dependencies, if one is.
-    pub(super) library: Option<String>,
     /// Folders that the loader has to search.
-    pub(super) shared_libraries: Vec<String>,
-    pub(super) workspace: String,
+    pub(super) loader_path: Vec<PathBuf>,
+    pub(super) workspace: PathBuf,
 }
 
 impl Recipe {
     /// `None` if cargo never got as far as the probe.
-    pub(super) fn from_log(log: &str, edition: &str, workspace: &str) -> Option<Self> {
-        let command = shell::command_with(PROBE, log)?;
-        let env = command.iter().map_while(|word| shell::assignment(word));
-        let mut words = command.iter().skip(env.clone().count()).cloned();
-        let program: Vec<_> = words
-            .by_ref()
-            .take_while(|word| word != "--crate-name")
-            .collect();
-        let own = |name: &str| {
-            ["CARGO_CRATE_NAME", "CARGO_BIN_NAME"].contains(&name)
-                || name.starts_with("CARGO_BIN_EXE_")
-        };
-        let mut recipe = Self {
-            id: Digest::of(&()),
-            compiler: FileStamp::of(program.last()?.as_ref()),
-            program,
-            env: env
-                .filter(|(name, _)| !own(name))
-                .map(|(name, value)| (name.into(), value.into()))
-                .collect(),
-            edition: edition.to_owned(),
-            profile: Vec::new(),
-            search: Vec::new(),
-            externs: Vec::new(),
-            flags: Vec::new(),
-            library: None,
-            shared_libraries: Vec::new(),
-            workspace: workspace.to_owned(),
-        };
+    pub(super) fn from_probe(messages: &BuildMessages, config: &CargoConfig<'_>) -> Option<Self> {
+        let Probe { args, variables } = messages.probe.as_ref()?;
+        let mut recipe = Self::default();
+        let from_build_scripts = messages.build_scripts.iter().flat_map(|run| &run.env);
+        for (name, value) in variables.iter().map(|(name, value)| (&**name, &**value)) {
+            let is_cargos = ["CARGO_PKG_", "CARGO_MANIFEST_"]
+                .iter()
+                .any(|it| name.starts_with(it))
+                || ["CARGO", "CARGO_PRIMARY_PACKAGE", "CARGO_TARGET_TMPDIR"].contains(&name)
+                || ["OUT_DIR", LOADER_PATH].contains(&name)
+                || from_build_scripts.clone().any(|(set, _)| set == name)
+                || (config.sets_variable(name) && std::env::var(name).as_deref() != Ok(value));
+            (recipe.env).extend(is_cargos.then(|| (name.into(), value.into())));
+        }
+        recipe.env.sort();
+
+        let mut words = args.iter().cloned();
+        (recipe.program).extend(words.by_ref().take_while(|word| word != "--crate-name"));
         // Cargo's own arguments come before the probe. Its lints and outputs are not for scripts.
         while let Some(word) = words.next().filter(|word| word != PROBE) {
             match word.as_str() {
                 "-C" | "-Z" | "--cfg" | "--check-cfg" | "--target" => {
                     let value = words.next()?;
-                    if word != "-C" || !DROPPED_OPTIONS.iter().any(|it| value.starts_with(it)) {
+                    let option = value.split('=').next()?;
+                    if word != "-C" || !DROPPED_OPTIONS.split(' ').any(|it| it == option) {
                         recipe.profile.extend([word, value]);
                     }
                 }
                 "-L" => recipe.search.extend([word, words.next()?]),
-                "--extern" => match words.next()? {
-                    value if !value.contains('=') => recipe.profile.extend([word, value]),
-                    value => {
-                        let (name, file) = value.split_once('=')?;
-                        recipe.externs.push(Extern {
-                            name: name.into(),
-                            file: file.into(),
-                        });
+                "--extern" => {
+                    let value = words.next()?;
+                    match value.split_once('=') {
+                        Some((name, file)) => recipe.externs.push(Extern::new(name, file)),
+                        None => recipe.profile.extend([word, value]),
                     }
-                },
+                }
                 _ => {}
             }
         }
@@ -106,43 +85,117 @@ impl Recipe {
         Some(recipe)
     }
 
-    /// The value of each flag of this name.
-    pub(super) fn values<'a>(args: &'a [String], flag: &'a str) -> impl Iterator<Item = &'a str> {
-        args.windows(2)
-            .filter(move |pair| pair[0] == flag)
-            .map(|pair| pair[1].as_str())
+    /// Adds what the command of a unit test lacks, and what no command shows.
+    pub(super) fn complete(
+        &mut self,
+        messages: &BuildMessages,
+        package: &Package,
+        metadata: &Metadata,
+        output_dir: &Path,
+    ) -> Result<(), String> {
+        self.edition = package.edition.as_str().to_owned();
+        self.workspace = metadata.workspace_root.clone().into();
+        // The last build's artifacts are the ones that a test links.
+        let artifacts = messages.artifacts.iter().rev();
+        for artifact in artifacts.clone().filter(|it| it.package_id == package.id) {
+            let name = &artifact.target.name;
+            if let Some(program) =
+                (artifact.executable.as_ref()).filter(|_| artifact.target.is_bin())
+            {
+                self.set_default(&format!("CARGO_BIN_EXE_{name}"), program.as_str());
+            } else if is_library(&artifact.target) && self.link(artifact, &name.replace('-', "_")) {
+                // The library brings its native libraries with it.
+                while let Some(at) = self.flags.iter().position(|flag| flag == "-l") {
+                    self.flags.drain(at..self.flags.len().min(at + 2));
+                }
+            }
+        }
+        let scratch = metadata.target_directory.join("tmp");
+        let _ = std::fs::create_dir_all(&scratch);
+        self.set_default("CARGO_TARGET_TMPDIR", scratch.as_str());
+
+        // Two copies of cleartest in one program would each keep their own count of failures.
+        let is_copy = |it: &&Artifact| is_library(&it.target) && it.target.name == library::NAME;
+        let mut copies = artifacts.clone().filter(is_copy);
+        if let Some(copy) = copies.next() {
+            if let Some(other) = copies.find(|it| it.package_id != copy.package_id) {
+                return Err(format!(
+                    "it has two copies of cleartest, and failures in one would not count in the other. Keep one of:\n  {}\n  {}",
+                    copy.package_id, other.package_id
+                ));
+            }
+            if !self.externs.iter().any(Extern::is_library) {
+                self.link(copy, library::NAME);
+            }
+        }
+
+        // The folders that the Cargo Book lists under "Dynamic library paths".
+        let libraries = artifacts.filter(|it| it.target.is_dylib() || it.target.is_cdylib());
+        let files = libraries.flat_map(|it| &it.filenames);
+        let folders = native_folders(messages, metadata)
+            .chain([output_dir.to_owned(), output_dir.join("deps")])
+            .chain(files.filter_map(|file| Some(file.parent()?.into())));
+        for folder in folders {
+            if folder.is_dir() && !self.loader_path.contains(&folder) {
+                self.loader_path.push(folder);
+            }
+        }
+        Ok(())
+    }
+
+    fn set_default(&mut self, name: &str, value: &str) {
+        if !self.env.iter().any(|(known, _)| known == name) {
+            self.env.push((name.to_owned(), value.to_owned()));
+        }
+    }
+
+    /// Lets scripts name a library. False if they already can, or Rust cannot link one of its kind.
+    fn link(&mut self, artifact: &Artifact, name: &str) -> bool {
+        let is_shared = artifact.target.is_proc_macro() || artifact.target.is_dylib();
+        let with = |kind| (artifact.filenames.iter()).find(|it| it.extension() == Some(kind));
+        let code = with("rlib").or(with(DLL_EXTENSION).filter(|_| is_shared));
+        let is_new = code.is_some() && !self.externs.iter().any(|it| it.name == name);
+        let linked = code.into_iter().chain(with("rmeta")).filter(|_| is_new);
+        (self.externs).extend(linked.map(|file| Extern::new(name, file.as_str())));
+        is_new
+    }
+
+    /// Of all in it that can change a program.
+    pub(super) fn digest(&self) -> Digest {
+        let env = Vec::from_iter(self.env.iter().filter(|(name, _)| name != LOADER_PATH));
+        let args = (&self.edition, &self.profile, &self.externs, &self.flags);
+        Digest::of(&(env, args))
+    }
+
+    /// The value of each flag of this name among those of the profile.
+    fn values<'a>(&'a self, flag: &'a str) -> impl Iterator<Item = &'a str> {
+        let pairs = self.profile.windows(2).filter(move |pair| pair[0] == flag);
+        pairs.map(|pair| pair[1].as_str())
+    }
+
+    /// The platform, if cargo was given one.
+    pub(super) fn platform(&self) -> Option<&str> {
+        self.values("--target").next()
     }
 
     /// The package's features that are on.
     pub(super) fn features(&self) -> impl Iterator<Item = &str> {
-        Self::values(&self.profile, "--cfg")
-            .filter_map(|it| it.strip_prefix("feature=\"")?.strip_suffix('"'))
-    }
-
-    pub(super) fn dependency_folders(&self) -> impl Iterator<Item = &str> {
-        Self::values(&self.search, "-L").filter_map(|it| it.strip_prefix("dependency="))
+        (self.values("--cfg")).filter_map(|it| it.strip_prefix("feature=\"")?.strip_suffix('"'))
     }
 
     /// The flags for our own copy of the library. The fewer, the more packages share one build.
     pub(super) fn library_flags(&self) -> Vec<String> {
-        let mut flags = Vec::new();
-        for option in Self::values(&self.profile, "-C") {
-            flags.extend(
-                ["opt-level=", "panic=", "lto"]
-                    .iter()
-                    .filter(|it| option.starts_with(**it))
-                    .map(|_| format!("-C{option}")),
-            );
-        }
-        flags.extend(
-            Self::values(&self.profile, "--target").map(|target| format!("--target={target}")),
-        );
+        let matters = |it: &&str| {
+            ["opt-level=", "panic=", "lto"]
+                .iter()
+                .any(|start| it.starts_with(start))
+        };
+        let options = self.values("-C").filter(matters);
+        let mut flags: Vec<_> = options.map(|option| format!("-C{option}")).collect();
+        flags.extend(self.platform().map(|name| format!("--target={name}")));
         let mut rest = self.flags.iter().peekable();
         while let Some(flag) = rest.next() {
-            let links = flag == "-C"
-                && rest
-                    .peek()
-                    .is_some_and(|option| option.starts_with("link-arg"));
+            let links = flag == "-C" && rest.peek().is_some_and(|it| it.starts_with("link-arg"));
             if links || ["-L", "-l", "--cfg", "--check-cfg"].contains(&flag.as_str()) {
                 rest.next();
             } else {
@@ -152,24 +205,36 @@ impl Recipe {
         flags
     }
 
-    /// A package's recipe, with the crates of one that builds the package among others.
-    pub(super) fn with_crates_of(mut self, other: Self) -> Self {
-        // The other build's native libraries are searched first.
-        self.search.clone_from(&other.search);
-        self.search
-            .extend(Self::values(&other.flags, "-L").map(|folder| format!("-L{folder}")));
+    /// Takes the crates of a recipe that builds this package among others.
+    pub(super) fn use_crates_of(&mut self, other: Self) {
         // Features that the script declares for itself. Its `default` is not the package's.
         let features = other.features().filter(|name| *name != "default");
-        let on = features.map(|name| format!("--cfg=feature=\"{name}\""));
-        let known =
-            Self::values(&other.profile, "--check-cfg").map(|it| format!("--check-cfg={it}"));
-        self.profile.extend(on.chain(known));
-        self.shared_libraries.splice(..0, other.shared_libraries);
-        Self {
-            id: Digest::of(&(self.id, other.id)),
-            externs: other.externs,
-            library: other.library,
-            ..self
-        }
+        (self.profile).extend(features.map(|name| format!("--cfg=feature=\"{name}\"")));
+        (self.profile).extend(
+            other
+                .values("--check-cfg")
+                .map(|it| format!("--check-cfg={it}")),
+        );
+        // The other build's native libraries are searched first.
+        let native = other.flags.windows(2).filter(|pair| pair[0] == "-L");
+        self.search = [other.search, native.flatten().cloned().collect()].concat();
+        self.loader_path.splice(..0, other.loader_path);
+        self.externs = other.externs;
     }
+}
+
+/// The folders that build scripts made and told the linker to search. Not those of the system.
+pub(super) fn native_folders(
+    messages: &BuildMessages,
+    metadata: &Metadata,
+) -> impl Iterator<Item = PathBuf> {
+    let paths = messages
+        .build_scripts
+        .iter()
+        .flat_map(|it| &it.linked_paths);
+    // A kind, such as `native=`, may come before the folder.
+    let folders =
+        paths.filter_map(|it| Some(PathBuf::from(&it.as_str()[it.as_str().find('/')?..])));
+    let built = super::build_folders(metadata);
+    folders.filter(move |folder| built.iter().any(|it| folder.starts_with(it)))
 }
