@@ -35,9 +35,9 @@ use std::process::ExitCode;
 
 pub use error::{Error, ErrorKind};
 pub use model::{
-    Checks, Event, Failure, FailureGroup, Interval, Level, Load, Outcome, Part, Problem,
-    ProblemKind, Run, ScriptLoad, ScriptRun, SetupRun, Stats, Status, Statuses, StepLoad, Test,
-    TestStatus, Threshold,
+    Change, Changes, Checks, Comparison, Event, Failure, FailureGroup, Interval, Level, Limit,
+    Load, LoadSettings, Outcome, Part, Probe, Problem, ProblemKind, Run, ScriptLoad, ScriptRun,
+    SetupRun, Stats, Status, Statuses, StepLoad, Test, TestStatus, Threshold,
 };
 pub use options::Options;
 #[cfg(fuzzing)]

@@ -95,6 +95,30 @@ fn a_load_run_has_its_plots_tables_thresholds_and_failure_groups() {
 }
 
 #[test]
+fn a_search_has_its_limit_its_command_and_plots_against_rate() {
+    let mut run = runs::ending("limit found").clone();
+    holds(
+        &markup(&run),
+        &[
+            "Limit: held 40/s; at 42/s count&lt;3 is missed: 3",
+            "<pre>runtests --rate 42/s ",
+            "aria-label=\"Latency against rate\"",
+            "aria-label=\"Failed or dropped against rate\"",
+        ],
+    );
+    let limit = run.limit.as_mut().unwrap();
+    for text in [
+        &mut limit.reason,
+        &mut limit.command,
+        &mut limit.bottleneck,
+        &mut limit.probes[1].reason,
+    ] {
+        *text = Some("<img src=x>".into());
+    }
+    assert!(!markup(&run).contains("<img"));
+}
+
+#[test]
 fn text_from_a_script_is_never_markup() {
     let mut run = runs::saying(MARKUP);
     run.meta.insert("link".into(), "javascript:alert(3)".into());

@@ -131,6 +131,21 @@ pub fn load(thresholds: &[&str], status: i32) -> Run {
     of(&[UNDER_LOAD], &args, status)
 }
 
+fn compared() -> Run {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("test_a.sh", UNDER_LOAD)
+        .run(&["-p", "2", "--json", "old.json"]);
+    sandbox.json(&["-p", "3", "--baseline", "old.json"], 0)
+}
+
+/// A probe makes two starts at 40/s, and one too many at 42/s.
+fn search(script: &str, status: i32) -> Run {
+    let rates = ["--rate", "40/s", "--find-limit", "42/s"];
+    let probe = ["--duration", "50ms", "--threshold", "count<3"];
+    of(&[script], &[rates, probe].concat(), status)
+}
+
 /// Every way to end, by name. The exit status of each has been checked.
 pub fn endings() -> &'static [(&'static str, Run)] {
     static ENDINGS: LazyLock<Vec<(&str, Run)>> = LazyLock::new(|| {
@@ -212,6 +227,23 @@ pub fn endings() -> &'static [(&'static str, Run)] {
                 with_setup("command = 'true'\nteardown = 'false'", PASSES, 3),
             ),
             ("failed beside a service", beside_a_service("500 /cart")),
+            (
+                "stopped on a miss",
+                of(
+                    &[PASSES],
+                    &[
+                        "--duration",
+                        "100s",
+                        "--stop-on-miss",
+                        "--threshold",
+                        "max<1us",
+                    ],
+                    1,
+                ),
+            ),
+            ("compared with a baseline", compared()),
+            ("limit found", search(PASSES, 0)),
+            ("no rate held", search("echo 1..0", 1)),
             ("empty shard", of(&[PASSES], &["--shard", "2/2"], 0)),
         ];
         // It takes a very large run to make the runner drop things, so these are cut down by hand.

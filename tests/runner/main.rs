@@ -4,12 +4,14 @@
 mod sandbox;
 
 mod api;
+mod baseline;
 mod config;
 mod console;
 mod daily;
 mod examples;
 mod figures;
 mod files;
+mod find_limit;
 mod forked;
 mod layers;
 mod limits;
@@ -18,6 +20,7 @@ mod load;
 mod locks;
 mod loops;
 mod merge;
+mod mock_service;
 mod processes;
 mod producers;
 mod real_services;
@@ -27,6 +30,7 @@ mod services;
 mod setup;
 mod signals;
 mod slurm;
+mod stop_on_miss;
 mod teardown;
 mod verdicts;
 

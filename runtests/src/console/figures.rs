@@ -1,8 +1,8 @@
 //! The figures of a load run, as a table that fits the terminal.
 
-use super::page::{BOLD, GREEN, PLAIN, Page, RED};
-use crate::model::{Load, Run};
-use crate::wording::{self, Subject};
+use super::page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW};
+use crate::model::{Comparison, Load, Run};
+use crate::wording::{self, CHANGE_COLUMNS, Subject};
 
 /// Without `all_scripts`, only the scripts with timed steps have rows.
 pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
@@ -24,13 +24,15 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
     }
 }
 
-/// Each row is a name, and a cell for each column.
+/// Each row is a name, and a cell for each column. One with no cells is a heading.
 pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec<String>)>) {
     let headings = columns.iter().map(|&heading| heading.to_owned());
     rows.insert(0, (String::new(), headings.collect()));
     let (mut name_width, mut widths) = (0, vec![0; columns.len()]);
     for (name, cells) in &rows {
-        name_width = name.chars().count().max(name_width);
+        if !cells.is_empty() {
+            name_width = name.chars().count().max(name_width);
+        }
         for (width, cell) in widths.iter_mut().zip(cells) {
             *width = cell.chars().count().max(*width);
         }
@@ -45,7 +47,9 @@ pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec
             cells.iter().zip(&widths).map(pad).collect()
         };
         // In a narrow terminal the names get lines of their own. In a narrower one, a row is a list.
-        if name_width + row_width(2) <= room {
+        if cells.is_empty() {
+            page.comment(PLAIN, 0, name);
+        } else if name_width + row_width(2) <= room {
             page.comment(style, 0, &format!("{name:name_width$}{}", aligned(2)));
         } else if row_width(1) <= room {
             page.comment(PLAIN, 0, name);
@@ -58,6 +62,20 @@ pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec
                 page.comment(PLAIN, 4, &three.join(", "));
             }
         }
+    }
+}
+
+pub(super) fn changes(page: &mut Page, comparison: &Comparison) {
+    let mut rows = Vec::new();
+    for changes in &comparison.changes {
+        rows.push((wording::compared_subject(changes), Vec::new()));
+        let figures = wording::change_rows(changes).into_iter();
+        rows.extend(figures.map(|row| (format!("  {}", row.metric), row.cells)));
+    }
+    grid(page, &CHANGE_COLUMNS, rows);
+    page.comment(PLAIN, 0, &wording::compared_with(comparison));
+    if let Some(mismatch) = wording::mismatch(comparison) {
+        page.comment(YELLOW, 0, &mismatch);
     }
 }
 

@@ -3,6 +3,7 @@
 mod diff;
 mod failure;
 mod figures;
+mod limit;
 mod page;
 mod progress;
 mod screen;
@@ -48,6 +49,8 @@ pub(crate) struct Config {
     /// Scripts ask their questions on the terminal.
     pub(crate) interactive: bool,
     pub(crate) pace: Pace,
+    /// The highest rate that a search may try.
+    pub(crate) find_limit: Option<f64>,
     /// What the rerun command has before the scripts, and after them.
     pub(crate) rerun_flags: Vec<String>,
     pub(crate) script_args: Vec<OsString>,
@@ -67,6 +70,8 @@ pub(crate) struct Console<'a> {
     warned: usize,
     seed_shown: bool,
     is_merge: bool,
+    /// When a search began. Its Run has the times of only one probe.
+    search_began: Option<DateTime<Utc>>,
     /// Only the last of a watch's repeated errors is remembered, so that each shows once.
     watch_error: Option<String>,
 }
@@ -96,6 +101,7 @@ impl<'a> Console<'a> {
             warned: 0,
             seed_shown: false,
             is_merge: false,
+            search_began: None,
             watch_error: None,
         })
     }
@@ -169,6 +175,7 @@ impl<'a> Console<'a> {
             Mode::Full if pace.is_looping() => Mode::Quiet,
             mode => mode,
         };
+        self.search_began = self.config.find_limit.map(|_| run.start_time);
         let grouped = pace.instances > 1 || pace.is_looping();
         let at_once = pace.at_once(commands.len());
         let layout = Layout {
@@ -182,7 +189,7 @@ impl<'a> Console<'a> {
         let has_bar = self.look.width.is_some() && !layout.live && !self.config.interactive;
         self.progress = has_bar.then(|| Progress::new(pace.clone(), commands.len()));
 
-        let overview = overview(run, pace, commands.len());
+        let overview = overview(run, self.config, commands.len());
         let is_plain = overview.len() == 1 && !layout.several;
         self.header(
             run,
@@ -276,15 +283,26 @@ impl<'a> Console<'a> {
             ..
         } = *self;
         let layout = self.stream.layout;
+        let (end_time, seconds) = match self.search_began {
+            Some(began) => (Utc::now(), (Utc::now() - began).as_seconds_f64()),
+            None => (run.end_time, run.time_elapsed),
+        };
         self.print(|page, sources| {
             if layout.grouped {
                 summary::groups(page, sources, run);
                 setup::first_service_logs(page, run);
             }
             setup::failures(page, run);
+            if let Some(note) = wording::shown_probe(run) {
+                page.end();
+                page.comment(PLAIN, 0, &note);
+            }
             if let Some(load) = &run.load {
                 figures::table(page, load, layout.grouped || !run.thresholds.is_empty());
             }
+            run.baseline
+                .iter()
+                .for_each(|baseline| figures::changes(page, baseline));
             if run.nothing_found && run.script_runs.is_empty() {
                 page.end();
             } else {
@@ -308,15 +326,22 @@ impl<'a> Console<'a> {
             if !run.ok {
                 let failed = summary::failed(page, run);
                 if !failed.is_empty() && !failed.contains(&"-") {
-                    let command = rerun_command(config, &failed, run.seed, is_merge);
+                    let command = rerun_command(
+                        &config.rerun_flags,
+                        &config.script_args,
+                        &failed,
+                        run.seed,
+                        is_merge,
+                    );
                     page.comment(PLAIN, 0, &format!("Rerun: {command}"));
                 }
             }
+            run.limit.iter().for_each(|found| limit::found(page, found));
             page.end();
-            page.line(PLAIN, &date(run.end_time));
+            page.line(PLAIN, &date(end_time));
             page.line(
                 PLAIN,
-                &format!("Time elapsed: {}", summary::elapsed(run.time_elapsed)),
+                &format!("Time elapsed: {}", summary::elapsed(seconds)),
             );
         });
     }
@@ -343,7 +368,17 @@ impl<'a> Console<'a> {
 }
 
 /// What is about to run, in a few words for each setting.
-fn overview(run: &Run, pace: &Pace, scripts: usize) -> Vec<String> {
+fn overview(run: &Run, config: &Config, scripts: usize) -> Vec<String> {
+    let pace = &config.pace;
+    if let (Some(first), Some(max), Some(each)) =
+        (pace.rate, config.find_limit, pace.until.duration)
+    {
+        return vec![
+            text::count(scripts as u64, "script"),
+            format!("from {} up to {}", text::rate(first), text::rate(max)),
+            format!("for {} at each rate", humantime::format_duration(each)),
+        ];
+    }
     let up_to = if pace.stages.is_empty() { "" } else { "up to " };
     let at_most = if pace.rate.is_some() || !pace.stages.is_empty() {
         "at most "
@@ -380,23 +415,29 @@ fn overview(run: &Run, pace: &Pace, scripts: usize) -> Vec<String> {
 }
 
 /// A shell command that runs the failed scripts again in the same way.
-fn rerun_command(config: &Config, failed: &[&str], seed: Option<u64>, is_merge: bool) -> String {
+fn rerun_command(
+    flags: &[String],
+    script_args: &[OsString],
+    failed: &[&str],
+    seed: Option<u64>,
+    names_all: bool,
+) -> String {
     let mut words = vec!["runtests".to_owned()];
-    words.extend_from_slice(&config.rerun_flags);
+    words.extend_from_slice(flags);
     words.extend(
         seed.iter()
             .flat_map(|seed| ["--seed".into(), seed.to_string()]),
     );
     // A merge leaves no history for `--failed`, and a name that is not UTF-8 cannot be typed.
-    if (failed.len() <= 5 || is_merge) && !failed.iter().any(|path| path.contains("\\x")) {
+    if (failed.len() <= 5 || names_all) && !failed.iter().any(|path| path.contains("\\x")) {
         let folder = |path: &str| if path.starts_with('-') { "./" } else { "" };
         words.extend(failed.iter().map(|path| format!("{}{path}", folder(path))));
     } else {
         words.push("--failed".into());
     }
-    if !config.script_args.is_empty() {
+    if !script_args.is_empty() {
         words.push("--".into());
-        words.extend(config.script_args.iter().map(text::path));
+        words.extend(script_args.iter().map(text::path));
     }
     let quoter = shlex::Quoter::new().allow_nul(true);
     quoter

@@ -31,7 +31,7 @@ const TICK: Duration = Duration::from_millis(100);
 const MAX_WORKERS: u64 = 16;
 const MAX_SLOTS: u64 = 100_000;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Config {
     pub(crate) pace: Pace,
     /// Start nothing more once this many scripts have failed.
@@ -94,6 +94,8 @@ pub(crate) struct Control<'a> {
     /// End what is running, too.
     cancelled: AtomicBool,
     failed_scripts: AtomicU64,
+    /// At least this many scheduled starts have been dropped so far.
+    dropped_starts: AtomicU64,
     /// The machine, and not a script, has failed.
     machine_error: Mutex<Option<Error>>,
 }
@@ -105,8 +107,18 @@ impl<'a> Control<'a> {
             stopped: false.into(),
             cancelled: false.into(),
             failed_scripts: 0.into(),
+            dropped_starts: 0.into(),
             machine_error: None.into(),
         }
+    }
+
+    /// Starts nothing more, and lets the iterations under way finish.
+    pub(crate) fn stop(&self) {
+        self.stopped.store(true, SeqCst);
+    }
+
+    pub(crate) fn dropped_starts(&self) -> u64 {
+        self.dropped_starts.load(SeqCst)
     }
 
     pub(crate) fn cancel(&self) {
@@ -255,6 +267,8 @@ fn run_workers<'a>(
         drop(sender);
         loop {
             os::reap_orphans();
+            let dropped = lock(&shared.schedule).dropped_for_good();
+            shared.control.dropped_starts.fetch_max(dropped, SeqCst);
             match receiver.recv_timeout(TICK) {
                 Ok(message) => on_message(message),
                 Err(RecvTimeoutError::Timeout) => on_message(Message::Tick),

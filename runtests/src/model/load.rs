@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Failure, ProblemKind};
+use super::{Failure, LoadSettings, ProblemKind};
 
 /// Latency and throughput. These stay exact however many iterations `script_runs` leaves out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -29,6 +29,9 @@ pub struct Load {
     pub timeline: Vec<Interval>,
     /// Identical failures and errors, each once, the most frequent first.
     pub failure_groups: Vec<FailureGroup>,
+    /// The load that was asked for. `None` if a stored Run lacks it, or merged Runs differ in it.
+    #[serde(default)]
+    pub settings: Option<LoadSettings>,
 }
 
 /// The numbers of one script.
@@ -144,7 +147,8 @@ pub struct Threshold {
     pub expression: String,
     /// It was met. One with no samples is not.
     pub ok: bool,
-    /// What was measured: seconds, a percentage, a rate or a count. `None` with no samples.
+    /// What was measured: seconds, a percentage, a rate or a count, or for a relative threshold the
+    /// change in percent. `None` with no samples.
     pub actual: Option<f64>,
     /// The same for people, such as `182ms` or `no samples`.
     pub actual_text: String,

@@ -81,6 +81,16 @@ impl Percentile {
         (decimals.len() <= 6 && (1..=Self::ALL).contains(&millionths)).then_some(Self(millionths))
     }
 
+    /// How many samples it takes to have `beyond` of them on each side.
+    pub(crate) fn samples_for(self, beyond: u64) -> u64 {
+        let smaller_side = self.0.min(Self::ALL - self.0).max(1);
+        (beyond * u64::from(Self::ALL)).div_ceil(smaller_side.into())
+    }
+
+    pub(super) fn is_max(self) -> bool {
+        self.0 == Self::ALL
+    }
+
     /// Which of so many sorted samples it is, from 1.
     pub(crate) fn rank(self, count: u64) -> u64 {
         (u128::from(count) * u128::from(self.0)).div_ceil(Self::ALL.into()) as u64

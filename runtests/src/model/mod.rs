@@ -2,7 +2,9 @@
 
 mod check;
 mod command;
+mod comparison;
 mod event;
+mod limit;
 mod load;
 mod message;
 mod metric;
@@ -18,7 +20,9 @@ mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Command, Input};
+pub use comparison::{Change, Changes, Comparison, LoadSettings};
 pub use event::Event;
+pub use limit::{Limit, Probe};
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{
     BuildProgress, BuildWarning, Detail, Entry, Facts, Finished, Message, Passes, Slot, TextKind,

@@ -14,6 +14,8 @@ pub(crate) struct Rule {
     below: bool,
     or_equal: bool,
     bound: f64,
+    /// The bound is a change from the baseline, in percent.
+    pub(crate) is_relative: bool,
 }
 
 impl FromStr for Rule {
@@ -36,12 +38,21 @@ impl FromStr for Rule {
                 .filter(|number| number.is_finite() && *number >= 0.0)
         };
         // Units are required: `p95<200` or `pass_rate>0.99` would pass nearly anything.
+        let is_relative =
+            value.starts_with(['+', '-']) && value.ends_with('%') && metric != Metric::PassRate;
         let bound = match metric {
+            _ if is_relative => change(metric, value)?,
             Metric::PassRate => value
                 .strip_suffix('%')
                 .and_then(number)
                 .filter(|&percent| percent <= 100.0)
-                .ok_or("a pass rate is a percentage, such as 99%")?,
+                .ok_or("a pass rate is a percentage from 0 to 100, such as 99%")?,
+            _ if value.ends_with('%') => {
+                return Err(
+                    "a change from the baseline needs its sign, as in p95<+10% or throughput>-5%"
+                        .into(),
+                );
+            }
             Metric::Throughput => number(value.trim_end_matches("/s"))
                 .ok_or("a throughput is a rate, such as 100/s")?,
             Metric::Count | Metric::Dropped => number(value).ok_or("a count is a plain number")?,
@@ -60,11 +71,36 @@ impl FromStr for Rule {
             below: expression[at..].starts_with('<'),
             or_equal,
             bound,
+            is_relative,
         })
     }
 }
 
+/// `+10%` or `-5%`.
+fn change(metric: Metric, value: &str) -> Result<f64, String> {
+    match metric {
+        Metric::Mean | Metric::Throughput => {}
+        Metric::Percentile(percentile) if !percentile.is_max() => {}
+        _ => {
+            return Err(format!(
+                "only mean, a percentile below 100 and throughput can be compared with a baseline: give {metric} a fixed bound"
+            ));
+        }
+    }
+    let percent = value
+        .strip_suffix('%')
+        .and_then(|text| text.trim().parse().ok());
+    percent
+        .filter(|percent: &f64| percent.is_finite() && *percent > -100.0)
+        .ok_or_else(|| format!("`{value}` is not a change above -100%, such as +10% or -5%"))
+}
+
 impl Rule {
+    /// The figure has to stay below the bound.
+    pub(crate) fn is_ceiling(&self) -> bool {
+        self.below
+    }
+
     /// It sets a floor under a pass rate, and so lets some failures through.
     pub(crate) fn tolerates_failures(&self) -> bool {
         self.metric == Metric::PassRate && !self.below

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Checks, Failure, Load, ScriptRun, SetupRun, Status, Threshold};
+use super::{Checks, Comparison, Failure, Limit, Load, ScriptRun, SetupRun, Status, Threshold};
 use crate::error::ExitStatus;
 
 /// The Run format that this version writes, and the newest that it reads.
@@ -85,6 +85,16 @@ pub struct Run {
     pub load: Option<Load>,
     /// Each `--threshold`, and whether it was met.
     pub thresholds: Vec<Threshold>,
+    /// Why `--stop-on-miss` ended the run, if it did.
+    #[serde(default)]
+    pub stopped_on_miss: Option<String>,
+    /// Under `--baseline`, what has changed.
+    #[serde(default)]
+    pub baseline: Option<Comparison>,
+    /// Under `--find-limit`, what was found. The rest of the Run is then that of one probe: at the
+    /// highest rate that held, or else at the first rate.
+    #[serde(default)]
+    pub limit: Option<Limit>,
     /// Which share of the scripts this run had, under `--shard`.
     pub shard: Option<Part>,
     /// Which machine of a load run this was, under `--node`.

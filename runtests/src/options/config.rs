@@ -8,6 +8,7 @@ use clap::{ColorChoice, CommandFactory};
 use serde_json::json;
 
 use super::flags::Flags;
+use super::judging::{self, SearchConfig};
 use super::resolve::Resolved;
 use super::scripts::{PerScript, ScriptConfig};
 use super::setup::Audience;
@@ -53,6 +54,8 @@ pub(crate) struct Config {
     pub(crate) balance: Option<PathBuf>,
     pub(crate) start_at: Option<DateTime<Utc>>,
     pub(crate) events: Option<PathBuf>,
+    pub(crate) baseline: Option<PathBuf>,
+    pub(crate) search: Option<SearchConfig>,
 }
 
 impl Config {
@@ -90,8 +93,12 @@ impl Config {
         let update_flags = update_flags.cloned().collect();
         let (entries, audiences) = file.setups.into_iter().unzip();
         let project = file.root.unwrap_or_else(|| cwd.clone());
+        let action = action(&flags)?;
+        let baseline = judging::baseline(&flags, &action)?;
         Ok(Self {
-            action: action(&flags)?,
+            action,
+            baseline: flags.load.baseline.clone(),
+            search: resolved.search,
             select: select::Config {
                 cwd: cwd.clone(),
                 selectors: if selectors_given {
@@ -147,6 +154,8 @@ impl Config {
                 pace: pace.clone(),
                 filter,
                 rules: rules.clone(),
+                stop_on_miss: flags.load.stop_on_miss,
+                baseline,
             },
             execute: execute::Config {
                 pace,
@@ -248,6 +257,7 @@ fn console(
         github: flags.reports.github,
         interactive: flags.run.interactive,
         pace: pace.clone(),
+        find_limit: flags.load.find_limit,
         rerun_flags,
         script_args: flags.script_args.clone(),
         nothing_found,

@@ -205,6 +205,15 @@ pub(super) struct LoadFlags {
     /// Fail unless this holds: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
     #[arg(long, value_name = "RULE")]
     pub(super) threshold: Vec<Rule>,
+    /// End the run once a threshold cannot be met, or has been missed for 10s
+    #[arg(long)]
+    pub(super) stop_on_miss: bool,
+    /// Compare with a saved Run; thresholds may then be changes: 'p95<+10%'
+    #[arg(long, value_name = "FILE")]
+    pub(super) baseline: Option<PathBuf>,
+    /// Find the highest rate that holds, from --rate [10/s] up to MAX, for --duration [5s] each
+    #[arg(long, value_name = "MAX", value_parser = values::rate)]
+    pub(super) find_limit: Option<f64>,
 }
 
 #[derive(Clone, Debug, Args)]

@@ -3,6 +3,7 @@
 mod config;
 mod file;
 mod flags;
+mod judging;
 mod rerun;
 mod resolve;
 mod scripts;
@@ -16,6 +17,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 pub(crate) use config::{Action, Config};
+pub(crate) use judging::SearchConfig;
 pub(crate) use scripts::ScriptConfig;
 
 use crate::error::Error;

@@ -8,6 +8,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use super::file::ConfigFile;
 use super::flags::Flags;
+use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
 use super::values::Stages;
 use super::{Options, rerun};
@@ -27,6 +28,7 @@ pub(super) struct Resolved {
     pub(super) parallel: Option<u32>,
     pub(super) pace: Pace,
     pub(super) rerun_flags: Vec<String>,
+    pub(super) search: Option<SearchConfig>,
 }
 
 /// Parses arguments. `--help` and `--version` are printed here.
@@ -101,7 +103,9 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     overrides.apply(&mut flags);
     let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
     let parallel = Some(parallel).filter(|&count| count > 0);
+    let mut search = SearchConfig::new(&mut flags, parallel);
     let pace = pace(&flags, parallel);
+    judging::refuse_conflicts(&flags)?;
     refuse_conflicts(&flags, &pace, parallel)?;
     let resolved = [
         ("parallel", parallel.map(|count| count.to_string())),
@@ -114,7 +118,13 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         ("seed", None),
     ];
     let rerun_flags = rerun::flags(&matches, &resolved);
+    if let Some(search) = &mut search {
+        let duration = Some(rerun::duration(search.duration));
+        let of_probe = [("find_limit", None), ("rate", None), ("duration", duration)];
+        search.probe_flags = rerun::flags(&matches, &[&resolved[..], &of_probe].concat());
+    }
     Ok(Resolved {
+        search,
         flags,
         file,
         cwd,
@@ -139,6 +149,15 @@ fn parallel(flags: &Flags) -> Result<u32, Error> {
     }
 }
 
+/// Without `-p`, a rate has slots for iterations of this length, and starts users ahead for this.
+pub(super) const SLOT_SECONDS: f64 = 5.0;
+pub(super) const AHEAD_SECONDS: f64 = 0.1;
+
+/// Enough slots for iterations that take this many seconds, within reason.
+pub(super) fn slots_for(rate: f64, seconds: f64) -> u32 {
+    (rate * seconds).clamp(10.0, 1000.0) as u32
+}
+
 fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
     let Flags {
         run, load, cluster, ..
@@ -150,9 +169,13 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
     let users = stages
         .filter(|stages| !stages.are_rates)
         .map(|stages| stages.peak() as u32);
-    // Enough slots for iterations that take this many seconds, within reason.
-    let for_rate = |seconds: f64| rate.map(|rate| (rate * seconds).clamp(10.0, 1000.0) as u32);
-    let instances = users.or(parallel).or(for_rate(5.0));
+    // A search has room for its highest rate, and each probe uses a part of that.
+    let for_rate = |seconds| {
+        load.find_limit
+            .or(rate)
+            .map(|rate| slots_for(rate, seconds))
+    };
+    let instances = users.or(parallel).or(for_rate(SLOT_SECONDS));
     let earlier_nodes = cluster.node.map_or(0, |node| node.index - 1);
     Pace {
         instances: instances.unwrap_or(1),
@@ -166,7 +189,7 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
         rate,
         stages: stages.map(|stages| stages.list.clone()).unwrap_or_default(),
         warm_up: load.warm_up.unwrap_or_default(),
-        users_ahead: parallel.or(for_rate(0.1)).unwrap_or(1),
+        users_ahead: parallel.or(for_rate(AHEAD_SECONDS)).unwrap_or(1),
     }
 }
 

@@ -117,6 +117,11 @@ impl<'a> Point<'a> {
         for (sentence, log) in wording::setup_failures(run) {
             points.push(Point::new(sentence, Mark::Error("setup")).with_text(log));
         }
+        if let Some(limit) = &run.limit {
+            let mark = limit.held.map_or(Mark::Failed, |_| Mark::Passed);
+            let point = Point::new(format!("limit: {}", wording::limit(limit)), mark);
+            points.push(point.with_text(limit.command.as_deref()));
+        }
         let errors = wording::run_errors(run).into_iter();
         points.extend(errors.map(|sentence| Point::new(sentence, Mark::Error("run"))));
         let scripts = run.script_runs.iter();

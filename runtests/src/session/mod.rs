@@ -6,6 +6,7 @@ mod commands;
 mod events;
 mod history;
 mod round;
+mod search;
 mod services;
 mod update;
 mod watch;
@@ -102,6 +103,10 @@ fn check_reports(config: &Config) -> Result<Requested, Error> {
     for (flag, path) in [("--events", &config.events), ("--log", &config.console.log)] {
         path.iter().try_for_each(|path| reports.claim(flag, path))?;
     }
+    config
+        .baseline
+        .iter()
+        .try_for_each(|file| reports.protect(file))?;
     for selector in &config.select.selectors {
         if let Selector::Suite(file) = selector {
             reports.protect(file)?;
@@ -114,7 +119,8 @@ fn merge(config: &Config, files: &[PathBuf]) -> Result<Run, Error> {
     let parts = files
         .iter()
         .map(|file| Ok((text::path(file), report::read(file)?)));
-    let mut run = tally::merge(parts.collect::<Result<_, Error>>()?, &config.tally.rules)?;
+    let (rules, baseline) = (&config.tally.rules, config.tally.baseline.as_ref());
+    let mut run = tally::merge(parts.collect::<Result<_, Error>>()?, rules, baseline)?;
     run.meta.extend(config.header.meta.clone());
     Ok(run)
 }

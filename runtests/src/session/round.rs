@@ -11,14 +11,29 @@ use super::{Caller, Session};
 use crate::compile::Build;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Clock, Detail, Event, Message, Pacing, Run, Script};
+use crate::model::{Clock, Command, Detail, Event, Message, Pacing, Run, Script};
 use crate::os::{self, CpuClock};
 use crate::select::Selection;
-use crate::tally::{KEPT_ITERATIONS, RunEnd, Tally};
+use crate::tally::{self, KEPT_ITERATIONS, RunEnd, Tally};
 use crate::text;
 
 /// How often to check that the output still has a reader.
 const READER_CHECK: Duration = Duration::from_millis(50);
+
+/// The scripts of a round, each with its build and its command.
+pub(super) struct Ready<'a> {
+    pub(super) selection: &'a Selection,
+    pub(super) builds: &'a [Option<Build>],
+    pub(super) commands: Vec<Command>,
+}
+
+/// One stretch of load: a whole round, or one probe of a search.
+pub(super) struct Stretch<'a> {
+    pub(super) execute: &'a execute::Config,
+    pub(super) tally: &'a tally::Config,
+    pub(super) header: Run,
+    pub(super) clock: Clock,
+}
 
 impl Session<'_> {
     pub(super) fn round(
@@ -31,43 +46,27 @@ impl Session<'_> {
         let records = updates.as_ref().map(Updates::folder);
         let variables = self.set_up(scripts, builds)?;
         let commands = commands(&config.scripts, scripts, builds, &variables, records)?;
-        let phases = self.phases(scripts);
-        let (clock, stopped_before) = (Clock::starting(config.start_at), os::time_stopped());
-        let names = commands
-            .iter()
-            .map(|command| (&*command.name, &*command.path));
-        let mut tally = Tally::new(&config.tally, self.header(selection, &clock), names);
-        self.console.begin(tally.run(), &commands);
-        let paths: Vec<_> = commands
-            .iter()
-            .map(|command| command.path.clone())
-            .collect();
-        self.events.send(Event::RunStarted {
-            scripts: &paths,
-            start_time: clock.start_time,
-        });
-        self.events.flush();
-
-        let capture = self.capture(scripts.len());
-        let work = Work {
-            config: &config.execute,
-            commands: &commands,
-            phases,
-            capture,
-            clock,
+        let mut ready = Ready {
+            selection,
+            builds,
+            commands,
         };
-        let cpu = config.tally.is_load.then(CpuClock::start);
         let mut records = vec![None; scripts.len()];
-        let pacing = self.execute(&work, &mut tally, builds, &mut records)?;
-        let ended = os::now().max(clock.start);
-        let mut run = tally.finish(&RunEnd {
-            time: clock.time_of(ended + os::time_stopped().saturating_sub(stopped_before)),
-            seconds: (ended - clock.start).as_secs_f64(),
-            interrupted: self.interrupts.seen() || self.output.is_closed(),
-            pacing,
-            busy: cpu.map(|cpu| cpu.busy()),
-            unoptimised: !config.compile.release && commands.iter().any(|command| command.is_rust),
-        });
+        let mut run = match &config.search {
+            Some(search) => self.find_limit(search, &mut ready, &mut records)?,
+            None => {
+                let clock = Clock::starting(config.start_at);
+                let header = self.header(selection, &clock);
+                self.begin(&header, &ready.commands);
+                let stretch = Stretch {
+                    execute: &config.execute,
+                    tally: &config.tally,
+                    header,
+                    clock,
+                };
+                self.measure(stretch, &ready, &mut records)?.0
+            }
+        };
         self.record_setup(&mut run);
         if let Some(updates) = updates {
             updates.apply(&mut run, &config.select.cwd);
@@ -76,8 +75,61 @@ impl Session<'_> {
         Ok(run)
     }
 
+    /// Tells the console and the listeners what is about to run.
+    pub(super) fn begin(&mut self, header: &Run, commands: &[Command]) {
+        self.console.begin(header, commands);
+        let paths: Vec<_> = commands
+            .iter()
+            .map(|command| command.path.clone())
+            .collect();
+        self.events.send(Event::RunStarted {
+            scripts: &paths,
+            start_time: header.start_time,
+        });
+        self.events.flush();
+    }
+
+    /// Executes the commands, and adds up what comes of them.
+    pub(super) fn measure(
+        &mut self,
+        stretch: Stretch<'_>,
+        ready: &Ready<'_>,
+        records: &mut [Option<Record>],
+    ) -> Result<(Run, RunEnd), Error> {
+        let (scripts, commands) = (&ready.selection.scripts, &ready.commands);
+        let (clock, stopped_before) = (stretch.clock, os::time_stopped());
+        let names = commands
+            .iter()
+            .map(|command| (&*command.name, &*command.path));
+        let mut tally = Tally::new(stretch.tally, stretch.header, names);
+        let work = Work {
+            config: stretch.execute,
+            commands,
+            phases: self.phases(scripts),
+            capture: self.capture(scripts.len()),
+            clock,
+        };
+        let cpu = stretch.tally.is_load.then(CpuClock::start);
+        let pacing = self.execute(&work, &mut tally, ready.builds, records)?;
+        let ended = os::now().max(clock.start);
+        let end = RunEnd {
+            time: clock.time_of(ended + os::time_stopped().saturating_sub(stopped_before)),
+            seconds: (ended - clock.start).as_secs_f64(),
+            interrupted: self.is_interrupted(),
+            pacing,
+            busy: cpu.map(|cpu| cpu.busy()),
+            unoptimised: !self.config.compile.release
+                && commands.iter().any(|command| command.is_rust),
+        };
+        Ok((tally.finish(&end), end))
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.interrupts.seen() || self.output.is_closed()
+    }
+
     /// What is known of the Run before any script starts.
-    fn header(&self, selection: &Selection, clock: &Clock) -> Run {
+    pub(super) fn header(&self, selection: &Selection, clock: &Clock) -> Run {
         let is_shard = self.config.select.is_shard();
         let mut header = Run {
             start_time: clock.start_time,
@@ -181,13 +233,17 @@ impl Session<'_> {
             }
             self.events.announce(&message, work.commands);
             match message {
-                Message::Retrying(sample) | Message::Iteration(sample) => tally.add_sample(&sample),
+                Message::Retrying(attempt) => tally.add_attempt(&attempt),
+                Message::Iteration(iteration) => tally.add_sample(&iteration),
                 Message::Passes(passes) => tally.add_passes(*passes),
                 Message::Finished(finished) => {
                     Record::add(&mut records[finished.slot.script], &finished.run);
                     tally.add(*finished);
                 }
                 _ => {}
+            }
+            if tally.should_stop(seconds, control.dropped_starts()) {
+                control.stop();
             }
             self.console.refresh(
                 tally.run(),
@@ -208,7 +264,9 @@ impl Session<'_> {
 
     /// Keeps how each script did, for `--failed` and `-j`.
     fn remember(&self, run: &mut Run, scripts: &[Script], records: &[Option<Record>]) {
-        let thresholds_met = run.thresholds.iter().all(|threshold| threshold.ok);
+        let thresholds_met = run.thresholds.iter().all(|threshold| threshold.ok)
+            && run.stopped_on_miss.is_none()
+            && run.limit.as_ref().is_none_or(|limit| limit.held.is_some());
         let records = scripts.iter().zip(records).filter_map(|(script, record)| {
             let mut record = (*record)?;
             record.passed &= thresholds_met;

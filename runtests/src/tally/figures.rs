@@ -6,8 +6,11 @@ use std::ops::Range;
 use chrono::{DateTime, TimeDelta, Utc};
 
 use super::groups;
+use super::miss::Standing;
 use super::timeline::Timeline;
-use crate::model::{Finished, Load, Samples, ScriptLoad, Stats, Status, StepLoad, Steps};
+use crate::model::{
+    Finished, Load, LoadSettings, Rule, Samples, ScriptLoad, Stats, Status, StepLoad, Steps,
+};
 
 pub(super) struct Figures {
     start: DateTime<Utc>,
@@ -24,6 +27,7 @@ pub(super) struct Figures {
     leaves_time_out: bool,
     pub(super) rate: Option<f64>,
     pub(super) dropped_starts: u64,
+    pub(super) settings: Option<LoadSettings>,
 }
 
 #[derive(Default)]
@@ -59,6 +63,7 @@ impl Figures {
             leaves_time_out: false,
             rate: None,
             dropped_starts: 0,
+            settings: None,
         }
     }
 
@@ -200,6 +205,28 @@ impl Figures {
         self.scripts.iter().any(|script| !script.steps.is_empty())
     }
 
+    /// The samples so far that a rule is about. No script has more than `planned` iterations.
+    pub(super) fn standing(&self, rule: &Rule, planned: Option<u64>) -> Standing {
+        let mut standing = Standing::default();
+        let (mut scripts, mut is_step) = (0, false);
+        let subject = rule.subject.as_deref();
+        for script in &self.scripts {
+            standing.has_unread |= script.steps.unread > 0;
+            if let Some((_, step)) = script.steps.iter().find(|(name, _)| Some(*name) == subject) {
+                standing.samples.add(step);
+                is_step = true;
+            } else if subject.is_none_or(|name| name == script.name || name == script.path) {
+                standing.samples.add(&script.samples);
+                scripts += 1;
+            }
+        }
+        // An iteration may time a step any number of times.
+        let planned = planned.filter(|_| scripts > 0 && !is_step);
+        let all = planned.map(|each| each.saturating_mul(scripts));
+        standing.to_come = all.map(|all| all.saturating_sub(standing.samples.count()));
+        standing
+    }
+
     /// All iterations so far.
     pub(super) fn overall(&self, seconds: f64) -> Stats {
         self.overall.stats(seconds)
@@ -236,6 +263,7 @@ impl Figures {
             dropped_starts: self.dropped_starts,
             timeline: self.timeline.finish(),
             failure_groups: self.groups.finish(),
+            settings: self.settings,
         }
     }
 }

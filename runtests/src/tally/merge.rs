@@ -3,13 +3,19 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::baseline::{self, Baseline};
 use super::totals::Totals;
 use crate::error::Error;
 use crate::model::{Part, Rule, Run, Threshold};
+use crate::wording;
 
 /// Each Run comes with the name of its file. `rules` apply to the whole, and so do the thresholds
 /// of shards or nodes. An ordinary Run keeps its own verdict, which another's samples must not dilute.
-pub(crate) fn merge(parts: Vec<(String, Run)>, rules: &[Rule]) -> Result<Run, Error> {
+pub(crate) fn merge(
+    parts: Vec<(String, Run)>,
+    rules: &[Rule],
+    baseline: Option<&Baseline>,
+) -> Result<Run, Error> {
     for (place, (file, run)) in parts.iter().enumerate() {
         let is_twin = |(_, earlier): &&(String, Run)| part_of(run).is_none() && earlier == run;
         if let Some((twin, _)) = parts[..place].iter().find(is_twin) {
@@ -37,9 +43,14 @@ pub(crate) fn merge(parts: Vec<(String, Run)>, rules: &[Rule]) -> Result<Run, Er
             continue;
         }
         for Threshold { expression, .. } in &run.thresholds {
-            let rule = expression.parse().map_err(|why| {
+            let rule: Rule = expression.parse().map_err(|why| {
                 Error::usage(format_args!("{file}: threshold `{expression}`: {why}"))
             })?;
+            if rule.is_relative && baseline.is_none() {
+                return Err(Error::usage(format_args!(
+                    "{file}: threshold `{expression}` is a change from a baseline: add --baseline FILE"
+                )));
+            }
             if !rules.contains(&rule) {
                 rules.push(rule);
             }
@@ -47,7 +58,7 @@ pub(crate) fn merge(parts: Vec<(String, Run)>, rules: &[Rule]) -> Result<Run, Er
     }
     let mut runs: Vec<Run> = parts.into_iter().map(|(_, run)| run).collect();
     runs.sort_by_key(|run| part_of(run).map(|(_, part)| part.index));
-    let mut whole = join(runs, &rules);
+    let mut whole = join(runs, &rules, baseline);
     let excused = ordinary && !lenient && !kept.is_empty();
     whole.thresholds.extend(kept);
     let met = whole.thresholds.iter().all(|threshold| threshold.ok);
@@ -118,7 +129,7 @@ fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
     }
 }
 
-fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
+fn join(runs: Vec<Run>, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
     let start = runs.iter().map(|run| run.start_time).min();
     let start = start.unwrap_or_default();
     let long = |run: &Run| {
@@ -141,6 +152,8 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
     let rates = runs.iter().filter_map(|run| run.load.as_ref()?.rate);
     let on_nodes = runs.iter().any(|run| run.node.is_some());
     totals.figures.rate = rates.reduce(|a, b| if on_nodes { a + b } else { a.max(b) });
+    totals.figures.settings = baseline::merged_settings(&runs);
+    let is_alone = runs.len() == 1;
     for mut part in runs {
         let whole = &mut totals.run;
         whole.end_time = whole.end_time.max(part.end_time);
@@ -164,6 +177,20 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         let from = part_of(&part).map_or(String::new(), |(what, part)| {
             format!("{what} {}: ", part.index)
         });
+        let stop = part
+            .stopped_on_miss
+            .take()
+            .map(|why| format!("{from}{why}"));
+        whole.stopped_on_miss = whole.stopped_on_miss.take().or(stop);
+        // A comparison and a search are about one Run, and say nothing of several together.
+        if is_alone {
+            (whole.baseline, whole.limit) = (part.baseline.take(), part.limit.take());
+        } else if let Some(limit) = &part.limit {
+            let found = wording::limit(limit);
+            whole
+                .warnings
+                .push(format!("one of the Runs is from a search: {found}"));
+        }
         for warning in &part.warnings {
             whole.warnings.push(format!("{from}{warning}"));
         }
@@ -174,5 +201,5 @@ fn join(runs: Vec<Run>, rules: &[Rule]) -> Run {
         totals.absorb(part);
     }
     totals.run.nothing_found |= totals.run.filter_matches == Some(0);
-    totals.finish(load, rules)
+    totals.finish(load, rules, baseline)
 }

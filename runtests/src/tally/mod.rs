@@ -1,8 +1,11 @@
 //! The one stage that adds results up, groups failures, merges Runs and reaches the verdict.
 
+mod baseline;
 mod figures;
 mod groups;
+mod limit;
 mod merge;
+mod miss;
 mod strain;
 #[cfg(test)]
 mod tests;
@@ -13,6 +16,8 @@ mod verdict;
 
 use chrono::{DateTime, Utc};
 
+pub(crate) use baseline::Baseline;
+pub(crate) use limit::{Finder, Step};
 pub(crate) use merge::merge;
 pub(crate) use verdict::{add_error, mark_interrupted, set_setup};
 
@@ -29,6 +34,8 @@ pub(crate) struct Config {
     pub(crate) rules: Vec<Rule>,
     /// The run is about figures as well as a verdict.
     pub(crate) is_load: bool,
+    pub(crate) stop_on_miss: bool,
+    pub(crate) baseline: Option<Baseline>,
 }
 
 /// How a run ended.
@@ -49,6 +56,9 @@ pub(crate) struct Tally<'a> {
     config: &'a Config,
     totals: Totals,
     scripts: usize,
+    watch: Option<miss::Watch<'a>>,
+    /// How many samples are of failed attempts, which use up no iteration.
+    attempts: u64,
 }
 
 impl<'a> Tally<'a> {
@@ -58,7 +68,11 @@ impl<'a> Tally<'a> {
         header: Run,
         scripts: impl ExactSizeIterator<Item = (&'s str, &'s str)>,
     ) -> Self {
+        let is_part = header.node.is_some() || header.shard.is_some();
+        let watch = || miss::Watch::new(&config.rules, &config.pace, is_part);
         let mut tally = Self {
+            watch: config.stop_on_miss.then(watch),
+            attempts: 0,
             config,
             totals: Totals::new(header, config.pace.is_looping()),
             scripts: scripts.len(),
@@ -83,6 +97,23 @@ impl<'a> Tally<'a> {
     /// From so many seconds into the run, this many slots have a live process.
     pub(crate) fn set_users(&mut self, seconds: f64, users: usize) {
         self.totals.figures.set_users(seconds, users as u64);
+    }
+
+    /// Whether `--stop-on-miss` ends the run now, so many seconds after its start.
+    pub(crate) fn should_stop(&mut self, seconds: f64, dropped_starts: u64) -> bool {
+        let Totals { run, figures, .. } = &mut self.totals;
+        if let (Some(watch), None) = (&mut self.watch, &run.stopped_on_miss) {
+            let planned = miss::planned(&self.config.pace);
+            let planned = planned.map(|planned| planned.saturating_add(self.attempts));
+            let standing = |rule: &Rule| figures.standing(rule, planned);
+            run.stopped_on_miss = watch.look(seconds, dropped_starts, standing);
+        }
+        run.stopped_on_miss.is_some()
+    }
+
+    pub(crate) fn add_attempt(&mut self, attempt: &Finished) {
+        self.attempts += 1;
+        self.add_sample(attempt);
     }
 
     /// An iteration of a process that loops, or a failed attempt. Neither is a script run of its own,
@@ -128,6 +159,7 @@ impl<'a> Tally<'a> {
             && run.statuses.not_run + run.statuses.failed + run.errors == 0;
         figures.rate = pace.rate.filter(|_| pace.stages.is_empty());
         figures.dropped_starts = end.pacing.dropped_starts;
+        figures.settings = Some(baseline::settings(pace, self.scripts));
         let times_matter = pace.is_looping() || figures.has_steps() || !rules.is_empty();
         if let Some(busy) = end.busy.filter(|_| times_matter) {
             run.warnings
@@ -135,6 +167,7 @@ impl<'a> Tally<'a> {
         }
         // An empty shard has no samples of its own to hold to a threshold.
         let rules = if self.scripts == 0 { &[][..] } else { rules };
-        self.totals.finish(self.config.is_load, rules)
+        let baseline = self.config.baseline.as_ref();
+        self.totals.finish(self.config.is_load, rules, baseline)
     }
 }

@@ -11,9 +11,22 @@ const SHORTEST_JUDGED: f64 = 0.5;
 
 /// `busy` is the share of the processors' time that was used.
 pub(super) fn warnings(pace: &Pace, end: &RunEnd, scripts: usize, busy: f64) -> Vec<String> {
+    let signs = signs(pace, end, scripts, busy).into_iter();
+    let mut warnings =
+        Vec::from_iter(signs.map(|sign| format!("this machine was the bottleneck: {sign}")));
+    if end.pacing.dropped_starts > 0 {
+        warnings.push(format!(
+            "dropped {}, so the load was less than --rate asked for. If every slot was busy, raise -p",
+            text::count(end.pacing.dropped_starts, "scheduled start")
+        ));
+    }
+    warnings
+}
+
+pub(super) fn signs(pace: &Pace, end: &RunEnd, scripts: usize, busy: f64) -> Vec<String> {
     let (pacing, seconds) = (&end.pacing, end.seconds);
-    let mut warnings = Vec::new();
-    let mut bottleneck = |sign| warnings.push(format!("this machine was the bottleneck: {sign}"));
+    let mut signs = Vec::new();
+    let mut bottleneck = |sign| signs.push(sign);
     if busy >= 0.9 && seconds >= SHORTEST_JUDGED {
         let percent = busy.min(1.0) * 100.0;
         bottleneck(format!(
@@ -32,15 +45,9 @@ pub(super) fn warnings(pace: &Pace, end: &RunEnd, scripts: usize, busy: f64) -> 
         bottleneck(format!("a scheduled start came {lag} late"));
     }
     if end.unoptimised
-        && let Some(first) = warnings.first_mut()
+        && let Some(first) = signs.first_mut()
     {
         first.push_str(". The scripts are not optimised: use --release");
     }
-    if pacing.dropped_starts > 0 {
-        warnings.push(format!(
-            "dropped {}, so the load was less than --rate asked for. If every slot was busy, raise -p",
-            text::count(pacing.dropped_starts, "scheduled start")
-        ));
-    }
-    warnings
+    signs
 }

@@ -117,7 +117,12 @@ fn the_thresholds_of_nodes_are_judged_on_all_their_samples() {
     let rules = ["p50<5ms"];
     let slow = node(1, &rules, &[(Status::Passed, 9)]);
     assert!(!slow.1.ok);
-    let whole = merge(vec![slow, node(2, &rules, &[(Status::Passed, 1); 2])], &[]).unwrap();
+    let whole = merge(
+        vec![slow, node(2, &rules, &[(Status::Passed, 1); 2])],
+        &[],
+        None,
+    )
+    .unwrap();
     assert_eq!(
         (whole.ok, whole.passed, whole.thresholds[0].actual),
         (true, 3, Some(0.001))
@@ -129,7 +134,7 @@ fn an_ordinary_run_keeps_its_own_verdict_in_a_merge() {
     let slow = add_up(&config(&["p50<5ms"]), &[(Status::Passed, 9)]);
     let quick = add_up(&config(&["p50<5ms"]), &[(Status::Passed, 1); 2]);
     assert!(
-        !merge(vec![("a".into(), slow), ("b".into(), quick)], &[])
+        !merge(vec![("a".into(), slow), ("b".into(), quick)], &[], None)
             .unwrap()
             .ok
     );
@@ -139,7 +144,7 @@ fn an_ordinary_run_keeps_its_own_verdict_in_a_merge() {
 fn a_merge_names_a_node_that_is_missing_or_there_twice() {
     let refusal = |indexes: &[u32]| {
         let nodes = indexes.iter().map(|&index| node(index, &[], &[]));
-        merge(nodes.collect(), &[]).unwrap_err().to_string()
+        merge(nodes.collect(), &[], None).unwrap_err().to_string()
     };
     assert_eq!(refusal(&[1]), "cannot merge: missing node 2/2");
     assert!(refusal(&[1, 2, 2]).contains("node 2/2 is there twice"));

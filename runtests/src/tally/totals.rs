@@ -1,5 +1,6 @@
 //! Adds results up, in bounded memory, for a run and for a merge alike.
 
+use super::baseline::{self, Baseline};
 use super::figures::Figures;
 use super::{KEPT_ITERATIONS, threshold, verdict};
 use crate::model::{FORMAT, Finished, Rule, Run, ScriptRun, Slot, Status};
@@ -120,7 +121,7 @@ impl Totals {
     }
 
     /// `is_load` keeps the figures even if no step was timed.
-    pub(super) fn finish(self, is_load: bool, rules: &[Rule]) -> Run {
+    pub(super) fn finish(self, is_load: bool, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
         let Self {
             mut run,
             figures,
@@ -137,12 +138,17 @@ impl Totals {
         run.failures_dropped = run.failures_dropped.saturating_sub(listed);
         let traces = results.flat_map(|result| &result.stack_traces);
         run.stack_traces = traces.take(MAX_TRACES).cloned().collect();
-        if is_load || figures.has_steps() || !rules.is_empty() {
+        if is_load || figures.has_steps() || !rules.is_empty() || baseline.is_some() {
             let load = figures.finish(run.time_elapsed);
-            run.thresholds = rules
-                .iter()
-                .map(|rule| threshold::judge(rule, &load))
-                .collect();
+            if let Some(baseline) = baseline {
+                run.baseline = Some(baseline.compare(&load, &mut run.warnings));
+            }
+            let judge = |rule: &Rule| match (rule.is_relative, baseline) {
+                (false, _) => threshold::judge(rule, &load),
+                (true, Some(baseline)) => baseline.judge(rule, &load, &mut run.warnings),
+                (true, None) => baseline::not_judged(rule, "there is no baseline".into()),
+            };
+            run.thresholds = rules.iter().map(judge).collect();
             run.load = Some(load);
         }
         run.ok = verdict::passes(&run, rules);

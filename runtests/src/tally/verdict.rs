@@ -8,7 +8,9 @@ pub(super) fn passes(run: &Run, rules: &[Rule]) -> bool {
     let cut_short = run.interrupted || run.bail_out.is_some() || statuses.not_run > 0;
     let errors = run.errors > 0 || statuses.error > 0 || statuses.timed_out > 0;
     let failures = (run.failed > 0 || statuses.failed > 0) && !failures_are_allowed(run, rules);
-    !(cut_short || errors || failures || run.nothing_found)
+    let no_rate_held = run.limit.as_ref().is_some_and(|limit| limit.held.is_none());
+    let gave_way = no_rate_held || run.stopped_on_miss.is_some();
+    !(cut_short || gave_way || errors || failures || run.nothing_found)
         && run.thresholds.iter().all(|threshold| threshold.ok)
 }
 

@@ -1,6 +1,6 @@
 //! Numbers for people, and the figures of a load run.
 
-use crate::model::{Load, Stats};
+use crate::model::{Load, Metric, Stats};
 use crate::text;
 
 /// The headings of the table of figures, in the order of [`cells`].
@@ -109,6 +109,16 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
         format!("Starts were scheduled at {rate} for each script; {dropped} dropped.")
     });
     spread.into_iter().chain(schedule)
+}
+
+/// A figure that a threshold is about, with its unit.
+pub(crate) fn figure(metric: Metric, value: f64) -> String {
+    match metric {
+        Metric::PassRate => text::percent(value),
+        Metric::Throughput => format!("{value:.1}/s"),
+        Metric::Count | Metric::Dropped => value.to_string(),
+        Metric::Min | Metric::Mean | Metric::Percentile(_) | Metric::Max => text::seconds(value),
+    }
 }
 
 /// `1,234,567`.

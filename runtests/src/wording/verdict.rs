@@ -1,6 +1,6 @@
 //! The verdict of a run, its totals and the reasons for it.
 
-use super::{flaky, number, plain};
+use super::{flaky, limit_sentences, number, plain};
 use crate::model::{Checks, Run, ScriptRun, Threshold};
 use crate::text;
 
@@ -103,6 +103,9 @@ pub(crate) fn stop_reasons(run: &Run) -> Vec<String> {
     if run.interrupted {
         sentences.push("Interrupted. The results are incomplete.".to_owned());
     }
+    if let Some(why) = &run.stopped_on_miss {
+        sentences.push(format!("Stopped early, because {}", plain::line(why)));
+    }
     match run.bail_out.as_deref() {
         Some("") => sentences.push("A script bailed out.".to_owned()),
         Some(reason) => sentences.push(format!("A script bailed out: {}", plain::line(reason))),
@@ -123,6 +126,7 @@ pub(crate) fn run_errors(run: &Run) -> Vec<String> {
 /// All that explains the verdict, other than the failures of scripts.
 pub(crate) fn reasons(run: &Run) -> Vec<String> {
     let mut sentences = run_errors(run);
+    sentences.extend(run.limit.iter().flat_map(limit_sentences));
     let missed = run.thresholds.iter().filter(|threshold| !threshold.ok);
     sentences.extend(missed.map(|missed| format!("Threshold {}", threshold(missed))));
     if run.statuses.not_run > 0 {

@@ -296,6 +296,11 @@ impl<'a> Schedule<'a> {
         timed.filter(|job| job.iteration == 1).chain(unused)
     }
 
+    /// How many starts have been dropped so far that will count in the end.
+    pub(super) fn dropped_for_good(&self) -> u64 {
+        self.pools.iter().map(Pool::dropped_for_good).sum()
+    }
+
     /// Adds how well this schedule has been kept.
     pub(super) fn add_to(&self, pacing: &mut Pacing) {
         pacing.idle += self.idle;

@@ -33,6 +33,8 @@ pub(super) struct Pool<'a> {
     used: u32,
     free: Vec<Job>,
     loops: bool,
+    /// One of its processes has ended.
+    has_ended: bool,
     /// While the schedule waits for users: when the last of them came.
     gathering: Option<Instant>,
     /// How many users are to be started without waiting for a start to fall due.
@@ -55,6 +57,7 @@ impl<'a> Pool<'a> {
             used: 0,
             free: Vec::new(),
             loops: false,
+            has_ended: false,
             gathering: None,
             missing: 0,
             setting_up: HashMap::new(),
@@ -168,12 +171,22 @@ impl<'a> Pool<'a> {
     }
 
     pub(super) fn give_back(&mut self, slot: Slot, next: Option<Job>) {
+        self.has_ended = true;
         if self.setting_up.remove(&slot).is_none() {
             // It was in its loop, and another is to take its place.
             self.waiting.retain(|job| job.slot != slot);
             self.missing += u32::from(next.is_some());
         }
         self.free.extend(next);
+    }
+
+    /// What is dropped during the first set-up is forgotten if the script then loops.
+    pub(super) fn dropped_for_good(&self) -> u64 {
+        if self.loops || self.has_ended {
+            self.dropped
+        } else {
+            0
+        }
     }
 
     pub(super) fn take_waiting(&mut self) -> impl Iterator<Item = Slot> {

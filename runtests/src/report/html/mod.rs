@@ -3,8 +3,10 @@
 //! The verdict, the failures and the plots are plain markup, so they show where scripts are blocked.
 //! The checks travel as JSON, and `page.js` makes elements only for those that are looked at.
 
+mod baseline;
 mod diff;
 mod failures;
+mod limit;
 mod load;
 mod over_time;
 mod plot;
@@ -74,6 +76,7 @@ impl Formatter for InScript {
 
 fn sections(run: &Run) -> Markup {
     let sections = [
+        ("Limit", limit::search(run)),
         ("Thresholds", load::thresholds(run)),
         (
             "Failures",
@@ -81,6 +84,7 @@ fn sections(run: &Run) -> Markup {
                 .map(|list| html! { (list) (setup::service_logs(run)) }),
         ),
         ("Warnings", verdict::warnings(run)),
+        ("Baseline", run.baseline.as_ref().map(baseline::changes)),
         ("Load", run.load.as_ref().map(load::numbers)),
         ("Set-up", setup::list(run)),
         ("Timeline", timeline::lanes(run)),
