@@ -27,6 +27,9 @@ fn a_preloaded_library_is_in_force_however_it_is_asked_for() {
         .run(&["app"])
         .exits(0);
     sandbox.write("runtests.toml", &table).run(&[]).exits(0);
+    let setup =
+        format!("[[setup]]\nname = 'it'\ncommand = 'echo LD_PRELOAD={library} >> $RUNTESTS_ENV'");
+    sandbox.write("runtests.toml", setup).run(&[]).exits(0);
 }
 
 #[test]

@@ -85,6 +85,7 @@ pub(super) struct BuildEnv {
     /// See [`linking`].
     pub(super) can_be_static: bool,
     pub(super) run_env: Vec<(OsString, OsString)>,
+    pub(super) loader_path: Vec<PathBuf>,
     pub(super) host: Option<HostPackage>,
     /// The user's files from which the dependencies and the settings come.
     pub(super) sources: Arc<[PathBuf]>,
@@ -262,8 +263,7 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
     let rustflags = rustflags();
     let can_be_static = linking::can_be_static(toolchain, &rustflags, builder);
     // A flag may have the standard library linked as a shared one.
-    let loader_path = linking::loader_path(&[], None, toolchain, builder);
-    let run_env = Vec::from_iter(loader_path.filter(|_| !rustflags.is_empty()));
+    let loader_path = (!rustflags.is_empty()).then(|| linking::standard_folder(None, toolchain));
     let args: Vec<_> = optimise.into_iter().chain(rustflags).collect();
     BuildEnv {
         id: Digest::of(&(toolchain.id, &args, can_be_static)),
@@ -273,7 +273,8 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
         externs: Vec::new(),
         bundled: Some(Bundled::new(args.clone())),
         args,
-        run_env,
+        run_env: Vec::new(),
+        loader_path: Vec::from_iter(loader_path),
         cargo_builds: Vec::new(),
         warning: None,
         host: None,

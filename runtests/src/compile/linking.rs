@@ -4,7 +4,7 @@
 //! nothing else.
 
 use std::env;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use super::Builder;
@@ -50,6 +50,7 @@ pub(super) fn can_be_static(
     let inherited = env::vars_os().filter_map(|(name, _)| name.into_string().ok());
     let mut variables = inherited.chain(builder.context.script_env.keys().cloned());
     rustflags.is_empty()
+        && !builder.context.has_setups
         && !variables.any(|name| name.starts_with(LOADER_PREFIX))
         && !Path::new("/etc/ld.so.preload").exists()
         && folders
@@ -57,20 +58,16 @@ pub(super) fn can_be_static(
             .any(|folder| Path::new(folder).join("libc.a").exists())
 }
 
-/// The loader's search path, as cargo makes it: these folders, the toolchain's, and then those that
-/// the script would have had.
-pub(super) fn loader_path(
-    folders: &[PathBuf],
-    platform: Option<&str>,
-    toolchain: &Toolchain,
-    builder: &Builder<'_>,
-) -> Option<(OsString, OsString)> {
+/// Where the standard library is as a shared one.
+pub(super) fn standard_folder(platform: Option<&str>, toolchain: &Toolchain) -> PathBuf {
     let platform = platform.unwrap_or(&toolchain.host);
-    let standard = Path::new(&toolchain.sysroot).join(format!("lib/rustlib/{platform}/lib"));
-    let own = builder.context.script_env.get(LOADER_PATH).map(Into::into);
-    let own = own.or_else(|| env::var_os(LOADER_PATH));
-    let rest: Vec<_> = match own.filter(|it| !it.is_empty()) {
-        Some(own) => env::split_paths(&own).collect(),
+    Path::new(&toolchain.sysroot).join(format!("lib/rustlib/{platform}/lib"))
+}
+
+/// The loader's search path as cargo makes it: these folders, then the path that was set.
+pub(super) fn loader_path(folders: &[PathBuf], set: Option<&OsStr>) -> Option<OsString> {
+    let rest: Vec<_> = match set.filter(|it| !it.is_empty()) {
+        Some(set) => env::split_paths(set).collect(),
         // Setting the variable turns macOS's own default off.
         None if cfg!(target_os = "macos") => (env::home_dir().map(|home| home.join("lib")))
             .into_iter()
@@ -78,8 +75,8 @@ pub(super) fn loader_path(
             .collect(),
         None => Vec::new(),
     };
-    let path = env::join_paths(folders.iter().chain([&standard]).chain(&rest)).ok()?;
-    Some((LOADER_PATH.into(), path))
+    let path = env::join_paths(folders.iter().chain(&rest)).ok();
+    path.filter(|_| !folders.is_empty())
 }
 
 /// The flag that gathers split debug information in one place beside the program, from where

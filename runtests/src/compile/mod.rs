@@ -33,7 +33,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
 
 use crate::model::{BuildProgress, BuildWarning};
-use crate::os::Interrupts;
+use crate::os::{Environment, Interrupts};
 use build_env::BuildEnvs;
 use cache::{Cache, Lease};
 use diagnostics::CompilerWarning;
@@ -94,7 +94,9 @@ impl Config {
 pub(crate) struct Built {
     /// An absolute path.
     pub(crate) program: PathBuf,
-    pub(crate) env: Vec<(OsString, OsString)>,
+    env: Vec<(OsString, OsString)>,
+    /// Folders for the loader to search before any others.
+    loader_path: Vec<PathBuf>,
     /// Where it starts, if not in the runner's directory.
     pub(crate) cwd: Option<PathBuf>,
     /// What the relative source paths in its failures and traces are relative to.
@@ -104,6 +106,16 @@ pub(crate) struct Built {
     /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
     #[expect(dead_code, reason = "it works by being held")]
     pub(crate) lease: Lease,
+}
+
+impl Built {
+    /// Adds what the program needs to the environment that it would have had.
+    pub(crate) fn extend(&self, env: &mut Environment) -> std::io::Result<()> {
+        if let Some(path) = linking::loader_path(&self.loader_path, env.get(linking::LOADER_PATH)) {
+            env.set(linking::LOADER_PATH, path)?;
+        }
+        (self.env.iter()).try_for_each(|(name, value)| env.set(name, value))
+    }
 }
 
 /// What became of one script.
@@ -131,6 +143,8 @@ pub(crate) struct Context<'a> {
     pub(crate) written: &'a [PathBuf],
     /// What `[env]` in the config file adds to every script's environment.
     pub(crate) script_env: &'a BTreeMap<String, String>,
+    /// A set-up may add any other variable, after the build.
+    pub(crate) has_setups: bool,
     pub(crate) progress: &'a (dyn Fn(BuildProgress) + Sync),
 }
 
@@ -296,6 +310,7 @@ fn success(unit: &Unit, program: Executable, lease: &Lease) -> Build {
     let built = Built {
         program: program.path,
         env: unit.build_env.run_env.clone(),
+        loader_path: unit.build_env.loader_path.clone(),
         cwd: host.map(|host| host.root.clone()),
         source_root: host
             .map_or(unit.script.folder(), |host| &host.workspace)

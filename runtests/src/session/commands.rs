@@ -170,10 +170,7 @@ fn program(
     }
     let mut args = match (&script.kind, built) {
         (_, Some(built)) => {
-            built
-                .env
-                .iter()
-                .try_for_each(|(name, value)| env.set(name, value))?;
+            built.extend(&mut env)?;
             vec![built.program.clone().into()]
         }
         (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),

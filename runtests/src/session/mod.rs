@@ -173,6 +173,7 @@ impl<'a> Session<'a> {
             interrupts: &self.interrupts,
             written: &self.reports.written(),
             script_env: &self.config.scripts.env,
+            has_setups: !self.config.setup.entries.is_empty(),
             progress: &|progress| {
                 console
                     .lock()

@@ -33,11 +33,16 @@ pub(super) fn packages<'a>(
         let is_known =
             is_reused && recorded(output).is_some_and(|it| it.is_same(now.product(output)));
         let is_unseen = |file: &PathBuf| {
-            let is_older_than = |moment| modified(file).is_some_and(|time| time < moment);
             let has_changed =
                 |file: &Path| old.get(file).is_some_and(|it| Some(it) != new.get(file));
-            let is_put_back = before.is_some_and(|it| is_older_than(it.value.proof.finished))
-                && has_changed(file);
+            let is_put_back = has_changed(file)
+                && before.is_some_and(|before| {
+                    // Unless that was between the last build and the one that made this output.
+                    let finished = before.value.proof.finished;
+                    let placed = fs::metadata(file).map(|it| change_time(&it));
+                    modified(file).is_some_and(|time| time < finished)
+                        && (is_known || !placed.is_ok_and(|it| (finished..built).contains(&it)))
+                });
             let is_ambiguous =
                 other_module_file(file).is_some_and(|it| has_changed(&it) && it.is_file());
             (is_reused && (is_put_back || is_ambiguous))

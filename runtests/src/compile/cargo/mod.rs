@@ -84,13 +84,7 @@ pub(super) fn for_frontmatter(
 ) -> Result<BuildEnv, BuildError> {
     let config = CargoConfig::of(folder, toolchain, builder);
     let build = generated::build(manifest, None, &config, builder)?;
-    Ok(build_env(
-        build.value,
-        vec![build.inputs],
-        None,
-        &config,
-        builder,
-    ))
+    Ok(build_env(build.value, vec![build.inputs], None, &config))
 }
 
 /// The same for a script in a package, with any dependencies that it declares besides.
@@ -129,13 +123,7 @@ pub(super) fn for_package(
         unused_features: package.value.unused_features.clone(),
     };
     builds.push(package.inputs);
-    Ok(build_env(
-        package.value,
-        builds,
-        Some(host),
-        config,
-        builder,
-    ))
+    Ok(build_env(package.value, builds, Some(host), config))
 }
 
 fn build_env(
@@ -143,7 +131,6 @@ fn build_env(
     cargo_builds: Vec<BuildInputs>,
     host: Option<HostPackage>,
     config: &CargoConfig<'_>,
-    builder: &Builder<'_>,
 ) -> BuildEnv {
     let (recipe, toolchain) = (build.recipe, config.toolchain);
     let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
@@ -156,13 +143,8 @@ fn build_env(
         }
     }
     let mut args = [&recipe.profile[..], &recipe.search, &recipe.flags].concat();
-    let folders = &recipe.loader_path;
-    let mut run_env = Vec::from_iter(linking::loader_path(
-        folders,
-        recipe.platform(),
-        toolchain,
-        builder,
-    ));
+    let standard = linking::standard_folder(recipe.platform(), toolchain);
+    let mut run_env = Vec::new();
     if host.is_some() {
         args.push("--cfg=test".to_owned());
         let kept = (recipe.env.iter())
@@ -187,6 +169,7 @@ fn build_env(
         args,
         externs: recipe.externs,
         run_env,
+        loader_path: [recipe.loader_path, vec![standard]].concat(),
         host,
         can_be_static: false,
         sources: sources
