@@ -113,14 +113,7 @@ fn a_busy_backend_does_not_outlive_a_runner_that_is_killed() {
     sandbox
         .write("runtests.toml", CONFIG)
         .write("test_a.sh", script);
-    // A runner that is killed leaves its scratch folder.
-    let temporary = tempfile::tempdir().unwrap();
-    let open = std::os::unix::fs::PermissionsExt::from_mode(0o711);
-    std::fs::set_permissions(&temporary, open).unwrap();
-    let live = Live::start(
-        &sandbox,
-        sandbox.command(&[]).env("TMPDIR", temporary.path()),
-    );
+    let live = Live::start(&sandbox, &mut sandbox.command(&[]));
     wait_for("the query", || sandbox.path("processes").exists());
     live.signal("KILL");
     processes(&sandbox).into_iter().for_each(wait_for_death);

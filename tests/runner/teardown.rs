@@ -109,10 +109,10 @@ fn stubborn(script: &str) -> (Sandbox, Live, Vec<u32>) {
         command = "setsid sh stay escaped > /dev/null 2>&1 & sh stay child; true"
         ready.command = "test -s daemon -a -s escaped -a -s child"
     "#;
-    let sandbox = project(config, &format!("echo $$ > script; {script}"));
+    let sandbox = project(config, &format!("touch \"$RUNTESTS_SCRATCH/data\"; echo $$ > script; {script}"));
+    sandbox.write("t m p/other", "");
     sandbox.write("stay", "trap '' TERM; echo $$ > $1; exec sleep 600");
-    // A runner that is killed leaves its scratch folder.
-    let live = Live::start(&sandbox, sandbox.command(&[]).env("TMPDIR", &sandbox.dir));
+    let live = Live::start(&sandbox, sandbox.command(&[]).env("TMPDIR", sandbox.path("t m p")));
     let ids = ["daemon", "escaped", "child", "script"].map(|file| pid_in(&sandbox, file));
     (sandbox, live, ids.into())
 }
@@ -131,8 +131,10 @@ fn nothing_that_a_set_up_started_outlives_the_run() {
 #[test]
 #[cfg(target_os = "linux")]
 fn nothing_that_a_set_up_started_outlives_a_runner_that_is_killed() {
-    let (_sandbox, live, ids) = stubborn("exec sleep 600");
+    let (sandbox, live, ids) = stubborn("exec sleep 600");
     assert!(ids.iter().all(|&id| is_alive(id)));
     live.signal("KILL");
     ids.into_iter().for_each(wait_for_death);
+    let temporary = || sandbox.path("t m p").read_dir().unwrap().count();
+    wait_for("the temporary files to go", || temporary() == 1);
 }

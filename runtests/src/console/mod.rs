@@ -230,6 +230,7 @@ impl<'a> Console<'a> {
                 .map(|(key, value)| format!("{key}: {value}"));
             let lines: Vec<_> = overview
                 .into_iter()
+                .chain(crate::wording::setup_summary(run).map(|all| format!("Set-up: {all}.")))
                 .chain(facts)
                 .chain(run.seed.map(|seed| format!("Shuffled with --seed {seed}.")))
                 .collect();

@@ -3,15 +3,17 @@
 //! The set is a bitmap of process ids in shared memory, so that a signal handler and the forked
 //! warden can both walk it without a lock.
 
-use std::io::{self, PipeWriter};
+use std::io::{self, PipeWriter, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::{Child, Command};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use libc::{c_int, pid_t};
 
+use super::leftovers::Leftovers;
 use super::{orphans, suspend};
 
 /// One bit for each process id: Linux allows 2^22, and macOS far fewer.
@@ -122,16 +124,17 @@ impl Tool {
     }
 }
 
-/// A forked process that sleeps until the runner is gone, then kills the groups that are left.
+/// A forked process that sleeps until the runner is gone, then kills the groups that are left, and
+/// removes the temporary files.
 pub(super) struct Warden {
     pid: pid_t,
-    _lifeline: PipeWriter,
+    lifeline: PipeWriter,
 }
 
 impl Warden {
     pub(super) fn start() -> io::Result<Self> {
         live();
-        let (reader, _lifeline) = io::pipe()?;
+        let (reader, lifeline) = io::pipe()?;
         // SAFETY: the child makes only async-signal-safe calls, and never returns.
         unsafe {
             match libc::fork() {
@@ -143,13 +146,18 @@ impl Warden {
                     libc::setpgid(0, 0);
                     libc::dup2(reader.as_raw_fd(), 0);
                     close_from(1);
-                    libc::read(0, [0u8].as_mut_ptr().cast(), 1);
+                    let leftovers = Leftovers::read();
                     signal_all(libc::SIGKILL);
+                    leftovers.remove();
                     libc::_exit(0)
                 }
-                pid => Ok(Self { pid, _lifeline }),
+                pid => Ok(Self { pid, lifeline }),
             }
         }
+    }
+
+    pub(super) fn remember(&self, path: &Path) {
+        let _ = (&self.lifeline).write_all(&[path.as_os_str().as_encoded_bytes(), b"\0"].concat());
     }
 }
 

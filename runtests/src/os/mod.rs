@@ -8,6 +8,7 @@ mod destination;
 mod files;
 mod groups;
 mod keeper;
+mod leftovers;
 mod limits;
 mod orphans;
 mod output;
@@ -33,7 +34,7 @@ pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};
 pub(crate) use poll::{Pipe, Poll, blocking};
 pub(crate) use port::Port;
-pub(crate) use signals::Interrupts;
+pub(crate) use signals::{Interrupts, remove_if_killed};
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};

@@ -20,7 +20,7 @@ static INSTALLED: Mutex<Option<Installed>> = Mutex::new(None);
 struct Installed {
     users: usize,
     previous: Vec<(c_int, libc::sigaction)>,
-    _warden: Option<Warden>,
+    warden: Option<Warden>,
 }
 
 /// The first signal goes to every child, and the second kills them. The third ends the runner
@@ -85,8 +85,16 @@ impl Interrupts {
     }
 }
 
+/// Has a temporary file or folder of the runner's own removed, should the runner be killed outright.
+pub(crate) fn remove_if_killed(path: &std::path::Path) {
+    let installed = INSTALLED.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(warden) = installed.as_ref().and_then(|it| it.warden.as_ref()) {
+        warden.remember(path);
+    }
+}
+
 fn install() -> Installed {
-    let _warden = Warden::start().ok();
+    let warden = Warden::start().ok();
     suspend::now();
     let mut previous = Vec::new();
     for signal in WATCHED
@@ -117,7 +125,7 @@ fn install() -> Installed {
     Installed {
         users: 0,
         previous,
-        _warden,
+        warden,
     }
 }
 

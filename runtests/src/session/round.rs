@@ -56,7 +56,8 @@ impl Session<'_> {
             Some(search) => self.find_limit(search, &mut ready, &mut records)?,
             None => {
                 let clock = Clock::starting(config.start_at);
-                let header = self.header(selection, &clock);
+                let mut header = self.header(selection, &clock);
+                self.record_setup(&mut header);
                 self.begin(&header, &ready.commands);
                 let stretch = Stretch {
                     execute: &config.execute,

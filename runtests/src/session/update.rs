@@ -21,6 +21,7 @@ impl Updates {
         let folder = tempfile::Builder::new()
             .prefix("runtests-update-")
             .tempdir();
+        let folder = folder.inspect(|folder| os::remove_if_killed(folder.path()));
         folder.map(Self).map_err(|error| {
             let cause = text::cause(&error);
             Error::usage(format_args!("--update needs a temporary folder: {cause}"))

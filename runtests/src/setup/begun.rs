@@ -126,6 +126,7 @@ impl<'a> Begun<'a> {
         self.exported = self.entry.ports.iter().cloned().zip(numbers).collect();
         let file = tempfile::Builder::new().prefix("runtests-env-").tempfile();
         let file = file.map_err(|error| failed("its RUNTESTS_ENV cannot be made", error))?;
+        os::remove_if_killed(file.path());
         let own = Variables::from([
             ("RUNTESTS_ENV".into(), file.path().into()),
             ("PWD".into(), self.config.folder.clone().into()),
@@ -136,7 +137,8 @@ impl<'a> Begun<'a> {
         }
         let expanded = variables::expand(&self.entry.env, &self.env)?;
         self.exported.extend(expanded);
-        variables::add(&mut self.env, &self.exported)
+        variables::add(&mut self.env, &self.exported)?;
+        variables::check_package_programs(&self.entry.command, &self.env)
     }
 
     fn read_env_file(&mut self) -> Result<(), String> {

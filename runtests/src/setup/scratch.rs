@@ -21,7 +21,8 @@ impl Scratch {
         let mut builder = tempfile::Builder::new();
         let private = Permissions::from_mode(0o700);
         let folder = builder.prefix("runtests-").permissions(private).tempdir();
-        Self(folder.map(tempfile::TempDir::keep))
+        let folder = folder.map(tempfile::TempDir::keep);
+        Self(folder.inspect(|folder| os::remove_if_killed(folder)))
     }
 
     pub(super) fn path(&self) -> &Path {

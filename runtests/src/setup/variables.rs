@@ -28,6 +28,22 @@ pub(super) fn add(env: &mut Environment, variables: &Variables) -> Result<(), St
     })
 }
 
+/// Refuses a command that uses a program of a Cargo package that there is not. The shell would take
+/// the empty value, and run the first argument.
+pub(super) fn check_package_programs(line: &str, env: &Environment) -> Result<(), String> {
+    for rest in line.split('$').skip(1) {
+        let rest = rest.strip_prefix('{').unwrap_or(rest);
+        let (name, after) = rest.split_at(rest.find(|c| !is_in_name(c)).unwrap_or(rest.len()));
+        let has_default = after.starts_with(":-");
+        if name.starts_with("CARGO_BIN_EXE_") && !has_default && env.get(name).is_none() {
+            return Err(format!(
+                "{name} is not set. It needs a binary of that name, with `_` for each `-`, in the Cargo package that holds runtests.toml"
+            ));
+        }
+    }
+    Ok(())
+}
+
 /// The values of an `env` table. Each may use the others, and those of `outer`.
 pub(super) fn expand(
     table: &BTreeMap<String, String>,

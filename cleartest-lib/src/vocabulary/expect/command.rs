@@ -108,7 +108,7 @@ impl super::Wording {
                 Stream::Stderr => (&output.stderr, &output.stdout, "stdout"),
             };
             let (exit, other) = (command::exit(output.status), command::stream(name, other));
-            self.context = Some(format!("the command's end: {exit}\n{other}"));
+            self.context = Some(format!("how the command ended: {exit}\n{other}"));
             command::text_of(own)
         });
         Expect {

@@ -39,7 +39,7 @@ pub(super) fn service_logs(run: &Run) -> Markup {
     html! {
         @for (index, script) in wording::with_service_logs(run).take(MAX_SCRIPTS).enumerate() {
             @for (heading, log) in wording::service_logs(script) {
-                details.card.finding open[index == 0] {
+                details.card.finding.skipped open[index == 0] {
                     summary.row {
                         span.name { (heading) }
                         code.place { (wording::label(run, script)) }
