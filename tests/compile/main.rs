@@ -5,6 +5,7 @@ mod sandbox;
 
 mod batching;
 mod cache;
+mod config_file;
 mod flags;
 mod frontmatter;
 mod like_cargo;

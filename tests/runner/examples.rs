@@ -32,6 +32,28 @@ fn the_examples_and_suites_pass() {
 }
 
 #[test]
+fn the_suite_that_sets_itself_up_passes_and_is_a_load_test() {
+    let sandbox = Sandbox::new();
+    let run = |args| {
+        let mut command = sandbox.command(args);
+        let target = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("notes");
+        command.env("CARGO_TARGET_DIR", target);
+        Ended::of(command.current_dir(checkout().join("examples/notes")))
+    };
+    run(&["--locked"]).exits(0).says("Script runs: 4 ok.");
+    run(&[
+        "-q",
+        "-p",
+        "4",
+        "--repeat",
+        "3",
+        "--threshold",
+        "get.count>=12",
+    ])
+    .exits(0);
+}
+
+#[test]
 #[ignore = "needs crates from the registry"]
 fn everything_under_the_root_passes() {
     in_checkout(&["-r", "-q"]).exits(0);

@@ -243,3 +243,31 @@ fn a_watch_tries_a_failed_service_again_once_its_program_is_mended() {
     live.signal("INT");
     assert_eq!(live.end().stdout.matches("Set-up `api` failed").count(), 1);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_watch_rebuilds_the_package_and_restarts_its_binary_even_behind_a_wrapper() {
+    let main = |word: &str| {
+        format!(
+            r#"fn main() {{ std::fs::write("word", "{word}").unwrap(); println!("up"); loop {{ std::thread::park() }} }}"#
+        )
+    };
+    let config = traced("db", "") + &service("command = 'sh wrapper'\nready.output = 'up'");
+    let sandbox = project(&config, "echo 1..1; echo ok - it says $(cat word)");
+    sandbox
+        .write(
+            "Cargo.toml",
+            "[package]\nname = 'api'\nedition = '2024'\n[workspace]",
+        )
+        .write("src/main.rs", main("one"))
+        .write("wrapper", "$CARGO_BIN_EXE_api; exit");
+    let live = Live::start(&sandbox, &mut sandbox.command(&["--watch"]));
+    live.wait_to_say("it says one", 1);
+    install(&sandbox, "src/main.rs", "fn main() { broken }");
+    live.wait_to_say("the package did not build", 1);
+    install(&sandbox, "src/main.rs", &main("two"));
+    live.wait_to_say("it says two", 1);
+    live.signal("INT");
+    live.end().exits(2);
+    assert_eq!(trace(&sandbox), "+db, -db");
+}

@@ -118,9 +118,11 @@ fn a_failed_step_is_named_and_no_script_runs() {
             "command = 'echo no disk >&2; exit 7'",
             "it exited with status 7",
         ),
-                ("command = '$CARGO_BIN_EXE_my-app true'", "CARGO_BIN_EXE_my is not set"),
         (
-            "command = 'kill -SEGV $$'", "it was killed by SIGSEGV"),
+            "command = '$CARGO_BIN_EXE_my-app true'",
+            "CARGO_BIN_EXE_my is not set",
+        ),
+        ("command = 'kill -SEGV $$'", "it was killed by SIGSEGV"),
         (
             "command = 'sleep 600'\ntimeout = '50ms'",
             "it did not finish in 50ms",

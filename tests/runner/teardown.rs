@@ -109,10 +109,16 @@ fn stubborn(script: &str) -> (Sandbox, Live, Vec<u32>) {
         command = "setsid sh stay escaped > /dev/null 2>&1 & sh stay child; true"
         ready.command = "test -s daemon -a -s escaped -a -s child"
     "#;
-    let sandbox = project(config, &format!("touch \"$RUNTESTS_SCRATCH/data\"; echo $$ > script; {script}"));
+    let sandbox = project(
+        config,
+        &format!("touch \"$RUNTESTS_SCRATCH/data\"; echo $$ > script; {script}"),
+    );
     sandbox.write("t m p/other", "");
     sandbox.write("stay", "trap '' TERM; echo $$ > $1; exec sleep 600");
-    let live = Live::start(&sandbox, sandbox.command(&[]).env("TMPDIR", sandbox.path("t m p")));
+    let live = Live::start(
+        &sandbox,
+        sandbox.command(&[]).env("TMPDIR", sandbox.path("t m p")),
+    );
     let ids = ["daemon", "escaped", "child", "script"].map(|file| pid_in(&sandbox, file));
     (sandbox, live, ids.into())
 }

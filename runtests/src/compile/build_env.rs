@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::frontmatter::Frontmatter;
 use super::inputs::{BuildInputs, Digest};
 use super::library::Bundled;
 use super::script_file::ScriptFile;
@@ -150,16 +151,23 @@ impl<'a> BuildEnvs<'a> {
     }
 
     pub(super) fn for_script(&mut self, script: &ScriptFile) -> Result<Arc<BuildEnv>, BuildError> {
-        let folder = script.folder();
+        self.for_folder(script.folder(), script.frontmatter.as_ref())
+    }
+
+    pub(super) fn for_folder(
+        &mut self,
+        folder: &Path,
+        frontmatter: Option<&Frontmatter>,
+    ) -> Result<Arc<BuildEnv>, BuildError> {
         if !self.folders.contains_key(folder) {
             let info = self.folder_info(folder);
             self.folders.insert(folder.to_owned(), info);
         }
         let info = self.folders[folder].as_ref().map_err(Clone::clone)?;
-        let mut manifest = script
-            .frontmatter
-            .as_ref()
-            .and_then(|it| it.manifest(folder));
+        let mut manifest = frontmatter.and_then(|it| it.manifest(folder));
+        if info.package.is_none() {
+            self.builder.context.dependencies.add_to(&mut manifest);
+        }
         let flags = self.builder.context.flags;
         // Cargo's configuration says how to link for another platform.
         if flags.target.is_some() && info.package.is_none() {

@@ -122,6 +122,40 @@ impl Frontmatter {
     }
 }
 
+/// The `[dependencies]` of `runtests.toml`: frontmatter for every script outside a package.
+#[derive(Debug, Default)]
+pub(crate) struct Dependencies(Table);
+
+impl Dependencies {
+    /// Adds a table whose paths are relative to `folder`.
+    pub(crate) fn extend(&mut self, table: &Table, folder: &Path) {
+        let whole = Table::from_iter([("dependencies".to_owned(), table.clone().into())]);
+        let mut manifest = Frontmatter(whole).manifest(folder).unwrap_or_default();
+        if let Some(Value::Table(dependencies)) = manifest.remove("dependencies") {
+            self.0.extend(dependencies);
+        }
+    }
+
+    /// A script's own mention of a crate wins if it says where the crate is from. If not, it only
+    /// adds features.
+    pub(super) fn add_to(&self, manifest: &mut Option<Table>) {
+        for (name, shared) in &self.0 {
+            let list = manifest.get_or_insert_default().entry("dependencies");
+            let Value::Table(list) = list.or_insert(Table::new().into()) else {
+                return;
+            };
+            let own = list.entry(name).or_insert(shared.clone());
+            if ["version", "path", "git"]
+                .iter()
+                .all(|key| own.get(key).is_none())
+            {
+                let features = std::mem::replace(own, shared.clone());
+                join_features(own, &features);
+            }
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,6 +5,7 @@
 
 mod advice;
 mod batch;
+mod binaries;
 mod build_env;
 mod cache;
 mod cargo;
@@ -30,7 +31,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+pub(crate) use binaries::{Binaries, binaries};
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
+pub(crate) use frontmatter::Dependencies;
 
 use crate::model::{BuildProgress, BuildWarning};
 use crate::os::{Environment, Interrupts};
@@ -145,6 +148,7 @@ pub(crate) struct Context<'a> {
     pub(crate) script_env: &'a BTreeMap<String, String>,
     /// A set-up may add any other variable, after the build.
     pub(crate) has_setups: bool,
+    pub(crate) dependencies: &'a Dependencies,
     pub(crate) progress: &'a (dyn Fn(BuildProgress) + Sync),
 }
 

@@ -14,7 +14,7 @@ mod summary;
 
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
@@ -23,7 +23,7 @@ pub(crate) use stream::Mode;
 
 use crate::error::Error;
 use crate::model::{
-    BuildProgress, BuildWarning, Command, Detail, Pace, Part, Run, Script, ScriptRun, Stats,
+    BuildProgress, BuildWarning, Command, Detail, Pace, Part, Run, ScriptRun, Stats,
 };
 use crate::os::Output;
 use crate::{text, wording};
@@ -152,14 +152,14 @@ impl<'a> Console<'a> {
     }
 
     /// The whole output of `--no-run`.
-    pub(crate) fn builds(&mut self, all: usize, failures: &[(&Script, &str)]) {
+    pub(crate) fn builds(&mut self, built: usize, failures: &[(&Path, &str)]) {
         self.print(|page, _| {
-            for (script, message) in failures {
-                page.line(BOLD, &format!("# {}", text::path(&script.path)));
+            for (path, message) in failures {
+                page.line(BOLD, &format!("# {}", text::path(path)));
                 message.lines().for_each(|line| page.line(PLAIN, line));
                 page.end();
             }
-            let built = text::count((all - failures.len()) as u64, "Rust script");
+            let built = text::count(built as u64, "Rust script");
             match failures.len() {
                 0 => page.comment(GREEN, 0, &format!("{built} built.")),
                 failed => page.comment(RED, 0, &format!("{built} built; {failed} did not build.")),

@@ -35,6 +35,7 @@ pub(crate) struct Config {
     pub(crate) action: Action,
     pub(crate) select: select::Config,
     pub(crate) compile: compile::Config,
+    pub(crate) dependencies: compile::Dependencies,
     pub(crate) scripts: ScriptConfig,
     pub(crate) setup: setup::Config,
     /// For each set-up, which scripts need it.
@@ -149,6 +150,7 @@ impl Config {
                 grace: run.grace,
             },
             audiences,
+            dependencies: file.dependencies,
             tally: tally::Config {
                 is_load: instances > 1 || pace.is_looping() || !rules.is_empty(),
                 pace: pace.clone(),

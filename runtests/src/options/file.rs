@@ -11,6 +11,7 @@ use super::flags::Flags;
 use super::scripts::PerScript;
 use super::setup::{self, Audience};
 use super::values;
+use crate::compile::Dependencies;
 use crate::error::Error;
 use crate::select::{Pattern, Selector};
 use crate::setup::Entry;
@@ -45,6 +46,7 @@ pub(super) struct ConfigFile {
     pub(super) excludes: Vec<Pattern>,
     pub(super) selectors: Vec<Selector>,
     pub(super) scripts: Vec<ScriptRule>,
+    pub(super) dependencies: Dependencies,
     pub(super) setups: Vec<(Entry, Audience)>,
     /// The id of each flag that is set, and its arguments.
     pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
@@ -175,6 +177,16 @@ impl Loader<'_> {
                             .insert(extension.trim_start_matches('.').into(), command.0);
                     }
                 }
+                "dependencies" => {
+                    let crates = table(key, value)?;
+                    let is_odd = |(_, it): &(&String, &Value)| !it.is_str() && !it.is_table();
+                    if let Some((name, _)) = crates.iter().find(is_odd) {
+                        return Err(format!(
+                            "in [dependencies], `{name}` must be a version in quotes, or a table"
+                        ));
+                    }
+                    config.dependencies.extend(crates, self.root);
+                }
                 "setup" => setup::add(&mut config.setups, value, self.root)?,
                 "script" => {
                     let hint = "write each script's settings under [[script]], with two brackets";
@@ -239,7 +251,15 @@ impl Loader<'_> {
         let Some(arg) = self.command.get_arguments().find(is_named).cloned() else {
             let flags = self.command.get_arguments().filter_map(Arg::get_long);
             let flags = flags.filter(|long| !NOT_DEFAULTS.contains(long));
-            let keys = flags.chain(["paths", "env", "interpreters", "script", "setup", "profile"]);
+            let keys = flags.chain([
+                "paths",
+                "env",
+                "interpreters",
+                "script",
+                "setup",
+                "dependencies",
+                "profile",
+            ]);
             return Err(unknown("key", key, keys));
         };
         let with = |text: String| {

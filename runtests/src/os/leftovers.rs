@@ -23,7 +23,11 @@ impl Leftovers {
         let (mut bytes, mut length, mut spare) = ([0; MAX_BYTES], 0, [0; 256]);
         loop {
             let is_full = length == MAX_BYTES;
-            let room = if is_full { &mut spare[..] } else { &mut bytes[length..] };
+            let room = if is_full {
+                &mut spare[..]
+            } else {
+                &mut bytes[length..]
+            };
             // SAFETY: the pointer comes with the length of its own slice.
             match unsafe { libc::read(0, room.as_mut_ptr().cast(), room.len()) } {
                 ..=0 => return Self { bytes, length },

@@ -34,9 +34,9 @@ pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};
 pub(crate) use poll::{Pipe, Poll, blocking};
 pub(crate) use port::Port;
-pub(crate) use signals::{Interrupts, remove_if_killed};
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
+pub(crate) use signals::{Interrupts, remove_if_killed};
 pub(crate) use spawn::{Environment, Program, Spawner, Stdin};
 pub(crate) use strays::Stray;
 pub(crate) use suspend::{now, time_stopped};

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::Write;
+use std::path::Path;
 
 use super::commands::commands;
 use super::{Done, Session};
@@ -58,11 +59,19 @@ impl Session<'_> {
     pub(super) fn build_only(&mut self, scripts: &[Script]) -> Done {
         let builds = self.build(scripts);
         let results = scripts.iter().zip(&builds);
-        let failures: Vec<_> = results
-            .filter_map(|(script, build)| Some((script, &**build.as_ref()?.result.as_ref().err()?)))
+        let mut failures: Vec<_> = results
+            .filter_map(|(script, build)| {
+                Some((&*script.path, &**build.as_ref()?.result.as_ref().err()?))
+            })
             .collect();
-        self.console
-            .builds(builds.iter().flatten().count(), &failures);
+        let built = builds.iter().flatten().count() - failures.len();
+        // A script in the package that did not build has said this already.
+        let of_setup = self.binaries_error().map(str::to_owned);
+        let of_setup = of_setup
+            .as_deref()
+            .filter(|why| failures.iter().all(|it| it.1 != *why));
+        failures.extend(of_setup.map(|why| (Path::new("Cargo.toml"), why)));
+        self.console.builds(built, &failures);
         Done::Answered(
             "--no-run",
             self.status(!failures.is_empty(), scripts.is_empty()),

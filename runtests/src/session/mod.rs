@@ -51,6 +51,8 @@ struct Session<'a> {
     events: Events,
     reports: Requested,
     setup: Setup<'a>,
+    /// Those of the package that the config file is in, if a set-up is needed.
+    binaries: Option<compile::Binaries>,
     interrupts: Interrupts,
 }
 
@@ -147,6 +149,7 @@ impl<'a> Session<'a> {
             output,
             reports,
             setup: Setup::new(&config.setup),
+            binaries: None,
             interrupts: Interrupts::watch(),
         })
     }
@@ -174,6 +177,7 @@ impl<'a> Session<'a> {
             written: &self.reports.written(),
             script_env: &self.config.scripts.env,
             has_setups: !self.config.setup.entries.is_empty(),
+            dependencies: &self.config.dependencies,
             progress: &|progress| {
                 console
                     .lock()
@@ -182,6 +186,10 @@ impl<'a> Session<'a> {
             },
         };
         let builds = compile::build(&paths, &context);
+        let binaries = || compile::binaries(&self.config.setup.folder, &context);
+        self.binaries = services::is_any_needed(self.config, scripts)
+            .then(binaries)
+            .flatten();
         self.console
             .build_ended(builds.iter().flat_map(Build::warnings));
         let mut builds = builds.into_iter();

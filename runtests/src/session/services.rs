@@ -1,5 +1,7 @@
 //! Wires the set-ups in: which of them the scripts need, and their results in the Run.
 
+use std::path::PathBuf;
+
 use super::Session;
 use super::commands::environment;
 use crate::compile::Build;
@@ -19,6 +21,11 @@ pub(super) fn needed_by(config: &Config, script: &Script) -> impl Iterator<Item 
     (0..config.audiences.len()).filter(move |place| runs && has(place))
 }
 
+pub(super) fn is_any_needed(config: &Config, scripts: &[Script]) -> bool {
+    let needs_one = |script| needed_by(config, script).next().is_some();
+    !matches!(config.action, Action::ListTests) && scripts.iter().any(needs_one)
+}
+
 impl Session<'_> {
     /// Brings up what the scripts need, unless it is up. Returns the variables for the scripts.
     pub(super) fn set_up(
@@ -36,8 +43,18 @@ impl Session<'_> {
         needed.sort_unstable();
         needed.dedup();
         let mut variables = self.scratch();
-        if !needed.is_empty() {
-            let env = environment(&config.scripts, &variables, false)?;
+        if let (Some(&first), Some(why)) = (needed.first(), self.binaries_error()) {
+            let why = why.to_owned();
+            if !self.interrupts.seen() {
+                self.setup.refuse(first, "the package did not build", &why);
+            }
+        } else if !needed.is_empty() {
+            let binaries = self
+                .binaries
+                .iter()
+                .flat_map(|it| it.result.iter().flatten());
+            let own = variables.clone().into_iter().chain(binaries.cloned());
+            let env = environment(&config.scripts, &own.collect(), false)?;
             self.console.build_started();
             let progress = &mut |name: &str| self.console.busy_with("Setting up", name);
             self.setup.start(&needed, &env, progress);
@@ -47,6 +64,17 @@ impl Session<'_> {
             variables.entry(name).or_insert(value);
         }
         Ok(variables)
+    }
+
+    pub(super) fn binaries_error(&self) -> Option<&str> {
+        Some(self.binaries.as_ref()?.result.as_ref().err()?)
+    }
+
+    /// The files of the package whose binaries a script's set-ups may run.
+    pub(super) fn setup_inputs(&self, script: &Script) -> &[PathBuf] {
+        let needs_one = needed_by(self.config, script).next().is_some();
+        let binaries = self.binaries.as_ref().filter(|_| needs_one);
+        binaries.map_or(&[], |binaries| &binaries.inputs)
     }
 
     /// The one variable that needs no set-up.

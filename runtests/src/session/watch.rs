@@ -168,6 +168,7 @@ impl Watch {
         for (script, build) in selection.scripts.iter().zip(&builds) {
             let mut known = Inputs::new();
             let mut inputs = inputs(script, build.as_ref(), &config.scripts.perl_libraries);
+            inputs.extend_from_slice(session.setup_inputs(script));
             inputs.retain(|path| !is_written(path, &written));
             for path in inputs {
                 let folder = if path.is_dir() {

@@ -132,6 +132,16 @@ impl<'a> Setup<'a> {
         }
     }
 
+    /// Fails a set-up without trying it.
+    pub(crate) fn refuse(&mut self, place: usize, problem: &str, output: &str) {
+        self.refused = Some(SetupRun {
+            name: self.config.entries[place].name.clone(),
+            problem: Some(problem.to_owned()),
+            output: crate::text::shorten(output, 64 << 10).into_owned(),
+            ..SetupRun::default()
+        });
+    }
+
     /// The name of a set-up that has failed, after which no script should run. Unless it is to be
     /// `sure`, it may miss a service that has only just died.
     pub(crate) fn failed(&mut self, sure: bool) -> Option<&str> {
