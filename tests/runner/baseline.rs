@@ -132,28 +132,26 @@ fn twenty_runs_of_a_real_service_raise_no_alarm_and_a_quarter_slower_always_does
         "test_get.rs",
         &format!("each_iteration(|_| {{ {CLIENT} }});"),
     );
-    let (usual, slower) = (Service::taking(0.4), Service::taking(0.5));
-    let run = |service: &Service, args: &[&str], status| {
-        let load = ["-p", "20", "--repeat", "8", "--", &service.address];
-        sandbox.json(&[args, &load].concat(), status)
+    let run = |seconds: f64, args: &[&str]| {
+        let service = Service::taking(seconds);
+        let load = ["-p", "20", "--ramp", "2s", "--repeat", "5"];
+        sandbox.run(&[args, &load, &["--", &service.address]].concat())
     };
-    sandbox.write(
-        "old.json",
-        serde_json::to_string(&run(&usual, &[], 0)).unwrap(),
-    );
-    let compare = |service, status| {
-        let run = run(
-            service,
+    // The service is slow, so that a busy machine adds little to its times.
+    run(2.0, &["--json", "old.json"]).exits(0);
+    let compare = |seconds, status| {
+        let ended = run(
+            seconds,
             &["--baseline", "old.json", "--threshold", "get.p95<+10%"],
-            status,
         );
-        println!("exit {status}: {}", run.thresholds[0].actual_text);
-        assert!(run.thresholds[0].actual.is_some());
+        let mut lines = ended.exits(status).says("with noise)").stdout.lines();
+        println!("{}", lines.find(|line| line.contains("Threshold")).unwrap());
     };
     std::thread::scope(|scope| {
-        for _ in 0..4 {
-            scope.spawn(|| (0..5).for_each(|_| compare(&usual, 0)));
-            scope.spawn(|| (0..5).for_each(|_| compare(&slower, 1)));
+        for _ in 0..10 {
+            scope.spawn(|| compare(2.0, 0));
+            scope.spawn(|| compare(2.0, 0));
+            scope.spawn(|| compare(2.5, 1));
         }
     });
 }

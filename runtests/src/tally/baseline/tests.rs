@@ -109,6 +109,14 @@ fn a_short_stall_is_noise_and_hides_no_slowdown() {
 }
 
 #[test]
+fn a_slowdown_that_a_stall_in_the_baseline_hides_is_left_in_doubt() {
+    let run = |seed, slowness| Service { slowness, ..STEADY }.run(seed);
+    let baseline = baseline(run(1, |second| if second / 3 == 4 { 10.0 } else { 1.0 }));
+    let (threshold, is_in_doubt) = judge(&baseline, "p95<+10%", &run(2, |_| 1.25));
+    assert!(threshold.ok && is_in_doubt, "{threshold:?}");
+}
+
+#[test]
 fn a_ramp_in_both_runs_is_not_taken_for_noise() {
     let run = |seed, slowness| Service { slowness, ..STEADY }.run(seed);
     let baseline = baseline(run(1, |second| f64::from(second + 1)));
