@@ -21,15 +21,15 @@ fn starts(sandbox: &Sandbox) -> usize {
     count
 }
 
-fn words(line: &str) -> Vec<&str> {
+pub fn words(line: &str) -> Vec<&str> {
     line.split(' ').collect()
 }
 
-fn load(run: &Run) -> &Load {
+pub fn load(run: &Run) -> &Load {
     run.load.as_ref().unwrap()
 }
 
-fn counts(run: &Run) -> (u64, u64) {
+pub fn counts(run: &Run) -> (u64, u64) {
     (load(run).overall.count, load(run).overall.passed)
 }
 

@@ -18,6 +18,7 @@ mod limits;
 mod live;
 mod load;
 mod locks;
+mod loop_edges;
 mod loops;
 mod merge;
 mod mock_service;

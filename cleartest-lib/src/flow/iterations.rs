@@ -75,6 +75,18 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
 /// .await;
 /// # });
 /// ```
+///
+/// In a spawned task, write `async move`. Rust cannot prove that an async closure which borrows is
+/// `Send`, and says "implementation of `Send` is not general enough".
+///
+/// ```
+/// # use cleartest::*;
+/// # fn spawn(task: impl Future + Send + 'static) { block_on(task); }
+/// spawn(async {
+///     let name = String::from("ann");
+///     each_iteration_async(async move |_| equals!(name, "ann")).await
+/// });
+/// ```
 #[track_caller]
 pub fn each_iteration_async<R: Ending>(
     mut body: impl AsyncFnMut(u64) -> R,

@@ -217,9 +217,17 @@ impl<'a> Worker<'a> {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
         }
+        let has_looped = finished.outside_loop.is_some();
+        if !has_looped
+            && finished.facts.iteration_time.is_none()
+            && lock(&self.shared.schedule).has_loop(job.slot.script)
+        {
+            // It ended in its set-up, which is no sample.
+            finished.outside_loop = Some(Box::new(finished.run.clone()));
+        }
         let retries = self.shared.work.commands[job.slot.script].retries;
         if !finished.run.ok
-            && finished.outside_loop.is_none()
+            && !has_looped
             && finished.run.attempts.len() < retries as usize
             && !self.shared.control.is_stopped()
         {

@@ -160,7 +160,7 @@ pub(crate) struct Steps {
 impl Steps {
     /// `None` if there are too many names already.
     pub(crate) fn add(&mut self, name: &str, samples: &Samples) -> Option<()> {
-        let is_full = self.named.len() >= MAX_STEPS;
+        let is_full = self.is_full();
         match self.named.iter_mut().find(|(known, _)| known == name) {
             Some((_, step)) => step.add(samples),
             None if is_full => {
@@ -170,6 +170,10 @@ impl Steps {
             None => self.named.push((name.to_owned(), samples.clone())),
         }
         Some(())
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.named.len() >= MAX_STEPS
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Samples)> {

@@ -27,6 +27,13 @@ pub(crate) fn make_named_pipe(path: &Path) -> io::Result<()> {
         .map_or(Ok(()), Err)
 }
 
+/// Opens the writing end, if some process has the other end open or is waiting to open it.
+pub(crate) fn join_named_pipe(path: &Path) -> Option<File> {
+    let mut options = File::options();
+    options.write(true).custom_flags(libc::O_NONBLOCK);
+    options.open(path).ok()
+}
+
 /// Opens both ends, so that neither this nor a write waits for a reader, and what is written stays
 /// until one comes.
 pub(crate) fn open_named_pipe(path: &Path) -> io::Result<File> {

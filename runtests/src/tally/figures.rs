@@ -37,6 +37,9 @@ struct ScriptSamples {
     samples: Samples,
     steps: Steps,
     unsampled_failures: u64,
+    /// Processes that failed with no sign of a loop. If the script has one, they failed in their set-up.
+    early_failures: u64,
+    has_loop: bool,
     timeline: Timeline,
     step_timelines: HashMap<String, Timeline>,
 }
@@ -79,6 +82,17 @@ impl Figures {
             ..ScriptSamples::default()
         });
         self.scripts.len() - 1
+    }
+
+    /// Adds the last result of a process.
+    pub(super) fn record_process(&mut self, finished: &Finished) {
+        self.record(finished);
+        if let Some(&place) = self.places.get(&finished.run.path) {
+            let (script, has_loop) = (&mut self.scripts[place], finished.outside_loop.is_some());
+            let is_early = !has_loop && finished.facts.iteration_time.is_none();
+            script.early_failures += u64::from(is_early && finished.run.status == Status::Failed);
+            script.has_loop |= has_loop;
+        }
     }
 
     /// Adds a result. One that was skipped, cut short or never started is no sample.
@@ -201,6 +215,16 @@ impl Figures {
         self.dropped_starts = self.dropped_starts.saturating_add(load.dropped_starts);
     }
 
+    /// No one iteration need have too many step names for its script to have.
+    pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
+        let scripts = self.scripts.iter();
+        let crowded = scripts.filter(|script| script.steps.is_full() && script.steps.unread > 0);
+        crowded.map(|script| {
+            let path = &script.path;
+            format!("{path} has too many step names, so some steps are left out. Keep ids out of the names")
+        })
+    }
+
     pub(super) fn has_steps(&self) -> bool {
         self.scripts.iter().any(|script| !script.steps.is_empty())
     }
@@ -244,7 +268,13 @@ impl Figures {
             ScriptLoad {
                 stats: script.samples.stats(seconds),
                 steps: script.steps.iter().map(step).collect(),
-                unsampled_failures: script.unsampled_failures,
+                unsampled_failures: (script.unsampled_failures).saturating_add(
+                    if script.has_loop {
+                        script.early_failures
+                    } else {
+                        0
+                    },
+                ),
                 unread_timings: script.steps.unread,
                 timeline: script.timeline.finish(),
                 name: script.name,

@@ -160,6 +160,7 @@ impl<'a> Tally<'a> {
         figures.rate = pace.rate.filter(|_| pace.stages.is_empty());
         figures.dropped_starts = end.pacing.dropped_starts;
         figures.settings = Some(baseline::settings(pace, self.scripts));
+        run.warnings.extend(figures.warnings());
         let times_matter = pace.is_looping() || figures.has_steps() || !rules.is_empty();
         if let Some(busy) = end.busy.filter(|_| times_matter) {
             run.warnings

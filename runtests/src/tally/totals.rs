@@ -52,7 +52,7 @@ impl Totals {
     }
 
     pub(super) fn add(&mut self, finished: Finished) {
-        self.figures.record(&finished);
+        self.figures.record_process(&finished);
         let result = finished.run;
         add_counts!(self.run, result);
         let statuses = &mut self.run.statuses;

@@ -4,15 +4,32 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::{Io, Process, show};
+use crate::execute::life::Stop;
 use crate::execute::recorder::Recorder;
 use crate::execute::user::User;
 use crate::model::Message;
+use crate::os::{Exit, Signal};
 use crate::tap::LoopNote;
 
 /// A user's exit shows by its pipes closing. In case a child holds them open, it is also asked about.
 const EXIT_CHECK: Duration = Duration::from_millis(900);
 
+/// The least time between two looks for a script that is waiting to open its named pipe.
+const PIPE_CHECK: Duration = Duration::from_millis(20);
+
 impl Process<'_> {
+    pub(super) fn uses_loop(&self) -> bool {
+        self.user.is_some() || self.early_pipe.is_some()
+    }
+
+    /// Opening a named pipe waits for its other end. The runner does not hold that open from the
+    /// start, which would cost every process one more descriptor. So it looks, less and less often.
+    pub(super) fn next_pipe_check(&self) -> Option<Instant> {
+        let may_wait = !self.uses_loop() && self.life.exited.is_none();
+        let pause = ((self.checked - self.spawned) / 4).clamp(PIPE_CHECK, EXIT_CHECK);
+        (may_wait && self.shared.offer(self.command).is_some()).then(|| self.checked + pause)
+    }
+
     /// Where its output goes now: to the current iteration, or to its own result.
     pub(super) fn current_recorder(&mut self) -> &mut Recorder {
         match &mut self.user {
@@ -44,30 +61,67 @@ impl Process<'_> {
                 continue;
             };
             show(&self.job, std::mem::take(&mut entries), outbox);
-            if let (None, LoopNote::Next, Some(channels)) =
-                (&self.user, &note, self.shared.offer(self.command))
-            {
-                self.user = Some(Box::new(User::new(self.shared, channels, self.job)?));
-            }
-            let Some(user) = self.user.as_mut() else {
-                continue;
-            };
-            match note {
-                LoopNote::Step(name) => user.name_step(name),
-                LoopNote::Done(number) => user.done(number, now, outbox),
-                LoopNote::Next => {
-                    user.next(now, outbox)?;
-                    self.life.restart(now);
-                }
+            match (note, &mut self.user) {
+                (LoopNote::Step(name), Some(user)) => user.name_step(name),
+                (LoopNote::Done(number), Some(user)) => user.done(number, now, outbox),
+                (LoopNote::Next, Some(user)) if !user.has_turn() => self.end_endless_loop(now),
+                (LoopNote::Next, _) => self.ask(now, outbox)?,
+                (_, None) => {}
             }
         }
         show(&self.job, entries, outbox);
         Ok(())
     }
 
+    fn ask(&mut self, now: Instant, outbox: &mut Vec<Message>) -> io::Result<()> {
+        if let (None, Some(channels)) = (&self.user, self.shared.offer(self.command)) {
+            self.user = Some(Box::new(User::new(self.shared, channels, self.job)?));
+            self.early_pipe = None;
+        }
+        if let Some(user) = &mut self.user {
+            user.next(now, outbox)?;
+            self.life.restart(now);
+        }
+        Ok(())
+    }
+
+    /// A script that does not heed its answers would go on asking for ever.
+    fn end_endless_loop(&mut self, now: Instant) {
+        if self.life.stop.is_none() {
+            self.add_error("it printed `#@ next` again after `stop`, or before it had an answer");
+        }
+        if self.life.exited.is_some() {
+            self.life.stop.get_or_insert(Stop::Cancelled);
+        } else if self.life.cancel(now) {
+            self.child.signal(Signal::Terminate);
+        }
+    }
+
+    /// Only `stop` ends a loop, so a process that exits between two turns has not passed.
+    pub(super) fn judge_exit_between_turns(&mut self) {
+        let is_waiting = self.user.as_ref().is_some_and(|user| user.is_waiting());
+        if let (true, None, Exit::Code(code)) = (is_waiting, self.life.stop, self.exit) {
+            self.add_error(&format!(
+                "it exited with status {code} while it waited for its next iteration"
+            ));
+        }
+    }
+
+    fn add_error(&mut self, message: &str) {
+        let note = format!("#@ error: {message}\n");
+        self.recorder.stdout(note.as_bytes(), &mut Vec::new());
+    }
+
     /// The time-out is for each iteration. So before it strikes, this finds out how far the loop is.
     pub(super) fn follow_loop(&mut self, now: Instant, io: &mut Io) -> io::Result<()> {
-        if self.user.is_some() && now >= self.checked + EXIT_CHECK {
+        if self.next_pipe_check().is_some_and(|at| at <= now) {
+            self.checked = now;
+            self.early_pipe = (self.shared.channels).and_then(|all| all.join(self.job.slot));
+            if self.early_pipe.is_some() {
+                io.poll.forget_exit(&mut self.child);
+            }
+        }
+        if self.uses_loop() && now >= self.checked + EXIT_CHECK {
             self.checked = now;
             self.look_for_exit(now, io)?;
         }

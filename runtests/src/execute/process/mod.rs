@@ -4,6 +4,7 @@
 mod looping;
 mod strays;
 
+use std::fs::File;
 use std::io;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -64,13 +65,15 @@ pub(super) struct Process<'a> {
     recorder: Recorder,
     /// Present from when it first asks for a turn.
     user: Option<Box<User<'a>>>,
+    /// Its named pipe, if it has opened that and not yet asked for a turn.
+    early_pipe: Option<File>,
     spawned: Instant,
     exit: Exit,
     /// When to start reading the pipes.
     watch_at: Option<Instant>,
     /// When to ask next about an exit that cannot be waited for.
     recheck_at: Option<Instant>,
-    /// When the exit of a process that loops was last asked about.
+    /// When its named pipe, or its exit once it loops, was last asked about.
     checked: Instant,
     strays: Vec<Stray>,
     warnings: Vec<String>,
@@ -96,6 +99,7 @@ impl<'a> Process<'a> {
             pipes: pipes.map(Some),
             recorder: shared.recorder(command.is_recording()),
             user: None,
+            early_pipe: None,
             spawned,
             exit: Exit::Unknown,
             watch_at: None,
@@ -117,10 +121,17 @@ impl<'a> Process<'a> {
     }
 
     pub(super) fn next_timer(&self) -> Option<Instant> {
-        [self.life.next_timer(), self.watch_at, self.recheck_at]
-            .into_iter()
-            .flatten()
-            .min()
+        // The library never waits to open its pipe, so for Rust there is no hurry.
+        let pipe_check = self.next_pipe_check().filter(|_| !self.command.is_rust);
+        [
+            self.life.next_timer(),
+            self.watch_at,
+            self.recheck_at,
+            pipe_check,
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub(super) fn on_wake(&mut self, wake: Wake, now: Instant, io: &mut Io) -> io::Result<()> {
@@ -129,7 +140,7 @@ impl<'a> Process<'a> {
         }
         self.read(wake, now, io)?;
         if self.pipes.iter().all(Option::is_none) {
-            if self.user.is_some() {
+            if self.uses_loop() {
                 self.recheck_at = Some(now + RECHECK);
             }
             self.look_for_exit(now, io)?;
@@ -302,6 +313,7 @@ impl<'a> Process<'a> {
             io.poll.forget_pipe(pipe);
         }
         self.see_answer(&mut io.outbox);
+        self.judge_exit_between_turns();
         let (work, job, mut entries) = (self.shared.work, self.job, Vec::new());
         let ended = self.life.exited.unwrap_or_else(os::now);
         let mut end = End {
@@ -325,7 +337,7 @@ impl<'a> Process<'a> {
             finished.run.status == Status::Skipped && job.iteration == 1 && job.scheduled.is_none();
         let mut next = (!spins).then_some(job.iteration + 1);
         if let Some(user) = self.user {
-            next = user.next_iteration();
+            next = Some(user.next_iteration());
             user.add_to(&mut finished);
         }
         Ok((finished, next))

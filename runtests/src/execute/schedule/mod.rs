@@ -227,13 +227,18 @@ impl<'a> Schedule<'a> {
             .find(|pool| pool.script == job.slot.script)
     }
 
+    /// Whether any process of this script has come to a loop.
+    pub(super) fn has_loop(&self, script: usize) -> bool {
+        self.entered.contains_key(&script)
+    }
+
     /// A process that loops wants a turn, from the iteration that `job` has. [`next`](Self::next) answers.
     pub(super) fn ask(&mut self, job: Job, now: Instant) {
+        self.entered.entry(job.slot.script).or_insert(now);
         if let Some(pool) = self.pool(&job) {
             let turn = pool.ask(job, now);
             return self.answers.extend(turn.map(|turn| (job.slot, Some(turn))));
         }
-        self.entered.entry(job.slot.script).or_insert(now);
         let count = self
             .pace
             .until

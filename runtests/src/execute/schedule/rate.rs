@@ -173,9 +173,10 @@ impl<'a> Pool<'a> {
     pub(super) fn give_back(&mut self, slot: Slot, next: Option<Job>) {
         self.has_ended = true;
         if self.setting_up.remove(&slot).is_none() {
-            // It was in its loop, and another is to take its place.
+            // It was in its loop, and another is to take its place. The schedule does not wait for
+            // that one, or users who keep dying would hold it back for ever.
             self.waiting.retain(|job| job.slot != slot);
-            self.missing += u32::from(next.is_some());
+            self.missing += u32::from(next.is_some() && self.gathering.is_none());
         }
         self.free.extend(next);
     }

@@ -236,6 +236,19 @@ fn a_user_who_never_comes_does_not_hold_the_schedule_for_ever() {
 }
 
 #[test]
+fn users_who_keep_dying_do_not_hold_the_schedule_for_ever() {
+    let pace = pace(2, |pace| {
+        (pace.rate, pace.until.repeats) = (Some(1.0), Some(4))
+    });
+    let (mut schedule, origin) = schedule(&pace);
+    let first = start(&mut schedule, origin);
+    schedule.ask(first, origin);
+    let second = start(&mut schedule, origin);
+    end(&mut schedule, first, origin);
+    assert!(ask(&mut schedule, second, 1, origin).is_some());
+}
+
+#[test]
 fn a_lock_holds_back_only_those_who_share_it_and_seats_are_used_again() {
     let locks = [&["a", "b"][..], &["b", "a"], &[], &["c"]].map(|names| {
         names

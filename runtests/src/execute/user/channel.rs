@@ -57,6 +57,11 @@ impl Channels {
         os::make_named_pipe(&path).map(|()| path)
     }
 
+    /// Lets a script go on that is waiting to open its pipe. `None` if it is not.
+    pub(in crate::execute) fn join(&self, slot: Slot) -> Option<File> {
+        os::join_named_pipe(&self.path(slot))
+    }
+
     pub(super) fn open(&self, slot: Slot) -> io::Result<Arc<Channel>> {
         let path = self.path(slot);
         let channel = Arc::new(Channel {
@@ -79,7 +84,7 @@ impl Channels {
 }
 
 impl Channel {
-    pub(super) fn answer(&self, turn: Option<Turn>) {
+    fn answer(&self, turn: Option<Turn>) {
         let now = os::now();
         let line = turn.map_or("stop\n".into(), |turn| {
             let due = turn

@@ -16,7 +16,7 @@ use super::recorder::{Recorder, Recording};
 use super::schedule::{Job, Turn};
 use super::verdict::{self, End};
 use super::{Shared, lock};
-use crate::model::{Finished, Message, Passes, Problem, ProblemKind, Samples, Status, Steps};
+use crate::model::{Finished, Message, Passes, Problem, ProblemKind, Samples, Steps};
 use crate::os::Exit;
 use channel::{Channel, Sums};
 use total::Total;
@@ -44,8 +44,6 @@ pub(super) struct User<'a> {
     pub(super) recorder: Recorder,
     steps: Vec<String>,
     total: Total,
-    /// Its first iteration skipped itself, and more would only spin.
-    skips: bool,
 }
 
 impl<'a> User<'a> {
@@ -63,7 +61,6 @@ impl<'a> User<'a> {
             recorder: shared.recorder(false),
             steps: Vec::new(),
             total: Total::new(shared.budget.loop_failures),
-            skips: false,
         })
     }
 
@@ -75,9 +72,13 @@ impl<'a> User<'a> {
         matches!(self.state, State::Waiting)
     }
 
-    /// The iteration that its slot would go on with, if any.
-    pub(super) fn next_iteration(&self) -> Option<u64> {
-        (!self.skips).then_some(self.job.iteration)
+    pub(super) fn has_turn(&self) -> bool {
+        matches!(self.state, State::Running(..))
+    }
+
+    /// The iteration that its slot would go on with.
+    pub(super) fn next_iteration(&self) -> u64 {
+        self.job.iteration
     }
 
     /// Takes in the answer to its last question, if one has been given, and returns when that was.
@@ -126,11 +127,6 @@ impl<'a> User<'a> {
 
     /// `#@ next`: its turn has ended, if it had one, and it wants another.
     pub(super) fn next(&mut self, now: Instant, outbox: &mut Vec<Message>) -> io::Result<()> {
-        if !self.is_in_loop() {
-            // A script has one loop.
-            self.channel.answer(None);
-            return Ok(());
-        }
         if let State::Running(turn, given, _) = self.state {
             self.add_sums(&turn, given..now, outbox)?;
             if self.job.iteration == turn.first {
@@ -147,13 +143,9 @@ impl<'a> User<'a> {
             } else {
                 self.judge_stray_output(now, outbox);
             }
-            self.skips &= turn.due.is_none();
         }
         self.state = State::Waiting;
-        match self.skips {
-            true => self.channel.answer(None),
-            false => lock(&self.shared.schedule).ask(self.job, now),
-        }
+        lock(&self.shared.schedule).ask(self.job, now);
         Ok(())
     }
 
@@ -241,7 +233,6 @@ impl<'a> User<'a> {
             time.end,
         );
         let finished = verdict::judge(blank, &work.commands[self.job.slot.script], recording, end);
-        self.skips |= iteration == 1 && finished.run.status == Status::Skipped;
         self.total.add(&finished);
         outbox.push(Message::Iteration(Box::new(finished)));
     }

@@ -5,7 +5,7 @@ use crate::model::{Failure, Finished, ScriptRun, Status, TestStatus};
 /// The name of the point that stands for the loop.
 const NAME: &str = "each_iteration";
 
-/// How many distinct failures, problems and traces one process keeps. The load figures group them all.
+/// How many distinct failures, problems, warnings and traces one process keeps.
 const KEPT: usize = 10;
 
 pub(super) struct Total {
@@ -71,6 +71,11 @@ impl Total {
                 sum.problems.push(problem.clone());
             }
         }
+        for warning in &run.warnings {
+            if sum.warnings.len() < KEPT && !sum.warnings.contains(warning) {
+                sum.warnings.push(warning.clone());
+            }
+        }
         let traces = run.stack_traces.iter().take(KEPT - sum.stack_traces.len());
         sum.stack_traces.extend(traces.cloned());
         if !run.meta.is_empty() {
@@ -115,10 +120,13 @@ impl Total {
         run.failures.extend(sum.failures);
         run.problems.extend(sum.problems);
         run.stack_traces.extend(sum.stack_traces);
+        run.warnings.extend(sum.warnings);
         run.meta.extend(sum.meta);
         run.output += &sum.output;
         if self.worst != Status::Passed {
             (run.status, run.ok, run.flaky) = (worse(run.status, self.worst), false, false);
+        }
+        if !run.ok {
             run.reason = run.reason.take().filter(|_| run.status == Status::NotRun);
         }
     }
