@@ -2,7 +2,7 @@
 
 use runtests::{Run, Test, TestStatus};
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, checkout};
 
 fn shop() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -91,20 +91,58 @@ fn listing_runs_no_body() {
 }
 
 #[test]
-fn a_filter_reaches_groups_that_the_scripts_text_does_not_show() {
+fn a_filter_reaches_groups_wherever_they_are_and_starts_no_script_that_can_have_none() {
+    let shop = r#"pub fn all() { cleartest::group("shop", |g| { g.test("pays", || false).tag("smoke"); }); }"#;
+    let main = "fn main() { cleartest::ok!(true); shop::all(); }";
+    for files in [
+        &[
+            ("test_a.rs", format!("mod\nshop; {main}")),
+            ("shop.rs", shop.into()),
+        ][..],
+        &[
+            (
+                "test_a.rs",
+                format!("---\n[dependencies]\nshop = {{ path = \"shop\" }}\n---\n{main}"),
+            ),
+            ("shop/src/lib.rs", shop.into()),
+            (
+                "shop/Cargo.toml",
+                format!(
+                    "[package]\nname = 'shop'\nedition = '2024'\n[dependencies]\ncleartest = {{ path = {:?} }}",
+                    checkout().join("cleartest-lib")
+                ),
+            ),
+        ],
+    ] {
+        let sandbox = Sandbox::new();
+        for (name, text) in files {
+            sandbox.write(name, text);
+        }
+        sandbox.rust("test_plain.rs", r#"ok!(std::fs::write("ran", "a group"));"#);
+        sandbox
+            .run(&["--tag", "smoke"])
+            .exits(1)
+            .says("shop > pays");
+        sandbox.run(&["-k", "pays"]).exits(1);
+        sandbox.run(&["--tag", "other"]).exits(5);
+        sandbox
+            .run(&["--list-tests"])
+            .exits(0)
+            .says("test_plain.rs");
+        assert!(!sandbox.path("ran").exists());
+    }
+}
+
+#[test]
+fn a_future_in_a_closure_is_refused_with_the_fix() {
     let sandbox = Sandbox::new();
-    let body = r#"pub fn all() { cleartest::group("shop", |g| { g.test("pays", || false).tag("smoke"); }); }"#;
-    sandbox.write("shop.rs", body);
-    sandbox.write(
-        "test_a.rs",
-        "use cleartest::*; mod\nshop; fn main() { ok!(true); shop::all(); }",
-    );
+    sandbox.rust("test_a.rs", r#"block_on(timed("login", || async {}));"#);
+    sandbox.rust("test_b.rs", "catch(|| async { fail!() });");
     sandbox
-        .run(&["--tag", "smoke"])
-        .exits(1)
-        .says("shop > pays");
-    sandbox.run(&["-k", "pays"]).exits(1);
-    sandbox.run(&["--tag", "other"]).exits(5);
+        .run(&[])
+        .exits(3)
+        .says("Write `timed_async(name, future).await`")
+        .says("Use `block_on` inside it");
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! What to do about a crate that a script names and does not have.
+//! What to do about an error that rustc cannot explain: a crate that a script does not have, or a
+//! future that the library refuses.
 
 use std::path::{Path, PathBuf};
 
@@ -8,8 +9,27 @@ use super::diagnostics::escaped;
 use super::manifest::read_toml;
 use super::unit::Unit;
 
+/// The library can put only a name in the compiler's message. Each is here with the fix.
+const REFUSED_FUTURES: [(&str, &str); 2] = [
+    (
+        "use_timed_async",
+        "so `timed` would measure nothing. Write `timed_async(name, future).await`",
+    ),
+    (
+        "await_or_block_on",
+        "which nothing would await. Use `block_on` inside it, or `.await` outside it",
+    ),
+];
+
 pub(super) fn for_error(error: &Diagnostic, unit: &Unit) -> Option<String> {
     let text = error.rendered.as_deref()?;
+    let is_ambiguous = error.code.as_ref().is_some_and(|code| code.code == "E0283");
+    if let Some((_, fix)) = REFUSED_FUTURES
+        .iter()
+        .find(|(name, _)| is_ambiguous && text.contains(name))
+    {
+        return Some(format!("help: this closure returns a future, {fix}"));
+    }
     let after = [
         "unlinked crate `",
         "can't find crate for `",

@@ -127,6 +127,10 @@ impl Frontmatter {
 pub(crate) struct Dependencies(Table);
 
 impl Dependencies {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Adds a table whose paths are relative to `folder`.
     pub(crate) fn extend(&mut self, table: &Table, folder: &Path) {
         let whole = Table::from_iter([("dependencies".to_owned(), table.clone().into())]);

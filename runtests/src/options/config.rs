@@ -113,6 +113,7 @@ impl Config {
                 exec: run.exec.clone().map(|words| words.0),
                 interpreters: file.interpreters,
                 filter: filter.clone(),
+                shares_dependencies: !file.dependencies.is_empty(),
                 split: split(&flags, &pace),
                 shuffle: chosen.shuffle.then_some(seed),
             },

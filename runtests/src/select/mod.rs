@@ -33,6 +33,8 @@ pub(crate) struct Config {
     /// By file extension.
     pub(crate) interpreters: BTreeMap<String, Vec<String>>,
     pub(crate) filter: Filter,
+    /// The config file gives every script other crates.
+    pub(crate) shares_dependencies: bool,
     pub(crate) split: Option<Split>,
     /// The seed, if the scripts are to be shuffled.
     pub(crate) shuffle: Option<u64>,
@@ -64,13 +66,13 @@ pub(crate) struct Selection {
     pub(crate) is_nothing: bool,
 }
 
-/// Whether it might have groups of named tests, which only running it can tell. A Rust script's may
-/// be in any crate. A compiled program that does not know the filter's variable has none to choose.
-pub(crate) fn may_have_groups(script: &Script) -> bool {
+/// False only if it is certain to have no groups of named tests. A compiled program that does not
+/// know the filter's variable has none to choose.
+pub(crate) fn may_have_groups(script: &Script, config: &Config) -> bool {
     let reads_filter =
         |program: Vec<u8>| memchr::memmem::find(&program, b"CLEARTEST_FILTER").is_some();
     match script.kind {
-        Kind::Rust => true,
+        Kind::Rust => config.shares_dependencies || !rust::cannot_reach_a_group(&script.identity),
         Kind::Executable => std::fs::read(&script.path).is_ok_and(reads_filter),
         _ => false,
     }
@@ -88,7 +90,7 @@ impl Selection {
     pub(crate) fn narrow(&mut self, config: &Config, seconds: &HashMap<String, f64>) {
         let scripts = &mut self.scripts;
         scripts.retain(|script| {
-            config.filter.takes_whole(&text::path(&script.path)) || may_have_groups(script)
+            config.filter.takes_whole(&text::path(&script.path)) || may_have_groups(script, config)
         });
         self.is_nothing = scripts.is_empty();
         self.part = config

@@ -1,4 +1,4 @@
-//! Tells a Rust script from other Rust with a test's name, by its tokens.
+//! What the tokens of a Rust file tell: whether it is a script, and whether it can have groups.
 
 use std::path::Path;
 
@@ -39,6 +39,27 @@ pub(super) fn other_rust(path: &Path) -> Option<OtherRust> {
         let uses_cleartest = tokens.iter().any(|it| it.word() == Some("cleartest"));
         (!uses_cleartest || depths(&tokens).any(is_public)).then_some(OtherRust::Library)
     }
+}
+
+/// Whether all the code of a script is in its own file, and none of it names `group`. In a package
+/// or with frontmatter it has other crates, and only running it can tell.
+pub(super) fn cannot_reach_a_group(path: &Path) -> bool {
+    const WAYS: [&str; 5] = ["group", "mod", "include", "extern", "Command"];
+    let is_in_package = path
+        .ancestors()
+        .any(|folder| folder.join("Cargo.toml").exists());
+    let source = std::fs::read(path).ok().filter(|_| !is_in_package);
+    let tokens = source.and_then(|bytes| tokens::parse(&text::decode(&bytes)));
+    tokens.is_some_and(|tokens| {
+        let has_frontmatter = tokens
+            .windows(3)
+            .any(|three| three.iter().all(|it| *it == Punct('-')));
+        !has_frontmatter
+            && !tokens
+                .iter()
+                .filter_map(Token::word)
+                .any(|word| WAYS.contains(&word))
+    })
 }
 
 /// Whether the file defines or imports `main`, if only inside a macro's call.

@@ -81,7 +81,7 @@ impl Session<'_> {
     pub(super) fn list_tests(&mut self, scripts: &[Script]) -> Result<Done, Error> {
         let asked: Vec<_> = scripts
             .iter()
-            .filter(|script| select::may_have_groups(script))
+            .filter(|script| select::may_have_groups(script, &self.config.select))
             .cloned()
             .collect();
         let listed = self.ask_for_tests(&asked)?;
