@@ -242,3 +242,16 @@ fn a_shebang_makes_a_rust_script_executable() {
             .says("\n..\n");
     }
 }
+
+#[test]
+fn a_text_is_not_compared_line_by_line_with_a_matcher_s_claim() {
+    let tap = |expected: &str| {
+        format!("1..1\nnot ok\n  ---\n  got: '\"a\\nb\"'\n  expected: '{expected}'\n  ...\n")
+    };
+    let sandbox = Sandbox::new();
+    let run = |expected| sandbox.write("a.tap", tap(expected)).run(&["a.tap"]);
+    run("not to contain \"b\"")
+        .exits(1)
+        .never_says("Difference");
+    run("\"to b\"").says("Difference");
+}

@@ -129,6 +129,13 @@ fn a_service_that_dies_as_the_last_script_passes_fails_the_run() {
 }
 
 #[test]
+fn the_death_of_a_service_heads_the_list_of_what_failed() {
+    let script = format!("{FAIL}kill -KILL $(cat pid)");
+    let ended = project(&service(MORTAL), &script).run(&["-q"]);
+    ended.exits(3).says("# Failed:\n#   Set-up `api` failed: ");
+}
+
+#[test]
 fn a_service_that_dies_cuts_a_later_step_short() {
     let step = "[[setup]]\nname = 'seed'\ncommand = 'kill $(cat pid); sleep 600'\ntimeout = '1h'";
     let run = project(&(service(MORTAL) + step), PASS).json(&[], 3);

@@ -77,7 +77,10 @@ pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Fail
         page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 400)));
     }
     page.more(2, detail.count() as u64, "line");
-    if let (Some(got), Some(expected)) = (&failure.got, &failure.expected) {
+    if let (Some(got), Some(expected)) = (&failure.got, &failure.expected)
+        // A matcher's claim, such as `to contain "x"`, is no value to compare line by line.
+        && !(got.starts_with('"') && expected.trim_start_matches("not ").starts_with("to "))
+    {
         diff::show(page, got, expected);
     }
     if let (Some(file), Some(line)) = (&failure.file, failure.line) {

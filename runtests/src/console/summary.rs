@@ -84,6 +84,10 @@ pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
     if !scripts.is_empty() {
         page.end();
         page.line(RED, "# Failed:");
+        // These are the likely cause of the rest.
+        for (sentence, _) in wording::setup_failures(run).take(MAX_SCRIPTS) {
+            page.comment(RED, 2, &sentence);
+        }
     }
     for script in scripts.iter().take(MAX_SCRIPTS) {
         let mut list = |place: &str, what: &str| {
