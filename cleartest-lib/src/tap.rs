@@ -126,6 +126,12 @@ pub(crate) fn time(out: &mut String, lead: &str, time: std::time::Duration, name
     _ = writeln!(out, "{lead}{millis}.{nanos:06}ms {}", step_name(name));
 }
 
+/// Writes the note that gives the time of the next point.
+pub(crate) fn took(out: &mut String, time: std::time::Duration) {
+    let (millis, micros) = (time.as_millis(), time.subsec_micros() % 1000);
+    _ = writeln!(out, "#@ took: {millis}.{micros:03}ms");
+}
+
 pub(crate) fn step_name(name: &str) -> String {
     let mut shown = String::new();
     one_line(&mut shown, name);

@@ -30,7 +30,7 @@ fn gate(options: impl Fn() -> Options) -> Result<u8, Error> {
     let parallel = options().parallel(INSTANCES).run()?;
     println!();
     for (name, run) in [("serial", &serial), ("parallel", &parallel)] {
-        let (passed, ran, seconds) = (run.passed, run.ran, run.time_elapsed);
+        let (passed, ran, seconds) = (run.checks.passed, run.checks.ran, run.time_elapsed);
         println!("{name:>8}: {passed} of {ran} passed in {seconds:.2} s");
     }
     if !parallel.ok {
@@ -38,8 +38,8 @@ fn gate(options: impl Fn() -> Options) -> Result<u8, Error> {
         return Ok(parallel.exit_code());
     }
     // A check that skips itself under load leaves a run green, so the counts are compared too.
-    let expected = serial.passed * u64::from(INSTANCES);
-    if parallel.passed != expected {
+    let expected = serial.checks.passed * u64::from(INSTANCES);
+    if parallel.checks.passed != expected {
         println!("Do not deploy: {expected} checks should have passed under load.");
         return Ok(1);
     }

@@ -56,8 +56,8 @@ fn print_script(script: &ScriptRun) {
 fn print_tests(tests: &[Test], indent: usize) {
     for test in tests {
         println!(
-            "{:indent$}{} {:?}: {}",
-            "", test.number, test.status, test.name
+            "{:indent$}{} {:?}: {} (time_elapsed: {:?})",
+            "", test.number, test.status, test.name, test.time_elapsed
         );
         print_tests(&test.tests, indent + 2);
     }

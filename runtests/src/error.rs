@@ -41,7 +41,7 @@ pub(crate) enum ExitStatus {
 
 impl Error {
     pub(crate) fn usage(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Usage, message)
+        Self::new(ErrorKind::Usage, text::naming_spaces(message.to_string()))
     }
 
     pub(crate) fn report(message: impl fmt::Display) -> Self {

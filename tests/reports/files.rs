@@ -64,11 +64,6 @@ fn a_path_that_cannot_be_written_is_refused_before_the_run() {
     let sandbox = with_script(PASSES);
     sandbox.write("folder/file", "");
     symlink("loop", sandbox.path("loop")).unwrap();
-    for flag in ["--json", "--junit", "--tap", "--html"] {
-        sandbox
-            .run(&[flag, "missing/r"])
-            .refuses(&format!("{flag} missing/r: its folder does not exist"));
-    }
     sandbox.run(&["--json", "folder"]).refuses("it is a folder");
     sandbox.run(&["--json", "new/"]).refuses("it is a folder");
     sandbox
@@ -245,4 +240,17 @@ fn saved_values_are_whole_and_none_is_left_from_an_earlier_run() {
     );
     assert!(sandbox.read("values/001-big-the-page.got") == format!("{long}A\n{long}"));
     assert_eq!(sandbox.read("values/001-big-the-page.expected"), "B");
+}
+
+#[test]
+fn a_missing_folder_is_made_even_if_a_script_removes_it() {
+    let sandbox = with_script(PASSES);
+    for flag in ["--json", "--junit", "--tap", "--html", "--log", "--events"] {
+        let file = format!("out/{flag}/report");
+        sandbox.run(&[flag, &file]).exits(0);
+        assert!(sandbox.read(&file).contains("test_a.sh"), "{flag}");
+    }
+    sandbox.write("test_clean.sh", format!("rm -r out; {PASSES}"));
+    sandbox.run(&["--junit", "out/junit.xml"]).exits(0);
+    assert!(sandbox.read("out/junit.xml").contains("test_clean.sh"));
 }

@@ -156,8 +156,8 @@ fn thousands_of_long_failures_stay_within_the_limits() {
     assert!(summary.len() < 1 << 20);
     holds(&summary, &["and 1,970 more"]);
     let log = render(&run, report::github_annotations);
-    assert_eq!(log.lines().count(), 51);
-    holds(&log, &["1950 more failures"]);
+    assert_eq!(log.lines().count(), 10);
+    holds(&log, &["1991 more failures"]);
 }
 
 #[test]
@@ -189,5 +189,17 @@ fn attempts_outcomes_warnings_the_seed_meta_and_load_are_shown() {
             "❌ pass_rate\\>=95%",
             "4 times, in instances",
         ],
+    );
+}
+
+#[test]
+fn warnings_past_ten_are_counted_in_the_verdict() {
+    let mut run = runs::ending("passed").clone();
+    run.warnings = (1..=13).map(|n| format!("number {n}")).collect();
+    let log = render(&run, report::github_annotations);
+    assert_eq!(log.matches("::warning").count(), 10);
+    holds(
+        log.lines().next().unwrap(),
+        &["Not annotated: 3 more warnings."],
     );
 }

@@ -203,3 +203,18 @@ fn a_crash_has_a_group_however_many_checks_failed_before_it() {
     assert_eq!(problems.len(), 201);
     assert_eq!(problems[200], Some(ProblemKind::Crash));
 }
+
+#[test]
+fn a_run_stored_without_checks_is_counted_by_its_points_however_it_is_read() {
+    let run = crate::runs::of_tap("1..2\nok\nnot ok\n", 1);
+    let mut stored = serde_json::to_value(run).unwrap();
+    stored.as_object_mut().unwrap().remove("checks");
+    stored["script_runs"][0]
+        .as_object_mut()
+        .unwrap()
+        .remove("checks");
+    let run: runtests::Run = serde_json::from_value(stored).unwrap();
+    assert_eq!(run.percent_passed(), Some(50.0));
+    let summary = crate::runs::render(&run, runtests::report::github_summary);
+    crate::runs::holds(&summary, &["1 passed, 1 failed", "| failed | 1 | 1 |"]);
+}

@@ -186,3 +186,46 @@ fn libxml2_reads_every_report() {
         assert_eq!(red.exits(0).stdout.trim(), (!run.ok).to_string());
     }
 }
+
+#[test]
+fn gitlab_finds_the_file_the_reason_and_the_output_in_each_case() {
+    let script =
+        "echo 1..2; echo context >&2; echo not ok - bad; echo 'ok - later # SKIP no database'";
+    let xml = render(&runs::of(&[script], &[], 1), report::junit);
+    assert_eq!(attributes(&xml, "testcase", "file"), ["test_a.sh"; 2]);
+    let document = Document::parse(&xml).unwrap();
+    let cases = all(document.root(), "testcase");
+    holds(all(cases[0], "system-out")[0].text().unwrap(), &["context"]);
+    assert_eq!(
+        all(cases[1], "skipped")[0].text(),
+        Some("SKIP: no database")
+    );
+}
+
+#[test]
+fn a_case_has_its_own_time_or_a_share_of_its_tests() {
+    let tap = "ok - quick\n  ---\n  duration_ms: 1.5\n  ...\n    ok\n    ok\n    1..2\n#@ took: 3s\nok - slow\n1..2\n";
+    let xml = render(&runs::of_tap(tap, 0), report::junit);
+    assert_eq!(
+        attributes(&xml, "testcase", "time"),
+        ["0.001500", "1.500000", "1.500000"]
+    );
+}
+
+#[test]
+fn a_report_too_big_for_gitlab_loses_passes_and_keeps_its_failure() {
+    let tap = format!("ok - {}\nnot ok - the last\n1..2\n", "x".repeat(990));
+    let mut run = runs::of_tap(tap, 1);
+    let tests = &mut run.script_runs[0].tests;
+    *tests = [vec![tests[0].clone(); 28_000], vec![tests[1].clone()]].concat();
+    let xml = render(&run, report::junit);
+    assert!(xml.len() < 30_000_000, "{}", xml.len());
+    holds(
+        &xml,
+        &[
+            "name=\"the last\"",
+            "14000 more cases of recorded.tap, not listed: 0 failed",
+        ],
+    );
+    assert_eq!(xml.matches("<failure").count(), 1);
+}

@@ -234,3 +234,25 @@ fn attempts_outcomes_warnings_the_seed_meta_and_load_are_shown() {
         ],
     );
 }
+
+#[test]
+fn a_message_of_many_long_parts_fits_as_a_whole_and_keeps_the_failed_runs() {
+    let long = "x".repeat(2000);
+    let point = format!(
+        "not ok - {long}\n  ---\n  file: {long}\n  got: {long}\n  expected: {long}\n  message: {long}\n  ...\n"
+    );
+    let mut red = runs::of_tap(point.repeat(9) + "1..9\n", 1);
+    red.warnings = (0..9).map(|n| format!("{n}{long}")).collect();
+    red.meta = (0..20).map(|n| (n.to_string(), long.clone())).collect();
+    let hook = Webhook::start();
+    client(&hook).post_run(&red).unwrap();
+    holds(
+        &hook.last_text(),
+        &["0 passed, 9 failed", "expected: xxx", "more"],
+    );
+    let mut green = runs::ending("passed").clone();
+    green.meta = red.meta.clone();
+    let many = std::iter::repeat_n((&*long, &green), 23).chain([("last", &red)]);
+    client(&hook).post_runs(many).unwrap();
+    holds(&hook.last_text(), &["Failed: 1 of 24 runs", "Failed: last"]);
+}

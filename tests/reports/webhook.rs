@@ -128,6 +128,8 @@ fn judge(message: &Value) -> Result<(), &'static str> {
     )?;
     let blocks = list(&message["blocks"]);
     demand(blocks.len() <= 50, "invalid_blocks")?;
+    let size: usize = blocks.iter().map(|block| block.to_string().len()).sum();
+    demand(size <= 12_000, "msg_blocks_too_long")?;
     blocks.iter().try_for_each(|block| {
         let valid = match block["type"].as_str() {
             Some("header") => block["text"]["type"] == "plain_text" && fits(&block["text"], 150),

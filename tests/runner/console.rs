@@ -68,8 +68,8 @@ fn minimal_prints_a_mark_a_check_and_quiet_none() {
     sandbox
         .run(&["-m"])
         .exits(3)
-        .says("# test_a.sh\n.FS.E\nnot ok 2 - second\n")
-        .says("# test_b.sh\n.\n")
+        .says("# test_a.sh .FS.E\nnot ok 2 - second\n")
+        .says("# test_b.sh . 1 passed\n")
         .never_says("first");
     let quiet = sandbox.run(&["-q"]);
     quiet

@@ -142,6 +142,10 @@ fn auto_reads_each_engines_variables() {
             "auto",
             "SLURM_ARRAY_TASK_ID=12 SLURM_ARRAY_TASK_MIN=10 SLURM_ARRAY_TASK_STEP=2 SLURM_ARRAY_TASK_COUNT=3 SLURM_PROCID=0",
         ),
+        (
+            "auto",
+            "SLURM_ARRAY_TASK_ID=5 SLURM_ARRAY_TASK_MIN=1 SLURM_ARRAY_TASK_MAX=20 SLURM_ARRAY_TASK_STEP=1 SLURM_ARRAY_TASK_COUNT=3",
+        ),
         ("auto", "SLURM_PROCID=1 SLURM_NTASKS=3"),
         ("auto/3", "JOB_COMPLETION_INDEX=1"),
         ("auto", "CI_NODE_INDEX=2 CI_NODE_TOTAL=3"),
@@ -278,4 +282,32 @@ fn start_at_holds_scripts_until_the_time() {
     sandbox
         .run(&["--start-at", "30"])
         .refuses("seconds since the epoch");
+}
+
+#[test]
+fn a_task_of_a_slurm_list_asks_for_its_place() {
+    let sandbox = suite();
+    sandbox.executable(
+        "bin/squeue",
+        "#!/bin/sh\nfor id in $LEFT; do echo 70_$id; done\n",
+    );
+    let task = |id: &str, left: &str| {
+        let mut command = sandbox.command(&["--list", "--shard", "auto"]);
+        for (name, value) in [
+            ("ID", id),
+            ("MIN", "1"),
+            ("MAX", "7"),
+            ("STEP", "1"),
+            ("COUNT", "4"),
+        ] {
+            command.env(format!("SLURM_ARRAY_TASK_{name}"), value);
+        }
+        command.env("SLURM_ARRAY_JOB_ID", "70").env("LEFT", left);
+        Ended::of(command.env("PATH", sandbox.path("bin")))
+    };
+    for (id, part) in [("1", "1/4"), ("5", "2/4"), ("6", "3/4"), ("7", "4/4")] {
+        let expected = sandbox.run(&["--list", "--shard", part]).stdout;
+        assert_eq!(task(id, "7 6 5 1").exits(0).stdout, expected);
+    }
+    task("6", "6 7").refuses("use --array=1-4");
 }

@@ -208,6 +208,8 @@ fn a_watch_keeps_services_up_and_restarts_one_whose_program_changed_or_that_died
     let config = traced("first", "") + &api + &traced("seed", "") + other;
     let script = format!("echo $PORT >> ports; {PASS}");
     let sandbox = project(&config, &script);
+    // Only the rules for scripts and services are to start a round here.
+    sandbox.write(".gitignore", "*");
     install(&sandbox, "server", &server("v1"));
     let live = Live::start(&sandbox, &mut sandbox.command(&["--watch"]));
     live.wait_to_say(WATCHING, 1);
@@ -241,6 +243,7 @@ fn a_watch_keeps_services_up_and_restarts_one_whose_program_changed_or_that_died
 #[test]
 fn a_watch_tries_a_failed_service_again_once_its_program_is_mended() {
     let sandbox = project(&service("command = './server'\nready.output = 'up'"), PASS);
+    sandbox.write(".gitignore", "*");
     install(&sandbox, "server", "#!/bin/sh\nexit 1");
     let live = Live::start(&sandbox, &mut sandbox.command(&["--watch"]));
     live.wait_to_say(WATCHING, 1);

@@ -1,6 +1,7 @@
 //! One TAP document in the making: the script itself, or an open subtest.
 
 use std::borrow::Cow;
+use std::time::Instant;
 
 use crate::outcome::{Directive, Outcome, Place};
 
@@ -39,6 +40,7 @@ pub(super) struct Frame {
     /// The names of the subtests round it and its own, joined by ` > `.
     pub(super) full_name: String,
     pub(super) place: Place,
+    pub(super) began: Instant,
     pub(super) sink: Sink,
     pub(super) plan: Plan,
     pub(super) ran: usize,
@@ -65,6 +67,7 @@ impl Frame {
             name: name.to_owned(),
             full_name: name.to_owned(),
             place,
+            began: Instant::now(),
             sink,
             plan: Plan::None,
             ran: 0,

@@ -77,6 +77,12 @@ impl Hub {
             return false;
         };
         self.write_last_plan(index);
+        // The runner keeps no points of a loop's iterations, so it has no use for their times.
+        if self.output.is_for_runner() && !self.finished && !super::is_looping() {
+            let mut text = String::new();
+            tap::took(&mut text, self.frames[index].began.elapsed());
+            self.write(index, &text);
+        }
         let frame = self.frames.remove(index);
         let mut outcome = frame.closing_point();
         amend(&mut outcome);

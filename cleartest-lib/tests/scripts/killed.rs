@@ -18,7 +18,8 @@ fn killed(body: &str, last: &str) -> Ran {
 fn a_test_on_the_main_thread_is_an_open_subtest() {
     killed(&format!("{GROUP} api();"), "# Subtest: stuck")
         .has_points(1, &["ok 1 - first", "not ok 2 - second"])
-        .never_says("#@");
+        .counts("#@ took: ", 2)
+        .counts("#@", 2);
 }
 
 #[test]

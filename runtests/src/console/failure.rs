@@ -91,6 +91,8 @@ pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Fail
 fn on_one_line(value: &str) -> String {
     let line = match value.contains('\n') {
         true => value.lines().map(str::trim).collect::<Vec<_>>().join(" "),
+        // Blanks at either end would not show.
+        false if value.trim() != value => format!("'{value}'"),
         false => value.to_owned(),
     };
     text::shorten(&line, if line.len() > 300 { 240 } else { 300 }).into_owned()

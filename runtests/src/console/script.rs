@@ -16,9 +16,14 @@ pub(super) fn heading(page: &mut Page, path: &str, instance: Option<u32>) {
     page.line(BOLD, &format!("# {path}{}", instance.unwrap_or_default()));
 }
 
-/// A character for a top-level point.
+/// A character for a check, at any depth.
 pub(super) fn mark(page: &mut Page, entry: &Entry) {
-    if let Entry::Point { depth: 0, test } = entry {
+    if let Entry::Point {
+        test,
+        is_check: true,
+        ..
+    } = entry
+    {
         let mark = match test.status {
             TestStatus::Passed => ".",
             TestStatus::Failed => "F",
@@ -121,6 +126,21 @@ pub(super) fn nonzero(counts: &[(u64, &str)]) -> Option<String> {
     let counts = counts.iter().filter(|(number, _)| *number > 0);
     let parts: Vec<_> = counts.map(|(n, word)| format!("{n} {word}")).collect();
     (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+/// Whether one line says all that there is to say of a result.
+pub(super) fn is_brief(run: &ScriptRun) -> bool {
+    run.ok && !run.flaky
+}
+
+/// The end of that line, after the script's name and marks.
+pub(super) fn brief_summary(page: &mut Page, run: &ScriptRun) {
+    let counts = wording::script_counts(run).map(|count| (count.number, count.word));
+    match (nonzero(&counts), &run.reason) {
+        (Some(counts), _) => page.line(GREEN, &format!(" {counts}")),
+        (None, Some(reason)) => page.line(YELLOW, &format!(" Skipped: {reason}")),
+        (None, None) => page.line(YELLOW, " Skipped"),
+    }
 }
 
 pub(super) fn own_summary(page: &mut Page, run: &ScriptRun) {

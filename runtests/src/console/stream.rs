@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
-use super::page::{DIM, MAGENTA, PLAIN, Page, RED, YELLOW};
+use super::page::{BOLD, DIM, MAGENTA, PLAIN, Page, RED, YELLOW};
 use super::{Console, failure, script, setup};
 use crate::model::{Command, Entry, Failure, Finished, Message, Slot, Status, TextKind};
 use crate::os;
@@ -31,6 +31,13 @@ pub(super) struct Layout {
     pub(super) timestamps: bool,
 }
 
+impl Layout {
+    /// Each script's marks follow its name on one line.
+    fn is_list(self) -> bool {
+        self.mode == Mode::Minimal && self.several && !self.grouped
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Stream {
     pub(super) layout: Layout,
@@ -38,12 +45,17 @@ pub(super) struct Stream {
     held_limit: usize,
     explained: HashSet<Failure>,
     said: HashSet<String>,
+    /// In a list: a blank line has to come before the next script.
+    needs_gap: bool,
+    /// In a live list: the script whose line has been begun.
+    started: HashSet<Slot>,
 }
 
 impl Stream {
     pub(super) fn new(layout: Layout, at_once: u64) -> Self {
         Self {
             layout,
+            needs_gap: true,
             held_limit: ((16 << 20) / at_once.max(1) as usize).clamp(8 << 10, 4 << 20),
             ..Self::default()
         }
@@ -61,12 +73,17 @@ impl Stream {
         !self.layout.grouped || (has_room && self.explained.insert(failure.clone()))
     }
 
-    fn heading(&self, page: &mut Page, slot: Slot, path: &str) {
+    fn heading(&mut self, page: &mut Page, slot: Slot, path: &str) {
         if self.layout.timestamps {
             page.end();
             page.line(PLAIN, &super::date(chrono::Utc::now()));
         }
-        script::heading(page, path, self.layout.grouped.then_some(slot.instance));
+        if !self.layout.is_list() {
+            return script::heading(page, path, self.layout.grouped.then_some(slot.instance));
+        } else if std::mem::take(&mut self.needs_gap) && !self.layout.timestamps {
+            page.end();
+        }
+        page.span(BOLD, &format!("# {path}")).span(PLAIN, " ");
     }
 }
 
@@ -78,6 +95,9 @@ impl Console<'_> {
         let (layout, mut page) = (self.stream.layout, Page::new(self.look));
         match message {
             Message::Started { slot, .. } if layout.live && layout.several => {
+                self.stream
+                    .started
+                    .extend(layout.is_list().then_some(*slot));
                 self.stream
                     .heading(&mut page, *slot, &commands[slot.script].path)
             }
@@ -123,7 +143,7 @@ impl Console<'_> {
                 }
                 (Mode::Quiet, _) => {}
                 (Mode::Minimal, _) => script::mark(&mut page, entry),
-                (_, Entry::Point { depth, test }) => failure::point(&mut page, *depth, test),
+                (_, Entry::Point { depth, test, .. }) => failure::point(&mut page, *depth, test),
                 (_, Entry::Details { depth, failure }) => {
                     let mut failure = (**failure).clone();
                     command.locate(&mut failure);
@@ -164,12 +184,20 @@ impl Console<'_> {
             Mode::Minimal => !layout.grouped,
             Mode::Quiet => !layout.grouped && (!run.ok || !layout.several || layout.timestamps),
         };
-        if headed && layout.several && !layout.live {
+        let is_brief = layout.is_list() && script::is_brief(run);
+        if is_brief {
+            script::brief_summary(&mut held, run);
+        }
+        // A script that never started has had no heading yet.
+        let is_unannounced =
+            !layout.live || (layout.is_list() && !self.stream.started.remove(slot));
+        if headed && layout.several && is_unannounced {
             self.stream.heading(page, *slot, &run.path);
             self.screen.print(&std::mem::take(&mut page.text));
         }
         self.screen.append(&held.text);
-        if headed {
+        self.stream.needs_gap = !is_brief;
+        if headed && !is_brief {
             if layout.mode != Mode::Full {
                 script::failures(page, &mut self.sources, run);
             }
@@ -205,7 +233,8 @@ impl Console<'_> {
                 script::warning(page, &warning);
             }
         }
-        if headed && layout.several && (run.status != Status::NotRun || run.ran > 0) {
+        let is_brief = layout.is_list() && script::is_brief(run);
+        if headed && layout.several && !is_brief && (run.status != Status::NotRun || run.ran > 0) {
             script::own_summary(page, run);
         }
     }

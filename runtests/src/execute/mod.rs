@@ -1,6 +1,7 @@
 //! Runs plain commands on a few rayon workers, each of which supervises many processes, and sends
 //! what happens to the calling thread as [`Message`]s.
 
+mod advice;
 mod budget;
 mod gate;
 mod life;

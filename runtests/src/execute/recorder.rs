@@ -1,7 +1,7 @@
 //! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
 
 use super::budget::Budget;
-use crate::model::{Detail, Entry, TextKind};
+use crate::model::{Detail, Entry, Harness, TextKind};
 use crate::tap::{Document, Lines, Reader};
 use crate::text::{self, Excerpt};
 
@@ -42,6 +42,14 @@ impl Recorder {
             output: Excerpt::new(budget.output),
             stderr: Excerpt::new(budget.output / 4),
         }
+    }
+
+    /// The same recorder, for the output of this harness.
+    pub(super) fn of(mut self, harness: Option<Harness>) -> Self {
+        if harness == Some(Harness::Bats) {
+            self.reader.expect_times_in_names();
+        }
+        self
     }
 
     pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
@@ -94,7 +102,7 @@ impl Recorder {
         let (output, output_dropped) = self.output.finish();
         Recording {
             document,
-            output: without_leading_crs(output),
+            output: without_times(without_leading_crs(output)),
             output_dropped,
             stderr: self.stderr.finish().0,
         }
@@ -120,5 +128,17 @@ fn without_leading_crs(output: String) -> String {
                 .filter(|rest| *rest != "\n")
                 .unwrap_or(line)
         })
+        .collect()
+}
+
+/// Takes out the notes of how long each test took, which are in the tree of points.
+fn without_times(output: String) -> String {
+    const NOTE: &str = "#@ took: ";
+    if !output.contains(NOTE) {
+        return output;
+    }
+    let lines = output.split_inclusive('\n');
+    lines
+        .filter(|line| !line.trim_start().starts_with(NOTE))
         .collect()
 }

@@ -1,8 +1,11 @@
 //! The verdict on one process, from what it printed and how it ended.
 
+use super::advice;
 use super::life::Stop;
 use super::recorder::Recording;
-use crate::model::{Command, Failure, Finished, Problem, ProblemKind, ScriptRun, Status, Test};
+use crate::model::{
+    Command, Failure, Finished, Harness, Problem, ProblemKind, ScriptRun, Status, Test,
+};
 use crate::os::{self, Exit};
 use crate::tap;
 
@@ -45,7 +48,11 @@ pub(super) fn judge(
         output_dropped,
         stderr,
     } = recording;
-    let cause = cause_of_end(&document, &end, &stderr);
+    // pytest exits with 5 when it has run no test, even because the module skipped itself.
+    let is_skip = command.harness == Some(Harness::Pytest)
+        && (end.exit, end.stop, document.plan) == (Exit::Code(5), None, Some(0))
+        && document.bail_out.is_none();
+    let cause = cause_of_end(&document, &end, &stderr).filter(|_| !is_skip);
     if cause.is_some() || end.stop.is_some() || document.notes.errors > 0 {
         document.keep_unfinished();
     }
@@ -117,6 +124,12 @@ pub(super) fn judge(
     run.meta = std::mem::take(&mut notes.meta);
     run.warnings = end.warnings;
     run.warnings.extend(notes.warning.take());
+    run.warnings
+        .extend(advice::on_todos(&document.passing_todos));
+    run.warnings.extend(advice::on_failure(command, run));
+    if command.harness.is_some_and(Harness::takes_filters) {
+        notes.facts.selected = Some(run.ran);
+    }
     run.flaky = run.ok && !end.attempts.is_empty();
     run.attempts = end.attempts;
     Finished {
@@ -223,6 +236,7 @@ mod tests {
             name: "test_a".into(),
             path: "test_a.sh".into(),
             is_rust: false,
+            harness: None,
             program: Err(Problem::new(ProblemKind::Start, "made up")),
             input: Input::Nothing,
             timeout: None,

@@ -1,5 +1,7 @@
 //! Test points and their failures.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 
 /// One test point. A subtest is a point with `tests` of its own.
@@ -23,9 +25,35 @@ pub struct Test {
     /// The details, if this point is an innermost failure.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<Box<Failure>>,
+    /// How long it took, if the script said. In JSON it is a number of seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "seconds")]
+    pub time_elapsed: Option<Duration>,
     /// The points of its subtest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub tests: Vec<Test>,
+}
+
+mod seconds {
+    use std::time::Duration;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(
+        time: &Option<Duration>,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        time.map(|time| time.as_secs_f64()).serialize(to)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        from: D,
+    ) -> Result<Option<Duration>, D::Error> {
+        let seconds = Option::<f64>::deserialize(from)?;
+        seconds
+            .map(Duration::try_from_secs_f64)
+            .transpose()
+            .map_err(serde::de::Error::custom)
+    }
 }
 
 /// The innermost checks: the points that have no subtest, at any depth and over all iterations. A

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Failure, Problem};
+use super::{Failure, Harness, Problem};
 use crate::os::Program;
 use crate::text;
 
@@ -13,6 +13,7 @@ pub(crate) struct Command {
     pub(crate) name: String,
     pub(crate) path: String,
     pub(crate) is_rust: bool,
+    pub(crate) harness: Option<Harness>,
     /// What to start, or why it is known not to start.
     pub(crate) program: Result<Program, Problem>,
     pub(crate) input: Input,
@@ -54,6 +55,15 @@ impl Command {
         if let Some(file) = &mut failure.file {
             let whole = self.source_root.join(&file);
             *file = text::path(whole.strip_prefix(&self.cwd).unwrap_or(&whole));
+        }
+        let is_frame = |line: &str| line.starts_with("  at ");
+        let detail = failure.detail.as_mut();
+        if let Some(detail) = detail.filter(|detail| detail.lines().any(is_frame)) {
+            let shorten = |line: &str| match is_frame(line) {
+                true => self.shorten_paths(line),
+                false => line.to_owned(),
+            };
+            *detail = detail.split_inclusive('\n').map(shorten).collect();
         }
     }
 

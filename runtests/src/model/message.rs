@@ -131,6 +131,8 @@ pub(crate) enum Entry {
     Point {
         depth: usize,
         test: Test,
+        /// It counts in `checks`, where most points that stand for a subtest do not.
+        is_check: bool,
     },
     /// What the YAML block of the last point said about its failure.
     Details {

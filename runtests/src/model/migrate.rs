@@ -1,31 +1,32 @@
 //! Fills in what a stored Run lacks because an earlier release wrote it.
 
-use super::{Checks, Failure, Load, ProblemKind, Run, Stats};
+use super::{Checks, Failure, Load, ProblemKind, Run, ScriptRun, Stats};
 
-/// A Run or a script's run had no `checks`. Its top-level points stand in for them.
-macro_rules! count_points {
-    ($run:expr) => {
-        if $run.checks.ran == 0 {
-            let (ran, passed, failed) = ($run.ran, $run.passed, $run.failed);
-            $run.checks = Checks {
-                ran,
-                passed,
-                failed,
-                skipped: $run.skipped,
-                todo: $run.todo,
-            };
+macro_rules! checks_or_points {
+    ($($type:ty),+) => {$(
+        impl $type {
+            /// Its `checks`, or its top-level points if it was stored without them.
+            pub(crate) fn checks_or_points(&self) -> Checks {
+                let Self { ran, passed, failed, skipped, todo, .. } = *self;
+                match self.checks.ran {
+                    0 => Checks { ran, passed, failed, skipped, todo },
+                    _ => self.checks,
+                }
+            }
         }
-    };
+    )+};
 }
+
+checks_or_points!(Run, ScriptRun);
 
 impl Run {
     /// Changes nothing in a Run that this release wrote.
     pub(crate) fn migrate(mut self) -> Self {
-        count_points!(self);
+        self.checks = self.checks_or_points();
         for script in &mut self.script_runs {
-            count_points!(script);
+            script.checks = script.checks_or_points();
             for attempt in &mut script.attempts {
-                count_points!(attempt);
+                attempt.checks = attempt.checks_or_points();
             }
         }
         // A failure group had no `problem`. The number 0 stood for a problem of any kind.

@@ -4,6 +4,7 @@ mod check;
 mod command;
 mod comparison;
 mod event;
+mod harness;
 mod limit;
 mod load;
 mod message;
@@ -22,6 +23,7 @@ pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Command, Input};
 pub use comparison::{Change, Changes, Comparison, LoadSettings};
 pub use event::Event;
+pub(crate) use harness::Harness;
 pub use limit::{Limit, Probe};
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{

@@ -155,11 +155,11 @@ impl Run {
     /// broken plan counts as one failed check, so a run with either never shows 100. `None` if
     /// there is nothing to count.
     pub fn percent_passed(&self) -> Option<f64> {
-        let broken = self
-            .script_runs
-            .iter()
-            .filter(|script| script.status == Status::Failed && script.checks.failed == 0);
-        let (passed, failed) = (self.checks.passed as f64, self.checks.failed as f64);
+        let broken = self.script_runs.iter().filter(|script| {
+            script.status == Status::Failed && script.checks_or_points().failed == 0
+        });
+        let checks = self.checks_or_points();
+        let (passed, failed) = (checks.passed as f64, checks.failed as f64);
         let judged = passed + failed + self.errors as f64 + broken.count() as f64;
         (judged > 0.0).then(|| 100.0 * passed / judged)
     }

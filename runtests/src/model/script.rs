@@ -3,6 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+use super::Harness;
 use crate::text;
 
 #[derive(Clone, Debug)]
@@ -28,6 +29,15 @@ pub(crate) enum Kind {
     Unusable(String),
 }
 
+impl Kind {
+    pub(crate) fn harness(&self) -> Option<Harness> {
+        match self {
+            Self::Interpreted(command) => Some(Harness::of(command)?.0),
+            _ => None,
+        }
+    }
+}
+
 impl Script {
     pub(crate) fn name(&self) -> String {
         text::path(self.path.file_stem().unwrap_or(self.path.as_os_str()))
@@ -43,7 +53,8 @@ pub(crate) fn has_test_name(path: &Path) -> bool {
 
 pub(crate) fn is_perl(program: &OsStr) -> bool {
     let name = Path::new(program).file_name().unwrap_or_default();
-    name.as_encoded_bytes().starts_with(b"perl")
+    // `perl6` is another language.
+    name == "perl" || name.as_encoded_bytes().starts_with(b"perl5")
 }
 
 /// `-k`, `--tag` and `--exclude-tag`.

@@ -49,6 +49,8 @@ pub(crate) struct Config {
     /// The folder that the history of earlier runs is kept for.
     pub(crate) project: PathBuf,
     pub(crate) only_failed: bool,
+    /// The paths of `--watch=PATH`.
+    pub(crate) watched: Vec<PathBuf>,
     pub(crate) update: bool,
     /// The selectors were asked for, and are not the config file's defaults.
     pub(crate) selectors_given: bool,
@@ -168,6 +170,7 @@ impl Config {
             },
             header: Run {
                 parallel: resolved.parallel,
+                warnings: file.warning.into_iter().collect(),
                 seed: chosen.shuffle.then_some(seed),
                 meta: flags.console.meta.iter().cloned().collect(),
                 ..Run::default()
@@ -175,6 +178,7 @@ impl Config {
             project,
             update: run.update,
             only_failed: chosen.failed,
+            watched: run.watch.clone().unwrap_or_default(),
             selectors_given,
             balance: flags.cluster.shard.and(flags.cluster.balance),
             start_at: flags.cluster.start_at,
@@ -200,7 +204,7 @@ fn action(flags: &Flags) -> Result<Action, Error> {
         (other.clean, Action::Clean),
         (flags.select.list, Action::List),
         (!merge.is_empty(), Action::Merge(merge.clone())),
-        (flags.run.watch, Action::Watch),
+        (flags.run.watch.is_some(), Action::Watch),
         (other.no_run, Action::BuildOnly),
         (flags.select.list_tests, Action::ListTests),
     ];

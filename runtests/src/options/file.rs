@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use super::flags::Flags;
 use super::scripts::PerScript;
 use super::setup::{self, Audience};
-use super::values;
+use super::{toml_text, values};
 use crate::compile::Dependencies;
 use crate::error::Error;
 use crate::select::{Pattern, Selector};
@@ -40,6 +40,7 @@ const NOT_DEFAULTS: &[&str] = &[
 pub(super) struct ConfigFile {
     /// The folder that the file is in.
     pub(super) root: Option<PathBuf>,
+    pub(super) warning: Option<String>,
     pub(super) env: BTreeMap<String, String>,
     /// By file extension.
     pub(super) interpreters: BTreeMap<String, Vec<String>>,
@@ -106,13 +107,12 @@ struct Loader<'a> {
 impl Loader<'_> {
     fn read(&mut self, chosen: Option<&str>) -> Result<ConfigFile, String> {
         let bytes = std::fs::read(self.file).map_err(|error| text::cause(&error))?;
-        let mut top: Table = text::decode(&bytes)
-            .parse()
-            .map_err(|error: toml::de::Error| error.to_string().trim_end().to_owned())?;
+        let (mut top, warning) = toml_text::parse(&bytes)?;
         let profiles = top.remove("profile").unwrap_or(Table::new().into());
         let profiles = table("profile", &profiles)?;
         let mut config = ConfigFile {
             root: Some(self.root.to_owned()),
+            warning: warning.map(|why| format!("{}: {why}", text::path(self.file))),
             ..ConfigFile::default()
         };
         self.apply(&top, &mut config)?;

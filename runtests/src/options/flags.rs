@@ -120,9 +120,9 @@ pub(super) struct RunFlags {
     /// Run a failing script again, up to N times; a later pass is marked flaky
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=100), group = NOT_RERUN)]
     pub(super) retries: Option<u32>,
-    /// Run again whatever an edit affects, until Ctrl-C
-    #[arg(long, conflicts_with_all = ["list", "list_tests", "merge", "no_run"], group = NOT_RERUN)]
-    pub(super) watch: bool,
+    /// Run again whatever an edit affects, until Ctrl-C; with a PATH, watch that too
+    #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true, conflicts_with_all = ["list", "list_tests", "merge", "no_run"], group = NOT_RERUN)]
+    pub(super) watch: Option<Vec<PathBuf>>,
     /// Write the files that `to_match_file` compares with, where they differ
     #[arg(long, group = NOT_RERUN)]
     pub(super) update: bool,

@@ -8,6 +8,8 @@ mod rerun;
 mod resolve;
 mod scripts;
 mod setup;
+mod slurm;
+mod toml_text;
 mod values;
 
 use std::ffi::OsString;

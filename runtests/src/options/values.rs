@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
+use super::slurm::Array;
 use crate::model::Stage;
 use crate::text::{LONGEST_DURATION, parse_duration};
 
@@ -179,11 +180,13 @@ fn from_engine(count: Option<u32>) -> Result<(u32, u32), String> {
             continue;
         };
         if index_name == "SLURM_ARRAY_TASK_ID" {
-            let (first, step) = (
-                read("SLURM_ARRAY_TASK_MIN")?.unwrap_or(0),
-                read("SLURM_ARRAY_TASK_STEP")?.unwrap_or(1),
-            );
-            index = index.saturating_sub(first) / step.max(1);
+            let array = Array {
+                first: read("SLURM_ARRAY_TASK_MIN")?.unwrap_or(0),
+                last: read("SLURM_ARRAY_TASK_MAX")?,
+                step: read("SLURM_ARRAY_TASK_STEP")?.unwrap_or(1).max(1),
+                count: read(count_name)?,
+            };
+            index = array.place_of(index)?;
         }
         let count = match count {
             Some(count) => count,

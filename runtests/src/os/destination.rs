@@ -25,6 +25,7 @@ pub(crate) enum Destination {
 }
 
 impl Destination {
+    /// Makes the folder, if it is missing.
     pub(crate) fn of(path: &Path) -> io::Result<Self> {
         let own = PathBuf::from(format!("/proc/{}/fd", std::process::id()));
         if path == Path::new("-") {
@@ -39,10 +40,10 @@ impl Destination {
             let (Some(folder), Some(name)) = (path.parent(), path.file_name()) else {
                 return Err(io::Error::other("it does not name a file"));
             };
-            let folder = folder.canonicalize().map_err(|error| match error.kind() {
-                ErrorKind::NotFound => io::Error::other("its folder does not exist"),
-                _ => error,
-            })?;
+            if folder.try_exists().is_ok_and(|exists| !exists) {
+                fs::create_dir_all(folder)?;
+            }
+            let folder = folder.canonicalize()?;
             let here = folder.join(name);
             if folder == own || folder == Path::new("/dev/fd") {
                 return Ok(if name == "1" {
@@ -112,6 +113,8 @@ fn draft_for(path: &Path) -> io::Result<Option<NamedTempFile>> {
         Err(error) => return Err(error),
     };
     let folder = path.parent().unwrap_or(path);
+    // A script may have cleaned the folder away.
+    fs::create_dir_all(folder)?;
     let made = tempfile::Builder::new()
         .prefix(".runtests-")
         .make_in(folder, |path| File::create_new(path));

@@ -48,17 +48,19 @@ pub(super) struct Point<'a> {
     pub(super) failure: Option<&'a Failure>,
     /// A stack trace, the compiler's message or the last lines of output.
     pub(super) text: Option<&'a str>,
+    pub(super) seconds: Option<f64>,
     pub(super) points: Vec<Point<'a>>,
 }
 
 impl<'a> Point<'a> {
-    fn new(name: impl Into<Cow<'a, str>>, mark: Mark<'a>) -> Self {
+    pub(super) fn new(name: impl Into<Cow<'a, str>>, mark: Mark<'a>) -> Self {
         Self {
             name: name.into(),
             mark,
             outcome: None,
             failure: None,
             text: None,
+            seconds: None,
             points: Vec::new(),
         }
     }
@@ -186,6 +188,7 @@ fn convert<'a>(
         Point {
             outcome: test.outcome.as_deref(),
             failure: test.failure.as_deref(),
+            seconds: test.time_elapsed.map(|time| time.as_secs_f64()),
             points: convert(&test.tests, inner_excuse, seen),
             ..Point::new(&*test.name, mark)
         }

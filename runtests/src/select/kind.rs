@@ -4,8 +4,8 @@ use std::ffi::{OsStr, OsString};
 use std::io::Read;
 use std::path::Path;
 
-use super::Config;
-use crate::model::{Kind, is_perl};
+use super::{Config, perl};
+use crate::model::{Harness, Kind, is_perl};
 use crate::{os, text};
 
 pub(super) const NO_KIND: &str = "it is not executable, and has neither a #! line nor a known extension. Name an interpreter with --exec";
@@ -22,7 +22,7 @@ fn file_name(path: &(impl AsRef<Path> + ?Sized)) -> &[u8] {
 }
 
 /// An editor's or a merge's copy of a script.
-pub(super) fn is_leftover(path: &Path) -> bool {
+pub(crate) fn is_leftover(path: &Path) -> bool {
     file_name(path).ends_with(b"~")
         || matches!(extension(path), "bak" | "orig" | "rej" | "swp" | "tmp")
 }
@@ -39,7 +39,7 @@ pub(super) fn is_in_another_language(path: &Path) -> bool {
     let extension = extension(path).to_ascii_lowercase();
     by_extension(&extension, false).is_some()
         || [
-            "rs", "tap", "bash", "zsh", "fish", "ksh", "cjs", "ts", "php", "lua", "tcl", "ps1",
+            "rs", "tap", "bash", "zsh", "fish", "ksh", "ts", "php", "lua", "tcl", "ps1",
         ]
         .contains(&&*extension)
 }
@@ -100,13 +100,7 @@ pub(super) fn of(path: &Path, config: &Config) -> Option<Kind> {
         (Some(words), _) if words.is_empty() => return Some(Kind::Executable),
         (Some(words), _) => words.iter().map(OsString::from).collect(),
         _ if binary => return executable.then_some(Kind::Executable),
-        (None, Some(mut command)) => {
-            // As under prove, `#!perl -T` and `#!./perl` mean the Perl on the PATH.
-            if is_perl(&command[0]) && !Path::new(&command[0]).is_file() {
-                command[0] = "perl".into();
-            }
-            command
-        }
+        (None, Some(command)) => perl::adapt(split_env(command), extension == "t"),
         (None, None) => by_extension(extension, executable)?
             .iter()
             .map(OsString::from)
@@ -123,7 +117,7 @@ fn by_extension(extension: &str, executable: bool) -> Option<&'static [&'static 
         "" if executable => &["sh"],
         "py" => &["python3"],
         "pl" | "t" => &["perl"],
-        "js" | "mjs" => &["node", "--test-reporter=tap"],
+        "js" | "mjs" | "cjs" => &["node"],
         "rb" => &["ruby"],
         "bats" => &["bats", "--tap"],
         _ => return None,
@@ -160,6 +154,27 @@ fn shebang(start: &[u8]) -> Option<Vec<OsString>> {
     Some(words)
 }
 
+/// Splits what follows `env -S` into words, if it starts a program that gets options from us.
+fn split_env(command: Vec<OsString>) -> Vec<OsString> {
+    let words = match &command[..] {
+        [_, option, rest] if option == "-S" && file_name(&command[0]) == b"env" => {
+            // `env` has rules of its own for these.
+            let plain = rest.to_str().filter(|rest| !rest.contains(['$', '\\']));
+            plain.and_then(shlex::split).unwrap_or_default()
+        }
+        _ => return command,
+    };
+    let words = words.into_iter().map(OsString::from);
+    let mut split: Vec<_> = [command[0].clone()].into_iter().chain(words).collect();
+    if split.get(1).is_some_and(|program| is_perl(program)) {
+        split.split_off(1)
+    } else if Harness::of(&split).is_some() {
+        split
+    } else {
+        command
+    }
+}
+
 /// The program that a command runs, looking through `env`.
 fn interpreter(command: &[OsString]) -> Option<&OsStr> {
     let mut words = command.iter().flat_map(|word| {
@@ -189,6 +204,8 @@ fn flaw(start: &[u8], command: &[OsString]) -> Option<&'static str> {
         Some(
             "it starts with a byte-order mark (BOM), which a shell takes for a command. Save it as UTF-8 without one",
         )
+    } else if shell && first_ending == Some(&b'\r') && text::has_only_crs(&text::lenient(start)) {
+        Some(text::ONLY_CRS)
     } else if shell && first_ending == Some(&b'\r') {
         Some(
             "it has Windows (CRLF) line endings, and a shell takes each CR for part of a command. Save it with LF endings",

@@ -1,7 +1,10 @@
 //! From paths, wildcards and suite files to the scripts to run, in order.
 
+mod bats;
+mod hints;
 mod kind;
 mod pattern;
+mod perl;
 mod rust;
 mod shard;
 mod suite;
@@ -12,11 +15,13 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
+pub(crate) use kind::is_leftover;
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
+pub(crate) use walk::is_foreign;
 
 use crate::error::Error;
-use crate::model::{Filter, Kind, Part, Script, has_test_name};
+use crate::model::{Filter, Harness, Kind, Part, Script, has_test_name};
 use crate::text;
 use walk::Found;
 
@@ -89,9 +94,23 @@ impl Selection {
     /// has the known durations, by path.
     pub(crate) fn narrow(&mut self, config: &Config, seconds: &HashMap<String, f64>) {
         let scripts = &mut self.scripts;
+        let mut unreached = Vec::new();
         scripts.retain(|script| {
-            config.filter.takes_whole(&text::path(&script.path)) || may_have_groups(script, config)
+            let (filter, path) = (&config.filter, text::path(&script.path));
+            let takes_filters = || script.kind.harness().is_some_and(Harness::takes_filters);
+            let is_whole = filter.takes_whole(&path);
+            if (is_whole && filter.excluded_tags.is_empty())
+                || takes_filters()
+                || may_have_groups(script, config)
+            {
+                return true;
+            }
+            // A Rust script with no group has no tests inside to miss.
+            unreached.extend((script.kind != Kind::Rust).then_some((is_whole, path)));
+            is_whole
         });
+        self.warnings
+            .extend(out_of_reach(&config.filter, &unreached));
         self.is_nothing = scripts.is_empty();
         self.part = config
             .split
@@ -103,12 +122,40 @@ impl Selection {
     }
 }
 
+/// Says which scripts a filter cannot look into. Each comes with whether it runs all the same.
+fn out_of_reach(filter: &Filter, scripts: &[(bool, String)]) -> Vec<String> {
+    let chooser = if filter.tags.is_empty() {
+        "-k"
+    } else {
+        "--tag"
+    };
+    let cases = [(false, chooser, "left out"), (true, "--exclude-tag", "run")];
+    let warning = |(runs, flag, fate): (bool, &str, &str)| {
+        let paths: Vec<_> = scripts
+            .iter()
+            .filter(|it| it.0 == runs)
+            .map(|it| &*it.1)
+            .collect();
+        let what = match paths.len() {
+            0 => return None,
+            1 => format!("{}, so it is", paths[0]),
+            all => format!("{all} scripts, such as {}, so they are", paths[0]),
+        };
+        Some(format!(
+            "{flag} cannot choose among the tests of {what} {fate} whole"
+        ))
+    };
+    cases.into_iter().filter_map(warning).collect()
+}
+
 /// Every script that the selectors name.
 pub(crate) fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
     let mut collector = Collector {
         config,
         seen: HashSet::new(),
         selection: Selection::default(),
+        arguments: bats::Arguments::default(),
+        searched: Vec::new(),
     };
     let here = [Selector::Path(".".into())];
     for selector in if selectors.is_empty() {
@@ -135,13 +182,27 @@ pub(crate) fn find(config: &Config, selectors: &[Selector]) -> Result<Selection,
             }
         }
     }
-    Ok(collector.selection)
+    let mut selection = collector.selection;
+    collector
+        .arguments
+        .name_setups(&mut selection.scripts, &config.cwd);
+    if selection.scripts.is_empty() {
+        let hints = collector
+            .searched
+            .iter()
+            .flat_map(|folder| hints::of_folder(folder, config));
+        selection.warnings.extend(hints);
+    }
+    Ok(selection)
 }
 
 struct Collector<'a> {
     config: &'a Config,
     seen: HashSet<PathBuf>,
     selection: Selection,
+    arguments: bats::Arguments,
+    /// The folders that were given.
+    searched: Vec<PathBuf>,
 }
 
 impl Collector<'_> {
@@ -149,6 +210,9 @@ impl Collector<'_> {
     fn add_line(&mut self, base: &Path, line: &std::ffi::OsStr) -> Result<(), String> {
         let readings = suite::readings(line);
         let exists = |reading: &&PathBuf| base.join(reading).symlink_metadata().is_ok();
+        if line.to_str().is_none() && !exists(&&PathBuf::from(line)) {
+            return self.add(base, &suite::in_its_code_page(base, line)?);
+        }
         let chosen = readings.iter().find(exists).or(readings.last());
         self.add(base, chosen.map_or(Path::new(line), PathBuf::as_path))
     }
@@ -159,6 +223,7 @@ impl Collector<'_> {
         }
         let path = tidy(&base.join(given));
         let mut found = Vec::new();
+        self.arguments.add(&path);
         match path.metadata() {
             Ok(metadata) if metadata.is_dir() => self.search(&path, &mut found),
             Ok(_) => {
@@ -174,6 +239,9 @@ impl Collector<'_> {
                 let mut matched = false;
                 for hit in wildcard::expand(base, given)? {
                     matched |= matches!(hit, Found::File(_) | Found::Match(_));
+                    if let Found::Match(path) = &hit {
+                        self.arguments.add(path);
+                    }
                     match hit {
                         Found::Match(folder) if folder.is_dir() => self.search(&folder, &mut found),
                         other => found.push(other),
@@ -207,7 +275,8 @@ impl Collector<'_> {
         Ok(())
     }
 
-    fn search(&self, folder: &Path, found: &mut Vec<Found>) {
+    fn search(&mut self, folder: &Path, found: &mut Vec<Found>) {
+        self.searched.push(folder.to_owned());
         let all = if self.config.recursive {
             walk::tree(folder)
         } else {
@@ -237,7 +306,8 @@ impl Collector<'_> {
                 let why = format!("{what}: {why}. --exclude it if it has none");
                 self.push(path, Kind::Unusable(why))
             }
-            Found::File(_) | Found::Match(_) if kind::is_leftover(&path) => {}
+            Found::File(_) | Found::Match(_)
+                if kind::is_leftover(&path) || bats::is_helper(&path) => {}
             Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.config) {
                 Some(Kind::Rust) => match rust::other_rust(&path) {
                     None => self.push(path, Kind::Rust),

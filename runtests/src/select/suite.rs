@@ -1,8 +1,11 @@
 //! Suite files: one path, directory or wildcard a line, as people type and paste them.
 
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+use super::walk::Found;
+use super::wildcard;
 use crate::error::Error;
 use crate::{os, text};
 
@@ -77,6 +80,31 @@ pub(super) fn readings(line: &OsStr) -> Vec<PathBuf> {
         .into_iter()
         .chain(spellings.map(from_home))
         .collect()
+}
+
+/// What a line that is not UTF-8 names. The file does not say its code page, so the line is read in
+/// each, and has to name something in just one way.
+pub(super) fn in_its_code_page(base: &Path, line: &OsStr) -> Result<PathBuf, String> {
+    let has_match = |path: &Path| {
+        let hits = wildcard::expand(base, path).unwrap_or_default();
+        hits.iter().any(|hit| matches!(hit, Found::Match(_)))
+    };
+    let names_something = |path: &PathBuf| {
+        base.join(path).symlink_metadata().is_ok() || (wildcard::is_wild(path) && has_match(path))
+    };
+    let bytes = line.as_encoded_bytes();
+    let texts = text::in_each_code_page(bytes).chain([text::lenient(bytes).into_owned()]);
+    let named = texts.filter_map(|text| readings(text.as_ref()).into_iter().find(names_something));
+    let named = Vec::from_iter(named.collect::<BTreeSet<_>>());
+    let problem = match &named[..] {
+        [only] => return Ok(only.clone()),
+        [] => "names no file in any legacy code page".to_owned(),
+        [one, other, ..] => format!("may mean {} or {}", text::path(one), text::path(other)),
+    };
+    Err(format!(
+        "{} is not UTF-8, and {problem}. Save the file as UTF-8",
+        text::path(line)
+    ))
 }
 
 fn from_home(text: String) -> PathBuf {

@@ -37,6 +37,13 @@ fn is_passed_by(name: &OsStr) -> bool {
     name.as_encoded_bytes().starts_with(b".") || name == "target" || name == "node_modules"
 }
 
+/// Whether a folder holds installed packages or a cache, and so nothing of the project's own.
+pub(crate) fn is_foreign(folder: &Path) -> bool {
+    let marks = ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"];
+    folder.file_name().is_some_and(is_passed_by)
+        || marks.iter().any(|mark| folder.join(mark).exists())
+}
+
 /// The entries of one folder. Subfolders are given as files.
 pub(super) fn folder(path: &Path) -> Vec<Found> {
     let entries = std::fs::read_dir(path).and_then(|entries| {
@@ -63,6 +70,11 @@ pub(super) fn folder(path: &Path) -> Vec<Found> {
 }
 
 pub(super) fn tree(root: &Path) -> Vec<Found> {
+    lazily(root).collect()
+}
+
+/// The same as [`tree`], for a search that may stop early.
+pub(super) fn lazily(root: &Path) -> impl Iterator<Item = Found> {
     // Links that fan out and meet again could otherwise make a walk take exponential time.
     let linked = Mutex::new(HashSet::new());
     let wanted = move |entry: &ignore::DirEntry| {
@@ -73,23 +85,21 @@ pub(super) fn tree(root: &Path) -> Vec<Found> {
                 .is_ok_and(|target| linked.lock().is_ok_and(|mut linked| linked.insert(target)))
         };
         !entry.file_type().is_some_and(|kind| kind.is_dir())
-            || (!is_passed_by(entry.file_name())
-                && (!entry.path_is_symlink() || first_link_there()))
+            || (!is_foreign(entry.path()) && (!entry.path_is_symlink() || first_link_there()))
     };
     let mut walk = ignore::WalkBuilder::new(root);
     walk.ignore(false)
         .follow_links(true)
         .sort_by_file_name(Ord::cmp)
         .filter_entry(wanted);
-    let found = walk.build().filter_map(|entry| match entry {
+    walk.build().filter_map(|entry| match entry {
         Ok(entry) if entry.file_type().is_some_and(|kind| kind.is_dir()) => {
             Some(Found::Folder(entry.into_path()))
         }
         Ok(entry) => Some(Found::File(entry.into_path())),
         Err(error) => unreadable(&error, root)
             .filter(|found| !found.path().file_name().is_some_and(is_passed_by)),
-    });
-    found.collect()
+    })
 }
 
 fn unreadable(error: &ignore::Error, path: &Path) -> Option<Found> {

@@ -8,7 +8,7 @@ use super::commands::commands;
 use super::{Done, Session};
 use crate::error::{Error, ExitStatus};
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Clock, Message, Script};
+use crate::model::{Clock, Harness, Message, Script};
 use crate::os::Output;
 use crate::select::{self, Selection};
 use crate::text;
@@ -97,7 +97,11 @@ impl Session<'_> {
                         .iter()
                         .map(|test| format!("{path}: {}\n", text::printable(test))),
                 ),
-                _ if self.config.select.filter.takes_whole(&path) => lines += &format!("{path}\n"),
+                _ if self.config.select.filter.takes_whole(&path)
+                    || script.kind.harness().is_some_and(Harness::takes_filters) =>
+                {
+                    lines += &format!("{path}\n")
+                }
                 _ => {}
             }
         }

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::harnesses;
 use crate::compile::{Build, Built};
 use crate::error::Error;
 use crate::model::{Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
@@ -66,6 +67,7 @@ pub(super) fn commands(
             name: script.name(),
             path: text::path(&script.path),
             is_rust: script.kind == Kind::Rust,
+            harness: script.kind.harness(),
             program: match built {
                 Ok(built) => program(config, script, built, env.clone())
                     .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
@@ -184,6 +186,7 @@ fn program(
             return Program::new(&os::cat(), &args, env, None);
         }
         (Kind::Interpreted(command), _) => {
+            let command = &harnesses::adapt(command, script, &config.filter, &mut env)?;
             let mut args = vec![interpreter(command, &env)?.into()];
             args.extend(taint_includes(command, &env));
             args.extend(command[1..].iter().cloned().chain([file]));
@@ -213,10 +216,10 @@ fn interpreter(command: &[OsString], env: &Environment) -> io::Result<PathBuf> {
         .first()
         .ok_or_else(|| io::Error::other("its interpreter is empty"))?;
     os::find_program(name, env.get("PATH").unwrap_or("/usr/bin:/bin".as_ref())).ok_or_else(|| {
-        io::Error::other(format!(
+        io::Error::other(text::naming_spaces(format!(
             "its interpreter, {}, was not found. Install it, or name another with --exec",
             text::path(name)
-        ))
+        )))
     })
 }
 

@@ -65,7 +65,7 @@ impl Events {
             }),
             Message::Output { slot, entries } => {
                 for entry in entries {
-                    if let Entry::Point { depth, test } = entry {
+                    if let Entry::Point { depth, test, .. } = entry {
                         let (path, instance, depth) =
                             (&commands[slot.script].path, slot.instance, *depth);
                         self.send(Event::Test {

@@ -3,7 +3,9 @@
 mod answers;
 mod choose;
 mod commands;
+mod edits;
 mod events;
+mod harnesses;
 mod history;
 mod round;
 mod search;

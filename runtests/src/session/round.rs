@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::commands::commands;
+use super::harnesses::Suites;
 use super::history::{History, Record};
 use super::update::Updates;
 use super::{Caller, Session};
@@ -45,7 +46,15 @@ impl Session<'_> {
         let updates = config.update.then(Updates::new).transpose()?;
         let records = updates.as_ref().map(Updates::folder);
         let variables = self.set_up(scripts, builds)?;
-        let commands = commands(&config.scripts, scripts, builds, &variables, records)?;
+        let suites = Suites::of(config, scripts)?;
+        let suites = self.start_suites(&suites, scripts, &variables)?;
+        let commands = commands(
+            &config.scripts,
+            &suites.scripts,
+            builds,
+            &variables,
+            records,
+        )?;
         let mut ready = Ready {
             selection,
             builds,
@@ -69,6 +78,7 @@ impl Session<'_> {
             }
         };
         self.record_setup(&mut run);
+        self.end_suites(&mut run, suites);
         if let Some(updates) = updates {
             updates.apply(&mut run, &config.select.cwd);
         }
@@ -134,7 +144,7 @@ impl Session<'_> {
         let is_shard = self.config.select.is_shard();
         let mut header = Run {
             start_time: clock.start_time,
-            warnings: selection.warnings.clone(),
+            warnings: [&self.config.header.warnings[..], &selection.warnings].concat(),
             shard: selection.part.clone().filter(|_| is_shard),
             node: selection.part.clone().filter(|_| !is_shard),
             nothing_found: selection.is_nothing,

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::Session;
 use super::commands::environment;
+use super::harnesses::{Started, Suites};
 use crate::compile::Build;
 use crate::error::Error;
-use crate::model::{Kind, Run, Script};
+use crate::model::{Kind, Run, Script, SetupRun};
 use crate::options::{Action, Config};
 use crate::setup::Variables;
 use crate::tally;
@@ -82,6 +83,31 @@ impl Session<'_> {
         Variables::from([("RUNTESTS_SCRATCH".into(), self.setup.scratch().into())])
     }
 
+    /// Runs the `setup_suite`s of bats, which come after the config file's set-ups.
+    pub(super) fn start_suites<'s>(
+        &mut self,
+        suites: &'s Suites,
+        scripts: &[Script],
+        variables: &Variables,
+    ) -> Result<Started<'s>, Error> {
+        if self.setup.failed(false).is_some() {
+            return Ok(Started::none(scripts));
+        }
+        let env = environment(&self.config.scripts, variables, false)?;
+        let started = suites.start(scripts, &env, &mut |name| {
+            self.console.busy_with("Setting up", name)
+        });
+        self.console.clear_status();
+        Ok(started)
+    }
+
+    /// Runs the `teardown_suite`s of bats, and adds to the Run how each suite did.
+    pub(super) fn end_suites(&mut self, run: &mut Run, suites: Started<'_>) {
+        let suites = suites.end(&mut |name| self.console.busy_with("Tearing down", name));
+        self.console.clear_status();
+        tally::set_setup(run, [run.setup.clone(), suites].concat());
+    }
+
     /// Puts in the Run how the set-ups have done so far.
     pub(super) fn record_setup(&mut self, run: &mut Run) {
         tally::set_setup(run, self.setup.results());
@@ -92,9 +118,12 @@ impl Session<'_> {
     pub(super) fn tear_down(&mut self, run: &mut Run) {
         self.console.build_started();
         let progress = &mut |name: &str| self.console.busy_with("Tearing down", name);
-        let results = self.setup.end(progress);
+        let mut results = self.setup.end(progress);
         self.console.clear_status();
         if !results.is_empty() {
+            let is_suite = |it: &&SetupRun| results.iter().all(|own| own.name != it.name);
+            let suites: Vec<_> = run.setup.iter().filter(is_suite).cloned().collect();
+            results.extend(suites);
             tally::set_setup(run, results);
         }
         run.warnings.extend(self.setup.take_warnings());

@@ -10,13 +10,14 @@ use std::time::{Duration, Instant, SystemTime};
 
 use notify::{RecommendedWatcher, RecursiveMode, Watcher};
 
+use super::edits::{Edits, Reach};
 use super::services::needed_by;
 use super::{Session, choose};
 use crate::compile::Build;
 use crate::error::Error;
-use crate::model::{Run, Script, has_test_name, is_written};
+use crate::model::{Kind, Run, Script, has_test_name, is_written};
 use crate::select::Selection;
-use crate::{tally, text};
+use crate::{compile, tally, text};
 
 /// An editor's save or a checkout is a burst of events, which is over after this long without one.
 const QUIET: Duration = Duration::from_millis(50);
@@ -79,10 +80,32 @@ struct Watch {
     /// The scripts that failed, and that no edit has affected since.
     failing: BTreeSet<String>,
     last: Option<Run>,
+    /// Scripts that are not in Rust do not say what they read, so any file of the project may count.
+    project: Edits,
+    /// The paths of `--watch=PATH`, which count for every script.
+    asked: Edits,
+    /// The scripts, and the modules of those in Rust. Each affects only its own script.
+    own_files: BTreeSet<PathBuf>,
 }
 
 impl Session<'_> {
     pub(super) fn watch(&mut self, first: Selection) -> Result<Run, Error> {
+        let real = |path: &PathBuf| {
+            let refuse = |why| {
+                Error::usage(format_args!(
+                    "--watch={}: {}",
+                    text::path(path),
+                    text::cause(&why)
+                ))
+            };
+            path.canonicalize().map_err(refuse)
+        };
+        let asked = self
+            .config
+            .watched
+            .iter()
+            .map(real)
+            .collect::<Result<_, _>>()?;
         let (sender, changes) = channel();
         let look_again = sender.clone();
         let wake = move |event: notify::Result<notify::Event>| {
@@ -97,6 +120,9 @@ impl Session<'_> {
             inputs: HashMap::new(),
             failing: BTreeSet::new(),
             last: None,
+            project: Edits::new(vec![project_root(&self.config.project)], Reach::Project),
+            asked: Edits::new(asked, Reach::Everything),
+            own_files: BTreeSet::from([self.config.project.join("runtests.toml")]),
         };
         watch.run_affected(self, first)?;
         while wait(self, &changes) {
@@ -137,6 +163,13 @@ impl Watch {
             .filter_map(|script| script.identity.parent());
         self.add_folders(searched.chain(own.map(Path::to_owned)).collect())?;
 
+        let identities = selection
+            .scripts
+            .iter()
+            .map(|script| script.identity.clone());
+        self.own_files.extend(identities);
+        let (in_project, in_asked) = self.find_edits(session, &selection.scripts)?;
+
         let mut digests = Digests::new();
         let stale = session.setup.first_stale().unwrap_or(usize::MAX);
         let is_affected = |script: &Script| {
@@ -147,6 +180,8 @@ impl Watch {
                     .all(|(path, digest)| digests.of(path) == *digest)
             };
             !self.inputs.get(&script.identity).is_some_and(is_unchanged)
+                || in_asked
+                || (in_project && may_read_anything(script))
                 || needed_by(config, script).any(|place| place >= stale)
         };
         let affected: Vec<bool> = selection.scripts.iter().map(is_affected).collect();
@@ -166,6 +201,8 @@ impl Watch {
         let builds = session.build(&selection.scripts);
         let (mut folders, written) = (BTreeSet::new(), session.reports.written());
         for (script, build) in selection.scripts.iter().zip(&builds) {
+            self.own_files
+                .extend(build.iter().flat_map(|build| build.inputs.clone()));
             let mut known = Inputs::new();
             let mut inputs = inputs(script, build.as_ref(), &config.scripts.perl_libraries);
             inputs.extend_from_slice(session.setup_inputs(script));
@@ -192,7 +229,22 @@ impl Watch {
                 paths.join(", ")
             ));
         }
+        let is_output = is_runners_own(session);
+        let mut outputs = self.asked.after_round(&is_output);
+        outputs.extend(
+            self.project
+                .after_round(&|path| is_output(path) || self.own_files.contains(path)),
+        );
+        if let Some(first) = outputs.first() {
+            let first = text::path(first.strip_prefix(&config.select.cwd).unwrap_or(first));
+            let others = (outputs.len() > 1).then(|| format!(" and {} more", outputs.len() - 1));
+            run.warnings.push(format!(
+                "not rerun for {first}{}, which the run seems to write. If you edited it, edit it again",
+                others.unwrap_or_default()
+            ));
+        }
         session.conclude(run);
+        (self.project.round_ended, self.asked.round_ended) = (SystemTime::now(), SystemTime::now());
         let failed = run.script_runs.iter().filter(|result| !result.ok);
         self.failing
             .extend(failed.map(|result| result.path.clone()));
@@ -209,6 +261,38 @@ impl Watch {
         Ok(())
     }
 
+    /// Whether a file of the project has been edited, and whether one of `--watch=PATH` has.
+    fn find_edits(
+        &mut self,
+        session: &Session<'_>,
+        scripts: &[Script],
+    ) -> Result<(bool, bool), Error> {
+        let is_output = is_runners_own(session);
+        let (mut in_project, mut in_asked) = (false, false);
+        // A file may appear in a new folder before that is watched, so new folders get a second look.
+        for _ in 0..2 {
+            let before = (self.project.folders.clone(), self.asked.folders.clone());
+            in_asked |= self.asked.any(&is_output);
+            in_project |= scripts.iter().any(may_read_anything)
+                && self
+                    .project
+                    .any(&|path| is_output(path) || self.own_files.contains(path));
+            let new = &(&self.project.folders - &before.0) | &(&self.asked.folders - &before.1);
+            // One that was removed and made again has to be watched anew.
+            let is_readable = |folder: &&PathBuf| folder.read_dir().is_ok();
+            let all = self
+                .project
+                .folders
+                .union(&self.asked.folders)
+                .filter(is_readable);
+            self.add_folders(all.cloned().collect())?;
+            if new.is_empty() {
+                break;
+            }
+        }
+        Ok((in_project, in_asked))
+    }
+
     fn add_folders(&mut self, folders: BTreeSet<PathBuf>) -> Result<(), Error> {
         for folder in folders.iter().filter(|folder| folder.is_dir()) {
             // A folder that has just been removed is no error.
@@ -223,8 +307,38 @@ impl Watch {
     }
 }
 
-/// What the compiler read, for Rust. Other languages do not say, so a script is taken to depend on
-/// the helpers beside it that have its extension, and on Perl's library folders.
+fn may_read_anything(script: &Script) -> bool {
+    matches!(script.kind, Kind::Interpreted(_) | Kind::Executable)
+}
+
+/// The folder of `runtests.toml`, or else the git repository that `folder` is in, or else `folder`.
+fn project_root(folder: &Path) -> PathBuf {
+    let is_root = |it: &&Path| it.join("runtests.toml").exists() || it.join(".git").exists();
+    // A repository of settings may span a whole home folder.
+    let mut above = folder
+        .ancestors()
+        .take_while(|it| Some(*it) != std::env::home_dir().as_deref());
+    above.find(is_root).unwrap_or(folder).to_owned()
+}
+
+/// Tells the files that the runner itself writes: reports, the cache and its own output.
+fn is_runners_own(session: &Session<'_>) -> impl Fn(&Path) -> bool + use<> {
+    let mut files = session.reports.written();
+    files.extend(
+        ["/dev/stdout", "/dev/stderr"]
+            .into_iter()
+            .flat_map(std::fs::canonicalize),
+    );
+    let cache = compile::cache_dir()
+        .ok()
+        .and_then(|folder| folder.canonicalize().ok());
+    move |path| {
+        is_written(path, &files) || cache.as_ref().is_some_and(|cache| path.starts_with(cache))
+    }
+}
+
+/// What the compiler read, for Rust. For other languages, the helpers beside the script that have its
+/// extension, and Perl's library folders, even if git ignores them.
 fn inputs(script: &Script, build: Option<&Build>, perl_libraries: &[PathBuf]) -> Vec<PathBuf> {
     let mut inputs = vec![script.identity.clone()];
     if let Some(build) = build {

@@ -11,18 +11,21 @@ mod lines;
 mod notes;
 mod parser;
 mod scope;
+mod stack;
 mod syntax;
+mod test_more;
 #[cfg(test)]
 mod tests;
+mod times;
 mod yaml;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
-pub(crate) use comments::add_test_more_details;
 pub(crate) use lines::Lines;
 pub(crate) use notes::LoopNote;
 use notes::Notes;
+pub(crate) use test_more::add_test_more_details;
 
 use crate::model::{Checks, Detail, Entry, Failure, Problem, Test};
 
@@ -61,6 +64,15 @@ pub(crate) struct Document {
     /// The comments that belong to no failure.
     pub(crate) comments: String,
     pub(crate) notes: Notes,
+    pub(crate) passing_todos: PassingTodos,
+}
+
+/// The points that are marked TODO, and passed.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct PassingTodos {
+    pub(crate) count: u64,
+    /// The full names of the first few.
+    pub(crate) names: Vec<String>,
 }
 
 /// What a stream ended in the middle of, as when its script hangs or crashes.
@@ -99,6 +111,11 @@ impl Reader {
             lines: Lines::new(limits.line),
             parser: parser::Parser::new(limits, detail),
         }
+    }
+
+    /// Says that each point's name ends in its time, as under `bats --timing`.
+    pub(crate) fn expect_times_in_names(&mut self) {
+        self.parser.names_have_times = true;
     }
 
     /// Reads more bytes, and adds what they complete to `entries`.

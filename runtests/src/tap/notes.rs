@@ -43,6 +43,7 @@ pub(crate) struct Notes {
     pub(super) name: Option<String>,
     pub(super) reason: Option<String>,
     pub(super) outcome: Option<Box<Outcome>>,
+    pub(super) time: Option<Duration>,
     problem_bytes: usize,
     listed_bytes: usize,
     /// A continuation line belongs to the last of `problems`.
@@ -121,6 +122,7 @@ impl Notes {
                 self.facts.iteration_time = Some(Duration::from_micros(micros.min(1 << 40)));
                 Some(())
             }),
+            "took" => super::times::with_unit(value).map(|time| self.time = Some(time)),
             "meta" => self.add_meta(value),
             "name" => quoted(value).map(|name| self.name = Some(name)),
             "reason" => quoted(value).map(|reason| self.reason = Some(reason)),

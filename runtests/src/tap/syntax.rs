@@ -32,6 +32,8 @@ pub(super) struct Point<'a> {
     /// Still escaped.
     pub(super) name: &'a [u8],
     pub(super) directive: Option<(Directive, &'a [u8])>,
+    /// A dash comes before the name.
+    pub(super) dashed: bool,
     /// The line ends in `{`.
     pub(super) braced: bool,
 }
@@ -115,10 +117,8 @@ fn point(ok: bool, rest: &[u8]) -> Option<Line<'_>> {
         Some((id, rest)) if ends_word(rest) => (Some(id), rest.trim_ascii_start()),
         _ => (None, rest),
     };
-    let rest = rest
-        .strip_prefix(b"-")
-        .filter(|rest| ends_word(rest))
-        .unwrap_or(rest);
+    let after_dash = rest.strip_prefix(b"-").filter(|rest| ends_word(rest));
+    let rest = after_dash.unwrap_or(rest);
     let (name, directive) = if memchr::memchr(b'#', rest).is_some() {
         split_directive(ok, rest)
     } else {
@@ -129,6 +129,7 @@ fn point(ok: bool, rest: &[u8]) -> Option<Line<'_>> {
         id,
         name: name.trim_ascii(),
         directive,
+        dashed: after_dash.is_some(),
         braced: rest.ends_with(b"{"),
     }))
 }

@@ -4,9 +4,9 @@
 
 use std::collections::BTreeMap;
 
-use saphyr_parser::{Event, Parser};
+use saphyr_parser::{Event, Parser, ScalarStyle};
 
-use super::comments;
+use super::{comments, stack};
 use crate::model::Failure;
 use crate::text;
 
@@ -14,30 +14,57 @@ use crate::text;
 const KEY_DEPTH: usize = 2;
 const MAX_NODES: usize = 50_000;
 
-pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
+const GOT: [&str; 4] = ["got", "actual", "found", "data.got"];
+const EXPECTED: [&str; 5] = [
+    "expected",
+    "wanted",
+    "expect",
+    "data.expect",
+    "data.expected",
+];
+
+/// Each value by its key. With `keeps_quotes`, a quoted text can be told from a number.
+fn read(block: &str, keeps_quotes: bool) -> BTreeMap<String, String> {
     let mut values = BTreeMap::new();
     let mut events = Parser::new_from_str(affordable(block))
         .map_while(Result::ok)
-        .map(|(event, _)| event);
+        .map(|(event, _)| match event {
+            Event::Scalar(text, style, anchor, tag)
+                if keeps_quotes && style != ScalarStyle::Plain =>
+            {
+                Event::Scalar(format!("'{text}'").into(), style, anchor, tag)
+            }
+            event => event,
+        });
     if events
         .find(|event| !matches!(event, Event::StreamStart | Event::DocumentStart(_)))
         .is_some_and(|event| matches!(event, Event::MappingStart(..)))
     {
         read_mapping(&mut events, "", 1, &mut values);
     }
+    values
+}
+
+pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
+    let mut values = read(block, false);
+    let sides = |values: &BTreeMap<String, String>| {
+        [&GOT[..], &EXPECTED].map(|keys| keys.iter().find_map(|key| values.get(*key)).cloned())
+    };
+    let mut both = sides(&values);
+    if both[0].is_some() && both[0] == both[1] {
+        let quoted = sides(&read(block, true));
+        if quoted[0] != quoted[1] && !quoted.contains(&None) {
+            both = quoted;
+        }
+    }
+    [failure.got, failure.expected] =
+        both.map(|side| Some(text::shorten(&side?, limit).into_owned()));
+    let is_declaration = values.contains_key("location");
     let mut take = |keys: &[&str]| {
         keys.iter()
             .find_map(|key| values.remove(*key))
             .map(|value| text::shorten(&value, limit).into_owned())
     };
-    failure.got = take(&["got", "actual", "found", "data.got"]);
-    failure.expected = take(&[
-        "expected",
-        "wanted",
-        "expect",
-        "data.expect",
-        "data.expected",
-    ]);
     failure.file = take(&["file", "at.file", "at.fileName"]);
     failure.line = take(&["line", "at.line", "at.lineNumber"]).and_then(|line| line.parse().ok());
     if failure.file.is_none() {
@@ -46,6 +73,13 @@ pub(super) fn add_details(failure: &mut Failure, block: &str, limit: usize) {
     }
     failure.detail = take(&["message", "error", "error.message", "diff"])
         .map(|detail| detail.trim_end().to_owned());
+    let class = take(&["name"]).filter(|name| name.ends_with("Error") && name != "AssertionError");
+    if let (Some(class), Some(detail)) = (class, &mut failure.detail) {
+        *detail = format!("{class}: {detail}");
+    }
+    if let Some(frames) = take(&["stack"]) {
+        stack::add(failure, &frames, is_declaration);
+    }
     if let (None, None, None) = (&failure.got, &failure.file, &failure.detail) {
         // Broken YAML, or keys that we do not know: people can still read it.
         failure.detail = Some(text::shorten(block.trim_end(), limit).into_owned())

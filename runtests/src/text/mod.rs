@@ -4,6 +4,7 @@ mod colour;
 mod duration;
 mod excerpt;
 mod github;
+mod saved;
 pub(crate) mod tokens;
 
 use std::borrow::Cow;
@@ -16,6 +17,7 @@ pub(crate) use colour::{ESC, strip_colours, without_colours};
 pub(crate) use duration::{LONGEST_DURATION, parse_duration};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use github::{defuse, defuse_json};
+pub(crate) use saved::*;
 
 /// Decodes a whole file: UTF-16, or UTF-8 with or without a BOM, or Windows-1252.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {

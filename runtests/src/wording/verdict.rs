@@ -46,11 +46,11 @@ pub(crate) struct Count {
 
 /// Passed, failed, errors, skipped and todo.
 pub(crate) fn run_counts(run: &Run) -> [Count; 5] {
-    counts(run.checks, run.errors)
+    counts(run.checks_or_points(), run.errors)
 }
 
 pub(crate) fn script_counts(run: &ScriptRun) -> [Count; 5] {
-    counts(run.checks, run.errors)
+    counts(run.checks_or_points(), run.errors)
 }
 
 fn counts(checks: Checks, errors: u64) -> [Count; 5] {

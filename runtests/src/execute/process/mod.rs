@@ -97,7 +97,7 @@ impl<'a> Process<'a> {
             place: 0,
             child,
             pipes: pipes.map(Some),
-            recorder: shared.recorder(command.is_recording()),
+            recorder: shared.recorder(command.is_recording()).of(command.harness),
             user: None,
             early_pipe: None,
             spawned,

@@ -12,11 +12,11 @@ use crate::model::Run;
 use crate::text::{self, defuse};
 use crate::wording::{self, Findings, plain};
 
-/// The most annotations of one kind that are printed. A job shows no more than this in all.
-const LIMIT: usize = 50;
+/// GitHub keeps this many annotations of each level for a step, and drops the rest.
+const LIMIT: usize = 10;
 
-/// Prints an annotation for each failure, flaky script and warning, and one for the verdict. There
-/// is an error among them exactly when the run is not ok.
+/// Prints an annotation for the verdict, and one for each failure, flaky script and warning that
+/// GitHub has room for. There is an error among them exactly when the run is not ok.
 ///
 /// Paths are made relative to `GITHUB_WORKSPACE`, so that a run in a subfolder marks the right lines.
 pub fn github_annotations(run: &Run, out: &mut dyn Write) -> io::Result<()> {
@@ -26,16 +26,31 @@ pub fn github_annotations(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     for (key, value) in wording::facts(run) {
         verdict.push(format!("{key}: {value}"));
     }
-    if let more @ 1.. = findings.count_after(LIMIT) {
+    // The verdict of a failed run is one of the errors. The failures of one that passed are warnings.
+    let shown = findings.list.len().min(LIMIT - usize::from(!run.ok));
+    let flaky = wording::flaky(run).map(|script| {
+        let (place, message) = ((&*script.path, None), wording::flakiness(run, script));
+        annotation("warning", Some(place), "Flaky script", &message)
+    });
+    let others = wording::warnings(run).into_iter();
+    let mut warnings =
+        flaky.chain(others.map(|text| annotation("warning", None, "runtests", &text)));
+    let room = LIMIT - if run.ok { shown } else { 0 };
+    let shown_warnings: String = warnings.by_ref().take(room).collect();
+    if let more @ 1.. = warnings.count() {
+        let more = text::count(more as u64, "more warning");
+        verdict.insert(1, format!("Not annotated: {more}."));
+    }
+    if let more @ 1.. = findings.count_after(shown) {
         let more = text::count(more, "more failure");
-        verdict.push(format!("Not annotated: {more}."));
+        verdict.insert(1, format!("Not annotated: {more}."));
     }
     // The verdict comes first, because a step shows only its first few annotations.
     let level = if run.ok { "notice" } else { "error" };
     let mut log = annotation(level, None, &wording::heading(run), &verdict.join("\n"));
 
     let level = if run.ok { "warning" } else { "error" };
-    for finding in findings.list.iter().take(LIMIT) {
+    for finding in findings.list.iter().take(shown) {
         let (failure, name) = (&finding.failure, finding.name());
         let place = (
             failure.file.as_deref().unwrap_or(&failure.script),
@@ -48,13 +63,7 @@ pub fn github_annotations(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         let title = plain::head(&name, 250);
         log += &annotation(level, Some(place), &title, &lines.join("\n"));
     }
-    for script in wording::flaky(run).take(LIMIT) {
-        let (place, message) = ((&*script.path, None), wording::flakiness(run, script));
-        log += &annotation("warning", Some(place), "Flaky script", &message);
-    }
-    for warning in wording::warnings(run).iter().take(LIMIT) {
-        log += &annotation("warning", None, "runtests", warning);
-    }
+    log += &shown_warnings;
     out.write_all(log.as_bytes())?;
     out.flush()
 }

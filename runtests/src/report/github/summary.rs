@@ -119,8 +119,8 @@ impl Markdown {
             self.row(&[
                 escape(wording::label(run, script)),
                 if script.flaky { "flaky" } else { status }.to_owned(),
-                script.checks.passed.to_string(),
-                script.checks.failed.to_string(),
+                script.checks_or_points().passed.to_string(),
+                script.checks_or_points().failed.to_string(),
                 wording::duration(script.time_elapsed),
                 escape(notes.join("; ")),
             ]);

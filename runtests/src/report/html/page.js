@@ -106,10 +106,12 @@ function testRow({ test, tests }) {
     name(test.name || `test ${test.number}`),
     test.outcome && badge(test.outcome.label, LEVELS[test.outcome.level]),
     ["skipped", "todo"].includes(test.status) && badge(test.status),
+    test.status === "todo" && test.ok && badge("now passes", "passed"),
     test.reason && make("span", "place", test.reason),
   ];
+  const figures = [test.tests && count(checksIn(test), "check"), test.time_elapsed > 0 && duration(test.time_elapsed)];
+  if (figures.some(Boolean)) heading.push(make("span", "figure", figures.filter(Boolean).join(" · ")));
   if (!test.tests && !test.failure) return make("div", test.status, make("div", "row", ...heading));
-  if (test.tests) heading.push(make("span", "figure", count(test.tests.length, "check")));
   const fill = (inside) => {
     if (test.failure) inside.append(evidence(test.failure));
     paged(inside, tests ?? everything(test.tests), testRow);
@@ -117,6 +119,8 @@ function testRow({ test, tests }) {
   const found = tests?.length > 0 && view.rowsToOpen > 0;
   return fold(test.status, heading, fill, found || (test.status === "failed" && tests === undefined));
 }
+
+const checksIn = ({ tests }) => tests?.reduce((sum, test) => sum + checksIn(test), 0) ?? 1;
 
 const everything = (tests = []) => tests.map((test) => ({ test }));
 
@@ -155,8 +159,9 @@ function fillScript(inside, script, tests) {
 }
 
 function figures(script) {
-  const counts = ["passed", "failed", "skipped", "todo"].filter((key) => script[key] > 0);
-  const words = counts.map((key) => `${number(script[key])} ${key}`).join(", ");
+  const checks = script.checks.ran > 0 ? script.checks : script;
+  const counts = ["passed", "failed", "skipped", "todo"].filter((key) => checks[key] > 0);
+  const words = counts.map((key) => `${number(checks[key])} ${key}`).join(", ");
   const time = script.time_elapsed > 0 && duration(script.time_elapsed);
   return make("span", "figure", [words, time].filter(Boolean).join(" · "));
 }

@@ -1,9 +1,11 @@
 //! JUnit XML, in the shape that Jenkins and GitLab both read: a suite for each script run, and a
 //! case for each innermost check and each problem.
 
+mod shrink;
 mod suite;
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
+use std::path::Path;
 
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
@@ -11,11 +13,18 @@ use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
 use super::points::{Mark, Point};
 use crate::model::{Run, ScriptRun};
 use crate::wording::{self, plain};
+use shrink::Bounded;
 use suite::{TestSuite, UniqueNames};
 
-/// GitLab refuses a file over 30 MB, so scripts' output and failures' details each share this much.
+/// GitLab shows nothing of a file of 30 MB.
+const SIZE_LIMIT: usize = 29_000_000;
+/// Scripts' output and failures' details each share this much.
 const TEXT_BUDGET: usize = 8 << 20;
 const TEXT_LIMIT: usize = 64 << 10;
+/// Each failing case repeats this much of its script's output.
+const CASE_OUTPUT_LIMIT: usize = 8 << 10;
+/// With more cases than this, it is not the texts that make a file too big.
+const MANY_CASES: usize = 50_000;
 
 /// Writes the run as JUnit XML, which holds a failure or an error exactly when the run is not ok.
 pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
@@ -27,14 +36,43 @@ pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     if !of_run.is_empty() || suites.is_empty() {
         suites.push(TestSuite::new("runtests", None, of_run, "", &mut names));
     }
+    let mut xml = Bounded {
+        bytes: Vec::new(),
+        limit: SIZE_LIMIT,
+    };
+    let mut budget = TEXT_BUDGET;
+    while let Err(error) = write(run, &suites, budget, &mut xml) {
+        if error.kind() != io::ErrorKind::FileTooLarge {
+            return Err(error);
+        }
+        // Long texts are cut before any case is lost.
+        let cases: usize = suites.iter().map(|suite| suite.cases.len()).sum();
+        if budget == 0 || cases > MANY_CASES {
+            shrink::halve(&mut suites);
+        }
+        // With nothing left to cut, a big file is still better than none.
+        if budget == 0 && suites.len() == 1 && suites[0].cases.len() <= 2 {
+            xml.limit = usize::MAX;
+        }
+        budget = if budget > TEXT_LIMIT { budget / 2 } else { 0 };
+        xml.bytes.clear();
+    }
+    out.write_all(&xml.bytes)?;
+    out.flush()
+}
+
+fn write(run: &Run, suites: &[TestSuite], budget: usize, out: &mut Bounded) -> io::Result<()> {
+    let scripts = || run.script_runs.iter();
     let cases = suites.iter().flat_map(|suite| &suite.cases);
     let attempts: usize = scripts().map(|script| script.attempts.len()).sum();
-    let share = |among: usize| (TEXT_BUDGET / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
+    let share = |among: usize| (budget / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
     let has_details = |case: &&Point| case.failure.is_some() || case.text.is_some();
+    let failing = cases.clone().filter(|case| case.mark.is_failing()).count();
     let mut writer = JunitWriter {
-        xml: Writer::new_with_indent(BufWriter::new(out), b' ', 2),
+        xml: Writer::new_with_indent(out, b' ', 2),
         run,
         output_limit: share(scripts().filter(|script| shows_output(script)).count()),
+        case_output_limit: share(2 * failing).min(CASE_OUTPUT_LIMIT),
         // Each case may have three texts: got, expected and the detail.
         detail_limit: share(3 * cases.clone().filter(has_details).count()),
     };
@@ -46,13 +84,40 @@ pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         let mut suites = suites.iter().enumerate();
         suites.try_for_each(|(index, suite)| writer.suite(suite, index == 0))
     })?;
-    let mut out = writer.xml.into_inner();
-    out.write_all(b"\n")?;
-    out.flush()
+    writer.xml.into_inner().write_all(b"\n")
+}
+
+/// GitLab links a case to its file by the path from the root of the repository.
+fn in_repository(file: &str) -> String {
+    let within = || {
+        let root = Path::new(&std::env::var_os("CI_PROJECT_DIR")?)
+            .canonicalize()
+            .ok()?;
+        Some(
+            Path::new(file)
+                .canonicalize()
+                .ok()?
+                .strip_prefix(root)
+                .ok()?
+                .to_str()?
+                .to_owned(),
+        )
+    };
+    plain::line(&within().unwrap_or_else(|| file.to_owned())).into_owned()
 }
 
 fn shows_output(script: &ScriptRun) -> bool {
     !script.ok || script.flaky
+}
+
+/// What a script printed, and what the services logged meanwhile, in about `limit` bytes.
+fn output_of(script: &ScriptRun, limit: usize) -> String {
+    let limit = limit / (1 + script.service_output.len());
+    let mut output = plain::output(&script.output, limit);
+    for (heading, log) in wording::service_logs(script) {
+        output += &format!("\n\n{heading}:\n{}", plain::output(log, limit));
+    }
+    output
 }
 
 fn tag(name: &'static str, attributes: &[(&str, &str)]) -> BytesStart<'static> {
@@ -88,6 +153,7 @@ struct JunitWriter<'a, W> {
     xml: Writer<W>,
     run: &'a Run,
     output_limit: usize,
+    case_output_limit: usize,
     detail_limit: usize,
 }
 
@@ -120,12 +186,7 @@ impl<W: Write> JunitWriter<'_, W> {
     }
 
     fn output(&mut self, script: &ScriptRun) -> io::Result<()> {
-        let limit = self.output_limit / (1 + script.service_output.len());
-        let mut output = plain::output(&script.output, limit);
-        for (heading, log) in wording::service_logs(script) {
-            output += &format!("\n\n{heading}:\n{}", plain::output(log, limit));
-        }
-        self.optional("system-out", &output)
+        self.optional("system-out", &output_of(script, self.output_limit))
     }
 
     fn suite(&mut self, suite: &TestSuite, is_first: bool) -> io::Result<()> {
@@ -142,16 +203,20 @@ impl<W: Write> JunitWriter<'_, W> {
             start.push_attribute(("file", &*plain::line(&script.path)));
             attempts.extend(script.attempts.iter().map(|run| (suite.case_for(run), run)));
         }
-        // TAP does not time checks, and GitLab adds up the times of cases.
-        let time = format!("{:.6}", seconds / suite.cases.len().max(1) as f64);
+        let file = script.map(|script| in_repository(&script.path));
+        // GitLab reads output only from a case.
+        let output = script.filter(|script| shows_output(script));
+        let output = output.map(|script| output_of(script, self.case_output_limit));
         self.within(start, |this| {
             this.properties(script)?;
             for (index, case) in suite.cases.iter().enumerate() {
                 let own = attempts.iter().filter(|(at, _)| *at == index);
                 let own: Vec<_> = own.map(|(_, attempt)| *attempt).collect();
                 let mut start = tag("testcase", &[("classname", &suite.class)]);
-                start.extend_attributes([("name", &*case.name), ("time", &time)]);
-                this.case(start, case, &own)?;
+                let time = format!("{:.6}", case.seconds.unwrap_or_default());
+                start.extend_attributes([("name", &*plain::line(&case.name)), ("time", &time)]);
+                start.extend_attributes(file.as_deref().map(|file| ("file", file)));
+                this.case(start, case, &own, output.as_deref())?;
             }
             if let Some(script) = script.filter(|script| shows_output(script)) {
                 this.output(script)?;
@@ -180,7 +245,13 @@ impl<W: Write> JunitWriter<'_, W> {
         })
     }
 
-    fn case(&mut self, start: BytesStart, case: &Point, attempts: &[&ScriptRun]) -> io::Result<()> {
+    fn case(
+        &mut self,
+        start: BytesStart,
+        case: &Point,
+        attempts: &[&ScriptRun],
+        output: Option<&str>,
+    ) -> io::Result<()> {
         let has_notes = case.outcome.is_some() || case.text.is_some() || !attempts.is_empty();
         if case.mark == Mark::Passed && !has_notes {
             return self.text(start, "");
@@ -198,9 +269,14 @@ impl<W: Write> JunitWriter<'_, W> {
                 Some(result) if is_failing && details.is_empty() => {
                     this.text(result, &case.name)?
                 }
-                Some(result) => this.text(result, details.trim_end())?,
+                Some(result) => {
+                    // The same goes for the reason of a skip.
+                    let text = skip_message(case.mark).unwrap_or_default() + "\n" + &details;
+                    this.text(result, text.trim_start_matches('\n').trim_end())?
+                }
                 None => notes.extend(Some(details).filter(|details| !details.is_empty())),
             }
+            notes.extend(output.filter(|_| is_failing).map(str::to_owned));
             for attempt in attempts {
                 this.attempt(attempt, is_failing)?;
             }
@@ -234,19 +310,27 @@ impl<W: Write> JunitWriter<'_, W> {
     }
 }
 
+/// `SKIP: no database`, for a case that neither passed nor failed.
+fn skip_message(mark: Mark) -> Option<String> {
+    let (what, reason) = match mark {
+        Mark::Skipped(reason) => ("SKIP", reason),
+        Mark::Todo { ok: true, reason } => ("TODO passed", reason),
+        Mark::Todo { reason, .. } => ("TODO", reason),
+        Mark::NotRun(reason) => ("not run", reason),
+        Mark::Passed | Mark::Failed | Mark::Error(_) => return None,
+    };
+    Some(match reason {
+        "" => what.to_owned(),
+        _ => format!("{what}: {}", plain::head(reason, 2000)),
+    })
+}
+
 /// The element that says how a case ended. A pass has none.
 fn result_tag(case: &Point) -> Option<BytesStart<'static>> {
-    let skipped = |what: &str, reason: &str| match reason {
-        "" => tag("skipped", &[("message", what)]),
-        _ => tag("skipped", &[("message", &format!("{what}: {reason}"))]),
-    };
     Some(match case.mark {
-        Mark::Passed => return None,
         Mark::Failed => tag("failure", &[("type", "check"), ("message", &message(case))]),
         Mark::Error(kind) => tag("error", &[("type", kind), ("message", &case.name)]),
-        Mark::Skipped(reason) => skipped("SKIP", reason),
-        Mark::Todo { reason, .. } => skipped("TODO", reason),
-        Mark::NotRun(reason) => skipped("not run", reason),
+        mark => tag("skipped", &[("message", &skip_message(mark)?)]),
     })
 }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
+use super::shrink::Unlisted;
 use crate::model::{Run, ScriptRun};
 use crate::report::points::{Mark, Point};
 use crate::wording::{self, plain};
@@ -34,6 +35,8 @@ pub(super) struct TestSuite<'a> {
     pub(super) script: Option<&'a ScriptRun>,
     /// Flat, and with full names.
     pub(super) cases: Vec<Point<'a>>,
+    /// What is left out to keep the file small.
+    pub(super) unlisted: Unlisted,
 }
 
 impl<'a> TestSuite<'a> {
@@ -46,12 +49,16 @@ impl<'a> TestSuite<'a> {
     pub(super) fn new(
         name: &str,
         script: Option<&'a ScriptRun>,
-        points: Vec<Point<'a>>,
+        mut points: Vec<Point<'a>>,
         suffix: &str,
         names: &mut UniqueNames,
     ) -> Self {
         let class = script.map_or_else(|| name.to_owned(), |script| class_of(&script.path));
         let mut cases = Vec::new();
+        share_time(
+            &mut points,
+            script.map_or(0.0, |script| script.time_elapsed),
+        );
         flatten(points, "", &mut cases);
         for case in &mut cases {
             let name = plain::short_line(&case.name, NAME_LIMIT) + suffix;
@@ -62,6 +69,7 @@ impl<'a> TestSuite<'a> {
             class,
             script,
             cases,
+            unlisted: Unlisted::default(),
         }
     }
 
@@ -87,6 +95,23 @@ fn class_of(path: &str) -> String {
     let is_name = |part: &&str| !matches!(*part, "" | "." | "..");
     let parts: Vec<_> = stem.split('/').filter(is_name).collect();
     parts.join("/").replace('.', "_").replace('/', ".")
+}
+
+/// Gives each point a time, since GitLab adds up those of the cases. The points that the script did
+/// not time get even shares of the `seconds` that the others leave.
+fn share_time(points: &mut [Point], seconds: f64) {
+    fn checks(point: &Point) -> f64 {
+        point.points.iter().map(checks).sum::<f64>().max(1.0)
+    }
+    let timed: f64 = points.iter().filter_map(|point| point.seconds).sum();
+    let untimed = points.iter().filter(|point| point.seconds.is_none());
+    let share = (seconds - timed).max(0.0) / untimed.map(checks).sum::<f64>().max(1.0);
+    for point in points {
+        let own = point.seconds.unwrap_or_else(|| share * checks(point));
+        // The time of a group is that of the cases in it.
+        point.seconds = Some(if point.points.is_empty() { own } else { 0.0 });
+        share_time(&mut point.points, own);
+    }
 }
 
 fn flatten<'a>(points: Vec<Point<'a>>, prefix: &str, cases: &mut Vec<Point<'a>>) {

@@ -12,6 +12,9 @@ use crate::wording::{self, Findings, icon, plain};
 const HEADER_LIMIT: usize = 150;
 const SECTION_LIMIT: usize = 3000;
 const TEXT_LIMIT: usize = 40_000;
+/// Slack documents no limit for a whole message, but refuses blocks of about 12,000 characters in
+/// all. This is for the message as JSON, in bytes.
+const TOTAL_LIMIT: usize = 11_000;
 const MENTIONS: [&str; 4] = ["@here", "@channel", "@everyone", "@all"];
 const MAX_FAILURES: usize = 5;
 /// Slack takes 50 blocks: two for each run, a header and a footer.
@@ -81,7 +84,30 @@ pub(super) fn of_text(text: &str) -> Payload {
     }
 }
 
+impl Payload {
+    fn fits(&self) -> bool {
+        serde_json::to_vec(self).is_ok_and(|json| json.len() <= TOTAL_LIMIT)
+    }
+}
+
+/// Failures give way first, down to one. Then the blocks at the end do, which matter least.
 pub(super) fn of_run(run: &Run) -> Payload {
+    let mut tries = (2..=MAX_FAILURES)
+        .rev()
+        .map(|failures| with_failures(run, failures));
+    let mut payload = tries
+        .find(Payload::fits)
+        .unwrap_or_else(|| with_failures(run, 1));
+    while !payload.fits() && payload.blocks.len() > 2 {
+        payload.blocks.truncate(payload.blocks.len() - 2);
+        payload
+            .blocks
+            .push(context("…and more, which does not fit".to_owned()));
+    }
+    payload
+}
+
+fn with_failures(run: &Run, failures: usize) -> Payload {
     let heading = format!("{} {}", icon(run.ok), wording::heading(run));
     let mut blocks = vec![header(&heading), section(overview(run))];
     if let Some(load) = &run.load {
@@ -93,7 +119,7 @@ pub(super) fn of_run(run: &Run) -> Payload {
     blocks.extend(lines("Threshold ", met.map(wording::threshold)).map(section));
 
     let findings = Findings::of(run);
-    for finding in findings.list.iter().take(MAX_FAILURES) {
+    for finding in findings.list.iter().take(failures) {
         let place = inline(&finding.place_and_frequency(), 400);
         let mut text = format!("*{}*\n{place}", inline(&finding.name(), 300));
         let evidence = wording::evidence(&finding.failure, 300);
@@ -103,7 +129,7 @@ pub(super) fn of_run(run: &Run) -> Payload {
         }
         blocks.push(section(text));
     }
-    blocks.extend(wording::and_more(findings.count_after(MAX_FAILURES)).map(section));
+    blocks.extend(wording::and_more(findings.count_after(failures)).map(section));
 
     let flaky = wording::flaky(run).map(|script| wording::flakiness(run, script));
     blocks.extend(lines("Flaky: ", flaky).map(section));
@@ -114,18 +140,35 @@ pub(super) fn of_run(run: &Run) -> Payload {
     Payload { text, blocks }
 }
 
-pub(super) fn of_runs(mut runs: Vec<(&str, &Run)>) -> Payload {
+/// Every run's verdict matters more than any one's details, so those give way first.
+pub(super) fn of_runs(runs: Vec<(&str, &Run)>) -> Payload {
+    let most = runs.len().min(MAX_RUNS);
+    let shorter = [(3, true), (3, false), (1, false)].map(|details| (most, details));
+    let fewer = (2..=most).rev().map(|shown| (shown, (0, false)));
+    let tries = shorter.into_iter().chain(fewer);
+    let mut tries = tries.map(|(shown, details)| with_runs(runs.clone(), shown, details));
+    tries
+        .find(Payload::fits)
+        .unwrap_or_else(|| with_runs(runs.clone(), 1, (0, false)))
+}
+
+/// Shows so many runs, each with so many failures, and with or without its facts.
+fn with_runs(
+    mut runs: Vec<(&str, &Run)>,
+    shown: usize,
+    (failures, has_facts): (usize, bool),
+) -> Payload {
     let all = text::count(runs.len() as u64, "run");
     let text = match runs.iter().filter(|(_, run)| !run.ok).count() {
         _ if runs.is_empty() => format!("{} No runs", icon(false)),
         0 => format!("{} Passed: {all}", icon(true)),
         failed => format!("{} Failed: {failed} of {all}", icon(false)),
     };
-    if runs.len() > MAX_RUNS {
+    if runs.len() > shown {
         runs.sort_by_key(|(_, run)| run.ok);
     }
     let mut blocks = vec![header(&text)];
-    for (name, run) in runs.iter().take(MAX_RUNS) {
+    for (name, run) in runs.iter().take(shown) {
         let heading = inline(&format!("{}: {name}", wording::verdict(run)), 200);
         let mut lines = vec![format!("{} *{heading}*", icon(run.ok)), overview(run)];
         if let Some(load) = &run.load {
@@ -134,15 +177,15 @@ pub(super) fn of_runs(mut runs: Vec<(&str, &Run)>) -> Payload {
             lines.push(figures.collect::<Vec<_>>().join(" · "));
         }
         let findings = Findings::of(run);
-        for finding in findings.list.iter().take(3) {
+        for finding in findings.list.iter().take(failures) {
             let place = inline(&wording::place(&finding.failure), 100);
             lines.push(format!("• {} ({place})", inline(&finding.name(), 120)));
         }
-        lines.extend(wording::and_more(findings.count_after(3)));
+        lines.extend(wording::and_more(findings.count_after(failures)).filter(|_| failures > 0));
         blocks.push(section(lines.join("\n")));
-        blocks.extend(facts(run).map(context));
+        blocks.extend(facts(run).filter(|_| has_facts).map(context));
     }
-    blocks.extend(wording::and_more(runs.len().saturating_sub(MAX_RUNS) as u64).map(context));
+    blocks.extend(wording::and_more(runs.len().saturating_sub(shown) as u64).map(context));
     Payload { text, blocks }
 }
 

@@ -1,16 +1,18 @@
 //! What each line means where it stands, and which point a YAML block or a comment is about.
 
 mod points;
+mod titles;
 mod unfinished;
 
 use super::failures::Failures;
 use super::scope::Scope;
 use super::syntax::{self, Line, Point, unescape};
-use super::{Detail, Document, Entry, Limits, Notes, yaml};
+use super::{Detail, Document, Entry, Limits, Notes, PassingTodos, times, yaml};
 use crate::model::TextKind;
 use crate::model::{Failure, ProblemKind, Test};
 use crate::text;
 use crate::text::Excerpt;
+use titles::Titles;
 
 /// Deeper points are judged but left out of the tree, which JSON readers could not load.
 const TREE_DEPTH: usize = 32;
@@ -37,6 +39,9 @@ pub(super) struct Parser {
     skip_reason: Option<String>,
     comments: Excerpt,
     pub(super) notes: Notes,
+    pub(super) names_have_times: bool,
+    titles: Titles,
+    passing_todos: PassingTodos,
 }
 
 /// A failed point that may still get details.
@@ -44,6 +49,16 @@ struct Pending {
     failure: Failure,
     yaml: Vec<u8>,
     comments: Excerpt,
+    /// The comments after it may be about it. A title is about what follows.
+    takes_comments: bool,
+    /// Failures in its subtest account for it, so it is not listed unless it has a cause of its own.
+    is_explained: bool,
+}
+
+/// Whether a line of node:test's YAML says that a hook or a test's own code failed.
+fn gives_own_cause(line: &[u8]) -> bool {
+    let kind = line.strip_prefix(b"failureType: ");
+    kind.is_some_and(|kind| kind != b"'subtestsFailed'" && kind != b"'cancelledByParent'")
 }
 
 impl Parser {
@@ -64,6 +79,9 @@ impl Parser {
             skip_reason: None,
             comments: Excerpt::new(limits.remarks),
             notes: Notes::default(),
+            names_have_times: false,
+            titles: Titles::default(),
+            passing_todos: PassingTodos::default(),
             limits,
         }
     }
@@ -87,7 +105,7 @@ impl Parser {
             }
             Line::Comment => self.comment(whole),
             Line::Blank => self.show(TextKind::Other, whole),
-            Line::Version => {}
+            Line::Version => self.titles.version(),
             Line::BailOut(_) | Line::Plan { .. } if self.bail_out.is_some() => {}
             _ if self.bail_out.is_some() => self.show(TextKind::Other, whole),
             Line::Point(point) => self.point(depth, &point),
@@ -128,7 +146,10 @@ impl Parser {
                 self.show(TextKind::Comment, whole);
             }
             Line::OpenBrace if self.after_point == Some(indent) => {
+                let failed = self.pending.as_ref().map(|it| it.failure.message.clone());
                 self.flush_pending();
+                let kept = self.scope(depth).last_test().map(|test| test.name.clone());
+                self.name_braces(depth, &failed.or(kept).unwrap_or_default());
                 let scope = self.scope(depth);
                 let number = scope.last.map_or(0, |last| last.number);
                 scope.braced.get_or_insert_with(|| {
@@ -190,6 +211,9 @@ impl Parser {
                     ..
                 })
         );
+        if indent == margin {
+            self.read_key(line);
+        }
         if indent == margin && line == b"..." {
             self.yaml_hides_failure = false;
             self.end_yaml();
@@ -204,8 +228,23 @@ impl Parser {
         true
     }
 
+    /// Takes from a YAML block what matters even for a point that is no failure of its own.
+    fn read_key(&mut self, line: &[u8]) {
+        if let Some(pending) = &mut self.pending {
+            pending.is_explained &= !gives_own_cause(line);
+        }
+        let depth = self.after_point.unwrap_or(0) / 4;
+        if let Some(test) = self.innermost_at(depth).last_test() {
+            test.time_elapsed = times::in_yaml(line).or(test.time_elapsed);
+        }
+    }
+
     fn end_yaml(&mut self) {
-        self.in_yaml = None;
+        if self.in_yaml.take().is_some() && matches!(self.titles, Titles::Latest(_)) {
+            self.pending
+                .iter_mut()
+                .for_each(|pending| pending.takes_comments = false);
+        }
         if std::mem::take(&mut self.yaml_hides_failure) {
             self.top.fault(ProblemKind::Tap, || {
                 "A YAML block has no closing `...`, and has swallowed a failure.".into()
@@ -214,7 +253,7 @@ impl Parser {
         let Some(pending) = self
             .pending
             .as_mut()
-            .filter(|pending| !pending.yaml.is_empty())
+            .filter(|pending| !pending.yaml.is_empty() && !pending.is_explained)
         else {
             return;
         };
@@ -235,16 +274,18 @@ impl Parser {
 
     fn comment(&mut self, whole: &[u8]) {
         let line = whole.trim_ascii();
+        let text = line.strip_prefix(b"# ").unwrap_or(&line[1..]);
         // Comments explain the failure before them, unless a YAML block already has.
-        match self
-            .pending
-            .as_mut()
-            .filter(|pending| pending.failure.file.is_none() && pending.failure.detail.is_none())
-        {
-            Some(pending) => pending
-                .comments
-                .push_line(line.strip_prefix(b"# ").unwrap_or(&line[1..])),
-            None => self.comments.push_line(line),
+        let is_open = |it: &Pending| it.failure.file.is_none() && it.failure.detail.is_none();
+        match &mut self.pending {
+            Some(pending) if pending.takes_comments && is_open(pending) => {
+                pending.comments.push_line(text)
+            }
+            _ => {
+                self.comments.push_line(line);
+                self.titles
+                    .comment(text, self.points == 0 && self.top.plan.is_none());
+            }
         }
         self.show(TextKind::Comment, whole);
     }
@@ -285,6 +326,7 @@ impl Parser {
             unfinished,
             comments: self.comments.finish().0,
             notes: self.notes,
+            passing_todos: self.passing_todos,
         }
     }
 }

@@ -6,8 +6,16 @@ use super::{Parser, Pending, TREE_DEPTH};
 use crate::model::{Checks, Failure, Level, Problem, ProblemKind, Test, TestStatus};
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
-use crate::tap::{Detail, Entry, comments, failures};
+use crate::tap::{Detail, Entry, comments, failures, times};
+use crate::text;
 use crate::text::Excerpt;
+
+/// How many TODO points that pass are named.
+const NAMED_TODOS: usize = 5;
+
+fn unbraced(name: &str) -> String {
+    name.trim_end_matches('{').trim_end().to_owned()
+}
 
 /// The subtests that a line has ended.
 #[derive(Default)]
@@ -58,6 +66,7 @@ impl Parser {
             && self.top.braced.is_none()
             && notes.name.is_none()
             && notes.reason.is_none()
+            && notes.time.is_none()
             && notes.outcome.is_none();
         if plain && unwanted && nothing_open {
             let status = TestStatus::Passed;
@@ -117,9 +126,13 @@ impl Parser {
             self.notes.reason.take(),
             self.notes.outcome.take(),
         );
-        let unexplained = status == TestStatus::Failed && !explained;
+        let time = self.notes.time.take();
+        let (failed, todo_passed) = (
+            status == TestStatus::Failed,
+            ok && status == TestStatus::Todo,
+        );
         let wanted = self.detail > Detail::Prompts || self.limits.tests.is_some();
-        if !(wanted || unexplained || point.braced || outcome.is_some()) {
+        if !(wanted || failed || todo_passed || point.braced || outcome.is_some()) {
             return;
         }
         // A brace holds on to its name, and there may be any number of them open.
@@ -128,9 +141,20 @@ impl Parser {
         } else {
             self.limits.value
         };
-        let name = name
+        let mut name = name
             .filter(|name| name.len() <= limit || !point.braced)
             .unwrap_or_else(|| unescape(point.name, limit));
+        let time = time.or_else(|| match self.names_have_times {
+            true => times::take_words(&mut name),
+            false if point.name.windows(7).any(|part| part == b" # time") => {
+                times::take_comment(&mut name)
+            }
+            false => None,
+        });
+        let title = self.titles.of(point).filter(|_| depth == 0);
+        if todo_passed {
+            self.note_passing_todo(number, &name);
+        }
         if let Some(outcome) = outcome
             .as_ref()
             .filter(|outcome| outcome.level == Level::Error && status == TestStatus::Failed)
@@ -141,12 +165,13 @@ impl Parser {
                 &self.limits,
             );
         }
-        if unexplained || point.braced {
+        if failed || point.braced {
             let within = self
                 .headings
                 .iter()
                 .filter(|_| !point.braced || depth < TREE_DEPTH)
                 .map(|(_, name)| name.clone())
+                .chain(title.clone())
                 .collect();
             let detail = closed.fault.map(|fault| fault.message);
             let failure = Failure {
@@ -158,18 +183,23 @@ impl Parser {
             };
             self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));
             let comments = Excerpt::new(self.limits.value);
-            self.pending = unexplained.then(|| {
+            self.pending = failed.then(|| {
                 Box::new(Pending {
                     failure,
                     yaml: Vec::new(),
                     comments,
+                    takes_comments: !explained,
+                    is_explained: explained,
                 })
             });
+        }
+        if point.braced {
+            self.name_braces(depth, &name);
         }
         let reason = point
             .directive
             .map(|(_, text)| reason.unwrap_or_else(|| unescape(text, self.limits.value)));
-        let test = Test {
+        let mut test = Test {
             number,
             name,
             ok,
@@ -177,13 +207,19 @@ impl Parser {
             reason: reason.filter(|text| !text.is_empty()),
             outcome,
             failure: None,
+            time_elapsed: time,
             tests: Vec::new(),
         };
         if self.detail > Detail::Prompts {
+            let inner = closed.checks;
             self.entries.push(Entry::Point {
                 depth,
                 test: test.clone(),
+                is_check: !point.braced && (inner.ran == 0 || (failed && inner.failed == 0)),
             });
+        }
+        if let Some(title) = title {
+            test.name = format!("{title} > {}", test.name);
         }
         let size =
             size_of::<Test>() + 32 + test.name.len() + test.reason.as_ref().map_or(0, String::len);
@@ -199,6 +235,30 @@ impl Parser {
                 kept: true,
                 explained,
             });
+        }
+    }
+
+    /// A buffered subtest has no `# Subtest:` line: the point before it gives its name.
+    pub(super) fn name_braces(&mut self, depth: usize, name: &str) {
+        let name = unbraced(name);
+        self.headings.retain(|(at, _)| *at < depth);
+        if depth < TREE_DEPTH && !name.is_empty() {
+            self.headings
+                .push((depth, text::shorten(&name, 200).into_owned()));
+        }
+    }
+
+    fn note_passing_todo(&mut self, number: u64, name: &str) {
+        self.passing_todos.count += 1;
+        if self.passing_todos.names.len() < NAMED_TODOS {
+            let point = Failure {
+                number,
+                message: name.to_owned(),
+                within: self.headings.iter().map(|(_, name)| name.clone()).collect(),
+                ..Failure::default()
+            };
+            let name = text::shorten(&point.full_name(), 200).into_owned();
+            self.passing_todos.names.push(name);
         }
     }
 
@@ -223,7 +283,8 @@ impl Parser {
     /// Records the pending failure: nothing that follows is about it.
     pub(super) fn flush_pending(&mut self) {
         let point = self.after_point.take();
-        let Some((pending, indent)) = self.pending.take().zip(point) else {
+        let pending = self.pending.take().filter(|pending| !pending.is_explained);
+        let Some((pending, indent)) = pending.zip(point) else {
             return;
         };
         let Pending {
@@ -262,10 +323,9 @@ impl Parser {
         let Some(failure) = scope.braced.take() else {
             return;
         };
-        if scope
-            .last
-            .is_some_and(|last| last.status == TestStatus::Failed && !last.explained)
-        {
+        let last = scope.last;
+        self.headings.retain(|(at, _)| *at < depth);
+        if last.is_some_and(|last| last.status == TestStatus::Failed && !last.explained) {
             self.record(depth, *failure);
         }
     }
@@ -287,7 +347,6 @@ impl Parser {
         last.explained |= self.account_for(&closed, last.status);
         let scope = self.scope(depth);
         scope.last = Some(last);
-        let unbraced = |name: &str| name.trim_end_matches('{').trim_end().to_owned();
         if let Some(failure) = &mut scope.braced {
             failure.message = unbraced(&failure.message);
             failure.detail = failure

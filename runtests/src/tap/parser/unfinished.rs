@@ -77,6 +77,7 @@ fn point(number: u64, name: &str, held: Option<&HeldTest>) -> Test {
         reason: Some(text).filter(|text| !text.is_empty() && status != TestStatus::Failed),
         outcome: None,
         failure: held.and_then(failure).map(Box::new),
+        time_elapsed: None,
         tests: Vec::new(),
     }
 }

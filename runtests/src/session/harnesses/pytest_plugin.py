@@ -1,0 +1,163 @@
+"""Makes pytest print TAP for runtests, and heed its filters. runtests loads it with `-p`."""
+
+import json
+import os
+import sys
+
+import pytest
+
+
+def lines_of(variable):
+    return [line for line in os.environ.get(variable, "").split("\n") if line]
+
+
+def own_name(nodeid):
+    return nodeid.split("::", 1)[-1]
+
+
+def pytest_collection_modifyitems(config, items):
+    texts = [text.lower() for text in lines_of("CLEARTEST_FILTER")]
+    tags, excluded = set(lines_of("CLEARTEST_TAGS")), set(lines_of("CLEARTEST_EXCLUDE_TAGS"))
+    kept, dropped = [], []
+    for item in items:
+        name, marks = own_name(item.nodeid).lower(), {mark.name for mark in item.iter_markers()}
+        is_named = not texts or any(text in name for text in texts)
+        is_wanted = is_named and (not tags or tags & marks) and not excluded & marks
+        (kept if is_wanted else dropped).append(item)
+    if dropped:
+        config.hook.pytest_deselected(items=dropped)
+        items[:] = kept
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        return  # A worker of pytest-xdist sends its reports to the main process.
+    plugins = config.pluginmanager
+    if getattr(config.option, "tap_stream", False):
+        plugins.register(Collection(config))  # pytest-tap prints the points.
+        return
+    # pytest's own report could be mistaken for TAP, so what is left of it goes to standard error.
+    terminal = plugins.get_plugin("terminalreporter")
+    if terminal:
+        config.option.verbose = config.option.verbose or -2
+        config.option.no_header, config.option.tbstyle = True, short_style(config)
+        plugins.unregister(terminal)
+        quiet = type(terminal)(config, sys.stderr)
+        quiet.summary_failures = quiet.summary_errors = quiet.short_test_summary = lambda: None
+        plugins.register(quiet, "terminalreporter")
+    plugins.register(Points(config))
+
+
+def short_style(config):
+    return "short" if config.option.tbstyle == "auto" else config.option.tbstyle
+
+
+def quoted(text):
+    """A string that is both JSON and one line of YAML."""
+    return json.dumps(text, ensure_ascii=False)
+
+
+def escaped(text):
+    return " ".join(text.splitlines()).replace("\\", "\\\\").replace("#", "\\#")
+
+
+def skip_reason(report):
+    reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else ""
+    return reason.split("Skipped: ", 1)[-1]
+
+
+class Collection:
+    """Says why a file has no test to run."""
+
+    def __init__(self, config):
+        self.config = config
+        self.reason = None
+        self.has_failed = False
+        # While a test runs, pytest points standard output elsewhere.
+        self.out = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="backslashreplace", newline="")
+
+    def write(self, *lines):
+        # The CR ends any half line that a test has printed.
+        self.out.write("\r" + "".join(line + "\n" for line in lines))
+        self.out.flush()
+
+    def pytest_collectreport(self, report):
+        if report.skipped:
+            self.reason = skip_reason(report)
+        elif report.failed:
+            self.has_failed = True
+            lines = ["pytest could not collect " + report.nodeid] + report.longreprtext.splitlines()
+            self.write("#@ error: " + "\n#@   ".join(lines))
+
+    def pytest_deselected(self):
+        self.reason = "filtered out"
+
+    def pytest_collection_finish(self, session):
+        if session.items or self.has_failed:
+            return
+        if self.reason is None:
+            self.write("#@ error: pytest found no test in this file")
+        else:
+            self.write("#@ reason: " + quoted(self.reason))
+
+
+class Points(Collection):
+    """Prints one point for each test, which covers its set-up and its teardown too."""
+
+    def __init__(self, config):
+        super().__init__(config)
+        self.count = 0
+        self.reports = {}
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_report_teststatus(self, report):
+        return report.outcome, "", ""
+
+    def pytest_runtest_logreport(self, report):
+        self.reports.setdefault(report.nodeid, []).append(report)
+        if report.when == "teardown":
+            self.point(self.reports.pop(report.nodeid))
+
+    def pytest_sessionfinish(self, session, exitstatus):
+        for reports in self.reports.values():
+            if any(report.failed for report in reports):
+                self.point(reports)
+        if exitstatus == 0:
+            # `pytest.exit` can end a file early with any status, and the plan has to show that.
+            self.write("1..%d" % max(self.count, session.testscollected))
+        elif exitstatus in (1, 5):
+            self.write("1..%d" % self.count)
+
+    def point(self, reports):
+        self.count += 1
+        failed = [report for report in reports if report.failed]
+        expected = [report for report in reports if hasattr(report, "wasxfail")]
+        skipped = [report for report in reports if report.skipped]
+        ok, directive = not failed, ""
+        if expected and ok:
+            ok, directive = expected[0].passed, " # TODO " + escaped(expected[0].wasxfail)
+        elif skipped and ok:
+            directive = " # SKIP " + escaped(skip_reason(skipped[0]))
+        name = escaped(own_name(reports[0].nodeid))
+        lines = [
+            "#@ took: %.3fms" % (1000 * sum(report.duration for report in reports)),
+            "%s %d - %s%s" % ("ok" if ok else "not ok", self.count, name, directive),
+        ]
+        if failed:
+            lines += ["  ---"] + self.details(failed, reports[-1].sections) + ["  ..."]
+        self.write(*lines)
+
+    def details(self, failed, sections):
+        texts = [
+            ("" if report.when == "call" else "In its %s:\n" % report.when) + report.longreprtext
+            for report in failed
+        ]
+        texts += ["%s:\n%s" % (title, text.rstrip()) for title, text in sections]
+        lines = ["  message: " + quoted("\n".join(texts))]
+        # The outermost frame is the line of the test itself.
+        entries = getattr(getattr(failed[0].longrepr, "reprtraceback", None), "reprentries", [])
+        place = getattr(entries[0], "reprfileloc", None) if entries else None
+        if place:
+            lines += ["  file: " + quoted(str(place.path)), "  line: %d" % place.lineno]
+        return lines
