@@ -216,7 +216,7 @@ pub fn verdict(target: &str, met: bool) -> String {
     )
 }
 
-fn megabytes(bytes: u64) -> f64 {
+pub fn megabytes(bytes: u64) -> f64 {
     bytes as f64 / 1e6
 }
 

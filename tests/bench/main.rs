@@ -5,12 +5,18 @@
 
 mod contest;
 mod counts;
+mod load_peers;
+mod load_rows;
+mod nginx;
 mod peers;
+mod race;
 mod rows;
+mod watch;
 mod work;
 
 use std::process::ExitCode;
 
+use load_rows::LOAD_ROWS;
 use rows::ROWS;
 use work::Work;
 
@@ -26,11 +32,12 @@ fn main() -> ExitCode {
     let mut unknown = flags
         .iter()
         .filter(|flag| !["--bench", "--large"].contains(&flag.as_str()));
-    if let Some(word) = unknown.next().or(names
-        .iter()
-        .find(|name| ROWS.iter().all(|row| row.name != *name)))
+    let rows = ROWS.iter().map(|row| row.name);
+    let rows: Vec<_> = rows.chain(LOAD_ROWS.iter().map(|row| row.name)).collect();
+    if let Some(word) = unknown
+        .next()
+        .or(names.iter().find(|name| !rows.contains(&name.as_str())))
     {
-        let rows: Vec<_> = ROWS.iter().map(|row| row.name).collect();
         eprintln!(
             "unknown: {word}\nusage: cargo bench -- [--large] [{}]...",
             rows.join(" | ")
@@ -54,10 +61,8 @@ fn run(names: &[String], large: bool) -> Result<()> {
         load.split(' ').next().unwrap_or_default()
     );
     let work = Work::new()?;
-    for row in ROWS
-        .iter()
-        .filter(|row| names.is_empty() || names.iter().any(|name| name == row.name))
-    {
+    let is_chosen = |row: &str| names.is_empty() || names.iter().any(|name| name == row);
+    for row in ROWS.iter().filter(|row| is_chosen(row.name)) {
         let measure = |size, with_peers| -> Result<f64> {
             println!(
                 "\n{}: {}",
@@ -79,6 +84,10 @@ fn run(names: &[String], large: bool) -> Result<()> {
                 contest::verdict("at most 10x", growth <= 10.0)
             );
         }
+    }
+    for row in LOAD_ROWS.iter().filter(|row| is_chosen(row.name)) {
+        println!("\n{}: {}", row.name, row.title);
+        (row.measure)(&work)?;
     }
     Ok(())
 }

@@ -24,7 +24,7 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command
 }
 
-fn unless_works(program: &str, args: &[&str], advice: &'static str) -> Option<Missing> {
+pub fn unless_works(program: &str, args: &[&str], advice: &'static str) -> Option<Missing> {
     let works = command(program)
         .args(args)
         .output()

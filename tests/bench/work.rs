@@ -35,6 +35,11 @@ impl Work {
         ))
     }
 
+    /// A new, empty folder.
+    pub fn folder(&self) -> Result<PathBuf> {
+        Ok(tempfile::tempdir_in(&self.0)?.keep())
+    }
+
     /// Rows that ask for the same suite share it, and what has been built of it.
     pub fn suite(&self, style: Style, size: usize) -> Result<Suite> {
         let suite = Suite {
