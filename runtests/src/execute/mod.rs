@@ -13,6 +13,7 @@ mod user;
 mod verdict;
 mod worker;
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -64,6 +65,8 @@ pub(crate) struct Work<'a> {
     pub(crate) phases: Vec<Vec<usize>>,
     pub(crate) capture: Capture,
     pub(crate) clock: Clock,
+    /// A private folder, which is removed however the run ends.
+    pub(crate) scratch: PathBuf,
 }
 
 impl Work<'_> {
@@ -207,7 +210,10 @@ pub(crate) fn execute(
         .map(|command| command.is_recording().into())
         .collect();
     // With no temporary folder, each iteration is a process. That is slower, and just as right.
-    let channels = pace.is_looping().then(Channels::new).and_then(Result::ok);
+    let channels = pace
+        .is_looping()
+        .then(|| Channels::new(&work.scratch).ok())
+        .flatten();
     let mut pacing = Pacing::default();
     for phase in &work.phases {
         let origin = work.clock.start.max(os::now());

@@ -23,6 +23,22 @@ fn histogram(digits: u8) -> Histogram<u64> {
 static FINE: LazyLock<Histogram<u64>> = LazyLock::new(|| histogram(3));
 static COARSE: LazyLock<Histogram<u64>> = LazyLock::new(|| histogram(2));
 
+/// Ascending times and their counts, as one count for each bucket of a scale.
+fn rounded(
+    times: impl Iterator<Item = (u64, u64)>,
+    scale: &Histogram<u64>,
+) -> impl Iterator<Item = (u64, u64)> {
+    let mut times = times.peekable();
+    std::iter::from_fn(move || {
+        let (first, mut count) = times.next()?;
+        let bucket = scale.highest_equivalent(first.min(LONGEST));
+        while let Some((_, more)) = times.next_if(|&(micros, _)| micros.min(LONGEST) <= bucket) {
+            count = count.saturating_add(more);
+        }
+        Some((bucket, count))
+    })
+}
+
 /// Durations in microseconds, and how many of them belong to passing iterations.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Samples {
@@ -45,11 +61,18 @@ impl Samples {
         }
     }
 
-    /// So many equal samples that passed.
-    pub(crate) fn passes(micros: u64, count: u64) -> Self {
-        let (mut samples, count) = (Self::one(micros, true), count.min(MOST));
-        samples.buckets.values_mut().for_each(|one| *one = count);
-        (samples.sum, samples.passed) = (micros.saturating_mul(count), count);
+    /// Samples that passed, as times in ascending order, each with how many took that long.
+    pub(crate) fn passes(times: impl IntoIterator<Item = (u64, u64)>) -> Self {
+        let mut samples = Self::default();
+        let times = times
+            .into_iter()
+            .map(|(micros, count)| (micros, count.min(MOST)));
+        let noted = times.inspect(|&(micros, count)| {
+            samples.range = Some((samples.range.map_or(micros, |(min, _)| min), micros));
+            samples.sum = samples.sum.saturating_add(micros.saturating_mul(count));
+            samples.passed += count;
+        });
+        samples.buckets = rounded(noted, &FINE).collect();
         samples
     }
 
@@ -69,11 +92,12 @@ impl Samples {
     }
 
     fn add_rounded(&mut self, other: &Self, scale: &Histogram<u64>) {
-        for (&micros, &count) in &other.buckets {
-            let bucket = self
-                .buckets
-                .entry(scale.highest_equivalent(micros.min(LONGEST)))
-                .or_default();
+        let theirs = other
+            .buckets
+            .iter()
+            .map(|(&micros, &count)| (micros, count));
+        for (micros, count) in rounded(theirs, scale) {
+            let bucket = self.buckets.entry(micros).or_default();
             *bucket = bucket.saturating_add(count);
         }
         self.range = self
@@ -190,6 +214,16 @@ impl Steps {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sums_of_passes_equal_the_same_samples_one_by_one() {
+        let times = [(0, 2), (7, 1), (7, 3), (5000, 1), (5001, 2), (9_000_000, 1)];
+        let mut singly = Samples::default();
+        for (micros, count) in times {
+            (0..count).for_each(|_| singly.add(&Samples::one(micros, true)));
+        }
+        assert_eq!(Samples::passes(times), singly);
+    }
 
     #[test]
     fn percentiles_are_within_a_thousandth() {

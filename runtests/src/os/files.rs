@@ -1,20 +1,11 @@
 //! Files that only the runner and its scripts use.
 
 use std::ffi::CString;
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-
-/// A temporary folder that no other user can enter.
-pub(crate) fn private_folder(prefix: &str) -> io::Result<tempfile::TempDir> {
-    let mode = Permissions::from_mode(0o700);
-    tempfile::Builder::new()
-        .prefix(prefix)
-        .permissions(mode)
-        .tempdir()
-}
 
 /// It may be there already.
 pub(crate) fn make_named_pipe(path: &Path) -> io::Result<()> {

@@ -122,6 +122,7 @@ impl Session<'_> {
             phases: vec![(0..scripts.len()).collect()],
             capture: Capture::default(),
             clock: Clock::starting(None),
+            scratch: self.setup.scratch().into(),
         };
         let mut listed = HashMap::new();
         execute::execute(&work, &Control::new(&self.interrupts), |message| {

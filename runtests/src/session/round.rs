@@ -119,6 +119,7 @@ impl Session<'_> {
             phases: self.phases(scripts),
             capture: self.capture(scripts.len()),
             clock,
+            scratch: self.setup.scratch().into(),
         };
         let cpu = stretch.tally.is_load.then(CpuClock::start);
         let pacing = self.execute(&work, &mut tally, ready.builds, records)?;

@@ -153,8 +153,10 @@ fn is_lost(rule: &Rule, actual: Option<f64>, standing: &Standing) -> bool {
         | (Metric::PassRate | Metric::Count, false) => {
             let mut best = Measured::default();
             best.samples.add(&standing.samples);
-            best.samples
-                .add(&Samples::passes(0, standing.to_come.unwrap_or(COUNTLESS)));
+            best.samples.add(&Samples::passes([(
+                0,
+                standing.to_come.unwrap_or(COUNTLESS),
+            )]));
             best.figure(rule.metric, 0)
         }
         _ => None,

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Instant, SystemTime};
 
@@ -38,8 +38,8 @@ pub(super) struct Sums {
 }
 
 impl Channels {
-    pub(in crate::execute) fn new() -> io::Result<Self> {
-        let folder = os::private_folder("runtests-loop-")?;
+    pub(in crate::execute) fn new(scratch: &Path) -> io::Result<Self> {
+        let folder = tempfile::TempDir::with_prefix_in(".loop-", scratch)?;
         Ok(Self {
             folder,
             open: Mutex::default(),

@@ -160,13 +160,22 @@ impl<'a> User<'a> {
         outbox: &mut Vec<Message>,
     ) -> io::Result<()> {
         let Sums {
-            checks, entries, ..
+            checks,
+            mut entries,
+            ..
         } = self.channel.sums(turn)?;
         let (mut iterations, mut steps) = (Samples::default(), Steps::default());
-        for (step, micros, count) in entries.into_iter().filter(|entry| entry.2 > 0) {
-            let samples = Samples::passes(micros, count);
-            match step.checked_sub(1).map(|place| self.steps.get(place)) {
-                None => iterations.add(&samples),
+        entries.retain(|&(.., count)| count > 0);
+        entries.sort_unstable();
+        for of_step in entries.chunk_by(|a, b| a.0 == b.0) {
+            let samples =
+                Samples::passes(of_step.iter().map(|&(_, micros, count)| (micros, count)));
+            match of_step[0]
+                .0
+                .checked_sub(1)
+                .map(|place| self.steps.get(place))
+            {
+                None => iterations = samples,
                 Some(Some(name)) => drop(steps.add(name, &samples)),
                 Some(None) => steps.unread += 1,
             }
