@@ -3,6 +3,7 @@
 mod config;
 mod file;
 mod flags;
+mod help;
 mod judging;
 mod rerun;
 mod resolve;

@@ -1,8 +1,10 @@
 //! Lays the config file, the command line and the caller's methods over each other, in that order.
 
 use std::ffi::OsString;
+use std::io::Write;
 use std::path::PathBuf;
 
+use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
@@ -11,7 +13,7 @@ use super::flags::Flags;
 use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
 use super::values::Stages;
-use super::{Options, rerun};
+use super::{Options, help, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
 use crate::select::Selector;
@@ -31,13 +33,18 @@ pub(super) struct Resolved {
     pub(super) search: Option<SearchConfig>,
 }
 
-/// Parses arguments. `--help` and `--version` are printed here.
+/// Parses arguments. `-h`, `--help` and `--version` are printed here.
 pub(super) fn parse(args: &[OsString]) -> Result<(Flags, ArgMatches), Error> {
     let refuse = |error: clap::Error| {
         if error.use_stderr() {
             return Error::usage(error.to_string().trim_start_matches("error: ").trim_end());
         }
-        let _ = error.print();
+        let _ = match error.kind() {
+            ErrorKind::DisplayHelp if help::is_short(args) => {
+                std::io::stdout().write_all(help::SHORT.as_bytes())
+            }
+            _ => error.print(),
+        };
         Error::not_a_run("--help or --version", ExitStatus::Passed)
     };
     let matches = Flags::command()
