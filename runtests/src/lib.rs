@@ -66,6 +66,11 @@ impl Options {
     }
 }
 
+/// Compiles the programs that the manual shows.
+#[cfg(all(doctest, feature = "slack"))]
+#[doc = include_str!("../../docs/custom-runners.md")]
+struct CustomRunners;
+
 /// The `runtests` command. Not for other callers.
 #[doc(hidden)]
 pub fn __main() -> ExitCode {

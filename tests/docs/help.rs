@@ -1,0 +1,62 @@
+//! `-h` is short, and `--help` and the man page are complete.
+
+use std::collections::BTreeSet;
+
+use crate::sandbox::Sandbox;
+
+fn printed(args: &[&str]) -> String {
+    Sandbox::new().run(args).exits(0).stdout.clone()
+}
+
+/// The long flags that a text names.
+fn flags(text: &str) -> BTreeSet<&str> {
+    let words = text.split(|c: char| !c.is_ascii_lowercase() && c != '-');
+    let flags = words.filter(|word| word.starts_with("--") && word.len() > 2);
+    flags.collect()
+}
+
+/// The start of each line that describes a flag, such as `-j, --jobs`.
+fn entries(help: &str) -> BTreeSet<&str> {
+    let lines = help.lines().map(str::trim_start);
+    let entries = lines.filter(|line| line.starts_with('-'));
+    let names = entries.filter_map(|line| line.split("  ").next()?.split(['<', '[']).next());
+    names.map(str::trim_end).collect()
+}
+
+#[test]
+fn the_short_help_fits_one_screen_and_points_to_the_long_one() {
+    for args in [&["-h"][..], &["-rh"], &["-h", "--", "--help"]] {
+        let short = printed(args);
+        // The prompt takes the 24th line.
+        assert!(short.lines().count() < 24, "{short}");
+        assert!(short.lines().all(|line| line.len() <= 80), "{short}");
+        assert!(short.contains("runtests --help"), "{short}");
+    }
+}
+
+#[test]
+fn the_short_help_names_only_real_flags() {
+    let (short, long) = (printed(&["-h"]), printed(&["--help"]));
+    assert!(entries(&short).contains("-j, --jobs"), "{short}");
+    assert!(entries(&short).is_subset(&entries(&long)), "{short}{long}");
+    assert!(flags(&short).is_subset(&flags(&long)), "{short}{long}");
+}
+
+#[test]
+fn the_long_help_and_the_man_page_have_every_flag() {
+    // The completions list all that the parser accepts. Only an editor passes `--editor-check`.
+    let completions = printed(&["--completions", "fish"]);
+    let tails = completions.split(" -l ").skip(1);
+    let mut all: Vec<_> = tails.filter_map(|tail| tail.split(' ').next()).collect();
+    all.retain(|name| *name != "editor-check");
+    assert!(all.contains(&"keep-children"), "{completions}");
+
+    let (long, man) = (printed(&["--help"]), printed(&["--man"]));
+    let described = Vec::from_iter(entries(&long)).join(" ");
+    let man = man.replace("\\-", "-");
+    for name in all {
+        let flag = format!("--{name}");
+        assert!(flags(&described).contains(&*flag), "--help lacks {flag}");
+        assert!(flags(&man).contains(&*flag), "--man lacks {flag}");
+    }
+}

@@ -1,0 +1,13 @@
+//! Tests that the README, the pages in `docs/` and the help text are true.
+
+#[path = "../sandbox/mod.rs"]
+mod sandbox;
+#[path = "../reports/webhook.rs"]
+#[allow(dead_code, reason = "the tests of reports use the rest")]
+mod webhook;
+
+mod help;
+mod links;
+mod page;
+mod rust_blocks;
+mod tutorial;
