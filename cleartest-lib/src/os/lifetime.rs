@@ -23,6 +23,29 @@ macro_rules! run_before_main {
 }
 pub(crate) use run_before_main;
 
+/// The program's name and its arguments, even before `main`.
+pub(crate) fn early_args() -> Vec<String> {
+    let mut args = Vec::new();
+    for arg in std::env::args_os() {
+        args.push(arg.to_string_lossy().into_owned());
+    }
+    // With musl, the standard library has none until `main`.
+    if args.is_empty()
+        && let Ok(line) = std::fs::read("/proc/self/cmdline")
+    {
+        for arg in String::from_utf8_lossy(&line).split_terminator('\0') {
+            args.push(arg.to_owned());
+        }
+    }
+    args
+}
+
+/// Only for code that runs before `main`.
+pub(crate) fn set_variable_before_main(name: &str, value: &str) {
+    // SAFETY: the program has not started another thread, which could be reading the environment.
+    unsafe { std::env::set_var(name, value) }
+}
+
 thread_local! {
     static IS_MAIN: Cell<bool> = const { Cell::new(false) };
 }

@@ -1,6 +1,7 @@
 //! The life of the process: what happens before `main`, and the exit status after it.
 
 mod executable;
+mod libtest;
 pub(crate) mod panics;
 mod role;
 pub(crate) mod runtime;
@@ -37,12 +38,13 @@ thread_local! {
 // Before `main`, so that a script which never calls the library still gets a verdict.
 os::run_before_main!(on_load);
 
-/// Installs the hooks and waits at the start gate. It prints nothing, since the process may be no
-/// script at all.
+/// Installs the hooks and waits at the start gate. It prints no TAP of its own, since the process
+/// may be no script at all.
 extern "C" fn on_load() {
     if hub::ON_USE.set(on_use).is_err() {
         return;
     }
+    libtest::answer();
     OWNER.store(process::id(), SeqCst);
     os::mark_main_thread();
     os::run_at_exit(on_exit);

@@ -55,20 +55,26 @@ pub(crate) fn role() -> Role {
     }
 }
 
+/// The name of the test target that a program's file is for. Cargo runs a test target as
+/// `NAME-HASH`, and an application as `NAME`.
+pub(super) fn test_target(file: &str) -> Option<&str> {
+    let stem = file.trim_end_matches(std::env::consts::EXE_SUFFIX);
+    let (name, hash) = stem.rsplit_once('-')?;
+    (hash.len() == 16 && hash.bytes().all(|digit| digit.is_ascii_hexdigit())).then_some(name)
+}
+
+pub(super) fn has_script_name(file: &str) -> bool {
+    file.starts_with("test_") || file.ends_with(".t") || test_target(file).is_some()
+}
+
 fn looks_like_script() -> bool {
     let program = std::env::current_exe().unwrap_or_default();
     let name = program.file_name().unwrap_or_default().to_string_lossy();
-    let stem = name.trim_end_matches(std::env::consts::EXE_SUFFIX);
-    // Cargo runs a test target as `NAME-HASH`, and an application as `NAME`.
-    let is_test_target = stem.rsplit_once('-').is_some_and(|(_, hash)| {
-        hash.len() == 16 && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
-    });
-    let is_named = name.starts_with("test_") || name.ends_with(".t") || is_test_target;
-    // Cargo starts a benchmark with `--bench`, and nextest asks any target for its `--list`.
+    // Cargo starts a benchmark with `--bench`, and nextest asks another harness for its `--list`.
     let runs_no_tests = std::env::args_os().any(|it| it == "--bench" || it == "--list");
     // Cargo names and starts a `harness = false` target just as it does a libtest one, whose tests
     // need not call this library. Only the code that is linked in tells the two apart.
-    (is_named || hub::under_runner())
+    (has_script_name(&name) || hub::under_runner())
         && !runs_no_tests
         && !os::parent_is_same_program()
         && !executable::has_libtest()
