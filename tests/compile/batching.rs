@@ -13,7 +13,7 @@ fn gist(run: &Run) -> Vec<String> {
         let mut steady: Vec<_> = it
             .output
             .lines()
-            .filter(|line| !line.contains("#@ timed:"))
+            .filter(|line| !line.contains("#@ timed:") && !line.contains("#@ done:"))
             .collect();
         // `main`'s error goes to standard error, and two pipes have no order between them.
         steady.sort_by_key(|line| line.starts_with("Error: "));

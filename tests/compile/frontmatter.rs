@@ -148,7 +148,7 @@ fn mistakes_are_named() {
         ),
         (
             "fn main() { cleartest::expect(\"a\").to_match(\"a\"); }",
-            "cleartest = { features = [\"regex\"] }",
+            "\n---\n[dependencies]\ncleartest = { features = [\"regex\"] }\n---",
         ),
         (
             "use cleartest::*; fn main() { capture_logs(|| ()); }",

@@ -5,12 +5,18 @@ mod sandbox;
 
 mod batching;
 mod cache;
+mod cargo_test;
 mod config_file;
+mod debugging;
+mod editor;
 mod flags;
 mod frontmatter;
+mod incremental;
 mod like_cargo;
 mod linking;
+mod lint;
 mod lost_checks;
+mod lsp;
 mod packages;
 mod registry;
 mod rig;

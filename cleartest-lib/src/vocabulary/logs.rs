@@ -14,7 +14,8 @@ pub fn capture_logs<B: LogFeature>(body: B) -> B {
 #[diagnostic::on_unimplemented(
     message = "`capture_logs` needs cleartest's feature `log`",
     label = "needs the feature `log`",
-    note = "add `cleartest = {{ features = [\"log\"] }}` under [dependencies], in the script's frontmatter or in Cargo.toml"
+    note = "add `cleartest = {{ features = [\"log\"] }}` under [dependencies] in the script's frontmatter",
+    note = "if `cargo test` builds the script, add `features = [\"log\"]` to the entry for cleartest that Cargo.toml has"
 )]
 pub trait LogFeature {}
 

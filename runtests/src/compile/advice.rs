@@ -30,6 +30,15 @@ pub(super) fn for_error(error: &Diagnostic, unit: &Unit) -> Option<String> {
     {
         return Some(format!("help: this closure returns a future, {fix}"));
     }
+    // The library's own note cannot hold these lines, since rustc would indent them.
+    if let Some((_, feature)) = error.message.split_once("needs cleartest's feature ") {
+        let feature = feature.trim_matches('`');
+        return unit.script.frontmatter.is_none().then(|| {
+            format!(
+                "help: put this at the top of the script:\n\n---\n[dependencies]\ncleartest = {{ features = [\"{feature}\"] }}\n---"
+            )
+        });
+    }
     let after = [
         "unlinked crate `",
         "can't find crate for `",

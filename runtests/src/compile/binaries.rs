@@ -2,10 +2,8 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
 
 use super::build_env::BuildEnvs;
-use super::cache::Cache;
 use super::linking::{LOADER_PATH, loader_path};
 use super::{BuildError, Builder, Context, cargo};
 
@@ -29,12 +27,7 @@ pub(crate) fn binaries(folder: &Path, context: &Context<'_>) -> Option<Binaries>
 }
 
 fn build(root: &Path, context: &Context<'_>) -> Result<Binaries, BuildError> {
-    let builder = Builder {
-        context,
-        cache: Cache::open(context.interrupts)?,
-        scripts: 1,
-        has_prepared: AtomicBool::new(false),
-    };
+    let builder = Builder::open(context, 1)?;
     let package = BuildEnvs::new(&builder).for_folder(root, None)?;
     builder.cache.finish(std::iter::empty())?;
     let mut variables = Vec::new();

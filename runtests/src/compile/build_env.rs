@@ -31,16 +31,19 @@ impl Compiler {
                 .first()
                 .map_or("rustc".as_ref(), OsString::as_os_str),
         );
+        self.prepare(command.args(self.program.iter().skip(1)));
         command
-            .args(self.program.iter().skip(1))
-            .envs(self.env.iter().cloned());
+    }
+
+    /// Gives a compiler its variables and its folder.
+    pub(super) fn prepare(&self, command: &mut Command) {
+        command.envs(self.env.iter().cloned());
         // A jobserver's descriptors do not reach us, and rustc would warn of that.
         command
             .env_remove("CARGO_MAKEFLAGS")
             .env_remove("MAKEFLAGS")
             .env_remove("MFLAGS");
         command.current_dir(&self.folder);
-        command
     }
 }
 
@@ -93,6 +96,12 @@ pub(super) struct BuildEnv {
     /// Their products are what cargo built.
     pub(super) cargo_builds: Vec<BuildInputs>,
     pub(super) warning: Option<String>,
+    pub(super) toolchain: Toolchain,
+    /// Cargo compiles the package's own tests incrementally.
+    pub(super) is_incremental: bool,
+    /// The flags for the package's `[lints]`, which only `--lint` uses.
+    pub(super) lints: Vec<String>,
+    pub(super) libraries: cargo::Libraries,
 }
 
 impl BuildEnv {
@@ -285,6 +294,10 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
         loader_path: Vec::from_iter(loader_path),
         cargo_builds: Vec::new(),
         warning: None,
+        toolchain: toolchain.clone(),
+        is_incremental: false,
+        lints: Vec::new(),
+        libraries: cargo::Libraries::default(),
         host: None,
         sources: Arc::default(),
     }

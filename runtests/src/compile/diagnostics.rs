@@ -33,6 +33,13 @@ impl CompilerWarning {
         }
     }
 
+    /// The same, with lines that only its full form shows.
+    pub(super) fn with_help(message: String, help: &str) -> Self {
+        let mut warning = Self::new(message);
+        warning.rendered += &format!("\n{help}");
+        warning
+    }
+
     /// With its paths as the user would type them.
     pub(super) fn for_user(&self) -> BuildWarning {
         let brief = match &self.place {
@@ -67,6 +74,10 @@ impl Diagnostics {
             }
         }
         diagnostics
+    }
+
+    pub(super) fn all(&self) -> &[Diagnostic] {
+        &self.diagnostics
     }
 
     pub(super) fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
@@ -171,7 +182,7 @@ fn callers(span: &DiagnosticSpan) -> impl Iterator<Item = &DiagnosticSpan> {
     std::iter::successors(Some(span), |span| Some(&span.expansion.as_ref()?.span))
 }
 
-fn render<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic>) -> String {
+pub(super) fn render<'a>(diagnostics: impl Iterator<Item = &'a Diagnostic>) -> String {
     let texts = diagnostics.map(|it| it.rendered.as_ref().unwrap_or(&it.message).trim_end());
     let text = Vec::from_iter(texts).join("\n\n");
     let lines: Vec<_> = text.lines().filter(|line| !is_misleading(line)).collect();

@@ -84,6 +84,39 @@ impl Frontmatter {
             || entry("dependencies").is_some_and(|it| it.get("optional").is_some())
     }
 
+    /// The compiler's flags for `[lints]`, in cargo's order: a higher priority comes later, and wins.
+    pub(super) fn lint_flags(&self) -> Result<Vec<String>, String> {
+        let mut flags = Vec::new();
+        for (tool, lints) in self
+            .0
+            .get("lints")
+            .and_then(Value::as_table)
+            .into_iter()
+            .flatten()
+        {
+            let lints = lints.as_table().ok_or_else(|| {
+                format!("bad frontmatter: `lints.{tool}` is not a table such as [lints.clippy]")
+            })?;
+            for (name, setting) in lints {
+                let level = setting.get("level").unwrap_or(setting).as_str();
+                let level = level.filter(|it| ["allow", "warn", "deny", "forbid"].contains(it));
+                let level = level.ok_or_else(|| {
+                    format!(
+                        "bad frontmatter: the level of `{name}` must be allow, warn, deny or forbid"
+                    )
+                })?;
+                let priority = setting.get("priority").and_then(Value::as_integer);
+                let flag = match tool.as_str() {
+                    "rust" => format!("--{level}={name}"),
+                    _ => format!("--{level}={tool}::{name}"),
+                };
+                flags.push((priority.unwrap_or(0), std::cmp::Reverse(name), flag));
+            }
+        }
+        flags.sort();
+        Ok(flags.into_iter().map(|(.., flag)| flag).collect())
+    }
+
     /// What cargo has to be told, with paths made absolute. `None` if there is nothing.
     ///
     /// The text is the same for scripts that ask for the same things in any order or spelling.

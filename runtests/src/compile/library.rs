@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use super::Builder;
 use super::build_env::Compiler;
-use super::cache::{Cached, Lock, cache_error, write_if_changed};
+use super::cache::{Cached, LIBRARY_COPY, Lock, cache_dir, cache_error, write_if_changed};
 use super::inputs::{BuildInputs, Digest};
 
 pub(super) const NAME: &str = "cleartest";
@@ -22,13 +22,32 @@ pub(super) fn unpack(builder: &Builder<'_>) -> Result<PathBuf, String> {
     let home = builder.cache.shared("source", Digest::of(&FINGERPRINT));
     let _lock = Lock::folder(&home, builder.context.interrupts)?;
     let package = home.join(NAME);
+    write(&package, &manifest())?;
+    Ok(package)
+}
+
+fn write(package: &Path, manifest: &Table) -> Result<(), String> {
     for (name, content) in FILES {
         write_if_changed(&package.join(name), content)?;
     }
-    write_if_changed(
-        &package.join("Cargo.toml"),
-        manifest().to_string().as_bytes(),
-    )?;
+    write_if_changed(&package.join("Cargo.toml"), manifest.to_string().as_bytes())
+}
+
+/// A package of the library that outlasts the cache's builds, for a user's own files to name: the
+/// clone that this runner was built from, if its library is still the same, or else a copy.
+pub(super) fn lasting_copy() -> Result<PathBuf, String> {
+    let clone = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(LIBRARY_COPY);
+    let is_same = |(name, content): &(&str, &[u8])| {
+        std::fs::read(clone.join(name)).is_ok_and(|present| present == *content)
+    };
+    if clone.join("Cargo.toml").is_file() && FILES.iter().all(is_same) {
+        return Ok(clone);
+    }
+    let package = cache_dir().map_err(|it| it.to_string())?.join(LIBRARY_COPY);
+    // With a workspace of its own, it could not be moved into the user's.
+    let mut manifest = manifest();
+    manifest.remove("workspace");
+    write(&package, &manifest)?;
     Ok(package)
 }
 

@@ -51,6 +51,7 @@ pub(super) fn can_be_static(
     let mut variables = inherited.chain(builder.context.script_env.keys().cloned());
     rustflags.is_empty()
         && !builder.context.has_setups
+        && builder.context.flags.inspector.is_none()
         && !variables.any(|name| name.starts_with(LOADER_PREFIX))
         && !Path::new("/etc/ld.so.preload").exists()
         && folders

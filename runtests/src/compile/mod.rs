@@ -9,8 +9,10 @@ mod binaries;
 mod build_env;
 mod cache;
 mod cargo;
+mod check;
 mod dep_info;
 mod diagnostics;
+pub(crate) mod editor;
 mod frontmatter;
 mod inputs;
 mod library;
@@ -21,6 +23,7 @@ mod queue;
 mod rustc;
 mod script_file;
 mod test_functions;
+mod tests_folder;
 mod tool;
 mod toolchain;
 mod unit;
@@ -33,6 +36,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(crate) use binaries::{Binaries, binaries};
 pub(crate) use cache::{cache_dir, clean, write_if_changed};
+pub(crate) use cargo::package_of;
+pub(crate) use check::{Lints, lint};
 pub(crate) use frontmatter::Dependencies;
 
 use crate::model::{BuildProgress, BuildWarning};
@@ -78,9 +83,24 @@ pub(crate) struct Config {
     /// Compile every script on its own, which is slower
     #[arg(long)]
     pub(crate) no_batch: bool,
+    #[arg(skip)]
+    pub(crate) inspector: Option<Inspector>,
+}
+
+/// A tool that the programs will run under. They are linked dynamically for it, since a tool such
+/// as valgrind cannot see the allocations of a static program.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub(crate) enum Inspector {
+    Wrapper,
+    /// Also gets full debug information.
+    Debugger,
 }
 
 impl Config {
+    fn is_for_debugger(&self) -> bool {
+        self.inspector == Some(Inspector::Debugger)
+    }
+
     /// As for cargo, blanks part features as commas do.
     fn each_feature(&self) -> impl Iterator<Item = &str> {
         self.features.iter().flat_map(|it| it.split_whitespace())
@@ -172,9 +192,20 @@ struct Builder<'a> {
     cache: Cache,
     scripts: usize,
     has_prepared: AtomicBool,
+    has_spawned: AtomicBool,
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    fn open(context: &'a Context<'a>, scripts: usize) -> Result<Self, String> {
+        Ok(Self {
+            context,
+            cache: Cache::open(context.interrupts)?,
+            scripts,
+            has_prepared: AtomicBool::new(false),
+            has_spawned: AtomicBool::new(false),
+        })
+    }
+
     /// Reports work that comes before any script can be compiled.
     fn preparing(&self, name: &str) {
         self.has_prepared.store(true, Relaxed);
@@ -188,6 +219,7 @@ impl Builder<'_> {
     /// The only way in which this stage starts a process.
     fn spawn(&self, command: &mut std::process::Command) -> Result<crate::os::Tool, String> {
         self.check_interrupt()?;
+        self.has_spawned.store(true, Relaxed);
         crate::os::Tool::spawn(command.stdin(std::process::Stdio::null()))
             .map_err(|error| format!("cannot start {}: {error}", command.get_program().display()))
     }
@@ -225,13 +257,7 @@ pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Build> {
 }
 
 fn try_build(scripts: &[&Path], context: &Context<'_>, retries: u8) -> Result<Vec<Build>, String> {
-    let cache = Cache::open(context.interrupts)?;
-    let builder = Builder {
-        context,
-        cache,
-        scripts: scripts.len(),
-        has_prepared: AtomicBool::new(false),
-    };
+    let builder = Builder::open(context, scripts.len())?;
     let (mut loader, mut build_envs) = (ScriptLoader::default(), BuildEnvs::new(&builder));
     let mut units: Vec<Result<Unit, BuildError>> = (scripts.iter())
         .map(|script| {
@@ -264,6 +290,17 @@ fn try_build(scripts: &[&Path], context: &Context<'_>, retries: u8) -> Result<Ve
         && let Some(first) = programs.iter_mut().flatten().next()
     {
         first.warnings.push(CompilerWarning::new(warning));
+    }
+    let mut warnings = tests_folder::warnings(&ready);
+    // A script that is new, or has new dependencies, has just been given to a compiler.
+    if builder.has_spawned.load(Relaxed) {
+        let entries = Vec::from_iter(scripts.iter().copied().zip(&units));
+        let refreshed = editor::refresh(&entries, &builder);
+        let warning = |why| CompilerWarning::new(format!("the editor's project: {why}"));
+        warnings.extend(refreshed.err().map(warning));
+    }
+    if let Some(first) = programs.iter_mut().flatten().next() {
+        first.warnings.extend(warnings);
     }
     let in_use = programs
         .iter()

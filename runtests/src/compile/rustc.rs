@@ -1,7 +1,7 @@
 //! Runs rustc on a script, or on a batch of them.
 
 use std::path::{Path, PathBuf};
-use std::process::ExitStatus;
+use std::process::{Command, ExitStatus};
 use std::time::SystemTime;
 
 use super::build_env::BuildEnv;
@@ -10,6 +10,7 @@ use super::dep_info::DepInfo;
 use super::diagnostics::{self, Diagnostics, MUST_USE};
 use super::inputs::{self, Digest};
 use super::mirror::{Mirror, Reach};
+use super::script_file::ScriptFile;
 use super::unit::{CompilerOutput, Executable, Unit};
 use super::{BuildError, Builder, batch, library, linking, test_functions};
 
@@ -22,6 +23,8 @@ pub(super) struct Crate<'a> {
     pub(super) work: &'a Path,
     pub(super) extra_args: &'a [String],
     pub(super) is_static: bool,
+    /// Where rustc keeps its state from one build to the next.
+    pub(super) incremental: Option<&'a Path>,
 }
 
 pub(super) struct Compiled {
@@ -44,7 +47,26 @@ impl Crate<'_> {
     pub(super) fn compile(&self, builder: &Builder<'_>) -> Result<Compiled, String> {
         // No `#![allow(unused)]` may hide a future that is never awaited.
         let forced = format!("--force-warn={MUST_USE}");
-        let mut compiled = self.run(&["--emit=link,dep-info", &forced], builder)?;
+        let incremental = (self.incremental).map(|it| format!("-Cincremental={}", it.display()));
+        let mut flags = vec!["--emit=link,dep-info", &forced];
+        if let Some(incremental) = &incremental {
+            // The default is a unit for each module, which takes longer to save and to link.
+            flags.extend([incremental, "-Ccodegen-units=4"]);
+        }
+        let mut compiled = self.run(&flags, builder)?;
+        // A failure that points at no source may come from a damaged state.
+        if let Some(state) = self.incremental
+            && !compiled.status.success()
+            && compiled.diagnostics.errors().all(|it| it.spans.is_empty())
+        {
+            let _ = std::fs::remove_dir_all(state);
+            let incremental = None;
+            return Self {
+                incremental,
+                ..*self
+            }
+            .compile(builder);
+        }
         // A linker's error points at no source. This system's static libraries may be incomplete.
         if self.is_static && compiled.diagnostics.errors().any(|it| it.spans.is_empty()) {
             let is_static = false;
@@ -63,12 +85,21 @@ impl Crate<'_> {
     }
 
     fn run(&self, flags: &[&str], builder: &Builder<'_>) -> Result<Compiled, String> {
+        self.run_with(self.build_env.compiler.command(), flags, builder)
+    }
+
+    /// `command` is rustc, or a program that takes its arguments.
+    pub(super) fn run_with(
+        &self,
+        mut command: Command,
+        flags: &[&str],
+        builder: &Builder<'_>,
+    ) -> Result<Compiled, String> {
         let library = (self.build_env.bundled.as_ref())
             .map(|bundled| bundled.rlib(&self.build_env.compiler, builder))
             .transpose()?;
         let out = self.work.join("out");
         std::fs::create_dir_all(&out).map_err(cache_error(&out))?;
-        let mut command = self.build_env.compiler.command();
         command.args([
             "--crate-name",
             self.name,
@@ -94,6 +125,11 @@ impl Crate<'_> {
         );
         command.args(linking::STATIC_FLAGS.iter().filter(|_| self.is_static));
         command.args(&self.build_env.args).args(self.extra_args);
+        if builder.context.flags.is_for_debugger() {
+            command.args(["-Cdebuginfo=2", "-Cstrip=none"]);
+            // An optimised script has lost most of its variables.
+            command.args((!builder.context.flags.release).then_some("-Copt-level=0"));
+        }
         command.args(linking::debug_info_flag(&self.build_env.args));
         command
             .arg(self.mirror.remap_flag())
@@ -123,21 +159,23 @@ impl Crate<'_> {
     }
 }
 
+/// The file to give rustc for a script: the script itself, or a copy that rustc can read.
+pub(super) fn stage(script: &ScriptFile, mirror: &mut Mirror) -> std::io::Result<PathBuf> {
+    if !script.needs_copy {
+        return Ok(script.path.clone());
+    }
+    let copy = mirror.stage(&script.path, &script.text)?;
+    mirror.link(Reach::Anywhere)?;
+    Ok(copy)
+}
+
 /// Builds a script as a crate of its own. A batch has to give the same behaviour as this.
 pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, BuildError> {
     let started = SystemTime::now();
     let modules = test_functions::refuse(unit)?;
     let (source, work) = (&unit.script, builder.cache.work()?);
     let mut mirror = Mirror::new(work.path());
-    let mut root = source.path.clone();
-    if source.needs_copy {
-        root = mirror
-            .stage(&source.path, &source.text)
-            .map_err(cache_error(work.path()))?;
-        mirror
-            .link(Reach::Anywhere)
-            .map_err(cache_error(work.path()))?;
-    }
+    let root = stage(source, &mut mirror).map_err(cache_error(work.path()))?;
     let compiled = Crate {
         name: &source.crate_name(),
         root: &root,
@@ -147,6 +185,7 @@ pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, Bu
         work: work.path(),
         extra_args: &[],
         is_static: batch::is_static(unit),
+        incremental: None,
     }
     .compile(builder)?;
 

@@ -59,9 +59,10 @@ pub(super) fn current_folder(slot: &Path) -> Option<PathBuf> {
 
 impl Unit {
     pub(super) fn new(script: ScriptFile, build_env: Arc<BuildEnv>, builder: &Builder<'_>) -> Self {
-        // People switch these two back and forth, so each setting keeps its own program.
+        // People switch these back and forth, so each setting keeps its own program.
         let flags = builder.context.flags;
-        let key = Digest::of(&(script.path.as_os_str(), flags.release, flags.no_batch));
+        let settings = (flags.release, flags.no_batch, flags.inspector);
+        let key = Digest::of(&(script.path.as_os_str(), settings));
         Self {
             script,
             build_env,
@@ -82,6 +83,10 @@ impl Unit {
         } else {
             &self.build_env.edition
         })
+    }
+
+    pub(super) fn was_built_before(&self) -> bool {
+        self.slot.exists()
     }
 
     pub(super) fn cached(&self) -> Option<Executable> {

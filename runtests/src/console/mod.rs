@@ -152,14 +152,16 @@ impl<'a> Console<'a> {
     }
 
     /// The whole output of `--no-run`.
-    pub(crate) fn builds(&mut self, built: usize, failures: &[(&Path, &str)]) {
+    pub(crate) fn builds(&mut self, programs: &[(&Path, &Path)], failures: &[(&Path, &str)]) {
         self.print(|page, _| {
+            let line = |it: &(_, _)| format!("{}: {}", text::path(it.0), text::path(it.1));
+            programs.iter().for_each(|it| page.line(PLAIN, &line(it)));
             for (path, message) in failures {
                 page.line(BOLD, &format!("# {}", text::path(path)));
                 message.lines().for_each(|line| page.line(PLAIN, line));
                 page.end();
             }
-            let built = text::count(built as u64, "Rust script");
+            let built = text::count(programs.len() as u64, "Rust script");
             match failures.len() {
                 0 => page.comment(GREEN, 0, &format!("{built} built.")),
                 failed => page.comment(RED, 0, &format!("{built} built; {failed} did not build.")),

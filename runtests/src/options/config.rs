@@ -13,6 +13,7 @@ use super::resolve::Resolved;
 use super::scripts::{PerScript, ScriptConfig};
 use super::setup::Audience;
 use super::values::job_id;
+use super::wrapper;
 use crate::error::Error;
 use crate::model::{Filter, Pace, Run};
 use crate::select::{Pattern, Split};
@@ -26,6 +27,10 @@ pub(crate) enum Action {
     List,
     ListTests,
     BuildOnly,
+    Lint,
+    SetUpEditor,
+    CheckForEditor(PathBuf),
+    Debug,
     Clean,
     /// Print the text that this flag asks for.
     Print(&'static str, Vec<u8>),
@@ -98,6 +103,7 @@ impl Config {
         let project = file.root.unwrap_or_else(|| cwd.clone());
         let action = action(&flags)?;
         let baseline = judging::baseline(&flags, &action)?;
+        let inspector = wrapper::inspector(&flags);
         Ok(Self {
             action,
             baseline: flags.load.baseline.clone(),
@@ -109,7 +115,8 @@ impl Config {
                 } else {
                     file.selectors
                 },
-                recursive: chosen.recursive,
+                recursive: (chosen.recursive || flags.tools.editor)
+                    && flags.tools.editor_check.is_none(),
                 excludes: excludes.collect::<Result<_, _>>()?,
                 default_excludes: file.excludes,
                 exec: run.exec.clone().map(|words| words.0),
@@ -128,6 +135,8 @@ impl Config {
             scripts: ScriptConfig {
                 cwd: cwd.clone(),
                 args: flags.script_args.clone(),
+                wrapper: wrapper::words(&flags, file.env.get("PATH"), &cwd)?,
+                is_debugged: flags.tools.debug.is_some(),
                 env: file.env,
                 update_flags,
                 instances,
@@ -183,7 +192,10 @@ impl Config {
             balance: flags.cluster.shard.and(flags.cluster.balance),
             start_at: flags.cluster.start_at,
             events: flags.console.events,
-            compile: flags.build,
+            compile: compile::Config {
+                inspector,
+                ..flags.build
+            },
             report: flags.reports,
         })
     }
@@ -199,8 +211,14 @@ fn action(flags: &Flags) -> Result<Action, Error> {
         page.render(&mut text).map_err(Error::report)?;
         return Ok(Action::Print("--man", text));
     }
+    if let Some(script) = &flags.tools.editor_check {
+        return Ok(Action::CheckForEditor(script.clone()));
+    }
     let merge = &flags.cluster.merge;
     let actions = [
+        (flags.tools.lint, Action::Lint),
+        (flags.tools.editor, Action::SetUpEditor),
+        (flags.tools.debug.is_some(), Action::Debug),
         (other.clean, Action::Clean),
         (flags.select.list, Action::List),
         (!merge.is_empty(), Action::Merge(merge.clone())),

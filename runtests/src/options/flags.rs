@@ -58,6 +58,8 @@ pub(super) struct Flags {
     #[command(flatten)]
     pub(super) build: compile::Config,
     #[command(flatten)]
+    pub(super) tools: ToolFlags,
+    #[command(flatten)]
     pub(super) other: OtherFlags,
 }
 
@@ -132,6 +134,9 @@ pub(super) struct RunFlags {
     /// Run every script that is not in Rust with this interpreter
     #[arg(long, value_name = "CMD", value_parser = values::words)]
     pub(super) exec: Option<Words>,
+    /// Run every script under this command, such as 'valgrind --error-exitcode=1'
+    #[arg(long, value_name = "CMD", value_parser = values::words)]
+    pub(super) under: Option<Words>,
     /// Add lib to Perl's library path
     #[arg(short, long)]
     pub(super) lib: bool,
@@ -236,6 +241,31 @@ pub(super) struct ClusterFlags {
     pub(super) merge: Vec<PathBuf>,
 }
 
+// Each of these makes no Run, so it cannot go with a report, or with another such flag.
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Rust's tools")]
+#[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "log", "github", "save_values", "slack", "slack_on"])]
+pub(super) struct ToolFlags {
+    /// Set rust-analyzer up for the Rust scripts in and below this directory
+    #[arg(long)]
+    pub(super) editor: bool,
+    /// What the editor runs when a script is saved: print rustc's messages as JSON lines
+    #[arg(long, value_name = "SCRIPT", hide = true)]
+    pub(super) editor_check: Option<PathBuf>,
+    /// Run clippy on the Rust scripts; a warning is exit 1
+    #[arg(long)]
+    pub(super) lint: bool,
+    /// Run one script under a debugger, with no time-out [default CMD: rust-gdb]
+    #[arg(long, value_name = "CMD", num_args = 0..=1, require_equals = true, default_missing_value = "rust-gdb", value_parser = values::words, conflicts_with_all = ["under", "parallel", "repeat", "duration", "rate", "stages", "find_limit"])]
+    pub(super) debug: Option<Words>,
+}
+
+impl ToolFlags {
+    pub(super) fn is_asked(&self) -> bool {
+        self.editor || self.editor_check.is_some() || self.lint || self.debug.is_some()
+    }
+}
+
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Other")]
 pub(super) struct OtherFlags {
@@ -245,7 +275,7 @@ pub(super) struct OtherFlags {
     /// Do not read runtests.toml
     #[arg(long)]
     pub(super) no_config: bool,
-    /// Build the Rust scripts, and run nothing
+    /// Build the Rust scripts and print each program's path, but run nothing
     #[arg(long)]
     pub(super) no_run: bool,
     /// Empty the cache

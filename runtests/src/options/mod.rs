@@ -12,6 +12,7 @@ mod setup;
 mod slurm;
 mod toml_text;
 mod values;
+mod wrapper;
 
 use std::ffi::OsString;
 use std::io::Write;

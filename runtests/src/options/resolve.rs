@@ -105,7 +105,10 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let unset = file.defaults.iter().filter(|(id, _)| is_unset(id));
     let defaults: Vec<_> = unset.flat_map(|(_, args)| args).cloned().collect();
     if !defaults.is_empty() {
-        flags = parse(&[&defaults[..], args].concat())?.0;
+        flags = match flags.tools.is_asked() {
+            true => with_defaults_that_fit(&defaults, args)?,
+            false => parse(&[&defaults[..], args].concat())?.0,
+        };
     }
     overrides.apply(&mut flags);
     let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
@@ -141,6 +144,13 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         pace,
         rerun_flags,
     })
+}
+
+/// A flag such as `--lint` makes no Run, so it drops the file's reports and load, and does not fail.
+fn with_defaults_that_fit(defaults: &[OsString], args: &[OsString]) -> Result<Flags, Error> {
+    let fits = |flag: &&OsString| parse(&[std::slice::from_ref(*flag), args].concat()).is_ok();
+    let all = defaults.iter().filter(fits).chain(args);
+    Ok(parse(&Vec::from_iter(all.cloned()))?.0)
 }
 
 fn parallel(flags: &Flags) -> Result<u32, Error> {

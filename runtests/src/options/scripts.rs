@@ -11,6 +11,9 @@ use crate::model::Filter;
 pub(crate) struct ScriptConfig {
     pub(crate) cwd: PathBuf,
     pub(crate) args: Vec<OsString>,
+    /// The command of `--under` or `--debug`, which goes in front of each script's own.
+    pub(crate) wrapper: Vec<OsString>,
+    pub(crate) is_debugged: bool,
     /// The config file's `[env]`.
     pub(crate) env: BTreeMap<String, String>,
     /// The flags that run a script in the same way under `--update`.

@@ -17,7 +17,7 @@ fn c_string(text: &OsStr) -> io::Result<CString> {
         .map_err(|_| io::Error::other("an argument or variable holds a NUL byte"))
 }
 
-fn os_str(text: &CStr) -> &OsStr {
+pub(super) fn os_str(text: &CStr) -> &OsStr {
     OsStr::from_bytes(text.to_bytes())
 }
 

@@ -64,14 +64,19 @@ impl Session<'_> {
                 Some((&*script.path, &**build.as_ref()?.result.as_ref().err()?))
             })
             .collect();
-        let built = builds.iter().flatten().count() - failures.len();
         // A script in the package that did not build has said this already.
         let of_setup = self.binaries_error().map(str::to_owned);
         let of_setup = of_setup
             .as_deref()
             .filter(|why| failures.iter().all(|it| it.1 != *why));
         failures.extend(of_setup.map(|why| (Path::new("Cargo.toml"), why)));
-        self.console.builds(built, &failures);
+        let programs = scripts.iter().zip(&builds).filter_map(|(script, build)| {
+            Some((
+                &*script.path,
+                &*build.as_ref()?.result.as_ref().ok()?.program,
+            ))
+        });
+        self.console.builds(&Vec::from_iter(programs), &failures);
         Done::Answered(
             "--no-run",
             self.status(!failures.is_empty(), scripts.is_empty()),

@@ -6,8 +6,8 @@ use super::history::History;
 use crate::error::Error;
 use crate::model::Kind;
 use crate::options::{Action, Config};
-use crate::report;
 use crate::select::{self, Selection, Selector};
+use crate::{compile, report};
 
 pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     let mut selection = if config.only_failed {
@@ -15,6 +15,14 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     } else {
         select::find(&config.select, &config.select.selectors)?
     };
+    let is_in_package = |folder: &_| compile::package_of(&config.select.cwd.join(folder)).is_some();
+    if selection.scripts.is_empty() && selection.folders.iter().any(is_in_package) {
+        selection.warnings.push(
+            "this is a Cargo package, and its #[test] functions are for `cargo test`. \
+             A script is a file such as t/test_login.rs, with a `fn main`"
+                .to_owned(),
+        );
+    }
     let mut seconds = HashMap::new();
     if let Some(file) = &config.balance {
         for result in report::read(file)?.script_runs {

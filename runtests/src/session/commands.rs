@@ -195,6 +195,14 @@ fn program(
         (Kind::Executable | Kind::Rust, None) => vec![file],
     };
     args.extend(config.args.iter().cloned());
+    args.splice(..0, config.wrapper.iter().cloned());
+    if config.is_debugged {
+        // No runner reads this script's output, so it has to behave as it does alone.
+        env.remove("RUNTESTS_PID");
+        for name in ["RUNTESTS_INSTANCE", "RUNTESTS_ITERATION", "RUNTESTS_SLOT"] {
+            env.set(name, "1")?;
+        }
+    }
     let cwd = built.and_then(|built| built.cwd.as_deref());
     Program::new(args[0].as_ref(), &args, env, cwd)
 }

@@ -10,6 +10,7 @@ mod history;
 mod round;
 mod search;
 mod services;
+mod tools;
 mod update;
 mod watch;
 
@@ -72,6 +73,11 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
         Action::List => {
             return answers::list(&mut output, &choose(config)?, config.select.is_shard());
         }
+        Action::CheckForEditor(script) => {
+            let reports = check_reports(config)?;
+            let mut session = Session::open(config, options, caller, output, reports)?;
+            return session.check_for_editor(script);
+        }
         Action::Merge(files) => {
             let reports = check_reports(config)?;
             let mut run = merge(config, files)?;
@@ -93,6 +99,9 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
             match action {
                 Action::BuildOnly => return Ok(session.build_only(scripts)),
                 Action::ListTests => return session.list_tests(scripts),
+                Action::Lint => return session.lint(scripts),
+                Action::SetUpEditor => return session.set_up_editor(scripts),
+                Action::Debug => return session.debug(scripts),
                 Action::Watch => session.watch(selection)?,
                 _ => session.run(&selection)?,
             }
@@ -137,7 +146,8 @@ impl<'a> Session<'a> {
         output: Output,
         reports: Requested,
     ) -> Result<Self, Error> {
-        let muted = reports.takes_stdout() || matches!(config.action, Action::ListTests);
+        let muted = reports.takes_stdout()
+            || matches!(config.action, Action::ListTests | Action::CheckForEditor(_));
         Ok(Self {
             config,
             caller,
@@ -171,6 +181,25 @@ impl<'a> Session<'a> {
             .filter(in_rust)
             .map(|script| &*script.path)
             .collect();
+        let config = self.config;
+        let (builds, binaries) = self.with_compiler(|context| {
+            let builds = compile::build(&paths, context);
+            let binaries = || compile::binaries(&config.setup.folder, context);
+            let are_needed = services::is_any_needed(config, scripts);
+            (builds, are_needed.then(binaries).flatten())
+        });
+        self.binaries = binaries;
+        self.console
+            .build_ended(builds.iter().flat_map(Build::warnings));
+        let mut builds = builds.into_iter();
+        scripts
+            .iter()
+            .map(|script| in_rust(&script).then(|| builds.next())?)
+            .collect()
+    }
+
+    /// Calls the compile stage, and shows its progress.
+    fn with_compiler<T>(&mut self, work: impl FnOnce(&compile::Context<'_>) -> T) -> T {
         self.console.build_started();
         let console = Mutex::new(&mut self.console);
         let context = compile::Context {
@@ -187,18 +216,7 @@ impl<'a> Session<'a> {
                     .building(&progress)
             },
         };
-        let builds = compile::build(&paths, &context);
-        let binaries = || compile::binaries(&self.config.setup.folder, &context);
-        self.binaries = services::is_any_needed(self.config, scripts)
-            .then(binaries)
-            .flatten();
-        self.console
-            .build_ended(builds.iter().flat_map(Build::warnings));
-        let mut builds = builds.into_iter();
-        scripts
-            .iter()
-            .map(|script| in_rust(&script).then(|| builds.next())?)
-            .collect()
+        work(&context)
     }
 
     /// The teardown, the summary, then every report, whatever the verdict.

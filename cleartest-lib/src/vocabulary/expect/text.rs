@@ -47,7 +47,8 @@ impl<T: AsRef<str> + Debug> Expect<T> {
 #[diagnostic::on_unimplemented(
     message = "`to_match` needs cleartest's feature `regex`",
     label = "needs the feature `regex`",
-    note = "add `cleartest = {{ features = [\"regex\"] }}` under [dependencies], in the script's frontmatter or in Cargo.toml"
+    note = "add `cleartest = {{ features = [\"regex\"] }}` under [dependencies] in the script's frontmatter",
+    note = "if `cargo test` builds the script, add `features = [\"regex\"]` to the entry for cleartest that Cargo.toml has"
 )]
 pub trait RegexFeature {
     fn absent(self) -> bool;

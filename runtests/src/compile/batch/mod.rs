@@ -9,6 +9,7 @@
 mod leaks;
 mod scan;
 mod words;
+mod workshop;
 
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashSet};
@@ -26,6 +27,7 @@ use super::mirror::Mirror;
 use super::rustc::{Compiled, Crate};
 use super::unit::{CompilerOutput, Executable, Unit};
 use scan::Scan;
+use workshop::Workshop;
 
 const CRATE: &str = "runtests_batch";
 /// With fewer scripts than this, a second compiler costs more to start than it saves.
@@ -115,10 +117,9 @@ impl Member<'_> {
 }
 
 pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<BatchResult<'a>> {
-    let attempt = builder
-        .cache
-        .work()
-        .and_then(|work| Ok((compile(&members, work.path(), builder)?, work)));
+    let units = Vec::from_iter(members.iter().map(|member| member.unit));
+    let attempt = Workshop::open(&units, builder)
+        .and_then(|work| Ok((compile(&members, &work, builder)?, work)));
     match attempt {
         Ok((compiled, _work)) if compiled.is_success() => install(&members, &compiled, builder),
         Ok((compiled, _work)) => regroup(members, &compiled)
@@ -131,7 +132,12 @@ pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<
     }
 }
 
-fn compile(members: &[Member<'_>], work: &Path, builder: &Builder<'_>) -> Result<Compiled, String> {
+fn compile(
+    members: &[Member<'_>],
+    workshop: &Workshop,
+    builder: &Builder<'_>,
+) -> Result<Compiled, String> {
+    let work = workshop.path();
     let first = members.first().ok_or("an empty batch")?;
     let (unit, is_static) = (first.unit, !first.scan.needs_loader);
     let mut mirror = Mirror::new(work);
@@ -179,6 +185,7 @@ fn compile(members: &[Member<'_>], work: &Path, builder: &Builder<'_>) -> Result
         work,
         extra_args,
         is_static,
+        incremental: workshop.state(),
     }
     .compile(builder)
 }

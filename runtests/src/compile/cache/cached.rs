@@ -77,7 +77,8 @@ pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String
     replace(path, content).map_err(cache_error(path))
 }
 
-fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
+/// Writes by rename, so that no reader sees half of the content.
+pub(in crate::compile) fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
     let folder = path.parent().unwrap_or(path);
     let mut file = tempfile::NamedTempFile::new_in(folder).or_else(|_| {
         fs::create_dir_all(folder)?;

@@ -12,6 +12,8 @@ use crate::os;
 const BUILDS: &str = "rust-scripts";
 /// Where the runner remembers past runs.
 pub(super) const HISTORY: &str = "history";
+/// A copy of the library that users' own files may name, so it is never deleted.
+pub(in crate::compile) const LIBRARY_COPY: &str = "cleartest-lib";
 
 /// The user's private folder for everything that the runner caches or remembers, made if need be.
 pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
@@ -41,7 +43,11 @@ pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
         .map_err(cache_error(&chosen))
         .map_err(Error::usage)?;
     // A folder that also holds other things, as /tmp does, keeps its permissions.
-    let ours = |entry: PathBuf| entry.ends_with(BUILDS) || entry.ends_with(HISTORY);
+    let ours = |entry: PathBuf| {
+        [BUILDS, HISTORY, LIBRARY_COPY]
+            .iter()
+            .any(|it| entry.ends_with(it))
+    };
     if metadata.mode() & 0o077 != 0 && metadata.mode() & 0o1000 == 0 {
         if super::entries(&folder).all(ours) {
             make_private(&folder)?;

@@ -21,9 +21,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-pub(super) use cached::Cached;
 pub(crate) use cached::write_if_changed;
+pub(super) use cached::{Cached, replace};
 pub(crate) use lease::Lease;
+pub(super) use location::LIBRARY_COPY;
 pub(crate) use location::cache_dir;
 pub(crate) use prune::clean;
 
@@ -91,6 +92,13 @@ impl Lock {
         Self::wait(&folder.join("lock"), File::try_lock, || {
             super::check_interrupt(interrupts)
         })
+    }
+
+    /// The same, without waiting.
+    pub(super) fn folder_if_free(folder: &Path) -> Option<Self> {
+        fs::create_dir_all(folder).ok()?;
+        let lock = Self::open(&folder.join("lock")).ok()?;
+        lock.0.try_lock().is_ok().then_some(lock)
     }
 }
 

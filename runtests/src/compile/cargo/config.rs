@@ -53,7 +53,8 @@ impl<'a> CargoConfig<'a> {
         let files = config.files.iter().map(|(file, _)| file);
         let files = Vec::from_iter(files.map(|it| (it.as_os_str(), std::fs::read(it).ok())));
         let flags = builder.context.flags;
-        let digest = Digest::of(&(toolchain.id, files, variables, flags.release, &flags.target));
+        let chosen = (flags.release, &flags.target, flags.is_for_debugger());
+        let digest = Digest::of(&(toolchain.id, files, variables, chosen));
         Self { digest, ..config }
     }
 

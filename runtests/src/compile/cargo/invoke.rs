@@ -97,6 +97,17 @@ impl Cargo<'_> {
         Ok((metadata, package))
     }
 
+    /// The workspace with all that it depends on, for the platform that is built for.
+    pub(super) fn resolved_metadata(&self, features: &[String]) -> Result<Metadata, String> {
+        let platforms = self.builder.context.flags.target.iter();
+        let platforms = platforms.chain([&self.config.toolchain.host]);
+        let mut command = self.command("metadata")?;
+        command.arg("--format-version=1").args(features);
+        command.args(platforms.map(|name| format!("--filter-platform={name}")));
+        serde_json::from_slice(&self.succeed(&mut command)?)
+            .map_err(|error| format!("cannot read cargo's metadata: {error}"))
+    }
+
     /// Makes cargo forget what it built of these packages, for the host and for any other platform.
     pub(super) fn clean(&self, packages: &[&str]) -> Result<(), String> {
         let flags = self.builder.context.flags;

@@ -8,8 +8,10 @@
 //! Only what cargo documents is used: metadata, JSON messages, the wrapper and dep-info files.
 
 mod config;
+mod debug_info;
 mod features;
 mod generated;
+mod graph;
 mod invoke;
 mod listing;
 mod missed;
@@ -17,6 +19,7 @@ mod products;
 mod project;
 mod proof;
 mod recipe;
+mod workspace;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -33,11 +36,12 @@ use super::manifest::read_toml;
 use super::toolchain::Toolchain;
 use super::{BuildError, Builder};
 use config::CargoConfig;
+pub(super) use graph::{Libraries, Node};
 use invoke::Cargo;
 use project::PackageBuild;
 
 /// The root of the package that a folder is in. A workspace's root with no package is not one.
-pub(super) fn package_of(folder: &Path) -> Option<PathBuf> {
+pub(crate) fn package_of(folder: &Path) -> Option<PathBuf> {
     let root = folder
         .ancestors()
         .find(|above| above.join("Cargo.toml").is_file())?;
@@ -115,6 +119,7 @@ pub(super) fn for_package(
         package.value.id = Digest::of(&(package.value.id, both.value.id));
         package.value.sources.extend(both.value.sources);
         package.value.recipe.use_crates_of(both.value.recipe);
+        package.value.libraries = both.value.libraries;
         builds.push(both.inputs);
     }
     let host = HostPackage {
@@ -165,6 +170,10 @@ fn build_env(
                 .map_or(config.folder, |it| &it.workspace)
                 .into(),
         },
+        toolchain: toolchain.clone(),
+        is_incremental: recipe.is_incremental && host.is_some(),
+        lints: recipe.lints,
+        libraries: build.libraries,
         edition: recipe.edition,
         args,
         externs: recipe.externs,

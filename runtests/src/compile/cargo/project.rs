@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use cargo_metadata::{Metadata, Package, Target};
 use serde::{Deserialize, Serialize};
 
+use super::graph::Libraries;
 use super::invoke::{BuildMessages, Cargo};
 use super::listing::Tree;
 use super::products::Products;
@@ -31,6 +32,7 @@ pub(super) struct PackageBuild {
     pub(super) unused_features: Vec<String>,
     pub(super) warning: Option<String>,
     pub(super) proof: Proof,
+    pub(super) libraries: Libraries,
     /// Of whatever the manifest was generated from.
     origin: Digest,
 }
@@ -78,7 +80,7 @@ fn build(
     has_cleaned: bool,
 ) -> Result<Prepared, BuildError> {
     let (builder, started) = (cargo.builder, SystemTime::now());
-    let (metadata, package) = cargo.metadata()?;
+    let (metadata, package) = super::workspace::describe(cargo, home)?;
     let workspace = metadata.workspace_root.as_std_path();
     builder.cache.hide_from_git(workspace);
     let (features, unused_features) = match cargo.target_dir {
@@ -103,6 +105,7 @@ fn build(
     };
     let output_dir = output_dir(&recipe, &metadata, builder.context.flags.release);
     recipe.complete(&messages, &package, &metadata, &output_dir)?;
+    recipe.choose_debug_info(cargo.config, builder.context.flags.release);
     let tools = recipe.program.iter().filter(|it| it.starts_with('/'));
     tools.for_each(|tool| inputs.add_product(tool.as_ref(), None));
     // No script may start an old build of an example that failed, or whose features are off.
@@ -124,6 +127,7 @@ fn build(
         unused_features,
         warning: (!is_whole).then(|| warning + "; `cargo build --examples` says why"),
         proof: Proof::new(products, before.map(|it| &it.value.proof), started, builder),
+        libraries: Libraries::of(&messages, cargo, &features),
         origin,
     };
     let record = Cached { value, inputs };
@@ -155,6 +159,17 @@ fn ask_cargo(
         (false, None) => &["--profile=test", "--config=profile.dev.panic='unwind'"],
         (true, None) => &["--profile=bench", "--config=profile.release.panic='unwind'"],
     });
+    match (
+        cargo.builder.context.flags.is_for_debugger(),
+        cargo.builder.context.flags.release,
+    ) {
+        (false, _) => {}
+        (true, false) => args.push("--config=profile.test.debug=true"),
+        (true, true) => args.extend([
+            "--config=profile.release.debug=true",
+            "--config=profile.bench.debug=true",
+        ]),
+    }
     let library = find(is_library).map(|_| "--lib");
     let mut messages = BuildMessages::default();
     // Asking for examples, even if there are none, turns on the features of dev-dependencies.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::config::CargoConfig;
 use super::invoke::{BuildMessages, Probe};
-use super::is_library;
+use super::{debug_info, is_library};
 use crate::compile::build_env::Extern;
 use crate::compile::inputs::Digest;
 use crate::compile::library;
@@ -19,6 +19,8 @@ pub(super) const PROBE: &str = "--runtests-probe";
 
 /// Codegen options that are about cargo's own files, or that would take away a trace's lines.
 const DROPPED_OPTIONS: &str = "metadata extra-filename incremental debuginfo strip split-debuginfo";
+
+const LINT_FLAGS: [&str; 4] = ["--allow=", "--warn=", "--deny=", "--forbid="];
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Recipe {
@@ -38,6 +40,11 @@ pub(super) struct Recipe {
     /// Folders that the loader has to search.
     pub(super) loader_path: Vec<PathBuf>,
     pub(super) workspace: PathBuf,
+    /// The flags for the package's `[lints]`.
+    pub(super) lints: Vec<String>,
+    pub(super) is_incremental: bool,
+    /// The level in cargo's command.
+    debug_info: String,
 }
 
 impl Recipe {
@@ -60,12 +67,16 @@ impl Recipe {
 
         let mut words = args.iter().cloned();
         (recipe.program).extend(words.by_ref().take_while(|word| word != "--crate-name"));
-        // Cargo's own arguments come before the probe. Its lints and outputs are not for scripts.
+        // Cargo's own arguments come before the probe. Its outputs are not for scripts.
         while let Some(word) = words.next().filter(|word| word != PROBE) {
             match word.as_str() {
                 "-C" | "-Z" | "--cfg" | "--check-cfg" | "--target" => {
                     let value = words.next()?;
                     let option = value.split('=').next()?;
+                    recipe.is_incremental |= option == "incremental";
+                    if let Some(level) = value.strip_prefix("debuginfo=") {
+                        recipe.debug_info = level.to_owned();
+                    }
                     if word != "-C" || !DROPPED_OPTIONS.split(' ').any(|it| it == option) {
                         recipe.profile.extend([word, value]);
                     }
@@ -78,6 +89,7 @@ impl Recipe {
                         None => recipe.profile.extend([word, value]),
                     }
                 }
+                _ if LINT_FLAGS.iter().any(|it| word.starts_with(it)) => recipe.lints.push(word),
                 _ => {}
             }
         }
@@ -141,6 +153,12 @@ impl Recipe {
             }
         }
         Ok(())
+    }
+
+    /// Passes the profile's `debug` setting on to scripts. Comes after [`Self::complete`].
+    pub(super) fn choose_debug_info(&mut self, config: &CargoConfig<'_>, release: bool) {
+        let flag = debug_info::flag(&self.debug_info, &self.workspace, config, release);
+        self.profile.extend(flag);
     }
 
     fn set_default(&mut self, name: &str, value: &str) {

@@ -1,0 +1,57 @@
+//! Cargo's description of a workspace, which is asked for again only if it may have changed.
+//!
+//! It comes from the manifests, from cargo's configuration, and from the files that the Cargo Book
+//! lists under "Target auto-discovery". An edit to a source changes none of those.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use cargo_metadata::{Metadata, Package};
+
+use super::invoke::Cargo;
+use super::manifests;
+use crate::compile::cache::Cached;
+use crate::compile::inputs::{Digest, touched_since};
+
+/// The layout of the package, and the metadata as JSON.
+type Record = Cached<(Digest, String)>;
+
+/// The workspace, and the package in it. `home` is the package's folder in the cache, of which
+/// there is one for each configuration.
+pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Package), String> {
+    let (home, started, layout) = (home.join("metadata"), SystemTime::now(), layout(cargo.root));
+    // A feature may be that of a member which has only just appeared.
+    let may_reuse = cargo.builder.context.flags.features.is_empty();
+    let record = Record::fresh(&home).filter(|it| may_reuse && it.value.0 == layout);
+    if let Some(known) = record.and_then(|it| serde_json::from_str(&it.value.1).ok()) {
+        return Ok(known);
+    }
+
+    let described = cargo.metadata()?;
+    let members = described.0.packages.iter();
+    let members = members.map(|it| PathBuf::from(&it.manifest_path));
+    let files = BTreeSet::from_iter(manifests(cargo.root).chain(members));
+    if let Ok(json) = serde_json::to_string(&described) {
+        let (value, inputs) = ((layout, json), Default::default());
+        let mut record = Record { value, inputs };
+        files.iter().for_each(|it| record.inputs.add_source(it));
+        // After an edit meanwhile, nobody knows what cargo saw.
+        if layout == self::layout(cargo.root) && !files.iter().any(|it| touched_since(it, started))
+        {
+            record.save(&home)?;
+        }
+    }
+    Ok(described)
+}
+
+/// Changes when a file that is a target by its place alone appears or goes.
+fn layout(root: &Path) -> Digest {
+    let folders = ["src/bin", "examples", "tests", "benches"].map(|name| root.join(name));
+    let entries = folders.iter().flat_map(fs::read_dir).flatten().flatten();
+    let files = entries.flat_map(|it| [it.path(), it.path().join("main.rs")]);
+    let files = files.chain(["src/lib.rs", "src/main.rs", "build.rs"].map(|it| root.join(it)));
+    let present = files.filter(|it| it.is_file()).map(PathBuf::into_os_string);
+    Digest::of(&BTreeSet::from_iter(present))
+}

@@ -1,0 +1,167 @@
+//! The flags that hand scripts to Rust's other tools: `--lint`, `--editor` and `--debug`.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use super::answers::print;
+use super::commands::commands;
+use super::{Caller, Done, Session};
+use crate::compile;
+use crate::error::{Error, ExitStatus};
+use crate::model::{Kind, Run, Script};
+use crate::select::{self, Selector};
+use crate::{os, text};
+
+const NO_SCRIPT: &[u8] = b"# No Rust script found. Scripts are named test_*.rs.\n";
+
+fn rust_paths(scripts: &[Script]) -> Vec<&Path> {
+    let in_rust = scripts.iter().filter(|script| script.kind == Kind::Rust);
+    in_rust.map(|script| &*script.path).collect()
+}
+
+impl Session<'_> {
+    /// Prints the answer to a flag, unless the work for it was interrupted.
+    fn answer(
+        &mut self,
+        flag: &'static str,
+        result: Result<(String, ExitStatus), String>,
+    ) -> Result<Done, Error> {
+        self.console.clear_status();
+        if self.interrupts.seen() {
+            return Ok(Done::Answered(flag, ExitStatus::Interrupted));
+        }
+        let (text, status) = result.map_err(Error::usage)?;
+        print(&mut self.output, flag, text.as_bytes(), status)
+    }
+
+    pub(super) fn lint(&mut self, scripts: &[Script]) -> Result<Done, Error> {
+        let paths = rust_paths(scripts);
+        if paths.is_empty() && !self.config.select.is_shard() {
+            return print(
+                &mut self.output,
+                "--lint",
+                NO_SCRIPT,
+                ExitStatus::NothingFound,
+            );
+        }
+        let results = self.with_compiler(|context| compile::lint(&paths, context));
+        // A folder that cannot be read may hold scripts.
+        let unread = scripts.iter().filter_map(|script| match &script.kind {
+            Kind::Unusable(why) if script.path.is_dir() => Some((&*script.path, Err(why.clone()))),
+            _ => None,
+        });
+        let summary = |results: Vec<_>| summarise(paths.iter().copied().zip(results).chain(unread));
+        self.answer("--lint", results.map(summary))
+    }
+
+    pub(super) fn set_up_editor(&mut self, scripts: &[Script]) -> Result<Done, Error> {
+        let (paths, root) = (rust_paths(scripts), &self.config.select.cwd);
+        if paths.is_empty() {
+            return print(
+                &mut self.output,
+                "--editor",
+                NO_SCRIPT,
+                ExitStatus::NothingFound,
+            );
+        }
+        // An editor often has another PATH. A custom runner may not take the command's flags.
+        let own = std::env::current_exe().ok();
+        let own = own.filter(|_| self.caller == Caller::Command);
+        let runner = own.unwrap_or_else(|| PathBuf::from("runtests"));
+        let done = self.with_compiler(|it| compile::editor::set_up(&paths, root, &runner, it));
+        let with_status = |done: compile::editor::EditorSetup| match done.is_complete {
+            true => (done.report, ExitStatus::Passed),
+            false => (done.report, ExitStatus::ScriptError),
+        };
+        self.answer("--editor", done.map(with_status))
+    }
+
+    /// What the editor starts when a script is saved. The messages are the result, so it exits 0.
+    pub(super) fn check_for_editor(&mut self, script: &Path) -> Result<Done, Error> {
+        let script = self.config.select.cwd.join(script);
+        let folder = Selector::Path(script.with_file_name(""));
+        let beside = select::find(&self.config.select, &[folder]).unwrap_or_default();
+        let beside = rust_paths(&beside.scripts);
+        let messages = self.with_compiler(|it| compile::editor::check_saved(&script, &beside, it));
+        self.answer(
+            "--editor-check",
+            messages.map(|it| (it, ExitStatus::Passed)),
+        )
+    }
+
+    /// Nothing reads the script's TAP, so there is no Run, and the status is the debugger's.
+    pub(super) fn debug(&mut self, scripts: &[Script]) -> Result<Done, Error> {
+        let [script] = scripts else {
+            let found = text::count(scripts.len() as u64, "script");
+            return Err(Error::usage(format_args!(
+                "--debug takes one script, and found {found}: name the one to debug"
+            )));
+        };
+        if !matches!(script.kind, Kind::Rust | Kind::Executable) {
+            return Err(Error::usage(format_args!(
+                "--debug takes a Rust script or a compiled program, and {} is neither",
+                text::path(&script.path)
+            )));
+        }
+        let builds = self.build(scripts);
+        if let Some(Err(why)) = builds[0].as_ref().map(|build| &build.result) {
+            return self.answer("--debug", Ok((format!("{why}\n"), ExitStatus::ScriptError)));
+        }
+        let variables = self.set_up(scripts, &builds)?;
+        let is_ready = self.setup.failed(false).is_none() && !self.interrupts.seen();
+        let commands = commands(&self.config.scripts, scripts, &builds, &variables, None)?;
+        let ended = (commands.into_iter().next().filter(|_| is_ready)).map(|command| {
+            let program = command.program.map_err(|problem| problem.message)?;
+            os::run_in_foreground(&program)
+                .map_err(|error| format!("cannot start the debugger: {}", text::cause(&error)))
+        });
+        let mut run = Run::default();
+        self.record_setup(&mut run);
+        self.tear_down(&mut run);
+        let mut problems = String::new();
+        for setup in run.setup.iter().filter(|setup| !setup.ok) {
+            let why = setup.problem.as_deref().unwrap_or("it failed");
+            problems += &format!("# set-up {}: {why}\n{}", setup.name, setup.output);
+        }
+        let with_status = |ended: Option<std::process::ExitStatus>| match ended {
+            Some(ended) if problems.is_empty() && ended.success() => (problems, ExitStatus::Passed),
+            Some(_) if problems.is_empty() => (problems, ExitStatus::Failed),
+            _ => (problems, ExitStatus::ScriptError),
+        };
+        self.answer("--debug", ended.transpose().map(with_status))
+    }
+}
+
+fn summarise<'a>(
+    results: impl Iterator<Item = (&'a Path, compile::Lints)>,
+) -> (String, ExitStatus) {
+    let (mut page, mut seen) = (String::new(), HashSet::new());
+    let (mut linted, mut broken) = (0, 0);
+    for (path, result) in results {
+        match result {
+            Ok(lints) => {
+                linted += 1;
+                // Scripts that share a module share its warnings.
+                let new = lints.into_iter().filter(|it| seen.insert(it.clone()));
+                page.extend(new.map(|lint| lint + "\n\n"));
+            }
+            Err(why) => {
+                broken += 1;
+                page += &format!("# {}\n{why}\n\n", text::path(path));
+            }
+        }
+    }
+    let scripts = text::count(linted, "Rust script");
+    page += &format!(
+        "# {scripts} linted: {}",
+        text::count(seen.len() as u64, "warning")
+    );
+    match (broken, seen.len()) {
+        (0, 0) => (page + ".\n", ExitStatus::Passed),
+        (0, _) => (page + ".\n", ExitStatus::Failed),
+        _ => (
+            format!("{page}; {broken} did not build.\n"),
+            ExitStatus::ScriptError,
+        ),
+    }
+}
