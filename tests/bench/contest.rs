@@ -163,7 +163,7 @@ impl<'a> Contest<'a> {
         );
         for peer in &self.peers {
             match (&peer.prepare, peer.median()) {
-                (Err(missing), _) => println!("  {:<18} missing: {}", peer.name, missing.0),
+                (Err(missing), _) => println!("  {:<19} missing: {}", peer.name, missing.0),
                 (_, Some(theirs)) => println!(
                     "{}  {}",
                     figures(peer, theirs),
@@ -187,7 +187,7 @@ fn figures(entrant: &Entrant<'_>, median: f64) -> String {
         megabytes(entrant.memory),
     );
     format!(
-        "  {name:<18} {median:7.3} s ({runs:2} runs) {:7.3} s CPU {memory:5.0} MB memory{}",
+        "  {name:<19} {median:7.3} s ({runs:2} runs) {:7.3} s CPU {memory:5.0} MB memory{}",
         entrant.processor,
         disk.unwrap_or_default()
     )

@@ -8,6 +8,7 @@ mod counts;
 mod load_peers;
 mod load_rows;
 mod nginx;
+mod package;
 mod peers;
 mod race;
 mod rows;

@@ -5,9 +5,9 @@ use std::fs;
 use crate::contest::Target::{Faster, Floor, Within};
 use crate::contest::{Contest, Entrant};
 use crate::counts::Count;
-use crate::work::Style::{CargoTests, Scripts, ScriptsInPackage};
+use crate::work::Style::{CargoTests, Scripts};
 use crate::work::{CHECKS, Suite, Work, remove};
-use crate::{Result, peers};
+use crate::{Result, package, peers};
 
 pub struct Row {
     pub name: &'static str,
@@ -34,7 +34,7 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 8] = [
+pub const ROWS: [Row; 13] = [
     row("cold", "{} scripts, nothing built, empty cache", 100, cold),
     row(
         "library",
@@ -48,7 +48,37 @@ pub const ROWS: [Row; 8] = [
         "package",
         "{} scripts in a Cargo package, nothing changed, -j 2",
         100,
-        package,
+        package::unchanged,
+    ),
+    row(
+        "package-library",
+        "{} scripts in a Cargo package, its library edited, -j 2",
+        100,
+        package::library_edited,
+    ),
+    row(
+        "package-edit",
+        "{} scripts in a Cargo package, one edited, -j 2",
+        100,
+        package::script_edited,
+    ),
+    row(
+        "package-cold",
+        "{} scripts in a Cargo package, nothing built, empty cache, -j 2",
+        100,
+        package::cold,
+    ),
+    row(
+        "package-new",
+        "{} scripts in a Cargo package, only cleartest built, -j 2",
+        100,
+        package::new_checkout,
+    ),
+    row(
+        "package-tokio",
+        "{} scripts in a package that uses tokio and serde, its library edited, -j 2",
+        100,
+        package::with_dependencies,
     ),
     row("serial", "{} ready binaries, serial", 100, serial),
     // Ten times 1000 would need more open files than many machines allow.
@@ -59,10 +89,10 @@ pub const ROWS: [Row; 8] = [
     row("tap", "reading {} points, -q", 1_000_000, tap),
 ];
 
-const TWO_AT_A_TIME: &[&str] = &["-q", "-j", "2", "tests"];
+pub const TWO_AT_A_TIME: &[&str] = &["-q", "-j", "2", "tests"];
 
 /// `cargo test`, after `prepare` has had its way with the suite.
-fn cargo_test<'a>(
+pub fn cargo_test<'a>(
     work: &'a Work,
     size: usize,
     prepare: impl Fn(&Suite, usize) -> Result<()> + 'a,
@@ -74,14 +104,14 @@ fn cargo_test<'a>(
     })
 }
 
-fn built(suite: &Suite, round: usize) -> Result<()> {
+pub fn built(suite: &Suite, round: usize) -> Result<()> {
     if round == 0 {
         suite.build()?;
     }
     Ok(())
 }
 
-fn runtests<'a>(
+pub fn runtests<'a>(
     suite: Suite,
     args: &[&str],
     prepare: impl Fn(&Suite, usize) -> Result<()> + 'a,
@@ -164,15 +194,6 @@ fn warm(work: &Work, size: usize) -> Result<Contest<'_>> {
         size * CHECKS,
         runtests(suite, TWO_AT_A_TIME, built),
         peers,
-    ))
-}
-
-fn package(work: &Work, size: usize) -> Result<Contest<'_>> {
-    let ours = runtests(work.suite(ScriptsInPackage, size)?, TWO_AT_A_TIME, built);
-    Ok(Contest::new(
-        size * CHECKS,
-        ours,
-        [cargo_test(work, size, built)],
     ))
 }
 

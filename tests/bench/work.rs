@@ -18,8 +18,32 @@ pub enum Style {
     Scripts,
     CargoTests,
     /// Scripts that call the library of the package that they are in.
-    ScriptsInPackage,
+    ScriptsInPackage(Dependencies),
+    /// The same calls in `#[test]` functions, which are modules of one test target.
+    OneBinary(Dependencies),
 }
+
+/// What the package's library uses.
+#[derive(Clone, Copy, Debug)]
+pub enum Dependencies {
+    Nothing,
+    TokioAndSerde,
+}
+
+const TOKIO_AND_SERDE: &str = "[dependencies]
+serde = { version = '1', features = ['derive'] }
+serde_json = '1'
+tokio = { version = '1', features = ['full'] }
+";
+
+/// The body of the library's function: its argument goes through a task, and through JSON.
+const ROUND_TRIP: &str = "
+    #[derive(serde::Serialize, serde::Deserialize)]
+    struct Order { total: i32 }
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let task = runtime.spawn(async move { serde_json::to_string(&Order { total: n }).unwrap() });
+    serde_json::from_str::<Order>(&runtime.block_on(task).unwrap()).unwrap().total
+";
 
 pub struct Suite {
     pub folder: PathBuf,
@@ -53,11 +77,23 @@ impl Work {
         if !matches!(style, Style::Scripts) {
             fs::create_dir(suite.folder.join("src"))?;
             let manifest = "[package]\nname = 'work'\nedition = '2024'\n[lib]\ntest = false\ndoctest = false\n";
+            let mut manifest = manifest.to_owned();
+            if !matches!(style, Style::CargoTests) {
+                manifest = manifest.replace("[lib]", "autotests = false\n[lib]");
+            }
+            if let Style::OneBinary(_) = style {
+                manifest += "[[test]]\nname = 'all'\n";
+                let modules = (0..size).map(|number| format!("mod test_{number:04};\n"));
+                fs::write(
+                    suite.folder.join("tests/all.rs"),
+                    String::from_iter(modules),
+                )?;
+            }
+            if suite.has_dependencies() {
+                manifest += TOKIO_AND_SERDE;
+            }
             fs::write(suite.folder.join("Cargo.toml"), manifest)?;
-            fs::write(
-                suite.folder.join("src/lib.rs"),
-                "pub fn same(n: i32) -> i32 { n }\n",
-            )?;
+            suite.write_library(0)?;
         }
         (0..size).try_for_each(|number| suite.write(number, 0))?;
         Ok(suite)
@@ -87,11 +123,39 @@ impl Work {
 }
 
 impl Suite {
+    fn has_dependencies(&self) -> bool {
+        use Dependencies::TokioAndSerde;
+        matches!(
+            self.style,
+            Style::ScriptsInPackage(TokioAndSerde) | Style::OneBinary(TokioAndSerde)
+        )
+    }
+
+    fn is_for_cargo(&self) -> bool {
+        matches!(self.style, Style::CargoTests | Style::OneBinary(_))
+    }
+
+    /// Writes the package's library. Each `revision` has other code, with the same result.
+    pub fn write_library(&self, revision: usize) -> Result<()> {
+        let body = if self.has_dependencies() {
+            ROUND_TRIP
+        } else {
+            "n"
+        };
+        let text = format!(
+            "pub fn same(n: i32) -> i32 {{\n    let n = n + {revision} - {revision};\n    {body}\n}}\n"
+        );
+        Ok(fs::write(self.folder.join("src/lib.rs"), text)?)
+    }
+
     /// Writes one file. Each `revision` has other numbers in it.
     pub fn write(&self, number: usize, revision: usize) -> Result<()> {
         let (head, check, call) = match self.style {
             Style::Scripts => ("use cleartest::*;\n\nfn main()", "equals", ""),
-            Style::ScriptsInPackage => ("use cleartest::*;\n\nfn main()", "equals", "work::same"),
+            Style::OneBinary(_) => ("#[test]\nfn checks()", "assert_eq", "work::same"),
+            Style::ScriptsInPackage(_) => {
+                ("use cleartest::*;\n\nfn main()", "equals", "work::same")
+            }
             Style::CargoTests => ("#[test]\nfn checks()", "assert_eq", ""),
         };
         let line = |n: usize| {
@@ -115,12 +179,11 @@ impl Suite {
 
     /// The runner's cache, or cargo's target folder.
     pub fn built(&self) -> PathBuf {
-        self.folder
-            .join(if matches!(self.style, Style::CargoTests) {
-                "target"
-            } else {
-                ".cache"
-            })
+        self.folder.join(if self.is_for_cargo() {
+            "target"
+        } else {
+            ".cache"
+        })
     }
 
     pub fn programs_folder(&self) -> PathBuf {
@@ -142,9 +205,9 @@ impl Suite {
 
     /// Builds whatever is not built yet.
     pub fn build(&self) -> Result<&Self> {
-        let output = match self.style {
-            Style::CargoTests => self.command("cargo", &["test", "--no-run"]).output()?,
-            _ => self.runtests(&["--no-run", "tests"]).output()?,
+        let output = match self.is_for_cargo() {
+            true => self.command("cargo", &["test", "--no-run"]).output()?,
+            false => self.runtests(&["--no-run", "tests"]).output()?,
         };
         if !output.status.success() {
             return Err(String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into());
