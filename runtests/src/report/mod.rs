@@ -1,4 +1,4 @@
-//! Reporters. Each is a function of a finished [`Run`](crate::Run), so it also works on a saved or
+//! Reporters. Each is a function of a finished [`Run`], so it also works on a saved or
 //! merged one, and each reaches the Run's own verdict.
 //!
 //! ```no_run
