@@ -103,6 +103,14 @@ fn an_update_writes_nothing_for_a_negation_a_todo_or_a_broken_run() {
 }
 
 #[test]
+fn an_update_warns_of_text_that_will_read_as_a_wildcard() {
+    for (check, warns) in [("f.txt a[..]b", true), ("f.txt a..b", false)] {
+        let ended = project(check).run(&["t", "-q", "--update"]);
+        assert_eq!(ended.exits(0).stdout.contains("will match any text"), warns);
+    }
+}
+
+#[test]
 fn a_file_that_cannot_be_written_fails_the_run() {
     let sandbox = project("later/f.txt one");
     sandbox.write("t/test_z.sh", "touch t/later; echo 1..1; echo ok");

@@ -11,7 +11,7 @@ use crate::{PASS, statuses};
 
 #[test]
 fn a_signal_reaches_the_script_and_the_reports_are_still_written() {
-    for name in ["INT", "TERM", "HUP"] {
+    for name in ["INT", "QUIT", "TERM", "HUP"] {
         let sandbox = Sandbox::new();
         sandbox.write("test_a.sh", PASS).write("test_c.sh", PASS);
         sandbox.write("test_b.sh", format!("trap 'touch got; echo 1..1; exit 0' {name}; echo ok; sleep 600 & echo $! > pid; wait"));

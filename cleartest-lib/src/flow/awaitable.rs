@@ -57,8 +57,8 @@ pub(super) fn subtest_at<B: Awaitable<Form, Future = F>, F, Form>(
 
 /// [`timed`](crate::timed) for a future, or a closure that returns one. It gives the future's output.
 ///
-/// The time runs from the first poll to the end. A step that panics or is dropped half way is not
-/// measured, and it is an error never to await it.
+/// The time runs from the first poll to the end, or to when it is dropped, as by a time-out. A step
+/// that panics is not measured, and it is an error never to await it.
 ///
 /// ```
 /// # use cleartest::*;
@@ -76,10 +76,20 @@ pub fn timed_async<B: Awaitable<Form, Future = F>, F: Future, Form>(
     let mut call = Call::new("timed_async", Some(name));
     async move {
         call.start();
-        let start = Instant::now();
-        let value = step.start().await;
-        notes::note_time(start.elapsed(), call.name());
-        value
+        let _stopwatch = Stopwatch(Instant::now(), call.name());
+        step.start().await
+    }
+}
+
+/// Notes a step's time when it is dropped. The slowest steps are those that a time-out cuts off, and
+/// they must not vanish from the figures.
+struct Stopwatch<'a>(Instant, &'a str);
+
+impl Drop for Stopwatch<'_> {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            notes::note_time(self.0.elapsed(), self.1);
+        }
     }
 }
 

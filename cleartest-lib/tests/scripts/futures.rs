@@ -209,4 +209,7 @@ fn a_future_of_ours_that_is_dropped_is_no_pass() {
         .exits(1)
         .has_points(0, &["not ok 1 - s", "ok 2 - after"])
         .says(&["dropped before its end"]);
+    run_async(r#"_ = poll(&mut Box::pin(timed_async("cut off", pause()))); ok!(true);"#)
+        .exits(0)
+        .says(&["ms cut off"]);
 }

@@ -1,4 +1,4 @@
-//! Ctrl-C, TERM and HUP: passed on to every child, for only as long as a run lasts.
+//! Ctrl-C, QUIT, TERM and HUP: passed on to every child, for only as long as a run lasts.
 //!
 //! `signal-hook` cannot put the previous handlers back, which `go()` owes its host program.
 
@@ -10,7 +10,7 @@ use libc::c_int;
 use super::groups::{self, Warden};
 use super::suspend;
 
-const WATCHED: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];
+const WATCHED: [c_int; 4] = [libc::SIGINT, libc::SIGQUIT, libc::SIGTERM, libc::SIGHUP];
 
 static FIRST: AtomicI32 = AtomicI32::new(0);
 static COUNT: AtomicU32 = AtomicU32::new(0);

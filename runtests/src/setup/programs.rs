@@ -1,13 +1,16 @@
 //! The programs of a set-up, by which `--watch` tells that it has to start again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use crate::model::has_test_name;
 use crate::os::{self, Environment};
 
 /// The endings of programs that an interpreter runs, and that need not be executable.
-const INTERPRETED: [&str; 9] = ["sh", "py", "js", "mjs", "ts", "rb", "pl", "php", "jar"];
+const INTERPRETED: [&str; 10] = [
+    "sh", "py", "js", "mjs", "ts", "rb", "pl", "php", "jar", "sql",
+];
 
 /// Each file, with its size and the time of its last change.
 #[derive(Default)]
@@ -16,18 +19,33 @@ pub(super) struct Programs(BTreeMap<PathBuf, Option<(u64, SystemTime)>>);
 impl Programs {
     /// What a command is `running`, and the programs that it names by a path or by a variable.
     pub(super) fn of(line: &str, env: &Environment, folder: &Path, running: Vec<PathBuf>) -> Self {
-        let words = line.split(|c: char| c.is_whitespace() || "\"';&|()<>=".contains(c));
-        let named = words.filter_map(|word| match word.strip_prefix('$') {
-            Some(name) => Some(folder.join(env.get(name.trim_matches(['{', '}']))?)),
-            None => Some(folder.join(word)),
+        let words = line.split(|c: char| c.is_whitespace() || "\"';&|()<>=:".contains(c));
+        let words = words.filter_map(|word| match word.strip_prefix('$') {
+            Some(name) => env.get(name.trim_matches(['{', '}'])).map(Path::new),
+            None => Some(Path::new(word)),
         });
-        let is_program = |file: &PathBuf| {
-            let extension = file.extension().unwrap_or_default();
-            let is_interpreted = INTERPRETED.iter().any(|known| extension == *known);
-            (file.metadata()).is_ok_and(|it| is_interpreted || os::is_executable(&it))
-        };
-        let files = named.chain(running).filter(is_program);
-        Self(files.map(|file| (file.clone(), stamp(&file))).collect())
+        // A folder that it names may be where it goes, as in `cd app && python3 server.py`.
+        let folders = words.clone().map(|word| folder.join(word));
+        let folders: BTreeSet<_> = folders
+            .filter(|it| it.is_dir())
+            .chain([folder.into()])
+            .collect();
+        let named = folders
+            .iter()
+            .flat_map(|it| words.clone().map(|word| it.join(word)));
+        let mut files = BTreeSet::new();
+        for file in named.chain(running) {
+            files.extend(sources(&file));
+            if file.metadata().is_ok_and(|it| os::is_executable(&it)) {
+                files.insert(file);
+            }
+        }
+        Self(
+            files
+                .into_iter()
+                .map(|file| (file.clone(), stamp(&file)))
+                .collect(),
+        )
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = &Path> {
@@ -41,7 +59,62 @@ impl Programs {
     }
 }
 
+/// The interpreted program of this name, whose ending may be left off as in `python3 -m server`. With
+/// it come the files of its language beside it, which it may import.
+fn sources(name: &Path) -> Vec<PathBuf> {
+    let is_meant = |file: &PathBuf| (name.extension().is_none() || file == name) && file.is_file();
+    let mut spellings = INTERPRETED.iter().map(|ending| name.with_extension(ending));
+    let Some(program) = spellings.find(is_meant) else {
+        return Vec::new();
+    };
+    let beside = program
+        .parent()
+        .into_iter()
+        .flat_map(Path::read_dir)
+        .flatten()
+        .flatten();
+    let mut files: Vec<_> = beside.map(|entry| entry.path()).collect();
+    files.retain(|file| file.extension() == program.extension() && !has_test_name(file));
+    files.push(program);
+    files
+}
+
 fn stamp(file: &Path) -> Option<(u64, SystemTime)> {
     let metadata = file.metadata().ok()?;
     Some((metadata.len(), metadata.modified().ok()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_command_has_the_sources_that_it_names_and_those_beside_them() {
+        let folder = tempfile::tempdir().unwrap();
+        let root = folder.path();
+        std::fs::create_dir(root.join("app")).unwrap();
+        for file in [
+            "app/server.py",
+            "app/db.py",
+            "app/test_a.py",
+            "app/log.txt",
+            "web.js",
+            "schema.sql",
+        ] {
+            std::fs::write(root.join(file), "").unwrap();
+        }
+        for (line, files) in [
+            (
+                "cd app && exec python3 server.py > log.txt",
+                &["app/db.py", "app/server.py"][..],
+            ),
+            ("node web", &["web.js"]),
+            ("psql < schema.sql", &["schema.sql"]),
+            ("nginx -c web.conf", &[]),
+        ] {
+            let programs = Programs::of(line, &Environment::default(), root, Vec::new());
+            let expected: Vec<_> = files.iter().map(|file| root.join(file)).collect();
+            assert_eq!(programs.files().collect::<Vec<_>>(), expected, "{line}");
+        }
+    }
 }

@@ -124,6 +124,10 @@ fn quick_move(old: &[&str], new: &[&str]) -> Move {
     nearest.unwrap_or(Move::Replace)
 }
 
+pub(super) fn is_wild(line: &str) -> bool {
+    line == ANY_LINES || line.contains(ANY_TEXT)
+}
+
 /// The lines of a file that matches the text, with the wildcard lines that still do.
 pub(super) fn updated<'a>(wanted: &[&'a str], text: &[&'a str]) -> Vec<&'a str> {
     let steps = steps(wanted, text);

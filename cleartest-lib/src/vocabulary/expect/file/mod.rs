@@ -63,6 +63,11 @@ impl Wording {
         let may_write = !attempt::is_running() && todo::reason().is_none();
         if let Some(records) = Records::of_run().filter(|_| holds || may_write) {
             let new = (!holds).then(|| in_style_of(known, &align::updated(&wanted, &got)));
+            if !holds && got.iter().any(|line| align::is_wild(line)) {
+                crate::flow::notes::diag(format_args!(
+                    "Warning: the text has `[..]` or a line of `...`, which in {name} will match any text."
+                ));
+            }
             return match records.add(&file, self.place, new.as_deref(), known) {
                 Ok(()) => self.outcome(true, &sentence).report(),
                 Err(why) => {
