@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::model::{Command, Message, Pace, Run, Slot, Stats};
-use crate::{os, text, wording};
+use crate::{os, text};
 
 const REDRAW: Duration = Duration::from_millis(100);
 
@@ -51,7 +51,7 @@ impl Progress {
             Message::Finished(finished) | Message::Iteration(finished) => {
                 let is_sample = finished.outside_loop.is_none();
                 self.done += u64::from(is_sample);
-                self.failed += u64::from(is_sample && wording::has_failed(&finished.run));
+                self.failed += u64::from(is_sample && finished.run.has_failed());
                 if let Message::Finished(_) = message {
                     self.running.remove(&finished.slot);
                 }

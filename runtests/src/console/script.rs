@@ -65,7 +65,7 @@ pub(super) fn panic(page: &mut Page, trace: &str) {
 
 /// A Rust script's `diag!` lines always, and any script's comments and standard error if it failed.
 pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
-    let failed = wording::has_failed(&finished.run);
+    let failed = finished.run.has_failed();
     for (shown, style, text) in [
         (failed || is_rust, DIM, &finished.comments),
         (failed, MAGENTA, &finished.stderr),

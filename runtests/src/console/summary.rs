@@ -80,7 +80,7 @@ pub(super) fn stop(page: &mut Page, run: &Run) {
 /// Lists what failed, with places that an editor can open, and returns those scripts' paths.
 pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
     let all = run.script_runs.iter();
-    let scripts = first_of_each(all.filter(|script| wording::has_failed(script)));
+    let scripts = first_of_each(all.filter(|script| script.has_failed()));
     if !scripts.is_empty() {
         page.end();
         page.line(RED, "# Failed:");

@@ -10,7 +10,7 @@ use super::schedule::{Job, Next};
 use super::start::{StartError, start};
 use super::{Shared, lock, verdict};
 use crate::error::Error;
-use crate::model::{Finished, Message, ScriptRun, Status};
+use crate::model::{Finished, Message, ScriptRun};
 use crate::os::{self, Poll, Spawner};
 use crate::text;
 
@@ -257,8 +257,7 @@ impl<'a> Worker<'a> {
     fn count_failure(&self, run: &ScriptRun) {
         let Shared { control, work, .. } = self.shared;
         if let Some(limit) = work.config.fail_fast
-            && !run.ok
-            && run.status != Status::NotRun
+            && run.has_failed()
             && control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit
         {
             control.stopped.store(true, SeqCst);

@@ -145,6 +145,13 @@ pub enum ProblemKind {
     Exit,
 }
 
+impl ScriptRun {
+    /// It ran, and did not pass.
+    pub(crate) fn has_failed(&self) -> bool {
+        !self.ok && self.status != Status::NotRun
+    }
+}
+
 impl Problem {
     pub(crate) fn new(kind: ProblemKind, message: impl Into<String>) -> Self {
         Self {

@@ -127,7 +127,7 @@ impl<'a> Point<'a> {
         let errors = wording::run_errors(run).into_iter();
         points.extend(errors.map(|sentence| Point::new(sentence, Mark::Error("run"))));
         let scripts = run.script_runs.iter();
-        let kept = scripts.filter(|script| wording::has_failed(script)).count() as u64;
+        let kept = scripts.filter(|script| script.has_failed()).count() as u64;
         if let left_out @ 1.. = wording::unsuccessful(run).saturating_sub(kept) {
             let runs = text::count(left_out, "more script run");
             points.push(Point::new(format!("{runs} did not pass"), Mark::Failed));

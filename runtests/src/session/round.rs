@@ -44,7 +44,7 @@ impl Session<'_> {
     ) -> Result<Run, Error> {
         let (config, scripts) = (self.config, &selection.scripts);
         let updates = config.update.then(Updates::new).transpose()?;
-        let records = updates.as_ref().map(Updates::folder);
+        let update_folder = updates.as_ref().map(Updates::folder);
         let variables = self.set_up(scripts, builds)?;
         let suites = Suites::of(config, scripts)?;
         let suites = self.start_suites(&suites, scripts, &variables)?;
@@ -53,7 +53,7 @@ impl Session<'_> {
             &suites.scripts,
             builds,
             &variables,
-            records,
+            update_folder,
         )?;
         let mut ready = Ready {
             selection,

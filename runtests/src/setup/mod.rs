@@ -199,7 +199,7 @@ impl<'a> Setup<'a> {
 
     /// Nothing, unless the script ran and failed.
     fn logs_during(&self, result: &ScriptRun, clock: &Clock, limit: usize) -> Logs {
-        if result.ok || result.status == Status::NotRun || result.complete_failure.is_some() {
+        if !result.has_failed() || result.complete_failure.is_some() {
             return Logs::new();
         }
         let [from, to] = [result.start_time, result.end_time].map(|time| clock.instant_of(time));

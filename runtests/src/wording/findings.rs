@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{has_failed, is_repeated, number, plain, status};
+use super::{is_repeated, number, plain, status};
 use crate::model::{Failure, FailureGroup, Problem, ProblemKind, Run, ScriptRun};
 use crate::text;
 
@@ -125,7 +125,7 @@ fn of_script(script: &ScriptRun) -> Vec<Finding<'_>> {
     let checks = script.failures.iter().map(check);
     let mut list: Vec<_> = checks.chain(problems(script).map(problem)).collect();
     // A custom runner may mark a script as failed, and give no cause.
-    if list.is_empty() && script.failed == 0 && has_failed(script) {
+    if list.is_empty() && script.failed == 0 && script.has_failed() {
         let bare = Problem::new(ProblemKind::Reported, status(script.status));
         let text = script.complete_failure.as_deref();
         list.push(Finding::of_problem(&script.path, &bare, text));

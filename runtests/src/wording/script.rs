@@ -26,11 +26,6 @@ pub(crate) fn is_repeated(run: &Run) -> bool {
     run.script_runs.iter().any(again)
 }
 
-/// It ran, and did not pass.
-pub(crate) fn has_failed(script: &ScriptRun) -> bool {
-    !script.ok && script.status != Status::NotRun
-}
-
 /// The first thing that went wrong in a script, on one line.
 pub(crate) fn first_failure(script: &ScriptRun) -> String {
     let cause = (script.failures.first().map(Failure::full_name))
