@@ -134,6 +134,37 @@ fn nothing_of_the_users_is_overwritten() {
 }
 
 #[test]
+fn zed_and_helix_are_set_up_where_they_are_in_use() {
+    let sandbox = Sandbox::new();
+    let (zed, helix) = (".zed/settings.json", ".helix/languages.toml");
+    let users = "[language-server.rust-analyzer.config]\ncheck.command = 'clippy'";
+    sandbox
+        .package(".", "app", "", "")
+        .rust("t/test_a.rs", "ok!(true);")
+        .write(zed, r#"{ "lsp": { "rust-analyzer": { "binary": {} } } }"#)
+        .executable(".shims/hx", "")
+        .write("../config/helix/languages.toml", users);
+    let mut command = sandbox.shimmed(&["--editor"]);
+    command.env("XDG_CONFIG_HOME", sandbox.path("../config"));
+    Ended::of(&mut command)
+        .exits(0)
+        .says("Added one line to .zed/settings.json")
+        .says("Wrote .helix/languages.toml");
+    let written = [zed, helix].map(|it| sandbox.read(it));
+    let projects = json!(["Cargo.toml", LINKED]);
+    assert_eq!(
+        serde_json::from_str::<Value>(&written[0]).unwrap()["lsp"]["rust-analyzer"],
+        json!({ "binary": {}, "initialization_options": { "linkedProjects": projects } })
+    );
+    assert_eq!(
+        toml::from_str::<Value>(&written[1]).unwrap()["language-server"]["rust-analyzer"],
+        json!({ "config": { "check": { "command": "clippy" }, "linkedProjects": projects } })
+    );
+    Ended::of(&mut command).exits(0);
+    assert_eq!([zed, helix].map(|it| sandbox.read(it)), written);
+}
+
+#[test]
 #[ignore = "needs rust-analyzer"]
 fn rust_analyzer_finds_loose_scripts_with_no_setting() {
     let sandbox = Sandbox::new();

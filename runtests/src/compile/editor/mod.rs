@@ -3,6 +3,7 @@
 mod crates;
 mod place;
 mod project;
+mod settings;
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
@@ -19,7 +20,7 @@ use super::unit::Unit;
 use super::{BuildError, Builder, Config, Context, test_functions};
 use crate::text;
 use crates::Describer;
-use place::{ALONE, LINKED, Linking, SETTINGS};
+use place::{ALONE, LINKED};
 use project::{Project, Runnable};
 
 /// A script as it was named, and what is needed to compile it.
@@ -89,7 +90,7 @@ pub(crate) fn set_up(
                 others.sort();
                 others.dedup();
             }
-            report += &link(root, &others)?;
+            report += &settings::link(root, &place::linked_projects(root, &others))?;
         }
         if project.sysroot_src.is_none() {
             report += "rust-analyzer needs the source of the standard library, which is missing. \
@@ -110,21 +111,6 @@ pub(crate) fn set_up(
             is_complete,
         })
     })
-}
-
-fn link(root: &Path, others: &[PathBuf]) -> Result<String, String> {
-    let value = place::linked_projects(root, others);
-    let what = match place::link(root, &value)? {
-        Linking::Created => format!("Wrote {SETTINGS}, which names it for VS Code."),
-        Linking::Extended => format!("Added one line to {SETTINGS}, which names it for VS Code."),
-        Linking::AlreadyThere => format!("{SETTINGS} names it already."),
-        Linking::LeftAlone => format!(
-            "Left {SETTINGS} as it is. For VS Code, add \"{LINKED}\" at the end of \"rust-analyzer.linkedProjects\" there."
-        ),
-    };
-    Ok(format!(
-        "{what}\nIn another editor, set rust-analyzer's `linkedProjects` to {value}\n"
-    ))
 }
 
 /// Brings these scripts up to date in any project that `--editor` wrote in or above their folders.

@@ -1,0 +1,242 @@
+//! Sets `linkedProjects` in the files that editors keep for a folder.
+//!
+//! rust-analyzer takes that setting from the editor, and from no file of a project's own. Text is
+//! only ever put in: every byte that a file has stays.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use jsonc_parser::ast;
+use toml::{Table, Value};
+
+use super::place::LINKED;
+use crate::compile::diagnostics::shown;
+use crate::compile::manifest::read_toml;
+use crate::{os, text};
+
+const KEY: &str = "linkedProjects";
+const HELIX_TABLE: &str = "[language-server.rust-analyzer.config]";
+
+struct Editor {
+    name: &'static str,
+    file: &'static str,
+    /// It is in use if one of these is on the `PATH`, or the folder of its file is there. With
+    /// none, it is taken to be in use.
+    programs: &'static [&'static str],
+    /// The file's text with the setting in it. `None` if it has one, or cannot be understood.
+    add: fn(&str, &[String]) -> Option<String>,
+}
+
+const EDITORS: [Editor; 3] = [
+    Editor {
+        name: "VS Code",
+        file: ".vscode/settings.json",
+        programs: &[],
+        add: |old, projects| add_to_json(old, &["rust-analyzer.linkedProjects"], projects),
+    },
+    Editor {
+        name: "Zed",
+        file: ".zed/settings.json",
+        programs: &["zed", "zeditor"],
+        add: |old, projects| {
+            let keys = ["lsp", "rust-analyzer", "initialization_options", KEY];
+            add_to_json(old, &keys, projects)
+        },
+    },
+    Editor {
+        name: "Helix",
+        file: ".helix/languages.toml",
+        programs: &["hx", "helix"],
+        add: |old, projects| add_for_helix(old, projects, users_helix_table()),
+    },
+];
+
+/// Names these projects to each editor that is in use, and says what was done.
+pub(super) fn link(root: &Path, projects: &[String]) -> Result<String, String> {
+    let in_use = EDITORS.iter().filter(|editor| editor.is_in_use(root));
+    let lines = in_use.map(|editor| editor.link(root, projects).map(|line| line + "\n"));
+    let (lines, list) = (lines.collect::<Result<String, _>>()?, list(projects));
+    Ok(format!(
+        "{lines}In another editor, set rust-analyzer's `{KEY}` to {list}\n"
+    ))
+}
+
+impl Editor {
+    fn is_in_use(&self, root: &Path) -> bool {
+        let search = env::var_os("PATH").unwrap_or_default();
+        let is_installed = |name: &&str| os::find_program(name.as_ref(), &search).is_some();
+        self.programs.is_empty()
+            || root.join(self.file).with_file_name("").is_dir()
+            || self.programs.iter().any(is_installed)
+    }
+
+    fn link(&self, root: &Path, projects: &[String]) -> Result<String, String> {
+        let (Self { name, file, .. }, path) = (self, root.join(self.file));
+        let old = match fs::read_to_string(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Some(String::new()),
+            read => read.ok(),
+        };
+        let has = |text| old.as_ref().is_some_and(|old| old.contains(text));
+        if has(KEY) && has(LINKED) {
+            return Ok(format!("{file} names it already."));
+        }
+        let old = old.as_deref().filter(|_| !has(KEY));
+        let Some((old, new)) = old.and_then(|old| Some((old, (self.add)(old, projects)?))) else {
+            return Ok(format!(
+                "Left {file} as it is. For {name}, put \"{LINKED}\" at the end of rust-analyzer's `{KEY}` there."
+            ));
+        };
+        let verb = match new.lines().count() - old.lines().count() {
+            _ if old.is_empty() => "Wrote",
+            1 => "Added one line to",
+            _ => "Added to",
+        };
+        write(&path, &new)
+            .map_err(|error| format!("cannot write {}: {}", shown(&path), text::cause(&error)))?;
+        Ok(format!("{verb} {file}, which names it for {name}."))
+    }
+}
+
+/// By rename, so that a full disk cannot cut the user's settings short. A link stays a link.
+fn write(file: &Path, text: &str) -> std::io::Result<()> {
+    fs::create_dir_all(file.with_file_name(""))?;
+    let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
+    let draft = real.with_extension(std::process::id().to_string());
+    let keep_permissions = || match real.metadata() {
+        Ok(old) => fs::set_permissions(&draft, old.permissions()),
+        Err(_) => Ok(()),
+    };
+    let written = fs::write(&draft, text).and_then(|()| keep_permissions());
+    (written.and_then(|()| fs::rename(&draft, &real))).inspect_err(|_| _ = fs::remove_file(&draft))
+}
+
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// The same in JSON and in TOML.
+fn list(projects: &[String]) -> String {
+    let names = Vec::from_iter(projects.iter().map(|name| quoted(name)));
+    format!("[{}]", names.join(", "))
+}
+
+fn line_end(text: &str) -> &'static str {
+    if text.contains("\r\n") { "\r\n" } else { "\n" }
+}
+
+/// Adds a line at the start of the innermost object that `keys` lead to. The JSON may have comments.
+fn add_to_json(old: &str, keys: &[&str], projects: &[String]) -> Option<String> {
+    let (json, end) = (old.trim_start_matches('\u{feff}'), line_end(old));
+    let parsed = jsonc_parser::parse_to_ast(json, &Default::default(), &Default::default()).ok()?;
+    let Some(top) = &parsed.value else {
+        let gap = if json.is_empty() { "" } else { end };
+        return add_to_json(&format!("{old}{gap}{{}}{end}"), keys, projects);
+    };
+    let (mut object, mut depth): (&ast::Object, _) = (top.as_object()?, 0);
+    while let Some(present) = object.get(keys.get(depth)?) {
+        (object, depth) = (present.value.as_object()?, depth + 1);
+    }
+    let (last, outer) = keys[depth..].split_last()?;
+    let innermost = format!("{}: {}", quoted(last), list(projects));
+    let wrap = |inner, key: &&str| format!("{}: {{ {inner} }}", quoted(key));
+    let entry = outer.iter().rev().fold(innermost, wrap);
+    let joint = if object.properties.is_empty() {
+        end
+    } else {
+        ","
+    };
+    let (before, after) = old.split_at(old.len() - json.len() + object.range.start + 1);
+    let indent = "    ".repeat(depth + 1);
+    Some(format!("{before}{end}{indent}{entry}{joint}{after}"))
+}
+
+/// Takes rust-analyzer's settings out of one of Helix's files.
+fn take_helix_table(file: &mut Table) -> Option<Table> {
+    let server = file.get_mut("language-server")?.get_mut("rust-analyzer")?;
+    server.as_table_mut()?.remove("config")?.try_into().ok()
+}
+
+fn users_helix_table() -> Option<Table> {
+    let base = env::var_os("XDG_CONFIG_HOME").filter(|it| !it.is_empty());
+    let base = (base.map(PathBuf::from)).or_else(|| Some(env::home_dir()?.join(".config")))?;
+    take_helix_table(&mut read_toml(&base.join("helix/languages.toml"))?)
+}
+
+/// A folder's table takes the place of the `users` own, so a new one starts as a copy of that.
+fn add_for_helix(old: &str, projects: &[String], users: Option<Table>) -> Option<String> {
+    let present = take_helix_table(&mut old.parse().ok()?);
+    let mut added = users.filter(|_| present.is_none()).unwrap_or_default();
+    added.insert(KEY.into(), Value::from(projects.to_vec()));
+    let end = line_end(old);
+    let line = |(key, value): (&String, &Value)| match key.chars().all(char::is_alphanumeric) {
+        true => format!("{end}{key} = {value}"),
+        false => format!("{end}{} = {value}", quoted(key)),
+    };
+    let lines = String::from_iter(added.iter().map(line));
+    let gap = if old.is_empty() { "" } else { end };
+    let new = match old.split_once(HELIX_TABLE) {
+        Some((before, after)) => format!("{before}{HELIX_TABLE}{lines}{after}"),
+        None => format!("{old}{gap}{HELIX_TABLE}{lines}{end}"),
+    };
+    // TOML has ways to write the table that neither of those fits.
+    added.extend(present.unwrap_or_default());
+    (take_helix_table(&mut new.parse().ok()?)? == added).then_some(new)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn json_gets_one_line_and_keeps_the_rest() {
+        for (before, after) in [
+            ("", Some("{\n    'a': { 'b': ['p'] }\n}\n")),
+            ("// {", Some("// {\n{\n    'a': { 'b': ['p'] }\n}\n")),
+            (
+                "\u{feff}/* é { */{\r\n'z': 1, }",
+                Some("\u{feff}/* é { */{\r\n    'a': { 'b': ['p'] },\r\n'z': 1, }"),
+            ),
+            (
+                "{'z': {'a': {}}, 'a': {'y': 2}}",
+                Some("{'z': {'a': {}}, 'a': {\n        'b': ['p'],'y': 2}}"),
+            ),
+            ("{'a': {'b': {}}}", None),
+            ("{'a': null}", None),
+            ("[]", None),
+            ("/* {", None),
+        ] {
+            let json = |text: &str| text.replace('\'', "\"");
+            let added = add_to_json(&json(before), &["a", "b"], &["p".into()]);
+            assert_eq!(added, after.map(json), "{before}");
+        }
+    }
+
+    #[test]
+    fn helix_keeps_the_settings_that_were_in_force() {
+        let ours = "linkedProjects = [\"p\"]";
+        let subtable = "[language-server.rust-analyzer.config.cargo]\nx = 1\n";
+        for (before, after) in [
+            (
+                "# Mine.".to_owned(),
+                Some(format!(
+                    "# Mine.\n{HELIX_TABLE}\ncheck = {{ on = true }}\n{ours}\n"
+                )),
+            ),
+            (
+                format!("{HELIX_TABLE}\nx = 1\n"),
+                Some(format!("{HELIX_TABLE}\n{ours}\nx = 1\n")),
+            ),
+            (
+                subtable.to_owned(),
+                Some(format!("{subtable}\n{HELIX_TABLE}\n{ours}\n")),
+            ),
+            ("[language-server.rust-analyzer]\nconfig.x = 1".into(), None),
+            (format!("# {HELIX_TABLE}\n"), None),
+            ("[".into(), None),
+        ] {
+            let users = "check.on = true".parse().ok();
+            assert_eq!(add_for_helix(&before, &["p".into()], users), after);
+        }
+    }
+}
