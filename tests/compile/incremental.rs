@@ -66,18 +66,100 @@ fn a_batch_that_is_compiled_incrementally_sees_every_change() {
 }
 
 #[test]
-fn cargo_describes_the_workspace_again_only_when_that_may_have_changed() {
+fn the_copies_that_a_batch_keeps_follow_their_scripts() {
     let sandbox = package(Sandbox::new());
-    sandbox.shim("cargo", "echo $1 >>calls");
-    let calls = || {
-        Ended::of(&mut sandbox.write("calls", "").shimmed(&["t"])).exits(0);
-        sandbox.read("calls")
-    };
-    assert_eq!(calls(), "metadata\nbuild\nrustc\n");
+    sandbox.rust("t/test_b.rs", "ok!(app::FIXED == 10);");
+    for (from, to) in [("40", "40"), ("40", "41")] {
+        sandbox.edit("src/lib.rs", from, to).run(&["t"]).exits(0);
+    }
+    sandbox
+        .edit("src/lib.rs", "41", "42")
+        .sneak("t/test_b.rs", "10", "11");
+    assert_eq!(sandbox.json(&["t"], 1).failed, 1);
+}
+
+impl Sandbox {
+    /// The commands that cargo is given for a run with this exit status.
+    fn cargo_calls(&self, status: i32) -> String {
+        self.shim("cargo", "echo $1 >>../calls")
+            .write("../calls", "");
+        Ended::of(&mut self.shimmed(&["t"])).exits(status);
+        self.read("../calls").trim().replace('\n', " ")
+    }
+
+    /// Makes `helper`, with this in it, a crate that cargo takes for a download.
+    fn download(&self, more: &str, library: &str) -> &Self {
+        let config = "[source]\ncrates-io.replace-with = 'here'\nhere.directory = '../vendor'";
+        self.package("../vendor/helper", "helper", more, library)
+            .write("../vendor/helper/.cargo-checksum.json", r#"{"files":{}}"#)
+            .write(".cargo/config.toml", config)
+    }
+}
+
+#[test]
+fn an_edit_to_a_source_starts_cargo_once_and_any_other_change_asks_it_again() {
+    let sandbox = package(Sandbox::new());
+    let version = r#"equals!(helper::ONE, 1); equals!(env!("CARGO_PKG_VERSION"), "1.2.3");"#;
+    sandbox
+        .download("", "pub const ONE: u8 = 1;")
+        .package(".", "app", "[dev-dependencies]\nhelper = '1'", LIBRARY)
+        .rust("t/test_d.rs", version);
+    assert_eq!(sandbox.cargo_calls(0), "metadata build rustc");
+    sandbox.edit("src/lib.rs", "20", "21");
+    assert_eq!(sandbox.cargo_calls(1), "build");
+    sandbox.edit("src/lib.rs", "21", "20");
+    assert_eq!(sandbox.cargo_calls(0), "build");
+
+    // As under `cargo run`, which sets what cargo sets for a test too.
+    Ended::of(sandbox.shimmed(&["t"]).env("CARGO_PKG_VERSION", "1.2.3")).exits(0);
     sandbox.edit("src/lib.rs", "40", "41");
-    assert_eq!(calls(), "build\nrustc\n");
+    assert_eq!(sandbox.cargo_calls(0), "build rustc");
+
+    sandbox.cargo(&["clean", "--package=helper"]).exits(0);
+    assert_eq!(sandbox.cargo_calls(0), "build rustc");
     sandbox.write("src/bin/tool.rs", "fn main() {}");
-    assert_eq!(calls(), "metadata\nbuild\nrustc\n");
-    sandbox.edit("Cargo.toml", "2021", "2024");
-    assert_eq!(calls(), "metadata\nbuild\nrustc\n");
+    assert_eq!(sandbox.cargo_calls(0), "metadata build rustc");
+    sandbox.edit("Cargo.toml", "1.2.3", "1.2.4");
+    assert_eq!(sandbox.cargo_calls(1), "metadata build rustc");
+}
+
+#[test]
+fn what_only_tests_use_is_built_again_if_it_depends_on_the_edited_library() {
+    let through = "pub fn fixed() -> u8 { app::FIXED }";
+    for uses in [
+        "helper.path = '../helper'",
+        "helper = '1'\n[patch.crates-io]\napp.path = '.'",
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox
+            .download("[dependencies]\napp = '1'", through)
+            .package(
+                "../helper",
+                "helper",
+                "[dependencies]\napp.path = '../work'",
+                through,
+            )
+            .package(".", "app", &format!("[dev-dependencies]\n{uses}"), LIBRARY)
+            .rust("t/test_a.rs", "equals!(helper::fixed(), 10);")
+            .cargo_calls(0);
+        sandbox.edit("src/lib.rs", "10", "11");
+        assert_eq!(sandbox.cargo_calls(1), "build rustc");
+    }
+}
+
+#[test]
+fn a_build_script_that_says_something_new_reaches_the_scripts() {
+    let sandbox = Sandbox::new();
+    let build_script = r#"fn main() { println!("cargo::rustc-check-cfg=cfg(good, evil)");
+        println!("cargo::rustc-cfg={}", std::fs::read_to_string("word").unwrap()); }"#;
+    sandbox
+        .package(".", "app", "", "")
+        .write("build.rs", build_script)
+        .write("word", "good")
+        .rust("t/test_a.rs", "ok!(cfg!(good));")
+        .cargo_calls(0);
+    sandbox.write("src/lib.rs", "pub fn new() {}");
+    assert_eq!(sandbox.cargo_calls(0), "build");
+    sandbox.write("word", "evil");
+    assert_eq!(sandbox.cargo_calls(1), "build rustc");
 }

@@ -1,6 +1,7 @@
 //! How a program is linked and where it is kept never changes what it does.
 #![cfg(target_os = "linux")]
 
+use crate::rig::{SHOW_PROGRAM, programs};
 use crate::sandbox::{Ended, Sandbox};
 
 #[test]
@@ -21,7 +22,8 @@ fn a_preloaded_library_is_in_force_however_it_is_asked_for() {
     let table = format!("[env]\nLD_PRELOAD = {library:?}");
     sandbox
         .package("app", "app", "", "")
-        .rust("app/test_a.rs", check);
+        .rust("app/test_a.rs", check)
+        .rust("app/test_b.rs", check);
     sandbox
         .write("app/.cargo/config.toml", &table)
         .run(&["app"])
@@ -30,6 +32,79 @@ fn a_preloaded_library_is_in_force_however_it_is_asked_for() {
     let setup =
         format!("[[setup]]\nname = 'it'\ncommand = 'echo LD_PRELOAD={library} >> $RUNTESTS_ENV'");
     sandbox.write("runtests.toml", setup).run(&[]).exits(0);
+}
+
+#[test]
+fn a_packages_script_is_static_only_if_nothing_that_it_links_may_need_the_loader() {
+    let sandbox = Sandbox::new();
+    let report = r#"let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+        succeed!("static: {}", !maps.contains("/ld-"));"#;
+    for name in ["a", "b"] {
+        sandbox
+            .rust(
+                format!("test_{name}_uses.rs"),
+                &format!("app::f(); {report}"),
+            )
+            .rust(format!("test_{name}_alone.rs"), report);
+    }
+    // Whether the scripts that leave the library alone are static, and whether those that use it are.
+    let are_static = || {
+        let output = sandbox.run(&[]).exits(0).stdout.clone();
+        let found = output.split("static: ").skip(1);
+        let found = Vec::from_iter(found.map(|it| it.starts_with("true")));
+        assert_eq!(found[..2], found[2..]);
+        (found[0], found[1])
+    };
+    let looks_up = r#"pub fn f() { _ = std::net::ToSocketAddrs::to_socket_addrs("127.0.0.1:1"); }"#;
+    sandbox
+        .package("../dep", "dep", "", "pub fn f() {}")
+        .package(
+            ".",
+            "app",
+            "[dependencies]\ndep.path = '../dep'",
+            "pub use dep::f;",
+        );
+    // Not every system has the static C library.
+    let (is_open, is_used) = are_static();
+    let loose = Sandbox::new().rust("test_a.rs", report).run(&[]);
+    loose.says(&format!("static: {is_open}"));
+    assert_eq!(is_used, is_open);
+
+    sandbox.write("../dep/src/lib.rs", looks_up);
+    assert_eq!(are_static(), (is_open, false));
+    sandbox
+        .write("../dep/src/lib.rs", "pub fn f() {}")
+        .write("../dep/build.rs", "fn main() {}");
+    assert_eq!(are_static(), (is_open, false));
+    sandbox.write(".cargo/config.toml", "build.rustflags = ['-Clink-arg=-lm']");
+    assert_eq!(are_static(), (false, false));
+}
+
+#[test]
+#[cfg(target_env = "gnu")]
+fn the_standard_librarys_debug_information_is_left_out_if_the_linker_can() {
+    let sandbox = Sandbox::new();
+    let size = |line: usize| {
+        let body = format!(
+            "{}{SHOW_PROGRAM} plan(1); None::<u8>.unwrap();",
+            "\n".repeat(line - 3)
+        );
+        let ended = Ended::of(&mut sandbox.rust("test_a.rs", &body).shimmed(&[]));
+        ended
+            .exits(3)
+            .says(&format!("main at test_a.rs:{line}:"))
+            .never_says("  in core::")
+            .never_says("  in std::");
+        programs(&ended)[0].metadata().unwrap().len()
+    };
+    sandbox.shim("cc", ":");
+    let lean = size(3);
+    sandbox.edit(
+        ".shims/cc",
+        "exec",
+        "case \"$*\" in *' -T'*) exit 1; esac\nexec",
+    );
+    assert!(size(4) > lean);
 }
 
 #[test]

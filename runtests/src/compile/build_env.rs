@@ -12,9 +12,10 @@ use serde::{Deserialize, Serialize};
 use super::frontmatter::Frontmatter;
 use super::inputs::{BuildInputs, Digest};
 use super::library::Bundled;
+use super::linking::{self, Linking};
 use super::script_file::ScriptFile;
 use super::toolchain::{Chooser, Toolchain};
-use super::{BuildError, Builder, cargo, library, linking, manifest};
+use super::{BuildError, Builder, cargo, library, manifest};
 
 pub(super) struct Compiler {
     pub(super) toolchain: Digest,
@@ -86,8 +87,10 @@ pub(super) struct BuildEnv {
     pub(super) externs: Vec<Extern>,
     /// `None` if the user's own copy of the library is among `externs`.
     pub(super) bundled: Option<Bundled>,
-    /// See [`linking`].
-    pub(super) can_be_static: bool,
+    /// The best that a script can get.
+    pub(super) linking: Linking,
+    /// A script that names one of `externs` cannot be linked statically.
+    pub(super) externs_need_loader: bool,
     pub(super) run_env: Vec<(OsString, OsString)>,
     pub(super) loader_path: Vec<PathBuf>,
     pub(super) host: Option<HostPackage>,
@@ -278,13 +281,14 @@ fn plain(toolchain: &Toolchain, folder: &Path, builder: &Builder<'_>) -> BuildEn
         .release
         .then(|| "-Copt-level=3".to_owned());
     let rustflags = rustflags();
-    let can_be_static = linking::can_be_static(toolchain, &rustflags, builder);
+    let linking = Linking::best(&rustflags, [].iter(), toolchain, builder);
     // A flag may have the standard library linked as a shared one.
     let loader_path = (!rustflags.is_empty()).then(|| linking::standard_folder(None, toolchain));
     let args: Vec<_> = optimise.into_iter().chain(rustflags).collect();
     BuildEnv {
-        id: Digest::of(&(toolchain.id, &args, can_be_static)),
-        can_be_static,
+        id: Digest::of(&(toolchain.id, &args, linking)),
+        linking,
+        externs_need_loader: false,
         compiler,
         edition: library::EDITION.to_owned(),
         externs: Vec::new(),

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::build_env::BuildEnvs;
 use super::cache::cache_error;
 use super::diagnostics::{self, relative_places, shown};
+use super::linking::Linking;
 use super::mirror::Mirror;
 use super::rustc::{self, Compiled, Crate};
 use super::script_file::ScriptLoader;
@@ -123,7 +124,7 @@ pub(super) fn check(
         mirror: &mirror,
         work: work.path(),
         extra_args: &[],
-        is_static: false,
+        linking: Linking::Ordinary,
         incremental: None,
     }
     .run_with(compiler, &["--emit=metadata"], builder)

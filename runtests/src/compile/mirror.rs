@@ -53,7 +53,9 @@ impl Mirror {
                 self.folders.insert(self.inside(real), real.to_owned());
             }
         }
-        fs::write(&copy, text)?;
+        if !fs::read(&copy).is_ok_and(|kept| kept == text.as_bytes()) {
+            fs::write(&copy, text)?;
+        }
         self.copies.insert(copy.clone(), script.to_owned());
         Ok(copy)
     }

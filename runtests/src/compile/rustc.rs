@@ -9,10 +9,14 @@ use super::cache::cache_error;
 use super::dep_info::DepInfo;
 use super::diagnostics::{self, Diagnostics, MUST_USE};
 use super::inputs::{self, Digest};
+use super::linking::{self, Linking};
 use super::mirror::{Mirror, Reach};
 use super::script_file::ScriptFile;
 use super::unit::{CompilerOutput, Executable, Unit};
-use super::{BuildError, Builder, batch, library, linking, test_functions};
+use super::{BuildError, Builder, batch, library, test_functions};
+
+/// The folder, in a build's own, that rustc writes to.
+pub(super) const OUT: &str = "out";
 
 pub(super) struct Crate<'a> {
     pub(super) name: &'a str,
@@ -22,7 +26,7 @@ pub(super) struct Crate<'a> {
     pub(super) mirror: &'a Mirror,
     pub(super) work: &'a Path,
     pub(super) extra_args: &'a [String],
-    pub(super) is_static: bool,
+    pub(super) linking: Linking,
     /// Where rustc keeps its state from one build to the next.
     pub(super) incremental: Option<&'a Path>,
 }
@@ -67,10 +71,12 @@ impl Crate<'_> {
             }
             .compile(builder);
         }
-        // A linker's error points at no source. This system's static libraries may be incomplete.
-        if self.is_static && compiled.diagnostics.errors().any(|it| it.spans.is_empty()) {
-            let is_static = false;
-            return Self { is_static, ..*self }.compile(builder);
+        // A linker's error points at no source. This system's linker may not take our short cuts.
+        if self.linking != Linking::Ordinary
+            && compiled.diagnostics.errors().any(|it| it.spans.is_empty())
+        {
+            let linking = Linking::Ordinary;
+            return Self { linking, ..*self }.compile(builder);
         }
         // For other unused values, a check without the flag gives the level that the script set.
         if compiled.is_success() && compiled.diagnostics.has_must_use_warning() {
@@ -98,7 +104,7 @@ impl Crate<'_> {
         let library = (self.build_env.bundled.as_ref())
             .map(|bundled| bundled.rlib(&self.build_env.compiler, builder))
             .transpose()?;
-        let out = self.work.join("out");
+        let out = self.work.join(OUT);
         std::fs::create_dir_all(&out).map_err(cache_error(&out))?;
         command.args([
             "--crate-name",
@@ -123,7 +129,7 @@ impl Crate<'_> {
                 .iter()
                 .map(|file| format!("--extern={}={}", library::NAME, file.display())),
         );
-        command.args(linking::STATIC_FLAGS.iter().filter(|_| self.is_static));
+        command.args(self.linking.flags(&out).map_err(cache_error(&out))?);
         command.args(&self.build_env.args).args(self.extra_args);
         if builder.context.flags.is_for_debugger() {
             command.args(["-Cdebuginfo=2", "-Cstrip=none"]);
@@ -184,7 +190,7 @@ pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, Bu
         mirror: &mirror,
         work: work.path(),
         extra_args: &[],
-        is_static: batch::is_static(unit),
+        linking: batch::linking_alone(unit),
         incremental: None,
     }
     .compile(builder)?;

@@ -174,7 +174,7 @@ impl Unit {
         let record = Cached { value, inputs };
         // After an edit during the build, nobody knows which text the program was made from.
         if !was_edited {
-            record.save(&self.slot)?;
+            record.save_in_place(&self.slot)?;
         }
         Ok(self.program(record))
     }

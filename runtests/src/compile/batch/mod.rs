@@ -20,10 +20,11 @@ use std::time::SystemTime;
 use cargo_metadata::diagnostic::Diagnostic;
 
 use super::Builder;
-use super::cache::cache_error;
+use super::cache::{cache_error, write_if_changed};
 use super::dep_info::DepInfo;
 use super::diagnostics::files_of;
-use super::mirror::Mirror;
+use super::linking::Linking;
+use super::mirror::{Mirror, Reach};
 use super::rustc::{Compiled, Crate};
 use super::unit::{CompilerOutput, Executable, Unit};
 use scan::Scan;
@@ -63,9 +64,13 @@ pub(super) enum BatchResult<'a> {
     Again(Task<'a>),
 }
 
-/// Whether a script is linked statically, which is the same in a batch and alone.
-pub(super) fn is_static(unit: &Unit) -> bool {
-    unit.build_env.can_be_static && scan::scan(unit).is_some_and(|scan| !scan.needs_loader)
+/// How a script that is in no batch is linked. In a Cargo project that is mostly one which has just
+/// been edited, and a static link would cost it more than fifty starts save.
+pub(super) fn linking_alone(unit: &Unit) -> Linking {
+    let build_env = &unit.build_env;
+    let scan = build_env.cargo_builds.is_empty().then(|| scan::scan(unit));
+    let otherwise = build_env.linking.min(Linking::Lean);
+    scan.flatten().map_or(otherwise, |it| it.linking(build_env))
 }
 
 /// Sorts units into batches and scripts to build alone.
@@ -86,7 +91,7 @@ pub(super) fn plan<'a>(
             *unit.build_env.id.bytes(),
             unit.edition(),
             scan.crates.clone(),
-            scan.needs_loader,
+            scan.linking(&unit.build_env),
         );
         groups.entry(key).or_default().push(Member {
             index,
@@ -118,7 +123,7 @@ impl Member<'_> {
 
 pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<BatchResult<'a>> {
     let units = Vec::from_iter(members.iter().map(|member| member.unit));
-    let attempt = Workshop::open(&units, builder)
+    let attempt = Workshop::open(&units, reach(&members), builder)
         .and_then(|work| Ok((compile(&members, &work, builder)?, work)));
     match attempt {
         Ok((compiled, _work)) if compiled.is_success() => install(&members, &compiled, builder),
@@ -132,6 +137,11 @@ pub(super) fn build<'a>(members: Vec<Member<'a>>, builder: &Builder<'_>) -> Vec<
     }
 }
 
+fn reach(members: &[Member<'_>]) -> Reach {
+    let each = members.iter().map(|member| member.scan.reach);
+    each.max().unwrap_or_default()
+}
+
 fn compile(
     members: &[Member<'_>],
     workshop: &Workshop,
@@ -139,7 +149,7 @@ fn compile(
 ) -> Result<Compiled, String> {
     let work = workshop.path();
     let first = members.first().ok_or("an empty batch")?;
-    let (unit, is_static) = (first.unit, !first.scan.needs_loader);
+    let unit = first.unit;
     let mut mirror = Mirror::new(work);
     let (mut modules, mut table) = (String::new(), String::new());
     // Place 0 is for a program that is no batch.
@@ -158,10 +168,7 @@ fn compile(
         );
         let _ = write!(table, "({name:?}, s{place}::r#{name}::__MAIN),");
     }
-    let reach = members.iter().map(|member| member.scan.reach).max();
-    mirror
-        .link(reach.unwrap_or_default())
-        .map_err(cache_error(work))?;
+    mirror.link(reach(members)).map_err(cache_error(work))?;
 
     let root = work.join("main.rs");
     let text = format!(
@@ -169,7 +176,7 @@ fn compile(
         include_str!("main.rs.in"),
         unit.build_env.library_name(),
     );
-    std::fs::write(&root, text).map_err(cache_error(work))?;
+    write_if_changed(&root, text.as_bytes())?;
     // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
     let extra_args = &[format!(
         "--remap-path-prefix={}=/rustc/runtests",
@@ -184,7 +191,7 @@ fn compile(
         mirror: &mirror,
         work,
         extra_args,
-        is_static,
+        linking: first.scan.linking(build_env),
         incremental: workshop.state(),
     }
     .compile(builder)

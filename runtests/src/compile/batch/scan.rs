@@ -9,8 +9,9 @@ use std::path::{Component, Path};
 use super::words::{
     BEFORE_NOT, DEBUG_BY_NAME, DERIVES, ITEM_ATTRIBUTES, LINT_ATTRIBUTES, LOCATION_WORDS, MACROS,
 };
+use crate::compile::build_env::BuildEnv;
 use crate::compile::dep_info::DepInfo;
-use crate::compile::linking;
+use crate::compile::linking::{self, Linking};
 use crate::compile::mirror::Reach;
 use crate::compile::unit::Unit;
 use crate::text::tokens::Token::{self, Close, Open, Punct, Word};
@@ -30,8 +31,18 @@ pub(super) struct Scan {
     /// It may print a type's name, which in a batch has another path. The library corrects the
     /// names that it prints, but other code does not.
     pub(super) may_name_types: bool,
-    /// It cannot be linked statically.
-    pub(super) needs_loader: bool,
+    /// Its own code may need the dynamic loader.
+    needs_loader: bool,
+}
+
+impl Scan {
+    pub(super) fn linking(&self, build_env: &BuildEnv) -> Linking {
+        let names_extern = (build_env.externs.iter()).any(|it| self.crates.contains(&it.name));
+        match self.needs_loader || (names_extern && build_env.externs_need_loader) {
+            true => build_env.linking.min(Linking::Lean),
+            false => build_env.linking,
+        }
+    }
 }
 
 /// `None` if the script has to be built alone.
@@ -52,7 +63,6 @@ pub(super) fn scan(unit: &Unit) -> Option<Scan> {
     let crates: Vec<_> = unit.build_env.crate_names().collect();
     let mut scan = scan_text(&source.text, source.folder(), &crates)?;
     scan.may_name_types |= scan.crates.len() > 1;
-    scan.needs_loader |= !unit.build_env.can_be_static;
     // A batch starts the library, which a script that prints its own TAP does not expect.
     scan.crates
         .contains(unit.build_env.library_name())

@@ -12,6 +12,8 @@ use tempfile::TempDir;
 use crate::compile::Builder;
 use crate::compile::cache::{Cached, Lock};
 use crate::compile::inputs::Digest;
+use crate::compile::mirror::Reach;
+use crate::compile::rustc::OUT;
 use crate::compile::unit::Unit;
 
 pub(super) enum Workshop {
@@ -20,15 +22,22 @@ pub(super) enum Workshop {
     Lasting {
         work: PathBuf,
         state: PathBuf,
+        /// All that is not kept for the next build.
+        litter: PathBuf,
         _lock: Lock,
     },
 }
 
 impl Workshop {
-    pub(super) fn open(units: &[&Unit], builder: &Builder<'_>) -> Result<Self, String> {
+    pub(super) fn open(
+        units: &[&Unit],
+        reach: Reach,
+        builder: &Builder<'_>,
+    ) -> Result<Self, String> {
         // Saving the state takes time, which a first build may never get back.
         let is_worthwhile = |unit: &&Unit| unit.build_env.is_incremental && unit.was_built_before();
-        let lasting = (units.iter().all(is_worthwhile)).then(|| Self::lasting(units, builder));
+        let lasting =
+            (units.iter().all(is_worthwhile)).then(|| Self::lasting(units, reach, builder));
         match lasting.flatten() {
             Some(workshop) => Ok(workshop),
             None => builder.cache.work().map(Self::Temporary),
@@ -36,10 +45,11 @@ impl Workshop {
     }
 
     /// `None` if another runner is using the folder, or it cannot be made ready.
-    fn lasting(units: &[&Unit], builder: &Builder<'_>) -> Option<Self> {
+    fn lasting(units: &[&Unit], reach: Reach, builder: &Builder<'_>) -> Option<Self> {
         let paths = Vec::from_iter(units.iter().map(|unit| unit.script.path.as_os_str()));
         let flags = builder.context.flags;
-        let key = Digest::of(&(paths, flags.release, flags.inspector));
+        let has_links = reach != Reach::Nowhere;
+        let key = Digest::of(&(paths, flags.release, flags.inspector, has_links));
         let home = builder.cache.shared("batch", key);
         let _lock = Lock::folder_if_free(&home)?;
         let (work, state) = (home.join("work"), home.join("incremental"));
@@ -49,13 +59,25 @@ impl Workshop {
             Cached::<()>::default().save(&home).ok()?;
             builder.cache.grew_much();
         }
-        // A runner that was killed may have left its files.
-        let _ = fs::remove_dir_all(&work);
-        fs::create_dir(&work).ok()?;
-        Some(Self::Lasting { work, state, _lock })
+        // The scripts' copies stay, since making files is slow. Links do not: an archive may turn
+        // one into an old copy of what it pointed to.
+        let litter = if has_links {
+            work.clone()
+        } else {
+            work.join(OUT)
+        };
+        // A runner that was killed may have left it.
+        let _ = fs::remove_dir_all(&litter);
+        fs::create_dir_all(litter.parent()?).ok()?;
+        fs::create_dir(&litter).ok()?;
+        Some(Self::Lasting {
+            work,
+            state,
+            litter,
+            _lock,
+        })
     }
 
-    /// An empty folder.
     pub(super) fn path(&self) -> &Path {
         match self {
             Self::Temporary(folder) => folder.path(),
@@ -73,8 +95,8 @@ impl Workshop {
 
 impl Drop for Workshop {
     fn drop(&mut self) {
-        if let Self::Lasting { work, .. } = self {
-            let _ = fs::remove_dir_all(work);
+        if let Self::Lasting { litter, .. } = self {
+            let _ = fs::remove_dir_all(litter);
         }
     }
 }

@@ -61,11 +61,26 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
     }
 
     pub(in crate::compile) fn save(&self, folder: &Path) -> Result<(), String> {
-        let mut bytes = postcard::to_extend(self, VERSION.as_bytes().to_vec())
-            .map_err(io::Error::other)
-            .map_err(cache_error(folder))?;
+        (self.bytes().and_then(|it| replace(&folder.join(NAME), &it))).map_err(cache_error(folder))
+    }
+
+    /// Far quicker than a new file. A reader may meanwhile find the record damaged, so this is for
+    /// one whose loss costs only a build.
+    pub(in crate::compile) fn save_in_place(&self, folder: &Path) -> Result<(), String> {
+        let write = |mut file: File| {
+            let bytes = self.bytes()?;
+            file.write_all(&bytes)?;
+            file.set_len(bytes.len() as u64)
+        };
+        let opened = File::options().write(true).open(folder.join(NAME));
+        opened.and_then(write).or_else(|_| self.save(folder))
+    }
+
+    fn bytes(&self) -> io::Result<Vec<u8>> {
+        let start = VERSION.as_bytes().to_vec();
+        let mut bytes = postcard::to_extend(self, start).map_err(io::Error::other)?;
         bytes.extend(Digest::of_bytes(&bytes).bytes());
-        replace(&folder.join(NAME), &bytes).map_err(cache_error(folder))
+        Ok(bytes)
     }
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::config::CargoConfig;
 use super::invoke::{BuildMessages, Cargo};
-use super::{is_library, manifests};
+use super::{is_library, is_local, manifests};
 use crate::compile::Builder;
 use crate::compile::cache::Cached;
 use crate::compile::inputs::Digest;
@@ -64,7 +64,7 @@ impl Libraries {
                 package_folder: artifact.manifest_path.parent().unwrap_or("".into()).into(),
                 root_module: target.src_path.clone().into(),
                 edition: target.edition.as_str().to_owned(),
-                is_local: id.starts_with("path+"),
+                is_local: is_local(&artifact.package_id),
                 is_proc_macro: target.is_proc_macro(),
                 ..Library::default()
             });

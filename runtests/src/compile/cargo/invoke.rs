@@ -40,6 +40,7 @@ pub(super) struct BuildMessages {
 }
 
 /// The command that the wrapper wrote down.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct Probe {
     pub(super) args: Vec<String>,
     pub(super) variables: Vec<(String, String)>,

@@ -7,6 +7,7 @@
 //!
 //! Only what cargo documents is used: metadata, JSON messages, the wrapper and dep-info files.
 
+mod answer;
 mod config;
 mod debug_info;
 mod features;
@@ -24,14 +25,14 @@ mod workspace;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{Metadata, Target};
+use cargo_metadata::{Metadata, PackageId, Target};
 use toml::Table;
 
 use super::build_env::{BuildEnv, Compiler, Extern, HostPackage};
 use super::diagnostics::shown;
 use super::inputs::{BuildInputs, Digest, FileStamp};
 use super::library::Bundled;
-use super::linking::{self, LOADER_PATH};
+use super::linking::{self, LOADER_PATH, Linking};
 use super::manifest::read_toml;
 use super::toolchain::Toolchain;
 use super::{BuildError, Builder};
@@ -70,6 +71,11 @@ pub(super) fn is_library(target: &Target) -> bool {
     !target.is_custom_build() && !others.iter().any(|is| is(target))
 }
 
+/// Whether a package is the user's own, and not a download.
+fn is_local(package: &PackageId) -> bool {
+    package.repr.starts_with("path+")
+}
+
 /// The folders that cargo writes to.
 fn build_folders(metadata: &Metadata) -> Vec<PathBuf> {
     let folders = metadata
@@ -88,7 +94,13 @@ pub(super) fn for_frontmatter(
 ) -> Result<BuildEnv, BuildError> {
     let config = CargoConfig::of(folder, toolchain, builder);
     let build = generated::build(manifest, None, &config, builder)?;
-    Ok(build_env(build.value, vec![build.inputs], None, &config))
+    Ok(build_env(
+        build.value,
+        vec![build.inputs],
+        None,
+        &config,
+        builder,
+    ))
 }
 
 /// The same for a script in a package, with any dependencies that it declares besides.
@@ -119,6 +131,7 @@ pub(super) fn for_package(
         package.value.id = Digest::of(&(package.value.id, both.value.id));
         package.value.sources.extend(both.value.sources);
         package.value.recipe.use_crates_of(both.value.recipe);
+        package.value.needs_loader = both.value.needs_loader;
         package.value.libraries = both.value.libraries;
         builds.push(both.inputs);
     }
@@ -128,7 +141,13 @@ pub(super) fn for_package(
         unused_features: package.value.unused_features.clone(),
     };
     builds.push(package.inputs);
-    Ok(build_env(package.value, builds, Some(host), config))
+    Ok(build_env(
+        package.value,
+        builds,
+        Some(host),
+        config,
+        builder,
+    ))
 }
 
 fn build_env(
@@ -136,6 +155,7 @@ fn build_env(
     cargo_builds: Vec<BuildInputs>,
     host: Option<HostPackage>,
     config: &CargoConfig<'_>,
+    builder: &Builder<'_>,
 ) -> BuildEnv {
     let (recipe, toolchain) = (build.recipe, config.toolchain);
     let mut program: Vec<OsString> = recipe.program.iter().map(Into::into).collect();
@@ -148,6 +168,10 @@ fn build_env(
         }
     }
     let mut args = [&recipe.profile[..], &recipe.search, &recipe.flags].concat();
+    // Cargo's own search path holds nothing that a script which can be static would load.
+    let variables = recipe.env.iter().map(|(name, _)| name);
+    let variables = variables.filter(|it| *it != LOADER_PATH || config.sets_variable(it));
+    let linking = Linking::best(&args, variables, toolchain, builder);
     let standard = linking::standard_folder(recipe.platform(), toolchain);
     let mut run_env = Vec::new();
     if host.is_some() {
@@ -159,7 +183,7 @@ fn build_env(
     let has_library = recipe.externs.iter().any(Extern::is_library);
     let sources = build.sources.into_iter().map(PathBuf::from);
     BuildEnv {
-        id: Digest::of(&(build.id, &program, compiler_id, host.is_some())),
+        id: Digest::of(&(build.id, &program, compiler_id, host.is_some(), linking)),
         bundled: (!has_library).then(|| Bundled::new(recipe.library_flags())),
         compiler: Compiler {
             toolchain: compiler_id,
@@ -180,7 +204,8 @@ fn build_env(
         run_env,
         loader_path: [recipe.loader_path, vec![standard]].concat(),
         host,
-        can_be_static: false,
+        linking,
+        externs_need_loader: build.needs_loader,
         sources: sources
             .chain(config.files.iter().map(|it| it.0.clone()))
             .filter(|it| it.exists())

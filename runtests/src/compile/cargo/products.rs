@@ -13,6 +13,7 @@ use super::{is_library, manifests};
 use crate::compile::Builder;
 use crate::compile::dep_info::{DepInfo, other_module_file};
 use crate::compile::inputs::{BuildInputs, Digest};
+use crate::compile::linking::file_needs_loader;
 
 const CRATES_IO: &str = "registry+https://github.com/rust-lang/crates.io-index#";
 
@@ -43,7 +44,7 @@ impl<'a> Product<'a> {
     fn of(artifact: &'a Artifact, package: &Package, workspace: &Path) -> Option<Self> {
         let mut outputs = Vec::from_iter(artifact.filenames.iter().map(|it| it.as_std_path()));
         outputs.retain(|it| !it.is_dir());
-        let is_local = artifact.package_id.repr.starts_with("path+");
+        let is_local = super::is_local(&artifact.package_id);
         let root = artifact.manifest_path.as_std_path().parent();
         // Beside `libx.rlib` is `x.d` from rustc. For the package that it was asked for, cargo
         // writes `libx.d`, which adds the path dependencies and what their build scripts watch.
@@ -156,6 +157,21 @@ impl<'a> Products<'a> {
         for product in self.all.iter_mut().filter(|it| it.root == Some(root)) {
             product.sources.extend(files.iter().cloned());
         }
+    }
+
+    /// False only if every library is the user's own Rust, with no build script or procedural macro
+    /// to add to it, and none of that code needs the dynamic loader.
+    pub(super) fn may_need_loader(&self) -> bool {
+        let is_opaque = |product: &Product<'_>| {
+            let target = &product.artifact.target;
+            product.root.is_none()
+                || target.is_custom_build()
+                || target.is_proc_macro()
+                || target.is_dylib()
+        };
+        let libraries = self.all.iter().filter(|it| is_library(&it.artifact.target));
+        let sources = BTreeSet::from_iter(libraries.flat_map(|it| &it.sources));
+        self.all.iter().any(is_opaque) || sources.iter().any(|it| file_needs_loader(it))
     }
 
     /// Notes the outputs and their sources. The digest is of all that a script may link.

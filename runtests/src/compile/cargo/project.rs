@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use cargo_metadata::{Metadata, Package, Target};
 use serde::{Deserialize, Serialize};
 
+use super::answer::{self, Answer};
 use super::graph::Libraries;
 use super::invoke::{BuildMessages, Cargo};
 use super::listing::Tree;
@@ -33,6 +34,9 @@ pub(super) struct PackageBuild {
     pub(super) warning: Option<String>,
     pub(super) proof: Proof,
     pub(super) libraries: Libraries,
+    /// Whether one of those libraries may need the dynamic loader.
+    pub(super) needs_loader: bool,
+    answer: Option<Answer>,
     /// Of whatever the manifest was generated from.
     origin: Digest,
 }
@@ -87,7 +91,9 @@ fn build(
         None => features::for_package(builder.context.flags, &package, &metadata),
         Some(_) => Default::default(),
     };
-    let (messages, is_whole) = ask_cargo(cargo, &package, &features)?;
+    let settled = before.filter(|it| !has_cleaned && it.value.proof.holds(builder));
+    let earlier = settled.and_then(|it| it.value.answer.as_ref());
+    let (messages, is_whole, answer) = ask_cargo(cargo, &package, workspace, &features, earlier)?;
     let mut products = Products::of(&messages, &package, &metadata, builder);
     let (mut inputs, linked) = products.observe(before.map(|it| &it.inputs));
 
@@ -117,6 +123,8 @@ fn build(
     }
     let warning = format!("an example of {} does not compile", package.name);
 
+    // Before the look for edits, which then covers what this has read.
+    let needs_loader = products.may_need_loader();
     // Cargo itself writes the lock file.
     let is_edited = |it: PathBuf| !it.ends_with("Cargo.lock") && touched_since(&it, started);
     products.is_complete &= is_whole && !inputs.sources().any(is_edited);
@@ -125,9 +133,11 @@ fn build(
         recipe,
         sources: products.certain.iter().map(Into::into).collect(),
         unused_features,
+        needs_loader: needs_loader || !products.is_complete,
         warning: (!is_whole).then(|| warning + "; `cargo build --examples` says why"),
         proof: Proof::new(products, before.map(|it| &it.value.proof), started, builder),
         libraries: Libraries::of(&messages, cargo, &features),
+        answer,
         origin,
     };
     let record = Cached { value, inputs };
@@ -142,8 +152,10 @@ fn build(
 fn ask_cargo(
     cargo: &Cargo<'_>,
     package: &Package,
+    workspace: &Path,
     features: &[String],
-) -> Result<(BuildMessages, bool), String> {
+    earlier: Option<&Answer>,
+) -> Result<(BuildMessages, bool, Option<Answer>), String> {
     let find = |is: fn(&Target) -> bool| {
         let targets = package.targets.iter().filter(|it| is(it));
         targets.min_by_key(|it| it.required_features.len())
@@ -177,15 +189,16 @@ fn ask_cargo(
     let is_whole = cargo.build("build", &wanted, &mut messages)?;
 
     let has_failed = |it: &Target| (is_library(it) || it.is_bin()) && messages.has_failed(it);
+    let mut answer = None;
     if is_whole || !package.targets.iter().any(has_failed) {
         let named = |flag, target: Option<&Target>| Some(format!("{flag}={}", target?.name));
         let stand_in = (named("--test", test).or(library.map(str::to_owned)))
             .or(named("--bin", find(Target::is_bin)))
             .or(named("--example", find(Target::is_example)));
         args.extend(stand_in.as_deref().into_iter().chain(["--", PROBE]));
-        cargo.build("rustc", &args, &mut messages)?;
+        answer = answer::ask(cargo, &args, workspace, earlier, &mut messages)?;
     }
-    Ok((messages, is_whole))
+    Ok((messages, is_whole, answer))
 }
 
 /// Where cargo puts a package's programs, such as `target/debug`.

@@ -68,7 +68,7 @@ impl Proof {
 }
 
 /// To cargo and rustc, a variable that is not UTF-8 is the same as none.
-fn variables() -> impl Iterator<Item = (String, String)> {
+pub(super) fn variables() -> impl Iterator<Item = (String, String)> {
     let all = std::env::vars_os().filter(|(name, _)| !SHELL_VARIABLES.iter().any(|it| name == it));
     all.filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()))
 }
