@@ -39,15 +39,17 @@ fn edit_library(suite: &Suite, round: usize) -> Result<()> {
     suite.write_library(round + 1)
 }
 
-pub fn unchanged(work: &Work, size: usize) -> Result<Contest<'_>> {
-    let [ours, cargo] = both(work, size, Nothing, built)?;
+fn nextest(work: &Work, size: usize, with: Dependencies) -> Entrant<'_> {
     let nextest = Entrant::new("nextest, one binary", Count::Nextest, move |_| {
         let args = ["nextest", "run", "-j2", "--status-level=fail"];
-        Ok(work
-            .suite(OneBinary(Nothing), size)?
-            .command("cargo", &args))
+        Ok(work.suite(OneBinary(with), size)?.command("cargo", &args))
     });
-    let nextest = nextest.needs(peers::nextest()).target(Faster(7.0));
+    nextest.needs(peers::nextest())
+}
+
+pub fn unchanged(work: &Work, size: usize) -> Result<Contest<'_>> {
+    let [ours, cargo] = both(work, size, Nothing, built)?;
+    let nextest = nextest(work, size, Nothing).target(Faster(7.0));
     let peers = [cargo_test(work, size, built), cargo, nextest];
     Ok(Contest::new(size * CHECKS, ours, peers))
 }
@@ -105,4 +107,11 @@ pub fn new_checkout(work: &Work, size: usize) -> Result<Contest<'_>> {
 pub fn with_dependencies(work: &Work, size: usize) -> Result<Contest<'_>> {
     let [ours, cargo] = both(work, size, TokioAndSerde, edit_library)?;
     Ok(Contest::new(size * CHECKS, ours, [cargo]))
+}
+
+/// These scripts cannot be linked statically, as those of [`unchanged`] are.
+pub fn unchanged_with_dependencies(work: &Work, size: usize) -> Result<Contest<'_>> {
+    let [ours, cargo] = both(work, size, TokioAndSerde, built)?;
+    let nextest = nextest(work, size, TokioAndSerde);
+    Ok(Contest::new(size * CHECKS, ours, [cargo, nextest]))
 }

@@ -34,7 +34,7 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 13] = [
+pub const ROWS: [Row; 14] = [
     row("cold", "{} scripts, nothing built, empty cache", 100, cold),
     row(
         "library",
@@ -79,6 +79,12 @@ pub const ROWS: [Row; 13] = [
         "{} scripts in a package that uses tokio and serde, its library edited, -j 2",
         100,
         package::with_dependencies,
+    ),
+    row(
+        "package-tokio-warm",
+        "{} scripts in a package that uses tokio and serde, nothing changed, -j 2",
+        100,
+        package::unchanged_with_dependencies,
     ),
     row("serial", "{} ready binaries, serial", 100, serial),
     // Ten times 1000 would need more open files than many machines allow.
