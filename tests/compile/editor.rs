@@ -1,5 +1,8 @@
 //! `--editor`: what it writes, what it leaves alone, and what rust-analyzer makes of it.
 
+use std::fs::{self, Permissions};
+use std::os::unix::fs::{PermissionsExt, symlink};
+
 use serde_json::{Value, json};
 
 use crate::lsp::{Editor, standard_source};
@@ -134,6 +137,31 @@ fn nothing_of_the_users_is_overwritten() {
 }
 
 #[test]
+fn a_comment_is_no_setting_and_a_file_that_cannot_be_changed_in_its_place_is_left() {
+    let sandbox = Sandbox::new();
+    let (file, other) = (sandbox.path(SETTINGS), sandbox.path("other.json"));
+    let comment = format!("// \"rust-analyzer.linkedProjects\": [\"{LINKED}\"]\n{{}}");
+    sandbox
+        .package(".", "app", "", "")
+        .rust("t/test_a.rs", "ok!(true);")
+        .write(SETTINGS, &comment);
+    let says = |text| _ = sandbox.run(&["--editor"]).exits(0).says(text);
+    fs::hard_link(&file, &other).unwrap();
+    says("Left .vscode");
+    fs::remove_file(&other).unwrap();
+    fs::set_permissions(&file, Permissions::from_mode(0o444)).unwrap();
+    says("Left .vscode");
+    assert_eq!(sandbox.read(SETTINGS), comment);
+    fs::set_permissions(&file, Permissions::from_mode(0o644)).unwrap();
+    says("Added to .vscode");
+
+    fs::remove_file(&file).unwrap();
+    symlink(&other, &file).unwrap();
+    says("Left .vscode");
+    assert!(file.is_symlink());
+}
+
+#[test]
 fn zed_and_helix_are_set_up_where_they_are_in_use() {
     let sandbox = Sandbox::new();
     let (zed, helix) = (".zed/settings.json", ".helix/languages.toml");
@@ -149,6 +177,10 @@ fn zed_and_helix_are_set_up_where_they_are_in_use() {
     Ended::of(&mut command)
         .exits(0)
         .says("Added one line to .zed/settings.json")
+        .says("Did not write .helix/languages.toml");
+    sandbox.write("../config/helix/languages.toml", "");
+    Ended::of(&mut command)
+        .exits(0)
         .says("Wrote .helix/languages.toml");
     let written = [zed, helix].map(|it| sandbox.read(it));
     let projects = json!(["Cargo.toml", LINKED]);
@@ -158,7 +190,7 @@ fn zed_and_helix_are_set_up_where_they_are_in_use() {
     );
     assert_eq!(
         toml::from_str::<Value>(&written[1]).unwrap()["language-server"]["rust-analyzer"],
-        json!({ "config": { "check": { "command": "clippy" }, "linkedProjects": projects } })
+        json!({ "config": { "linkedProjects": projects } })
     );
     Ended::of(&mut command).exits(0);
     assert_eq!([zed, helix].map(|it| sandbox.read(it)), written);

@@ -3,11 +3,12 @@
 //! rust-analyzer takes that setting from the editor, and from no file of a project's own. Text is
 //! only ever put in: every byte that a file has stays.
 
-use std::io::ErrorKind;
+use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use jsonc_parser::ast;
+use jsonc_parser::tokens::Token;
+use jsonc_parser::{Scanner, ast};
 use toml::{Table, Value};
 
 use super::place::LINKED;
@@ -24,7 +25,9 @@ struct Editor {
     /// It is in use if one of these is on the `PATH`, or the folder of its file is there. With
     /// none, it is taken to be in use.
     programs: &'static [&'static str],
-    /// The file's text with the setting in it. `None` if it has one, or cannot be understood.
+    /// The names and values in the file's text, without its comments.
+    words: fn(&str) -> String,
+    /// The file's text with the setting in it. `None` if that cannot be done safely.
     add: fn(&str, &[String]) -> Option<String>,
 }
 
@@ -33,12 +36,14 @@ const EDITORS: [Editor; 3] = [
         name: "VS Code",
         file: ".vscode/settings.json",
         programs: &[],
+        words: json_words,
         add: |old, projects| add_to_json(old, &["rust-analyzer.linkedProjects"], projects),
     },
     Editor {
         name: "Zed",
         file: ".zed/settings.json",
         programs: &["zed", "zeditor"],
+        words: json_words,
         add: |old, projects| {
             let keys = ["lsp", "rust-analyzer", "initialization_options", KEY];
             add_to_json(old, &keys, projects)
@@ -48,7 +53,8 @@ const EDITORS: [Editor; 3] = [
         name: "Helix",
         file: ".helix/languages.toml",
         programs: &["hx", "helix"],
-        add: |old, projects| add_for_helix(old, projects, users_helix_table()),
+        words: |text| text.parse::<Table>().unwrap_or_default().to_string(),
+        add: |old, projects| add_for_helix(old, projects, users_helix_table().is_some()),
     },
 ];
 
@@ -73,18 +79,25 @@ impl Editor {
 
     fn link(&self, root: &Path, projects: &[String]) -> Result<String, String> {
         let (Self { name, file, .. }, path) = (self, root.join(self.file));
-        let old = match fs::read_to_string(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Some(String::new()),
-            read => read.ok(),
+        let is_there = path.symlink_metadata().is_ok();
+        let old = match is_there {
+            true => fs::read_to_string(&path).ok(),
+            false => Some(String::new()),
         };
-        let has = |text| old.as_ref().is_some_and(|old| old.contains(text));
-        if has(KEY) && has(LINKED) {
+        let words = old.as_deref().map(self.words).unwrap_or_default();
+        if words.contains(KEY) && words.contains(LINKED) {
             return Ok(format!("{file} names it already."));
         }
-        let old = old.as_deref().filter(|_| !has(KEY));
-        let Some((old, new)) = old.and_then(|old| Some((old, (self.add)(old, projects)?))) else {
+        // Writing would part a file from its other names.
+        let is_fixed = |it: fs::Metadata| it.permissions().readonly() || it.nlink() > 1;
+        let old = old.filter(|_| !words.contains(KEY) && !path.metadata().is_ok_and(is_fixed));
+        let Some((new, old)) = old.and_then(|old| Some(((self.add)(&old, projects)?, old))) else {
+            let outcome = match is_there {
+                true => format!("Left {file} as it is"),
+                false => format!("Did not write {file}, which would hide your own settings"),
+            };
             return Ok(format!(
-                "Left {file} as it is. For {name}, put \"{LINKED}\" at the end of rust-analyzer's `{KEY}` there."
+                "{outcome}. For {name}, put \"{LINKED}\" at the end of rust-analyzer's `{KEY}` there."
             ));
         };
         let verb = match new.lines().count() - old.lines().count() {
@@ -103,11 +116,15 @@ fn write(file: &Path, text: &str) -> std::io::Result<()> {
     fs::create_dir_all(file.with_file_name(""))?;
     let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
     let draft = real.with_extension(std::process::id().to_string());
-    let keep_permissions = || match real.metadata() {
-        Ok(old) => fs::set_permissions(&draft, old.permissions()),
+    let keep_access = || match real.metadata() {
+        Ok(old) => {
+            // Only root can give a file away.
+            let _ = chown(&draft, Some(old.uid()), Some(old.gid()));
+            fs::set_permissions(&draft, old.permissions())
+        }
         Err(_) => Ok(()),
     };
-    let written = fs::write(&draft, text).and_then(|()| keep_permissions());
+    let written = fs::write(&draft, text).and_then(|()| keep_access());
     (written.and_then(|()| fs::rename(&draft, &real))).inspect_err(|_| _ = fs::remove_file(&draft))
 }
 
@@ -123,6 +140,16 @@ fn list(projects: &[String]) -> String {
 
 fn line_end(text: &str) -> &'static str {
     if text.contains("\r\n") { "\r\n" } else { "\n" }
+}
+
+fn json_words(json: &str) -> String {
+    let mut scanner = Scanner::new(json.trim_start_matches('\u{feff}'), &Default::default());
+    let tokens = std::iter::from_fn(|| scanner.scan().ok()?);
+    let words = tokens.filter_map(|token| match token {
+        Token::String(text) => Some(text),
+        _ => None,
+    });
+    words.collect()
 }
 
 /// Adds a line at the start of the innermost object that `keys` lead to. The JSON may have comments.
@@ -163,25 +190,20 @@ fn users_helix_table() -> Option<Table> {
     take_helix_table(&mut read_toml(&base.join("helix/languages.toml"))?)
 }
 
-/// A folder's table takes the place of the `users` own, so a new one starts as a copy of that.
-fn add_for_helix(old: &str, projects: &[String], users: Option<Table>) -> Option<String> {
+/// A folder's table takes the place of the user's own, so it gets no new one if they have theirs.
+fn add_for_helix(old: &str, projects: &[String], user_has_table: bool) -> Option<String> {
     let present = take_helix_table(&mut old.parse().ok()?);
-    let mut added = users.filter(|_| present.is_none()).unwrap_or_default();
-    added.insert(KEY.into(), Value::from(projects.to_vec()));
+    let mut wanted = present.or((!user_has_table).then(Table::new))?;
+    wanted.insert(KEY.into(), Value::from(projects.to_vec()));
     let end = line_end(old);
-    let line = |(key, value): (&String, &Value)| match key.chars().all(char::is_alphanumeric) {
-        true => format!("{end}{key} = {value}"),
-        false => format!("{end}{} = {value}", quoted(key)),
-    };
-    let lines = String::from_iter(added.iter().map(line));
+    let line = format!("{end}{KEY} = {}", list(projects));
     let gap = if old.is_empty() { "" } else { end };
     let new = match old.split_once(HELIX_TABLE) {
-        Some((before, after)) => format!("{before}{HELIX_TABLE}{lines}{after}"),
-        None => format!("{old}{gap}{HELIX_TABLE}{lines}{end}"),
+        Some((before, after)) => format!("{before}{HELIX_TABLE}{line}{after}"),
+        None => format!("{old}{gap}{HELIX_TABLE}{line}{end}"),
     };
     // TOML has ways to write the table that neither of those fits.
-    added.extend(present.unwrap_or_default());
-    (take_helix_table(&mut new.parse().ok()?)? == added).then_some(new)
+    (take_helix_table(&mut new.parse().ok()?)? == wanted).then_some(new)
 }
 
 #[cfg(test)]
@@ -219,9 +241,7 @@ mod tests {
         for (before, after) in [
             (
                 "# Mine.".to_owned(),
-                Some(format!(
-                    "# Mine.\n{HELIX_TABLE}\ncheck = {{ on = true }}\n{ours}\n"
-                )),
+                Some(format!("# Mine.\n{HELIX_TABLE}\n{ours}\n")),
             ),
             (
                 format!("{HELIX_TABLE}\nx = 1\n"),
@@ -235,8 +255,9 @@ mod tests {
             (format!("# {HELIX_TABLE}\n"), None),
             ("[".into(), None),
         ] {
-            let users = "check.on = true".parse().ok();
-            assert_eq!(add_for_helix(&before, &["p".into()], users), after);
+            assert_eq!(add_for_helix(&before, &["p".into()], false), after);
         }
+        let with_users_table = |old| add_for_helix(old, &["p".into()], true).is_some();
+        assert_eq!(["", subtable].map(with_users_table), [false, true]);
     }
 }
