@@ -163,3 +163,45 @@ fn a_build_script_that_says_something_new_reaches_the_scripts() {
     sandbox.write("word", "evil");
     assert_eq!(sandbox.cargo_calls(1), "build rustc");
 }
+
+#[test]
+fn a_file_that_a_download_includes_or_watches_is_seen() {
+    let sandbox = Sandbox::new();
+    let data = sandbox.path("../data/word");
+    sandbox
+        .write(&data, "good")
+        .download(
+            "",
+            &format!("pub const WORD: &str = include_str!({data:?});"),
+        )
+        .package(".", "app", "[dev-dependencies]\nhelper = '1'", LIBRARY)
+        .rust("t/test_a.rs", r#"equals!(helper::WORD, "good");"#)
+        .cargo_calls(0);
+    sandbox.write(&data, "evil").cargo_calls(1);
+    sandbox.sneak("../data/word", "evil", "good").cargo_calls(0);
+
+    // Cargo alone knows of this one, and is asked at the next edit.
+    let build_script = format!(
+        r#"fn main() {{ println!("cargo::rerun-if-changed={{}}", {data:?});
+        println!("cargo::rustc-env=WORD={{}}", std::fs::read_to_string({data:?}).unwrap()); }}"#
+    );
+    sandbox
+        .download("", r#"pub const WORD: &str = env!("WORD");"#)
+        .write("../vendor/helper/build.rs", build_script)
+        .cargo(&["clean"])
+        .exits(0);
+    sandbox.cargo_calls(0);
+    sandbox.write(&data, "evil").edit("src/lib.rs", "40", "41");
+    assert_eq!(sandbox.cargo_calls(1), "build rustc");
+}
+
+#[test]
+fn a_readme_that_comes_or_goes_is_seen() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .package(".", "app", "", "")
+        .rust("t/test_a.rs", r#"equals!(env!("CARGO_PKG_README"), "");"#)
+        .cargo_calls(0);
+    sandbox.write("README.md", "").cargo_calls(1);
+    sandbox.rename("README.md", "NOTES.md").cargo_calls(0);
+}

@@ -64,8 +64,8 @@ pub(super) enum BatchResult<'a> {
     Again(Task<'a>),
 }
 
-/// How a script that is in no batch is linked. In a Cargo project that is mostly one which has just
-/// been edited, and a static link would cost it more than fifty starts save.
+/// How a script that is in no batch is linked. In a Cargo project it is never static: mostly it has
+/// just been edited, and the slower link would pay only after about fifty starts.
 pub(super) fn linking_alone(unit: &Unit) -> Linking {
     let build_env = &unit.build_env;
     let scan = build_env.cargo_builds.is_empty().then(|| scan::scan(unit));

@@ -11,7 +11,7 @@ use cargo_metadata::{Artifact, BuildScript};
 use serde::{Deserialize, Serialize};
 
 use super::invoke::{BuildMessages, Cargo, Probe};
-use super::{is_local, manifests, proof};
+use super::{is_local, manifests, products, proof};
 use crate::compile::inputs::{BuildInputs, Digest, FileStamp, Freshness};
 use crate::compile::manifest::read_toml;
 
@@ -53,7 +53,8 @@ pub(super) fn ask(
     let (local, downloads): (Vec<_>, Vec<_>) =
         artifacts.iter().partition(|it| is_local(&it.package_id));
     let was_built = |it: &&Artifact| it.fresh && stamp(it).is_some_and(|it| stamps.contains(&it));
-    let was_run = |it: &BuildScript| !is_local(&it.package_id) || known_runs.contains(it);
+    // Only cargo knows what a build script watches.
+    let was_run = |it: &BuildScript| known_runs.contains(it);
     let adds_only_downloads = local.iter().all(was_built) && runs.iter().all(was_run);
     let may_keep = adds_only_downloads && !is_patched(cargo, workspace);
     let Some(mut probe) = messages.probe.clone().filter(|_| may_keep) else {
@@ -65,7 +66,9 @@ pub(super) fn ask(
     let local = (messages.artifacts.iter()).filter(|it| is_local(&it.package_id));
     let roots = local.filter_map(|it| it.manifest_path.as_std_path().parent());
     let files = roots.chain([cargo.root]).flat_map(manifests);
-    for file in BTreeSet::from_iter(files.chain([workspace.join("Cargo.lock")])) {
+    let included = (downloads.iter()).flat_map(|it| products::sources(it, false, runs, workspace));
+    let files = files.chain(included).chain([workspace.join("Cargo.lock")]);
+    for file in BTreeSet::from_iter(files) {
         inputs.add_source(&file);
     }
     let inherited = BTreeSet::from_iter(proof::variables());

@@ -64,6 +64,9 @@ impl Listing {
         let targets = entries.flat_map(|it| [it.path(), it.path().join("main.rs")]);
         let targets = targets.chain(["src/lib.rs", "src/main.rs"].map(|it| self.package.join(it)));
         files.extend(targets.filter(|it| it.extension() == Some("rs".as_ref()) && it.exists()));
+        // Cargo looks for these to set `CARGO_PKG_README`.
+        let readmes = ["README.md", "README.txt", "README"].map(|it| self.package.join(it));
+        files.extend(readmes.into_iter().filter(|it| it.is_file()));
         let named = self
             .named
             .iter()

@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{Artifact, Metadata, Package};
+use cargo_metadata::{Artifact, BuildScript, Metadata, Package};
 
 use super::invoke::BuildMessages;
 use super::listing::{Listing, Tree};
 use super::recipe::native_folders;
-use super::{is_library, manifests};
+use super::{is_library, is_local, manifests};
 use crate::compile::Builder;
 use crate::compile::dep_info::{DepInfo, other_module_file};
 use crate::compile::inputs::{BuildInputs, Digest};
@@ -23,7 +23,7 @@ pub(super) struct Product<'a> {
     pub(super) outputs: Vec<&'a Path>,
     /// The package's folder, if it is the user's and not a download.
     pub(super) root: Option<&'a Path>,
-    /// The files that went into it, or may have. None for a download, which never changes.
+    /// The files that went into it, or may have. For a download, only those outside it.
     pub(super) sources: Vec<PathBuf>,
 }
 
@@ -41,25 +41,51 @@ pub(super) struct Products<'a> {
 }
 
 impl<'a> Product<'a> {
-    fn of(artifact: &'a Artifact, package: &Package, workspace: &Path) -> Option<Self> {
+    fn of(
+        artifact: &'a Artifact,
+        package: &Package,
+        runs: &[BuildScript],
+        workspace: &Path,
+    ) -> Option<Self> {
         let mut outputs = Vec::from_iter(artifact.filenames.iter().map(|it| it.as_std_path()));
         outputs.retain(|it| !it.is_dir());
-        let is_local = super::is_local(&artifact.package_id);
         let root = artifact.manifest_path.as_std_path().parent();
-        // Beside `libx.rlib` is `x.d` from rustc. For the package that it was asked for, cargo
-        // writes `libx.d`, which adds the path dependencies and what their build scripts watch.
-        let cargos = outputs.first()?.with_extension("d");
-        let rustcs = cargos.with_file_name(cargos.file_name()?.to_str()?.replacen("lib", "", 1));
-        let is_asked_for = artifact.package_id == package.id && cargos.exists();
-        let list = is_local
-            .then(|| DepInfo::read(if is_asked_for { &cargos } else { &rustcs }, workspace));
-        Some(Self {
+        let is_asked_for = artifact.package_id == package.id;
+        (!outputs.is_empty()).then(|| Self {
             artifact,
             outputs,
-            root: root.filter(|_| is_local),
-            sources: list.flatten().unwrap_or_default().files,
+            root: root.filter(|_| is_local(&artifact.package_id)),
+            sources: sources(artifact, is_asked_for, runs, workspace),
         })
     }
+}
+
+/// The files that dep-info lists for an artifact, less those that only cargo can change: a
+/// download's own, and what build scripts write.
+pub(super) fn sources(
+    artifact: &Artifact,
+    is_asked_for: bool,
+    runs: &[BuildScript],
+    workspace: &Path,
+) -> Vec<PathBuf> {
+    // Beside `libx.rlib` is `x.d` from rustc. For the package that it was asked for, cargo
+    // writes `libx.d`, which adds the path dependencies and what their build scripts watch.
+    let list = || {
+        let output = artifact.filenames.iter().find(|it| !it.is_dir())?;
+        let cargos = output.with_extension("d");
+        let rustcs = cargos.with_file_name(cargos.file_name()?.replacen("lib", "", 1));
+        let file = if is_asked_for && cargos.exists() {
+            cargos
+        } else {
+            rustcs
+        };
+        DepInfo::read(file.as_ref(), workspace)
+    };
+    let download = (artifact.manifest_path.parent()).filter(|_| !is_local(&artifact.package_id));
+    let fixed = runs.iter().map(|run| &*run.out_dir).chain(download);
+    let mut files = list().unwrap_or_default().files;
+    files.retain(|file| !fixed.clone().any(|folder| file.starts_with(folder)));
+    files
 }
 
 impl<'a> Products<'a> {
@@ -80,12 +106,10 @@ impl<'a> Products<'a> {
             .iter()
             .filter(|it| seen.insert(&it.filenames));
         let mut all =
-            Vec::from_iter(artifacts.filter_map(|it| Product::of(it, package, workspace)));
+            Vec::from_iter(artifacts.filter_map(|it| Product::of(it, package, runs, workspace)));
 
         let mut listed = BTreeSet::new();
         for product in &mut all {
-            // What a build script writes can change only when cargo runs it.
-            (product.sources).retain(|it| !runs.iter().any(|run| it.starts_with(&run.out_dir)));
             for folder in product.sources.extract_if(.., |it| it.is_dir()) {
                 listed.extend(listing.add(&folder, Tree::Folder, builder));
             }
