@@ -177,7 +177,8 @@ fn zed_and_helix_are_set_up_where_they_are_in_use() {
     Ended::of(&mut command)
         .exits(0)
         .says("Added one line to .zed/settings.json")
-        .says("Did not write .helix/languages.toml");
+        .says("Did not write .helix/languages.toml")
+        .says("For Helix, set rust-analyzer's `linkedProjects` to [\"Cargo.toml\", ");
     sandbox.write("../config/helix/languages.toml", "");
     Ended::of(&mut command)
         .exits(0)

@@ -96,9 +96,11 @@ impl Editor {
                 true => format!("Left {file} as it is"),
                 false => format!("Did not write {file}, which would hide your own settings"),
             };
-            return Ok(format!(
-                "{outcome}. For {name}, put \"{LINKED}\" at the end of rust-analyzer's `{KEY}` there."
-            ));
+            let advice = match words.contains(KEY) {
+                true => format!("put \"{LINKED}\" at the end of `{KEY}` there"),
+                false => format!("set rust-analyzer's `{KEY}` to {}", list(projects)),
+            };
+            return Ok(format!("{outcome}. For {name}, {advice}"));
         };
         let verb = match new.lines().count() - old.lines().count() {
             _ if old.is_empty() => "Wrote",
