@@ -7,12 +7,9 @@ use cargo_metadata::diagnostic::Diagnostic;
 use rayon::prelude::*;
 
 use super::build_env::BuildEnvs;
-use super::cache::cache_error;
 use super::diagnostics::{self, relative_places, shown};
 use super::linking::Linking;
-use super::mirror::Mirror;
-use super::rustc::{self, Compiled, Crate};
-use super::script_file::ScriptLoader;
+use super::rustc::{self, Compiled};
 use super::toolchain::{Toolchain, find_tool};
 use super::unit::Unit;
 use super::{BuildError, Builder, Context, test_functions};
@@ -30,12 +27,7 @@ pub(super) fn with_units<T>(
     work: impl FnOnce(&[Result<Unit, BuildError>], &Builder<'_>) -> Result<T, String>,
 ) -> Result<T, String> {
     let builder = Builder::open(context, scripts.len())?;
-    let (mut loader, mut build_envs) = (ScriptLoader::default(), BuildEnvs::new(&builder));
-    let units = Vec::from_iter(scripts.iter().map(|script| {
-        let script = loader.read(script)?;
-        let build_env = build_envs.for_script(&script)?;
-        Ok(Unit::new(script, build_env, &builder))
-    }));
+    let units = builder.units(scripts, &mut BuildEnvs::new(&builder));
     let result = work(&units, &builder);
     builder.cache.finish(std::iter::empty())?;
     result
@@ -114,18 +106,7 @@ pub(super) fn check(
     builder: &Builder<'_>,
 ) -> Result<Compiled, String> {
     let work = builder.cache.work()?;
-    let mut mirror = Mirror::new(work.path());
-    let root = rustc::stage(&unit.script, &mut mirror).map_err(cache_error(work.path()))?;
-    Crate {
-        name: &unit.script.crate_name(),
-        root: &root,
-        edition: unit.edition(),
-        build_env: &unit.build_env,
-        mirror: &mirror,
-        work: work.path(),
-        extra_args: &[],
-        linking: Linking::Ordinary,
-        incremental: None,
-    }
-    .run_with(compiler, &["--emit=metadata"], builder)
+    rustc::as_crate(unit, work.path(), Linking::Ordinary, |it| {
+        it.run_with(compiler, &["--emit=metadata"], builder)
+    })
 }

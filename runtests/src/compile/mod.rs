@@ -206,6 +206,20 @@ impl<'a> Builder<'a> {
         })
     }
 
+    /// Reads each script, and builds what it depends on.
+    fn units(
+        &self,
+        scripts: &[&Path],
+        build_envs: &mut BuildEnvs<'_>,
+    ) -> Vec<Result<Unit, BuildError>> {
+        let mut loader = ScriptLoader::default();
+        Vec::from_iter(scripts.iter().map(|script| {
+            let script = loader.read(script)?;
+            let build_env = build_envs.for_script(&script)?;
+            Ok(Unit::new(script, build_env, self))
+        }))
+    }
+
     /// Reports work that comes before any script can be compiled.
     fn preparing(&self, name: &str) {
         self.has_prepared.store(true, Relaxed);
@@ -258,14 +272,8 @@ pub(crate) fn build(scripts: &[&Path], context: &Context<'_>) -> Vec<Build> {
 
 fn try_build(scripts: &[&Path], context: &Context<'_>, retries: u8) -> Result<Vec<Build>, String> {
     let builder = Builder::open(context, scripts.len())?;
-    let (mut loader, mut build_envs) = (ScriptLoader::default(), BuildEnvs::new(&builder));
-    let mut units: Vec<Result<Unit, BuildError>> = (scripts.iter())
-        .map(|script| {
-            let script = loader.read(script)?;
-            let build_env = build_envs.for_script(&script)?;
-            Ok(Unit::new(script, build_env, &builder))
-        })
-        .collect();
+    let mut build_envs = BuildEnvs::new(&builder);
+    let mut units = builder.units(scripts, &mut build_envs);
     if builder.has_prepared.load(Relaxed) {
         let lost = build_envs.overwritten();
         for unit in &mut units {

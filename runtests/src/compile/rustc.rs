@@ -11,7 +11,6 @@ use super::diagnostics::{self, Diagnostics, MUST_USE};
 use super::inputs::{self, Digest};
 use super::linking::{self, Linking};
 use super::mirror::{Mirror, Reach};
-use super::script_file::ScriptFile;
 use super::unit::{CompilerOutput, Executable, Unit};
 use super::{BuildError, Builder, batch, library, test_functions};
 
@@ -165,40 +164,43 @@ impl Crate<'_> {
     }
 }
 
-/// The file to give rustc for a script: the script itself, or a copy that rustc can read.
-pub(super) fn stage(script: &ScriptFile, mirror: &mut Mirror) -> std::io::Result<PathBuf> {
-    if !script.needs_copy {
-        return Ok(script.path.clone());
+/// Hands the script to `run` as a crate of its own, which is built in the folder `work`.
+pub(super) fn as_crate(
+    unit: &Unit,
+    work: &Path,
+    linking: Linking,
+    run: impl FnOnce(&Crate<'_>) -> Result<Compiled, String>,
+) -> Result<Compiled, String> {
+    let (script, mut mirror) = (&unit.script, Mirror::new(work));
+    let mut root = script.path.clone();
+    if script.needs_copy {
+        root = (mirror.stage(&script.path, &script.text)).map_err(cache_error(work))?;
+        mirror.link(Reach::Anywhere).map_err(cache_error(work))?;
     }
-    let copy = mirror.stage(&script.path, &script.text)?;
-    mirror.link(Reach::Anywhere)?;
-    Ok(copy)
+    run(&Crate {
+        name: &script.crate_name(),
+        root: &root,
+        edition: unit.edition(),
+        build_env: &unit.build_env,
+        mirror: &mirror,
+        work,
+        extra_args: &[],
+        linking,
+        incremental: None,
+    })
 }
 
 /// Builds a script as a crate of its own. A batch has to give the same behaviour as this.
 pub(super) fn alone(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, BuildError> {
     let started = SystemTime::now();
     let modules = test_functions::refuse(unit)?;
-    let (source, work) = (&unit.script, builder.cache.work()?);
-    let mut mirror = Mirror::new(work.path());
-    let root = stage(source, &mut mirror).map_err(cache_error(work.path()))?;
-    let compiled = Crate {
-        name: &source.crate_name(),
-        root: &root,
-        edition: unit.edition(),
-        build_env: &unit.build_env,
-        mirror: &mirror,
-        work: work.path(),
-        extra_args: &[],
-        linking: batch::linking_alone(unit),
-        incremental: None,
-    }
-    .compile(builder)?;
+    let (work, linking) = (builder.cache.work()?, batch::linking_alone(unit));
+    let compiled = as_crate(unit, work.path(), linking, |it| it.compile(builder))?;
 
     let inside = |folder: &str| format!("{}/{folder}", work.path().display());
     let hide_cache = |text: String| {
         text.replace(&inside("mirror"), "")
-            .replace(&inside("out/"), "")
+            .replace(&(inside(OUT) + "/"), "")
     };
     match compiled.used.clone() {
         Some(mut used) if compiled.is_success() => {

@@ -28,7 +28,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use destination::Destination;
-pub(crate) use files::{join_named_pipe, make_named_pipe, open_named_pipe};
+pub(crate) use files::{join_named_pipe, make_named_pipe, open_named_pipe, replace_file};
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use groups::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};

@@ -4,7 +4,7 @@
 //! runner's, so that a file over which two checks disagree is left as it is. See `docs/protocol.md`.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -60,7 +60,7 @@ impl Updates {
                 Wanted::New(_) if is_broken => run.warnings.push(left("the run did not finish")),
                 Wanted::New(bytes) => {
                     let did = if file.exists() { "changed" } else { "created" };
-                    match replace(&file, &bytes) {
+                    match os::replace_file(&file, &bytes) {
                         Ok(()) => run.warnings.push(format!("--update {did} {name}")),
                         Err(error) => tally::add_error(run, left(&text::cause(&error))),
                     }
@@ -104,16 +104,4 @@ enum Wanted {
     Same,
     New(Vec<u8>),
     Disputed,
-}
-
-/// By rename, so that no reader and no crash finds half a file.
-fn replace(file: &Path, bytes: &[u8]) -> io::Result<()> {
-    let folder = file.parent().unwrap_or(file);
-    fs::create_dir_all(folder)?;
-    let mut new = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
-    new.write_all(bytes)?;
-    if let Ok(old) = file.metadata() {
-        new.as_file().set_permissions(old.permissions())?;
-    }
-    new.persist(file).map(drop).map_err(|error| error.error)
 }

@@ -91,8 +91,9 @@ fn build(
         None => features::for_package(builder.context.flags, &package, &metadata),
         Some(_) => Default::default(),
     };
-    let settled = before.filter(|it| !has_cleaned && it.value.proof.holds(builder));
-    let earlier = settled.and_then(|it| it.value.answer.as_ref());
+    let earlier = before.and_then(|it| {
+        (it.value.answer.as_ref()).filter(|_| !has_cleaned && it.value.proof.holds(builder))
+    });
     let (messages, is_whole, answer) = ask_cargo(cargo, &package, workspace, &features, earlier)?;
     let mut products = Products::of(&messages, &package, &metadata, builder);
     let (mut inputs, linked) = products.observe(before.map(|it| &it.inputs));

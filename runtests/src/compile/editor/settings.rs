@@ -113,21 +113,14 @@ impl Editor {
     }
 }
 
-/// By rename, so that a full disk cannot cut the user's settings short. A link stays a link.
+/// A link stays a link, and the file keeps its owner.
 fn write(file: &Path, text: &str) -> std::io::Result<()> {
-    fs::create_dir_all(file.with_file_name(""))?;
     let real = file.canonicalize().unwrap_or_else(|_| file.to_owned());
-    let draft = real.with_extension(std::process::id().to_string());
-    let keep_access = || match real.metadata() {
-        Ok(old) => {
-            // Only root can give a file away.
-            let _ = chown(&draft, Some(old.uid()), Some(old.gid()));
-            fs::set_permissions(&draft, old.permissions())
-        }
-        Err(_) => Ok(()),
-    };
-    let written = fs::write(&draft, text).and_then(|()| keep_access());
-    (written.and_then(|()| fs::rename(&draft, &real))).inspect_err(|_| _ = fs::remove_file(&draft))
+    let old = real.metadata();
+    os::replace_file(&real, text.as_bytes())?;
+    // Only root can give a file away.
+    let _ = old.and_then(|old| chown(&real, Some(old.uid()), Some(old.gid())));
+    Ok(())
 }
 
 fn quoted(text: &str) -> String {

@@ -192,11 +192,16 @@ fn turns_add_up_to_the_repeats_and_a_stop_ends_them() {
     assert_eq!(ask(&mut schedule, job, 2, origin), None);
 }
 
+/// Four iterations, at one a second.
+fn two_users_at_a_rate() -> Pace {
+    pace(2, |pace| {
+        (pace.rate, pace.until.repeats) = (Some(1.0), Some(4))
+    })
+}
+
 #[test]
 fn under_a_rate_the_schedule_waits_for_its_users_who_then_take_turns() {
-    let pace = pace(2, |pace| {
-        (pace.rate, pace.until.repeats) = (Some(1.0), Some(4))
-    });
+    let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
     schedule.ask(first, origin);
@@ -225,9 +230,7 @@ fn under_a_rate_the_schedule_waits_for_its_users_who_then_take_turns() {
 
 #[test]
 fn a_user_who_never_comes_does_not_hold_the_schedule_for_ever() {
-    let pace = pace(2, |pace| {
-        (pace.rate, pace.until.repeats) = (Some(1.0), Some(4))
-    });
+    let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
     schedule.ask(first, origin);
@@ -237,9 +240,7 @@ fn a_user_who_never_comes_does_not_hold_the_schedule_for_ever() {
 
 #[test]
 fn users_who_keep_dying_do_not_hold_the_schedule_for_ever() {
-    let pace = pace(2, |pace| {
-        (pace.rate, pace.until.repeats) = (Some(1.0), Some(4))
-    });
+    let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
     schedule.ask(first, origin);
