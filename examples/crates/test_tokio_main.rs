@@ -7,6 +7,7 @@ tokio = { version = "1", features = ["macros", "rt-multi-thread", "sync", "time"
 use std::time::Duration;
 
 use cleartest::*;
+use tokio::sync::oneshot;
 
 async fn log_in(user: &str) -> Result<u16, String> {
     tokio::time::sleep(Duration::from_millis(5)).await;
@@ -18,12 +19,16 @@ async fn log_in(user: &str) -> Result<u16, String> {
 
 #[tokio::main]
 async fn main() {
+    // The first waits for the second, so it is the last to end and to be printed.
+    let (announce, announced) = oneshot::channel();
     tokio::join!(
-        subtest_async("a user logs in", async {
-            equals!(timed_async("login", log_in("ada")).await, Ok(200));
+        subtest_async("a friend is told", async {
+            equals!(announced.await, Ok("ada is here"));
         }),
-        subtest_async("a name is needed", async {
+        subtest_async("a user logs in", async {
             expect(log_in("").await).to_be_err_with("no name");
+            equals!(timed_async("login", log_in("ada")).await, Ok(200));
+            ok!(announce.send("ada is here"));
         }),
     );
 

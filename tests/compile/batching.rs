@@ -260,6 +260,7 @@ fn a_dependency_cannot_tell_either() {
     );
 }
 
+/// This compares the order of lines too, so no example may leave that order to a timer or a thread.
 fn examples_agree(folders: &[&str]) {
     let folders: Vec<_> = folders
         .iter()
