@@ -18,10 +18,9 @@ fn main() {
         g.test_with("carry a value to a task", &runtime, |runtime| {
             runtime.block_on(async {
                 let (sender, receiver) = oneshot::channel();
-                // A check inside a task counts towards this test.
-                let task = tokio::spawn(async { equals!(receiver.await, Ok(7)) });
                 ok!(sender.send(7));
-                task.await
+                // A check inside a task counts towards this test.
+                tokio::spawn(async { equals!(receiver.await, Ok(7)) }).await
             })
         });
 
