@@ -24,7 +24,8 @@ fn age_the_kernel() {
 fn processes_and_signals_behave_the_same_under_fork() {
     age_the_kernel();
     let sandbox = Sandbox::new();
-    sandbox.write("test_a.sh", format!("{PASS} ls -l /proc/$PPID/fd"));
+    // `ls` fails if the runner closes one of them meanwhile.
+    sandbox.write("test_a.sh", format!("{PASS} ls -l /proc/$PPID/fd || true"));
     sandbox.run(&[]).exits(0).says("pipe:").never_says("pidfd");
 
     let mut again = Command::new(std::env::current_exe().unwrap());
