@@ -46,7 +46,8 @@ fn a_script_keeps_its_lines_modules_and_included_files() {
 
 #[test]
 fn scripts_with_the_same_dependencies_share_one_build() {
-    let sandbox = Sandbox::new();
+    // In a shared cache, another test's `cargo clean` of its own `dep` would cause a second build.
+    let sandbox = Sandbox::with_empty_cache();
     sandbox
         .package("dep", "dep", "", "pub const N: u8 = 1;")
         .shim("cargo", "echo $1 >> cargo-ran");
