@@ -1,7 +1,8 @@
 //! A runner that is interrupted, killed or no longer listened to.
 
 use std::io::{BufRead, BufReader, Read};
-use std::process::Stdio;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
 
 use runtests::Status::{NotRun, Passed};
 
@@ -162,20 +163,28 @@ fn a_signal_ends_a_run_whose_reader_has_stalled() {
     assert_eq!(child.wait().unwrap().code(), Some(2));
 }
 
+/// Starts the runner as a shell would, and waits until it knows of its script and so can stop it.
+fn start_job(sandbox: &Sandbox, command: &mut Command) -> Live {
+    let live = Live::start(sandbox, command.args(["--events", "-"]).process_group(0));
+    live.wait_to_say("script_started", 1);
+    live
+}
+
+fn stat(pid: u32) -> String {
+    std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap()
+}
+
 #[test]
 fn ctrl_z_stops_the_scripts_and_the_clocks() {
-    use std::os::unix::process::CommandExt;
-
     let sandbox = Sandbox::new();
     sandbox.write(
         "test_a.sh",
         format!("echo $$ > pid; until [ -e go ]; do sleep 0.02; done; {PASS}"),
     );
     let mut command = sandbox.command(&["--timeout", "4s", "--json", "run.json"]);
-    let live = Live::start(&sandbox, command.process_group(0));
+    let live = start_job(&sandbox, &mut command);
     let pids = [pid_in(&sandbox, "pid"), live.child.id()];
     let are = |state| {
-        let stat = |pid| std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
         // A shell that is stopped in the middle of a `vfork` shows as D.
         pids.map(stat)
             .iter()
@@ -193,4 +202,22 @@ fn ctrl_z_stops_the_scripts_and_the_clocks() {
     live.end().exits(0);
     let run = runtests::report::read(sandbox.path("run.json")).unwrap();
     assert!((run.end_time - run.start_time).as_seconds_f64() - run.time_elapsed >= 4.0);
+}
+
+#[test]
+fn a_ctrl_z_just_after_the_scripts_go_on_stops_them_again() {
+    let sandbox = Sandbox::new();
+    let again = "trap 'echo >> went; kill -TSTP $RUNTESTS_PID' CONT";
+    let script = format!("{again}; sleep 600 & echo $$ > pid; until wait; do :; done");
+    sandbox.write("test_a.sh", script).write("went", "");
+    let live = start_job(&sandbox, &mut sandbox.command(&[]));
+    let pids = [pid_in(&sandbox, "pid"), live.child.id()];
+    live.signal("TSTP");
+    for times in 1..=20 {
+        wait_for("both to stop", || {
+            pids.iter().all(|&pid| stat(pid).contains(") T "))
+        });
+        live.signal("CONT");
+        wait_for("the trap", || sandbox.read("went").len() >= times);
+    }
 }

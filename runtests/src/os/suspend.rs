@@ -63,9 +63,10 @@ pub(super) extern "C" fn on_suspend(signal: c_int) {
         libc::sigaddset(&mut only_this, signal);
         libc::pthread_sigmask(libc::SIG_UNBLOCK, &only_this, std::ptr::null_mut());
         libc::raise(signal);
+        // First, or another Ctrl-Z would stop the runner but not the clock and the scripts.
+        libc::sigaction(signal, &ours, std::ptr::null_mut());
         STOPPED.store(elapsed() - stands_at, SeqCst);
         groups::signal_all(libc::SIGCONT);
-        libc::sigaction(signal, &ours, std::ptr::null_mut());
         *super::errno() = errno;
     }
 }
