@@ -84,7 +84,7 @@ pub use outcome::{Level, Outcome};
 pub use vocabulary::*;
 
 #[doc(hidden)]
-pub use process::{start as __start, trace::batched as __batched};
+pub use process::{names::batched as __batched, start as __start};
 
 /// What the macros expand to. It is no part of the API.
 #[doc(hidden)]
@@ -92,4 +92,5 @@ pub mod __private {
     pub use crate::checks::membership::{membership, search};
     pub use crate::checks::{compare::pair, show::show, truth::truth, types::typed, unconditional};
     pub use crate::flow::notes::{diag, info};
+    pub use crate::process::names::Source;
 }

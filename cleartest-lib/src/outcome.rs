@@ -153,3 +153,9 @@ fn shown(value: &dyn Debug) -> String {
         text
     }
 }
+
+/// Where the character at this byte starts, or the text's end.
+pub(crate) fn char_start(text: &str, byte: usize) -> usize {
+    let mut starts = (0..=byte.min(text.len())).rev();
+    starts.find(|at| text.is_char_boundary(*at)).unwrap_or(0)
+}

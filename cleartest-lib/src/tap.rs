@@ -175,10 +175,11 @@ pub(crate) fn point_notes(out: &mut String, outcome: &Outcome) {
     if !survives(&outcome.name) {
         quoted_line(out, "#@ name: ", &outcome.name);
     }
-    if let Some(Directive::Skip(reason) | Directive::Todo(reason)) = &outcome.directive
-        && !survives(reason)
-    {
-        quoted_line(out, "#@ reason: ", reason);
+    match &outcome.directive {
+        Some(Directive::Skip(reason) | Directive::Todo(reason)) if !survives(reason) => {
+            quoted_line(out, "#@ reason: ", reason)
+        }
+        _ => {}
     }
     if let Some(label) = &outcome.label {
         let lead = match outcome.level {

@@ -38,7 +38,7 @@ fn bytes_of(value: &dyn Debug) -> Option<Vec<u8>> {
 }
 
 fn is_text(bytes: &[u8]) -> bool {
-    str::from_utf8(bytes).is_ok_and(|text| {
+    std::str::from_utf8(bytes).is_ok_and(|text| {
         let is_odd = |c: char| c.is_control() && !"\n\r\t\x1b".contains(c);
         !text.contains(is_odd) && text.contains(|c: char| !c.is_control())
     })

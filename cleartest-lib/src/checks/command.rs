@@ -28,8 +28,10 @@ impl Ended<'_> {
             Self::Output(output) => {
                 let stdout = stream("stdout", &output.stdout);
                 let stderr = stream("stderr", &output.stderr);
-                let streams = format_args!("{stdout}\n{stderr}");
-                (output.status, outcome.message(streams))
+                (
+                    output.status,
+                    outcome.message(format_args!("{stdout}\n{stderr}")),
+                )
             }
         };
         outcome
@@ -56,7 +58,7 @@ pub(crate) fn stream(name: &str, bytes: &[u8]) -> String {
     let left_out = HEAD..count.saturating_sub(TAIL);
     for (index, line) in text.lines().enumerate() {
         if left_out.len() < 2 || !left_out.contains(&index) {
-            let start = &line[..line.floor_char_boundary(LINE_BYTES)];
+            let start = &line[..crate::outcome::char_start(line, LINE_BYTES)];
             let more = if start.len() < line.len() { "..." } else { "" };
             _ = write!(shown, "\n  {start}{more}");
         } else if index == HEAD {

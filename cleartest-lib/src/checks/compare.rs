@@ -1,10 +1,10 @@
 //! Equality and order, for `equals!`, `not_equals!`, `less_than!` and `greater_than!`.
 
-use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
-use super::{Name, OneLine, bytes, outcome, show::Opaque};
+use super::{Name, bytes, outcome, show::Opaque};
+use crate::process::names::{Source, type_name};
 
 ladder! {
     fn pair<A, B>(got: A, other: B) -> Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight,
@@ -22,7 +22,7 @@ macro_rules! rung {
         impl<A: ?Sized, B: ?Sized> $rung<'_, A, B> where $($bounds)* $left: PartialEq<$right> {
             #[track_caller]
             pub fn __same(&self, source: &str) -> bool {
-                self.__equals(true, format_args!("{}", OneLine(source)))
+                self.__equals(true, format_args!("{}", Source(source)))
             }
 
             #[track_caller]
@@ -59,7 +59,7 @@ macro_rules! options {
         impl<A: Debug, B: Debug> $rung<'_, Option<A>, Option<B>> where $($bounds)* {
             #[track_caller]
             pub fn __same(&self, source: &str) -> bool {
-                self.__equals(true, format_args!("{}", OneLine(source)))
+                self.__equals(true, format_args!("{}", Source(source)))
             }
 
             #[track_caller]
@@ -84,7 +84,7 @@ impl<A: ?Sized, B: ?Sized> Pair<'_, A, B> {
     where
         A: PartialEq<B>,
     {
-        self.__equals(true, format_args!("{}", OneLine(source)))
+        self.__equals(true, format_args!("{}", Source(source)))
     }
 
     #[track_caller]

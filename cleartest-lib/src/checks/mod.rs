@@ -67,7 +67,7 @@ pub(crate) mod truth;
 pub(crate) mod types;
 
 use std::borrow::Cow;
-use std::fmt::{self, Arguments, Display, Formatter};
+use std::fmt::Arguments;
 use std::panic::Location;
 
 use crate::outcome::Outcome;
@@ -80,34 +80,10 @@ type Name<'a> = Arguments<'a>;
 fn outcome(name: Name, passed: bool) -> Outcome {
     let name = match name.as_str() {
         _ if passed && crate::hub::is_looping() => Cow::Borrowed(""),
-        Some(text) if is_wrapped_source(text) => Cow::Owned(OneLine(text).to_string()),
         Some(text) => Cow::Borrowed(text),
         None => Cow::Owned(name.to_string()),
     };
     Outcome::at(Location::caller(), passed, name)
-}
-
-/// A check's source text, shown on one line.
-struct OneLine<'a>(&'a str);
-
-impl Display for OneLine<'_> {
-    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        let mut gap = "";
-        for line in self.0.lines() {
-            f.write_str(std::mem::replace(&mut gap, " "))?;
-            f.write_str(line.trim())?;
-        }
-        Ok(())
-    }
-}
-
-/// Whether `text` is a check's source, which `stringify!` has broken into lines.
-fn is_wrapped_source(text: &str) -> bool {
-    matches!(text.as_bytes(), [.., b')'])
-        && text.contains('\n')
-        && text
-            .trim_start_matches(|c| matches!(c, 'a'..='z' | '_'))
-            .starts_with("!(")
 }
 
 /// The body of `succeed!` and `fail!`.
@@ -128,7 +104,7 @@ macro_rules! __message {
 #[macro_export]
 macro_rules! __name {
     ($check:literal [$($first:tt $($second:tt)?)?]) => {
-        ::core::format_args!("{}", ::core::concat!($check, "!(", ::core::stringify!($($first $(, $second)?)?), ")"))
+        ::core::format_args!("{}", $crate::__private::Source($crate::__source!($check $($first $(, $second)?)?)))
     };
     ($check:literal $operands:tt $format:literal $(, $($arguments:tt)*)?) => { ::core::format_args!($format $(, $($arguments)*)?) };
     ($check:literal $operands:tt $($message:tt)+) => { $crate::__message!($($message)+) };
@@ -149,7 +125,7 @@ macro_rules! __name {
 macro_rules! ok {
     // As for `equals!`, this compiles sooner without `format_args!`.
     ($value:expr) => {
-        $crate::__private::truth(&$value).__true(::core::concat!("ok!(", ::core::stringify!($value), ")"))
+        $crate::__private::truth(&$value).__true($crate::__source!("ok" $value))
     };
     ($value:expr $(, $($message:tt)*)?) => {
         $crate::__private::truth(&$value).__is(true, $crate::__name!("ok" [$value] $($($message)*)?))
@@ -177,7 +153,7 @@ macro_rules! not_ok {
 macro_rules! equals {
     // The commonest check of all compiles a sixth sooner without `format_args!`.
     ($got:expr, $expected:expr) => {
-        $crate::__private::pair(&$got, &$expected).__same(::core::concat!("equals!(", ::core::stringify!($got, $expected), ")"))
+        $crate::__private::pair(&$got, &$expected).__same($crate::__source!("equals" $got, $expected))
     };
     ($got:expr, $expected:expr $(, $($message:tt)*)?) => {
         $crate::__private::pair(&$got, &$expected).__equals(true, $crate::__name!("equals" [$got $expected] $($($message)*)?))

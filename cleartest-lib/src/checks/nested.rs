@@ -32,15 +32,18 @@ pub(crate) fn innermost(
     value: &dyn Debug,
     test: fn(Innermost) -> bool,
 ) -> bool {
-    let mut start = Start([0; _], 0);
+    let mut start = Start([0; START_BYTES], 0);
     _ = write!(start, "{value:?}");
-    let mut text = str::from_utf8(&start.0[..start.1]).unwrap_or("");
-    while let Some((wrapper, inner)) = match text.split_once('(') {
-        Some(("Ok", inner)) => Some((RESULT, inner)),
-        Some(("Some", inner)) => Some((OPTION, inner)),
-        _ => None,
-    } && let Some((_, inner_type)) = type_name.split_once(wrapper)
-    {
+    let mut text = std::str::from_utf8(&start.0[..start.1]).unwrap_or("");
+    loop {
+        let (wrapper, inner) = match text.split_once('(') {
+            Some(("Ok", inner)) => (RESULT, inner),
+            Some(("Some", inner)) => (OPTION, inner),
+            _ => break,
+        };
+        let Some((_, inner_type)) = type_name.split_once(wrapper) else {
+            break;
+        };
         (type_name, text) = (inner_type, inner);
     }
     test(Innermost { type_name, text })
@@ -53,12 +56,14 @@ pub(crate) fn wraps_error(type_name: &str, value: &dyn Debug) -> bool {
 }
 
 /// The first bytes that are written to it, and their number.
-struct Start([u8; 512], usize);
+struct Start([u8; START_BYTES], usize);
+
+const START_BYTES: usize = 512;
 
 impl Write for Start {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         let Self(bytes, length) = self;
-        let fits = text.floor_char_boundary(bytes.len() - *length);
+        let fits = crate::outcome::char_start(text, bytes.len() - *length);
         bytes[*length..][..fits].copy_from_slice(&text.as_bytes()[..fits]);
         *length += fits;
         (fits == text.len()).then_some(()).ok_or(fmt::Error)

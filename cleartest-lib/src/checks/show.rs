@@ -1,16 +1,15 @@
 //! Shows a value with its `Debug`, or by its type's name if it has none.
 
-use std::any::type_name;
 use std::fmt::{self, Debug, Formatter};
 
-use crate::process::trace;
+use crate::process::names::{type_name, unbatched};
 
 /// Stands in for a value of the named type.
 pub(crate) struct Opaque(pub(crate) &'static str);
 
 impl Debug for Opaque {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        write!(f, "<a {}, which has no Debug>", trace::unbatched(self.0))
+        write!(f, "<a {}, which has no Debug>", unbatched(self.0))
     }
 }
 

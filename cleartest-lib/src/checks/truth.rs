@@ -1,6 +1,5 @@
 //! Truthiness, for `ok!` and `not_ok!`.
 
-use std::any::type_name;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
 use std::ffi::{OsStr, OsString};
@@ -11,7 +10,8 @@ use std::sync::Arc;
 
 use super::command::Ended;
 use super::nested::{self, Four, Layers, Readable, Three, Two, Unreadable};
-use super::{Name, OneLine, outcome, show::Opaque};
+use super::{Name, outcome, show::Opaque};
+use crate::process::names::{Source, type_name};
 
 /// A value that is true or false.
 #[diagnostic::on_unimplemented(
@@ -212,7 +212,7 @@ macro_rules! rung {
         impl<$($parameters)*> $rung<'_, $type> {
             #[track_caller]
             pub fn __true(&self, source: &str) -> bool {
-                self.__is(true, format_args!("{}", OneLine(source)))
+                self.__is(true, format_args!("{}", Source(source)))
             }
 
             #[track_caller]
@@ -266,7 +266,7 @@ impl<T: ?Sized> Value<'_, T> {
     where
         T: Truthy,
     {
-        self.__is(true, format_args!("{}", OneLine(source)))
+        self.__is(true, format_args!("{}", Source(source)))
     }
 
     #[track_caller]

@@ -1,12 +1,13 @@
 //! Type identity, for `is_type!` and `isnt_type!`.
 
-use std::any::{Any, type_name};
+use std::any::Any;
 use std::error::Error;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
 use super::{Name, outcome};
-use crate::{os, process::trace};
+use crate::os;
+use crate::process::names::{type_name, unbatched};
 
 /// A trait object that may hold a `T`.
 pub trait Holds<T: ?Sized> {
@@ -85,8 +86,8 @@ fn report(name: Name, wanted: bool, matches: bool, got: &str, expected: &str) ->
     let mut outcome = outcome(name, matches == wanted);
     if !outcome.passed() {
         let lead = if wanted { "" } else { "anything but " };
-        outcome.got = Some(trace::unbatched(got));
-        outcome.expected = Some(format!("{lead}{}", trace::unbatched(expected)));
+        outcome.got = Some(unbatched(got));
+        outcome.expected = Some(format!("{lead}{}", unbatched(expected)));
     }
     outcome.report()
 }

@@ -77,9 +77,7 @@ impl User {
     /// The number of the next iteration and when it began, unless the turn is over.
     pub(super) fn begin(&self, turn: &Turn) -> Option<(u64, Instant)> {
         let now = Instant::now();
-        if let Some(sums) = &self.sums
-            && turn.next < turn.end
-        {
+        if let Some(sums) = self.sums.as_ref().filter(|_| turn.next < turn.end) {
             sums.begin(turn.next, (now - turn.given).as_micros() as u64);
         }
         (turn.next < turn.end).then_some((
@@ -113,7 +111,9 @@ fn read(mut answers: &File) -> Option<Turn> {
             result => break result.ok()?,
         }
     };
-    let mut words = str::from_utf8(&line[..length]).ok()?.split_whitespace();
+    let mut words = std::str::from_utf8(&line[..length])
+        .ok()?
+        .split_whitespace();
     let mut number = || words.next()?.parse::<u64>().ok();
     let (first, count, micros, due) = (number()?, number()?, number()?, number()?);
     let late = (due > 0).then(|| (SystemTime::UNIX_EPOCH + Duration::from_nanos(due)).elapsed());

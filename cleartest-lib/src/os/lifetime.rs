@@ -30,9 +30,8 @@ pub(crate) fn early_args() -> Vec<String> {
         args.push(arg.to_string_lossy().into_owned());
     }
     // With musl, the standard library has none until `main`.
-    if args.is_empty()
-        && let Ok(line) = std::fs::read("/proc/self/cmdline")
-    {
+    if args.is_empty() {
+        let line = std::fs::read("/proc/self/cmdline").unwrap_or_default();
         for arg in String::from_utf8_lossy(&line).split_terminator('\0') {
             args.push(arg.to_owned());
         }

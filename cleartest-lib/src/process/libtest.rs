@@ -106,12 +106,13 @@ pub(super) fn answer() {
     // Both tools set this variable. With no sign of them, only nextest's own question is clear.
     let is_asked = (target.is_some() && env::var_os("CARGO_MANIFEST_DIR").is_some())
         || (request.list && request.terse && role::has_script_name(file));
-    if is_asked
-        && let Some(text) = request.answer(name)
-        && !hub::under_runner()
-        && !os::parent_is_same_program()
-        && (target.is_some() || !executable::may_have_harness())
-    {
+    let may_answer = |_: &String| {
+        !hub::under_runner()
+            && !os::parent_is_same_program()
+            && (target.is_some() || !executable::may_have_harness())
+    };
+    let answer = is_asked.then(|| request.answer(name)).flatten();
+    if let Some(text) = answer.filter(may_answer) {
         let mut output = io::stdout();
         let written = output.write_all(text.as_bytes()).and(output.flush());
         process::exit(if written.is_ok() { 0 } else { hub::ERROR });

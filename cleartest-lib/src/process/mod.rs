@@ -2,6 +2,7 @@
 
 mod executable;
 mod libtest;
+pub(crate) mod names;
 pub(crate) mod panics;
 mod role;
 pub(crate) mod runtime;
@@ -73,9 +74,8 @@ fn on_use(hub: &mut Hub) {
     if let Some(time) = GATE_OPENED.get() {
         hub.print_now(&format!("#@ started: {}\n", time.as_nanos()));
     }
-    if role::decide() == Role::Script
-        && let Some(text) = panics::take_early()
-    {
+    let early = (role::decide() == Role::Script).then(panics::take_early);
+    if let Some(text) = early.flatten() {
         hub.error(ErrorKind::Panic, &text);
     }
 }

@@ -143,12 +143,11 @@ fn is_from_join(message: &str) -> bool {
 /// Counts the other threads' panics, except one that the `expected` panic only passes on.
 fn count_others(expected: Option<&str>) {
     let mut others = std::mem::take(&mut seen().others);
-    if let (Some(message), Some(last)) = (expected, others.last())
-        && (is_from_join(message)
-            || last
-                .strip_prefix(message)
-                .is_some_and(|rest| rest.starts_with('\n')))
-    {
+    let passes_on = |(message, last): (&str, &String)| {
+        let rest = last.strip_prefix(message);
+        is_from_join(message) || rest.is_some_and(|rest| rest.starts_with('\n'))
+    };
+    if expected.zip(others.last()).is_some_and(passes_on) {
         others.pop();
     }
     for text in &others {
@@ -217,11 +216,10 @@ pub(crate) fn guard(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Pay
         seen().expecting -= 1;
         count_others(result.as_ref().err().map(|payload| message(&**payload)));
     }
-    if let Err(payload) = &result
-        && on_panic == OnPanic::Count
-        && !COUNTED.replace(false)
-        && !payload.is::<Stop>()
-    {
+    let is_new = |it: &&Box<dyn Any + Send>| {
+        on_panic == OnPanic::Count && !COUNTED.replace(false) && !it.is::<Stop>()
+    };
+    if let Some(payload) = result.as_ref().err().filter(is_new) {
         let message = message(&**payload);
         // With no report, the panic was resumed, or the script has set a hook of its own.
         if !unwinding::count(message) {

@@ -1,24 +1,9 @@
-//! Stack traces trimmed to the user's frames, and names as the user wrote them.
+//! Stack traces trimmed to the user's frames.
 
 use std::backtrace::Backtrace;
-use std::sync::OnceLock;
 
+use super::names::{batch_crate, unbatched};
 use crate::hub;
-
-/// The module path that `runtests` put in front of a script, to build it along with others.
-static BATCH_PREFIX: OnceLock<&'static str> = OnceLock::new();
-
-/// Hides `prefix`, such as `batch::s12::`, in every type name and frame that the library prints.
-pub fn batched(prefix: &'static str) {
-    _ = BATCH_PREFIX.set(prefix);
-}
-
-pub(crate) fn unbatched(name: &str) -> String {
-    match BATCH_PREFIX.get() {
-        Some(prefix) if !prefix.is_empty() => name.replace(prefix, ""),
-        _ => name.to_owned(),
-    }
-}
 
 pub(super) struct Trace {
     /// Innermost first.
@@ -95,17 +80,21 @@ impl Trace {
         };
         let own_folder = frames.iter().take(8).find_map(|frame| folder(&frame.place));
         let own_folder = own_folder.or(folder(file!()).filter(|it| it.len() > "src/".len()));
-        let batch_root = BATCH_PREFIX.get().and_then(|it| it.split_once("::"));
         let mut has_names = false;
         for frame in &mut frames {
             let is_own = frame.is_in(&["cleartest"])
                 || own_folder.as_ref().is_some_and(|it| frame.is_under(it));
             let name = unbatched(&frame.name);
             let is_generated =
-                batch_root.is_some_and(|(root, _)| name == frame.name && frame.is_in(&[root]));
+                batch_crate().is_some_and(|root| name == frame.name && frame.is_in(&[root]));
             frame.is_users = !is_own && !is_generated && !frame.is_foreign();
             frame.name = name;
             has_names |= is_own;
+        }
+        // In a debug build, `runtests` leaves out the places of downloaded crates and no others.
+        if cfg!(debug_assertions) && frames.iter().any(|it| it.is_users && !it.place.is_empty()) {
+            let placeless = frames.iter_mut().filter(|it| it.place.is_empty());
+            placeless.for_each(|it| it.is_users = false);
         }
         Self { frames, has_names }
     }

@@ -123,10 +123,8 @@ impl Redirection {
 
 impl Drop for Redirection {
     fn drop(&mut self) {
-        if std::thread::panicking()
-            && let Ok((stdout, stderr)) = self.printed()
-            && !(stdout.is_empty() && stderr.is_empty())
-        {
+        let printed = std::thread::panicking().then(|| self.printed().unwrap_or_default());
+        if let Some((stdout, stderr)) = printed.filter(|it| !(it.0.is_empty() && it.1.is_empty())) {
             unwinding::comment(&format!("Captured before the panic:\n{stdout}{stderr}"));
         }
         if self

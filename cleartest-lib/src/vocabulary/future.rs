@@ -91,10 +91,9 @@ impl Waiter {
             // A waker sets the flag before it is dropped, and cannot while the lock is held here.
             assert!(Arc::strong_count(signal) > OWN_HANDLES, "{NO_WAKER}");
             let waited = start.elapsed();
-            if waited > PATIENCE
-                && let Some(limit) = self.longest_wait.get_or_init(runtime::longest_wait)
-            {
-                assert!(waited < *limit, "{IN_TOKIO}");
+            if waited > PATIENCE {
+                let limit = self.longest_wait.get_or_init(runtime::longest_wait);
+                assert!(limit.is_none_or(|limit| waited < limit), "{IN_TOKIO}");
             }
             let result = signal
                 .changed

@@ -1,6 +1,5 @@
 //! Checks over time: something becomes true, or stays true.
 
-use std::any::type_name;
 use std::borrow::Cow;
 use std::fmt::{Debug, Display};
 use std::panic::Location;
@@ -12,6 +11,7 @@ use crate::checks::truth::Truthy;
 use crate::flow::ending::Never;
 use crate::hub::attempt;
 use crate::outcome::{Outcome, Place};
+use crate::process::names::type_name;
 use crate::process::panics::{self, OnPanic, Stop};
 
 /// How long and how often to try. A plain `Duration` means a try every 10 ms.

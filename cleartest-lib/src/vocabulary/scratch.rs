@@ -59,9 +59,8 @@ fn make_home() -> io::Result<(PathBuf, u32)> {
 }
 
 extern "C" fn remove_home() {
-    if let Some(Ok((home, owner))) = HOME.get()
-        && *owner == process::id()
-    {
-        _ = fs::remove_dir_all(home);
+    match HOME.get() {
+        Some(Ok((home, owner))) if *owner == process::id() => _ = fs::remove_dir_all(home),
+        _ => {}
     }
 }

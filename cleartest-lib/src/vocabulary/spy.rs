@@ -197,8 +197,15 @@ impl<A: Clone + Debug, R> Expect<&Spy<A, R>> {
         self.check(|spy, report| {
             let calls = spy.calls();
             let detail = Some(format!("it was called {}", counted(calls.len())));
-            let got = format_args!("a spy with the calls {calls:?}");
-            report(Finding::new(test(&calls), &got, verb, object).but(detail))
+            report(
+                Finding::new(
+                    test(&calls),
+                    &format_args!("a spy with the calls {calls:?}"),
+                    verb,
+                    object,
+                )
+                .but(detail),
+            )
         })
     }
 }

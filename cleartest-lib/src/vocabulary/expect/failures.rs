@@ -1,14 +1,14 @@
 //! Matchers for `Option`, `Result` and panics.
 
-use std::any::{Any, type_name};
+use std::any::Any;
 use std::error::Error;
 use std::fmt::{Debug, Display};
 
 use super::{Expect, Finding, brief};
 use crate::checks::nested::wraps_error;
 use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
+use crate::process::names::{type_name, unbatched};
 use crate::process::panics::{self, OnPanic, Payload};
-use crate::process::trace;
 
 /// An `Option`, or a reference to one.
 #[diagnostic::on_unimplemented(message = "`{Self}` is not an Option")]
@@ -246,5 +246,5 @@ fn what_happened(payload: Option<&Payload>) -> String {
 }
 
 fn name_of<T>() -> String {
-    trace::unbatched(type_name::<T>())
+    unbatched(type_name::<T>())
 }

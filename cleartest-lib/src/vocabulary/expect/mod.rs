@@ -27,6 +27,7 @@ use crate::checks::bytes;
 use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
 use crate::hub::{self, attempt};
 use crate::outcome::{Outcome, Place};
+use crate::process::names::type_name;
 use comparable::Equal;
 
 /// Starts a check of `value`. Pass `&value` to keep it.
@@ -196,7 +197,8 @@ pub(crate) fn brief(value: Arguments) -> String {
         fn write_str(&mut self, text: &str) -> fmt::Result {
             // A character is at most four bytes.
             let room = (4 * (difference::BRIEF + 1)).saturating_sub(self.0.len());
-            self.0.push_str(&text[..text.floor_char_boundary(room)]);
+            self.0
+                .push_str(&text[..crate::outcome::char_start(text, room)]);
             if text.len() > room {
                 Err(fmt::Error)
             } else {
@@ -261,7 +263,7 @@ impl<T: Debug> Expect<T> {
     {
         self.check(|got, report| {
             let mut finding = Finding::new(got.is_equal(&expected), &got, "equal", Some(&expected));
-            finding.equality_of = Some(std::any::type_name::<T>());
+            finding.equality_of = Some(type_name::<T>());
             report(finding)
         })
     }

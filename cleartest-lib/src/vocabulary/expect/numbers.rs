@@ -100,9 +100,16 @@ impl<T: Debug> Expect<T> {
             let number: f64 = got.into();
             let gap = (number - expected).abs();
             let holds = number == expected || (gap.is_finite() && gap <= allowed);
-            let object = format_args!("{expected:?} ({tolerance:?})");
             let detail = Some(format!("they differ by {gap:?}"));
-            report(Finding::new(holds, &got, "be close to", Some(&object)).but(detail))
+            report(
+                Finding::new(
+                    holds,
+                    &got,
+                    "be close to",
+                    Some(&format_args!("{expected:?} ({tolerance:?})")),
+                )
+                .but(detail),
+            )
         })
     }
 }

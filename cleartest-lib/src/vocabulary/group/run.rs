@@ -297,10 +297,9 @@ impl TestRun {
         let result = cleanup::scope(on_panic, &mut || {
             ending::report(self.place, body.take().and_then(|body| body()))
         });
-        if let Err(payload) = result
-            && self.expects_failure
-            && !payload.is::<Stop>()
-        {
+        let is_expected =
+            |payload: &Box<dyn std::any::Any + Send>| self.expects_failure && !payload.is::<Stop>();
+        if let Some(payload) = result.err().filter(is_expected) {
             let outcome = Outcome::at(self.place, false, Cow::Borrowed("the body does not panic"));
             outcome
                 .message(panics::describe_expected(&payload))

@@ -90,7 +90,7 @@ pub(super) fn speak(text: &str) {
         Err(error) => return notes::diag(format_args!("Cannot speak with {program}: {error}")),
     };
     // No more than a pipe holds, so that the write cannot block.
-    let text = &text[..text.floor_char_boundary(4000)];
+    let text = &text[..crate::outcome::char_start(text, 4000)];
     _ = speaker
         .stdin
         .take()

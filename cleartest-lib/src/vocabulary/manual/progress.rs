@@ -41,9 +41,8 @@ pub fn wait(duration: Duration) {
             ));
         }
         // Each percentage once, so that the pipe never fills even if nothing reads it.
-        if let Some(input) = dialog.as_mut().and_then(|dialog| dialog.stdin.as_mut())
-            && shown.replace(percent) != Some(percent)
-        {
+        let input = dialog.as_mut().and_then(|dialog| dialog.stdin.as_mut());
+        if let Some(input) = input.filter(|_| shown.replace(percent) != Some(percent)) {
             _ = writeln!(input, "{percent}");
         }
         std::thread::sleep(left.min(Duration::from_millis(100)));

@@ -204,10 +204,12 @@ fn show(step: Step, near: &[Step]) -> String {
         _ => None,
     });
     let from = match common.max().unwrap_or(0) {
-        common if common > LINE_BYTES / 2 => line.floor_char_boundary(common - LINE_BYTES / 4),
+        common if common > LINE_BYTES / 2 => {
+            crate::outcome::char_start(line, common - LINE_BYTES / 4)
+        }
         _ => 0,
     };
-    let to = line.floor_char_boundary(from + LINE_BYTES);
+    let to = crate::outcome::char_start(line, from + LINE_BYTES);
     let dots = |is_cut| if is_cut { "…" } else { "" };
     let (before, after) = (dots(from > 0), dots(to < line.len()));
     let mut shown = format!("{sign} {before}{}{after}", &line[from..to]);

@@ -125,10 +125,8 @@ fn decode(bytes: Vec<u8>) -> Option<String> {
         [0xFE, 0xFF, ..] => u16::from_be_bytes,
         _ => return String::from_utf8(bytes).ok(),
     };
-    let (pairs, []) = bytes.as_chunks() else {
-        return None;
-    };
-    String::from_utf16(&Vec::from_iter(pairs.iter().copied().map(unit))).ok()
+    let units = bytes.chunks(2).map(|pair| pair.try_into().ok().map(unit));
+    String::from_utf16(&units.collect::<Option<Vec<_>>>()?).ok()
 }
 
 /// A file's new text, with the BOM and the line endings of the old, so that little of it changes.
