@@ -109,6 +109,15 @@ fn old_programs_go_when_superseded_over_the_bound_or_cleaned() {
         (false, true, true)
     );
 
+    // What this run needs stays, even if it alone is over the limit.
+    sandbox.edit("test_c.rs", "succeed!(", "succeed!( ");
+    let ended = sandbox.run_with("RUNTESTS_CACHE_LIMIT", "1", &["test_c.rs"]);
+    ended
+        .exits(0)
+        .says("the build cache passed its limit")
+        .says("RUNTESTS_CACHE_LIMIT raises it");
+    assert_eq!((b.exists(), programs(&ended)[0].exists()), (false, true));
+
     sandbox.run(&["--clean"]).exits(0).says("Removed");
     assert_eq!(
         files_under(&sandbox.cache)

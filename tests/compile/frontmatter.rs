@@ -59,7 +59,7 @@ fn scripts_with_the_same_dependencies_share_one_build() {
     Ended::of(&mut sandbox.shimmed(&["-r"]))
         .exits(0)
         .says("# 2 passed");
-    assert_eq!(sandbox.read("cargo-ran"), "metadata\nbuild\nrustc\n");
+    assert_eq!(sandbox.read("cargo-ran"), "metadata\nbuild\nrustc\nbuild\n");
 }
 
 #[test]

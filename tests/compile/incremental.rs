@@ -37,8 +37,6 @@ fn state(sandbox: &Sandbox) -> Vec<PathBuf> {
 fn a_batch_that_is_compiled_incrementally_sees_every_change() {
     let sandbox = package(Sandbox::with_empty_cache());
     let failed = |status| sandbox.json(&["t"], status).failed;
-    assert_eq!((failed(0), state(&sandbox).len()), (0, 0));
-    sandbox.edit("src/lib.rs", "40", "41");
     assert_eq!(failed(0), 0);
     assert!(!state(&sandbox).is_empty());
 
@@ -88,7 +86,7 @@ impl Sandbox {
     }
 
     /// Makes `helper`, with this in it, a crate that cargo takes for a download.
-    fn download(&self, more: &str, library: &str) -> &Self {
+    pub fn download(&self, more: &str, library: &str) -> &Self {
         let config = "[source]\ncrates-io.replace-with = 'here'\nhere.directory = '../vendor'";
         self.package("../vendor/helper", "helper", more, library)
             .write("../vendor/helper/.cargo-checksum.json", r#"{"files":{}}"#)
@@ -97,7 +95,7 @@ impl Sandbox {
 }
 
 #[test]
-fn an_edit_to_a_source_starts_cargo_once_and_any_other_change_asks_it_again() {
+fn cargo_starts_once_unless_the_way_to_compile_a_test_may_have_changed() {
     let sandbox = package(Sandbox::new());
     let version = r#"equals!(helper::ONE, 1); equals!(env!("CARGO_PKG_VERSION"), "1.2.3");"#;
     sandbox
@@ -105,6 +103,7 @@ fn an_edit_to_a_source_starts_cargo_once_and_any_other_change_asks_it_again() {
         .package(".", "app", "[dev-dependencies]\nhelper = '1'", LIBRARY)
         .rust("t/test_d.rs", version);
     assert_eq!(sandbox.cargo_calls(0), "metadata build rustc");
+    assert_eq!(sandbox.cargo_calls(0), "build");
     sandbox.edit("src/lib.rs", "20", "21");
     assert_eq!(sandbox.cargo_calls(1), "build");
     sandbox.edit("src/lib.rs", "21", "20");
@@ -113,10 +112,14 @@ fn an_edit_to_a_source_starts_cargo_once_and_any_other_change_asks_it_again() {
     // As under `cargo run`, which sets what cargo sets for a test too.
     Ended::of(sandbox.shimmed(&["t"]).env("CARGO_PKG_VERSION", "1.2.3")).exits(0);
     sandbox.edit("src/lib.rs", "40", "41");
-    assert_eq!(sandbox.cargo_calls(0), "build rustc");
+    assert_eq!(sandbox.cargo_calls(0), "build");
 
     sandbox.cargo(&["clean", "--package=helper"]).exits(0);
+    assert_eq!(sandbox.cargo_calls(0), "build");
+    // A test that the user's cargo has built shows no command.
+    sandbox.cargo(&["test"]).exits(0);
     assert_eq!(sandbox.cargo_calls(0), "build rustc");
+    assert_eq!(sandbox.cargo_calls(0), "build");
     sandbox.write("src/bin/tool.rs", "fn main() {}");
     assert_eq!(sandbox.cargo_calls(0), "metadata build rustc");
     sandbox.edit("Cargo.toml", "1.2.3", "1.2.4");
@@ -143,7 +146,7 @@ fn what_only_tests_use_is_built_again_if_it_depends_on_the_edited_library() {
             .rust("t/test_a.rs", "equals!(helper::fixed(), 10);")
             .cargo_calls(0);
         sandbox.edit("src/lib.rs", "10", "11");
-        assert_eq!(sandbox.cargo_calls(1), "build rustc");
+        assert_eq!(sandbox.cargo_calls(1), "build");
     }
 }
 
@@ -178,9 +181,9 @@ fn a_file_that_a_download_includes_or_watches_is_seen() {
         .rust("t/test_a.rs", r#"equals!(helper::WORD, "good");"#)
         .cargo_calls(0);
     sandbox.write(&data, "evil").cargo_calls(1);
-    sandbox.sneak("../data/word", "evil", "good").cargo_calls(0);
+    sandbox.write(&data, "good").cargo_calls(0);
 
-    // Cargo alone knows of this one, and is asked at the next edit.
+    // Cargo alone knows of this one.
     let build_script = format!(
         r#"fn main() {{ println!("cargo::rerun-if-changed={{}}", {data:?});
         println!("cargo::rustc-env=WORD={{}}", std::fs::read_to_string({data:?}).unwrap()); }}"#
@@ -191,7 +194,7 @@ fn a_file_that_a_download_includes_or_watches_is_seen() {
         .cargo(&["clean"])
         .exits(0);
     sandbox.cargo_calls(0);
-    sandbox.write(&data, "evil").edit("src/lib.rs", "40", "41");
+    sandbox.write(&data, "evil");
     assert_eq!(sandbox.cargo_calls(1), "build rustc");
 }
 

@@ -35,49 +35,22 @@ fn a_preloaded_library_is_in_force_however_it_is_asked_for() {
 }
 
 #[test]
-fn a_packages_script_is_static_only_if_nothing_that_it_links_may_need_the_loader() {
+fn a_trace_has_the_lines_of_the_package_and_no_frame_of_a_download() {
     let sandbox = Sandbox::new();
-    let report = r#"let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-        succeed!("static: {}", !maps.contains("/ld-"));"#;
-    for name in ["a", "b"] {
-        sandbox
-            .rust(
-                format!("test_{name}_uses.rs"),
-                &format!("app::f(); {report}"),
-            )
-            .rust(format!("test_{name}_alone.rs"), report);
-    }
-    // Whether the scripts that leave the library alone are static, and whether those that use it are.
-    let are_static = || {
-        let output = sandbox.run(&[]).exits(0).stdout.clone();
-        let found = output.split("static: ").skip(1);
-        let found = Vec::from_iter(found.map(|it| it.starts_with("true")));
-        assert_eq!(found[..2], found[2..]);
-        (found[0], found[1])
-    };
-    let looks_up = r#"pub fn f() { _ = std::net::ToSocketAddrs::to_socket_addrs("127.0.0.1:1"); }"#;
     sandbox
-        .package("../dep", "dep", "", "pub fn f() {}")
+        .download("", "pub fn through(f: fn()) { f() }")
         .package(
             ".",
             "app",
-            "[dependencies]\ndep.path = '../dep'",
-            "pub use dep::f;",
-        );
-    // Not every system has the static C library.
-    let (is_open, is_used) = are_static();
-    let loose = Sandbox::new().rust("test_a.rs", report).run(&[]);
-    loose.says(&format!("static: {is_open}"));
-    assert_eq!(is_used, is_open);
-
-    sandbox.write("../dep/src/lib.rs", looks_up);
-    assert_eq!(are_static(), (is_open, false));
+            "[dependencies]\nhelper = '1'",
+            "pub fn go() {\nhelper::through(|| panic!())\n}",
+        )
+        .rust("t/test_a.rs", "plan(1); app::go();");
     sandbox
-        .write("../dep/src/lib.rs", "pub fn f() {}")
-        .write("../dep/build.rs", "fn main() {}");
-    assert_eq!(are_static(), (is_open, false));
-    sandbox.write(".cargo/config.toml", "build.rustflags = ['-Clink-arg=-lm']");
-    assert_eq!(are_static(), (false, false));
+        .run(&["t"])
+        .exits(3)
+        .says("app::go at src/lib.rs:2")
+        .never_says("in helper::");
 }
 
 #[test]

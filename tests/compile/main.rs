@@ -3,6 +3,7 @@
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
 
+mod asking_cargo;
 mod batching;
 mod cache;
 mod cargo_test;
@@ -21,6 +22,6 @@ mod packages;
 mod registry;
 mod rig;
 mod scripts;
-mod skipping_cargo;
+mod sharing;
 mod stale;
 mod stale_packages;

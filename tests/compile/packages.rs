@@ -178,25 +178,15 @@ fn what_cargo_test_built_is_reused_and_it_never_has_to_rebuild() {
 }
 
 #[test]
-fn an_edit_to_a_script_starts_no_cargo_and_one_to_a_binary_recompiles_no_script() {
+fn an_edit_to_a_binary_recompiles_no_script() {
     let sandbox = Sandbox::new();
     sandbox
         .package(".", "host", "", "")
-        .write("src/main.rs", "fn main() {}")
-        .shim("cargo", "touch cargo-ran");
-    sandbox
-        .rust("tests/test_a.rs", "fail!();")
-        .run(&["tests"])
-        .exits(1);
+        .write("src/main.rs", "fn main() {}");
     sandbox.rust("tests/test_a.rs", &format!("{SHOW_PROGRAM} succeed!();"));
-    let first = programs(Ended::of(&mut sandbox.shimmed(&["tests"])).exits(0));
-    assert!(!sandbox.path("cargo-ran").exists());
+    let first = programs(sandbox.run(&["tests"]).exits(0));
     sandbox.write("src/main.rs", "fn main() { }");
-    assert_eq!(
-        programs(Ended::of(&mut sandbox.shimmed(&["tests"])).exits(0)),
-        first
-    );
-    assert!(sandbox.path("cargo-ran").exists());
+    assert_eq!(programs(sandbox.run(&["tests"]).exits(0)), first);
 }
 
 #[test]

@@ -199,7 +199,7 @@ fn two_scripts_may_share_a_name() {
 }
 
 #[test]
-fn a_second_run_starts_no_compiler_cargo_or_rustup() {
+fn a_second_run_starts_no_compiler_and_cargo_once_for_each_project() {
     let sandbox = Sandbox::new();
     for tool in ["rustc", "cargo", "cc"] {
         sandbox.shim(tool, &format!("echo {tool} >> .started"));
@@ -231,26 +231,43 @@ fn a_second_run_starts_no_compiler_cargo_or_rustup() {
     Ended::of(&mut sandbox.shimmed(&["-r"]))
         .exits(0)
         .says("3 passed");
-    assert_eq!(sandbox.read(".started"), started);
+    assert_eq!(sandbox.read(".started"), started + "cargo\ncargo\n");
 }
 
 #[test]
-fn a_script_is_linked_dynamically_if_it_needs_to_be_or_nothing_else_works() {
+fn a_toolchain_that_is_too_old_is_named_in_one_line() {
     let sandbox = Sandbox::new();
-    sandbox.shim("cc", "echo \"$*\" > linked");
-    sandbox.rust(
-        "test_a.rs",
-        r#"ok!(std::net::ToSocketAddrs::to_socket_addrs("127.0.0.1:1"));"#,
+    sandbox
+        .rust("test_a.rs", "succeed!();")
+        .rust("test_b.rs", "succeed!();");
+    sandbox.executable(
+        "old",
+        "#!/bin/sh\nrustc \"$@\" | sed 's/^release: .*/release: 1.84.1/'",
     );
-    Ended::of(&mut sandbox.shimmed(&[])).exits(0);
-    assert!(!sandbox.read("linked").contains(" -static "));
+    let ended = sandbox.run_with("RUSTC", "./old", &[]);
+    let line = "\nRust scripts need Rust 1.85 or later, and this folder's toolchain is 1.84.1\n";
+    assert_eq!(ended.exits(3).stdout.matches(line).count(), 1, "{ended:?}");
+}
 
-    sandbox.edit(
-        ".shims/cc",
-        "exec",
-        "case \"$*\" in *' -static '*) exit 1; esac\nexec",
+#[test]
+fn outside_a_package_the_manifest_folder_is_the_scripts_own() {
+    let sandbox = Sandbox::new();
+    sandbox.package("dep", "dep", "", "");
+    let check = r#"let folder = std::path::Path::new(file!()).parent().unwrap().to_str().unwrap();
+        equals!(option_env!("CARGO_MANIFEST_DIR"), Some(folder));
+        equals!(std::env::var("CARGO_MANIFEST_DIR").unwrap(), folder);"#;
+    for name in ["a/test_1.rs", "a/test_2.rs", "b/test_1.rs", "b/test_2.rs"] {
+        sandbox.rust(name, check);
+    }
+    let script = format!(
+        "---\n[dependencies]\ndep.path = '../dep'\n---\n{}",
+        sandbox.read("a/test_1.rs")
     );
-    Ended::of(&mut sandbox.rust("test_a.rs", "succeed!();").shimmed(&[])).exits(0);
+    sandbox.write("c/test_1.rs", script);
+    sandbox
+        .run_with("CARGO_MANIFEST_DIR", "/other", &["-r"])
+        .exits(0)
+        .says("# 10 passed");
 }
 
 #[test]

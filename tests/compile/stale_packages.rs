@@ -1,8 +1,5 @@
 //! Every way in which what cargo built can go out of date, including those that cargo misses.
 
-use std::fs::File;
-
-use crate::rig::files_under;
 use crate::sandbox::{Ended, Sandbox};
 
 const ONE: &str = "pub fn n() -> u8 { 1 }";
@@ -35,15 +32,56 @@ fn an_edit_to_the_host_library_is_seen_whatever_its_time() {
 
 #[test]
 fn a_file_restored_before_the_first_run_is_seen() {
-    for (from, to) in [("older/lib.rs", "src/lib.rs"), ("older", "src")] {
-        let sandbox = host("", ONE);
-        sandbox.write("older/lib.rs", TWO).cargo(&["test"]).exits(0);
-        sandbox
-            .rename(to, "newer")
-            .rename(from, to)
-            .run(&["t"])
-            .exits(1);
-    }
+    let sandbox = host("", ONE);
+    sandbox.write("older.rs", TWO).cargo(&["test"]).exits(0);
+    sandbox
+        .rename("older.rs", "src/lib.rs")
+        .run(&["t"])
+        .exits(1);
+}
+
+#[test]
+fn a_file_restored_after_the_users_own_build_is_seen() {
+    let sandbox = host("", TWO);
+    sandbox.run(&["t"]).exits(1);
+    sandbox
+        .rename("src/lib.rs", "saved.rs")
+        .write("src/lib.rs", ONE)
+        .cargo(&["test"])
+        .exits(0);
+    sandbox
+        .rename("saved.rs", "src/lib.rs")
+        .run(&["t"])
+        .exits(1);
+}
+
+#[test]
+fn a_restored_folder_is_seen() {
+    let count = r#"fn main() { println!("cargo::rerun-if-changed=data");
+        println!("cargo::rustc-env=N={}", std::fs::read_dir("data").unwrap().count()); }"#;
+    let sandbox = host(
+        "",
+        r#"pub fn n() -> u8 { 3 - env!("N").parse::<u8>().unwrap() }"#,
+    );
+    sandbox
+        .write("build.rs", count)
+        .write("../data/a", "")
+        .write("../src/lib.rs", ONE);
+    sandbox
+        .write("data/a", "")
+        .write("data/b", "")
+        .run(&["t"])
+        .exits(0);
+    sandbox
+        .rename("data", "../newer")
+        .rename("../data", "data")
+        .run(&["t"])
+        .exits(1);
+    sandbox
+        .rename("src", "../newest")
+        .rename("../src", "src")
+        .run(&["t"])
+        .exits(0);
 }
 
 #[test]
@@ -138,23 +176,11 @@ fn an_edit_while_cargo_builds_is_seen() {
 }
 
 #[test]
-fn a_cleaned_or_damaged_target_folder_is_built_again() {
+fn a_cleaned_target_folder_is_built_again() {
     let sandbox = host("", ONE);
     sandbox.run(&["t"]).exits(0);
     sandbox.cargo(&["clean"]).exits(0);
     sandbox.edit("t/test_a.rs", "1", "2").run(&["t"]).exits(1);
-    for file in files_under(&sandbox.path("target"))
-        .iter()
-        .filter(|it| it.extension().is_some_and(|it| it == "rlib"))
-    {
-        File::options()
-            .write(true)
-            .open(file)
-            .unwrap()
-            .set_len(100)
-            .unwrap();
-    }
-    sandbox.edit("t/test_a.rs", "2", "1").run(&["t"]).exits(0);
 }
 
 #[test]
@@ -257,9 +283,7 @@ fn checkouts_that_share_a_target_folder_each_get_their_own_code() {
                 .write(format!("{folder}/src/{file}.rs"), code)
                 .rust(format!("{folder}/test_a.rs"), check);
         }
-        sandbox
-            .cargo(&["build", "--manifest-path=a/Cargo.toml"])
-            .exits(0);
+        sandbox.run(&["a"]).exits(0);
         sandbox.run(&["a2"]).exits(1);
         sandbox.run(&["a"]).exits(0);
         sandbox

@@ -1,75 +1,25 @@
-//! One script's place in the cache: finding its program there, and putting a new one in.
+//! A script with its build environment: a compiler, its flags, and crates that are already built.
 
-use std::fs;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
-use super::Builder;
-use super::build_env::BuildEnv;
-use super::cache::{Cached, cache_error};
-use super::dep_info::{DepInfo, other_module_file};
-use super::diagnostics::CompilerWarning;
-use super::inputs::{BuildInputs, Digest, touched_since};
-use super::linking;
-use super::rustc::Compiled;
-use super::script_file::ScriptFile;
+use super::cache::{BuildInputs, Digest};
+use super::source::ScriptFile;
+use super::toolchain::library::{self, Bundled};
+use super::toolchain::{Compiler, Toolchain};
 use crate::text::tokens::{self, starts_with_words};
 
-/// A script, with all that is needed to compile it.
 pub(super) struct Unit {
     pub(super) script: ScriptFile,
     pub(super) build_env: Arc<BuildEnv>,
-    slot: PathBuf,
-}
-
-pub(super) struct Executable {
-    pub(super) path: PathBuf,
-    pub(super) sources: Vec<PathBuf>,
-    pub(super) warnings: Vec<CompilerWarning>,
-}
-
-/// What a compiler has just made of a script.
-pub(super) struct CompilerOutput<'a> {
-    pub(super) compiled: &'a Compiled,
-    /// The script's place in its batch, or 0. A batch's program reads it from its folder's name.
-    pub(super) index: usize,
-    pub(super) used: DepInfo,
-    /// A moment before any of `used` was read.
-    pub(super) started: SystemTime,
-    pub(super) warnings: Vec<CompilerWarning>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredBuild {
-    build_env: Digest,
-    source: Digest,
-    /// Relative to the slot.
-    program: String,
-    warnings: Vec<CompilerWarning>,
-}
-
-/// The folder of a slot's newest program. A slot is the cache's folder for one script.
-pub(super) fn current_folder(slot: &Path) -> Option<PathBuf> {
-    let program = slot.join(Cached::<StoredBuild>::load(slot)?.value.program);
-    program.parent().map(Path::to_owned)
 }
 
 impl Unit {
-    pub(super) fn new(script: ScriptFile, build_env: Arc<BuildEnv>, builder: &Builder<'_>) -> Self {
-        // People switch these back and forth, so each setting keeps its own program.
-        let flags = builder.context.flags;
-        let settings = (flags.release, flags.no_batch, flags.inspector);
-        let key = Digest::of(&(script.path.as_os_str(), settings));
-        Self {
-            script,
-            build_env,
-            slot: builder.cache.slot(key),
-        }
-    }
-
     pub(super) fn edition(&self) -> &str {
         let own = self.script.frontmatter.as_ref().and_then(|it| it.edition());
         // In the 2015 edition such a script could not even import the library.
@@ -85,97 +35,117 @@ impl Unit {
         })
     }
 
-    pub(super) fn was_built_before(&self) -> bool {
-        self.slot.exists()
+    pub(super) fn package(&self) -> Option<&Path> {
+        self.build_env.host.as_ref().map(|host| &*host.root)
     }
 
-    pub(super) fn cached(&self) -> Option<Executable> {
-        let record = Cached::<StoredBuild>::load(&self.slot)
-            .filter(|it| {
-                it.value.build_env == self.build_env.id && it.value.source == self.script.digest
-            })?
-            .if_fresh(&self.slot)?;
-        Some(self.program(record))
+    /// The value of `CARGO_MANIFEST_DIR`.
+    pub(super) fn home(&self) -> &Path {
+        self.package().unwrap_or(self.script.folder())
+    }
+}
+
+/// A crate that a script can name. One whose metadata is in a file of its own makes two of these.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Extern {
+    pub(super) name: String,
+    pub(super) file: PathBuf,
+}
+
+impl Extern {
+    pub(super) fn new(name: &str, file: &str) -> Self {
+        let (name, file) = (name.to_owned(), file.into());
+        Self { name, file }
     }
 
-    fn program(&self, record: Cached<StoredBuild>) -> Executable {
-        let sources = [self.script.path.clone()]
-            .into_iter()
-            .chain(record.inputs.sources());
-        Executable {
-            path: self.slot.join(&record.value.program),
-            sources: sources.collect(),
-            warnings: record.value.warnings,
-        }
+    pub(super) fn is_library(&self) -> bool {
+        let file = self.file.file_stem().unwrap_or_default().to_string_lossy();
+        file.split('-').next().and_then(|it| it.strip_prefix("lib")) == Some(library::NAME)
+    }
+}
+
+/// The Cargo package that a script is in.
+pub(super) struct HostPackage {
+    pub(super) root: PathBuf,
+    pub(super) workspace: PathBuf,
+    /// What scripts call its library.
+    pub(super) library: Option<String>,
+    /// Those that were asked for and only concern other members of its workspace.
+    pub(super) unused_features: Vec<String>,
+}
+
+#[derive(Default)]
+pub(super) struct BuildEnv {
+    /// Changes with all that can reach a program, except the content of `externs`.
+    pub(super) id: Digest,
+    pub(super) toolchain: Toolchain,
+    pub(super) compiler: Compiler,
+    pub(super) edition: String,
+    pub(super) args: Vec<String>,
+    pub(super) externs: Vec<Extern>,
+    /// `None` if the user's own copy of the library is among `externs`.
+    pub(super) bundled: Option<Bundled>,
+    pub(super) run_env: Vec<(OsString, OsString)>,
+    pub(super) loader_path: Vec<PathBuf>,
+    pub(super) host: Option<HostPackage>,
+    /// The user's files from which the dependencies and the settings come.
+    pub(super) sources: Arc<[PathBuf]>,
+    /// The libraries that cargo built, with the content of those in `externs`.
+    pub(super) built: BuildInputs,
+    pub(super) libraries: Libraries,
+    pub(super) warning: Option<String>,
+    /// Cargo compiles the package's own tests incrementally.
+    pub(super) is_incremental: bool,
+    /// The flags for the package's `[lints]`, which only `--lint` uses.
+    pub(super) lints: Vec<String>,
+    /// A link has failed without our short cuts too, so they are not to blame for the next.
+    pub(super) has_link_error: AtomicBool,
+}
+
+impl BuildEnv {
+    /// What scripts call the library.
+    pub(super) fn library_name(&self) -> &str {
+        let own = self.externs.iter().find(|it| it.is_library());
+        own.map_or(library::NAME, |it| &it.name)
     }
 
-    /// Gives the program a path that no other will ever have, so that nothing is replaced under a
-    /// runner that is using it.
-    ///
-    /// It is linked there, not copied: a file that this process had open for writing could leak
-    /// into a child of another thread, and starting it would then fail with "text file busy".
-    pub(super) fn install(
-        &self,
-        made: CompilerOutput<'_>,
-        builder: &Builder<'_>,
-    ) -> Result<Executable, String> {
-        let folder = format!("{:016x}-{}", fastrand::u64(..), made.index);
-        let program = format!("{folder}/{}", self.script.crate_name());
-        let (binary, path) = (&made.compiled.binary, self.slot.join(&program));
-        fs::create_dir_all(&self.slot)
-            .and_then(|()| fs::create_dir(self.slot.join(folder)))
-            .and_then(|()| {
-                fs::hard_link(binary, &path).or_else(|error| match made.index {
-                    0 => fs::rename(binary, &path),
-                    _ => Err(error),
-                })
-            })
-            .and_then(|()| linking::link_debug_info(binary, &path))
-            .map_err(cache_error(&self.slot))?;
-        builder.cache.wrote_slot(&self.slot);
-
-        let mut inputs = BuildInputs::default();
-        inputs.add_product(&path, made.compiled.content);
-        for name in &made.used.variables {
-            if !self
-                .build_env
-                .compiler
-                .env
-                .iter()
-                .any(|(fixed, _)| fixed == name)
-            {
-                inputs.add_variable(name);
-            }
-        }
-        let mut was_edited = false;
-        for file in made
-            .used
-            .files
-            .iter()
-            .filter(|file| **file != self.script.path)
-        {
-            let rival = other_module_file(file);
-            for file in [file].into_iter().chain(&rival) {
-                inputs.add_source(file);
-                was_edited |= touched_since(file, made.started);
-            }
-            was_edited |= !file.is_file();
-        }
-        was_edited |= touched_since(&self.script.path, made.started)
-            || !fs::read(&self.script.path)
-                .is_ok_and(|now| Digest::of_bytes(&now) == self.script.digest);
-
-        let value = StoredBuild {
-            build_env: self.build_env.id,
-            source: self.script.digest,
-            program,
-            warnings: made.warnings,
-        };
-        let record = Cached { value, inputs };
-        // After an edit during the build, nobody knows which text the program was made from.
-        if !was_edited {
-            record.save_in_place(&self.slot)?;
-        }
-        Ok(self.program(record))
+    /// Every crate that a script can name.
+    pub(super) fn crate_names(&self) -> impl Iterator<Item = &str> {
+        let names = self.externs.iter().map(|it| it.name.as_str());
+        names.chain([self.library_name()])
     }
+
+    /// Changes with all that can reach a program which does not use the crates in `unused`. A crate
+    /// holds a digest of each crate that it uses, so those need not be read.
+    pub(super) fn id_without(&self, unused: &BTreeSet<String>) -> Digest {
+        let used = self.externs.iter().filter(|it| !unused.contains(&it.name));
+        let contents = Vec::from_iter(used.map(|it| self.built.content(&it.file)));
+        Digest::of(&(self.id, contents))
+    }
+}
+
+/// A library that cargo built. If it was built twice, this has the features of both builds.
+#[derive(Clone, Default, Serialize)]
+pub(super) struct Library {
+    pub(super) name: String,
+    pub(super) package_folder: PathBuf,
+    pub(super) root_module: PathBuf,
+    pub(super) edition: String,
+    pub(super) is_local: bool,
+    pub(super) is_proc_macro: bool,
+    pub(super) cfgs: BTreeSet<String>,
+    /// What its build script set.
+    pub(super) env: BTreeMap<String, String>,
+    pub(super) files: BTreeSet<PathBuf>,
+}
+
+/// What one cargo project gave a script, and how cargo was started for it.
+#[derive(Clone, Default, Serialize)]
+pub(super) struct Libraries {
+    /// By package id.
+    pub(super) all: BTreeMap<String, Library>,
+    pub(super) root: PathBuf,
+    pub(super) folder: PathBuf,
+    pub(super) target_dir: Option<PathBuf>,
+    pub(super) features: Vec<String>,
 }

@@ -152,13 +152,14 @@ impl<'a> Console<'a> {
     }
 
     /// The whole output of `--no-run`.
-    pub(crate) fn builds(&mut self, programs: &[(&Path, &Path)], failures: &[(&Path, &str)]) {
+    pub(crate) fn builds(&mut self, programs: &[(&Path, &Path)], failures: &[(&Path, String)]) {
         self.print(|page, _| {
             let line = |it: &(_, _)| format!("{}: {}", text::path(it.0), text::path(it.1));
             programs.iter().for_each(|it| page.line(PLAIN, &line(it)));
+            let mut errors = script::BuildErrors::default();
             for (path, message) in failures {
                 page.line(BOLD, &format!("# {}", text::path(path)));
-                message.lines().for_each(|line| page.line(PLAIN, line));
+                errors.show(page, &text::path(path), message);
                 page.end();
             }
             let built = text::count(programs.len() as u64, "Rust script");
@@ -211,11 +212,11 @@ impl<'a> Console<'a> {
         let files = text::count(files as u64, "file");
         self.header(run, Some(format!("Merged from {files}.")));
         self.print(|page, sources| {
-            let results = run.script_runs.iter();
+            let (results, mut errors) = (run.script_runs.iter(), script::BuildErrors::default());
             for result in results.filter(|result| !grouped && !result.ok) {
                 script::heading(page, &result.path, None);
                 script::failures(page, sources, result);
-                script::ending(page, result);
+                script::ending(page, &mut errors, result);
                 setup::service_logs(page, result);
                 script::own_summary(page, result);
             }

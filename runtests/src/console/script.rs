@@ -1,5 +1,7 @@
 //! Shows one script: its lines as they are read, and what is said when it ends.
 
+use std::collections::HashMap;
+
 use super::failure::{self, SourceCache};
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
 use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus};
@@ -83,15 +85,28 @@ pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
     }
 }
 
+/// The compiler's messages that have been shown, each with the first script that had it.
+#[derive(Default)]
+pub(super) struct BuildErrors(HashMap<String, String>);
+
+impl BuildErrors {
+    pub(super) fn show(&mut self, page: &mut Page, script: &str, text: &str) {
+        match self.0.entry(text.to_owned()).or_insert(script.to_owned()) {
+            first if first == script => page.lines(PLAIN, text),
+            first => page.comment(RED, 0, &format!("The same error as for {first}.")),
+        }
+    }
+}
+
 /// How the script ended, where it did not print that itself.
-pub(super) fn ending(page: &mut Page, run: &ScriptRun) {
+pub(super) fn ending(page: &mut Page, errors: &mut BuildErrors, run: &ScriptRun) {
     for (problem, text) in wording::problems(run) {
         match problem.kind {
             ProblemKind::Panic | ProblemKind::Reported | ProblemKind::BailOut => {}
             _ => page.comment(RED, 0, &problem.message),
         }
         if problem.kind == ProblemKind::Build {
-            page.lines(PLAIN, text.unwrap_or_default());
+            errors.show(page, &run.path, text.unwrap_or_default());
         }
     }
     let note = match (run.status, &run.reason) {

@@ -45,6 +45,7 @@ pub(super) struct Stream {
     held_limit: usize,
     explained: HashSet<Failure>,
     said: HashSet<String>,
+    build_errors: script::BuildErrors,
     /// In a list: a blank line has to come before the next script.
     needs_gap: bool,
     /// In a live list: the script whose line has been begun.
@@ -201,7 +202,7 @@ impl Console<'_> {
             if layout.mode != Mode::Full {
                 script::failures(page, &mut self.sources, run);
             }
-            script::ending(page, run);
+            script::ending(page, &mut self.stream.build_errors, run);
             if !layout.grouped {
                 setup::service_logs(page, run);
             }

@@ -16,6 +16,7 @@ const LINES_PER_SCRIPT: usize = 5;
 /// Each distinct failure once, with how often it came.
 pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
     let findings = Findings::of_scripts(run).list;
+    let mut errors = script::BuildErrors::default();
     for finding in findings.iter().take(MAX_GROUPS) {
         let failure = &*finding.failure;
         let frequency = finding.frequency.as_deref().unwrap_or("1 time");
@@ -26,7 +27,7 @@ pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
             (Some(ProblemKind::Panic), Some(trace)) => script::panic(page, trace),
             (Some(ProblemKind::Build), Some(compiler_output)) => {
                 page.comment(RED, 0, &failure.message);
-                page.lines(PLAIN, compiler_output);
+                errors.show(page, &failure.script, compiler_output);
             }
             _ => page.comment(RED, 0, &failure.message),
         }

@@ -11,6 +11,7 @@ mod groups;
 mod keeper;
 mod leftovers;
 mod limits;
+mod loader;
 mod orphans;
 mod output;
 mod poll;
@@ -32,6 +33,7 @@ pub(crate) use files::{join_named_pipe, make_named_pipe, open_named_pipe, replac
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use groups::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use loader::{LOADER_PATH, loader_path};
 pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};
 pub(crate) use poll::{Pipe, Poll, blocking};

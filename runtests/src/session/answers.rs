@@ -61,13 +61,15 @@ impl Session<'_> {
         let results = scripts.iter().zip(&builds);
         let mut failures: Vec<_> = results
             .filter_map(|(script, build)| {
-                Some((&*script.path, &**build.as_ref()?.result.as_ref().err()?))
+                Some((
+                    &*script.path,
+                    build.as_ref()?.result.as_ref().err()?.to_string(),
+                ))
             })
             .collect();
         // A script in the package that did not build has said this already.
-        let of_setup = self.binaries_error().map(str::to_owned);
-        let of_setup = of_setup
-            .as_deref()
+        let of_setup = self
+            .binaries_error()
             .filter(|why| failures.iter().all(|it| it.1 != *why));
         failures.extend(of_setup.map(|why| (Path::new("Cargo.toml"), why)));
         let programs = scripts.iter().zip(&builds).filter_map(|(script, build)| {

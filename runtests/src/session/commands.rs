@@ -71,7 +71,7 @@ pub(super) fn commands(
             program: match built {
                 Ok(built) => program(config, script, built, env.clone())
                     .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
-                Err(message) => Err(Problem::new(ProblemKind::Build, message)),
+                Err(error) => Err(Problem::new(ProblemKind::Build, error.to_string())),
             },
             input: match &script.kind {
                 Kind::Recorded if names_a_descriptor(script) => {

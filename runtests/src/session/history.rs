@@ -93,6 +93,6 @@ impl History {
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
         }
-        compile::write_if_changed(&self.file, &bytes)
+        compile::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())
     }
 }

@@ -182,12 +182,8 @@ impl<'a> Session<'a> {
             .map(|script| &*script.path)
             .collect();
         let config = self.config;
-        let (builds, binaries) = self.with_compiler(|context| {
-            let builds = compile::build(&paths, context);
-            let binaries = || compile::binaries(&config.setup.folder, context);
-            let are_needed = services::is_any_needed(config, scripts);
-            (builds, are_needed.then(binaries).flatten())
-        });
+        let setups = services::is_any_needed(config, scripts).then_some(&*config.setup.folder);
+        let (builds, binaries) = self.with_compiler(|it| compile::build(&paths, setups, it));
         self.binaries = binaries;
         self.console
             .build_ended(builds.iter().flat_map(Build::warnings));
@@ -207,7 +203,6 @@ impl<'a> Session<'a> {
             interrupts: &self.interrupts,
             written: &self.reports.written(),
             script_env: &self.config.scripts.env,
-            has_setups: !self.config.setup.entries.is_empty(),
             dependencies: &self.config.dependencies,
             progress: &|progress| {
                 console

@@ -45,7 +45,6 @@ impl Session<'_> {
         needed.dedup();
         let mut variables = self.scratch();
         if let (Some(&first), Some(why)) = (needed.first(), self.binaries_error()) {
-            let why = why.to_owned();
             if !self.interrupts.seen() {
                 self.setup.refuse(first, "the package did not build", &why);
             }
@@ -67,8 +66,8 @@ impl Session<'_> {
         Ok(variables)
     }
 
-    pub(super) fn binaries_error(&self) -> Option<&str> {
-        Some(self.binaries.as_ref()?.result.as_ref().err()?)
+    pub(super) fn binaries_error(&self) -> Option<String> {
+        Some(self.binaries.as_ref()?.result.as_ref().err()?.to_string())
     }
 
     /// The files of the package whose binaries a script's set-ups may run.

@@ -24,7 +24,7 @@ impl Session<'_> {
     fn answer(
         &mut self,
         flag: &'static str,
-        result: Result<(String, ExitStatus), String>,
+        result: Result<(String, ExitStatus), impl std::fmt::Display>,
     ) -> Result<Done, Error> {
         self.console.clear_status();
         if self.interrupts.seen() {
@@ -50,7 +50,12 @@ impl Session<'_> {
             Kind::Unusable(why) if script.path.is_dir() => Some((&*script.path, Err(why.clone()))),
             _ => None,
         });
-        let summary = |results: Vec<_>| summarise(paths.iter().copied().zip(results).chain(unread));
+        let summary = |results: Vec<compile::Lints>| {
+            let results = results
+                .into_iter()
+                .map(|it| it.map_err(|why| why.to_string()));
+            summarise(paths.iter().copied().zip(results).chain(unread))
+        };
         self.answer("--lint", results.map(summary))
     }
 
@@ -105,7 +110,10 @@ impl Session<'_> {
         }
         let builds = self.build(scripts);
         if let Some(Err(why)) = builds[0].as_ref().map(|build| &build.result) {
-            return self.answer("--debug", Ok((format!("{why}\n"), ExitStatus::ScriptError)));
+            return self.answer(
+                "--debug",
+                Ok::<_, Error>((format!("{why}\n"), ExitStatus::ScriptError)),
+            );
         }
         let variables = self.set_up(scripts, &builds)?;
         let is_ready = self.setup.failed(false).is_none() && !self.interrupts.seen();
@@ -133,7 +141,7 @@ impl Session<'_> {
 }
 
 fn summarise<'a>(
-    results: impl Iterator<Item = (&'a Path, compile::Lints)>,
+    results: impl Iterator<Item = (&'a Path, Result<Vec<String>, String>)>,
 ) -> (String, ExitStatus) {
     let (mut page, mut seen) = (String::new(), HashSet::new());
     let (mut linted, mut broken) = (0, 0);

@@ -38,10 +38,23 @@ impl Token {
 
 /// `None` if the text is not made of Rust's tokens. Doc comments come out as `doc` attributes.
 pub(crate) fn parse(text: &str) -> Option<Vec<Token>> {
-    let mut open = vec![text.parse::<TokenStream>().ok()?.into_iter()];
-    let mut flat = Vec::new();
-    while let Some(innermost) = open.last_mut() {
-        flat.push(match innermost.next() {
+    Some(with_offsets(text)?.0)
+}
+
+/// The same, with the byte at which each token starts.
+pub(crate) fn with_offsets(text: &str) -> Option<(Vec<Token>, Vec<usize>)> {
+    // The parser keeps every text that it has read, until it is told to let go.
+    proc_macro2::extra::invalidate_current_thread_spans();
+    let mut open = vec![(text.parse::<TokenStream>().ok()?.into_iter(), None)];
+    let (mut flat, mut offsets) = (Vec::new(), Vec::new());
+    while let Some((innermost, close)) = open.last_mut() {
+        let tree = innermost.next();
+        // The end of the file closes nothing.
+        let Some(span) = tree.as_ref().map(TokenTree::span).or(*close) else {
+            break;
+        };
+        offsets.push(span.byte_range().start);
+        flat.push(match tree {
             Some(TokenTree::Ident(ident)) => {
                 let word = ident.to_string();
                 Token::Word(word.strip_prefix("r#").map(str::to_owned).unwrap_or(word))
@@ -49,7 +62,7 @@ pub(crate) fn parse(text: &str) -> Option<Vec<Token>> {
             Some(TokenTree::Punct(punct)) => Token::Punct(punct.as_char()),
             Some(TokenTree::Literal(literal)) => Token::Literal(literal.to_string()),
             Some(TokenTree::Group(group)) => {
-                open.push(group.stream().into_iter());
+                open.push((group.stream().into_iter(), Some(group.span_close())));
                 Token::Open(match group.delimiter() {
                     Delimiter::Brace => '{',
                     Delimiter::Bracket => '[',
@@ -62,9 +75,7 @@ pub(crate) fn parse(text: &str) -> Option<Vec<Token>> {
             }
         });
     }
-    // The end of the file closes nothing.
-    flat.pop();
-    Some(flat)
+    Some((flat, offsets))
 }
 
 /// Each token's index, with the number of brackets that are open before it.
@@ -142,24 +153,32 @@ pub(crate) struct ModuleFile {
     pub(crate) path: PathBuf,
     /// Where `mod name;` in it looks.
     folder: PathBuf,
+    /// The module's path below the crate, such as `::a::b`. `None` for a file that is included, or
+    /// that a macro or a function declares.
+    pub(crate) place: Option<String>,
 }
 
 impl ModuleFile {
     /// A file whose modules are beside it, as those of `main.rs` or `mod.rs` are.
     pub(crate) fn root(path: &Path) -> Self {
         let (path, folder) = (path.to_owned(), path.with_file_name(""));
-        Self { path, folder }
+        let place = Some(String::new());
+        Self {
+            path,
+            folder,
+            place,
+        }
     }
 
     /// The files that this one, which has these tokens, may bring in by `mod` or `include!`.
     /// Not all of them exist.
     pub(crate) fn modules(&self, tokens: &[Token]) -> Vec<Self> {
         let (mut found, mut chosen) = (Vec::new(), None);
-        // Each `mod name { .. }` that is open: the depth outside it, and its folder.
-        let mut inline: Vec<(usize, PathBuf)> = Vec::new();
+        // Each `mod name { .. }` that is open: the depth outside it, its folder and its name.
+        let mut inline: Vec<(usize, PathBuf, &String)> = Vec::new();
         let beside = self.path.with_file_name("");
         for (at, depth) in depths(tokens) {
-            let open = inline.last().map(|(_, folder)| folder);
+            let open = inline.last().map(|(_, folder, _)| folder);
             let (folder, base) = (open.unwrap_or(&self.folder), open.unwrap_or(&beside));
             match &tokens[at..] {
                 [
@@ -171,22 +190,34 @@ impl ModuleFile {
                 ] if word == "path" => {
                     chosen = text.plain_string().map(|path| base.join(path));
                 }
-                [Word(word), Word(name), Punct(';'), ..] if word == "mod" => match chosen.take() {
-                    Some(path) => found.push(Self::root(&path)),
-                    None => found.extend([format!("{name}.rs"), format!("{name}/mod.rs")].map(
-                        |file| {
-                            let (path, folder) = (folder.join(file), folder.join(name));
-                            Self { path, folder }
-                        },
-                    )),
-                },
+                [Word(word), Word(name), Punct(';'), ..] if word == "mod" => {
+                    let names = inline.iter().map(|it| it.2).chain([name]);
+                    let place = (self.place.clone().filter(|_| depth == inline.len()))
+                        .map(|above| names.fold(above, |path, name| path + "::" + name));
+                    let named = [format!("{name}.rs"), format!("{name}/mod.rs")];
+                    match chosen.take() {
+                        Some(path) => found.push(Self {
+                            place,
+                            ..Self::root(&path)
+                        }),
+                        None => found.extend(named.map(|file| Self {
+                            path: folder.join(file),
+                            folder: folder.join(name),
+                            place: place.clone(),
+                        })),
+                    }
+                }
                 [Word(word), Word(name), Open('{'), ..] if word == "mod" => {
-                    inline.push((depth, chosen.take().unwrap_or(folder.join(name))));
+                    inline.push((depth, chosen.take().unwrap_or(folder.join(name)), name));
                 }
                 [Word(word), Punct('!'), Open(_), text, ..] if word == "include" => {
-                    found.extend(text.plain_string().map(|it| Self::root(&beside.join(it))));
+                    let file = text.plain_string().map(|it| Self::root(&beside.join(it)));
+                    found.extend(file.map(|file| Self {
+                        place: None,
+                        ..file
+                    }));
                 }
-                [Close, ..] => drop(inline.pop_if(|(outside, _)| *outside + 1 == depth)),
+                [Close, ..] => drop(inline.pop_if(|(outside, ..)| *outside + 1 == depth)),
                 [Punct(';') | Open('{'), ..] => chosen = None,
                 _ => {}
             }

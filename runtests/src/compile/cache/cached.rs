@@ -9,8 +9,9 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::cache_error;
-use crate::compile::inputs::{BuildInputs, Digest, Freshness};
+use super::inputs::{BuildInputs, Digest, Freshness};
+use crate::compile::error::{Error, Result};
+use crate::os::replace_file;
 
 pub(super) const NAME: &str = "record";
 
@@ -21,14 +22,14 @@ const LAST_USE_PRECISION: Duration = Duration::from_secs(3600);
 const VERSION: &str = env!("RUNTESTS_FINGERPRINT");
 
 #[derive(Default, Serialize, Deserialize)]
-pub(in crate::compile) struct Cached<T> {
-    pub(in crate::compile) value: T,
-    pub(in crate::compile) inputs: BuildInputs,
+pub(crate) struct Cached<T> {
+    pub(crate) value: T,
+    pub(crate) inputs: BuildInputs,
 }
 
 impl<T: Serialize + DeserializeOwned> Cached<T> {
     /// The record as it was saved, fresh or not. A damaged one is as good as none.
-    pub(in crate::compile) fn load(folder: &Path) -> Option<Self> {
+    pub(crate) fn load(folder: &Path) -> Option<Self> {
         let file = File::open(folder.join(NAME)).ok()?;
         let metadata = file.metadata().ok()?;
         let mut bytes = vec![0; usize::try_from(metadata.len()).ok()?];
@@ -47,11 +48,11 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
     }
 
     /// The record, if all of its inputs are unchanged.
-    pub(in crate::compile) fn fresh(folder: &Path) -> Option<Self> {
+    pub(crate) fn fresh(folder: &Path) -> Option<Self> {
         Self::load(folder)?.if_fresh(folder)
     }
 
-    pub(in crate::compile) fn if_fresh(mut self, folder: &Path) -> Option<Self> {
+    pub(crate) fn if_fresh(mut self, folder: &Path) -> Option<Self> {
         match self.inputs.check() {
             Freshness::Stale => return None,
             Freshness::Fresh => {}
@@ -60,13 +61,16 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
         Some(self)
     }
 
-    pub(in crate::compile) fn save(&self, folder: &Path) -> Result<(), String> {
-        (self.bytes().and_then(|it| replace(&folder.join(NAME), &it))).map_err(cache_error(folder))
+    pub(crate) fn save(&self, folder: &Path) -> Result<()> {
+        (self
+            .bytes()
+            .and_then(|it| replace_file(&folder.join(NAME), &it)))
+        .map_err(Error::cache(folder))
     }
 
     /// Far quicker than a new file. A reader may meanwhile find the record damaged, so this is for
     /// one whose loss costs only a build.
-    pub(in crate::compile) fn save_in_place(&self, folder: &Path) -> Result<(), String> {
+    pub(crate) fn save_in_place(&self, folder: &Path) -> Result<()> {
         let write = |mut file: File| {
             let bytes = self.bytes()?;
             file.write_all(&bytes)?;
@@ -85,21 +89,9 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
 }
 
 /// Leaves a file that is already right alone, so that cargo sees no reason to rebuild.
-pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<(), String> {
+pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<()> {
     if fs::read(path).is_ok_and(|present| present == content) {
         return Ok(());
     }
-    replace(path, content).map_err(cache_error(path))
-}
-
-/// Writes by rename, so that no reader sees half of the content.
-pub(in crate::compile) fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    let mut file = tempfile::NamedTempFile::new_in(folder).or_else(|_| {
-        fs::create_dir_all(folder)?;
-        tempfile::NamedTempFile::new_in(folder)
-    })?;
-    file.write_all(content)?;
-    file.persist(path)?;
-    Ok(())
+    replace_file(path, content).map_err(Error::cache(path))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use tempfile::NamedTempFile;
 
-use super::{LEASES, entries};
+use super::location::{LEASES, entries};
 
 /// Lasts until its last clone is dropped.
 #[derive(Clone, Debug, Default)]

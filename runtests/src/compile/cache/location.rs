@@ -5,18 +5,22 @@ use std::fs::{self, DirBuilder, Metadata, Permissions};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use super::cache_error;
-use crate::error::Error;
+use crate::compile::error::{Error, Result};
 use crate::os;
+
+pub(super) const PROGRAMS: &str = "programs";
+pub(super) const SHARED: &str = "shared";
+pub(super) const WORK: &str = "work";
+pub(super) const LEASES: &str = "leases";
 
 const BUILDS: &str = "rust-scripts";
 /// Where the runner remembers past runs.
 pub(super) const HISTORY: &str = "history";
 /// A copy of the library that users' own files may name, so it is never deleted.
-pub(in crate::compile) const LIBRARY_COPY: &str = "cleartest-lib";
+pub(crate) const LIBRARY_COPY: &str = "cleartest-lib";
 
 /// The user's private folder for everything that the runner caches or remembers, made if need be.
-pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
+pub(crate) fn cache_dir() -> Result<PathBuf> {
     let variable = |name| {
         env::var_os(name)
             .filter(|value| !value.is_empty())
@@ -34,14 +38,9 @@ pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
                 .join("runtests"),
         )
     });
-    let chosen = chosen.ok_or_else(|| {
-        Error::usage("there is no home folder for the build cache; set RUNTESTS_CACHE_DIR")
-    })?;
+    let chosen = chosen.ok_or(Error::NoHome)?;
     let metadata = own_folder(&chosen)?;
-    let folder = chosen
-        .canonicalize()
-        .map_err(cache_error(&chosen))
-        .map_err(Error::usage)?;
+    let folder = chosen.canonicalize().map_err(Error::cache(&chosen))?;
     // A folder that also holds other things, as /tmp does, keeps its permissions.
     let ours = |entry: PathBuf| {
         [BUILDS, HISTORY, LIBRARY_COPY]
@@ -49,7 +48,7 @@ pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
             .any(|it| entry.ends_with(it))
     };
     if metadata.mode() & 0o077 != 0 && metadata.mode() & 0o1000 == 0 {
-        if super::entries(&folder).all(ours) {
+        if entries(&folder).all(ours) {
             make_private(&folder)?;
         } else if metadata.mode() & 0o002 != 0 {
             return Err(refusal(&folder, "anyone can write to it"));
@@ -59,7 +58,7 @@ pub(crate) fn cache_dir() -> Result<PathBuf, Error> {
 }
 
 /// The part of the cache that holds builds.
-pub(super) fn builds_dir() -> Result<PathBuf, Error> {
+pub(super) fn builds_dir() -> Result<PathBuf> {
     let folder = cache_dir()?.join(BUILDS);
     if folder
         .to_str()
@@ -76,12 +75,11 @@ pub(super) fn builds_dir() -> Result<PathBuf, Error> {
     Ok(folder)
 }
 
-fn own_folder(folder: &Path) -> Result<Metadata, Error> {
+fn own_folder(folder: &Path) -> Result<Metadata> {
     let create = || DirBuilder::new().recursive(true).mode(0o700).create(folder);
     let metadata = (fs::metadata(folder))
         .or_else(|_| create().and_then(|()| fs::metadata(folder)))
-        .map_err(cache_error(folder))
-        .map_err(Error::usage)?;
+        .map_err(Error::cache(folder))?;
     if !metadata.is_dir() {
         Err(refusal(folder, "it is not a folder"))
     } else if metadata.uid() != os::user_id() {
@@ -91,11 +89,17 @@ fn own_folder(folder: &Path) -> Result<Metadata, Error> {
     }
 }
 
-fn make_private(folder: &Path) -> Result<(), Error> {
+fn make_private(folder: &Path) -> Result<()> {
     let closed = fs::set_permissions(folder, Permissions::from_mode(0o700));
-    closed.map_err(cache_error(folder)).map_err(Error::usage)
+    closed.map_err(Error::cache(folder))
 }
 
 fn refusal(folder: &Path, why: &str) -> Error {
-    Error::usage(cache_error(folder)(std::io::Error::other(why)))
+    Error::Cache(folder.to_owned(), why.to_owned())
+}
+
+/// What is in a folder, if it exists.
+pub(super) fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path())
 }

@@ -9,130 +9,86 @@
 //! | `lock` | shared while building, exclusive while deleting |
 
 mod cached;
+mod inputs;
 mod lease;
 mod location;
+mod lock;
 mod prune;
 
-use std::fs::{self, File, TryLockError};
-use std::io;
+use std::fs::{self, File};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
+pub(super) use cached::Cached;
 pub(crate) use cached::write_if_changed;
-pub(super) use cached::{Cached, replace};
+pub(super) use inputs::{BuildInputs, Digest, FileStamp, FileState, change_time, touched_since};
 pub(crate) use lease::Lease;
 pub(super) use location::LIBRARY_COPY;
 pub(crate) use location::cache_dir;
+pub(super) use lock::Lock;
 pub(crate) use prune::clean;
 
-use super::inputs::Digest;
+use super::error::{Error, Result};
 use crate::os::{self, Interrupts};
-
-const PROGRAMS: &str = "programs";
-const SHARED: &str = "shared";
-const WORK: &str = "work";
-const LEASES: &str = "leases";
-
-/// The message for a failure to use the cache.
-pub(super) fn cache_error(path: &Path) -> impl Fn(io::Error) -> String {
-    move |error| {
-        let path = path.display();
-        format!("cannot use the build cache at {path}: {error}; RUNTESTS_CACHE_DIR can move it")
-    }
-}
+use location::{PROGRAMS, SHARED, WORK};
 
 /// Makes sure that a program in the cache can be started.
-pub(super) fn check_executable(program: &Path) -> Result<(), String> {
+pub(super) fn check_executable(program: &Path) -> Result<()> {
     // Some archives lose permissions.
     let restore = || fs::set_permissions(program, fs::Permissions::from_mode(0o700));
     if os::may_execute(program) || (restore().is_ok() && os::may_execute(program)) {
         return Ok(());
     }
     let why = "programs cannot be started from there, as on a file system that is mounted noexec";
-    Err(cache_error(&cache_dir().unwrap_or_default())(
-        io::Error::other(why),
-    ))
-}
-
-/// A lock on a file, which the system gives up if the runner is killed.
-pub(super) struct Lock(File);
-
-impl Lock {
-    fn open(path: &Path) -> io::Result<Self> {
-        File::options()
-            .append(true)
-            .create(true)
-            .open(path)
-            .map(Self)
-    }
-
-    /// Polls, since a blocking call would not notice Ctrl-C.
-    fn wait(
-        path: &Path,
-        attempt: fn(&File) -> Result<(), TryLockError>,
-        mut check_interrupt: impl FnMut() -> Result<(), String>,
-    ) -> Result<Self, String> {
-        let lock = Self::open(path).map_err(cache_error(path))?;
-        loop {
-            match attempt(&lock.0) {
-                Ok(()) => return Ok(lock),
-                Err(TryLockError::WouldBlock) => check_interrupt()?,
-                Err(TryLockError::Error(error)) => return Err(cache_error(path)(error)),
-            }
-            std::thread::sleep(Duration::from_millis(10));
-        }
-    }
-
-    /// Keeps other runners from building in this folder.
-    pub(super) fn folder(folder: &Path, interrupts: &Interrupts) -> Result<Self, String> {
-        fs::create_dir_all(folder).map_err(cache_error(folder))?;
-        Self::wait(&folder.join("lock"), File::try_lock, || {
-            super::check_interrupt(interrupts)
-        })
-    }
-
-    /// The same, without waiting.
-    pub(super) fn folder_if_free(folder: &Path) -> Option<Self> {
-        fs::create_dir_all(folder).ok()?;
-        let lock = Self::open(&folder.join("lock")).ok()?;
-        lock.0.try_lock().is_ok().then_some(lock)
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        // Closing is not enough while a child that another thread has forked shares the file.
-        let _ = self.0.unlock();
-    }
+    Err(Error::Cache(cache_dir()?, why.to_owned()))
 }
 
 /// The cache, open for one build. Nothing is deleted from it until every build has finished.
-pub(super) struct Cache {
+pub(super) struct Cache<'a> {
     root: PathBuf,
     limit: u64,
     lock: Lock,
-    shared_used: Mutex<Vec<PathBuf>>,
-    slots_written: Mutex<Vec<PathBuf>>,
-    bytes_written: AtomicU64,
+    interrupts: &'a Interrupts,
+    notes: Mutex<Notes>,
 }
 
-impl Cache {
-    pub(super) fn open(interrupts: &Interrupts) -> Result<Self, String> {
-        let root = location::builds_dir().map_err(|error| error.to_string())?;
-        let lock = Lock::wait(&root.join("lock"), File::try_lock_shared, || {
-            super::check_interrupt(interrupts)
-        })?;
+/// What a build has done to the cache.
+#[derive(Default)]
+struct Notes {
+    shared_used: Vec<PathBuf>,
+    /// The folder of each new program, which supersedes any other in its slot.
+    programs: Vec<PathBuf>,
+    bytes: u64,
+}
+
+fn check_interrupt(interrupts: &Interrupts) -> Result<()> {
+    (!interrupts.seen()).then_some(()).ok_or(Error::Interrupted)
+}
+
+impl<'a> Cache<'a> {
+    pub(super) fn open(interrupts: &'a Interrupts) -> Result<Self> {
+        let root = location::builds_dir()?;
         Ok(Self {
+            lock: Lock::wait(&root, File::try_lock_shared, || check_interrupt(interrupts))?,
             root,
             limit: prune::limit()?,
-            lock,
-            shared_used: Mutex::default(),
-            slots_written: Mutex::default(),
-            bytes_written: AtomicU64::new(0),
+            interrupts,
+            notes: Mutex::default(),
         })
+    }
+
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn check_interrupt(&self) -> Result<()> {
+        check_interrupt(self.interrupts)
+    }
+
+    /// Keeps other runners from building in this folder.
+    pub(super) fn lock(&self, folder: &Path) -> Result<Lock> {
+        Lock::wait(folder, File::try_lock, || self.check_interrupt())
     }
 
     /// The folder for one script's programs.
@@ -143,10 +99,7 @@ impl Cache {
     /// The folder for something that scripts compile against.
     pub(super) fn shared(&self, kind: &str, key: Digest) -> PathBuf {
         let folder = self.root.join(format!("{SHARED}/{kind}-{key}"));
-        self.shared_used
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(folder.clone());
+        self.notes().shared_used.push(folder.clone());
         folder
     }
 
@@ -170,67 +123,35 @@ impl Cache {
     }
 
     /// A folder that goes when the value does.
-    pub(super) fn work(&self) -> Result<tempfile::TempDir, String> {
+    pub(super) fn work(&self) -> Result<tempfile::TempDir> {
         let parent = self.root.join(WORK);
-        fs::create_dir_all(&parent)
-            .and_then(|()| {
-                tempfile::Builder::new()
-                    .prefix("")
-                    .rand_bytes(12)
-                    .tempdir_in(&parent)
-            })
-            .map_err(cache_error(&parent))
+        let make = |()| tempfile::TempDir::with_prefix_in("", &parent);
+        (fs::create_dir_all(&parent).and_then(make)).map_err(Error::cache(&parent))
     }
 
-    /// Notes that a slot has a new program, which supersedes any other in it.
-    pub(super) fn wrote_slot(&self, slot: &Path) {
-        self.slots_written
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(slot.to_owned());
+    /// Notes a new program's folder, which supersedes any other in its slot.
+    pub(super) fn added_program(&self, folder: &Path) {
+        self.notes().programs.push(folder.to_owned());
     }
 
     /// Notes growth, which decides how soon the whole cache is measured.
     pub(super) fn grew(&self, bytes: u64) {
-        self.bytes_written.fetch_max(1, Relaxed);
-        self.bytes_written.fetch_add(bytes, Relaxed);
+        let mut notes = self.notes();
+        notes.bytes = notes.bytes.saturating_add(bytes.max(1));
     }
 
-    /// Notes growth by an amount that only measuring can tell.
-    pub(super) fn grew_much(&self) {
-        self.bytes_written.fetch_max(self.limit, Relaxed);
-    }
-
-    /// Leases these programs' folders and every shared one that was used, then tidies up after any build.
-    pub(super) fn finish<'a>(
+    /// Leases these programs' folders and every shared one that was used, then tidies up after any
+    /// build. Also returns a warning if the size limit has cost a recent build.
+    pub(super) fn finish<'p>(
         &self,
-        programs: impl Iterator<Item = &'a Path>,
-    ) -> Result<Lease, String> {
-        let shared = self
-            .shared_used
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        programs: impl Iterator<Item = &'p Path>,
+    ) -> Result<(Lease, Option<String>)> {
+        let notes = self.notes();
         let mut folders: Vec<&Path> = programs.collect();
-        folders.extend(shared.iter().map(PathBuf::as_path));
-        let lease = Lease::take(&self.root, &folders).map_err(cache_error(&self.root))?;
-        let _ = self.lock.0.unlock();
-        let written = self.bytes_written.load(Relaxed);
-        if written > 0 {
-            let slots = self
-                .slots_written
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner);
-            prune::after_build(&self.root, &slots, written, self.limit);
-        }
-        Ok(lease)
+        folders.extend(notes.shared_used.iter().map(PathBuf::as_path));
+        let lease = Lease::take(&self.root, &folders).map_err(Error::cache(&self.root))?;
+        self.lock.release();
+        let tidy = || prune::after_build(&self.root, &notes.programs, notes.bytes, self.limit);
+        Ok((lease, (notes.bytes > 0).then(tidy).flatten()))
     }
-}
-
-/// What is in a folder, if it exists.
-fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
 }

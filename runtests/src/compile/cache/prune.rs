@@ -8,24 +8,25 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::{LEASES, Lock, PROGRAMS, WORK, cache_error, cached, entries, lease, location};
-use crate::compile::unit;
-use crate::error::Error;
+use super::location::{self, LEASES, PROGRAMS, WORK, entries};
+use super::lock::Lock;
+use super::{cached, lease};
+use crate::compile::error::{Error, Result};
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
+/// The user is told if the size limit takes a build that was used within this time.
+const RECENT: Duration = Duration::from_secs(7 * 24 * 3600);
 /// Measuring a large cache would be felt after every edit, so small builds do it only this often.
 const SWEEP_EVERY: Duration = Duration::from_secs(600);
 const CLEAN_PATIENCE: Duration = Duration::from_secs(10);
 
 /// The size bound, in bytes.
-pub(super) fn limit() -> Result<u64, String> {
+pub(super) fn limit() -> Result<u64> {
     let Some(text) = std::env::var_os("RUNTESTS_CACHE_LIMIT").filter(|it| !it.is_empty()) else {
         return Ok(DEFAULT_LIMIT);
     };
-    text.to_str().and_then(parse_size).ok_or_else(|| {
-        format!("RUNTESTS_CACHE_LIMIT is {text:?}, which is not a size such as 500M or 2G")
-    })
+    (text.to_str().and_then(parse_size)).ok_or(Error::CacheLimit(text))
 }
 
 fn parse_size(text: &str) -> Option<u64> {
@@ -41,15 +42,18 @@ fn parse_size(text: &str) -> Option<u64> {
     number.parse::<u64>().ok()?.checked_mul(1 << (10 * power))
 }
 
-pub(super) fn after_build(root: &Path, slots: &[PathBuf], written: u64, limit: u64) {
+/// `programs` are the folders of the new programs. Returns a warning for the user, if there is one.
+pub(super) fn after_build(
+    root: &Path,
+    programs: &[PathBuf],
+    written: u64,
+    limit: u64,
+) -> Option<String> {
     let swept = root.join("swept");
-    let Some(_lock) = Lock::open(&root.join("lock"))
-        .ok()
-        .filter(|it| it.0.try_lock().is_ok())
-    else {
+    let Some(_lock) = Lock::if_free(root) else {
         // Another runner is building. Whoever gets the lock next does the whole job.
         let _ = fs::remove_file(swept);
-        return;
+        return None;
     };
     let leased = lease::leased(root);
     for abandoned in entries(&root.join(WORK)) {
@@ -61,54 +65,52 @@ pub(super) fn after_build(root: &Path, slots: &[PathBuf], written: u64, limit: u
         .and_then(|text| text.parse::<u64>().ok());
     let since_sweep = earlier.unwrap_or(limit).saturating_add(written);
     if since_sweep >= limit / 20 || age(&swept) > SWEEP_EVERY {
-        sweep(root, &leased, limit);
         let _ = fs::write(swept, "0");
-    } else {
-        slots.iter().for_each(|slot| drop_superseded(slot, &leased));
-        let time = fs::metadata(&swept).and_then(|metadata| metadata.modified());
-        let _ = fs::write(&swept, since_sweep.to_string());
-        let _ = time.and_then(|time| File::open(&swept)?.set_modified(time));
+        return sweep(root, &leased, limit);
     }
+    let slots = programs.iter().filter_map(|it| it.parent());
+    slots.for_each(|slot| drop_superseded(slot, &leased));
+    let time = fs::metadata(&swept).and_then(|metadata| metadata.modified());
+    let _ = fs::write(&swept, since_sweep.to_string());
+    let _ = time.and_then(|time| File::open(&swept)?.set_modified(time));
+    None
 }
 
+/// Keeps the slot's newest program.
 fn drop_superseded(slot: &Path, leased: &HashSet<PathBuf>) {
-    let others: Vec<_> = (entries(slot))
-        .filter(|entry| !entry.ends_with(cached::NAME) && !leased.contains(entry))
-        .collect();
-    if others.is_empty() {
-        return;
-    }
-    let current = unit::current_folder(slot);
-    for entry in others
-        .iter()
-        .filter(|entry| Some(*entry) != current.as_ref())
-    {
-        let _ = fs::remove_dir_all(entry).or_else(|_| fs::remove_file(entry));
+    let mut programs = Vec::from_iter(entries(slot).filter(|it| !it.ends_with(cached::NAME)));
+    programs.sort_by_cached_key(|it| (leased.contains(it), std::cmp::Reverse(age(it))));
+    programs.pop();
+    for folder in programs.iter().filter(|it| !leased.contains(*it)) {
+        let _ = remove(folder);
     }
 }
 
 /// Drops superseded programs, then whole folders, the longest unused first.
-fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) {
-    let mut folders: Vec<_> = builds(root)
-        .map(|folder| {
-            // First, since reading a record counts as using it.
-            let unused = age(&folder.join(cached::NAME)).min(age(&folder));
-            if folder.starts_with(root.join(PROGRAMS)) && entries(&folder).count() > 2 {
-                drop_superseded(&folder, leased);
-            }
-            (unused, size(&folder), folder)
-        })
-        .collect();
+fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) -> Option<String> {
+    let mut folders = Vec::from_iter(builds(root).map(|folder| {
+        let unused = age(&folder.join(cached::NAME)).min(age(&folder));
+        if folder.starts_with(root.join(PROGRAMS)) {
+            drop_superseded(&folder, leased);
+        }
+        (unused, size(&folder), folder)
+    }));
     folders.sort();
-    let mut total: u64 = folders.iter().map(|(_, size, _)| size).sum();
+    let (mut total, mut recent) = (folders.iter().map(|it| it.1).sum::<u64>(), 0);
     for (unused, size, folder) in folders.iter().rev() {
-        if (total > limit || *unused > UNUSED_FOR)
-            && !leased.contains(folder)
-            && remove(folder).is_ok()
-        {
+        let is_spare = (total > limit || *unused > UNUSED_FOR) && !leased.contains(folder);
+        if is_spare && remove(folder).is_ok() {
             total -= size;
+            recent += if *unused < RECENT { *size } else { 0 };
         }
     }
+    let [limit, lost] = [limit, recent].map(|bytes| bytes as f64 / f64::from(1 << 20));
+    (recent > 0).then(|| {
+        format!(
+            "the build cache passed its limit of {limit:.1} MiB, so {lost:.1} MiB of this week's \
+             builds were deleted; RUNTESTS_CACHE_LIMIT raises it"
+        )
+    })
 }
 
 /// Every folder that holds a build, including those that another version of the runner made.
@@ -138,26 +140,21 @@ fn size(path: &Path) -> u64 {
 }
 
 /// Empties the cache, and says what it did.
-pub(crate) fn clean() -> Result<String, Error> {
+pub(crate) fn clean() -> Result<String> {
     let (cache, root) = (location::cache_dir()?, location::builds_dir()?);
     let start = Instant::now();
     let patient = || match start.elapsed() < CLEAN_PATIENCE {
         true => Ok(()),
-        false => Err(format!(
-            "another runtests is building in {}; try again later",
-            cache.display()
-        )),
+        false => Err(Error::CacheBusy(cache.clone())),
     };
-    let lock = Lock::wait(&root.join("lock"), File::try_lock, patient).map_err(Error::usage)?;
+    let lock = Lock::wait(&root, File::try_lock, patient)?;
     let leased = lease::leased(&root);
     let (kept, mut unused): (Vec<_>, Vec<_>) =
         builds(&root).partition(|folder| leased.contains(folder));
     unused.extend(Some(cache.join(location::HISTORY)).filter(|history| history.exists()));
     let megabytes = unused.iter().map(|folder| size(folder)).sum::<u64>() as f64 / 1e6;
     for folder in &unused {
-        remove(folder)
-            .map_err(cache_error(folder))
-            .map_err(Error::usage)?;
+        remove(folder).map_err(Error::cache(folder))?;
     }
     let _ = fs::remove_file(root.join("swept"));
     drop(lock);

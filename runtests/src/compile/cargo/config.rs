@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
-use crate::compile::Builder;
-use crate::compile::inputs::Digest;
-use crate::compile::manifest::read_toml;
+use crate::compile::builder::Builder;
+use crate::compile::cache::Digest;
+use crate::compile::source::read_toml;
 use crate::compile::toolchain::Toolchain;
 
 /// Variables that start like this configure cargo or rustc.
@@ -17,6 +17,8 @@ const RELEVANT: [&str; 3] = ["CARGO_", "__CARGO", "RUST"];
 const IRRELEVANT: &str = "CARGO_PKG_ CARGO_MANIFEST_ CARGO_BIN_ CARGO_CRATE_NAME \
     CARGO_PRIMARY_PACKAGE CARGO_TARGET_TMPDIR CARGO_MAKEFLAGS CARGO_TERM_ CARGO_NET_ CARGO_HTTP_ \
     CARGO_LOG CARGO_BUILD_JOBS RUST_ RUSTDOC RUSTUP_";
+
+pub(super) const LOCK_FILE_VARIABLE: &str = "CARGO_RESOLVER_LOCKFILE_PATH";
 
 pub(super) struct CargoConfig<'a> {
     /// Where cargo starts, which decides its configuration and its toolchain.
@@ -52,7 +54,7 @@ impl<'a> CargoConfig<'a> {
         let variables = std::collections::BTreeMap::from_iter(variables);
         let files = config.files.iter().map(|(file, _)| file);
         let files = Vec::from_iter(files.map(|it| (it.as_os_str(), std::fs::read(it).ok())));
-        let flags = builder.context.flags;
+        let flags = builder.flags;
         let chosen = (flags.release, &flags.target, flags.is_for_debugger());
         let digest = Digest::of(&(toolchain.id, files, variables, chosen));
         Self { digest, ..config }
@@ -80,12 +82,21 @@ impl<'a> CargoConfig<'a> {
         tables.any(|table| table.get(name).is_some())
     }
 
-    /// A value under `[build]`, and the folder that it is relative to.
-    pub(super) fn build_value(&self, key: &str, variables: &[&str]) -> Option<(String, &Path)> {
+    pub(super) fn lock_file(&self, workspace: &Path) -> PathBuf {
+        let named = self.value(["resolver", "lockfile-path"], &[LOCK_FILE_VARIABLE]);
+        named.map_or(workspace.join("Cargo.lock"), |(path, base)| base.join(path))
+    }
+
+    /// A value in a table, and the folder that it is relative to.
+    pub(super) fn value(
+        &self,
+        [name, key]: [&str; 2],
+        variables: &[&str],
+    ) -> Option<(String, &Path)> {
         let given = variables.iter().find_map(|name| env::var(name).ok());
         given.map(|value| (value, self.folder)).or_else(|| {
             self.files.iter().find_map(|(file, table)| {
-                let value = table.get("build")?.get(key)?;
+                let value = table.get(name)?.get(key)?;
                 let value = value.get(0).unwrap_or(value).as_str()?;
                 Some((value.to_owned(), file.parent()?.parent()?))
             })

@@ -8,7 +8,7 @@ use std::path::Path;
 use toml::Value;
 
 use super::config::CargoConfig;
-use crate::compile::manifest::read_toml;
+use crate::compile::source::read_toml;
 
 /// The flag for the level that cargo gave rustc, if the user chose it and it adds to line tables.
 pub(super) fn flag(

@@ -2,7 +2,7 @@
 
 use cargo_metadata::{Metadata, Package};
 
-use crate::compile::Config;
+use crate::compile::config::Config;
 
 /// Cargo's flags for the package, and the features that only concern other members.
 ///

@@ -3,26 +3,29 @@
 //! For a script in a Cargo package it has that package and its dependencies too. They are resolved
 //! together with the script's, so that a crate which both use is one crate with one set of types.
 
+use std::fs;
+use std::path::Path;
+
 use toml::{Table, Value};
 
 use super::config::CargoConfig;
 use super::invoke::Cargo;
-use super::project::{self, Prepared};
-use super::recipe::Recipe;
-use crate::compile::cache::{Cached, write_if_changed};
-use crate::compile::inputs::Digest;
-use crate::compile::manifest::{add_dependency, for_tests_of, merge, read_toml};
-use crate::compile::{BuildError, Builder, library};
+use super::manifest::{add_dependency, for_tests_of, merge};
+use super::project::{self, PackageBuild};
+use crate::compile::builder::Builder;
+use crate::compile::cache::{Cached, Digest, write_if_changed};
+use crate::compile::error::{Error, Failure, Result};
+use crate::compile::source::read_toml;
+use crate::compile::toolchain::library;
 
 /// Builds what a frontmatter's manifest names. `host` is the package that the script is in.
 pub(super) fn build(
     manifest: Table,
-    host: Option<(&Cargo<'_>, &Prepared)>,
+    host: Option<&PackageBuild>,
     config: &CargoConfig<'_>,
     builder: &Builder<'_>,
-) -> Result<Prepared, BuildError> {
-    let features = builder.context.flags.feature_choice();
-    let of_host = host.map(|(cargo, _)| (cargo.root.as_os_str(), features));
+) -> Result<PackageBuild, Failure> {
+    let of_host = host.map(|it| (&it.package.manifest_path, builder.flags.feature_choice()));
     let key = Digest::of(&(manifest.to_string(), config.digest, of_host));
     let (home, name) = (
         builder.cache.shared("dependencies", key),
@@ -41,44 +44,47 @@ pub(super) fn build(
         config,
         builder,
     };
-    let origin = Digest::of(&host.map(|(_, package)| {
-        (
-            package.value.id,
-            Vec::from_iter(package.inputs.contents().map(|it| it.1)),
-        )
-    }));
-    let host = host.map(|(cargo, package)| (cargo, &package.value.recipe));
     let write = || write(manifest, host, &name, &cargo);
-    let built = project::up_to_date(&cargo, &home, "the script's dependencies", origin, write);
-    built.map_err(|mut error| {
-        let root = root.display();
-        error.message = (error
-            .message
-            .replace(&format!("`{root}/Cargo.toml`"), "the frontmatter"))
-        .replace(&format!("{name} v0.0.0 ({root})"), "the script")
-        .replace(&name, "the script");
-        error
+    project::build(&cargo, &home, "the script's dependencies", write).map_err(|mut failure| {
+        if let Error::Dependencies(_, cause) = &mut failure.error
+            && let Error::Refused(text) = &mut **cause
+        {
+            let root = root.display();
+            *text = (text.replace(&format!("`{root}/Cargo.toml`"), "the frontmatter"))
+                .replace(&format!("{name} v0.0.0 ({root})"), "the script")
+                .replace(&name, "the script");
+        }
+        failure
     })
 }
 
-fn write(
-    mut own: Table,
-    host: Option<(&Cargo<'_>, &Recipe)>,
-    name: &str,
-    cargo: &Cargo<'_>,
-) -> Result<(), String> {
-    cargo.builder.cache.grew_much();
+fn write(mut own: Table, host: Option<&PackageBuild>, name: &str, cargo: &Cargo<'_>) -> Result<()> {
     let mut manifest = Table::new();
     let lock_file = cargo.root.join("Cargo.lock");
-    if let Some((cargo, recipe)) = host {
-        let (package, features) = (cargo.metadata()?.1, recipe.features().collect());
-        manifest = for_tests_of(&package, &recipe.workspace, features, &recipe.externs);
+    if !is_whole(&lock_file, name) {
+        let _ = fs::remove_file(&lock_file);
+    }
+    if let Some(PackageBuild {
+        package, recipe, ..
+    }) = host
+    {
+        manifest = for_tests_of(
+            package,
+            &recipe.workspace,
+            recipe.features().collect(),
+            &recipe.externs,
+        );
         // The package's versions stay, and cargo adds the script's to them.
-        if let Ok(locked) = std::fs::read(recipe.workspace.join("Cargo.lock")) {
+        let (seed, locked) = (
+            cargo.root.join("seed.lock"),
+            cargo.config.lock_file(&recipe.workspace),
+        );
+        let is_new =
+            |it: &Vec<u8>| !lock_file.exists() || fs::read(&seed).ok().as_ref() != Some(it);
+        if let Some(locked) = fs::read(locked).ok().filter(is_new) {
             write_if_changed(&lock_file, &locked)?;
+            write_if_changed(&seed, &locked)?;
         }
-    } else if read_toml(&lock_file).is_none_or(|lock| !lists(&lock, name)) {
-        let _ = std::fs::remove_file(&lock_file);
     }
     if let Some(Value::Table(dependencies)) = own.remove("dependencies") {
         for (name, dependency) in dependencies {
@@ -93,7 +99,10 @@ fn write(
          workspace = {{}}",
         library::EDITION,
     );
-    merge(&mut manifest, fixed.parse().map_err(|it| format!("{it}"))?);
+    merge(
+        &mut manifest,
+        fixed.parse().expect("the text above is TOML"),
+    );
     write_if_changed(&cargo.root.join("script.rs"), b"")?;
     write_if_changed(
         &cargo.root.join("Cargo.toml"),
@@ -102,7 +111,8 @@ fn write(
 }
 
 /// Whether a lock file is whole, as far as can be told.
-fn lists(lock: &Table, package: &str) -> bool {
+fn is_whole(lock_file: &Path, package: &str) -> bool {
+    let lock = read_toml(lock_file).unwrap_or_default();
     let mut packages = lock
         .get("package")
         .and_then(Value::as_array)

@@ -1,23 +1,26 @@
 //! Starts cargo, shows its progress, and collects its JSON messages.
 
+use std::collections::BTreeSet;
+use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{fs, io};
 
 use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata, Package, Target};
 
-use super::config::CargoConfig;
-use crate::compile::cache::cache_error;
-use crate::compile::diagnostics::{files_of, is_error, relative_places};
-use crate::compile::toolchain::find_tool;
-use crate::compile::{Builder, tool};
+use super::config::{CargoConfig, LOCK_FILE_VARIABLE};
+use crate::compile::builder::Builder;
+use crate::compile::cache::{Digest, check_executable};
+use crate::compile::error::{Error, Result};
+use crate::compile::messages::{files_of, is_error};
+use crate::compile::paths::relative_places;
+use crate::compile::toolchain::{Compiler, find_tool, made};
 
 /// The variables that name a compiler wrapper. The first wins, and both win over configuration.
 const WRAPPER_VARIABLES: [&str; 2] = ["RUSTC_WRAPPER", "CARGO_BUILD_RUSTC_WRAPPER"];
 
 /// A shell changes these from command to command. Cargo does not get them, so they cannot matter.
-pub(super) const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
+const SHELL_VARIABLES: [&str; 3] = ["_", "OLDPWD", "SHLVL"];
 
 /// Cargo, for one package.
 pub(super) struct Cargo<'a> {
@@ -34,21 +37,26 @@ pub(super) struct BuildMessages {
     pub(super) artifacts: Vec<Artifact>,
     pub(super) build_scripts: Vec<BuildScript>,
     pub(super) errors: Vec<CompilerMessage>,
+    /// The command that had the probe's flag.
     pub(super) probe: Option<Probe>,
+    /// The commands of the package's tests, which the wrapper did not run.
+    pub(super) test_commands: Vec<Probe>,
+    /// The tests that the user's own cargo has built.
+    pub(super) built_tests: Vec<Artifact>,
     /// The standard error of the last build, to show if there is no better message.
     stderr: String,
 }
 
 /// The command that the wrapper wrote down.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct Probe {
     pub(super) args: Vec<String>,
     pub(super) variables: Vec<(String, String)>,
 }
 
 impl Probe {
-    fn parse(bytes: &[u8]) -> Option<Self> {
-        let text = String::from_utf8_lossy(bytes);
+    fn read(file: &Path) -> Option<Self> {
+        let bytes = fs::read(file).ok()?;
+        let text = String::from_utf8_lossy(&bytes);
         let mut words = text.split('\0').map(str::to_owned);
         let count = words.next()?.parse().ok()?;
         let args = words.by_ref().take(count).collect();
@@ -58,8 +66,8 @@ impl Probe {
 }
 
 impl Cargo<'_> {
-    fn command(&self, name: &str) -> Result<Command, String> {
-        let flags = self.builder.context.flags;
+    fn command(&self, name: &str) -> Result<Command> {
+        let flags = self.builder.flags;
         let mut command = Command::new(find_tool("cargo", None)?);
         command
             .args([name, "--color=never", "--manifest-path"])
@@ -71,13 +79,15 @@ impl Cargo<'_> {
         for name in SHELL_VARIABLES {
             command.env_remove(name);
         }
-        for name in ["CARGO_TARGET_DIR", "CARGO_BUILD_BUILD_DIR"] {
-            command.envs(self.target_dir.map(|folder| (name, folder)));
+        // No setting may send a generated package's files to the user's own project.
+        if let Some(folder) = self.target_dir {
+            command.envs(["CARGO_TARGET_DIR", "CARGO_BUILD_BUILD_DIR"].map(|name| (name, folder)));
+            command.env(LOCK_FILE_VARIABLE, self.root.join("Cargo.lock"));
         }
         Ok(command)
     }
 
-    fn succeed(&self, command: &mut Command) -> Result<Vec<u8>, String> {
+    fn succeed(&self, command: &mut Command) -> Result<Vec<u8>> {
         let output = self.builder.output(command)?;
         match output.status.success() {
             true => Ok(output.stdout),
@@ -85,35 +95,41 @@ impl Cargo<'_> {
         }
     }
 
+    fn read_metadata(&self, command: &mut Command) -> Result<Metadata> {
+        let json = self.succeed(command.arg("--format-version=1"))?;
+        serde_json::from_slice(&json).map_err(|error| self.odd_metadata(&error.to_string()))
+    }
+
+    fn odd_metadata(&self, why: &str) -> Error {
+        Error::Io("read cargo's metadata for", self.root.into(), why.into())
+    }
+
     /// The workspace, and this package in it.
-    pub(super) fn metadata(&self) -> Result<(Metadata, Package), String> {
-        let args = ["--no-deps", "--format-version=1"];
-        let json = self.succeed(self.command("metadata")?.args(args))?;
-        let metadata: Metadata = serde_json::from_slice(&json)
-            .map_err(|error| format!("cannot read cargo's metadata: {error}"))?;
+    pub(super) fn metadata(&self) -> Result<(Metadata, Package)> {
+        let metadata = self.read_metadata(self.command("metadata")?.arg("--no-deps"))?;
         let manifest = self.root.join("Cargo.toml");
         let package = (metadata.packages.iter()).find(|it| it.manifest_path == manifest);
-        let package = package.cloned();
-        let package = package.ok_or("cargo does not list the package in its workspace")?;
+        let package = package
+            .cloned()
+            .ok_or_else(|| self.odd_metadata("it does not list the package"))?;
         Ok((metadata, package))
     }
 
     /// The workspace with all that it depends on, for the platform that is built for.
-    pub(super) fn resolved_metadata(&self, features: &[String]) -> Result<Metadata, String> {
-        let platforms = self.builder.context.flags.target.iter();
+    pub(super) fn resolved_metadata(&self, features: &[String]) -> Result<Metadata> {
+        let platforms = self.builder.flags.target.iter();
         let platforms = platforms.chain([&self.config.toolchain.host]);
-        let mut command = self.command("metadata")?;
-        command.arg("--format-version=1").args(features);
-        command.args(platforms.map(|name| format!("--filter-platform={name}")));
-        serde_json::from_slice(&self.succeed(&mut command)?)
-            .map_err(|error| format!("cannot read cargo's metadata: {error}"))
+        let platforms = platforms.map(|name| format!("--filter-platform={name}"));
+        self.read_metadata(self.command("metadata")?.args(features).args(platforms))
     }
 
     /// Makes cargo forget what it built of these packages, for the host and for any other platform.
-    pub(super) fn clean(&self, packages: &[&str]) -> Result<(), String> {
-        let flags = self.builder.context.flags;
+    pub(super) fn clean(&self, packages: &BTreeSet<&str>) -> Result<()> {
+        let flags = self.builder.flags;
         // `cargo clean` does not take the platform from its configuration.
-        let configured = self.config.build_value("target", &["CARGO_BUILD_TARGET"]);
+        let configured = self
+            .config
+            .value(["build", "target"], &["CARGO_BUILD_TARGET"]);
         let platform = flags.target.clone().or(configured.map(|(name, _)| name));
         for platform in [None].into_iter().chain(platform.map(Some)) {
             let mut command = self.command("clean")?;
@@ -124,17 +140,33 @@ impl Cargo<'_> {
         Ok(())
     }
 
+    /// The running program cannot stand in for this one, since it may be a user's custom runner.
+    fn wrapper(&self) -> Result<PathBuf> {
+        let (source, toolchain) = (include_str!("wrapper.rs.in"), self.config.toolchain);
+        let key = Digest::of(&(source, &toolchain.host));
+        let program = made("wrapper", key, self.builder, |work| {
+            let file = work.join("wrapper.rs");
+            fs::write(&file, source).map_err(Error::cache(work))?;
+            let mut rustc = Compiler::plain(toolchain, self.config.folder).command();
+            rustc
+                .args(["--edition=2021", "-Cstrip=debuginfo"])
+                .arg(file);
+            Ok(rustc)
+        })?;
+        check_executable(&program).map(|()| program)
+    }
+
     /// Builds all that can be built, and says whether that was everything.
     pub(super) fn build(
         &self,
         name: &str,
-        args: &[&str],
+        args: &[String],
         messages: &mut BuildMessages,
-    ) -> Result<bool, String> {
-        let (source, config) = (include_str!("wrapper.rs.in"), self.config);
-        let wrapper = tool::build(source, config.toolchain, config.folder, self.builder)?;
-        let wrapper = toml::Value::from(&*wrapper.to_string_lossy());
-        let users = self.config.build_value("rustc-wrapper", &WRAPPER_VARIABLES);
+    ) -> Result<bool> {
+        let wrapper = toml::Value::from(&*self.wrapper()?.to_string_lossy());
+        let users = self
+            .config
+            .value(["build", "rustc-wrapper"], &WRAPPER_VARIABLES);
         let users = users.map(|(name, base)| match name.contains('/') {
             true => base.join(name),
             false => PathBuf::from(name),
@@ -145,16 +177,16 @@ impl Cargo<'_> {
         for name in WRAPPER_VARIABLES {
             command.env_remove(name);
         }
-        let target = self.builder.context.flags.target.iter();
+        let target = self.builder.flags.target.iter();
         command
             .args(["--keep-going", "--message-format=json"])
             .arg(format!("--config=build.rustc-wrapper={wrapper}"))
             .args(target.map(|name| format!("--target={name}")))
             .args(args)
             .env("__RUNTESTS_NEXT_WRAPPER", users.unwrap_or_default())
-            .env("__RUNTESTS_PROBE_FILE", &probe)
+            .env("__RUNTESTS_COMMANDS", work.path())
             // Only one stream can be read at a time without a thread, so the other goes to a file.
-            .stdout(fs::File::create(&stdout).map_err(cache_error(&stdout))?)
+            .stdout(fs::File::create(&stdout).map_err(Error::cache(&stdout))?)
             .stderr(Stdio::piped());
         let mut cargo = self.builder.spawn(&mut command)?;
 
@@ -169,13 +201,24 @@ impl Cargo<'_> {
             }
             messages.stderr.extend([&line, "\n"]);
         }
-        let lost = |error: io::Error| format!("lost cargo: {error}");
-        let status = cargo.output().map_err(lost)?.status;
-        self.builder.check_interrupt()?;
+        let status = cargo
+            .output()
+            .map_err(Error::io("wait for", "cargo".as_ref()))?
+            .status;
+        self.builder.cache.check_interrupt()?;
 
-        messages.probe = fs::read(probe).ok().and_then(|it| Probe::parse(&it));
-        for line in fs::read(stdout).map_err(lost)?.split(|&it| it == b'\n') {
+        messages.probe = Probe::read(&probe);
+        let files = fs::read_dir(work.path()).into_iter().flatten().flatten();
+        let tests = files.filter(|it| it.file_name().as_encoded_bytes().starts_with(b"test-"));
+        (messages.test_commands).extend(tests.filter_map(|it| Probe::read(&it.path())));
+        for line in fs::read(&stdout)
+            .map_err(Error::cache(&stdout))?
+            .split(|&it| it == b'\n')
+        {
             match serde_json::from_slice(line) {
+                Ok(Message::CompilerArtifact(it)) if it.profile.test => {
+                    messages.built_tests.extend(it.fresh.then_some(it))
+                }
                 Ok(Message::CompilerArtifact(it)) => messages.artifacts.push(it),
                 Ok(Message::BuildScriptExecuted(it)) => messages.build_scripts.push(it),
                 Ok(Message::CompilerMessage(it)) if is_error(&it.message) => {
@@ -200,7 +243,7 @@ impl BuildMessages {
     }
 
     /// The compiler's errors if there are any, or else cargo's.
-    pub(super) fn failure(&self, workspace: &Path) -> String {
+    pub(super) fn failure(&self, workspace: &Path) -> Error {
         let mut texts = Vec::new();
         for error in &self.errors {
             let rendered = error.message.rendered.as_deref().unwrap_or_default();
@@ -215,7 +258,7 @@ impl BuildMessages {
         }
         match texts.is_empty() {
             true => from_first_error(&self.stderr),
-            false => relative_places(&texts.join("\n\n")),
+            false => Error::Refused(relative_places(&texts.join("\n\n"))),
         }
     }
 }
@@ -225,10 +268,11 @@ fn is_same(one: &Target, other: &Target) -> bool {
 }
 
 /// Shortens cargo's standard error for the user, by the lines of progress that it starts with.
-fn from_first_error(stderr: &str) -> String {
-    match stderr[stderr.find("\nerror").unwrap_or(0)..].trim() {
-        "" => "cargo ended without saying why".to_owned(),
-        _ if stderr.starts_with("error") => stderr.trim().to_owned(),
-        text => text.to_owned(),
-    }
+fn from_first_error(stderr: &str) -> Error {
+    let text = match stderr[stderr.find("\nerror").unwrap_or(0)..].trim() {
+        "" => "cargo ended without saying why",
+        _ if stderr.starts_with("error") => stderr.trim(),
+        text => text,
+    };
+    Error::Refused(text.to_owned())
 }

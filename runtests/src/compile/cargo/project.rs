@@ -1,5 +1,10 @@
-//! Brings one package up to date through cargo, unless it is proved that nothing has changed.
+//! Brings one package up to date, with one call of cargo.
+//!
+//! That call builds what `cargo test` does, but the wrapper stops each test at its command. If the
+//! command or the crates are new, a second call shows which parts of the command are cargo's own.
+//! The result is the [`Recipe`] for scripts, and it is kept.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -7,199 +12,239 @@ use std::time::SystemTime;
 use cargo_metadata::{Metadata, Package, Target};
 use serde::{Deserialize, Serialize};
 
-use super::answer::{self, Answer};
-use super::graph::Libraries;
 use super::invoke::{BuildMessages, Cargo};
-use super::listing::Tree;
-use super::products::Products;
-use super::proof::Proof;
-use super::recipe::{PROBE, Recipe};
-use super::{features, is_library, manifests, missed};
-use crate::compile::BuildError;
-use crate::compile::cache::{Cached, Lock};
-use crate::compile::diagnostics::files_of;
-use crate::compile::inputs::{Digest, touched_since};
-
-pub(super) type Prepared = Cached<PackageBuild>;
+use super::package::{is_library, manifests};
+use super::recipe::{PROBE, Recipe, native_folders};
+use super::{features, graph, products, restored, workspace};
+use crate::compile::cache::{BuildInputs, Cached, Digest, FileStamp};
+use crate::compile::config::Config;
+use crate::compile::error::{Error, Failure, Result};
+use crate::compile::messages::files_of;
+use crate::compile::unit::Libraries;
 
 /// What cargo built of a package.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone)]
 pub(super) struct PackageBuild {
+    pub(super) package: Package,
     pub(super) recipe: Recipe,
-    /// Changes with all that can reach a script's program. The package's own programs cannot.
+    /// Changes with the recipe and with native code.
     pub(super) id: Digest,
-    /// The files in which an edit is known to matter.
-    pub(super) sources: Vec<OsString>,
+    pub(super) built: BuildInputs,
+    pub(super) libraries: Libraries,
+    /// The files in which an edit may matter.
+    pub(super) sources: BTreeSet<PathBuf>,
     pub(super) unused_features: Vec<String>,
     pub(super) warning: Option<String>,
-    pub(super) proof: Proof,
-    pub(super) libraries: Libraries,
-    /// Whether one of those libraries may need the dynamic loader.
-    pub(super) needs_loader: bool,
-    answer: Option<Answer>,
-    /// Of whatever the manifest was generated from.
-    origin: Digest,
 }
 
-/// The build that is kept in `home`, made anew if need be. `prepare` comes just before that.
-pub(super) fn up_to_date(
+/// What the last build leaves for the next.
+#[derive(Default, Serialize, Deserialize)]
+struct Memory {
+    /// The recipe as the second call gave it, and the [`question`] that it answers.
+    answer: Option<(Digest, Recipe)>,
+    /// For a watch, if the next build fails.
+    sources: Vec<OsString>,
+}
+
+/// `home` is the package's folder in the cache. `prepare` comes just before cargo starts.
+pub(super) fn build(
     cargo: &Cargo<'_>,
     home: &Path,
     title: &str,
-    origin: Digest,
-    prepare: impl FnOnce() -> Result<(), String>,
-) -> Result<Prepared, BuildError> {
-    let builder = cargo.builder;
-    let is_proved = |it: &Prepared| it.value.origin == origin && it.value.proof.holds(builder);
-    let unchanged = || Prepared::load(home).filter(is_proved)?.if_fresh(home);
-    if let Some(record) = unchanged() {
-        return Ok(record);
-    }
-    builder.preparing(title);
-    let _lock = Lock::folder(home, builder.context.interrupts)?;
-    if let Some(record) = unchanged() {
-        return Ok(record);
-    }
-    let before = Prepared::load(home);
-    builder.cache.grew(0);
-    let prepared = prepare().map_err(BuildError::from);
-    let built = prepared.and_then(|()| build(cargo, home, origin, before.as_ref(), false));
-    built.map_err(|mut error| {
-        let known = before.iter().flat_map(|it| &it.value.sources);
-        error.inputs.extend(known.map(PathBuf::from));
-        error.inputs.extend(manifests(cargo.root));
-        error
-            .inputs
-            .retain(|it| it.exists() && !builder.cache.holds(it));
-        error.message = format!("cannot build {title}:\n{}", error.message);
-        error
+    prepare: impl FnOnce() -> Result<()>,
+) -> Result<PackageBuild, Failure> {
+    let cache = &cargo.builder.cache;
+    cargo.builder.preparing(title);
+    let _lock = cache.lock(home)?;
+    let before = Cached::<Memory>::load(home).unwrap_or_default();
+    let prepared = prepare().map_err(Failure::from);
+    let built = prepared.and_then(|()| attempt(cargo, home, &before, false));
+    built.map_err(|Failure { error, mut inputs }| {
+        inputs.extend(before.value.sources.iter().map(PathBuf::from));
+        inputs.extend(manifests(cargo.root));
+        inputs.retain(|it| it.is_file() && !cache.holds(it));
+        let error = Error::Dependencies(title.to_owned(), Box::new(error));
+        Failure { error, inputs }
     })
 }
 
-fn build(
+fn attempt(
     cargo: &Cargo<'_>,
     home: &Path,
-    origin: Digest,
-    before: Option<&Prepared>,
+    before: &Cached<Memory>,
     has_cleaned: bool,
-) -> Result<Prepared, BuildError> {
+) -> Result<PackageBuild, Failure> {
     let (builder, started) = (cargo.builder, SystemTime::now());
-    let (metadata, package) = super::workspace::describe(cargo, home)?;
+    let (metadata, package) = workspace::describe(cargo, home)?;
     let workspace = metadata.workspace_root.as_std_path();
     builder.cache.hide_from_git(workspace);
     let (features, unused_features) = match cargo.target_dir {
-        None => features::for_package(builder.context.flags, &package, &metadata),
+        None => features::for_package(builder.flags, &package, &metadata),
         Some(_) => Default::default(),
     };
-    let earlier = before.and_then(|it| {
-        (it.value.answer.as_ref()).filter(|_| !has_cleaned && it.value.proof.holds(builder))
-    });
-    let (messages, is_whole, answer) = ask_cargo(cargo, &package, workspace, &features, earlier)?;
-    let mut products = Products::of(&messages, &package, &metadata, builder);
-    let (mut inputs, linked) = products.observe(before.map(|it| &it.inputs));
+    let (whole, probe) = requests(&package, &features, builder.flags);
+    let mut messages = BuildMessages::default();
+    let is_whole = cargo.build("build", &whole, &mut messages)?;
 
-    let missed = missed::packages(&products.all, before, &inputs, workspace, started);
-    if !missed.is_empty() && !has_cleaned {
-        cargo.clean(&missed)?;
-        return build(cargo, home, origin, before, true);
+    // Scripts can do without the examples.
+    let failed = Vec::from_iter(package.targets.iter().filter(|it| messages.has_failed(it)));
+    let is_needed = |it: &&Target| is_library(it) || it.is_bin();
+    let is_usable =
+        is_whole || (failed.iter().any(|it| it.is_example()) && !failed.iter().any(is_needed));
+    let question = question(&messages, &package, cargo);
+    let answer = (before.value.answer.as_ref()).filter(|it| is_usable && Some(it.0) == question);
+    let mut answer = answer.map(|it| it.1.clone());
+    let is_known = answer.is_some();
+    if is_usable && !is_known {
+        builder.cache.grew(cargo.target_dir.map_or(0, |_| u64::MAX));
+        cargo.build("rustc", &probe, &mut messages)?;
+        answer = Recipe::from_probe(&messages, cargo.config);
     }
-    let Some(mut recipe) = Recipe::from_probe(&messages, cargo.config) else {
+
+    let products = products::local(&messages, &metadata, builder);
+    let stale = restored::packages(&products, workspace, started, has_cleaned, builder)?;
+    if !stale.is_empty() {
+        cargo.clean(&stale)?;
+        return attempt(cargo, home, before, true);
+    }
+    let mut sources = products::worth_watching(&products);
+    sources.extend(manifests(cargo.root).chain([cargo.config.lock_file(workspace)]));
+    let Some(answer) = answer else {
         let named = messages.errors.iter().flat_map(|it| files_of(&it.message));
-        let mut inputs = (products.listing).add(&cargo.root.join("src"), Tree::Folder, builder);
-        inputs.extend(named.map(|it| workspace.join(it)).chain(products.certain));
-        let (message, inputs) = (messages.failure(workspace), Vec::from_iter(inputs));
-        return Err(BuildError { message, inputs });
+        sources.extend(named.map(|it| workspace.join(it)));
+        sources.extend(products::under(&cargo.root.join("src"), &metadata, builder));
+        let (error, inputs) = (messages.failure(workspace), Vec::from_iter(sources));
+        return Err(Failure { error, inputs });
     };
-    let output_dir = output_dir(&recipe, &metadata, builder.context.flags.release);
+
+    let mut recipe = answer.clone();
+    let output_dir = output_dir(&recipe, &metadata, builder.flags.release);
     recipe.complete(&messages, &package, &metadata, &output_dir)?;
-    recipe.choose_debug_info(cargo.config, builder.context.flags.release);
-    let tools = recipe.program.iter().filter(|it| it.starts_with('/'));
-    tools.for_each(|tool| inputs.add_product(tool.as_ref(), None));
+    recipe.choose_debug_info(cargo.config, builder.flags.release);
     // No script may start an old build of an example that failed, or whose features are off.
     let examples = package.targets.iter().filter(|it| it.is_example());
     for example in examples.filter(|it| !messages.has_built(it)) {
-        let old = output_dir.join("examples").join(&example.name);
-        let _ = std::fs::remove_file(&old);
-        inputs.add_source(&old);
+        let _ = std::fs::remove_file(output_dir.join("examples").join(&example.name));
     }
+    let libraries = graph::libraries(&messages, cargo, &features);
+    let native = native_files(&messages, &package, &metadata, &libraries);
+    let mut built = BuildInputs::default();
+    let files = libraries.all.values().flat_map(|it| &it.files);
+    (files.filter(|it| !it.is_dir())).for_each(|it| built.add_product(it, None));
+    for file in recipe.externs.iter().map(|it| &it.file).chain(&native) {
+        built.add_output(file, Some(&before.inputs));
+    }
+    if !is_known || built != before.inputs {
+        let value = Memory {
+            answer: question.map(|it| (it, answer)),
+            sources: sources.iter().map(Into::into).collect(),
+        };
+        let inputs = built.clone();
+        Cached { value, inputs }.save(home)?;
+    }
+    let native = Vec::from_iter(native.iter().map(|it| built.content(it)));
     let warning = format!("an example of {} does not compile", package.name);
-
-    // Before the look for edits, which then covers what this has read.
-    let needs_loader = products.may_need_loader();
-    // Cargo itself writes the lock file.
-    let is_edited = |it: PathBuf| !it.ends_with("Cargo.lock") && touched_since(&it, started);
-    products.is_complete &= is_whole && !inputs.sources().any(is_edited);
-    let value = PackageBuild {
-        id: Digest::of(&(linked, recipe.digest())),
-        recipe,
-        sources: products.certain.iter().map(Into::into).collect(),
-        unused_features,
-        needs_loader: needs_loader || !products.is_complete,
+    Ok(PackageBuild {
+        id: Digest::of(&(native, recipe.digest())),
         warning: (!is_whole).then(|| warning + "; `cargo build --examples` says why"),
-        proof: Proof::new(products, before.map(|it| &it.value.proof), started, builder),
-        libraries: Libraries::of(&messages, cargo, &features),
-        answer,
-        origin,
-    };
-    let record = Cached { value, inputs };
-    if missed.is_empty() {
-        record.save(home)?;
-    }
-    Ok(record)
+        package,
+        recipe,
+        built,
+        libraries,
+        sources,
+        unused_features,
+    })
 }
 
-/// Builds what `cargo test` does but for the tests, then asks for one test with the probe's flag.
-/// Also says whether the examples were all built. Scripts can do without them.
-fn ask_cargo(
-    cargo: &Cargo<'_>,
-    package: &Package,
-    workspace: &Path,
-    features: &[String],
-    earlier: Option<&Answer>,
-) -> Result<(BuildMessages, bool, Option<Answer>), String> {
+/// The arguments of the two calls: `cargo build`, and `cargo rustc` for one test.
+fn requests(package: &Package, features: &[String], flags: &Config) -> (Vec<String>, Vec<String>) {
     let find = |is: fn(&Target) -> bool| {
         let targets = package.targets.iter().filter(|it| is(it));
         targets.min_by_key(|it| it.required_features.len())
     };
-    let test = find(Target::is_test).filter(|it| it.required_features.is_empty());
-    let mut args = Vec::from_iter(features.iter().map(String::as_str));
+    let named = |flag, target: Option<&Target>| Some(format!("{flag}={}", target?.name));
+    let test = named(
+        "--test",
+        find(Target::is_test).filter(|it| it.required_features.is_empty()),
+    );
+    let library = find(is_library).map(|_| "--lib".to_owned());
     // With no integration test to stand for scripts, the unit tests of another target will do.
     // Only the profiles `test` and `bench` make `cargo rustc` build those. Tests always unwind,
     // and in that case the package's library has to be told to.
-    args.extend(match (cargo.builder.context.flags.release, test) {
-        (false, Some(_)) => &["--profile=test"][..],
-        (true, Some(_)) => &["--release"],
-        (false, None) => &["--profile=test", "--config=profile.dev.panic='unwind'"],
-        (true, None) => &["--profile=bench", "--config=profile.release.panic='unwind'"],
-    });
-    match (
-        cargo.builder.context.flags.is_for_debugger(),
-        cargo.builder.context.flags.release,
-    ) {
-        (false, _) => {}
-        (true, false) => args.push("--config=profile.test.debug=true"),
-        (true, true) => args.extend([
-            "--config=profile.release.debug=true",
-            "--config=profile.bench.debug=true",
-        ]),
-    }
-    let library = find(is_library).map(|_| "--lib");
-    let mut messages = BuildMessages::default();
-    // Asking for examples, even if there are none, turns on the features of dev-dependencies.
-    let wanted = [&args[..], &["--bins", "--examples"], library.as_slice()].concat();
-    let is_whole = cargo.build("build", &wanted, &mut messages)?;
+    let profile = match (flags.release, &test) {
+        (false, Some(_)) => "--profile=test",
+        (true, Some(_)) => "--release",
+        (false, None) => "--profile=test --config=profile.dev.panic='unwind'",
+        (true, None) => "--profile=bench --config=profile.release.panic='unwind'",
+    };
+    let debug = match (flags.is_for_debugger(), flags.release) {
+        (false, _) => "",
+        (true, false) => "--config=profile.test.debug=true",
+        (true, true) => "--config=profile.release.debug=true --config=profile.bench.debug=true",
+    };
+    let mut whole = features.to_vec();
+    whole.extend(
+        [profile, debug]
+            .iter()
+            .flat_map(|it| it.split_whitespace())
+            .map(str::to_owned),
+    );
+    let mut probe = whole.clone();
+    whole.extend([
+        "--bins".into(),
+        "--examples".into(),
+        test.clone().unwrap_or("--all-targets".into()),
+    ]);
+    whole.extend(library.clone());
+    let other =
+        named("--bin", find(Target::is_bin)).or(named("--example", find(Target::is_example)));
+    probe.extend(test.or(library).or(other));
+    probe.extend(["--", PROBE].map(str::to_owned));
+    (whole, probe)
+}
 
-    let has_failed = |it: &Target| (is_library(it) || it.is_bin()) && messages.has_failed(it);
-    let mut answer = None;
-    if is_whole || !package.targets.iter().any(has_failed) {
-        let named = |flag, target: Option<&Target>| Some(format!("{flag}={}", target?.name));
-        let stand_in = (named("--test", test).or(library.map(str::to_owned)))
-            .or(named("--bin", find(Target::is_bin)))
-            .or(named("--example", find(Target::is_example)));
-        args.extend(stand_in.as_deref().into_iter().chain(["--", PROBE]));
-        answer = answer::ask(cargo, &args, workspace, earlier, &mut messages)?;
-    }
-    Ok((messages, is_whole, answer))
+/// Changes whenever the second call might say something new. `None` if the first call had no test
+/// or example, and so did not build what only those use.
+fn question(messages: &BuildMessages, package: &Package, cargo: &Cargo<'_>) -> Option<Digest> {
+    let commands = messages.test_commands.iter();
+    let commands = commands.map(|it| (&it.args, Recipe::variables(it, messages, cargo.config)));
+    // A test that is up to date shows no command. Cargo would build it again for a new one.
+    let examples = messages
+        .artifacts
+        .iter()
+        .filter(|it| it.target.is_example());
+    let witnesses =
+        (messages.built_tests.iter()).chain(examples.filter(|_| messages.test_commands.is_empty()));
+    let stamps = witnesses
+        .flat_map(|it| &it.filenames)
+        .map(|it| format!("{:?}", FileStamp::of(it.as_ref())));
+    // Cargo reports in the order in which things end, which is no part of this.
+    let (commands, stamps) = (BTreeSet::from_iter(commands), BTreeSet::from_iter(stamps));
+    let files = BTreeSet::from_iter(messages.artifacts.iter().map(|it| &it.filenames));
+    let runs = BTreeSet::from_iter(messages.build_scripts.iter().map(|it| format!("{it:?}")));
+    let rest = (
+        format!("{package:?}"),
+        std::env::var_os(crate::os::LOADER_PATH),
+    );
+    (commands.len() + stamps.len() > 0).then(|| Digest::of(&(commands, stamps, files, runs, rest)))
+}
+
+/// The files that may hold native code. No Rust crate's digest covers that.
+fn native_files(
+    messages: &BuildMessages,
+    package: &Package,
+    metadata: &Metadata,
+    libraries: &Libraries,
+) -> BTreeSet<PathBuf> {
+    let runs = &messages.build_scripts;
+    let own = runs.iter().filter(|it| it.package_id == package.id);
+    let folders = native_folders(messages, metadata).chain(own.map(|it| (&it.out_dir).into()));
+    let folders = folders.filter(|folder| runs.iter().any(|run| folder.starts_with(&run.out_dir)));
+    let made = folders.flat_map(std::fs::read_dir).flatten().flatten();
+    let linking = runs.iter().filter(|it| !it.linked_libs.is_empty());
+    let bundles = linking.filter_map(|it| libraries.all.get(&it.package_id.repr));
+    let files = (made.map(|it| it.path())).chain(bundles.flat_map(|it| it.files.clone()));
+    files.filter(|it| it.is_file()).collect()
 }
 
 /// Where cargo puts a package's programs, such as `target/debug`.

@@ -7,12 +7,14 @@ use cargo_metadata::{Artifact, Metadata, Package};
 use serde::{Deserialize, Serialize};
 
 use super::config::CargoConfig;
+use super::debug_info;
 use super::invoke::{BuildMessages, Probe};
-use super::{debug_info, is_library};
-use crate::compile::build_env::Extern;
-use crate::compile::inputs::Digest;
-use crate::compile::library;
-use crate::compile::linking::LOADER_PATH;
+use super::package::{build_folders, is_library};
+use crate::compile::cache::Digest;
+use crate::compile::error::{Error, Result};
+use crate::compile::toolchain::library;
+use crate::compile::unit::Extern;
+use crate::os::LOADER_PATH;
 
 /// The flag that makes the wrapper write a command down.
 pub(super) const PROBE: &str = "--runtests-probe";
@@ -22,7 +24,7 @@ const DROPPED_OPTIONS: &str = "metadata extra-filename incremental debuginfo str
 
 const LINT_FLAGS: [&str; 4] = ["--allow=", "--warn=", "--deny=", "--forbid="];
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Recipe {
     /// Any wrappers, then rustc.
     pub(super) program: Vec<String>,
@@ -48,24 +50,35 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    /// `None` if cargo never got as far as the probe.
-    pub(super) fn from_probe(messages: &BuildMessages, config: &CargoConfig<'_>) -> Option<Self> {
-        let Probe { args, variables } = messages.probe.as_ref()?;
-        let mut recipe = Self::default();
+    /// What cargo added to the environment of a command.
+    pub(super) fn variables(
+        command: &Probe,
+        messages: &BuildMessages,
+        config: &CargoConfig<'_>,
+    ) -> Vec<(String, String)> {
         let from_build_scripts = messages.build_scripts.iter().flat_map(|run| &run.env);
-        for (name, value) in variables.iter().map(|(name, value)| (&**name, &**value)) {
-            let is_cargos = ["CARGO_PKG_", "CARGO_MANIFEST_"]
+        let is_cargos = |(name, value): &&(String, String)| {
+            ["CARGO_PKG_", "CARGO_MANIFEST_"]
                 .iter()
                 .any(|it| name.starts_with(it))
-                || ["CARGO", "CARGO_PRIMARY_PACKAGE", "CARGO_TARGET_TMPDIR"].contains(&name)
-                || ["OUT_DIR", LOADER_PATH].contains(&name)
+                || ["CARGO", "CARGO_PRIMARY_PACKAGE", "CARGO_TARGET_TMPDIR"].contains(&&**name)
+                || ["OUT_DIR", LOADER_PATH].contains(&&**name)
                 || from_build_scripts.clone().any(|(set, _)| set == name)
-                || (config.sets_variable(name) && std::env::var(name).as_deref() != Ok(value));
-            (recipe.env).extend(is_cargos.then(|| (name.into(), value.into())));
-        }
-        recipe.env.sort();
+                || (config.sets_variable(name) && std::env::var(name).as_ref() != Ok(value))
+        };
+        let mut variables = Vec::from_iter(command.variables.iter().filter(is_cargos).cloned());
+        variables.sort();
+        variables
+    }
 
-        let mut words = args.iter().cloned();
+    /// `None` if cargo never got as far as the probe.
+    pub(super) fn from_probe(messages: &BuildMessages, config: &CargoConfig<'_>) -> Option<Self> {
+        let probe = messages.probe.as_ref()?;
+        let mut recipe = Self {
+            env: Self::variables(probe, messages, config),
+            ..Self::default()
+        };
+        let mut words = probe.args.iter().cloned();
         (recipe.program).extend(words.by_ref().take_while(|word| word != "--crate-name"));
         // Cargo's own arguments come before the probe. Its outputs are not for scripts.
         while let Some(word) = words.next().filter(|word| word != PROBE) {
@@ -104,7 +117,7 @@ impl Recipe {
         package: &Package,
         metadata: &Metadata,
         output_dir: &Path,
-    ) -> Result<(), String> {
+    ) -> Result<()> {
         self.edition = package.edition.as_str().to_owned();
         self.workspace = metadata.workspace_root.clone().into();
         // The last build's artifacts are the ones that a test links.
@@ -125,16 +138,15 @@ impl Recipe {
         let scratch = metadata.target_directory.join("tmp");
         let _ = std::fs::create_dir_all(&scratch);
         self.set_default("CARGO_TARGET_TMPDIR", scratch.as_str());
+        self.env.sort();
 
         // Two copies of cleartest in one program would each keep their own count of failures.
         let is_copy = |it: &&Artifact| is_library(&it.target) && it.target.name == library::NAME;
         let mut copies = artifacts.clone().filter(is_copy);
         if let Some(copy) = copies.next() {
             if let Some(other) = copies.find(|it| it.package_id != copy.package_id) {
-                return Err(format!(
-                    "it has two copies of cleartest, and failures in one would not count in the other. Keep one of:\n  {}\n  {}",
-                    copy.package_id, other.package_id
-                ));
+                let [one, other] = [copy, other].map(|it| it.package_id.to_string());
+                return Err(Error::TwoLibraries(one, other));
             }
             if !self.externs.iter().any(Extern::is_library) {
                 self.link(copy, library::NAME);
@@ -227,12 +239,9 @@ impl Recipe {
     pub(super) fn use_crates_of(&mut self, other: Self) {
         // Features that the script declares for itself. Its `default` is not the package's.
         let features = other.features().filter(|name| *name != "default");
-        (self.profile).extend(features.map(|name| format!("--cfg=feature=\"{name}\"")));
-        (self.profile).extend(
-            other
-                .values("--check-cfg")
-                .map(|it| format!("--check-cfg={it}")),
-        );
+        let features = features.map(|name| ["--cfg".into(), format!("feature=\"{name}\"")]);
+        let checks = (other.values("--check-cfg")).map(|it| ["--check-cfg".into(), it.into()]);
+        self.profile.extend(features.chain(checks).flatten());
         // The other build's native libraries are searched first.
         let native = other.flags.windows(2).filter(|pair| pair[0] == "-L");
         self.search = [other.search, native.flatten().cloned().collect()].concat();
@@ -253,6 +262,6 @@ pub(super) fn native_folders(
     // A kind, such as `native=`, may come before the folder.
     let folders =
         paths.filter_map(|it| Some(PathBuf::from(&it.as_str()[it.as_str().find('/')?..])));
-    let built = super::build_folders(metadata);
+    let built = build_folders(metadata);
     folders.filter(move |folder| built.iter().any(|it| folder.starts_with(it)))
 }

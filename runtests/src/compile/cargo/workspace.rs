@@ -11,21 +11,34 @@ use std::time::SystemTime;
 use cargo_metadata::{Metadata, Package};
 
 use super::invoke::Cargo;
-use super::manifests;
-use crate::compile::cache::Cached;
-use crate::compile::inputs::{Digest, touched_since};
+use super::package::manifests;
+use crate::compile::cache::{Cached, Digest, touched_since};
+use crate::compile::error::Result;
 
 /// The layout of the package, and the metadata as JSON.
 type Record = Cached<(Digest, String)>;
 
 /// The workspace, and the package in it. `home` is the package's folder in the cache, of which
 /// there is one for each configuration.
-pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Package), String> {
+pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Package)> {
     let (home, started, layout) = (home.join("metadata"), SystemTime::now(), layout(cargo.root));
-    // A feature may be that of a member which has only just appeared.
-    let may_reuse = cargo.builder.context.flags.features.is_empty();
-    let record = Record::fresh(&home).filter(|it| may_reuse && it.value.0 == layout);
-    if let Some(known) = record.and_then(|it| serde_json::from_str(&it.value.1).ok()) {
+    let record = Record::fresh(&home).filter(|it| it.value.0 == layout);
+    let known = record.and_then(|it| serde_json::from_str::<(Metadata, _)>(&it.value.1).ok());
+    // A feature that nobody has may be that of a member which has only just appeared.
+    let has_features = |(metadata, _): &(Metadata, _)| {
+        let names = cargo
+            .builder
+            .flags
+            .each_feature()
+            .filter(|_| cargo.target_dir.is_none());
+        (names.filter_map(|it| it.rsplit('/').next())).all(|name| {
+            metadata
+                .packages
+                .iter()
+                .any(|it| it.features.contains_key(name))
+        })
+    };
+    if let Some(known) = known.filter(has_features) {
         return Ok(known);
     }
 
@@ -46,12 +59,13 @@ pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Pack
     Ok(described)
 }
 
-/// Changes when a file that is a target by its place alone appears or goes.
+/// Changes when a file that cargo finds by its place alone appears or goes.
 fn layout(root: &Path) -> Digest {
     let folders = ["src/bin", "examples", "tests", "benches"].map(|name| root.join(name));
     let entries = folders.iter().flat_map(fs::read_dir).flatten().flatten();
     let files = entries.flat_map(|it| [it.path(), it.path().join("main.rs")]);
-    let files = files.chain(["src/lib.rs", "src/main.rs", "build.rs"].map(|it| root.join(it)));
+    let named = "src/lib.rs src/main.rs build.rs README.md README.txt README".split(' ');
+    let files = files.chain(named.map(|it| root.join(it)));
     let present = files.filter(|it| it.is_file()).map(PathBuf::into_os_string);
     Digest::of(&BTreeSet::from_iter(present))
 }

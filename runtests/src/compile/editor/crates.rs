@@ -5,11 +5,12 @@ use std::env::consts::DLL_EXTENSION;
 use std::path::{Path, PathBuf};
 
 use super::project::{BuildInfo, Crate, Dependency, Project, SourceFolders};
-use crate::compile::build_env::BuildEnv;
-use crate::compile::cargo::{Libraries, Node};
-use crate::compile::inputs::Digest;
-use crate::compile::unit::Unit;
-use crate::compile::{Builder, library};
+use crate::compile::builder::Builder;
+use crate::compile::cache::Digest;
+use crate::compile::cargo::{self, Node};
+use crate::compile::error::Result;
+use crate::compile::toolchain::library;
+use crate::compile::unit::{BuildEnv, Libraries, Unit};
 
 /// Adds scripts to the project that is kept in `file`.
 pub(super) struct Describer<'a> {
@@ -32,7 +33,7 @@ impl<'a> Describer<'a> {
         self.project.has_script(script)
     }
 
-    pub(super) fn script(&mut self, unit: &Unit, builder: &Builder<'_>) -> Result<(), String> {
+    pub(super) fn script(&mut self, unit: &Unit, builder: &Builder<'_>) -> Result<()> {
         let (script, build_env) = (&unit.script, &unit.build_env);
         if !self.dependencies.contains_key(&build_env.id) {
             let dependencies = self.libraries(build_env, builder)?;
@@ -55,14 +56,17 @@ impl<'a> Describer<'a> {
             .any(|start| name.starts_with(start))
                 || own.is_some_and(|it| it.env.contains_key(name))
         });
-        let package = build_env.host.as_ref().map(|host| &*host.root);
+        env.insert(
+            "CARGO_MANIFEST_DIR".into(),
+            unit.home().display().to_string(),
+        );
         self.project.crates.push(Crate {
             display_name: script.crate_name(),
             root_module: script.path.clone(),
             edition: unit.edition().to_owned(),
             deps: self.dependencies[&build_env.id].clone(),
             is_workspace_member: true,
-            source: SourceFolders::of(package.unwrap_or(script.folder()), &env),
+            source: SourceFolders::of(unit.home(), &env),
             cfg: cfgs(&build_env.args),
             env,
             build: Some(BuildInfo::of(&script.path, self.file)),
@@ -72,9 +76,9 @@ impl<'a> Describer<'a> {
     }
 
     /// A script whose dependencies cannot be built yet gets what every script has.
-    pub(super) fn bare_script(&mut self, path: &Path) -> Result<(), String> {
+    pub(super) fn bare_script(&mut self, path: &Path) -> Result<()> {
         let folder = path.parent().unwrap_or(path);
-        let package = crate::compile::package_of(folder);
+        let package = cargo::package_of(folder);
         let deps = vec![self.bundled()?];
         self.project.crates.push(Crate {
             display_name: "script".to_owned(),
@@ -89,7 +93,7 @@ impl<'a> Describer<'a> {
         Ok(())
     }
 
-    fn bundled(&mut self) -> Result<Dependency, String> {
+    fn bundled(&mut self) -> Result<Dependency> {
         let (folder, name) = (library::lasting_copy()?, library::NAME.to_owned());
         let index = self.project.add(Crate {
             display_name: name.clone(),
@@ -105,17 +109,17 @@ impl<'a> Describer<'a> {
         &mut self,
         build_env: &BuildEnv,
         builder: &Builder<'_>,
-    ) -> Result<Vec<Dependency>, String> {
+    ) -> Result<Vec<Dependency>> {
         let libraries = &build_env.libraries;
         let mut graph = Graph {
             libraries,
-            nodes: &libraries.nodes(&build_env.toolchain, builder)?,
+            nodes: &cargo::nodes(build_env, builder)?,
             added: HashMap::new(),
         };
         let mut dependencies = Vec::<Dependency>::new();
         for named in &build_env.externs {
             let mut all = libraries.all.iter();
-            let id = all.find(|(_, it)| it.files.contains(Path::new(&named.file)));
+            let id = all.find(|(_, it)| it.files.contains(&named.file));
             let index = id.and_then(|(id, _)| graph.add(id, self.project));
             let name = named.name.clone();
             if dependencies.iter().all(|known| known.name != name) {

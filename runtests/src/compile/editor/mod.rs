@@ -12,19 +12,20 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::cache::{Lock, write_if_changed};
-use super::check::{check, with_units};
-use super::diagnostics::{MUST_USE, shown};
-use super::inputs::Digest;
-use super::unit::Unit;
-use super::{BuildError, Builder, Config, Context, test_functions};
-use crate::text;
+use super::builder::{Builder, Context};
+use super::cache::{Digest, Lock, write_if_changed};
+use super::config::Config;
+use super::error::{Error, Result};
+use super::paths::shown;
+use super::prepare::{Prepared, with_units};
+use super::rustc::{self, MUST_USE};
+use crate::{os, text};
 use crates::Describer;
 use place::{ALONE, LINKED};
 use project::{Project, Runnable};
 
 /// A script as it was named, and what is needed to compile it.
-type Entry<'a> = (&'a Path, &'a Result<Unit, BuildError>);
+type Entry<'a> = (&'a Path, &'a Prepared);
 
 /// What `--editor` did.
 pub(crate) struct EditorSetup {
@@ -41,7 +42,7 @@ pub(crate) fn set_up(
     root: &Path,
     runner: &Path,
     context: &Context<'_>,
-) -> Result<EditorSetup, String> {
+) -> Result<EditorSetup> {
     let mut others = place::other_projects(root);
     let is_alone = others.is_empty() && !place::has_package_below(root);
     let (name, unused) = if is_alone {
@@ -51,8 +52,7 @@ pub(crate) fn set_up(
     };
     let (file, unused) = (root.join(name), root.join(unused));
     if file.symlink_metadata().is_ok() && Project::read(&file).is_none() {
-        let why = "is not as --editor wrote it, so it was left alone. Move it away and try again";
-        return Err(format!("{name} {why}"));
+        return Err(Error::ForeignProject(name));
     }
     with_units(scripts, context, |units, builder| {
         let _lock = lock(&file, builder)?;
@@ -64,7 +64,7 @@ pub(crate) fn set_up(
         project.written_by_runtests.flags = flags;
         let entries = Vec::from_iter(scripts.iter().copied().zip(units));
         describe(&mut project, &file, &entries, true, builder)?;
-        builder.check_interrupt()?;
+        builder.cache.check_interrupt()?;
         save(&project, &file)?;
 
         let count = project
@@ -98,8 +98,8 @@ pub(crate) fn set_up(
         }
         let mut is_complete = true;
         for (script, unit) in entries {
-            let Err(error) = unit else { continue };
-            let (script, why) = (shown(script), &error.message);
+            let Err(failure) = unit else { continue };
+            let (script, why) = (shown(script), &failure.error);
             let _ = writeln!(
                 report,
                 "\n{script} lacks its dependencies until it builds:\n{why}"
@@ -114,13 +114,13 @@ pub(crate) fn set_up(
 }
 
 /// Brings these scripts up to date in any project that `--editor` wrote in or above their folders.
-pub(super) fn refresh(entries: &[Entry<'_>], builder: &Builder<'_>) -> Result<(), String> {
+pub(super) fn refresh(scripts: &[&Path], units: &[Prepared], builder: &Builder<'_>) -> Result<()> {
     let (mut folders, mut files) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
-    for entry in entries {
+    for entry in scripts.iter().copied().zip(units) {
         let folder = entry.0.parent().unwrap_or(entry.0);
         let find = || place::find(&Path::new(".").join(folder).canonicalize().ok()?);
         if let Some(file) = folders.entry(folder).or_insert_with(find) {
-            files.entry(file.clone()).or_default().push(*entry);
+            files.entry(file.clone()).or_default().push(entry);
         }
     }
     for (file, entries) in files {
@@ -129,14 +129,11 @@ pub(super) fn refresh(entries: &[Entry<'_>], builder: &Builder<'_>) -> Result<()
             continue;
         };
         // One run with other features should not change what the editor shows.
-        let replace = project.written_by_runtests.flags == build_flags(builder.context.flags);
+        let replace = project.written_by_runtests.flags == build_flags(builder.flags);
         describe(&mut project, &file, &entries, replace, builder)?;
         save(&project, &file)?;
         if !file.ends_with(LINKED) && file.with_file_name("Cargo.toml").exists() {
-            return Err(format!(
-                "{} hides the Cargo.toml beside it. Run `runtests --editor` there again",
-                shown(&file)
-            ));
+            return Err(Error::HiddenManifest(file));
         }
     }
     Ok(())
@@ -148,47 +145,46 @@ pub(crate) fn check_saved(
     script: &Path,
     neighbours: &[&Path],
     context: &Context<'_>,
-) -> Result<String, String> {
+) -> Result<String> {
     let file = script.parent().and_then(place::find);
     let project = file.and_then(|it| Project::read(&it)).unwrap_or_default();
     let is_new = |path: &&Path| *path != script && !project.has_script(path);
     let mut scripts = vec![script];
     scripts.extend(neighbours.iter().copied().filter(is_new));
     with_units(&scripts, context, |units, builder| {
-        let refreshed = refresh(&Vec::from_iter(scripts.iter().copied().zip(units)), builder);
-        let messages = units[0].as_ref().map_err(Clone::clone).and_then(|unit| {
-            test_functions::refuse(unit)?;
-            let mut rustc = unit.build_env.compiler.command();
-            rustc.arg(format!("--warn={MUST_USE}"));
-            let found = check(unit, rustc, builder)?.diagnostics;
-            Ok(Vec::from_iter(found.all().iter().map(|it| json!(it))))
-        });
-        let mut messages =
-            messages.unwrap_or_else(|error| vec![on_first_line(script, "error", &error.message)]);
+        let refreshed = refresh(&scripts, units, builder);
+        let messages = units[0]
+            .as_ref()
+            .map_err(|it| it.error.clone())
+            .and_then(|unit| {
+                let mut compiler = unit.build_env.compiler.command();
+                compiler.arg(format!("--warn={MUST_USE}"));
+                let found = rustc::check(unit, compiler, builder)?.diagnostics;
+                Ok(Vec::from_iter(found.all().iter().map(|it| json!(it))))
+            });
+        let mut messages = messages.unwrap_or_else(|it| vec![on_first_line(script, "error", &it)]);
         messages.extend(
             refreshed
                 .err()
-                .map(|why| on_first_line(script, "warning", &why)),
+                .map(|it| on_first_line(script, "warning", &it)),
         );
         Ok(messages.iter().map(|it| format!("{it}\n")).collect())
     })
 }
 
 /// One of the runner's own messages, in rustc's form.
-fn on_first_line(script: &Path, level: &str, message: &str) -> serde_json::Value {
+fn on_first_line(script: &Path, level: &str, error: &Error) -> serde_json::Value {
     let span = json!({
         "file_name": text::path(script), "is_primary": true, "text": [],
         "byte_start": 0, "byte_end": 0,
         "line_start": 1, "line_end": 1, "column_start": 1, "column_end": 1,
     });
-    json!({ "message": message, "level": level, "spans": [span], "children": [] })
+    json!({ "message": error.to_string(), "level": level, "spans": [span], "children": [] })
 }
 
-fn lock(file: &Path, builder: &Builder<'_>) -> Result<Lock, String> {
-    let home = builder
-        .cache
-        .shared("editor", Digest::of(&file.as_os_str()));
-    Lock::folder(&home, builder.context.interrupts)
+fn lock(file: &Path, builder: &Builder<'_>) -> Result<Lock> {
+    let key = Digest::of(&file.as_os_str());
+    builder.cache.lock(&builder.cache.shared("editor", key))
 }
 
 /// Adds the scripts. Those that the project has are described anew only if `replace` is set.
@@ -198,7 +194,7 @@ fn describe(
     entries: &[Entry<'_>],
     replace: bool,
     builder: &Builder<'_>,
-) -> Result<(), String> {
+) -> Result<()> {
     let first = entries.iter().find_map(|(_, unit)| unit.as_ref().ok());
     if let Some(unit) = first.filter(|_| replace) {
         let sysroot = PathBuf::from(&unit.build_env.toolchain.sysroot);
@@ -228,13 +224,13 @@ fn describe(
     Ok(())
 }
 
-fn save(project: &Project, file: &Path) -> Result<(), String> {
-    let failed = |why: String| format!("cannot write {}: {why}", shown(file));
+fn save(project: &Project, file: &Path) -> Result<()> {
+    let failed = |why| Error::Io("write", file.into(), why);
     let json = serde_json::to_vec_pretty(project).map_err(|error| failed(error.to_string()))?;
     if fs::read(file).is_ok_and(|present| present == json) {
         return Ok(());
     }
-    super::cache::replace(file, &json).map_err(|error| failed(text::cause(&error)))
+    os::replace_file(file, &json).map_err(|error| failed(text::cause(&error)))
 }
 
 /// The commands behind the editor's check on save, and behind its "Run" above `main`.

@@ -12,8 +12,8 @@ use jsonc_parser::{Scanner, ast};
 use toml::{Table, Value};
 
 use super::place::LINKED;
-use crate::compile::diagnostics::shown;
-use crate::compile::manifest::read_toml;
+use crate::compile::error::{Error, Result};
+use crate::compile::source::read_toml;
 use crate::{os, text};
 
 const KEY: &str = "linkedProjects";
@@ -59,7 +59,7 @@ const EDITORS: [Editor; 3] = [
 ];
 
 /// Names these projects to each editor that is in use, and says what was done.
-pub(super) fn link(root: &Path, projects: &[String]) -> Result<String, String> {
+pub(super) fn link(root: &Path, projects: &[String]) -> Result<String> {
     let in_use = EDITORS.iter().filter(|editor| editor.is_in_use(root));
     let lines = in_use.map(|editor| editor.link(root, projects).map(|line| line + "\n"));
     let (lines, list) = (lines.collect::<Result<String, _>>()?, list(projects));
@@ -77,7 +77,7 @@ impl Editor {
             || self.programs.iter().any(is_installed)
     }
 
-    fn link(&self, root: &Path, projects: &[String]) -> Result<String, String> {
+    fn link(&self, root: &Path, projects: &[String]) -> Result<String> {
         let (Self { name, file, .. }, path) = (self, root.join(self.file));
         let is_there = path.symlink_metadata().is_ok();
         let old = match is_there {
@@ -108,7 +108,7 @@ impl Editor {
             _ => "Added to",
         };
         write(&path, &new)
-            .map_err(|error| format!("cannot write {}: {}", shown(&path), text::cause(&error)))?;
+            .map_err(|error| Error::Io("write", path.clone(), text::cause(&error)))?;
         Ok(format!("{verb} {file}, which names it for {name}."))
     }
 }

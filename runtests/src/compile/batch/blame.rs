@@ -1,0 +1,83 @@
+//! Decides what to do with the scripts of a batch that did not compile.
+//!
+//! A batch's errors are never shown, since a script may compile alone all the same.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cargo_metadata::diagnostic::Diagnostic;
+
+use super::job::{Job, Task, real};
+use super::root::Batch;
+use crate::compile::builder::Builder;
+use crate::compile::messages::files_of;
+use crate::compile::rustc::{Compiled, ErrorPlace};
+
+pub(super) fn names(diagnostic: &Diagnostic, job: &Job<'_>) -> bool {
+    (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(&job.id))
+}
+
+pub(super) fn is_in_script(diagnostic: &Diagnostic, job: &Job<'_>) -> bool {
+    files_of(diagnostic).any(|it| it == job.unit.script.path)
+}
+
+pub(super) fn regroup<'a>(
+    batch: Batch<'a>,
+    compiled: &Compiled,
+    builder: &Builder<'_>,
+) -> Vec<Task<'a>> {
+    let errors = || compiled.diagnostics.errors();
+    if compiled.is_link_error() {
+        let failure = |it: Compiled| (!it.is_success()).then(|| it.failure(batch.jobs[0].unit));
+        if let Ok(Some(failure)) = batch.empty(builder, failure) {
+            return vec![Task::Failed(batch.jobs, failure)];
+        }
+        // A linker names only the first few that have an error, so a second try could fail too.
+        let is_named = |job: &Job<'_>| errors().any(|it| names(it, job));
+        let is_only_one = batch.jobs.iter().filter(|it| is_named(it)).count() == 1;
+        return split(batch.jobs, |job| is_only_one && is_named(job));
+    }
+    if errors().all(|error| batch.jobs.iter().any(|it| is_in_script(error, it))) {
+        return split(batch.jobs, |job| errors().any(|it| is_in_script(it, job)));
+    }
+
+    let found = batch
+        .check_each(builder)
+        .map(|it| it.diagnostics)
+        .unwrap_or_default();
+    let places = Vec::from_iter(batch.jobs.iter().map(|job| {
+        let own = found
+            .errors()
+            .filter(|it| names(it, job))
+            .map(ErrorPlace::of);
+        BTreeSet::from_iter(own.map(|mut place| {
+            let inside = place.file.strip_prefix(batch.own_folder(job));
+            place.file = real(&std::path::Path::new("/").join(inside.unwrap_or(&place.file)));
+            place
+        }))
+    }));
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for (job, places) in batch.jobs.into_iter().zip(places) {
+        groups.entry(places).or_default().push(job);
+    }
+    let sound = groups.remove(&BTreeSet::new()).unwrap_or_default();
+    if groups.is_empty() {
+        return split(sound, |_| true);
+    }
+    let broken = groups
+        .into_iter()
+        .map(|(places, jobs)| Task::Alike(jobs, places));
+    broken.chain(Task::of(sound)).collect()
+}
+
+/// The scripts that are to blame go alone, and the rest make a new batch. If none is, all go alone.
+pub(super) fn split<'a>(jobs: Vec<Job<'a>>, is_blamed: impl Fn(&Job<'a>) -> bool) -> Vec<Task<'a>> {
+    let blames_none = !jobs.iter().any(&is_blamed);
+    let (blamed, rest): (Vec<_>, Vec<_>) = jobs
+        .into_iter()
+        .partition(|it| blames_none || is_blamed(it));
+    blamed
+        .into_iter()
+        .map(Job::apart)
+        .chain(Task::of(rest))
+        .collect()
+}

@@ -1,0 +1,85 @@
+//! Sorts scripts into batches, and finds each batch the incremental state that suits it.
+
+use std::collections::BTreeMap;
+
+use super::job::{Job, Sharing, Task};
+use super::rewrite;
+use crate::compile::cache::Digest;
+use crate::compile::config::Config;
+
+/// With fewer scripts than this, a second compiler costs more to start than it saves.
+const WORTH_A_CORE: usize = 12;
+/// With more scripts than this, a program's size slows the start of each of its scripts.
+const LARGEST: usize = 64;
+
+pub(crate) fn plan(jobs: Vec<Job<'_>>, cores: usize) -> Vec<Task<'_>> {
+    let (mut tasks, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+    for job in jobs {
+        let (unit, sharing) = (job.unit, job.history.sharing);
+        let host = unit.build_env.host.as_ref();
+        let key = (
+            unit.build_env.id,
+            unit.edition(),
+            // An edit to the package's library must not rebuild the scripts that do not use it.
+            host.and_then(|it| it.library.as_deref())
+                .is_some_and(|it| job.crates.contains(it)),
+            (sharing == Sharing::Twins).then(|| (job.crates.clone(), unit.home())),
+        );
+        // A batch starts the library, which a script that prints its own TAP does not expect.
+        let may_share =
+            sharing != Sharing::Nobody && job.crates.contains(unit.build_env.library_name());
+        match may_share
+            && rewrite::can_be_a_module(&unit.script.crate_name(), unit.edition(), &job.modules)
+        {
+            true => groups.entry(key).or_default().push(job),
+            false => tasks.push(Task::Alone(job)),
+        }
+    }
+    for mut jobs in groups.into_values() {
+        for left in (1..=batches(jobs.len(), cores)).rev() {
+            tasks.extend(Task::of(jobs.split_off(jobs.len() - jobs.len() / left)));
+        }
+    }
+    // The longest tasks start first.
+    tasks.reverse();
+    tasks
+}
+
+fn batches(scripts: usize, cores: usize) -> usize {
+    (scripts / WORTH_A_CORE)
+        .clamp(1, cores)
+        .max(scripts.div_ceil(LARGEST))
+}
+
+/// Chooses the workshop for scripts that are about to be compiled, and notes it in their history.
+pub(crate) fn workshop(jobs: &mut [Job<'_>], flags: &Config) -> Option<Digest> {
+    let paths = Vec::from_iter(jobs.iter().map(|it| it.unit.script.path.as_os_str()));
+    let earlier = Vec::from_iter(jobs.iter().map(|it| it.history.workshop));
+    let key = usual(&earlier).unwrap_or(Digest::of(&(paths, flags.release, flags.inspector)));
+    let key = jobs.first()?.unit.build_env.is_incremental.then_some(key);
+    (jobs.iter_mut()).for_each(|it| it.history.workshop = key.map(|key| (key, earlier.len())));
+    key
+}
+
+/// The workshop in which most of these scripts were last built, if they were most of its scripts.
+/// So a new script keeps the suite's state, and a run of a few scripts does not spoil it.
+fn usual(earlier: &[Option<(Digest, usize)>]) -> Option<Digest> {
+    let votes = |key| earlier.iter().flatten().filter(|it| it.0 == key).count();
+    let is_usual = |(key, size): &&(Digest, usize)| 2 * votes(*key) > earlier.len().max(*size);
+    earlier.iter().flatten().find(is_usual).map(|it| it.0)
+}
+
+#[test]
+fn a_suite_is_split_only_when_it_is_large() {
+    let sizes = [(2, 8), (23, 8), (24, 8), (100, 1), (100, 2), (100, 64)];
+    assert_eq!(sizes.map(|it| batches(it.0, it.1)), [1, 1, 2, 2, 2, 8]);
+}
+
+#[test]
+fn a_suite_keeps_its_workshop_and_a_part_of_it_gets_another() {
+    let (suite, own) = (Digest::of(&1), Digest::of(&2));
+    let (member, edited) = (Some((suite, 4)), Some((own, 1)));
+    assert_eq!(usual(&[None, edited, member, member, member]), Some(suite));
+    assert_eq!(usual(&[member, member]), None);
+    assert_eq!(usual(&[edited]), Some(own));
+}

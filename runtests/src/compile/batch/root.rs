@@ -1,0 +1,217 @@
+//! Writes a batch's crate into a workshop, and has rustc compile it.
+
+use std::collections::{BTreeSet, HashMap};
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use super::job::{Job, real};
+use super::rewrite::{self, ALIAS};
+use super::traces::{self, CRATE};
+use crate::compile::builder::Builder;
+use crate::compile::cache::{Cached, Digest};
+use crate::compile::error::{Error, Result};
+use crate::compile::rustc::{Compiled, Crate, Mirror, UNUSED_ITEMS, Workshop};
+use crate::text::tokens::Token;
+
+/// The lint for an attribute that only a crate's root can have, among others.
+pub(super) const MISPLACED: &str = "unused_attributes";
+
+pub(super) struct Batch<'a> {
+    pub(super) jobs: Vec<Job<'a>>,
+    workshop: Workshop,
+    mirror: Mirror,
+}
+
+impl<'a> Batch<'a> {
+    pub(super) fn new(workshop: Workshop) -> Self {
+        let (jobs, mirror) = (Vec::new(), Mirror::new(&workshop.path));
+        Self {
+            jobs,
+            workshop,
+            mirror,
+        }
+    }
+
+    /// Copies the scripts in. Returns those that need a file to be other than another script does.
+    pub(super) fn add(&mut self, jobs: Vec<Job<'a>>) -> Vec<Job<'a>> {
+        let (mut staged, mut refused) = (HashMap::<PathBuf, String>::new(), Vec::new());
+        for job in jobs {
+            let copies = (job.modules.iter())
+                .filter_map(|it| Some((real(&it.file.path), rewrite::copy(it, &job.modules)?)));
+            let copies = Vec::from_iter(copies);
+            let fits = copies
+                .first()
+                .is_some_and(|it| it.0 == job.unit.script.path)
+                && copies
+                    .iter()
+                    .all(|(path, text)| staged.get(path).is_none_or(|it| it == text));
+            let stage = |(path, text): (PathBuf, String)| {
+                staged.contains_key(&path)
+                    || (self.mirror.stage(&path, &text).is_ok()
+                        && staged.insert(path, text).is_none())
+            };
+            match fits && copies.into_iter().all(stage) {
+                true => self.jobs.push(job),
+                false => refused.push(job),
+            }
+        }
+        refused
+    }
+
+    pub(super) fn compile(&self, builder: &Builder<'_>) -> Result<Compiled> {
+        // Linking in every folder above takes time. If this guess is wrong, the script is built alone.
+        let climbs = |token: &Token| matches!(token, Token::Literal(text) if text.contains(".."));
+        let mut modules = self.jobs.iter().flat_map(|it| &it.modules);
+        self.mirror
+            .link(modules.any(|it| it.tokens.iter().any(climbs)))?;
+        let extra_args = [
+            // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
+            format!(
+                "--remap-path-prefix={}=/rustc/runtests",
+                self.workshop.path.display()
+            ),
+            "-Csave-temps".to_owned(),
+        ];
+        let text = self.root(|_| self.mirror.root.clone());
+        self.run(&text, &extra_args, |it| it.compile(builder))
+    }
+
+    /// rustc reports an error once for all scripts that share its file. This check reads each
+    /// script through a folder that has the script's id for its name, and so reports it for each.
+    pub(super) fn check_each(&self, builder: &Builder<'_>) -> Result<Compiled> {
+        for folder in self.jobs.iter().map(|it| self.own_folder(it)) {
+            std::os::unix::fs::symlink(&self.mirror.root, &folder)
+                .map_err(Error::cache(&folder))?;
+        }
+        let compiler = self.jobs[0].unit.build_env.compiler.command();
+        self.run(&self.root(|it| self.own_folder(it)), &[], |it| {
+            it.check(compiler, builder)
+        })
+    }
+
+    pub(super) fn own_folder(&self, job: &Job<'_>) -> PathBuf {
+        self.workshop.path.join(&job.id)
+    }
+
+    /// The crates that every script names.
+    fn common_crates(&self) -> BTreeSet<&str> {
+        let is_common = |name: &&str| self.jobs.iter().all(|it| it.crates.contains(name));
+        self.jobs[0]
+            .crates
+            .iter()
+            .copied()
+            .filter(is_common)
+            .collect()
+    }
+
+    /// Builds a program that links those crates, and has no script in it.
+    pub(super) fn empty<T>(
+        &self,
+        builder: &Builder<'_>,
+        read: impl FnOnce(Compiled) -> T,
+    ) -> Result<T> {
+        let imports = self
+            .common_crates()
+            .into_iter()
+            .map(|it| format!("use ::{it} as _;\n"));
+        let (workshop, mirror, unit) = (
+            &Workshop::open(None, builder)?,
+            &self.mirror,
+            self.jobs[0].unit,
+        );
+        let root = &workshop.path.join("main.rs");
+        let text = format!(
+            "#![allow(warnings)]\n{}fn main() {{}}",
+            String::from_iter(imports)
+        );
+        std::fs::write(root, text).map_err(Error::cache(root))?;
+        let empty = Crate {
+            name: "script",
+            root,
+            unit,
+            mirror,
+            workshop,
+            extra_args: &[],
+            forced_lints: &[],
+        };
+        empty.compile(builder).map(read)
+    }
+
+    /// Whether a crate that only some of the scripts name may change what the others do.
+    pub(super) fn has_side_effects(&self, program: &Path, builder: &Builder<'_>) -> Result<bool> {
+        let common = self.common_crates();
+        if self.jobs.iter().all(|it| it.crates.len() == common.len()) {
+            return Ok(false);
+        }
+        let Some(found) = traces::side_effects(program) else {
+            return Ok(true);
+        };
+        let home = (builder.cache).shared(
+            "effects",
+            Digest::of(&(self.jobs[0].unit.build_env.id, common)),
+        );
+        if Cached::load(&home).is_some_and(|it: Cached<_>| Some(found) == it.value) {
+            return Ok(false);
+        }
+        let value = self.empty(builder, |it| traces::side_effects(&it.binary))?;
+        Cached {
+            value,
+            inputs: Default::default(),
+        }
+        .save(&home)?;
+        Ok(value != Some(found))
+    }
+
+    /// The text of the crate's root. `mirror` gives the way into the mirror for each script.
+    fn root(&self, mirror: impl Fn(&Job<'_>) -> PathBuf) -> String {
+        let build_env = &self.jobs[0].unit.build_env;
+        let has_own_levels =
+            (build_env.args.iter()).any(|it| it.contains("dead") || it.contains("unused"));
+        let (mut modules, mut table) = (String::new(), String::new());
+        for job @ Job { id, unit, .. } in &self.jobs {
+            let name = unit.script.crate_name();
+            let copy = mirror(job).join(
+                unit.script
+                    .path
+                    .strip_prefix("/")
+                    .unwrap_or(&unit.script.path),
+            );
+            // The reason tells whose warning it is, in a file that several scripts have.
+            let lints = format!("#[warn({}, reason = {id:?})]", UNUSED_ITEMS.join(", "));
+            let lints = if has_own_levels { "" } else { &lints };
+            // The modules are `pub`, so that a script gets the same warnings as it does alone.
+            let _ = writeln!(
+                modules,
+                "pub mod {id} {{ \
+                 #[allow(unused)] macro_rules! {ALIAS}name {{ () => {{ {name:?} }} }} \
+                 pub struct Entry; #[allow(warnings)] struct u128; #[allow(unused)] use self::r#{name}::{{self as {ALIAS}}}; \
+                 {lints} #[path = {copy:?}] pub mod r#{name}; }}"
+            );
+            let _ = writeln!(table, "({id:?}, {name:?}, {id}::Entry::MAIN),");
+        }
+        format!(
+            "{}\nuse ::{} as _library;\nconst SCRIPTS: &[driver::Script] = &[\n{table}];\n{modules}",
+            include_str!("main.rs.in"),
+            build_env.library_name(),
+        )
+    }
+
+    fn run(
+        &self,
+        text: &str,
+        extra_args: &[String],
+        run: impl FnOnce(&Crate<'_>) -> Result<Compiled>,
+    ) -> Result<Compiled> {
+        let root = &self.workshop.path.join("main.rs");
+        std::fs::write(root, text).map_err(Error::cache(root))?;
+        run(&Crate {
+            name: CRATE,
+            root,
+            unit: self.jobs[0].unit,
+            mirror: &self.mirror,
+            workshop: &self.workshop,
+            extra_args,
+            forced_lints: &[MISPLACED],
+        })
+    }
+}

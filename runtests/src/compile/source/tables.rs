@@ -1,0 +1,55 @@
+//! Edits that both frontmatter and Cargo manifests need.
+
+use std::path::Path;
+
+use toml::{Table, Value};
+
+pub(crate) fn read_toml(path: &Path) -> Option<Table> {
+    std::fs::read_to_string(path)
+        .ok()?
+        .trim_start_matches('\u{feff}')
+        .parse()
+        .ok()
+}
+
+/// Gives a dependency the features of another mention of it too, as cargo does, and sorts them.
+///
+/// A mention that does not say where the crate is from leaves its default features as they are.
+pub(crate) fn join_features(dependency: &mut Value, other: &Value) {
+    let Value::Table(dependency) = dependency else {
+        return;
+    };
+    let is_whole = ["version", "path", "git"]
+        .iter()
+        .any(|key| other.get(key).is_some());
+    if is_whole && other.get("default-features").and_then(Value::as_bool) != Some(false) {
+        dependency.remove("default-features");
+    }
+    if let Some(Value::Array(more)) = other.get("features")
+        && let Value::Array(features) = dependency
+            .entry("features")
+            .or_insert(Value::Array(Vec::new()))
+    {
+        features.extend(more.iter().cloned());
+        features.sort_by_key(Value::to_string);
+        features.dedup();
+    }
+}
+
+/// Makes the `path` of every dependency and patch absolute.
+pub(crate) fn anchor_paths(table: &mut Table, folder: &Path) {
+    for (key, value) in table.iter_mut() {
+        match value {
+            Value::Table(inner) => anchor_paths(inner, folder),
+            Value::String(path) if key == "path" => {
+                let joined = folder.join(&*path);
+                *path = joined
+                    .canonicalize()
+                    .unwrap_or(joined)
+                    .to_string_lossy()
+                    .into_owned();
+            }
+            _ => {}
+        }
+    }
+}
