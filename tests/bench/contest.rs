@@ -123,7 +123,6 @@ pub struct Contest<'a> {
     pub ours: Entrant<'a>,
     pub peers: Vec<Entrant<'a>>,
     /// In megabytes.
-    pub disk_target: Option<f64>,
     pub memory_target: Option<f64>,
 }
 
@@ -133,7 +132,6 @@ impl<'a> Contest<'a> {
             checks,
             ours,
             peers: peers.into(),
-            disk_target: None,
             memory_target: None,
         }
     }
@@ -154,11 +152,9 @@ impl<'a> Contest<'a> {
             Some(limit) => verdict(&format!("under {limit} MB"), megabytes(bytes) < limit),
             None => String::new(),
         };
-        let disk = self.ours.folder.as_deref().map_or(0, disk_use);
         println!(
-            "{}{}{}",
+            "{}{}",
             figures(&self.ours, ours),
-            under(self.disk_target, disk),
             under(self.memory_target, self.ours.memory)
         );
         for peer in &self.peers {
@@ -204,7 +200,7 @@ fn ratio(ours: f64, theirs: f64, target: Target, usual: bool) -> String {
             format!("runtests takes {:.2}x its time{judged}", ours / theirs)
         }
         Target::Faster(_) | Target::None => {
-            format!("runtests is {:.1}x as fast{judged}", theirs / ours)
+            format!("runtests is {:.2}x as fast{judged}", theirs / ours)
         }
     }
 }

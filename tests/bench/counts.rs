@@ -5,15 +5,14 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use crate::Result;
-use crate::work::CHECKS;
 
 #[derive(Clone, Copy)]
 pub enum Count {
     /// The last `# 2 passed, 0 failed.`, of ours and of Python's cleartest.
     Summary,
-    /// Each `test result: ok. 1 passed`. A test holds all of a file's checks.
-    Cargo,
-    Nextest,
+    /// Each `test result: ok. 1 passed`. The number is that of the checks in a test.
+    Cargo(usize),
+    Nextest(usize),
     Prove,
     /// The `ok` lines of raw TAP.
     Points,
@@ -37,8 +36,8 @@ impl Count {
             };
             count = match self {
                 Self::Summary => before(" passed").unwrap_or(count),
-                Self::Cargo => count + CHECKS * before(" passed;").unwrap_or(0),
-                Self::Nextest => before(" passed").map_or(count, |tests| CHECKS * tests),
+                Self::Cargo(each) => count + each * before(" passed;").unwrap_or(0),
+                Self::Nextest(each) => before(" passed").map_or(count, |tests| each * tests),
                 Self::Prove => line
                     .split_once("Tests=")
                     .and_then(|it| it.1.split(',').next()?.parse().ok())

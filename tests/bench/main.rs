@@ -12,6 +12,7 @@ mod package;
 mod peers;
 mod race;
 mod rows;
+mod service;
 mod watch;
 mod work;
 

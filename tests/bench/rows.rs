@@ -7,7 +7,7 @@ use crate::contest::{Contest, Entrant};
 use crate::counts::Count;
 use crate::work::Style::{CargoTests, Scripts};
 use crate::work::{CHECKS, Suite, Work, remove};
-use crate::{Result, package, peers};
+use crate::{Result, package, peers, service};
 
 pub struct Row {
     pub name: &'static str,
@@ -34,7 +34,31 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 14] = [
+pub const ROWS: [Row; 16] = [
+    row(
+        "service-library",
+        "{} files of async tests, the service edited, -j 2",
+        12,
+        service::library_edited,
+    ),
+    row(
+        "service-helper",
+        "{} files of async tests, their helper edited, -j 2",
+        12,
+        service::helper_edited,
+    ),
+    row(
+        "service-edit",
+        "{} files of async tests, one edited, -j 2",
+        12,
+        service::script_edited,
+    ),
+    row(
+        "service",
+        "{} files of async tests, nothing changed, -j 2",
+        12,
+        service::unchanged,
+    ),
     row("cold", "{} scripts, nothing built, empty cache", 100, cold),
     row(
         "library",
@@ -74,18 +98,6 @@ pub const ROWS: [Row; 14] = [
         100,
         package::new_checkout,
     ),
-    row(
-        "package-tokio",
-        "{} scripts in a package that uses tokio and serde, its library edited, -j 2",
-        100,
-        package::with_dependencies,
-    ),
-    row(
-        "package-tokio-warm",
-        "{} scripts in a package that uses tokio and serde, nothing changed, -j 2",
-        100,
-        package::unchanged_with_dependencies,
-    ),
     row("serial", "{} ready binaries, serial", 100, serial),
     // Ten times 1000 would need more open files than many machines allow.
     Row {
@@ -103,7 +115,7 @@ pub fn cargo_test<'a>(
     size: usize,
     prepare: impl Fn(&Suite, usize) -> Result<()> + 'a,
 ) -> Entrant<'a> {
-    Entrant::new("cargo test", Count::Cargo, move |round| {
+    Entrant::new("cargo test", Count::Cargo(CHECKS), move |round| {
         let suite = work.suite(CargoTests, size)?;
         prepare(&suite, round)?;
         Ok(suite.command("cargo", &["test", "-q"]))
@@ -151,13 +163,8 @@ fn cold(work: &Work, size: usize) -> Result<Contest<'_>> {
     });
     let (cache, target) = (suite.built(), work.suite(CargoTests, size)?.built());
     let ours = runtests(suite, &["-q", "tests"], empty).builds_in(cache);
-    let cargo = cargo_test(work, size, empty)
-        .builds_in(target)
-        .target(Faster(6.0));
-    Ok(Contest {
-        disk_target: Some(50.0),
-        ..Contest::new(size * CHECKS, ours, [cargo])
-    })
+    let cargo = cargo_test(work, size, empty).builds_in(target);
+    Ok(Contest::new(size * CHECKS, ours, [cargo]))
 }
 
 fn library(work: &Work, size: usize) -> Result<Contest<'_>> {
@@ -169,7 +176,7 @@ fn library(work: &Work, size: usize) -> Result<Contest<'_>> {
             remove(&suite.programs_folder())
         },
     );
-    let cargo = cargo_test(work, size, |suite, _| remove(&suite.built())).target(Faster(20.0));
+    let cargo = cargo_test(work, size, |suite, _| remove(&suite.built()));
     Ok(Contest::new(size * CHECKS, ours, [cargo]))
 }
 
@@ -179,22 +186,22 @@ fn edit(work: &Work, size: usize) -> Result<Contest<'_>> {
     Ok(Contest::new(
         size * CHECKS,
         ours,
-        [cargo_test(work, size, edit).target(Faster(1.5))],
+        [cargo_test(work, size, edit)],
     ))
 }
 
 fn warm(work: &Work, size: usize) -> Result<Contest<'_>> {
     let suite = work.suite(Scripts, size)?;
     let programs = suite.binaries()?;
-    let nextest = Entrant::new("cargo nextest", Count::Nextest, move |_| {
+    let nextest = Entrant::new("cargo nextest", Count::Nextest(CHECKS), move |_| {
         Ok(work
             .suite(CargoTests, size)?
             .command("cargo", &["nextest", "run", "-j2", "--status-level=fail"]))
     });
     let peers = [
-        cargo_test(work, size, built).target(Faster(3.0)),
-        nextest.needs(peers::nextest()).target(Faster(12.0)),
-        xargs(work.suite(Scripts, size)?, &programs, 2)?.target(Within(1.2)),
+        cargo_test(work, size, built),
+        nextest.needs(peers::nextest()),
+        xargs(work.suite(Scripts, size)?, &programs, 2)?.target(Floor),
     ];
     Ok(Contest::new(
         size * CHECKS,

@@ -18,32 +18,13 @@ pub enum Style {
     Scripts,
     CargoTests,
     /// Scripts that call the library of the package that they are in.
-    ScriptsInPackage(Dependencies),
+    ScriptsInPackage,
     /// The same calls in `#[test]` functions, which are modules of one test target.
-    OneBinary(Dependencies),
+    OneBinary,
+    /// S, as scripts and as one test target.
+    Service,
+    ServiceInOneBinary,
 }
-
-/// What the package's library uses.
-#[derive(Clone, Copy, Debug)]
-pub enum Dependencies {
-    Nothing,
-    TokioAndSerde,
-}
-
-const TOKIO_AND_SERDE: &str = "[dependencies]
-serde = { version = '1', features = ['derive'] }
-serde_json = '1'
-tokio = { version = '1', features = ['full'] }
-";
-
-/// The body of the library's function: its argument goes through a task, and through JSON.
-const ROUND_TRIP: &str = "
-    #[derive(serde::Serialize, serde::Deserialize)]
-    struct Order { total: i32 }
-    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-    let task = runtime.spawn(async move { serde_json::to_string(&Order { total: n }).unwrap() });
-    serde_json::from_str::<Order>(&runtime.block_on(task).unwrap()).unwrap().total
-";
 
 pub struct Suite {
     pub folder: PathBuf,
@@ -81,7 +62,7 @@ impl Work {
             if !matches!(style, Style::CargoTests) {
                 manifest = manifest.replace("[lib]", "autotests = false\n[lib]");
             }
-            if let Style::OneBinary(_) = style {
+            if let Style::OneBinary | Style::ServiceInOneBinary = style {
                 manifest += "[[test]]\nname = 'all'\n";
                 let modules = (0..size).map(|number| format!("mod test_{number:04};\n"));
                 fs::write(
@@ -89,13 +70,13 @@ impl Work {
                     String::from_iter(modules),
                 )?;
             }
-            if suite.has_dependencies() {
-                manifest += TOKIO_AND_SERDE;
-            }
             fs::write(suite.folder.join("Cargo.toml"), manifest)?;
             suite.write_library(0)?;
         }
-        (0..size).try_for_each(|number| suite.write(number, 0))?;
+        match style {
+            Style::Service | Style::ServiceInOneBinary => crate::service::write_all(&suite, size)?,
+            _ => (0..size).try_for_each(|number| suite.write(number, 0))?,
+        }
         Ok(suite)
     }
 
@@ -123,40 +104,28 @@ impl Work {
 }
 
 impl Suite {
-    fn has_dependencies(&self) -> bool {
-        use Dependencies::TokioAndSerde;
+    pub fn is_for_cargo(&self) -> bool {
         matches!(
             self.style,
-            Style::ScriptsInPackage(TokioAndSerde) | Style::OneBinary(TokioAndSerde)
+            Style::CargoTests | Style::OneBinary | Style::ServiceInOneBinary
         )
-    }
-
-    fn is_for_cargo(&self) -> bool {
-        matches!(self.style, Style::CargoTests | Style::OneBinary(_))
     }
 
     /// Writes the package's library. Each `revision` has other code, with the same result.
     pub fn write_library(&self, revision: usize) -> Result<()> {
-        let body = if self.has_dependencies() {
-            ROUND_TRIP
-        } else {
-            "n"
-        };
-        let text = format!(
-            "pub fn same(n: i32) -> i32 {{\n    let n = n + {revision} - {revision};\n    {body}\n}}\n"
-        );
+        let text = format!("pub fn same(n: i32) -> i32 {{\n    n + {revision} - {revision}\n}}\n");
         Ok(fs::write(self.folder.join("src/lib.rs"), text)?)
     }
 
     /// Writes one file. Each `revision` has other numbers in it.
     pub fn write(&self, number: usize, revision: usize) -> Result<()> {
-        let (head, check, call) = match self.style {
-            Style::Scripts => ("use cleartest::*;\n\nfn main()", "equals", ""),
-            Style::OneBinary(_) => ("#[test]\nfn checks()", "assert_eq", "work::same"),
-            Style::ScriptsInPackage(_) => {
-                ("use cleartest::*;\n\nfn main()", "equals", "work::same")
-            }
-            Style::CargoTests => ("#[test]\nfn checks()", "assert_eq", ""),
+        let (head, check) = match self.is_for_cargo() {
+            true => ("#[test]\nfn checks()", "assert_eq"),
+            false => ("use cleartest::*;\n\nfn main()", "equals"),
+        };
+        let call = match self.style {
+            Style::Scripts | Style::CargoTests => "",
+            _ => "work::same",
         };
         let line = |n: usize| {
             let (left, sum) = (number + revision, number + revision + n);

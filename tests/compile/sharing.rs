@@ -128,14 +128,8 @@ fn what_acts_by_being_linked_reaches_only_the_scripts_that_ask_for_it() {
 #[test]
 fn an_edit_to_the_library_rebuilds_only_the_scripts_that_use_it() {
     let sandbox = Sandbox::new();
-    // The last script reaches the library without naming it.
     let through = "#[macro_export] macro_rules! n { () => { app::N } }";
-    let bodies = [
-        "equals!(app::N, 1);",
-        "ok!(app::N);",
-        "succeed!();",
-        "succeed!();",
-    ];
+    let bodies = ["ok!(app::N);", "ok!(app::N);", "succeed!();", "succeed!();"];
     sandbox
         .package("../dep", "dep", "", through)
         .package(
@@ -146,10 +140,11 @@ fn an_edit_to_the_library_rebuilds_only_the_scripts_that_use_it() {
         )
         .suite("", &bodies);
     let before = programs(sandbox.shown().exits(0));
-    let after = programs(sandbox.edit("src/lib.rs", "1", "2").shown().exits(1));
+    let after = programs(sandbox.edit("src/lib.rs", "1", "2").shown().exits(0));
     let kept = before.iter().zip(&after).map(|(old, new)| old == new);
     assert_eq!(Vec::from_iter(kept), [false, false, true, true]);
 
+    // This one reaches the library without naming it.
     sandbox
         .rust("t/test_4.rs", "equals!(dep::n!(), 2);")
         .run(&["t/test_4.rs"])

@@ -8,7 +8,7 @@ use clap::{ColorChoice, CommandFactory};
 use serde_json::json;
 
 use super::flags::Flags;
-use super::judging::{self, SearchConfig};
+use super::judging::SearchConfig;
 use super::resolve::Resolved;
 use super::scripts::{PerScript, ScriptConfig};
 use super::setup::Audience;
@@ -17,6 +17,8 @@ use super::wrapper;
 use crate::error::Error;
 use crate::model::{Filter, Pace, Run};
 use crate::select::{Pattern, Split};
+use crate::tally::Baseline;
+use crate::text;
 use crate::{compile, console, execute, report, select, setup, tally};
 
 /// What the command line asks for.
@@ -102,7 +104,7 @@ impl Config {
         let (entries, audiences) = file.setups.into_iter().unzip();
         let project = file.root.unwrap_or_else(|| cwd.clone());
         let action = action(&flags)?;
-        let baseline = judging::baseline(&flags, &action)?;
+        let baseline = baseline(&flags, &action)?;
         let inspector = wrapper::inspector(&flags);
         Ok(Self {
             action,
@@ -321,4 +323,12 @@ fn perl_libraries(flags: &Flags, cwd: &Path) -> Vec<PathBuf> {
     named
         .chain(run.include.iter().map(|folder| cwd.join(folder)))
         .collect()
+}
+
+/// Reads the baseline, if there will be figures to compare with it.
+fn baseline(flags: &Flags, action: &Action) -> Result<Option<Baseline>, Error> {
+    let is_needed = matches!(action, Action::Run | Action::Watch | Action::Merge(_));
+    let file = flags.load.baseline.as_ref().filter(|_| is_needed);
+    file.map(|file| Baseline::new(text::path(file), report::read(file)?))
+        .transpose()
 }

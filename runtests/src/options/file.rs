@@ -8,9 +8,10 @@ use clap::{Arg, Command, CommandFactory};
 use toml::{Table, Value};
 
 use super::flags::Flags;
-use super::scripts::PerScript;
+use super::scripts::{PerScript, ScriptRule};
 use super::setup::{self, Audience};
-use super::{toml_text, values};
+use super::toml_text::{self, scalar, table, texts, unknown};
+use super::values;
 use crate::compile::Dependencies;
 use crate::error::Error;
 use crate::select::{Pattern, Selector};
@@ -55,14 +56,6 @@ pub(super) struct ConfigFile {
     pub(super) setups: Vec<(Entry, Audience)>,
     /// The id of each flag that is set, and its arguments.
     pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
-}
-
-/// One `[[script]]`.
-#[derive(Debug)]
-pub(super) struct ScriptRule {
-    pub(super) pattern: Pattern,
-    pub(super) settings: PerScript,
-    pub(super) locks: Vec<String>,
 }
 
 impl ConfigFile {
@@ -304,36 +297,4 @@ impl Loader<'_> {
         }
         Ok((arg.get_id().clone(), args))
     }
-}
-
-pub(super) fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
-    value
-        .as_table()
-        .ok_or_else(|| format!("`{key}` must be a table"))
-}
-
-pub(super) fn scalar(key: &str, value: &Value) -> Result<String, String> {
-    match value {
-        Value::String(text) => Ok(text.clone()),
-        Value::Array(_) | Value::Table(_) => Err(format!("`{key}` must be a single value")),
-        other => Ok(other.to_string()),
-    }
-}
-
-/// One value, or a list of them.
-pub(super) fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
-    value
-        .as_array()
-        .map_or(std::slice::from_ref(value), Vec::as_slice)
-        .iter()
-        .map(|value| scalar(key, value))
-        .collect()
-}
-
-pub(super) fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let nearest = known
-        .map(|known| (strsim::jaro_winkler(name, known), known))
-        .max_by(|a, b| a.0.total_cmp(&b.0));
-    let hint = nearest.map(|(_, nearest)| format!("; did you mean `{nearest}`?"));
-    format!("unknown {what} `{name}`{}", hint.unwrap_or_default())
 }

@@ -2,13 +2,11 @@
 
 use std::time::Duration;
 
-use super::Action;
 use super::flags::Flags;
-use super::resolve::{AHEAD_SECONDS, SLOT_SECONDS, slots_for};
+use super::values::{AHEAD_SECONDS, SLOT_SECONDS, slots_for};
 use crate::error::Error;
 use crate::model::Pace;
-use crate::tally::Baseline;
-use crate::{report, text};
+use crate::text;
 
 const FIRST_RATE: f64 = 10.0;
 const PROBE_DURATION: Duration = Duration::from_secs(5);
@@ -98,12 +96,4 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
         ))),
         None => Ok(()),
     }
-}
-
-/// Reads the baseline, if there will be figures to compare with it.
-pub(super) fn baseline(flags: &Flags, action: &Action) -> Result<Option<Baseline>, Error> {
-    let is_needed = matches!(action, Action::Run | Action::Watch | Action::Merge(_));
-    let file = flags.load.baseline.as_ref().filter(|_| is_needed);
-    file.map(|file| Baseline::new(text::path(file), report::read(file)?))
-        .transpose()
 }

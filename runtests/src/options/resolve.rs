@@ -12,7 +12,7 @@ use super::file::ConfigFile;
 use super::flags::Flags;
 use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
-use super::values::Stages;
+use super::values::{AHEAD_SECONDS, SLOT_SECONDS, Stages, slots_for};
 use super::{Options, help, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
@@ -164,15 +164,6 @@ fn parallel(flags: &Flags) -> Result<u32, Error> {
         }
         path => Ok(path.is_some().into()),
     }
-}
-
-/// Without `-p`, a rate has slots for iterations of this length, and starts users ahead for this.
-pub(super) const SLOT_SECONDS: f64 = 5.0;
-pub(super) const AHEAD_SECONDS: f64 = 0.1;
-
-/// Enough slots for iterations that take this many seconds, within reason.
-pub(super) fn slots_for(rate: f64, seconds: f64) -> u32 {
-    (rate * seconds).clamp(10.0, 1000.0) as u32
 }
 
 fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {

@@ -5,8 +5,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::file::ScriptRule;
 use crate::model::Filter;
+use crate::select::Pattern;
 
 pub(crate) struct ScriptConfig {
     pub(crate) cwd: PathBuf,
@@ -72,4 +72,12 @@ impl ScriptConfig {
             .fold(self.given, |own, rule| own.or(rule.settings))
             .or(self.defaults)
     }
+}
+
+/// One `[[script]]`.
+#[derive(Debug)]
+pub(super) struct ScriptRule {
+    pub(super) pattern: Pattern,
+    pub(super) settings: PerScript,
+    pub(super) locks: Vec<String>,
 }

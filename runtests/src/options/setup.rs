@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use toml::{Table, Value};
 
-use super::file::{scalar, table, texts, unknown};
+use super::toml_text::{scalar, table, texts, unknown};
 use super::values;
 use crate::select::Pattern;
 use crate::setup::{Entry, Ready, is_variable_name};

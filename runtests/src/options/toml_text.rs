@@ -1,6 +1,7 @@
-//! From the bytes of `runtests.toml` to its table, or to the reason why they make none.
+//! From the bytes of `runtests.toml` to its table, or to the reason why they make none,
+//! and from that table to plain values.
 
-use toml::Table;
+use toml::{Table, Value};
 
 use crate::text;
 
@@ -58,4 +59,36 @@ fn is_utf8_or_comment(line: &[u8]) -> bool {
     start
         .match_indices('#')
         .any(|(at, _)| start[..at].matches(['"', '\'']).count() % 2 == 0)
+}
+
+pub(super) fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {
+    value
+        .as_table()
+        .ok_or_else(|| format!("`{key}` must be a table"))
+}
+
+pub(super) fn scalar(key: &str, value: &Value) -> Result<String, String> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Array(_) | Value::Table(_) => Err(format!("`{key}` must be a single value")),
+        other => Ok(other.to_string()),
+    }
+}
+
+/// One value, or a list of them.
+pub(super) fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
+    value
+        .as_array()
+        .map_or(std::slice::from_ref(value), Vec::as_slice)
+        .iter()
+        .map(|value| scalar(key, value))
+        .collect()
+}
+
+pub(super) fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let nearest = known
+        .map(|known| (strsim::jaro_winkler(name, known), known))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    let hint = nearest.map(|(_, nearest)| format!("; did you mean `{nearest}`?"));
+    format!("unknown {what} `{name}`{}", hint.unwrap_or_default())
 }

@@ -216,3 +216,13 @@ pub(super) fn job_id() -> Option<String> {
     ];
     names.into_iter().find_map(|name| std::env::var(name).ok())
 }
+
+/// Without `-p`, a rate has slots for iterations of this length, and starts users ahead for this.
+pub(super) const SLOT_SECONDS: f64 = 5.0;
+
+pub(super) const AHEAD_SECONDS: f64 = 0.1;
+
+/// Enough slots for iterations that take this many seconds, within reason.
+pub(super) fn slots_for(rate: f64, seconds: f64) -> u32 {
+    (rate * seconds).clamp(10.0, 1000.0) as u32
+}

@@ -4,7 +4,7 @@ use std::os::fd::OwnedFd;
 
 use libc::{c_int, pid_t};
 
-use super::groups::Group;
+use super::group::Group;
 
 pub(crate) struct Child {
     pub(super) pid: pid_t,

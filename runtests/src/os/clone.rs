@@ -9,7 +9,7 @@ use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::ptr::{null, null_mut};
 
 use super::Child;
-use super::spawn::{Request, prepare_child};
+use super::program::{Request, prepare_child};
 
 const STACK: usize = 64 * 1024;
 

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use libc::c_int;
 
+use super::program::{Program, os_str};
 use super::signals;
-use super::spawn::{Program, os_str};
 
 /// The terminal sends these to the runner too, but they are meant for the program.
 const KEYS: [c_int; 2] = [libc::SIGINT, libc::SIGQUIT];

@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 
 use libc::{c_int, pid_t};
 
-use super::groups::close_from;
-use super::spawn::prepare_child;
+use super::live::close_from;
+use super::program::prepare_child;
 
 /// The runner sends one byte at a time: a signal's number, or this request for an [`ANSWER`].
 pub(super) const ASK: u8 = 0;

@@ -2,7 +2,7 @@
 
 use std::sync::{LazyLock, PoisonError, RwLock, RwLockReadGuard};
 
-use super::groups;
+use super::live;
 
 static STARTING: RwLock<()> = RwLock::new(());
 
@@ -18,12 +18,12 @@ pub(crate) fn reap_orphans() {
     while let Some(pid) = IS_FIRST
         .then(ended_child)
         .flatten()
-        .filter(|&pid| !groups::is_live(pid))
+        .filter(|&pid| !live::is_live(pid))
     {
         let _none_starting = STARTING.write();
         // SAFETY: these take plain integers, and a null pointer for a status that is not wanted.
         unsafe {
-            if groups::is_live(pid) || libc::getpgid(pid) == libc::getpgrp() {
+            if live::is_live(pid) || libc::getpgid(pid) == libc::getpgrp() {
                 return;
             }
             libc::waitpid(pid, std::ptr::null_mut(), libc::WNOHANG);

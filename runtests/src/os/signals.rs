@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use libc::c_int;
 
-use super::groups::{self, Warden};
+use super::live::{self, Warden};
 use super::suspend;
 
 const WATCHED: [c_int; 4] = [libc::SIGINT, libc::SIGQUIT, libc::SIGTERM, libc::SIGHUP];
@@ -32,9 +32,9 @@ extern "C" fn on_signal(signal: c_int) {
         match COUNT.fetch_add(1, SeqCst) {
             0 => {
                 FIRST.store(signal, SeqCst);
-                groups::signal_all(signal);
+                live::signal_all(signal);
             }
-            1 => groups::signal_all(libc::SIGKILL),
+            1 => live::signal_all(libc::SIGKILL),
             // Process 1 cannot die by a signal of its own.
             _ if libc::getpid() == 1 => libc::_exit(128 + signal),
             _ => {

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use libc::pid_t;
 
-use super::{Child, Pipe, Signal, groups};
+use super::{Child, Pipe, Signal, live};
 
 pub(crate) struct Stray {
     pid: pid_t,
@@ -44,10 +44,7 @@ impl Stray {
             let group = unsafe { libc::getpgid(pid) };
             let escaped = group != child.pid;
             if escaped
-                && (pipes.is_empty()
-                    || pid == runner
-                    || groups::is_live(group)
-                    || !holds_a_pipe(pid))
+                && (pipes.is_empty() || pid == runner || live::is_live(group) || !holds_a_pipe(pid))
             {
                 continue;
             }

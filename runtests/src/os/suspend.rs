@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use libc::c_int;
 
-use super::groups;
+use super::live;
 
 /// Nanoseconds: how long the runner has been stopped in all or, if negative, minus the time at
 /// which the clock stands. It is one number so that a signal handler can change it in one step.
@@ -56,7 +56,7 @@ pub(super) extern "C" fn on_suspend(signal: c_int) {
     // the default action, and `errno` is this thread's own.
     unsafe {
         let errno = *super::errno();
-        groups::signal_all(libc::SIGSTOP);
+        live::signal_all(libc::SIGSTOP);
         let (default, mut ours, mut only_this) = std::mem::zeroed();
         libc::sigaction(signal, &default, &mut ours);
         libc::sigemptyset(&mut only_this);
@@ -66,7 +66,7 @@ pub(super) extern "C" fn on_suspend(signal: c_int) {
         // First, or another Ctrl-Z would stop the runner but not the clock and the scripts.
         libc::sigaction(signal, &ours, std::ptr::null_mut());
         STOPPED.store(elapsed() - stands_at, SeqCst);
-        groups::signal_all(libc::SIGCONT);
+        live::signal_all(libc::SIGCONT);
         *super::errno() = errno;
     }
 }

@@ -1,6 +1,6 @@
 //! Failure details from free text, in the forms of Test::More, bats and pytest.
 
-use super::test_more;
+use super::perl_values::{self, perl_place};
 use crate::model::Failure;
 use crate::text;
 
@@ -16,7 +16,7 @@ pub(super) fn read_detail(failure: &mut Failure) {
     if failure.got.is_none() && failure.expected.is_none() {
         (failure.got, failure.expected) = comparison(detail).unzip();
     }
-    test_more::take_values(failure);
+    perl_values::take_values(failure);
 }
 
 /// `path:12` or `path:12:5`, bare, as a `file://` URL, or in brackets after a function's name.
@@ -48,15 +48,6 @@ fn percent_decoded(url: &str) -> String {
         }
     }
     text::lenient(&bytes).into_owned()
-}
-
-/// The two parts of `at a.t line 9.`
-pub(super) fn perl_place(line: &str) -> Option<(&str, &str)> {
-    let rest = line
-        .strip_prefix("Failed test ")
-        .unwrap_or(line)
-        .strip_prefix("at ")?;
-    rest.trim_end_matches('.').rsplit_once(" line ")
 }
 
 fn place(line: &str) -> Option<(String, u32)> {

@@ -10,6 +10,7 @@ pub mod invariants;
 mod lines;
 mod notes;
 mod parser;
+mod perl_values;
 mod scope;
 mod stack;
 mod syntax;

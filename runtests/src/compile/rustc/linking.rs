@@ -32,16 +32,20 @@ pub(super) fn lean_flags(
     Ok(vec![script, "-Clink-arg=-Wl,-O0,--build-id=none".into()])
 }
 
-/// Whether all of these are known to ask nothing of the linker. They are written as cargo does.
+/// Whether all of these are known to work with our linker script, and to want no debug information.
 fn leave_linking_alone(flags: &[String]) -> bool {
-    const OPTIONS: &str = "opt-level debug-assertions overflow-checks codegen-units embed-bitcode";
-    flags.chunks(2).all(|pair| match pair {
-        [flag, value] if flag == "-C" => {
-            (OPTIONS.split(' ')).any(|known| value.split('=').next() == Some(known))
-        }
-        [flag, _] => ["--cfg", "--check-cfg", "-L", "-l"].contains(&flag.as_str()),
-        _ => false,
+    const OPTIONS: &str = "opt-level= debug-assertions overflow-checks codegen-units= embed-bitcode \
+        target-cpu= linker=clang link-arg=-fuse-ld=lld";
+    let is_known = |option: &str| OPTIONS.split(' ').any(|it| option.starts_with(it));
+    let mut words = flags.iter().map(String::as_str);
+    std::iter::from_fn(|| {
+        Some(match words.next()? {
+            "-C" => words.next().is_some_and(is_known),
+            "--cfg" | "--check-cfg" | "-L" | "-l" | "-D" => words.next().is_some(),
+            word => word.strip_prefix("-C").is_some_and(is_known) || word.starts_with("-D"),
+        })
     })
+    .all(|is_harmless| is_harmless)
 }
 
 /// The flag that gathers split debug information in one place beside the program, from where

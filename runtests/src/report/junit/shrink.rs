@@ -3,47 +3,11 @@
 
 use std::io::{self, Write};
 
-use super::suite::TestSuite;
-use crate::report::points::{Mark, Point};
-use crate::text;
+use super::suite::{TestSuite, Unlisted};
+use crate::report::points::Point;
 
 /// A suite with no more cases than this is cut only when nothing else is left to cut.
 const FEW: usize = 100;
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Unlisted {
-    failing: u64,
-    others: u64,
-    seconds: f64,
-}
-
-impl Unlisted {
-    fn add(&mut self, case: &Point) {
-        let is_failing = case.mark.is_failing();
-        self.failing += u64::from(is_failing);
-        self.others += u64::from(!is_failing);
-        self.seconds += case.seconds.unwrap_or_default();
-    }
-
-    fn is_empty(&self) -> bool {
-        self.failing + self.others == 0
-    }
-
-    /// The case that stands for them, in the suite of this name.
-    fn case(self, suite: &str) -> Point<'static> {
-        let all = text::count(self.failing + self.others, "more case");
-        let mark = if self.failing > 0 {
-            Mark::Failed
-        } else {
-            Mark::Passed
-        };
-        let name = format!("{all} of {suite}, not listed: {} failed", self.failing);
-        Point {
-            seconds: Some(self.seconds),
-            ..Point::new(name, mark)
-        }
-    }
-}
 
 impl<'a> TestSuite<'a> {
     /// How many of its own cases are failing, or are not.

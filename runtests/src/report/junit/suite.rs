@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use super::shrink::Unlisted;
 use crate::model::{Run, ScriptRun};
 use crate::report::points::{Mark, Point};
+use crate::text;
 use crate::wording::{self, plain};
 
 const NAME_LIMIT: usize = 1000;
@@ -130,6 +130,41 @@ fn flatten<'a>(points: Vec<Point<'a>>, prefix: &str, cases: &mut Vec<Point<'a>>)
         }
         if is_case {
             cases.push(point);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Unlisted {
+    pub(super) failing: u64,
+    pub(super) others: u64,
+    seconds: f64,
+}
+
+impl Unlisted {
+    pub(super) fn add(&mut self, case: &Point) {
+        let is_failing = case.mark.is_failing();
+        self.failing += u64::from(is_failing);
+        self.others += u64::from(!is_failing);
+        self.seconds += case.seconds.unwrap_or_default();
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.failing + self.others == 0
+    }
+
+    /// The case that stands for them, in the suite of this name.
+    pub(super) fn case(self, suite: &str) -> Point<'static> {
+        let all = text::count(self.failing + self.others, "more case");
+        let mark = if self.failing > 0 {
+            Mark::Failed
+        } else {
+            Mark::Passed
+        };
+        let name = format!("{all} of {suite}, not listed: {} failed", self.failing);
+        Point {
+            seconds: Some(self.seconds),
+            ..Point::new(name, mark)
         }
     }
 }

@@ -5,16 +5,13 @@
 
 use std::io::{self, PipeWriter, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Child, Command};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use libc::{c_int, pid_t};
 
 use super::leftovers::Leftovers;
-use super::{orphans, suspend};
 
 /// One bit for each process id: Linux allows 2^22, and macOS far fewer.
 const WORDS: usize = (1 << 22) / 64;
@@ -38,44 +35,16 @@ fn live() -> &'static [AtomicU64] {
     })
 }
 
-/// A process group that gets the runner's signals for as long as this value lives.
-pub(super) struct Group(pid_t);
-
-impl Group {
-    pub(super) fn register(leader: pid_t) -> Self {
-        if let Some(word) = live().get(leader as usize / 64) {
-            word.fetch_or(1 << (leader % 64), SeqCst);
-        }
-        let group = Self(leader);
-        // A signal that came between the spawn and this point found the group missing from the set.
-        if let Some(signal) = super::signals::pending() {
-            group.signal(signal);
-        }
-        if suspend::is_suspended() {
-            group.signal(libc::SIGSTOP);
-            // The runner may have been stopped and continued since it was asked.
-            if !suspend::is_suspended() {
-                group.signal(libc::SIGCONT);
-            }
-        }
-        group
-    }
-
-    /// Signals every member, and says whether there was one. Signal 0 only asks.
-    pub(super) fn signal(&self, signal: c_int) -> bool {
-        signal_group(self.0, signal)
+pub(super) fn set_live(leader: pid_t, is_live: bool) {
+    let (word, bit) = (live().get(leader as usize / 64), 1 << (leader % 64));
+    match word {
+        Some(word) if is_live => _ = word.fetch_or(bit, SeqCst),
+        Some(word) => _ = word.fetch_and(!bit, SeqCst),
+        None => {}
     }
 }
 
-impl Drop for Group {
-    fn drop(&mut self) {
-        if let Some(word) = live().get(self.0 as usize / 64) {
-            word.fetch_and(!(1 << (self.0 % 64)), SeqCst);
-        }
-    }
-}
-
-fn signal_group(leader: pid_t, signal: c_int) -> bool {
+pub(super) fn signal_group(leader: pid_t, signal: c_int) -> bool {
     // SAFETY: `kill` takes plain integers. A leader is a child of ours, so it is never 0 or 1.
     unsafe {
         let found = libc::kill(-leader, signal) == 0;
@@ -98,29 +67,6 @@ pub(super) fn signal_all(signal: c_int) {
             );
             bits &= bits - 1;
         }
-    }
-}
-
-/// A compiler or another helper program, in a group of its own that gets the runner's signals.
-pub(crate) struct Tool {
-    pub(crate) child: Child,
-    _group: Group,
-}
-
-impl Tool {
-    pub(crate) fn spawn(command: &mut Command) -> io::Result<Self> {
-        let _starting = orphans::starting();
-        let child = command
-            .process_group(0)
-            .env_remove(super::SLACK_URL_VARIABLE)
-            .spawn()?;
-        let _group = Group::register(child.id() as pid_t);
-        Ok(Self { child, _group })
-    }
-
-    /// Waits for the end, and collects whichever streams were piped.
-    pub(crate) fn output(self) -> io::Result<std::process::Output> {
-        self.child.wait_with_output()
     }
 }
 
