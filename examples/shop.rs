@@ -1,13 +1,13 @@
 //! The service that `test_load.rs` tests. All users of a run share one: the first to come starts
 //! it, and stays until the others have left. A real suite would start its service in `[[setup]]`.
 
-use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
+use std::os::unix::fs::symlink;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{env, process, thread};
+use std::{env, fs, process, thread};
 
 pub struct Server {
     /// Each connection holds a copy, and so does the thread that accepts them.
@@ -18,18 +18,16 @@ pub struct Server {
 pub fn connect() -> io::Result<(Option<Server>, TcpStream)> {
     let run = env::var("RUNTESTS_PID").unwrap_or(process::id().to_string());
     let address_file = env::temp_dir().join(format!("cleartest-shop-{run}"));
-    let mut file = File::options()
-        .append(true)
-        .create(true)
-        .open(&address_file)?;
-    file.lock()?;
-    if let Ok(stream) = TcpStream::connect(fs::read_to_string(&address_file)?) {
-        return Ok((None, stream));
-    }
     let listener = TcpListener::bind("127.0.0.1:0")?;
     let address = listener.local_addr()?;
-    file.set_len(0)?;
-    write!(file, "{address}")?;
+    // The file is a link to the server's address. Only one user can make it.
+    while let Err(error) = symlink(address.to_string(), &address_file) {
+        if error.kind() != io::ErrorKind::AlreadyExists {
+            return Err(error);
+        } else if let Ok(other) = fs::read_link(&address_file) {
+            return Ok((None, TcpStream::connect(&*other.to_string_lossy())?));
+        }
+    }
     let server = Server {
         users: Arc::default(),
         address_file,

@@ -2,10 +2,10 @@
 
 use cleartest::*;
 
-const YEARS: [(u32, bool); 4] = [(1900, false), (2000, true), (2023, false), (2024, true)];
+const YEARS: [(i32, bool); 4] = [(1900, false), (2000, true), (2023, false), (2024, true)];
 
-fn is_leap(year: u32) -> bool {
-    year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400))
+fn is_leap(year: i32) -> bool {
+    year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)
 }
 
 fn main() {
