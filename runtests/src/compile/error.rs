@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::paths::shown;
+use crate::os::cache_folder::CacheError;
 
 pub(super) type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -12,10 +13,8 @@ pub(super) type Result<T, E = Error> = std::result::Result<T, E>;
 pub(crate) enum Error {
     #[error("the build was interrupted")]
     Interrupted,
-    #[error("cannot use the build cache at {}: {}; RUNTESTS_CACHE_DIR can move it", .0.display(), .1)]
-    Cache(PathBuf, String),
-    #[error("there is no home folder for the build cache; set RUNTESTS_CACHE_DIR")]
-    NoHome,
+    #[error(transparent)]
+    Cache(#[from] CacheError),
     #[error("RUNTESTS_CACHE_LIMIT is {0:?}, which is not a size such as 500M or 2G")]
     CacheLimit(std::ffi::OsString),
     #[error("another runtests is building in {}; try again later", .0.display())]
@@ -83,7 +82,7 @@ impl Error {
     }
 
     pub(super) fn cache(path: &Path) -> impl Fn(io::Error) -> Self {
-        move |error| Self::Cache(path.to_owned(), error.to_string())
+        move |error| CacheError::at(path, error).into()
     }
 }
 

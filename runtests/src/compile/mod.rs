@@ -33,7 +33,7 @@ use std::path::Path;
 
 pub(crate) use build::{Binaries, Build, Built};
 pub(crate) use builder::Context;
-pub(crate) use cache::{cache_dir, clean, write_if_changed};
+pub(crate) use cache::clean;
 pub(crate) use cargo::package_of;
 pub(crate) use config::{Config, Inspector};
 pub(crate) use lint::{Lints, lint};

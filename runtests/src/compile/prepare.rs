@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::builder::Builder;
-use super::cache::Digest;
 use super::cargo::{self, Projects};
 use super::error::{Error, Failure, Result};
 use super::source::{Frontmatter, ScriptLoader};
 use super::toolchain::library::{self, Bundled};
 use super::toolchain::{Chooser, Compiler, Toolchain};
 use super::unit::{BuildEnv, Unit};
+use crate::os::Digest;
 
 /// A script that is ready for the compiler, or why it is not.
 pub(super) type Prepared = Result<Unit, Failure>;

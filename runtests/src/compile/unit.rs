@@ -8,10 +8,11 @@ use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
-use super::cache::{BuildInputs, Digest};
+use super::cache::BuildInputs;
 use super::source::ScriptFile;
 use super::toolchain::library::{self, Bundled};
 use super::toolchain::{Compiler, Toolchain};
+use crate::os::Digest;
 use crate::text::tokens::{self, starts_with_words};
 
 pub(super) struct Unit {

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// It may be there already.
 pub(crate) fn make_named_pipe(path: &Path) -> io::Result<()> {
@@ -45,4 +45,18 @@ pub(crate) fn replace_file(file: &Path, bytes: &[u8]) -> io::Result<()> {
         new.as_file().set_permissions(old.permissions())?;
     }
     new.persist(file).map(drop).map_err(|error| error.error)
+}
+
+/// Leaves a file that is already right alone, so that no tool sees a reason to rebuild.
+pub(crate) fn write_if_changed(file: &Path, bytes: &[u8]) -> io::Result<()> {
+    match fs::read(file).is_ok_and(|present| present == bytes) {
+        true => Ok(()),
+        false => replace_file(file, bytes),
+    }
+}
+
+/// What is in a folder, if it exists.
+pub(crate) fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path())
 }

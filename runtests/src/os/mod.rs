@@ -1,6 +1,7 @@
 //! Everything that depends on the operating system, and all `unsafe` code.
 #![allow(unsafe_code)]
 
+pub(crate) mod cache_folder;
 mod child;
 #[cfg(target_os = "linux")]
 mod clone;
@@ -19,6 +20,7 @@ mod poll;
 mod port;
 mod program;
 mod signals;
+mod snapshot;
 mod spawn;
 mod strays;
 mod suspend;
@@ -31,7 +33,9 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use destination::Destination;
-pub(crate) use files::{join_named_pipe, make_named_pipe, open_named_pipe, replace_file};
+pub(crate) use files::{
+    entries, join_named_pipe, make_named_pipe, open_named_pipe, replace_file, write_if_changed,
+};
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
 pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
@@ -44,6 +48,7 @@ pub(crate) use program::{Environment, Program};
 #[cfg(feature = "slack")]
 pub(crate) use signals::sleep_unless_interrupted;
 pub(crate) use signals::{Interrupts, remove_if_killed};
+pub(crate) use snapshot::{Digest, FileStamp, Snapshot, change_time, touched_since};
 pub(crate) use spawn::{Spawner, Stdin};
 pub(crate) use strays::Stray;
 pub(crate) use suspend::{now, time_stopped};

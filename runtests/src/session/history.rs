@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 use crate::model::{Script, ScriptRun};
-use crate::{compile, os};
+use crate::os;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
@@ -36,8 +36,9 @@ pub(super) struct History {
 
 impl History {
     pub(super) fn load(project: &Path) -> Result<Self, Error> {
-        let file = compile::cache_dir()?
-            .join("history")
+        let file = os::cache_folder::cache_dir()
+            .map_err(Error::usage)?
+            .join(os::cache_folder::HISTORY)
             .join(&blake3::hash(project.as_os_str().as_encoded_bytes()).to_hex()[..32]);
         let bytes = std::fs::read(&file).unwrap_or_default();
         let record = |record: &[u8]| {
@@ -93,6 +94,6 @@ impl History {
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
         }
-        compile::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())
+        os::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())
     }
 }

@@ -17,7 +17,7 @@ use crate::compile::Build;
 use crate::error::Error;
 use crate::model::{Kind, Run, Script, has_test_name, is_written};
 use crate::select::Selection;
-use crate::{compile, tally, text};
+use crate::{tally, text};
 
 /// An editor's save or a checkout is a burst of events, which is over after this long without one.
 const QUIET: Duration = Duration::from_millis(50);
@@ -329,7 +329,7 @@ fn is_runners_own(session: &Session<'_>) -> impl Fn(&Path) -> bool + use<> {
             .into_iter()
             .flat_map(std::fs::canonicalize),
     );
-    let cache = compile::cache_dir()
+    let cache = crate::os::cache_folder::cache_dir()
         .ok()
         .and_then(|folder| folder.canonicalize().ok());
     move |path| {

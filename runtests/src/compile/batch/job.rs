@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::compile::cache::Digest;
 use crate::compile::error::Failure;
 use crate::compile::rustc::ErrorPlace;
 use crate::compile::source::{self, Module};
 use crate::compile::unit::Unit;
+use crate::os::Digest;
 use crate::text::tokens::Token::{Punct, Word};
 
 /// With whom a script can share a program, as far as the compiler has shown.

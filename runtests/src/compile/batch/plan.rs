@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::job::{Job, Sharing, Task};
 use super::rewrite;
-use crate::compile::cache::Digest;
 use crate::compile::config::Config;
+use crate::os::Digest;
 
 /// With fewer scripts than this, a second compiler costs more to start than it saves.
 const WORTH_A_CORE: usize = 12;

@@ -8,9 +8,10 @@ use super::job::{Job, real};
 use super::rewrite::{self, ALIAS};
 use super::traces::{self, CRATE};
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Cached, Digest};
+use crate::compile::cache::Cached;
 use crate::compile::error::{Error, Result};
 use crate::compile::rustc::{Compiled, Crate, Mirror, UNUSED_ITEMS, Workshop};
+use crate::os::Digest;
 use crate::text::tokens::Token;
 
 /// The lint for an attribute that only a crate's root can have, among others.
@@ -64,16 +65,12 @@ impl<'a> Batch<'a> {
         let mut modules = self.jobs.iter().flat_map(|it| &it.modules);
         self.mirror
             .link(modules.any(|it| it.tokens.iter().any(climbs)))?;
-        let extra_args = [
-            // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
-            format!(
-                "--remap-path-prefix={}=/rustc/runtests",
-                self.workshop.path.display()
-            ),
-            "-Csave-temps".to_owned(),
-        ];
+        // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
+        let own = self.workshop.path.display();
+        let remap = format!("--remap-path-prefix={own}=/rustc/runtests");
+        let extra_args = [remap, "-Csave-temps".to_owned()];
         let text = self.root(|_| self.mirror.root.clone());
-        self.run(&text, &extra_args, |it| it.compile(builder))
+        self.run(&self.workshop, &text, &extra_args, |it| it.compile(builder))
     }
 
     /// rustc reports an error once for all scripts that share its file. This check reads each
@@ -84,9 +81,8 @@ impl<'a> Batch<'a> {
                 .map_err(Error::cache(&folder))?;
         }
         let compiler = self.jobs[0].unit.build_env.compiler.command();
-        self.run(&self.root(|it| self.own_folder(it)), &[], |it| {
-            it.check(compiler, builder)
-        })
+        let text = self.root(|it| self.own_folder(it));
+        self.run(&self.workshop, &text, &[], |it| it.check(compiler, builder))
     }
 
     pub(super) fn own_folder(&self, job: &Job<'_>) -> PathBuf {
@@ -96,12 +92,8 @@ impl<'a> Batch<'a> {
     /// The crates that every script names.
     fn common_crates(&self) -> BTreeSet<&str> {
         let is_common = |name: &&str| self.jobs.iter().all(|it| it.crates.contains(name));
-        self.jobs[0]
-            .crates
-            .iter()
-            .copied()
-            .filter(is_common)
-            .collect()
+        let first = self.jobs[0].crates.iter().copied();
+        first.filter(is_common).collect()
     }
 
     /// Builds a program that links those crates, and has no script in it.
@@ -110,31 +102,11 @@ impl<'a> Batch<'a> {
         builder: &Builder<'_>,
         read: impl FnOnce(Compiled) -> T,
     ) -> Result<T> {
-        let imports = self
-            .common_crates()
-            .into_iter()
-            .map(|it| format!("use ::{it} as _;\n"));
-        let (workshop, mirror, unit) = (
-            &Workshop::open(None, builder)?,
-            &self.mirror,
-            self.jobs[0].unit,
-        );
-        let root = &workshop.path.join("main.rs");
-        let text = format!(
-            "#![allow(warnings)]\n{}fn main() {{}}",
-            String::from_iter(imports)
-        );
-        std::fs::write(root, text).map_err(Error::cache(root))?;
-        let empty = Crate {
-            name: "script",
-            root,
-            unit,
-            mirror,
-            workshop,
-            extra_args: &[],
-            forced_lints: &[],
-        };
-        empty.compile(builder).map(read)
+        let crates = self.common_crates().into_iter();
+        let imports = String::from_iter(crates.map(|it| format!("use ::{it} as _;\n")));
+        let text = format!("#![allow(warnings)]\n{imports}fn main() {{}}");
+        let workshop = Workshop::open(None, builder)?;
+        (self.run(&workshop, &text, &[], |it| it.compile(builder))).map(read)
     }
 
     /// Whether a crate that only some of the scripts name may change what the others do.
@@ -146,19 +118,13 @@ impl<'a> Batch<'a> {
         let Some(found) = traces::side_effects(program) else {
             return Ok(true);
         };
-        let home = (builder.cache).shared(
-            "effects",
-            Digest::of(&(self.jobs[0].unit.build_env.id, common)),
-        );
+        let key = Digest::of(&(self.jobs[0].unit.build_env.id, common));
+        let home = builder.cache.shared("effects", key);
         if Cached::load(&home).is_some_and(|it: Cached<_>| Some(found) == it.value) {
             return Ok(false);
         }
         let value = self.empty(builder, |it| traces::side_effects(&it.binary))?;
-        Cached {
-            value,
-            inputs: Default::default(),
-        }
-        .save(&home)?;
+        Cached::new(value).save(&home)?;
         Ok(value != Some(found))
     }
 
@@ -170,12 +136,7 @@ impl<'a> Batch<'a> {
         let (mut modules, mut table) = (String::new(), String::new());
         for job @ Job { id, unit, .. } in &self.jobs {
             let name = unit.script.crate_name();
-            let copy = mirror(job).join(
-                unit.script
-                    .path
-                    .strip_prefix("/")
-                    .unwrap_or(&unit.script.path),
-            );
+            let copy = mirror(job).join(PathBuf::from_iter(unit.script.path.iter().skip(1)));
             // The reason tells whose warning it is, in a file that several scripts have.
             let lints = format!("#[warn({}, reason = {id:?})]", UNUSED_ITEMS.join(", "));
             let lints = if has_own_levels { "" } else { &lints };
@@ -198,18 +159,19 @@ impl<'a> Batch<'a> {
 
     fn run(
         &self,
+        workshop: &Workshop,
         text: &str,
         extra_args: &[String],
         run: impl FnOnce(&Crate<'_>) -> Result<Compiled>,
     ) -> Result<Compiled> {
-        let root = &self.workshop.path.join("main.rs");
+        let root = &workshop.path.join("main.rs");
         std::fs::write(root, text).map_err(Error::cache(root))?;
         run(&Crate {
             name: CRATE,
             root,
             unit: self.jobs[0].unit,
             mirror: &self.mirror,
-            workshop: &self.workshop,
+            workshop,
             extra_args,
             forced_lints: &[MISPLACED],
         })

@@ -8,7 +8,7 @@ use object::{Object, ObjectSection, ObjectSymbol};
 
 use super::mend;
 use super::rewrite::ALIAS;
-use crate::compile::cache::Digest;
+use crate::os::{self, Digest};
 
 /// The name of a batch's crate.
 pub(super) const CRATE: &str = "runtests_batch";
@@ -40,11 +40,8 @@ impl<'a> Traces<'a> {
     /// Reads the object files that rustc has left beside the program, and mends what it can.
     /// What cannot be read counts against all.
     pub(super) fn find(program: &Path, ids: &[&'a str]) -> Self {
-        let folder = program.with_file_name("");
-        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        let mut objects = (entries.map(|it| it.path()))
-            .filter(|it| it.extension() == Some("o".as_ref()))
-            .peekable();
+        let files = os::entries(&program.with_file_name(""));
+        let mut objects = (files.filter(|it| it.extension() == Some("o".as_ref()))).peekable();
         let mut traces = Self::default();
         let is_read = objects.peek().is_some() && objects.all(|it| traces.add(&it, ids).is_some());
         traces.intrusive.extend(ids.iter().filter(|_| !is_read));
@@ -76,17 +73,9 @@ impl<'a> Traces<'a> {
             let name = section.name().ok()?;
             is_intrusive |= !is_among(name, DATA) && !is_among(name, CODE_AND_TABLES);
             let data = section.data().ok()?;
-            let names = Vec::from_iter(
-                is_among(name, DATA)
-                    .then(|| batch_names(data))
-                    .into_iter()
-                    .flatten(),
-            );
+            let names = Vec::from_iter(batch_names(if is_among(name, DATA) { data } else { &[] }));
             for rest in &names {
-                match ids
-                    .iter()
-                    .find(|id| rest.starts_with(prefix(id).as_bytes()))
-                {
+                match (ids.iter()).find(|id| rest.starts_with(prefix(id).as_bytes())) {
                     Some(id) if names == [data] && mend::is_only_in_tables(&file, &section) => {
                         self.in_tables.push((data.to_vec(), id))
                     }

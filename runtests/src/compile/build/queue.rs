@@ -48,13 +48,8 @@ pub(super) fn programs(units: &[&Unit], builder: &Builder<'_>) -> Vec<Result<Exe
         true => jobs.into_iter().map(Task::Alone).collect(),
         false => batch::plan(jobs, cores),
     };
-    let pool = || {
-        rayon::ThreadPoolBuilder::new()
-            .num_threads(cores.min(total))
-            .build()
-            .ok()
-    };
-    match (total > 1).then(pool).flatten() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cores.min(total));
+    match (total > 1).then(|| pool.build().ok()).flatten() {
         Some(pool) => pool.scope(|scope| queue.start(tasks, Some(scope))),
         None => queue.start(tasks, None),
     }
@@ -88,10 +83,8 @@ impl<'a> Queue<'a> {
             Task::Alike(mut jobs, places) => {
                 let first = jobs.remove(0);
                 let unit = first.unit;
-                return match self
-                    .alone(first.for_itself())
-                    .filter(|it| batch::is_alike(it, &places))
-                {
+                let refusal = self.alone(first.for_itself());
+                return match refusal.filter(|it| batch::is_alike(it, &places)) {
                     Some(compiled) => vec![Task::Failed(jobs, compiled.failure(unit))],
                     None => jobs.into_iter().map(Job::apart).collect(),
                 };
@@ -113,10 +106,8 @@ impl<'a> Queue<'a> {
         self.announce(shown(&unit.script.path));
         let key = batch::workshop(std::slice::from_mut(&mut job), builder.flags);
         let attempt = Workshop::open(key, builder).and_then(|workshop| {
-            Ok((
-                rustc::alone(unit, &workshop, |it| it.compile(builder))?,
-                workshop,
-            ))
+            let compiled = rustc::alone(unit, &workshop, |it| it.compile(builder))?;
+            Ok((compiled, workshop))
         });
         match attempt {
             Ok((compiled, _workshop)) if compiled.is_success() => {

@@ -10,11 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::compile::batch::{History, Share};
 use crate::compile::builder::Builder;
-use crate::compile::cache::{BuildInputs, Cached, Digest, touched_since};
+use crate::compile::cache::{BuildInputs, Cached};
 use crate::compile::dep_info::other_module_file;
 use crate::compile::error::{Error, Result};
 use crate::compile::rustc::{Compiled, CompilerWarning, WORKSHOP, link_debug_info};
 use crate::compile::unit::Unit;
+use crate::os::{Digest, touched_since};
 
 pub(super) struct Executable {
     pub(super) path: PathBuf,
@@ -50,11 +51,8 @@ impl StoredBuild {
 
 fn slot(unit: &Unit, builder: &Builder<'_>) -> PathBuf {
     // People switch these back and forth, so each setting keeps its own program.
-    let settings = (
-        builder.flags.release,
-        builder.flags.no_batch,
-        builder.flags.inspector,
-    );
+    let flags = builder.flags;
+    let settings = (flags.release, flags.no_batch, flags.inspector);
     (builder.cache).slot(Digest::of(&(unit.script.path.as_os_str(), settings)))
 }
 

@@ -35,11 +35,8 @@ pub(super) fn unused_features(units: &[Prepared], flags: &Config) -> Option<Stri
 pub(super) fn spare_helpers(programs: &mut [(&Path, &mut Executable)]) {
     let real = |file: &Path| file.canonicalize().unwrap_or_default();
     let helper = |script: &Path, warning: &CompilerWarning| {
-        let (file, _) = warning
-            .place
-            .as_ref()
-            .filter(|it| it.0 != script && !warning.unused.is_empty())?;
-        Some(real(file))
+        let (file, _) = warning.place.as_ref()?;
+        (file != script && !warning.unused.is_empty()).then(|| real(file))
     };
     // How many scripts have each item unused, and how many have each file.
     let (mut unused, mut users) = (HashMap::<_, usize>::new(), HashMap::<PathBuf, usize>::new());
@@ -63,11 +60,7 @@ pub(super) fn spare_helpers(programs: &mut [(&Path, &mut Executable)]) {
             .for_each(|it| *users.entry(it).or_default() += 1);
     }
     let is_whole = |folder: &Path| {
-        let mut files = std::fs::read_dir(folder)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|it| it.path());
+        let mut files = crate::os::entries(folder);
         files.all(|it| it.extension() != Some("rs".as_ref()) || users.contains_key(&real(&it)))
     };
     let mut folders = HashMap::new();

@@ -1,7 +1,7 @@
 //! A value that is kept in a folder of the cache, with the inputs that it was made from.
 //! Its file is called a record.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
@@ -9,9 +9,9 @@ use std::time::{Duration, SystemTime};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::inputs::{BuildInputs, Digest, Freshness};
+use super::inputs::{BuildInputs, Freshness};
 use crate::compile::error::{Error, Result};
-use crate::os::replace_file;
+use crate::os::{self, Digest, replace_file};
 
 pub(super) const NAME: &str = "record";
 
@@ -28,18 +28,19 @@ pub(crate) struct Cached<T> {
 }
 
 impl<T: Serialize + DeserializeOwned> Cached<T> {
+    /// One that has no inputs yet.
+    pub(crate) fn new(value: T) -> Self {
+        let inputs = BuildInputs::default();
+        Self { value, inputs }
+    }
+
     /// The record as it was saved, fresh or not. A damaged one is as good as none.
     pub(crate) fn load(folder: &Path) -> Option<Self> {
         let file = File::open(folder.join(NAME)).ok()?;
         let metadata = file.metadata().ok()?;
         let mut bytes = vec![0; usize::try_from(metadata.len()).ok()?];
         (&file).read_exact(&mut bytes).ok()?;
-        if metadata
-            .modified()
-            .ok()?
-            .elapsed()
-            .is_ok_and(|age| age > LAST_USE_PRECISION)
-        {
+        if metadata.modified().ok()? + LAST_USE_PRECISION < SystemTime::now() {
             let _ = file.set_modified(SystemTime::now());
         }
         let (body, checksum) = bytes.split_last_chunk()?;
@@ -62,10 +63,8 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
     }
 
     pub(crate) fn save(&self, folder: &Path) -> Result<()> {
-        (self
-            .bytes()
-            .and_then(|it| replace_file(&folder.join(NAME), &it)))
-        .map_err(Error::cache(folder))
+        let write = |bytes: Vec<u8>| replace_file(&folder.join(NAME), &bytes);
+        self.bytes().and_then(write).map_err(Error::cache(folder))
     }
 
     /// Far quicker than a new file. A reader may meanwhile find the record damaged, so this is for
@@ -88,10 +87,7 @@ impl<T: Serialize + DeserializeOwned> Cached<T> {
     }
 }
 
-/// Leaves a file that is already right alone, so that cargo sees no reason to rebuild.
+/// For a file in the cache.
 pub(crate) fn write_if_changed(path: &Path, content: &[u8]) -> Result<()> {
-    if fs::read(path).is_ok_and(|present| present == content) {
-        return Ok(());
-    }
-    replace_file(path, content).map_err(Error::cache(path))
+    os::write_if_changed(path, content).map_err(Error::cache(path))
 }

@@ -1,147 +1,14 @@
 //! What went into something that was built, and whether all of it is still the same.
 //!
-//! Sources are compared by content. Reading one is spared only when its inode and its change time,
-//! which no program can put back, prove that nothing has touched it. What a compiler wrote is read
-//! only when its size or its modification time has changed.
+//! What a compiler wrote is read only when its size or its modification time has changed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, File, Metadata};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-/// Some file systems keep times only to this precision.
-const TICK: Duration = Duration::from_secs(2);
-
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
-pub(crate) struct Digest([u8; 16]);
-
-impl Digest {
-    pub(crate) fn of_bytes(bytes: &[u8]) -> Self {
-        blake3::hash(bytes).into()
-    }
-
-    /// Paths go in as `OsStr`, since serde refuses a `Path` that is not UTF-8.
-    pub(crate) fn of(value: &impl Serialize) -> Self {
-        Self::of_bytes(&postcard::to_stdvec(value).expect("keys are plain data"))
-    }
-
-    pub(crate) fn bytes(&self) -> &[u8; 16] {
-        &self.0
-    }
-}
-
-impl From<blake3::Hash> for Digest {
-    fn from(hash: blake3::Hash) -> Self {
-        Self(std::array::from_fn(|index| hash.as_bytes()[index]))
-    }
-}
-
-impl std::fmt::Display for Digest {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{:032x}", u128::from_be_bytes(self.0))
-    }
-}
-
-/// A file's size and modification time: enough to recognise one that a compiler wrote.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct FileStamp {
-    pub(crate) size: u64,
-    modified: (i64, i64),
-}
-
-impl FileStamp {
-    pub(crate) fn of(path: &Path) -> Option<Self> {
-        fs::metadata(path).ok().as_ref().map(Self::from)
-    }
-}
-
-impl From<&Metadata> for FileStamp {
-    fn from(metadata: &Metadata) -> Self {
-        Self {
-            size: metadata.len(),
-            modified: (metadata.mtime(), metadata.mtime_nsec()),
-        }
-    }
-}
-
-/// Adds the inode and the change time, which prove that a file has not been touched.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-struct ChangeStamp {
-    stamp: FileStamp,
-    inode: (u64, u64),
-    changed: SystemTime,
-}
-
-impl ChangeStamp {
-    /// `None` for a file so new that a second write could leave its times as they are.
-    fn of(metadata: &Metadata) -> Option<Self> {
-        let changed = change_time(metadata);
-        let inode = (metadata.dev(), metadata.ino());
-        (changed + TICK < SystemTime::now()).then(|| Self {
-            stamp: metadata.into(),
-            inode,
-            changed,
-        })
-    }
-}
-
-/// When the file was last written, renamed or given new times.
-pub(crate) fn change_time(metadata: &Metadata) -> SystemTime {
-    UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32)
-}
-
-/// Whether the file, or the link to it, may have changed since that moment.
-pub(crate) fn touched_since(path: &Path, moment: SystemTime) -> bool {
-    [fs::metadata(path), fs::symlink_metadata(path)]
-        .iter()
-        .flatten()
-        .any(|metadata| {
-            let slack = if metadata.ctime_nsec() == 0 {
-                TICK
-            } else {
-                Duration::ZERO
-            };
-            change_time(metadata) + slack > moment
-        })
-}
-
-/// A file that people edit, or that there is none.
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct FileState {
-    change_stamp: Option<ChangeStamp>,
-    /// `None` if it is missing or cannot be read. For a folder, it is of the names in it.
-    pub(crate) content: Option<Digest>,
-}
-
-impl FileState {
-    /// The file is read unless nothing has touched it since `earlier`.
-    pub(crate) fn of(path: &Path, earlier: Option<&Self>) -> Self {
-        let change_stamp = fs::metadata(path).ok().as_ref().and_then(ChangeStamp::of);
-        let untouched =
-            earlier.filter(|it| change_stamp.is_some() && it.change_stamp == change_stamp);
-        let names = || {
-            let names = fs::read_dir(path).ok()?.flatten().map(|it| it.file_name());
-            Some(Digest::of(&BTreeSet::from_iter(names)))
-        };
-        untouched.copied().unwrap_or_else(|| Self {
-            change_stamp,
-            content: content(path).or_else(names),
-        })
-    }
-}
-
-/// `None` unless it is a plain file that can be read: opening a pipe could block for ever.
-fn content(path: &Path) -> Option<Digest> {
-    let file = path.is_file().then(|| File::open(path))?.ok()?;
-    let mut hasher = blake3::Hasher::new();
-    Some(hasher.update_reader(file).ok()?.finalize().into())
-}
+use crate::os::{Digest, FileStamp, Snapshot};
 
 /// A compiler, or a file that one wrote.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -166,14 +33,14 @@ pub(crate) enum Freshness {
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct BuildInputs {
-    sources: BTreeMap<OsString, FileState>,
+    sources: BTreeMap<OsString, Snapshot>,
     products: BTreeMap<OsString, BuiltFile>,
     variables: BTreeMap<OsString, Option<Digest>>,
 }
 
 impl BuildInputs {
     pub(crate) fn add_source(&mut self, path: &Path) {
-        self.sources.insert(path.into(), FileState::of(path, None));
+        self.sources.insert(path.into(), Snapshot::of(path, None));
     }
 
     /// Notes a compiler, or a file that one wrote, with its content if that is at hand.
@@ -186,7 +53,9 @@ impl BuildInputs {
     pub(crate) fn add_output(&mut self, path: &Path, earlier: Option<&Self>) {
         let known = earlier.and_then(|it| it.products.get(path.as_os_str()));
         let known = known.filter(|it| it.stamp == FileStamp::of(path));
-        let content = known.and_then(|it| it.content).or_else(|| content(path));
+        let content = known
+            .and_then(|it| it.content)
+            .or_else(|| Digest::of_file(path));
         self.add_product(path, content);
     }
 
@@ -220,7 +89,7 @@ impl BuildInputs {
         }
         let mut freshness = Freshness::Fresh;
         for (path, known) in &mut self.sources {
-            let now = FileState::of(path.as_ref(), Some(known));
+            let now = Snapshot::of(path.as_ref(), Some(known));
             if now.content != known.content {
                 return Freshness::Stale;
             } else if now != *known {
@@ -232,7 +101,7 @@ impl BuildInputs {
             if stamp.is_some() && stamp == known.stamp {
                 continue;
             }
-            if known.content.is_none() || content(path.as_ref()) != known.content {
+            if known.content.is_none() || Digest::of_file(path.as_ref()) != known.content {
                 return Freshness::Stale;
             }
             (known.stamp, freshness) = (stamp, Freshness::Restamped);

@@ -11,7 +11,9 @@ use std::sync::Arc;
 
 use tempfile::NamedTempFile;
 
-use super::location::{LEASES, entries};
+use crate::os::entries;
+
+pub(super) const LEASES: &str = "leases";
 
 /// Lasts until its last clone is dropped.
 #[derive(Clone, Debug, Default)]

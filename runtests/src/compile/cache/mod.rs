@@ -11,7 +11,6 @@
 mod cached;
 mod inputs;
 mod lease;
-mod location;
 mod lock;
 mod prune;
 
@@ -21,17 +20,16 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(super) use cached::Cached;
-pub(crate) use cached::write_if_changed;
-pub(super) use inputs::{BuildInputs, Digest, FileStamp, FileState, change_time, touched_since};
+pub(super) use cached::write_if_changed;
+pub(super) use inputs::BuildInputs;
 pub(crate) use lease::Lease;
-pub(super) use location::LIBRARY_COPY;
-pub(crate) use location::cache_dir;
 pub(super) use lock::Lock;
 pub(crate) use prune::clean;
 
 use super::error::{Error, Result};
-use crate::os::{self, Interrupts};
-use location::{PROGRAMS, SHARED, WORK};
+use crate::os::cache_folder::{CacheError, HISTORY, builds_dir, cache_dir};
+use crate::os::{self, Digest, Interrupts};
+use prune::{PROGRAMS, WORK};
 
 /// Makes sure that a program in the cache can be started.
 pub(super) fn check_executable(program: &Path) -> Result<()> {
@@ -41,7 +39,7 @@ pub(super) fn check_executable(program: &Path) -> Result<()> {
         return Ok(());
     }
     let why = "programs cannot be started from there, as on a file system that is mounted noexec";
-    Err(Error::Cache(cache_dir()?, why.to_owned()))
+    Err(CacheError::at(&cache_dir()?, why).into())
 }
 
 /// The cache, open for one build. Nothing is deleted from it until every build has finished.
@@ -68,7 +66,7 @@ fn check_interrupt(interrupts: &Interrupts) -> Result<()> {
 
 impl<'a> Cache<'a> {
     pub(super) fn open(interrupts: &'a Interrupts) -> Result<Self> {
-        let root = location::builds_dir()?;
+        let root = builds_dir()?;
         Ok(Self {
             lock: Lock::wait(&root, File::try_lock_shared, || check_interrupt(interrupts))?,
             root,
@@ -98,7 +96,7 @@ impl<'a> Cache<'a> {
 
     /// The folder for something that scripts compile against.
     pub(super) fn shared(&self, kind: &str, key: Digest) -> PathBuf {
-        let folder = self.root.join(format!("{SHARED}/{kind}-{key}"));
+        let folder = self.root.join(format!("shared/{kind}-{key}"));
         self.notes().shared_used.push(folder.clone());
         folder
     }
@@ -109,10 +107,7 @@ impl<'a> Cache<'a> {
 
     /// The folders that the runner keeps in the cache. The cache may hold other things too.
     pub(super) fn folders(&self) -> [PathBuf; 2] {
-        [
-            self.root.clone(),
-            self.root.with_file_name(location::HISTORY),
-        ]
+        [self.root.clone(), self.root.with_file_name(HISTORY)]
     }
 
     /// Cargo takes a new file in a package for an edit, unless git ignores it.

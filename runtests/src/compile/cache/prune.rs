@@ -8,10 +8,15 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::location::{self, LEASES, PROGRAMS, WORK, entries};
+use super::lease::LEASES;
 use super::lock::Lock;
 use super::{cached, lease};
 use crate::compile::error::{Error, Result};
+use crate::os::cache_folder::{HISTORY, builds_dir, cache_dir};
+use crate::os::entries;
+
+pub(super) const PROGRAMS: &str = "programs";
+pub(super) const WORK: &str = "work";
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -141,7 +146,7 @@ fn size(path: &Path) -> u64 {
 
 /// Empties the cache, and says what it did.
 pub(crate) fn clean() -> Result<String> {
-    let (cache, root) = (location::cache_dir()?, location::builds_dir()?);
+    let (cache, root) = (cache_dir()?, builds_dir()?);
     let start = Instant::now();
     let patient = || match start.elapsed() < CLEAN_PATIENCE {
         true => Ok(()),
@@ -151,7 +156,7 @@ pub(crate) fn clean() -> Result<String> {
     let leased = lease::leased(&root);
     let (kept, mut unused): (Vec<_>, Vec<_>) =
         builds(&root).partition(|folder| leased.contains(folder));
-    unused.extend(Some(cache.join(location::HISTORY)).filter(|history| history.exists()));
+    unused.extend(Some(cache.join(HISTORY)).filter(|history| history.exists()));
     let megabytes = unused.iter().map(|folder| size(folder)).sum::<u64>() as f64 / 1e6;
     for folder in &unused {
         remove(folder).map_err(Error::cache(folder))?;
@@ -165,24 +170,9 @@ pub(crate) fn clean() -> Result<String> {
     })
 }
 
-#[cfg(test)]
-mod tests {
-    use super::parse_size;
-
-    #[test]
-    fn sizes_are_read_with_or_without_a_unit() {
-        let sizes = ["7", "3k", "500M", "2 GiB", "lots", "-1", "99999999999T"].map(parse_size);
-        assert_eq!(
-            sizes,
-            [
-                Some(7),
-                Some(3 << 10),
-                Some(500 << 20),
-                Some(2 << 30),
-                None,
-                None,
-                None
-            ]
-        );
-    }
+#[test]
+fn sizes_are_read_with_or_without_a_unit() {
+    let sizes = ["7", "3k", "500M", "2 GiB"].map(parse_size);
+    assert_eq!(sizes, [7, 3 << 10, 500 << 20, 2 << 30].map(Some));
+    assert_eq!(["lots", "-1", "99999999999T"].map(parse_size), [None; 3]);
 }

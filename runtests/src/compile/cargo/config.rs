@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use crate::compile::builder::Builder;
-use crate::compile::cache::Digest;
 use crate::compile::source::read_toml;
 use crate::compile::toolchain::Toolchain;
+use crate::os::Digest;
 
 /// Variables that start like this configure cargo or rustc.
 const RELEVANT: [&str; 3] = ["CARGO_", "__CARGO", "RUST"];

@@ -27,25 +27,16 @@ pub(super) fn flag(
 fn is_set(workspace: &Path, config: &CargoConfig<'_>) -> bool {
     let manifest = read_toml(&workspace.join("Cargo.toml")).unwrap_or_default();
     let files = config.files.iter().map(|(_, table)| table);
-    let mut tables = files.chain([&manifest]).filter_map(|it| it.get("profile"));
-    let variables = ["CARGO_PROFILE_DEV_DEBUG", "CARGO_PROFILE_TEST_DEBUG"];
-    tables.any(|it| {
-        ["dev", "test"]
-            .iter()
-            .filter_map(|name| it.get(name))
-            .any(sets_debug)
-    }) || variables
-        .iter()
-        .any(|name| std::env::var_os(name).is_some())
+    let tables = files.chain([&manifest]).filter_map(|it| it.get("profile"));
+    let mut profiles = tables.flat_map(|it| [it.get("dev"), it.get("test")]);
+    let variables = ["CARGO_PROFILE_DEV_DEBUG", "CARGO_PROFILE_TEST_DEBUG"].map(std::env::var_os);
+    profiles.any(|it| it.is_some_and(sets_debug)) || variables.iter().any(Option::is_some)
 }
 
 /// Whether a profile has the setting, for all packages or for one by name.
 fn sets_debug(profile: &Value) -> bool {
-    let mut packages = profile
-        .get("package")
-        .and_then(Value::as_table)
-        .into_iter()
-        .flatten();
+    let packages = profile.get("package").and_then(Value::as_table);
+    let mut packages = packages.into_iter().flatten();
     profile.get("debug").is_some()
         || packages.any(|(name, settings)| name != "*" && settings.get("debug").is_some())
 }

@@ -13,10 +13,11 @@ use super::invoke::Cargo;
 use super::manifest::{add_dependency, for_tests_of, merge};
 use super::project::{self, PackageBuild};
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Cached, Digest, write_if_changed};
+use crate::compile::cache::{Cached, write_if_changed};
 use crate::compile::error::{Error, Failure, Result};
 use crate::compile::source::read_toml;
 use crate::compile::toolchain::library;
+use crate::os::Digest;
 
 /// Builds what a frontmatter's manifest names. `host` is the package that the script is in.
 pub(super) fn build(
@@ -27,10 +28,8 @@ pub(super) fn build(
 ) -> Result<PackageBuild, Failure> {
     let of_host = host.map(|it| (&it.package.manifest_path, builder.flags.feature_choice()));
     let key = Digest::of(&(manifest.to_string(), config.digest, of_host));
-    let (home, name) = (
-        builder.cache.shared("dependencies", key),
-        format!("script-{key}"),
-    );
+    let home = builder.cache.shared("dependencies", key);
+    let name = format!("script-{key}");
     // One target folder for all, so that scripts share whichever crates they have in common.
     let target_dir = builder.cache.shared("target", config.toolchain.id);
     // Its record only tells when it was last used.
@@ -64,21 +63,12 @@ fn write(mut own: Table, host: Option<&PackageBuild>, name: &str, cargo: &Cargo<
     if !is_whole(&lock_file, name) {
         let _ = fs::remove_file(&lock_file);
     }
-    if let Some(PackageBuild {
-        package, recipe, ..
-    }) = host
-    {
-        manifest = for_tests_of(
-            package,
-            &recipe.workspace,
-            recipe.features().collect(),
-            &recipe.externs,
-        );
+    if let Some(host @ PackageBuild { recipe, .. }) = host {
+        let features = recipe.features().collect();
+        manifest = for_tests_of(&host.package, &recipe.workspace, features, &recipe.externs);
         // The package's versions stay, and cargo adds the script's to them.
-        let (seed, locked) = (
-            cargo.root.join("seed.lock"),
-            cargo.config.lock_file(&recipe.workspace),
-        );
+        let seed = cargo.root.join("seed.lock");
+        let locked = cargo.config.lock_file(&recipe.workspace);
         let is_new =
             |it: &Vec<u8>| !lock_file.exists() || fs::read(&seed).ok().as_ref() != Some(it);
         if let Some(locked) = fs::read(locked).ok().filter(is_new) {
@@ -99,25 +89,17 @@ fn write(mut own: Table, host: Option<&PackageBuild>, name: &str, cargo: &Cargo<
          workspace = {{}}",
         library::EDITION,
     );
-    merge(
-        &mut manifest,
-        fixed.parse().expect("the text above is TOML"),
-    );
+    merge(&mut manifest, fixed.parse().expect("it is TOML"));
     write_if_changed(&cargo.root.join("script.rs"), b"")?;
-    write_if_changed(
-        &cargo.root.join("Cargo.toml"),
-        manifest.to_string().as_bytes(),
-    )
+    let text = manifest.to_string();
+    write_if_changed(&cargo.root.join("Cargo.toml"), text.as_bytes())
 }
 
 /// Whether a lock file is whole, as far as can be told.
 fn is_whole(lock_file: &Path, package: &str) -> bool {
     let lock = read_toml(lock_file).unwrap_or_default();
-    let mut packages = lock
-        .get("package")
-        .and_then(Value::as_array)
-        .into_iter()
-        .flatten();
+    let packages = lock.get("package").and_then(Value::as_array);
+    let mut packages = packages.into_iter().flatten();
     packages.clone().all(|it| it.get("version").is_some())
         && packages.any(|it| it.get("name").and_then(Value::as_str) == Some(package))
 }

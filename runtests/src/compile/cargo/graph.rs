@@ -10,9 +10,10 @@ use super::config::CargoConfig;
 use super::invoke::{BuildMessages, Cargo};
 use super::package::{is_library, is_local, manifests};
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Cached, Digest};
+use crate::compile::cache::Cached;
 use crate::compile::error::Result;
 use crate::compile::unit::{BuildEnv, Libraries, Library};
+use crate::os::Digest;
 
 /// What a library's manifest adds to what its build showed.
 #[derive(Default, Serialize, Deserialize)]

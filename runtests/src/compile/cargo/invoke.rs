@@ -10,11 +10,12 @@ use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata, 
 
 use super::config::{CargoConfig, LOCK_FILE_VARIABLE};
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Digest, check_executable};
+use crate::compile::cache::check_executable;
 use crate::compile::error::{Error, Result};
 use crate::compile::messages::{files_of, is_error};
 use crate::compile::paths::relative_places;
 use crate::compile::toolchain::{Compiler, find_tool, made};
+use crate::os::Digest;
 
 /// The variables that name a compiler wrapper. The first wins, and both win over configuration.
 const WRAPPER_VARIABLES: [&str; 2] = ["RUSTC_WRAPPER", "CARGO_BUILD_RUSTC_WRAPPER"];
@@ -127,9 +128,7 @@ impl Cargo<'_> {
     pub(super) fn clean(&self, packages: &BTreeSet<&str>) -> Result<()> {
         let flags = self.builder.flags;
         // `cargo clean` does not take the platform from its configuration.
-        let configured = self
-            .config
-            .value(["build", "target"], &["CARGO_BUILD_TARGET"]);
+        let configured = (self.config).value(["build", "target"], &["CARGO_BUILD_TARGET"]);
         let platform = flags.target.clone().or(configured.map(|(name, _)| name));
         for platform in [None].into_iter().chain(platform.map(Some)) {
             let mut command = self.command("clean")?;
@@ -164,9 +163,7 @@ impl Cargo<'_> {
         messages: &mut BuildMessages,
     ) -> Result<bool> {
         let wrapper = toml::Value::from(&*self.wrapper()?.to_string_lossy());
-        let users = self
-            .config
-            .value(["build", "rustc-wrapper"], &WRAPPER_VARIABLES);
+        let users = (self.config).value(["build", "rustc-wrapper"], &WRAPPER_VARIABLES);
         let users = users.map(|(name, base)| match name.contains('/') {
             true => base.join(name),
             false => PathBuf::from(name),
@@ -201,20 +198,16 @@ impl Cargo<'_> {
             }
             messages.stderr.extend([&line, "\n"]);
         }
-        let status = cargo
-            .output()
-            .map_err(Error::io("wait for", "cargo".as_ref()))?
-            .status;
+        let ended = cargo.output();
+        let ended = ended.map_err(Error::io("wait for", "cargo".as_ref()))?;
         self.builder.cache.check_interrupt()?;
 
         messages.probe = Probe::read(&probe);
         let files = fs::read_dir(work.path()).into_iter().flatten().flatten();
         let tests = files.filter(|it| it.file_name().as_encoded_bytes().starts_with(b"test-"));
         (messages.test_commands).extend(tests.filter_map(|it| Probe::read(&it.path())));
-        for line in fs::read(&stdout)
-            .map_err(Error::cache(&stdout))?
-            .split(|&it| it == b'\n')
-        {
+        let printed = fs::read(&stdout).map_err(Error::cache(&stdout))?;
+        for line in printed.split(|&it| it == b'\n') {
             match serde_json::from_slice(line) {
                 Ok(Message::CompilerArtifact(it)) if it.profile.test => {
                     messages.built_tests.extend(it.fresh.then_some(it))
@@ -227,7 +220,7 @@ impl Cargo<'_> {
                 _ => {}
             }
         }
-        Ok(status.success())
+        Ok(ended.status.success())
     }
 }
 

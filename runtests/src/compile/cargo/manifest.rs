@@ -18,40 +18,23 @@ use crate::compile::unit::Extern;
 pub(crate) fn choose_features(manifest: &mut Table, flags: &Config) {
     let is_asked = |name: &str| flags.all_features || flags.each_feature().any(|it| it == name);
     // An optional dependency is a feature of its name, unless some feature has `dep:` before it.
-    let explicit = manifest
-        .get("features")
-        .map(Value::to_string)
-        .unwrap_or_default();
-    let dependencies = manifest.get("dependencies").and_then(Value::as_table);
-    let optional = dependencies
-        .into_iter()
-        .flatten()
-        .filter(|(name, dependency)| {
-            dependency.get("optional") == Some(&true.into())
-                && !explicit.contains(&format!("\"dep:{name}\""))
-        });
     let declared = manifest.get("features").and_then(Value::as_table);
-    let names = declared
-        .into_iter()
-        .flatten()
-        .chain(optional)
-        .map(|(name, _)| name.as_str());
-    let mut on: Vec<_> = names
-        .filter(|it| *it != "default" && is_asked(it))
-        .map(Value::from)
-        .collect();
+    let explicit = declared.map(Table::to_string).unwrap_or_default();
+    let dependencies = manifest.get("dependencies").and_then(Value::as_table);
+    let optional = (dependencies.into_iter().flatten()).filter(|(name, dependency)| {
+        dependency.get("optional") == Some(&true.into())
+            && !explicit.contains(&format!("\"dep:{name}\""))
+    });
+    let all = declared.into_iter().flatten().chain(optional);
+    let asked = all.filter(|(name, _)| *name != "default" && is_asked(name));
+    let mut on = Vec::from_iter(asked.map(|(name, _)| Value::from(&**name)));
     let default = declared.and_then(|it| it.get("default")?.as_array());
     if on.is_empty() && default.is_none() {
         return;
     }
-    let keeps_default = !flags.no_default_features || is_asked("default");
-    on.extend(
-        default
-            .filter(|_| keeps_default)
-            .into_iter()
-            .flatten()
-            .cloned(),
-    );
+    if !flags.no_default_features || is_asked("default") {
+        on.extend(default.into_iter().flatten().cloned());
+    }
     if let Value::Table(features) = manifest.entry("features").or_insert(Table::new().into()) {
         features.insert("default".to_owned(), on.into());
     }
@@ -85,10 +68,8 @@ pub(super) fn add_dependency(
         (dependency.as_table_mut()).filter(|_| name == library::NAME && !has_source)
     {
         table.remove("version");
-        table.insert(
-            "path".into(),
-            Value::from(&*library::unpack(builder)?.to_string_lossy()),
-        );
+        let copy = library::unpack(builder)?;
+        table.insert("path".into(), Value::from(&*copy.to_string_lossy()));
     }
     merge(manifest, nested(&["dependencies", &name], dependency));
     Ok(())
@@ -98,19 +79,14 @@ pub(super) fn add_dependency(
 fn crate_of(dependency: &Value) -> impl PartialEq + use<> {
     let text = |key| dependency.get(key).and_then(Value::as_str);
     let series = || {
-        let version = VersionReq::parse(text("version")?)
-            .ok()?
-            .comparators
-            .pop()?;
+        let mut wanted = VersionReq::parse(text("version")?).ok()?;
+        let version = wanted.comparators.pop()?;
         Some((version.major, version.minor.filter(|_| version.major == 0)))
     };
     let place = text("path").or(text("git"));
     let place = place.map(|it| Path::new(it).canonicalize().unwrap_or(it.into()));
-    (
-        series().filter(|_| place.is_none()),
-        place,
-        text("package").map(str::to_owned),
-    )
+    let package = text("package").map(str::to_owned);
+    (series().filter(|_| place.is_none()), place, package)
 }
 
 /// A manifest that gives what an integration test of the package gets, with these features on.
@@ -135,10 +111,7 @@ pub(super) fn for_tests_of(
             _ => continue,
         };
         let platform = dependency.target.as_ref().map(ToString::to_string);
-        let mut keys: Vec<_> = platform
-            .iter()
-            .flat_map(|platform| ["target", platform])
-            .collect();
+        let mut keys = Vec::from_iter(platform.iter().flat_map(|it| ["target", it]));
         keys.extend([list, name]);
         merge(&mut manifest, nested(&keys, entry(dependency).into()));
     }
@@ -146,10 +119,8 @@ pub(super) fn for_tests_of(
         let root = package.manifest_path.with_file_name("");
         let root = root.as_str();
         let host = toml::toml! { path = root default-features = false features = features };
-        merge(
-            &mut manifest,
-            nested(&["dependencies", &package.name], host.into()),
-        );
+        let host = nested(&["dependencies", &package.name], host.into());
+        merge(&mut manifest, host);
     }
     manifest
 }
@@ -163,10 +134,7 @@ fn entry(dependency: &Dependency) -> Table {
     if dependency.rename.is_some() {
         set("package", dependency.name.as_str().into());
     }
-    let git = dependency
-        .source
-        .as_ref()
-        .and_then(|source| source.repr.strip_prefix("git+"));
+    let git = (dependency.source.as_ref()).and_then(|it| it.repr.strip_prefix("git+"));
     if let Some(path) = &dependency.path {
         set("path", path.as_str().into());
     } else if let Some(git) = git {
@@ -186,15 +154,10 @@ fn entry(dependency: &Dependency) -> Table {
 
 /// Every table of dependencies, for any platform.
 fn dependency_lists(table: &mut Table) -> Vec<&mut Table> {
-    let tables = table
-        .iter_mut()
-        .filter_map(|(key, value)| Some((key, value.as_table_mut()?)));
-    let lists = tables.flat_map(|(key, inner)| {
-        if key.ends_with("dependencies") {
-            vec![inner]
-        } else {
-            dependency_lists(inner)
-        }
+    let tables = (table.iter_mut()).filter_map(|(key, it)| Some((key, it.as_table_mut()?)));
+    let lists = tables.flat_map(|(key, inner)| match key.ends_with("dependencies") {
+        true => vec![inner],
+        false => dependency_lists(inner),
     });
     lists.collect()
 }

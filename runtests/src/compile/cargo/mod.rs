@@ -28,13 +28,12 @@ pub(super) use manifest::choose_features;
 pub(crate) use package::package_of;
 
 use super::builder::Builder;
-use super::cache::{Digest, FileStamp};
 use super::error::{Failure, Result};
 use super::paths::shown;
 use super::toolchain::library::Bundled;
 use super::toolchain::{Compiler, Toolchain};
 use super::unit::{BuildEnv, Extern, HostPackage};
-use crate::os::LOADER_PATH;
+use crate::os::{Digest, FileStamp, LOADER_PATH};
 use config::CargoConfig;
 use invoke::Cargo;
 use project::PackageBuild;

@@ -43,11 +43,8 @@ pub(super) fn local<'a>(
         // writes `libx.d`, which adds the path dependencies and what their build scripts watch.
         let lists = artifact.filenames.iter().flat_map(|output| {
             let cargos = output.with_extension("d");
-            let name = cargos
-                .file_name()
-                .unwrap_or_default()
-                .replacen("lib", "", 1);
-            [cargos.with_file_name(name), cargos]
+            let name = cargos.file_name().unwrap_or_default();
+            [cargos.with_file_name(name.replacen("lib", "", 1)), cargos]
         });
         let lists =
             lists.filter_map(|it| DepInfo::read(it.as_ref(), metadata.workspace_root.as_ref()));
@@ -62,15 +59,9 @@ pub(super) fn local<'a>(
         Product { artifact, sources }
     }));
     // Cargo does not say which build script watches what. One that names nothing watches its package.
-    let watched = products
-        .iter()
-        .flat_map(|it| &it.sources)
-        .filter(|it| !is_rust(it));
-    let watched = Vec::from_iter(watched.cloned());
-    for product in products
-        .iter_mut()
-        .filter(|it| it.artifact.target.is_custom_build())
-    {
+    let all = products.iter().flat_map(|it| &it.sources);
+    let watched = Vec::from_iter(all.filter(|it| !is_rust(it)).cloned());
+    for product in (products.iter_mut()).filter(|it| it.artifact.target.is_custom_build()) {
         let package = under(product.root(), metadata, builder).filter(|it| it.is_file());
         product.sources.extend(package.chain(watched.clone()));
     }
@@ -83,10 +74,8 @@ pub(super) fn worth_watching(products: &[Product<'_>]) -> BTreeSet<PathBuf> {
     for product in products {
         // The Rust files that a build script may read include every test script.
         let target = &product.artifact.target;
-        let sources = product
-            .sources
-            .iter()
-            .filter(|it| !(target.is_custom_build() && is_rust(it)));
+        let sources =
+            (product.sources.iter()).filter(|it| !(target.is_custom_build() && is_rust(it)));
         files.extend(sources.cloned().chain([target.src_path.clone().into()]));
     }
     let roots = BTreeSet::from_iter(products.iter().map(Product::root));
@@ -103,12 +92,9 @@ pub(super) fn under<'a>(
 ) -> impl Iterator<Item = PathBuf> + use<'a> {
     let is_package = folder.join("Cargo.toml").exists();
     let mut skipped = [&build_folders(metadata)[..], &builder.cache.folders()].concat();
-    skipped.extend(
-        ["target", ".git"]
-            .map(|it| folder.join(it))
-            .into_iter()
-            .filter(|_| is_package),
-    );
+    if is_package {
+        skipped.extend(["target", ".git"].map(|it| folder.join(it)));
+    }
     let mut walk = ignore::WalkBuilder::new(folder);
     walk.standard_filters(is_package)
         .hidden(false)

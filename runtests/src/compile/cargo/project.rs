@@ -16,11 +16,12 @@ use super::invoke::{BuildMessages, Cargo};
 use super::package::{is_library, manifests};
 use super::recipe::{PROBE, Recipe, native_folders};
 use super::{features, graph, products, restored, workspace};
-use crate::compile::cache::{BuildInputs, Cached, Digest, FileStamp};
+use crate::compile::cache::{BuildInputs, Cached};
 use crate::compile::config::Config;
 use crate::compile::error::{Error, Failure, Result};
 use crate::compile::messages::files_of;
 use crate::compile::unit::Libraries;
+use crate::os::{Digest, FileStamp, LOADER_PATH};
 
 /// What cargo built of a package.
 #[derive(Clone)]
@@ -163,10 +164,8 @@ fn requests(package: &Package, features: &[String], flags: &Config) -> (Vec<Stri
         targets.min_by_key(|it| it.required_features.len())
     };
     let named = |flag, target: Option<&Target>| Some(format!("{flag}={}", target?.name));
-    let test = named(
-        "--test",
-        find(Target::is_test).filter(|it| it.required_features.is_empty()),
-    );
+    let test = find(Target::is_test).filter(|it| it.required_features.is_empty());
+    let test = named("--test", test);
     let library = find(is_library).map(|_| "--lib".to_owned());
     // With no integration test to stand for scripts, the unit tests of another target will do.
     // Only the profiles `test` and `bench` make `cargo rustc` build those. Tests always unwind,
@@ -183,18 +182,11 @@ fn requests(package: &Package, features: &[String], flags: &Config) -> (Vec<Stri
         (true, true) => "--config=profile.release.debug=true --config=profile.bench.debug=true",
     };
     let mut whole = features.to_vec();
-    whole.extend(
-        [profile, debug]
-            .iter()
-            .flat_map(|it| it.split_whitespace())
-            .map(str::to_owned),
-    );
+    let settings = profile.split(' ').chain(debug.split_whitespace());
+    whole.extend(settings.map(str::to_owned));
     let mut probe = whole.clone();
-    whole.extend([
-        "--bins".into(),
-        "--examples".into(),
-        test.clone().unwrap_or("--all-targets".into()),
-    ]);
+    let tests = test.as_deref().unwrap_or("--all-targets");
+    whole.extend(["--bins", "--examples", tests].map(str::to_owned));
     whole.extend(library.clone());
     let other =
         named("--bin", find(Target::is_bin)).or(named("--example", find(Target::is_example)));
@@ -209,10 +201,7 @@ fn question(messages: &BuildMessages, package: &Package, cargo: &Cargo<'_>) -> O
     let commands = messages.test_commands.iter();
     let commands = commands.map(|it| (&it.args, Recipe::variables(it, messages, cargo.config)));
     // A test that is up to date shows no command. Cargo would build it again for a new one.
-    let examples = messages
-        .artifacts
-        .iter()
-        .filter(|it| it.target.is_example());
+    let examples = (messages.artifacts.iter()).filter(|it| it.target.is_example());
     let witnesses =
         (messages.built_tests.iter()).chain(examples.filter(|_| messages.test_commands.is_empty()));
     let stamps = witnesses
@@ -222,10 +211,7 @@ fn question(messages: &BuildMessages, package: &Package, cargo: &Cargo<'_>) -> O
     let (commands, stamps) = (BTreeSet::from_iter(commands), BTreeSet::from_iter(stamps));
     let files = BTreeSet::from_iter(messages.artifacts.iter().map(|it| &it.filenames));
     let runs = BTreeSet::from_iter(messages.build_scripts.iter().map(|it| format!("{it:?}")));
-    let rest = (
-        format!("{package:?}"),
-        std::env::var_os(crate::os::LOADER_PATH),
-    );
+    let rest = (format!("{package:?}"), std::env::var_os(LOADER_PATH));
     (commands.len() + stamps.len() > 0).then(|| Digest::of(&(commands, stamps, files, runs, rest)))
 }
 

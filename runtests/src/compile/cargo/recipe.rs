@@ -10,11 +10,10 @@ use super::config::CargoConfig;
 use super::debug_info;
 use super::invoke::{BuildMessages, Probe};
 use super::package::{build_folders, is_library};
-use crate::compile::cache::Digest;
 use crate::compile::error::{Error, Result};
 use crate::compile::toolchain::library;
 use crate::compile::unit::Extern;
-use crate::os::LOADER_PATH;
+use crate::os::{Digest, LOADER_PATH};
 
 /// The flag that makes the wrapper write a command down.
 pub(super) const PROBE: &str = "--runtests-probe";

@@ -11,11 +11,12 @@ use std::time::SystemTime;
 
 use super::products::Product;
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Cached, Digest, FileState, change_time};
+use crate::compile::cache::Cached;
 use crate::compile::error::Result;
+use crate::os::{Digest, Snapshot, change_time};
 
 /// When the sources were read, and each by its path from the workspace.
-type Record = Cached<Option<(SystemTime, BTreeMap<OsString, FileState>)>>;
+type Record = Cached<Option<(SystemTime, BTreeMap<OsString, Snapshot>)>>;
 
 /// The times of a file.
 #[derive(Clone, Copy)]
@@ -62,23 +63,17 @@ pub(super) fn packages<'a>(
         placed: started,
     };
     for Product { artifact, sources } in products {
-        let key = (
-            &artifact.filenames,
-            &artifact.features,
-            format!("{:?}", artifact.profile),
-        );
+        let profile = format!("{:?}", artifact.profile);
+        let key = (&artifact.filenames, &artifact.features, profile);
         let home = builder.cache.shared("sources", Digest::of(&key));
         let before = Record::load(&home).and_then(|it| it.value);
-        let outputs = artifact
-            .filenames
-            .iter()
-            .filter_map(|it| Times::of(it.as_ref()));
+        let outputs = (artifact.filenames.iter()).filter_map(|it| Times::of(it.as_ref()));
         let output = outputs.min_by_key(|it| it.placed).unwrap_or(started);
         let mut now = BTreeMap::new();
         for path in sources {
             let name = path.strip_prefix(workspace).unwrap_or(path).as_os_str();
             let earlier = before.as_ref().and_then(|it| Some((it.0, it.1.get(name)?)));
-            let read = || (FileState::of(path, earlier.map(|it| it.1)), Times::of(path));
+            let read = || (Snapshot::of(path, earlier.map(|it| it.1)), Times::of(path));
             let (state, Some(times)) = *states.entry(path).or_insert_with(read) else {
                 continue;
             };
@@ -87,23 +82,15 @@ pub(super) fn packages<'a>(
                 stale.insert(&*artifact.package_id.repr);
             }
             // Nobody knows whether the compiler read a file before or after it was put back.
-            let is_unknown = times.was_put_back_after(started);
-            now.insert(
-                name.to_owned(),
-                if is_unknown {
-                    FileState::default()
-                } else {
-                    state
-                },
-            );
+            let state = Some(state).filter(|_| !times.was_put_back_after(started));
+            now.insert(name.to_owned(), state.unwrap_or_default());
         }
         if before.is_none_or(|(read, old)| old != now || output.modified > read) {
             records.push((home, now));
         }
     }
     for (home, sources) in records.into_iter().filter(|_| stale.is_empty()) {
-        let (value, inputs) = (Some((SystemTime::now(), sources)), Default::default());
-        Record { value, inputs }.save(&home)?;
+        Record::new(Some((SystemTime::now(), sources))).save(&home)?;
     }
     Ok(stale)
 }

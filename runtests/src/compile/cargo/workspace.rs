@@ -12,8 +12,9 @@ use cargo_metadata::{Metadata, Package};
 
 use super::invoke::Cargo;
 use super::package::manifests;
-use crate::compile::cache::{Cached, Digest, touched_since};
+use crate::compile::cache::Cached;
 use crate::compile::error::Result;
+use crate::os::{Digest, touched_since};
 
 /// The layout of the package, and the metadata as JSON.
 type Record = Cached<(Digest, String)>;
@@ -26,17 +27,9 @@ pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Pack
     let known = record.and_then(|it| serde_json::from_str::<(Metadata, _)>(&it.value.1).ok());
     // A feature that nobody has may be that of a member which has only just appeared.
     let has_features = |(metadata, _): &(Metadata, _)| {
-        let names = cargo
-            .builder
-            .flags
-            .each_feature()
-            .filter(|_| cargo.target_dir.is_none());
-        (names.filter_map(|it| it.rsplit('/').next())).all(|name| {
-            metadata
-                .packages
-                .iter()
-                .any(|it| it.features.contains_key(name))
-        })
+        let (wanted, members) = (cargo.builder.flags.each_feature(), &metadata.packages);
+        let is_known = |name| members.iter().any(|it| it.features.contains_key(name));
+        cargo.target_dir.is_some() || wanted.filter_map(|it| it.rsplit('/').next()).all(is_known)
     };
     if let Some(known) = known.filter(has_features) {
         return Ok(known);
@@ -47,8 +40,7 @@ pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Pack
     let members = members.map(|it| PathBuf::from(&it.manifest_path));
     let files = BTreeSet::from_iter(manifests(cargo.root).chain(members));
     if let Ok(json) = serde_json::to_string(&described) {
-        let (value, inputs) = ((layout, json), Default::default());
-        let mut record = Record { value, inputs };
+        let mut record = Record::new((layout, json));
         files.iter().for_each(|it| record.inputs.add_source(it));
         // After an edit meanwhile, nobody knows what cargo saw.
         if layout == self::layout(cargo.root) && !files.iter().any(|it| touched_since(it, started))

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use super::project::{BuildInfo, Crate, Dependency, Project, SourceFolders};
 use crate::compile::builder::Builder;
-use crate::compile::cache::Digest;
 use crate::compile::cargo::{self, Node};
 use crate::compile::error::Result;
 use crate::compile::toolchain::library;
 use crate::compile::unit::{BuildEnv, Libraries, Unit};
+use crate::os::Digest;
 
 /// Adds scripts to the project that is kept in `file`.
 pub(super) struct Describer<'a> {

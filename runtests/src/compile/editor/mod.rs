@@ -13,12 +13,13 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::builder::{Builder, Context};
-use super::cache::{Digest, Lock, write_if_changed};
+use super::cache::{Lock, write_if_changed};
 use super::config::Config;
 use super::error::{Error, Result};
 use super::paths::shown;
 use super::prepare::{Prepared, with_units};
 use super::rustc::{self, MUST_USE};
+use crate::os::Digest;
 use crate::{os, text};
 use crates::Describer;
 use place::{ALONE, LINKED};
@@ -227,10 +228,7 @@ fn describe(
 fn save(project: &Project, file: &Path) -> Result<()> {
     let failed = |why| Error::Io("write", file.into(), why);
     let json = serde_json::to_vec_pretty(project).map_err(|error| failed(error.to_string()))?;
-    if fs::read(file).is_ok_and(|present| present == json) {
-        return Ok(());
-    }
-    os::replace_file(file, &json).map_err(|error| failed(text::cause(&error)))
+    os::write_if_changed(file, &json).map_err(|error| failed(text::cause(&error)))
 }
 
 /// The commands behind the editor's check on save, and behind its "Run" above `main`.

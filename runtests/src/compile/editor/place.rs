@@ -3,7 +3,6 @@
 //! rust-analyzer finds a `rust-project.json` by itself, but then looks for no `Cargo.toml`. So where
 //! there is another project, ours goes in a hidden folder, and the setting `linkedProjects` names both.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::project::Project;
@@ -28,8 +27,7 @@ pub(super) fn other_projects(root: &Path) -> Vec<PathBuf> {
     if let Some(file) = names.into_iter().find_map(nearest) {
         return vec![file];
     }
-    let entries = fs::read_dir(root).into_iter().flatten().flatten();
-    let mut files = Vec::from_iter(entries.map(|it| it.path().join("Cargo.toml")));
+    let mut files = Vec::from_iter(os::entries(root).map(|it| it.join("Cargo.toml")));
     files.retain(|file| file.is_file());
     files.sort();
     files

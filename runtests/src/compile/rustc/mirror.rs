@@ -71,11 +71,8 @@ impl Mirror {
     /// The user's file behind a path that rustc read.
     pub(crate) fn real(&self, path: PathBuf) -> PathBuf {
         let through = |above: &Path| {
-            Some(
-                self.folders
-                    .get(above)?
-                    .join(path.strip_prefix(above).ok()?),
-            )
+            let real = self.folders.get(above)?;
+            Some(real.join(path.strip_prefix(above).ok()?))
         };
         let copied = self.copies.get(&path).cloned();
         copied

@@ -159,13 +159,8 @@ impl Crate<'_> {
 
         let list = out.join(format!("{}.d", self.name));
         let used = DepInfo::read(&list, &build_env.compiler.folder).map(|mut used| {
-            used.files = used
-                .files
-                .into_iter()
-                .map(|it| self.mirror.real(it))
-                .collect();
-            used.files
-                .retain(|file| !file.starts_with(&self.workshop.path));
+            let real = used.files.into_iter().map(|it| self.mirror.real(it));
+            used.files = Vec::from_iter(real.filter(|it| !it.starts_with(&self.workshop.path)));
             used
         });
         let said = String::from_utf8_lossy(&output.stderr)

@@ -7,8 +7,9 @@ use std::fs;
 use std::path::PathBuf;
 
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Digest, Lock};
+use crate::compile::cache::Lock;
 use crate::compile::error::Result;
+use crate::os::Digest;
 
 /// The kind of the cache's folders that hold incremental state.
 pub(crate) const WORKSHOP: &str = "batch";
@@ -34,15 +35,11 @@ impl Workshop {
             fs::create_dir(&path).ok()?;
             Some(Self { path, state, _lock })
         });
-        let (state, _lock) = (None, None);
-        let temporary = || {
-            Ok(Self {
-                path: builder.cache.work()?.keep(),
-                state,
-                _lock,
-            })
-        };
-        lasting.map_or_else(temporary, Ok)
+        if let Some(lasting) = lasting {
+            return Ok(lasting);
+        }
+        let (path, state, _lock) = (builder.cache.work()?.keep(), None, None);
+        Ok(Self { path, state, _lock })
     }
 
     /// The folder that rustc writes to.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::tables::{anchor_paths, join_features};
+use super::tables::{anchor_paths, has_source, join_features};
 use crate::compile::error::TextError;
 
 pub(crate) struct Frontmatter(Table);
@@ -121,11 +121,8 @@ impl Frontmatter {
         }
         // The plain library is there without asking.
         let plain = |library: &Table| library.keys().all(|key| key == "version");
-        if dependencies
-            .get("cleartest")
-            .and_then(Value::as_table)
-            .is_some_and(plain)
-        {
+        let library = dependencies.get("cleartest").and_then(Value::as_table);
+        if library.is_some_and(plain) {
             dependencies.remove("cleartest");
         }
         if !dependencies.is_empty() {
@@ -163,10 +160,7 @@ impl Dependencies {
                 return;
             };
             let own = list.entry(name).or_insert(shared.clone());
-            if ["version", "path", "git"]
-                .iter()
-                .all(|key| own.get(key).is_none())
-            {
+            if !has_source(own) {
                 let features = std::mem::replace(own, shared.clone());
                 join_features(own, &features);
             }

@@ -11,8 +11,8 @@ pub(crate) use frontmatter::{Dependencies, Frontmatter};
 pub(crate) use modules::{Module, modules};
 pub(crate) use tables::{anchor_paths, join_features, read_toml};
 
-use super::cache::Digest;
 use super::error::{Error, Result, TextError};
+use crate::os::Digest;
 
 pub(crate) struct ScriptFile {
     /// Absolute, in a folder with no symbolic link above it.

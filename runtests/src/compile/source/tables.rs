@@ -5,11 +5,13 @@ use std::path::Path;
 use toml::{Table, Value};
 
 pub(crate) fn read_toml(path: &Path) -> Option<Table> {
-    std::fs::read_to_string(path)
-        .ok()?
-        .trim_start_matches('\u{feff}')
-        .parse()
-        .ok()
+    let text = std::fs::read_to_string(path).ok()?;
+    text.trim_start_matches('\u{feff}').parse().ok()
+}
+
+/// Whether a dependency says where its crate is from.
+pub(crate) fn has_source(dependency: &Value) -> bool {
+    (["version", "path", "git"].iter()).any(|key| dependency.get(key).is_some())
 }
 
 /// Gives a dependency the features of another mention of it too, as cargo does, and sorts them.
@@ -19,10 +21,7 @@ pub(crate) fn join_features(dependency: &mut Value, other: &Value) {
     let Value::Table(dependency) = dependency else {
         return;
     };
-    let is_whole = ["version", "path", "git"]
-        .iter()
-        .any(|key| other.get(key).is_some());
-    if is_whole && other.get("default-features").and_then(Value::as_bool) != Some(false) {
+    if has_source(other) && other.get("default-features") != Some(&false.into()) {
         dependency.remove("default-features");
     }
     if let Some(Value::Array(more)) = other.get("features")
@@ -43,11 +42,7 @@ pub(crate) fn anchor_paths(table: &mut Table, folder: &Path) {
             Value::Table(inner) => anchor_paths(inner, folder),
             Value::String(path) if key == "path" => {
                 let joined = folder.join(&*path);
-                *path = joined
-                    .canonicalize()
-                    .unwrap_or(joined)
-                    .to_string_lossy()
-                    .into_owned();
+                *path = (joined.canonicalize().unwrap_or(joined).display()).to_string();
             }
             _ => {}
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::Toolchain;
-use crate::compile::cache::Digest;
+use crate::os::Digest;
 
 #[derive(Default)]
 pub(crate) struct Compiler {

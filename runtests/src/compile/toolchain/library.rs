@@ -8,8 +8,10 @@ use toml::{Table, Value};
 use super::compiler::Compiler;
 use super::made::made;
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Digest, LIBRARY_COPY, cache_dir, write_if_changed};
+use crate::compile::cache::write_if_changed;
 use crate::compile::error::Result;
+use crate::os::Digest;
+use crate::os::cache_folder::{LIBRARY_COPY, cache_dir};
 
 pub(crate) const NAME: &str = "cleartest";
 pub(crate) const EDITION: &str = "2024";
@@ -95,14 +97,12 @@ impl Bundled {
         let command = |_: &Path| {
             builder.preparing(NAME);
             let (package, mut rustc) = (unpack(builder)?, compiler.command());
+            rustc.args(["--crate-name", NAME, "--edition", EDITION]);
             rustc.args([
-                "--crate-name",
-                NAME,
                 "--crate-type=rlib",
-                "--edition",
-                EDITION,
+                "--cap-lints=allow",
+                "-Cmetadata=runtests",
             ]);
-            rustc.args(["--cap-lints=allow", "-Cmetadata=runtests"]);
             rustc.args(&self.flags).arg(package.join("src/lib.rs"));
             // Bitcode is only for link-time optimisation, and takes time to make.
             if !self.flags.iter().any(|flag| flag.contains("lto")) {

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::compile::builder::Builder;
-use crate::compile::cache::{Cached, Digest};
+use crate::compile::cache::Cached;
 use crate::compile::error::{Error, Result};
+use crate::os::Digest;
 
 /// The file `name`, as kept under this key. `command` gives rustc with all but its output folder,
 /// and may write to the folder that it is given.

@@ -16,8 +16,9 @@ pub(super) use compiler::Compiler;
 pub(super) use made::made;
 
 use super::builder::Builder;
-use super::cache::{BuildInputs, Cached, Digest, FileStamp};
+use super::cache::{BuildInputs, Cached};
 use super::error::{Error, Result};
+use crate::os::{Digest, FileStamp};
 
 /// Files by which rustup, asdf and mise choose a toolchain for a folder and those below it.
 const CHOOSERS: [&str; 5] = [
@@ -116,12 +117,8 @@ impl Chooser {
         }
         // Going past rustup's proxy saves its start-up on every compile. Any other wrapper stays.
         let proxy = same_file(&self.rustc, &self.rustc.with_file_name("rustup")) && real.exists();
-        let rustc = if proxy {
-            real.clone()
-        } else {
-            self.rustc.clone()
-        };
-        let version = ask(&rustc, &["-vV"], folder, builder)?;
+        let rustc = if proxy { &real } else { &self.rustc };
+        let version = ask(rustc, &["-vV"], folder, builder)?;
         let field = |name| version.lines().find_map(|line| line.strip_prefix(name));
         check_release(field("release: ").unwrap_or_default())?;
         let host = field("host: ").unwrap_or_default().to_owned();
@@ -167,11 +164,7 @@ fn check_release(release: &str) -> Result<()> {
 }
 
 fn same_file(one: &Path, other: &Path) -> bool {
-    let inode = |path| {
-        fs::metadata(path)
-            .ok()
-            .map(|metadata| (metadata.dev(), metadata.ino()))
-    };
+    let inode = |path| fs::metadata(path).ok().map(|it| (it.dev(), it.ino()));
     inode(one).is_some_and(|it| Some(it) == inode(other))
 }
 

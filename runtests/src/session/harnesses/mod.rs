@@ -11,7 +11,7 @@ pub(super) use suites::{Started, Suites};
 
 use crate::model::{Filter, Harness, Script};
 use crate::os::Environment;
-use crate::{compile, text};
+use crate::text;
 
 const PYTEST_PLUGIN: &str = include_str!("pytest_plugin.py");
 
@@ -38,9 +38,9 @@ pub(super) fn adapt(
 fn pytest_options(env: &mut Environment) -> io::Result<[OsString; 2]> {
     // Two versions of the runner may share the cache.
     let version = blake3::hash(PYTEST_PLUGIN.as_bytes()).to_hex();
-    let cache = compile::cache_dir().map_err(io::Error::other)?;
+    let cache = crate::os::cache_folder::cache_dir().map_err(io::Error::other)?;
     let folder = cache.join("pytest").join(&version[..16]);
-    compile::write_if_changed(&folder.join("runtests_tap.py"), PYTEST_PLUGIN.as_bytes())
+    crate::os::write_if_changed(&folder.join("runtests_tap.py"), PYTEST_PLUGIN.as_bytes())
         .map_err(io::Error::other)?;
     let theirs = env.get("PYTHONPATH").filter(|path| !path.is_empty());
     let folders: Vec<_> = theirs.into_iter().chain([folder.as_os_str()]).collect();

@@ -5,19 +5,30 @@ use std::fs::{self, DirBuilder, Metadata, Permissions};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use crate::compile::error::{Error, Result};
-use crate::os;
+use super::files::entries;
+use super::user_id;
 
-pub(super) const PROGRAMS: &str = "programs";
-pub(super) const SHARED: &str = "shared";
-pub(super) const WORK: &str = "work";
-pub(super) const LEASES: &str = "leases";
-
-const BUILDS: &str = "rust-scripts";
-/// Where the runner remembers past runs.
-pub(super) const HISTORY: &str = "history";
-/// A copy of the library that users' own files may name, so it is never deleted.
+/// What the runner keeps in the cache: builds, how scripts did last time, and a copy of the library.
+pub(crate) const BUILDS: &str = "rust-scripts";
+pub(crate) const HISTORY: &str = "history";
+/// Users' own files may name this one, so it is never deleted.
 pub(crate) const LIBRARY_COPY: &str = "cleartest-lib";
+
+type Result<T> = std::result::Result<T, CacheError>;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum CacheError {
+    #[error("cannot use the build cache at {}: {}; RUNTESTS_CACHE_DIR can move it", .0.display(), .1)]
+    Unusable(PathBuf, String),
+    #[error("there is no home folder for the build cache; set RUNTESTS_CACHE_DIR")]
+    NoHome,
+}
+
+impl CacheError {
+    pub(crate) fn at(path: &Path, why: impl ToString) -> Self {
+        Self::Unusable(path.to_owned(), why.to_string())
+    }
+}
 
 /// The user's private folder for everything that the runner caches or remembers, made if need be.
 pub(crate) fn cache_dir() -> Result<PathBuf> {
@@ -38,9 +49,11 @@ pub(crate) fn cache_dir() -> Result<PathBuf> {
                 .join("runtests"),
         )
     });
-    let chosen = chosen.ok_or(Error::NoHome)?;
+    let chosen = chosen.ok_or(CacheError::NoHome)?;
     let metadata = own_folder(&chosen)?;
-    let folder = chosen.canonicalize().map_err(Error::cache(&chosen))?;
+    let folder = chosen
+        .canonicalize()
+        .map_err(|why| CacheError::at(&chosen, why))?;
     // A folder that also holds other things, as /tmp does, keeps its permissions.
     let ours = |entry: PathBuf| {
         [BUILDS, HISTORY, LIBRARY_COPY]
@@ -51,23 +64,23 @@ pub(crate) fn cache_dir() -> Result<PathBuf> {
         if entries(&folder).all(ours) {
             make_private(&folder)?;
         } else if metadata.mode() & 0o002 != 0 {
-            return Err(refusal(&folder, "anyone can write to it"));
+            return Err(CacheError::at(&folder, "anyone can write to it"));
         }
     }
     Ok(folder)
 }
 
 /// The part of the cache that holds builds.
-pub(super) fn builds_dir() -> Result<PathBuf> {
+pub(crate) fn builds_dir() -> Result<PathBuf> {
     let folder = cache_dir()?.join(BUILDS);
     if folder
         .to_str()
         .is_none_or(|path| path.contains(char::is_control))
     {
-        return Err(refusal(&folder, "rustc cannot take its path"));
+        return Err(CacheError::at(&folder, "rustc cannot take its path"));
     }
     if folder.is_symlink() {
-        return Err(refusal(&folder, "it is a symbolic link"));
+        return Err(CacheError::at(&folder, "it is a symbolic link"));
     }
     if own_folder(&folder)?.mode() & 0o077 != 0 {
         make_private(&folder)?;
@@ -79,11 +92,11 @@ fn own_folder(folder: &Path) -> Result<Metadata> {
     let create = || DirBuilder::new().recursive(true).mode(0o700).create(folder);
     let metadata = (fs::metadata(folder))
         .or_else(|_| create().and_then(|()| fs::metadata(folder)))
-        .map_err(Error::cache(folder))?;
+        .map_err(|why| CacheError::at(folder, why))?;
     if !metadata.is_dir() {
-        Err(refusal(folder, "it is not a folder"))
-    } else if metadata.uid() != os::user_id() {
-        Err(refusal(folder, "it belongs to another user"))
+        Err(CacheError::at(folder, "it is not a folder"))
+    } else if metadata.uid() != user_id() {
+        Err(CacheError::at(folder, "it belongs to another user"))
     } else {
         Ok(metadata)
     }
@@ -91,15 +104,5 @@ fn own_folder(folder: &Path) -> Result<Metadata> {
 
 fn make_private(folder: &Path) -> Result<()> {
     let closed = fs::set_permissions(folder, Permissions::from_mode(0o700));
-    closed.map_err(Error::cache(folder))
-}
-
-fn refusal(folder: &Path, why: &str) -> Error {
-    Error::Cache(folder.to_owned(), why.to_owned())
-}
-
-/// What is in a folder, if it exists.
-pub(super) fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.map(|entry| entry.path())
+    closed.map_err(|why| CacheError::at(folder, why))
 }
