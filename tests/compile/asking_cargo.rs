@@ -243,3 +243,18 @@ fn the_cache_hits_after_an_archive_has_lost_its_times_links_and_permissions() {
     }
     assert_eq!((first.len(), run()), (3, first));
 }
+
+#[test]
+fn a_warning_that_cargo_would_deny_is_not_passed_over_in_silence() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .package("app", "app", "", "pub fn one() { let unused = 0; }")
+        .rust("app/test_a.rs", "ok!(true);");
+    sandbox.run(&["app"]).exits(0).never_says("build.warnings");
+    Ended::of(
+        sandbox
+            .command(&["app"])
+            .env("CARGO_BUILD_WARNINGS", "deny"),
+    )
+    .says("build.warnings");
+}

@@ -9,6 +9,7 @@ use std::process::{Command, Stdio};
 use cargo_metadata::{Artifact, BuildScript, CompilerMessage, Message, Metadata, Package, Target};
 
 use super::config::{CargoConfig, LOCK_FILE_VARIABLE};
+use super::package::is_local;
 use crate::compile::builder::Builder;
 use crate::compile::cache::check_executable;
 use crate::compile::error::{Error, Result};
@@ -38,6 +39,8 @@ pub(super) struct BuildMessages {
     pub(super) artifacts: Vec<Artifact>,
     pub(super) build_scripts: Vec<BuildScript>,
     pub(super) errors: Vec<CompilerMessage>,
+    /// Some package of the user's own has one.
+    pub(super) has_warning: bool,
     /// The command that had the probe's flag.
     pub(super) probe: Option<Probe>,
     /// The commands of the package's tests, which the wrapper did not run.
@@ -216,6 +219,9 @@ impl Cargo<'_> {
                 Ok(Message::BuildScriptExecuted(it)) => messages.build_scripts.push(it),
                 Ok(Message::CompilerMessage(it)) if is_error(&it.message) => {
                     messages.errors.push(it)
+                }
+                Ok(Message::CompilerMessage(it)) => {
+                    messages.has_warning |= is_local(&it.package_id)
                 }
                 _ => {}
             }

@@ -144,10 +144,9 @@ fn attempt(
         Cached { value, inputs }.save(home)?;
     }
     let native = Vec::from_iter(native.iter().map(|it| built.content(it)));
-    let warning = format!("an example of {} does not compile", package.name);
     Ok(PackageBuild {
         id: Digest::of(&(native, recipe.digest())),
-        warning: (!is_whole).then(|| warning + "; `cargo build --examples` says why"),
+        warning: warning(is_whole, &messages, &package, cargo),
         package,
         recipe,
         built,
@@ -155,6 +154,25 @@ fn attempt(
         sources,
         unused_features,
     })
+}
+
+/// What `cargo test` would fail for, and scripts can do without.
+fn warning(
+    is_whole: bool,
+    messages: &BuildMessages,
+    Package { name, .. }: &Package,
+    cargo: &Cargo<'_>,
+) -> Option<String> {
+    // Cargo heeds this setting only when it prints the messages itself.
+    let level = (cargo.config).value(["build", "warnings"], &["CARGO_BUILD_WARNINGS"]);
+    let is_denied = messages.has_warning && level.is_some_and(|it| it.0 == "deny");
+    let what = match (is_whole, is_denied) {
+        (false, _) => format!("an example of {name} does not compile"),
+        (_, true) => format!("{name} has warnings, which cargo's `build.warnings` denies"),
+        _ => return None,
+    };
+    let flag = if is_whole { "" } else { " --examples" };
+    Some(format!("{what}; `cargo build{flag}` says why"))
 }
 
 /// The arguments of the two calls: `cargo build`, and `cargo rustc` for one test.
