@@ -18,6 +18,8 @@ mod compile;
 mod console;
 mod error;
 mod execute;
+mod harness;
+mod history;
 mod model;
 mod options;
 mod os;
@@ -28,6 +30,8 @@ mod setup;
 mod tally;
 mod tap;
 mod text;
+mod verdict;
+mod watch;
 mod wording;
 
 use std::io::Write;

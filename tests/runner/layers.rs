@@ -13,9 +13,11 @@ const RUNNER: &[&[&str]] = &[
     &["session"],
     &["options"],
     &[
-        "select", "compile", "setup", "execute", "tally", "console", "report",
+        "select", "compile", "harness", "setup", "execute", "tally", "history", "watch", "console",
+        "report",
     ],
     &["tap", "wording"],
+    &["verdict"],
     &["model"],
     &["os"],
     &["error"],
@@ -263,4 +265,25 @@ fn every_way_of_writing_an_import_is_seen() {
             "{code}"
         );
     }
+}
+
+#[test]
+fn a_type_name_has_one_meaning_in_the_runner() {
+    let files =
+        ignore::Walk::new(checkout().join("runtests/src")).map(|it| it.unwrap().into_path());
+    let mut homes = BTreeMap::<String, Vec<_>>::new();
+    for file in files.filter(|it| it.extension() == Some("rs".as_ref())) {
+        let code: TokenStream = std::fs::read_to_string(&file).unwrap().parse().unwrap();
+        for pair in Vec::from_iter(code).windows(2) {
+            if ["struct", "enum", "type", "trait"].contains(&&*text(pair.first())) {
+                homes
+                    .entry(text(pair.last()))
+                    .or_default()
+                    .push(file.clone());
+            }
+        }
+    }
+    // These are always named with their stage.
+    homes.retain(|name, all| all.len() > 1 && !["Config", "Error", "Result"].contains(&&**name));
+    assert!(homes.is_empty(), "{homes:#?}");
 }

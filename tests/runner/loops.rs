@@ -291,7 +291,7 @@ fn under_a_rate_an_iteration_is_timed_from_when_it_was_due() {
 }
 
 #[test]
-fn a_warm_up_is_in_no_figure_but_its_failures_count() {
+fn a_warm_up_is_in_no_figure_but_its_failures_are_counted() {
     let sandbox = Sandbox::new();
     // A time of 9 s marks the first iteration, which always begins in the warm-up.
     let body = |first| {
@@ -311,7 +311,7 @@ fn a_warm_up_is_in_no_figure_but_its_failures_count() {
         assert!(counts(&run).0 < 40 && run.checks.passed == 40);
         let run = sandbox
             .write("test_a.sh", form(body("not ok")))
-            .json(&args, 1);
+            .json(&args, 0);
         assert_eq!(
             (
                 load(&run).overall.pass_rate,

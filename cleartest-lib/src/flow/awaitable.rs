@@ -4,13 +4,12 @@
 //! values for its whole length is set here for one poll at a time.
 
 use std::panic::Location;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
-use std::time::Instant;
 
 use super::cleanup::Cleanups;
 use super::ending::{self, Ending};
-use super::notes;
+use super::notes::Stopwatch;
 use crate::hub::{self, FrameId, Overlap, todo};
 use crate::outcome::{Level, Outcome, Place};
 use crate::process::panics::{self, OnPanic};
@@ -57,8 +56,8 @@ pub(super) fn subtest_at<B: Awaitable<Form, Future = F>, F, Form>(
 
 /// [`timed`](crate::timed) for a future, or a closure that returns one. It gives the future's output.
 ///
-/// The time runs from the first poll to the end, or to when it is dropped, as by a time-out. A step
-/// that panics is not measured, and it is an error never to await it.
+/// The time runs from the first poll to the end, or to when it is dropped, as by a time-out. That
+/// fails the step. It is an error never to await it.
 ///
 /// ```
 /// # use cleartest::*;
@@ -76,20 +75,15 @@ pub fn timed_async<B: Awaitable<Form, Future = F>, F: Future, Form>(
     let mut call = Call::new("timed_async", Some(name));
     async move {
         call.start();
-        let _stopwatch = Stopwatch(Instant::now(), call.name());
-        step.start().await
-    }
-}
-
-/// Notes a step's time when it is dropped. The slowest steps are those that a time-out cuts off, and
-/// they must not vanish from the figures.
-struct Stopwatch<'a>(Instant, &'a str);
-
-impl Drop for Stopwatch<'_> {
-    fn drop(&mut self) {
-        if !std::thread::panicking() {
-            notes::note_time(self.0.elapsed(), self.1);
-        }
+        let mut stopwatch = Stopwatch::start(call.name());
+        let (scope, mut step) = (stopwatch.scope, pin!(async { step.start().await }));
+        let poll = |context: &mut Context| {
+            let _inside = scope.map(hub::Scope::enter);
+            step.as_mut().poll(context)
+        };
+        let value = std::future::poll_fn(poll).await;
+        stopwatch.is_cut_short = false;
+        value
     }
 }
 

@@ -53,6 +53,7 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
         note_only_iteration(began);
         return passed;
     };
+    let _inside = hub::Scope::LOOP.enter();
     while let Some(mut turn) = user.wait() {
         while let Some((number, began)) = user.begin(&turn) {
             _ = cleanup::scope(OnPanic::Count, &mut || ending::report(place, body(number)));
@@ -118,7 +119,7 @@ pub fn each_iteration_async<R: Ending>(
 async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>) {
     let (mut iteration, mut cleanups) = (pin!(iteration), Cleanups::new());
     poll_fn(|context| {
-        let mut poll = Poll::Ready(());
+        let (mut poll, _inside) = (Poll::Ready(()), hub::Scope::LOOP.enter());
         let mut step = || {
             poll = iteration
                 .as_mut()

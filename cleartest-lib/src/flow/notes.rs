@@ -1,7 +1,7 @@
 //! What a script says besides its points: messages, facts about itself, and timings.
 
 use std::fmt::{Arguments, Display};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::not_future::{Gives, NotAFuture, use_timed_async};
 use crate::{hub, tap};
@@ -42,7 +42,7 @@ pub fn meta(key: impl AsRef<str>, value: impl Display) {
 
 /// Measures one step and returns its value. A load test gives percentiles for each name.
 ///
-/// A step that panics is not measured. A closure that returns a future does not compile: use
+/// It fails if a check in it or just after it fails, or if `must` or a panic ends it. A closure that returns a future does not compile: use
 /// [`timed_async`](crate::timed_async).
 ///
 /// ```
@@ -54,16 +54,39 @@ pub fn timed<T>(
     name: impl AsRef<str>,
     step: impl FnOnce() -> T + Gives<Value<T, impl use_timed_async>: NotAFuture<dyn use_timed_async>>,
 ) -> T {
-    let start = Instant::now();
+    let mut stopwatch = Stopwatch::start(name.as_ref());
+    let _inside = stopwatch.scope.map(hub::Scope::enter);
     let value = step();
-    note_time(start.elapsed(), name.as_ref());
+    stopwatch.is_cut_short = false;
     value
 }
 
-pub(super) fn note_time(elapsed: Duration, name: &str) {
-    if !(hub::is_looping() && hub::with(|hub| hub.keep_step(name, elapsed))) {
-        let mut text = String::new();
-        tap::time(&mut text, "#@ timed: ", elapsed, name);
-        hub::print(&text);
+/// Ends a step when it is dropped, so that no way of ending loses it.
+pub(super) struct Stopwatch<'a> {
+    name: &'a str,
+    began: Instant,
+    pub(super) scope: Option<hub::Scope>,
+    pub(super) is_cut_short: bool,
+}
+
+impl<'a> Stopwatch<'a> {
+    pub(super) fn start(name: &'a str) -> Self {
+        let (scope, began) = hub::with(|hub| hub.begin_step(name));
+        Self {
+            name,
+            began,
+            scope,
+            is_cut_short: true,
+        }
+    }
+}
+
+impl Drop for Stopwatch<'_> {
+    fn drop(&mut self) {
+        let time = self.began.elapsed();
+        hub::with(|hub| match self.scope {
+            Some(scope) => hub.end_step(scope, time, self.is_cut_short),
+            None => hub.print_step(self.name, time),
+        });
     }
 }

@@ -40,7 +40,7 @@ impl User {
         // With both ends open, a read waits for the answer even before the runner has opened its own.
         let answers = File::options().read(true).write(true).open(&path).ok()?;
         let sums = Sums::create(&path.with_extension("sums"));
-        if todo::reason().is_some() || !hub::with(|hub| hub.enter_loop(place)) {
+        if todo::reason().is_some() || !hub::with(|hub| hub.enter_loop(place, sums.clone())) {
             hub::print(
                 "# each_iteration is inside a subtest or todo, so each iteration is a new process.\n",
             );
@@ -56,21 +56,20 @@ impl User {
     /// Waits for a turn. `None` ends the loop.
     pub(super) fn wait(&self) -> Option<Turn> {
         hub::with(|hub| hub.ask_for_turn());
-        self.take(read(&self.answers))
+        Self::take(read(&self.answers))
     }
 
     /// The same for async code, where other tasks must go on meanwhile.
     pub(super) async fn wait_with(&self, reader: &Reader) -> Option<Turn> {
         hub::with(|hub| hub.ask_for_turn());
-        self.take(std::future::poll_fn(|context| reader.poll(context)).await)
+        Self::take(std::future::poll_fn(|context| reader.poll(context)).await)
     }
 
-    fn take(&self, turn: Option<Turn>) -> Option<Turn> {
-        match (turn, &self.sums) {
-            (None, _) => hub::with(|hub| hub.leave_loop()),
-            (_, Some(sums)) => sums.clear(),
-            _ => {}
-        }
+    fn take(turn: Option<Turn>) -> Option<Turn> {
+        hub::with(|hub| match turn {
+            Some(turn) => hub.begin_turn(turn.given, turn.time),
+            None => hub.leave_loop(),
+        });
         turn
     }
 
@@ -89,7 +88,7 @@ impl User {
     pub(super) fn end(&mut self, turn: &mut Turn, began: Instant) {
         let now = Instant::now();
         let (number, time) = (turn.next, now - began + turn.late);
-        self.all_passed &= hub::with(|hub| hub.end_iteration(number, time, self.sums.as_mut()));
+        self.all_passed &= hub::with(|hub| hub.end_iteration(number, time));
         turn.next += 1;
         if now - turn.given >= turn.time
             || self

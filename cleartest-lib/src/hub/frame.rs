@@ -60,14 +60,21 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    pub(super) fn new(id: FrameId, parent: FrameId, name: &str, place: Place, sink: Sink) -> Self {
+    pub(super) fn new(
+        id: FrameId,
+        parent: FrameId,
+        name: &str,
+        place: Place,
+        sink: Sink,
+        began: Instant,
+    ) -> Self {
         Self {
             id,
             parent,
             name: name.to_owned(),
             full_name: name.to_owned(),
             place,
-            began: Instant::now(),
+            began,
             sink,
             plan: Plan::None,
             ran: 0,

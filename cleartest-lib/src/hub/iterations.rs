@@ -1,8 +1,9 @@
 //! Iterations on the runner's schedule. Each is a TAP document of its own, which is held back. If
 //! anything in it is worth telling, it is printed from then on. If not, it is only added to the sums.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::frame::{Frame, FrameId, Plan, Sink};
 use super::{Hub, Sums};
@@ -12,8 +13,9 @@ use crate::tap;
 /// The place of the iteration's frame, which is just inside the script's.
 const FRAME: usize = 1;
 
-/// The runner takes no more names than this.
-const MAX_STEPS: usize = 100;
+/// The sums do not say when a step ended, so they take none that ends later than this after the
+/// time of its turn.
+const OVERTIME: Duration = Duration::from_millis(50);
 
 static LOOPING: AtomicBool = AtomicBool::new(false);
 
@@ -26,26 +28,25 @@ pub(crate) fn is_looping() -> bool {
 pub(super) struct Iterations {
     /// The script's errors before the loop. Those of an iteration are that iteration's alone.
     errors_before: usize,
-    step_names: Vec<String>,
-    /// How many of those the runner has been told.
-    names_told: usize,
-    /// Of the current iteration: its innermost passes, and its steps by their places in `step_names`.
+    /// The innermost passes of the current iteration.
     checks: u64,
-    steps: Vec<(usize, Duration)>,
+    sums: Option<Sums>,
+    /// During a turn: when a step has to end to go into the sums.
+    turn: Option<Range<Instant>>,
 }
 
 impl Hub {
     /// False inside a subtest, where the loop could not be a point of the script.
-    pub(crate) fn enter_loop(&mut self, place: Place) -> bool {
+    pub(crate) fn enter_loop(&mut self, place: Place, sums: Option<Sums>) -> bool {
         if self.frames.len() > FRAME || self.finished {
             return false;
         }
         self.opened += 1;
         let id = FrameId(self.opened);
-        self.frames
-            .push(Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0)));
+        let frame = Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0), Instant::now());
+        self.frames.push(frame);
         self.iterations.errors_before = self.errors;
-        self.iterations.steps.reserve(16);
+        self.iterations.sums = sums;
         self.output.flush();
         self.output.hold();
         LOOPING.store(true, Relaxed);
@@ -53,7 +54,14 @@ impl Hub {
     }
 
     pub(crate) fn ask_for_turn(&mut self) {
+        self.iterations.turn = None;
+        self.settle_old_steps();
         self.output.write_past_held("#@ next\n");
+    }
+
+    pub(crate) fn begin_turn(&mut self, given: Instant, time: Duration) {
+        self.iterations.sums.iter().for_each(Sums::clear);
+        self.iterations.turn = Some(given..given + time + OVERTIME);
     }
 
     /// The runner makes the loop's own point, so it is counted here and not printed.
@@ -61,6 +69,7 @@ impl Hub {
         LOOPING.store(false, Relaxed);
         self.output.discard();
         self.output.release();
+        self.settle_steps_in(self.frames[FRAME].id, false);
         self.frames.remove(FRAME);
         self.frames[0].ran += 1;
     }
@@ -85,64 +94,38 @@ impl Hub {
         is_plain
     }
 
-    /// Keeps a step until its iteration ends. False if there is no loop, or no room for its name.
-    pub(crate) fn keep_step(&mut self, name: &str, time: Duration) -> bool {
-        let Iterations {
-            step_names, steps, ..
-        } = &mut self.iterations;
-        let place = step_names
-            .iter()
-            .position(|known| known == name)
-            .unwrap_or(step_names.len());
-        if !is_looping() || place == MAX_STEPS {
-            return false;
-        }
-        if place == step_names.len() {
-            step_names.push(name.to_owned());
-        }
-        steps.push((place, time));
-        true
+    /// Adds a step that passed to the sums. False if it has to be printed.
+    pub(super) fn sum_step(&mut self, number: u8, time: Duration, ended: Instant) -> bool {
+        let Iterations { sums, turn, .. } = &mut self.iterations;
+        let is_in_turn = turn.as_ref().is_some_and(|turn| turn.contains(&ended));
+        // The iteration itself needs an entry too.
+        let sums = sums.as_mut().filter(|sums| is_in_turn && sums.room() > 1);
+        sums.map(|sums| sums.add(number, time.as_micros() as u64))
+            .is_some()
     }
 
     /// Returns whether it passed.
-    pub(crate) fn end_iteration(
-        &mut self,
-        number: u64,
-        time: Duration,
-        sums: Option<&mut Sums>,
-    ) -> bool {
+    pub(crate) fn end_iteration(&mut self, number: u64, time: Duration) -> bool {
+        self.settle_steps_in(self.frames[FRAME].id, true);
         let frame = &self.frames[FRAME];
         let is_quiet = self.output.is_held() && frame.errors == 0 && frame.miscount().is_none();
-        let passed = match sums.filter(|sums| is_quiet && sums.room() > self.iterations.steps.len())
-        {
-            Some(sums) => {
-                self.add_iteration(time, sums);
+        let passed = match &mut self.iterations.sums {
+            Some(sums) if is_quiet && sums.room() > 0 => {
+                self.output.discard();
+                sums.add_checks(self.iterations.checks);
+                sums.add(0, time.as_micros() as u64);
                 true
             }
-            None => self.print_iteration(number, time.saturating_sub(self.output.write_time)),
+            _ => self.print_iteration(number, time.saturating_sub(self.output.write_time)),
         };
-        let Frame { id, place, .. } = self.frames[FRAME];
-        self.frames[FRAME] = Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0));
+        let Frame {
+            id, place, began, ..
+        } = self.frames[FRAME];
+        self.frames[FRAME] = Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0), began);
         self.errors = self.iterations.errors_before;
         self.iterations.checks = 0;
         self.output.write_time = Duration::ZERO;
-        self.iterations.steps.clear();
         passed
-    }
-
-    fn add_iteration(&mut self, time: Duration, sums: &mut Sums) {
-        self.output.discard();
-        let iterations = &mut self.iterations;
-        for name in &iterations.step_names[iterations.names_told..] {
-            self.output
-                .write_past_held(&format!("#@ step: {}\n", tap::step_name(name)));
-        }
-        iterations.names_told = iterations.step_names.len();
-        for (place, time) in &iterations.steps {
-            sums.add(*place as u8 + 1, time.as_micros() as u64);
-        }
-        sums.add_checks(iterations.checks);
-        sums.add(0, time.as_micros() as u64);
     }
 
     #[cold]
@@ -162,14 +145,6 @@ impl Hub {
         }
         self.write_last_plan(FRAME);
         let text = self.output.pending();
-        for (place, time) in &self.iterations.steps {
-            tap::time(
-                text,
-                "#@ timed: ",
-                *time,
-                &self.iterations.step_names[*place],
-            );
-        }
         tap::time(text, "#@ done: ", time, &number.to_string());
         self.output.flush();
         self.output.hold();

@@ -8,6 +8,8 @@ pub(crate) mod attempt;
 mod frame;
 mod iterations;
 mod output;
+mod step_table;
+mod steps;
 mod subtests;
 mod sums;
 pub(crate) mod todo;
@@ -21,6 +23,7 @@ use frame::{Frame, Plan, Sink};
 pub(crate) use iterations::is_looping;
 use output::Output;
 pub(crate) use output::under_runner;
+pub(crate) use steps::Scope;
 pub(crate) use subtests::{Overlap, Reporting};
 pub(crate) use sums::Sums;
 
@@ -48,6 +51,8 @@ pub(crate) struct Hub {
     /// The script's own frame, then every open subtest in the order of opening.
     frames: Vec<Frame>,
     iterations: iterations::Iterations,
+    /// From the first timed step on, under the runner.
+    steps: Option<Box<steps::Steps>>,
     opened: u64,
     errors: usize,
     /// The verdict is out. Other threads may still run for a moment.
@@ -132,8 +137,16 @@ impl Hub {
     fn start() -> Self {
         let (id, place) = (FrameId::ROOT, Location::caller());
         Self {
-            output: Output::open(),
-            frames: vec![Frame::new(id, id, "", place, Sink::Live(0))],
+            output: Output::open(steps::table_path().is_some()),
+            frames: vec![Frame::new(
+                id,
+                id,
+                "",
+                place,
+                Sink::Live(0),
+                std::time::Instant::now(),
+            )],
+            steps: None,
             iterations: Default::default(),
             opened: 0,
             errors: 0,
@@ -169,6 +182,14 @@ impl Hub {
     }
 
     fn point(&mut self, index: usize, outcome: &mut Outcome, closes_subtest: bool) {
+        let is_skip = matches!(outcome.directive, Some(Directive::Skip(_)));
+        if self.steps.is_some() && !closes_subtest && !is_skip {
+            let is_todo = self.frames[index].todo.is_some() && outcome.level == Level::Fail;
+            self.check_steps(
+                index,
+                !(outcome.passed() || outcome.directive.is_some() || is_todo),
+            );
+        }
         if is_looping() && self.count_in_iteration(index, outcome, closes_subtest) {
             return;
         }
@@ -286,6 +307,7 @@ impl Hub {
         if self.may_plan(place, "skip_all") {
             let index = self.current();
             self.frames[index].plan = Plan::SkipAll(reason.to_owned());
+            self.skip_steps(self.frames[index].id);
             let mut text = String::new();
             tap::with_reason(&mut text, "1..0 # SKIP", reason);
             self.write(index, &text);
@@ -359,6 +381,7 @@ impl Hub {
 
     /// Ends the TAP. `may_be_empty` is for a process that has failed anyway, or is no script.
     pub(crate) fn finish(&mut self, may_be_empty: bool) -> Verdict {
+        self.settle_all_steps();
         if is_looping() {
             // The runner fails an iteration that never ends.
             self.output.release();

@@ -19,6 +19,8 @@ pub(crate) fn under_runner() -> bool {
 }
 
 pub(super) struct Output {
+    /// The runner reads the verdicts of steps, and has been told that it gets them.
+    pub(super) has_judged_steps: bool,
     file: File,
     /// Goes before each write, to end any half line that the script has printed.
     fence: &'static str,
@@ -36,7 +38,7 @@ pub(super) struct Output {
 }
 
 impl Output {
-    pub(crate) fn open() -> Self {
+    pub(crate) fn open(has_judged_steps: bool) -> Self {
         let file = os::duplicate_stdout().unwrap_or_else(|error| give_up(&error));
         // `runtests` drops an empty line that ends in CR, so there the fence leaves no trace.
         let fence = if under_runner() { "\r" } else { "" };
@@ -45,7 +47,11 @@ impl Output {
             Some(version) if version == "14" => "TAP version 14\n",
             _ => "TAP version 13\n",
         });
+        if has_judged_steps {
+            pending.push_str("#@ judged\n");
+        }
         Self {
+            has_judged_steps,
             file,
             fence,
             pending,
@@ -97,6 +103,15 @@ impl Output {
         self.pending.extend([self.fence, line]);
         write(&self.file, &self.pending[start..]);
         self.pending.truncate(start);
+    }
+
+    /// Writes a note for the runner now. An iteration that is held back stays so.
+    pub(super) fn write_note(&mut self, line: &str) {
+        if self.held {
+            return self.write_past_held(line);
+        }
+        self.pending().push_str(line);
+        self.flush();
     }
 
     /// From now on, starts a new line whenever the script may have left one unfinished. At exit std

@@ -59,7 +59,7 @@ impl Hub {
             }
         };
         let parent = &self.frames[index];
-        let mut frame = Frame::new(id, parent.id, name, place, sink);
+        let mut frame = Frame::new(id, parent.id, name, place, sink, std::time::Instant::now());
         frame.todo = todo.or(parent.todo.clone());
         if !parent.full_name.is_empty() {
             frame.full_name = format!("{} > {name}", parent.full_name);
@@ -76,6 +76,7 @@ impl Hub {
         let Some(index) = self.position(id) else {
             return false;
         };
+        self.settle_steps_in(id, false);
         self.write_last_plan(index);
         // The runner keeps no points of a loop's iterations, so it has no use for their times.
         if self.output.is_for_runner() && !self.finished && !super::is_looping() {

@@ -8,13 +8,25 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed, Ordering::Release};
 
 use crate::os;
 
-const WORDS: usize = 1024;
+pub(super) const WORDS: usize = 1024;
 const ITERATION: usize = 0;
 const BEGAN: usize = 1;
 const CHECKS: usize = 2;
 const ENTRIES: usize = 3;
 const HEADER: usize = 4;
 
+/// A file of zeros, as memory that the runner can read.
+pub(super) fn share(path: &Path) -> Option<&'static [AtomicU64]> {
+    let mut options = File::options();
+    options.read(true).write(true).create(true);
+    let mut file = options.truncate(false).open(path).ok()?;
+    // Writing finds a full disk now. In mapped memory it would be a crash.
+    file.write_all(&[0; WORDS * 8]).ok()?;
+    os::map_words(&file, WORDS)
+}
+
+/// Only the hub's copy adds to the sums.
+#[derive(Clone)]
 pub(crate) struct Sums {
     words: &'static [AtomicU64],
     /// For each hash of a key, the entry that had it last. A miss only makes a second entry.
@@ -23,21 +35,8 @@ pub(crate) struct Sums {
 
 impl Sums {
     pub(crate) fn create(path: &Path) -> Option<Self> {
-        let mut options = File::options();
-        let mut file = options
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(path)
-            .ok()?;
-        // Writing finds a full disk now. In mapped memory it would be a crash.
-        file.write_all(&[0; WORDS * 8]).ok()?;
-        let words = os::map_words(&file, WORDS)?;
-        Some(Self {
-            words,
-            recent: [0; 256],
-        })
+        let (words, recent) = (share(path)?, [0; 256]);
+        Some(Self { words, recent })
     }
 
     fn get(&self, word: usize) -> u64 {
@@ -49,7 +48,7 @@ impl Sums {
         self.words[word].store(value, Release);
     }
 
-    pub(crate) fn clear(&self) {
+    pub(super) fn clear(&self) {
         self.set(ENTRIES, 0);
         self.set(CHECKS, 0);
     }

@@ -4,8 +4,9 @@
 //! when it reaches the library or ends the process. If its thread goes on, the script has caught it.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{ptr, thread};
 
 use crate::hub::{self, ErrorKind};
@@ -22,9 +23,16 @@ struct Report {
     comments: String,
     /// A caught panic's report is kept, since the script may resume it.
     caught: bool,
+    /// When it is to be shown as stuck, unless it has been.
+    stuck_at: Option<Instant>,
 }
 
+/// A panic that is still on its way after this long is shown.
+const STUCK: Duration = Duration::from_millis(300);
+
 static REPORTS: Mutex<Vec<Report>> = Mutex::new(Vec::new());
+/// A thread is looking for stuck panics. This changes only under the lock of `REPORTS`.
+static WATCHED: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     /// Whether this thread has a report that is not known to be caught.
@@ -58,28 +66,34 @@ pub(super) fn add(text: String) {
         text,
         comments: String::new(),
         caught: false,
+        stuck_at: Some(Instant::now() + STUCK),
     });
-    if !UNWINDING.replace(true) {
-        show_if_stuck(thread);
+    UNWINDING.set(true);
+    if !WATCHED.swap(true, SeqCst) {
+        WATCHED.store(thread::Builder::new().spawn(show_stuck).is_ok(), SeqCst);
     }
 }
 
 /// A destructor or `thread::scope` can hold a panic up for ever, and then the panic is the clue to
 /// the hang. So one that is still on its way after a moment is shown. The verdict does not change.
-fn show_if_stuck(thread: usize) {
-    _ = thread::Builder::new().spawn(move || {
-        thread::sleep(Duration::from_millis(300));
-        let mut text = String::new();
-        for report in reports()
-            .iter()
-            .filter(|it| it.thread == thread && !it.caught)
-        {
-            tap::comment(&mut text, &format!("A panic is unwinding: {}", report.text));
+fn show_stuck() {
+    let mut next = Some(Instant::now() + STUCK);
+    while let Some(at) = next {
+        thread::sleep(at.saturating_duration_since(Instant::now()));
+        let (mut text, mut reports) = (String::new(), reports());
+        for report in reports.iter_mut() {
+            let is_due = |at: &mut Instant| report.caught || *at <= Instant::now();
+            if report.stuck_at.take_if(is_due).is_some() && !report.caught {
+                tap::comment(&mut text, &format!("A panic is unwinding: {}", report.text));
+            }
         }
+        next = reports.iter().filter_map(|it| it.stuck_at).min();
+        WATCHED.store(next.is_some(), SeqCst);
+        drop(reports);
         if !text.is_empty() {
             hub::print(&text);
         }
-    });
+    }
 }
 
 /// Notes that this thread is running code, so that a panic which it had is over.

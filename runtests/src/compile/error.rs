@@ -94,12 +94,12 @@ impl From<Error> for crate::error::Error {
 
 /// An error, and the files in which an edit might end it.
 #[derive(Clone, Debug)]
-pub(super) struct Failure {
+pub(super) struct BuildFailure {
     pub(super) error: Error,
     pub(super) inputs: Vec<PathBuf>,
 }
 
-impl From<Error> for Failure {
+impl From<Error> for BuildFailure {
     fn from(error: Error) -> Self {
         let inputs = Vec::new();
         Self { error, inputs }

@@ -31,7 +31,7 @@ mod unit;
 
 use std::path::Path;
 
-pub(crate) use build::{Binaries, Build, Built};
+pub(crate) use build::{Binaries, Build};
 pub(crate) use builder::Context;
 pub(crate) use cache::clean;
 pub(crate) use cargo::package_of;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::builder::Builder;
 use super::cargo::{self, Projects};
-use super::error::{Error, Failure, Result};
+use super::error::{BuildFailure, Error, Result};
 use super::source::{Frontmatter, ScriptLoader};
 use super::toolchain::library::{self, Bundled};
 use super::toolchain::{Chooser, Compiler, Toolchain};
@@ -15,7 +15,7 @@ use super::unit::{BuildEnv, Unit};
 use crate::os::Digest;
 
 /// A script that is ready for the compiler, or why it is not.
-pub(super) type Prepared = Result<Unit, Failure>;
+pub(super) type Prepared = Result<Unit, BuildFailure>;
 
 /// What is the same for all scripts in one folder.
 #[derive(Clone)]
@@ -38,8 +38,8 @@ pub(super) struct Preparer<'a> {
     builder: &'a Builder<'a>,
     chooser: Result<Chooser>,
     projects: Projects,
-    folders: HashMap<PathBuf, Result<FolderInfo, Failure>>,
-    build_envs: HashMap<Key, Result<Arc<BuildEnv>, Failure>>,
+    folders: HashMap<PathBuf, Result<FolderInfo, BuildFailure>>,
+    build_envs: HashMap<Key, Result<Arc<BuildEnv>, BuildFailure>>,
 }
 
 impl<'a> Preparer<'a> {
@@ -74,7 +74,7 @@ impl<'a> Preparer<'a> {
         &mut self,
         folder: &Path,
         frontmatter: Option<&Frontmatter>,
-    ) -> Result<Arc<BuildEnv>, Failure> {
+    ) -> Result<Arc<BuildEnv>, BuildFailure> {
         if !self.folders.contains_key(folder) {
             let info = self.folder_info(folder);
             self.folders.insert(folder.to_owned(), info);
@@ -117,11 +117,11 @@ impl<'a> Preparer<'a> {
         (self.build_envs.values().flatten()).any(|it| it.built.lacks_product())
     }
 
-    fn folder_info(&mut self, folder: &Path) -> Result<FolderInfo, Failure> {
+    fn folder_info(&mut self, folder: &Path) -> Result<FolderInfo, BuildFailure> {
         let chooser = self.chooser.as_ref().map_err(Clone::clone)?;
         let package = cargo::package_of(folder);
         match chooser.toolchain(package.as_deref().unwrap_or(folder), self.builder) {
-            (Err(error), inputs) => Err(Failure { error, inputs }),
+            (Err(error), inputs) => Err(BuildFailure { error, inputs }),
             (Ok(toolchain), toolchain_files) => Ok(FolderInfo {
                 toolchain,
                 toolchain_files,

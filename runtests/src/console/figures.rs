@@ -20,8 +20,8 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
     }
     if !rows.is_empty() {
         grid(page, columns, rows);
-        wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
     }
+    wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
 }
 
 /// Each row is a name, and a cell for each column. One with no cells is a heading.

@@ -2,7 +2,7 @@
 
 use super::page::{BOLD, DIM, GREEN, PLAIN, Page, RED, YELLOW};
 use super::progress::Progress;
-use super::{Console, rerun_command};
+use super::{Console, rerun};
 use crate::model::{Limit, Pace, Probe};
 use crate::{text, wording};
 
@@ -24,7 +24,7 @@ impl Console<'_> {
 
     /// A shell command that runs these scripts with these flags.
     pub(crate) fn command(&self, flags: &[String], paths: &[&str], seed: Option<u64>) -> String {
-        rerun_command(flags, &self.config.script_args, paths, seed, true)
+        rerun::command(flags, &self.config.script_args, paths, seed, true)
     }
 }
 

@@ -4,8 +4,10 @@ mod diff;
 mod failure;
 mod figures;
 mod limit;
+mod lints;
 mod page;
 mod progress;
+mod rerun;
 mod screen;
 mod script;
 mod setup;
@@ -19,6 +21,7 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
 
+pub(crate) use lints::summarise_lints;
 pub(crate) use stream::Mode;
 
 use crate::error::Error;
@@ -316,7 +319,7 @@ impl<'a> Console<'a> {
                 page.comment(RED, 0, config.nothing_found);
             }
             figures::thresholds(page, run);
-            summary::stop(page, run);
+            summary::reasons(page, run);
             if let Some(seed) = run.seed.filter(|_| !seed_shown) {
                 let line = format!("A group was shuffled with --seed {seed}.");
                 page.comment(PLAIN, 0, &line);
@@ -329,14 +332,7 @@ impl<'a> Console<'a> {
             }
             if !run.ok {
                 let failed = summary::failed(page, run);
-                if !failed.is_empty() && !failed.contains(&"-") {
-                    let command = rerun_command(
-                        &config.rerun_flags,
-                        &config.script_args,
-                        &failed,
-                        run.seed,
-                        is_merge,
-                    );
+                for command in rerun::commands(config, run, failed, is_merge) {
                     page.comment(PLAIN, 0, &format!("Rerun: {command}"));
                 }
             }
@@ -416,35 +412,4 @@ fn overview(run: &Run, config: &Config, scripts: usize) -> Vec<String> {
         part("node", &run.node),
     ];
     parts.into_iter().flatten().collect()
-}
-
-/// A shell command that runs the failed scripts again in the same way.
-fn rerun_command(
-    flags: &[String],
-    script_args: &[OsString],
-    failed: &[&str],
-    seed: Option<u64>,
-    names_all: bool,
-) -> String {
-    let mut words = vec!["runtests".to_owned()];
-    words.extend_from_slice(flags);
-    words.extend(
-        seed.iter()
-            .flat_map(|seed| ["--seed".into(), seed.to_string()]),
-    );
-    // A merge leaves no history for `--failed`, and a name that is not UTF-8 cannot be typed.
-    if (failed.len() <= 5 || names_all) && !failed.iter().any(|path| path.contains("\\x")) {
-        let folder = |path: &str| if path.starts_with('-') { "./" } else { "" };
-        words.extend(failed.iter().map(|path| format!("{}{path}", folder(path))));
-    } else {
-        words.push("--failed".into());
-    }
-    if !script_args.is_empty() {
-        words.push("--".into());
-        words.extend(script_args.iter().map(text::path));
-    }
-    let quoter = shlex::Quoter::new().allow_nul(true);
-    quoter
-        .join(words.iter().map(String::as_str))
-        .unwrap_or_default()
 }

@@ -47,9 +47,12 @@ impl Progress {
     pub(super) fn count(&mut self, message: &Message) {
         match message {
             Message::Started { slot, .. } => drop(self.running.insert(*slot, os::now())),
-            Message::Passes(passes) => self.done += passes.iterations.count(),
+            Message::Samples { samples, .. } => {
+                let iterations = samples.iter().filter(|it| it.step.is_none());
+                self.done += iterations.map(|it| it.count).sum::<u64>();
+            }
             Message::Finished(finished) | Message::Iteration(finished) => {
-                let is_sample = finished.outside_loop.is_none();
+                let is_sample = !matches!(finished.looping, crate::model::Looping::Looped(_));
                 self.done += u64::from(is_sample);
                 self.failed += u64::from(is_sample && finished.run.has_failed());
                 if let Message::Finished(_) = message {

@@ -127,7 +127,7 @@ impl Console<'_> {
             Message::Finished(finished) | Message::Iteration(finished) => {
                 self.finished(&mut page, finished, &commands[finished.slot.script])
             }
-            Message::Started { .. } | Message::Passes(_) | Message::Tick => {}
+            Message::Started { .. } | Message::Samples { .. } | Message::Tick => {}
         }
         self.screen.print(&page.text);
     }

@@ -7,7 +7,8 @@ use super::page::{BOLD, PLAIN, Page, RED, YELLOW};
 use super::script;
 use crate::model::{ProblemKind, Run, ScriptRun, Status};
 use crate::text;
-use crate::wording::{self, Findings};
+use crate::verdict::{self, Reason};
+use crate::wording::{self, Finding, Findings};
 
 const MAX_GROUPS: usize = 20;
 const MAX_SCRIPTS: usize = 50;
@@ -73,9 +74,16 @@ fn first_of_each<'a>(scripts: impl Iterator<Item = &'a ScriptRun>) -> Vec<&'a Sc
     scripts.filter(|script| seen.insert(&script.path)).collect()
 }
 
-/// Why the run ended early, if it did.
-pub(super) fn stop(page: &mut Page, run: &Run) {
-    page.comment(RED, 0, &wording::stop_reasons(run).join("\n"));
+/// The reasons for the verdict that the thresholds and the totals have not shown.
+pub(super) fn reasons(page: &mut Page, run: &Run) {
+    for reason in verdict::reasons(run) {
+        let style = match reason {
+            Reason::Missed(_) | Reason::NotRun(_) | Reason::NothingFound => continue,
+            Reason::Excused => YELLOW,
+            _ => RED,
+        };
+        page.comment(style, 0, &wording::reason(run, &reason).unwrap_or_default());
+    }
 }
 
 /// Lists what failed, with places that an editor can open, and returns those scripts' paths.
@@ -90,24 +98,46 @@ pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
             page.comment(RED, 2, &sentence);
         }
     }
+    let findings = Findings::of_scripts(run).list;
     for script in scripts.iter().take(MAX_SCRIPTS) {
-        let mut list = |place: &str, what: &str| {
+        let mut list = |place: &str, what: &str, count: u64| {
             let what = text::shorten(what.lines().next().unwrap_or_default(), 200);
-            page.comment(PLAIN, 2, &format!("{place}: {what}"));
+            let times = (count > 1).then(|| format!(" ({} times)", wording::number(count)));
+            page.comment(
+                PLAIN,
+                2,
+                &format!("{place}: {what}{}", times.unwrap_or_default()),
+            );
         };
-        for failure in script.failures.iter().take(LINES_PER_SCRIPT) {
-            list(&wording::script_and_place(failure), &failure.full_name());
+        let own = findings
+            .iter()
+            .filter(|it| it.failure.script == script.path);
+        let (checks, problems): (Vec<_>, Vec<_>) = own.partition(|it| it.problem.is_none());
+        let mut unlisted = failed_checks(run, &script.path);
+        for Finding { failure, count, .. } in checks.iter().take(LINES_PER_SCRIPT) {
+            list(
+                &wording::script_and_place(failure),
+                &failure.full_name(),
+                *count,
+            );
+            unlisted = unlisted.saturating_sub(*count);
         }
-        for problem in script.problems.iter().take(LINES_PER_SCRIPT) {
-            list(&script.path, &problem.message);
+        for problem in problems.iter().take(LINES_PER_SCRIPT) {
+            list(&script.path, &problem.failure.message, problem.count);
         }
-        if let more @ 1.. = script::failures_after(script, LINES_PER_SCRIPT) {
-            list(&script.path, &format!("and {more} more"));
+        let hidden = checks.iter().skip(LINES_PER_SCRIPT).map(|it| it.count);
+        if let more @ 1.. = unlisted.max(hidden.sum()) {
+            list(&script.path, &format!("and {more} more"), 1);
         }
     }
     let more = scripts.len().saturating_sub(MAX_SCRIPTS);
     page.more(2, more as u64, "script");
     scripts.iter().map(|script| script.path.as_str()).collect()
+}
+
+fn failed_checks(run: &Run, path: &str) -> u64 {
+    let own = run.script_runs.iter().filter(|it| it.path == path);
+    own.map(|it| script::failures_after(it, 0)).sum()
 }
 
 pub(super) fn slowest(page: &mut Page, run: &Run, count: usize) {

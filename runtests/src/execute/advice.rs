@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::model::{Command, Harness, ScriptRun, Status};
+use crate::model::{Command, ScriptRun, Status};
 use crate::tap::PassingTodos;
 use crate::text;
 
@@ -46,12 +46,7 @@ fn how_it_was_saved(path: &Path) -> Option<String> {
 
 /// For a file that made no check, and may be written for a tool that did not run it.
 fn other_harness(command: &Command) -> Option<String> {
-    let extension = Path::new(&command.path).extension()?.to_str()?;
-    let (tool, exec) = match (extension, command.harness) {
-        ("py", None) => ("pytest or unittest", "pytest"),
-        ("js" | "mjs" | "cjs", Some(Harness::Node)) => ("mocha", "'npx mocha --reporter tap'"),
-        _ => return None,
-    };
+    let (tool, exec) = command.dialect.other_tool?;
     let path = shlex::try_quote(&command.path).ok()?;
     Some(format!(
         "it made no checks. If its tests are for {tool}, run: runtests --exec {exec} {path}"

@@ -16,7 +16,7 @@ pub(super) const SILENCE: Duration = Duration::from_secs(60);
 
 /// Each time is when the stage runs out.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Stage {
+enum LifeStage {
     /// Waiting at the start gate. No clock runs.
     Held,
     Running,
@@ -49,7 +49,7 @@ pub(super) enum Chore {
 }
 
 pub(super) struct Life {
-    stage: Stage,
+    stage: LifeStage,
     timeout: Option<Duration>,
     /// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
     grace: Duration,
@@ -67,7 +67,7 @@ pub(super) struct Life {
 impl Life {
     pub(super) fn new(spawned: Instant, timeout: Option<Duration>, grace: Duration) -> Self {
         Self {
-            stage: Stage::Held,
+            stage: LifeStage::Held,
             timeout,
             began: spawned,
             exited: None,
@@ -81,9 +81,9 @@ impl Life {
 
     /// Starts its clock. False if that has been done already.
     pub(super) fn start(&mut self, at: Instant) -> bool {
-        let was_held = self.stage == Stage::Held;
+        let was_held = self.stage == LifeStage::Held;
         if was_held {
-            (self.stage, self.began, self.heard) = (Stage::Running, at, Some(at));
+            (self.stage, self.began, self.heard) = (LifeStage::Running, at, Some(at));
             self.timed_from = at;
         }
         was_held
@@ -109,15 +109,16 @@ impl Life {
 
     /// Whether its time is up, unless it has come further than is known.
     pub(super) fn is_overdue(&self, now: Instant) -> bool {
-        self.stage == Stage::Running && self.deadline().is_some_and(|(at, _)| at <= now)
+        self.stage == LifeStage::Running && self.deadline().is_some_and(|(at, _)| at <= now)
     }
 
     /// The run is ending. True if the process is to be told so now.
     pub(super) fn cancel(&mut self, now: Instant) -> bool {
         let is_due =
-            matches!(self.stage, Stage::Held | Stage::Running) && self.bailed_out.is_none();
+            matches!(self.stage, LifeStage::Held | LifeStage::Running) && self.bailed_out.is_none();
         if is_due {
-            (self.stop, self.stage) = (Some(Stop::Cancelled), Stage::Stopping(now + self.grace));
+            (self.stop, self.stage) =
+                (Some(Stop::Cancelled), LifeStage::Stopping(now + self.grace));
         }
         is_due
     }
@@ -125,39 +126,40 @@ impl Life {
     /// The process has been reaped.
     pub(super) fn drain(&mut self, now: Instant) {
         self.exited.get_or_insert(now);
-        self.stage = Stage::Draining(match self.stage {
+        self.stage = LifeStage::Draining(match self.stage {
             // The rest of a group that has had TERM keeps what is left of its grace.
-            Stage::Stopping(until) => until,
+            LifeStage::Stopping(until) => until,
             _ => now + LINGER,
         });
     }
 
     /// Its children have had TERM.
     pub(super) fn sweep(&mut self, now: Instant) {
-        self.stage = Stage::Sweeping(now + LINGER);
+        self.stage = LifeStage::Sweeping(now + LINGER);
     }
 
     /// Nothing of it is left.
     pub(super) fn end(&mut self) {
-        self.stage = Stage::Over;
+        self.stage = LifeStage::Over;
     }
 
     pub(super) fn is_draining(&self) -> bool {
-        matches!(self.stage, Stage::Draining(_) | Stage::Sweeping(_))
+        matches!(self.stage, LifeStage::Draining(_) | LifeStage::Sweeping(_))
     }
 
     pub(super) fn is_over(&self) -> bool {
-        self.stage == Stage::Over
+        self.stage == LifeStage::Over
     }
 
     /// When a signal or a chore will next be due. Silence is not urgent, and sets no timer.
     pub(super) fn next_timer(&self) -> Option<Instant> {
         match self.stage {
-            Stage::Running => self.deadline().map(|(at, _)| at),
-            Stage::Stopping(at) | Stage::Killed(at) | Stage::Draining(at) | Stage::Sweeping(at) => {
-                Some(at)
-            }
-            Stage::Held | Stage::Over => None,
+            LifeStage::Running => self.deadline().map(|(at, _)| at),
+            LifeStage::Stopping(at)
+            | LifeStage::Killed(at)
+            | LifeStage::Draining(at)
+            | LifeStage::Sweeping(at) => Some(at),
+            LifeStage::Held | LifeStage::Over => None,
         }
     }
 
@@ -181,16 +183,16 @@ impl Life {
         has_exited: impl FnOnce() -> bool,
     ) -> Option<Signal> {
         match (self.stage, self.deadline()) {
-            (Stage::Running, Some((at, stop))) if at <= now => {
+            (LifeStage::Running, Some((at, stop))) if at <= now => {
                 if has_exited() {
                     self.exited = Some(at);
                     return None;
                 }
-                (self.stop, self.stage) = (Some(stop), Stage::Stopping(now + self.grace));
+                (self.stop, self.stage) = (Some(stop), LifeStage::Stopping(now + self.grace));
                 Some(Signal::Terminate)
             }
-            (Stage::Stopping(at), _) if at <= now => {
-                self.stage = Stage::Killed(now + KILL_WAIT);
+            (LifeStage::Stopping(at), _) if at <= now => {
+                self.stage = LifeStage::Killed(now + KILL_WAIT);
                 Some(Signal::Kill)
             }
             _ => None,
@@ -199,13 +201,13 @@ impl Life {
 
     pub(super) fn chore_due(&mut self, now: Instant) -> Option<Chore> {
         match self.stage {
-            Stage::Running if self.deadline().is_none() => {
+            LifeStage::Running if self.deadline().is_none() => {
                 let silent = self.heard.take_if(|at| now >= *at + SILENCE);
                 silent.map(|_| Chore::ReportSilence)
             }
-            Stage::Killed(at) if at <= now => Some(Chore::GiveUp),
-            Stage::Draining(at) if at <= now => Some(Chore::StopStrays),
-            Stage::Sweeping(at) if at <= now => Some(Chore::KillStrays),
+            LifeStage::Killed(at) if at <= now => Some(Chore::GiveUp),
+            LifeStage::Draining(at) if at <= now => Some(Chore::StopStrays),
+            LifeStage::Sweeping(at) if at <= now => Some(Chore::KillStrays),
             _ => None,
         }
     }

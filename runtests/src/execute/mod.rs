@@ -3,30 +3,31 @@
 
 mod advice;
 mod budget;
+mod channel;
 mod gate;
 mod life;
 mod process;
 mod recorder;
+mod result;
+mod sampler;
 mod schedule;
 mod start;
 mod user;
-mod verdict;
 mod worker;
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::error::Error;
-use crate::model::{Clock, Command, Detail, Finished, Input, Message, Pace, Pacing, ScriptRun};
-use crate::os::{self, Interrupts};
+use crate::model::{Command, Detail, Finished, Input, Message, Pace, Pacing, ScriptRun};
+use crate::os::{self, Clock, Interrupts};
 use budget::Budget;
+use channel::Channels;
 use gate::Gate;
 use recorder::Recorder;
 use schedule::{Job, Needs, Schedule};
-use user::Channels;
 
 /// How often the calling thread gets a turn when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
@@ -65,8 +66,6 @@ pub(crate) struct Work<'a> {
     pub(crate) phases: Vec<Vec<usize>>,
     pub(crate) capture: Capture,
     pub(crate) clock: Clock,
-    /// A private folder, which is removed however the run ends.
-    pub(crate) scratch: PathBuf,
 }
 
 impl Work<'_> {
@@ -156,7 +155,7 @@ struct Shared<'a> {
     control: &'a Control<'a>,
     schedule: Mutex<Schedule<'a>>,
     gate: Gate,
-    /// Present if scripts may loop.
+    /// `None` with no temporary folder. Each iteration is then a process: slower, and just as right.
     channels: Option<&'a Channels>,
 }
 
@@ -167,7 +166,7 @@ impl<'a> Shared<'a> {
 
     /// The channels, if this command is offered a loop.
     fn offer(&self, command: &Command) -> Option<&'a Channels> {
-        self.channels.filter(|_| !command.is_recording())
+        (self.channels).filter(|_| self.work.config.pace.is_looping() && !command.is_recording())
     }
 }
 
@@ -209,11 +208,7 @@ pub(crate) fn execute(
         .iter()
         .map(|command| command.is_recording().into())
         .collect();
-    // With no temporary folder, each iteration is a process. That is slower, and just as right.
-    let channels = pace
-        .is_looping()
-        .then(|| Channels::new(&work.scratch).ok())
-        .flatten();
+    let channels = Channels::new().ok();
     let mut pacing = Pacing::default();
     for phase in &work.phases {
         let origin = work.clock.start.max(os::now());
@@ -241,12 +236,13 @@ pub(crate) fn execute(
         let schedule = lock(&shared.schedule);
         for job in schedule.never_started() {
             let now = os::now();
-            on_message(Message::Finished(Box::new(verdict::not_run(
+            on_message(Message::Finished(Box::new(result::not_run(
                 work.blank(&job, now, now),
             ))));
         }
         schedule.add_to(&mut pacing);
     }
+    pacing.was_stopped = control.is_stopped();
     Ok(pacing)
 }
 

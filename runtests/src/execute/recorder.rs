@@ -1,7 +1,7 @@
 //! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
 
 use super::budget::Budget;
-use crate::model::{Detail, Entry, Harness, TextKind};
+use crate::model::{Detail, Dialect, Entry, TextKind};
 use crate::tap::{Document, Lines, Reader};
 use crate::text::{self, Excerpt};
 
@@ -44,9 +44,9 @@ impl Recorder {
         }
     }
 
-    /// The same recorder, for the output of this harness.
-    pub(super) fn of(mut self, harness: Option<Harness>) -> Self {
-        if harness == Some(Harness::Bats) {
+    /// The same recorder, for output of this dialect.
+    pub(super) fn of(mut self, dialect: Dialect) -> Self {
+        if dialect.names_have_times {
             self.reader.expect_times_in_names();
         }
         self
@@ -102,7 +102,7 @@ impl Recorder {
         let (output, output_dropped) = self.output.finish();
         Recording {
             document,
-            output: without_times(without_leading_crs(output)),
+            output: without_notes(without_leading_crs(output)),
             output_dropped,
             stderr: self.stderr.finish().0,
         }
@@ -131,14 +131,13 @@ fn without_leading_crs(output: String) -> String {
         .collect()
 }
 
-/// Takes out the notes of how long each test took, which are in the tree of points.
-fn without_times(output: String) -> String {
-    const NOTE: &str = "#@ took: ";
-    if !output.contains(NOTE) {
+/// Takes out the notes that the library writes only to the runner, whose facts are in the Run.
+fn without_notes(output: String) -> String {
+    const NOTES: [&str; 4] = ["#@ took: ", "#@ judged", "#@ step: ", "#@ sample: "];
+    if !output.contains("#@ ") {
         return output;
     }
+    let is_note = |line: &&str| NOTES.iter().any(|it| line.trim_start().starts_with(it));
     let lines = output.split_inclusive('\n');
-    lines
-        .filter(|line| !line.trim_start().starts_with(NOTE))
-        .collect()
+    lines.filter(|line| !is_note(line)).collect()
 }

@@ -47,6 +47,9 @@ pub(super) fn start(
             channels.offer(job.slot).map_err(StartError::Machine)?,
         )?;
     }
+    if let Some(channels) = shared.channels {
+        env.set("RUNTESTS_STEPS", channels.steps(job.slot))?;
+    }
     if job.gated {
         env.set("RUNTESTS_GATE", std::process::id().to_string())?;
     }
@@ -54,7 +57,7 @@ pub(super) fn start(
     let mut attempt = || match &command.input {
         Input::Nothing if job.gated => spawn(Stdin::Fd(gate.stdin())),
         Input::Nothing | Input::File => spawn(Stdin::Null),
-        Input::Terminal(terminal) => spawn(Stdin::Terminal(terminal.as_fd())),
+        Input::Terminal => spawn(Stdin::Terminal(os::terminal()?.as_fd())),
         Input::Descriptor(path) => {
             spawn(Stdin::Fd(os::blocking(File::open(path)?.as_fd())?.as_fd()))
         }

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use super::process::{Io, Process, Wake};
 use super::schedule::{Job, Next};
 use super::start::{StartError, start};
-use super::{Shared, lock, verdict};
+use super::{Shared, lock, result};
 use crate::error::Error;
-use crate::model::{Finished, Message, ScriptRun};
+use crate::model::{Finished, Looping, Message, ScriptRun};
 use crate::os::{self, Poll, Spawner};
 use crate::text;
 
@@ -58,10 +58,11 @@ pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<M
     };
     if let Err(error) = supervise() {
         let hint = "The limit on processes (ulimit -u), open files (ulimit -n) or memory is too low: lower -p, or cap it with -j";
-        shared.control.give_up(Error::usage(format_args!(
-            "the machine cannot run this many scripts: {}. {hint}",
-            text::cause(&error)
-        )));
+        let cause = text::cause(&error);
+        (shared.control).give_up(Error::usage(match os::is_out_of_resources(&error) {
+            true => format!("the machine cannot run this many scripts: {cause}. {hint}"),
+            false => format!("the run cannot go on: {cause}"),
+        }));
     }
 }
 
@@ -177,7 +178,7 @@ impl<'a> Worker<'a> {
                 self.send(started);
                 self.report(
                     job,
-                    verdict::never_began(work.blank(&job, began, began), problem),
+                    result::never_began(work.blank(&job, began, began), problem),
                     None,
                 );
                 Ok(())
@@ -217,14 +218,7 @@ impl<'a> Worker<'a> {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
         }
-        let has_looped = finished.outside_loop.is_some();
-        if !has_looped
-            && finished.facts.iteration_time.is_none()
-            && lock(&self.shared.schedule).has_loop(job.slot.script)
-        {
-            // It ended in its set-up, which is no sample.
-            finished.outside_loop = Some(Box::new(finished.run.clone()));
-        }
+        let has_looped = matches!(finished.looping, Looping::Looped(_));
         let retries = self.shared.work.commands[job.slot.script].retries;
         if !finished.run.ok
             && !has_looped
@@ -248,7 +242,7 @@ impl<'a> Worker<'a> {
 
     /// `next` is the iteration that the slot would go on with.
     fn report(&mut self, job: Job, finished: Finished, next: Option<u64>) {
-        self.count_failure(finished.outside_loop.as_deref().unwrap_or(&finished.run));
+        self.count_failure(finished.own_run());
         // The result goes first, so that no listener sees the slot's next process before it.
         self.send(Message::Finished(Box::new(finished)));
         lock(&self.shared.schedule).give_back(job, next, os::now());

@@ -1,11 +1,10 @@
 //! A script as a plain command: all that is needed to start it any number of times.
 
-use std::fs::File;
+use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Failure, Harness, Problem};
+use super::{Failure, Problem};
 use crate::os::Program;
 use crate::text;
 
@@ -13,7 +12,7 @@ pub(crate) struct Command {
     pub(crate) name: String,
     pub(crate) path: String,
     pub(crate) is_rust: bool,
-    pub(crate) harness: Option<Harness>,
+    pub(crate) dialect: Dialect,
     /// What to start, or why it is known not to start.
     pub(crate) program: Result<Program, Problem>,
     pub(crate) input: Input,
@@ -27,12 +26,39 @@ pub(crate) struct Command {
     pub(crate) cwd: PathBuf,
 }
 
+/// How a script's TAP and exit status differ from the usual.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Dialect {
+    /// Each point's name ends in its time.
+    pub(crate) names_have_times: bool,
+    /// With a plan of no tests, this exit status is no error.
+    pub(crate) skip_status: Option<i32>,
+    /// It has applied the filters itself, so each point is a test that they chose.
+    pub(crate) takes_filters: bool,
+    /// If it makes no check: the tool that it may be written for, and the `--exec` for that.
+    pub(crate) other_tool: Option<(&'static str, &'static str)>,
+}
+
+/// A Rust script's program.
+#[derive(Clone, Debug)]
+pub(crate) struct Binary {
+    /// An absolute path.
+    pub(crate) program: PathBuf,
+    pub(crate) env: Vec<(OsString, OsString)>,
+    /// Folders for the loader to search before any others.
+    pub(crate) loader_path: Vec<PathBuf>,
+    /// Where it starts, if not in the runner's directory.
+    pub(crate) cwd: Option<PathBuf>,
+    /// What the relative source paths in its failures and traces are relative to.
+    pub(crate) source_root: PathBuf,
+}
+
 /// What a command reads. For recorded TAP the command is `cat`, so that it can be timed out and
 /// interrupted like any script.
 pub(crate) enum Input {
     Nothing,
     /// A person's answers.
-    Terminal(Arc<File>),
+    Terminal,
     /// Recorded TAP, in a file that the command opens.
     File,
     /// Recorded TAP, at a path that only the runner can open.

@@ -13,8 +13,8 @@ pub struct Load {
     pub overall: Stats,
     /// Each script, in selection order.
     pub scripts: Vec<ScriptLoad>,
-    /// From when to when there were samples, if some of the run is in none: a warm-up, or the set-up
-    /// of a script that loops. Throughput is over this time, and otherwise over the whole run.
+    /// From when to when throughput is taken, if that is not the whole load: the time that was asked
+    /// for less the warm-up, or the time taken if that is longer.
     #[serde(default)]
     pub measured: Option<(f64, f64)>,
     /// When the first of the instances that were released together began.
@@ -46,10 +46,24 @@ pub struct ScriptLoad {
     pub stats: Stats,
     /// Its timed steps, in the order first seen.
     pub steps: Vec<StepLoad>,
-    /// How many of its results failed and are no sample: in the warm-up, or outside its loop. No
-    /// `pass_rate` threshold excuses them.
+    /// How many of its results failed and are no sample: in the warm-up, or outside its loop.
     #[serde(default)]
     pub unsampled_failures: u64,
+    /// How many of its iterations were in the warm-up.
+    #[serde(default)]
+    pub warm_up_count: u64,
+    /// How many of those failed.
+    #[serde(default)]
+    pub warm_up_failures: u64,
+    /// How many of its iterations only skipped, and so are no sample.
+    #[serde(default)]
+    pub skipped: u64,
+    /// Its part of the load's `dropped_starts`.
+    #[serde(default)]
+    pub dropped_starts: u64,
+    /// Whether any of its processes came to a loop. `None` if a stored Run lacks it.
+    #[serde(default)]
+    pub loops: Option<bool>,
     /// How many of its timings could not be read. If any, no threshold with a name is met.
     #[serde(default)]
     pub unread_timings: u64,
@@ -58,15 +72,22 @@ pub struct ScriptLoad {
     pub timeline: Vec<Interval>,
 }
 
+impl ScriptLoad {
+    /// Whether a threshold with this name may be about it.
+    pub(crate) fn is_named(&self, name: &str) -> bool {
+        self.name == name || self.path == name
+    }
+}
+
 /// The numbers of one timed step of one script.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StepLoad {
     /// The step's name.
     pub name: String,
-    /// Its samples. A sample passes if its iteration did.
+    /// Its samples. A sample fails if a failed check belongs to it, or if it was cut short.
     pub stats: Stats,
-    /// Its samples over time, by when their iterations ended, from the first to the last.
+    /// Its samples over time, by when they ended, from the first to the last.
     #[serde(default)]
     pub timeline: Vec<Interval>,
 }
@@ -107,7 +128,7 @@ pub struct Stats {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Interval {
-    /// Its start, from the start of the run.
+    /// Its start, from the start of the load.
     pub start: f64,
     /// Its length.
     pub length: f64,

@@ -1,11 +1,11 @@
 //! What the stages tell the session while they work.
 
-use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Failure, Samples, ScriptRun, Steps, Test};
+use super::{Failure, ScriptRun, Test};
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
 #[derive(Clone, Debug)]
@@ -54,7 +54,13 @@ pub(crate) enum Message {
     Finished(Box<Finished>),
     /// One iteration of a process that loops.
     Iteration(Box<Finished>),
-    Passes(Box<Passes>),
+    /// Timed steps, and the iterations that passed with nothing to tell.
+    Samples {
+        slot: Slot,
+        samples: Vec<Sample>,
+        /// How many more steps there were, which could not be read.
+        unread: u64,
+    },
     /// Nothing has happened for a while.
     Tick,
 }
@@ -70,16 +76,39 @@ pub(crate) struct Finished {
     pub(crate) facts: Facts,
     /// It began during `--warm-up`.
     pub(crate) warm_up: bool,
-    /// For a process that looped: its result without its iterations, which have been sent already.
-    pub(crate) outside_loop: Option<Box<ScriptRun>>,
+    pub(crate) looping: Looping,
 }
 
-/// Iterations that passed, as their process has added them up.
-pub(crate) struct Passes {
-    pub(crate) slot: Slot,
-    pub(crate) time: Range<DateTime<Utc>>,
-    pub(crate) iterations: Samples,
-    pub(crate) steps: Steps,
+/// How a result stands to its script's loop.
+pub(crate) enum Looping {
+    /// All of it is one iteration, unless the script turns out to have a loop.
+    Whole,
+    /// Its process ran the body of `each_iteration` once.
+    Once { failed_outside: bool },
+    /// Its process looped. This is the result without the iterations, which have been sent already.
+    Looped(Box<ScriptRun>),
+    /// It is a failure that was printed between two iterations.
+    Between,
+}
+
+/// So many steps or iterations, which all took the same time.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sample {
+    /// `None` for a whole iteration.
+    pub(crate) step: Option<Arc<str>>,
+    pub(crate) micros: u64,
+    pub(crate) count: u64,
+    pub(crate) passed: bool,
+    /// When it ended, in seconds into the run.
+    pub(crate) at: f64,
+    pub(crate) phase: Phase,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Phase {
+    WarmUp,
+    InLoop,
+    OutsideLoop,
 }
 
 impl Finished {
@@ -92,7 +121,15 @@ impl Finished {
             stderr: String::new(),
             facts: Facts::default(),
             warm_up: false,
-            outside_loop: None,
+            looping: Looping::Whole,
+        }
+    }
+
+    /// Without the iterations that are results of their own.
+    pub(crate) fn own_run(&self) -> &ScriptRun {
+        match &self.looping {
+            Looping::Looped(outside) => outside,
+            _ => &self.run,
         }
     }
 }
@@ -100,7 +137,6 @@ impl Finished {
 /// What a script's notes said that is not part of its result.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Facts {
-    pub(crate) steps: Steps,
     /// How long its iteration took, if it said. That is less than the process if it has a set-up.
     pub(crate) iteration_time: Option<Duration>,
     /// When the start gate opened for it.

@@ -13,29 +13,30 @@ mod migrate;
 mod pace;
 mod rule;
 mod run;
-mod samples;
 mod script;
 mod script_run;
+mod setup_entry;
 mod setup_run;
 mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
-pub(crate) use command::{Command, Input};
+pub(crate) use command::{Binary, Command, Dialect, Input};
 pub use comparison::{Change, Changes, Comparison, LoadSettings};
 pub use event::Event;
 pub(crate) use harness::Harness;
 pub use limit::{Limit, Probe};
 pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{
-    BuildProgress, BuildWarning, Detail, Entry, Facts, Finished, Message, Passes, Slot, TextKind,
+    BuildProgress, BuildWarning, Detail, Entry, Facts, Finished, Looping, Message, Phase, Sample,
+    Slot, TextKind,
 };
-pub(crate) use metric::{Metric, Percentile};
-pub(crate) use pace::{Clock, Pace, Pacing, Stage, Until};
+pub(crate) use metric::{Metric, NAMED_METRICS, Percentile};
+pub(crate) use pace::{Pace, Pacing, Shortfall, Stage, Until};
 pub(crate) use rule::Rule;
 pub(crate) use run::FORMAT;
 pub use run::{Part, Run, Statuses};
-pub(crate) use samples::{Samples, Steps};
 pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
+pub(crate) use setup_entry::{Ready, SetupEntry};
 pub use setup_run::SetupRun;
 pub(crate) use written::{is_saved_value, is_written};

@@ -1,11 +1,9 @@
-//! When scripts start, and the clock that a run goes by.
+//! When scripts start.
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use chrono::{DateTime, TimeDelta, Utc};
-
-use crate::{os, text};
+use crate::text;
 
 /// How many processes run, and for how long.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,6 +12,8 @@ pub(crate) struct Pace {
     pub(crate) instances: u32,
     /// How many instances the earlier nodes have.
     pub(crate) instances_before: u32,
+    /// The highest iteration that an earlier probe of a search had.
+    pub(crate) iterations_before: u64,
     /// The most processes at a time. `None` is all of them.
     pub(crate) jobs: Option<u64>,
     pub(crate) until: Until,
@@ -48,6 +48,7 @@ impl Default for Pace {
         Self {
             instances: 1,
             instances_before: 0,
+            iterations_before: 0,
             jobs: Some(1),
             until: Until::default(),
             ramp: Duration::ZERO,
@@ -117,6 +118,16 @@ impl Pace {
         None
     }
 
+    /// How long the load was asked to last, unless that depends on how fast it goes.
+    pub(crate) fn time_asked(&self) -> Option<Duration> {
+        let Some(repeats) = self.until.repeats else {
+            return self.until.duration;
+        };
+        let mut endless = self.clone();
+        endless.until.repeats = None;
+        (endless.due(repeats).or(self.until.duration)).filter(|_| self.rate.is_some())
+    }
+
     /// With stages of slots: the first stretch of time that ends after `after`, and in which the slot
     /// at this place, from 0, is wanted. That is whenever the load is above its place.
     pub(crate) fn stretch(&self, place: u32, after: Duration) -> Option<Range<Duration>> {
@@ -136,47 +147,27 @@ impl Pace {
 }
 
 /// How well the pace was kept.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Pacing {
-    /// No slot was free, or the runner was too far behind.
-    pub(crate) dropped_starts: u64,
+    /// From when `--duration` and `--warm-up` counted, for the first script.
+    pub(crate) began: Option<Instant>,
+    /// The run stopped starting scripts before its time.
+    pub(crate) was_stopped: bool,
+    /// How many starts were dropped, of the script at each of these places.
+    pub(crate) dropped_starts: Vec<(usize, u64)>,
+    pub(crate) shortfalls: Vec<(usize, Shortfall)>,
     /// The most that a scheduled start was late.
     pub(crate) worst_lag: Duration,
     /// How long slots have waited to be started again, in all.
     pub(crate) idle: Duration,
+    pub(crate) last_iteration: u64,
 }
 
-/// Ties the monotonic clock to the calendar once, so that all times of a run agree. It stands
-/// still while the runner is stopped by Ctrl-Z.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Clock {
-    pub(crate) start: Instant,
-    pub(crate) start_time: DateTime<Utc>,
-}
-
-impl Clock {
-    /// A clock that starts now, or at a time still to come.
-    pub(crate) fn starting(at: Option<DateTime<Utc>>) -> Self {
-        let now = Self {
-            start: os::now(),
-            start_time: Utc::now(),
-        };
-        at.filter(|&at| at > now.start_time)
-            .map_or(now, |start_time| Self {
-                start: now.instant_of(start_time),
-                start_time,
-            })
-    }
-
-    pub(crate) fn time_of(&self, instant: Instant) -> DateTime<Utc> {
-        let delta = |duration| TimeDelta::from_std(duration).unwrap_or_default();
-        self.start_time + delta(instant.saturating_duration_since(self.start))
-            - delta(self.start.saturating_duration_since(instant))
-    }
-
-    pub(crate) fn instant_of(&self, time: DateTime<Utc>) -> Instant {
-        self.start
-            .checked_add((time - self.start_time).to_std().unwrap_or_default())
-            .unwrap_or(self.start)
-    }
+/// How a script's users made less load than was asked for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Shortfall {
+    /// At most so many of them were in the loop at one time.
+    Apart { most: usize, users: usize },
+    /// One came to its loop this long after its stage wanted it.
+    Late(Duration),
 }

@@ -8,7 +8,6 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
 use super::{Checks, Comparison, Failure, Limit, Load, ScriptRun, SetupRun, Status, Threshold};
-use crate::error::ExitStatus;
 
 /// The Run format that this version writes, and the newest that it reads.
 pub(crate) const FORMAT: u32 = 1;
@@ -88,6 +87,10 @@ pub struct Run {
     /// Why `--stop-on-miss` ended the run, if it did.
     #[serde(default)]
     pub stopped_on_miss: Option<String>,
+    /// What did not pass, and keeps this Run from passing: files of a merge, or under `--watch` the
+    /// scripts that were not run again.
+    #[serde(default)]
+    pub failed_parts: Vec<String>,
     /// Under `--baseline`, what has changed.
     #[serde(default)]
     pub baseline: Option<Comparison>,
@@ -138,17 +141,14 @@ pub struct Part {
 }
 
 impl Run {
-    /// The status that `runtests` exits with for this run.
-    pub fn exit_code(&self) -> u8 {
-        let status = match self.ok {
-            true if self.report_errors.is_empty() => ExitStatus::Passed,
-            true => ExitStatus::Usage,
-            _ if self.interrupted => ExitStatus::Interrupted,
-            _ if self.errors > 0 => ExitStatus::ScriptError,
-            _ if self.nothing_found => ExitStatus::NothingFound,
-            _ => ExitStatus::Failed,
-        };
-        status as u8
+    /// Its figures, if it is a load: its scripts were run many times, or many at once.
+    pub(crate) fn as_load(&self) -> Option<&Load> {
+        self.load.as_ref().filter(|load| match &load.settings {
+            Some(it) => {
+                it.instances > 1 || it.repeat > Some(1) || it.rate.or(it.duration).is_some()
+            }
+            None => load.rate.is_some() || load.overall.count > load.scripts.len() as u64,
+        })
     }
 
     /// The percentage of checks that passed, of those that passed or failed. Each error and each

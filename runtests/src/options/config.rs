@@ -19,7 +19,7 @@ use crate::model::{Filter, Pace, Run};
 use crate::select::{Pattern, Split};
 use crate::tally::Baseline;
 use crate::text;
-use crate::{compile, console, execute, report, select, setup, tally};
+use crate::{compile, console, execute, harness, report, select, setup, tally, watch};
 
 /// What the command line asks for.
 pub(crate) enum Action {
@@ -43,6 +43,7 @@ pub(crate) struct Config {
     pub(crate) select: select::Config,
     pub(crate) compile: compile::Config,
     pub(crate) dependencies: compile::Dependencies,
+    pub(crate) harness: harness::Config,
     pub(crate) scripts: ScriptConfig,
     pub(crate) setup: setup::Config,
     /// For each set-up, which scripts need it.
@@ -56,8 +57,7 @@ pub(crate) struct Config {
     /// The folder that the history of earlier runs is kept for.
     pub(crate) project: PathBuf,
     pub(crate) only_failed: bool,
-    /// The paths of `--watch=PATH`.
-    pub(crate) watched: Vec<PathBuf>,
+    pub(crate) watch: watch::Config,
     pub(crate) update: bool,
     /// The selectors were asked for, and are not the config file's defaults.
     pub(crate) selectors_given: bool,
@@ -134,7 +134,13 @@ impl Config {
                 resolved.rerun_flags,
                 nothing_found(&flags, &filter, selectors_given),
             ),
-            scripts: ScriptConfig {
+            watch: watch::Config {
+                cwd: cwd.clone(),
+                project: project.clone(),
+                asked: run.watch.clone().unwrap_or_default(),
+                libraries: perl_libraries(&flags, &cwd),
+            },
+            harness: harness::Config {
                 cwd: cwd.clone(),
                 args: flags.script_args.clone(),
                 wrapper: wrapper::words(&flags, file.env.get("PATH"), &cwd)?,
@@ -150,6 +156,9 @@ impl Config {
                 gui: run.gui,
                 voice: run.voice,
                 perl_libraries: perl_libraries(&flags, &cwd),
+            },
+            scripts: ScriptConfig {
+                cwd: cwd.clone(),
                 rules: file.scripts,
                 given: resolved.given,
                 defaults: PerScript {
@@ -189,7 +198,6 @@ impl Config {
             project,
             update: run.update,
             only_failed: chosen.failed,
-            watched: run.watch.clone().unwrap_or_default(),
             selectors_given,
             balance: flags.cluster.shard.and(flags.cluster.balance),
             start_at: flags.cluster.start_at,

@@ -14,8 +14,8 @@ use super::toml_text::{self, scalar, table, texts, unknown};
 use super::values;
 use crate::compile::Dependencies;
 use crate::error::Error;
+use crate::model::SetupEntry;
 use crate::select::{Pattern, Selector};
-use crate::setup::Entry;
 use crate::{os, text};
 
 const NAME: &str = "runtests.toml";
@@ -53,7 +53,7 @@ pub(super) struct ConfigFile {
     pub(super) selectors: Vec<Selector>,
     pub(super) scripts: Vec<ScriptRule>,
     pub(super) dependencies: Dependencies,
-    pub(super) setups: Vec<(Entry, Audience)>,
+    pub(super) setups: Vec<(SetupEntry, Audience)>,
     /// The id of each flag that is set, and its arguments.
     pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
 }

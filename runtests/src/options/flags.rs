@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use clap::builder::NonEmptyStringValueParser;
 use clap::{ArgGroup, Args, ColorChoice, Parser, ValueHint, value_parser};
 
-use super::values::{self, Share, Stages, Words};
+use super::values::{self, Portion, Stages, Words};
 use crate::model::Rule;
 use crate::{compile, report, text};
 
@@ -226,13 +226,13 @@ pub(super) struct LoadFlags {
 pub(super) struct ClusterFlags {
     /// Run part M of N of the scripts; `auto` asks the CI or cluster
     #[arg(long, value_name = "M/N", value_parser = values::share, conflicts_with_all = ["node", "failed"])]
-    pub(super) shard: Option<Share>,
+    pub(super) shard: Option<Portion>,
     /// Balance the shards by the durations in a saved Run
     #[arg(long, value_name = "FILE")]
     pub(super) balance: Option<PathBuf>,
     /// Be load node M of N, and number instances across the nodes; or `auto`
     #[arg(long, value_name = "M/N", value_parser = values::share)]
-    pub(super) node: Option<Share>,
+    pub(super) node: Option<Portion>,
     /// Build, then start at this time: RFC 3339, or seconds since the epoch
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     pub(super) start_at: Option<DateTime<Utc>>,

@@ -22,16 +22,14 @@ use std::time::Duration;
 
 pub(crate) use config::{Action, Config};
 pub(crate) use judging::SearchConfig;
-pub(crate) use scripts::ScriptConfig;
 
 use crate::error::Error;
 use crate::model::Event;
 use crate::os::SharedWriter;
+use crate::report::Listener;
 use crate::select::Selector;
 use crate::text;
 use flags::Flags;
-
-pub(crate) type Listener = Arc<Mutex<dyn FnMut(&Event<'_>) + Send>>;
 
 /// What to run and how: [`go`](crate::go) without a command line.
 ///

@@ -188,6 +188,7 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
     Pace {
         instances: instances.unwrap_or(1),
         instances_before: instances.unwrap_or(1).saturating_mul(earlier_nodes),
+        iterations_before: 0,
         jobs: run.jobs.or(instances.is_none().then_some(1)),
         until: Until {
             repeats: load.repeat,

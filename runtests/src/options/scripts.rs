@@ -1,34 +1,12 @@
-//! How scripts are started: their arguments, variables and limits.
+//! The settings that may differ from script to script.
 
-use std::collections::BTreeMap;
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::model::Filter;
 use crate::select::Pattern;
 
 pub(crate) struct ScriptConfig {
-    pub(crate) cwd: PathBuf,
-    pub(crate) args: Vec<OsString>,
-    /// The command of `--under` or `--debug`, which goes in front of each script's own.
-    pub(crate) wrapper: Vec<OsString>,
-    pub(crate) is_debugged: bool,
-    /// The config file's `[env]`.
-    pub(crate) env: BTreeMap<String, String>,
-    /// The flags that run a script in the same way under `--update`.
-    pub(crate) update_flags: Vec<String>,
-    /// How many instances each script has, across all nodes.
-    pub(crate) instances: u32,
-    pub(crate) filter: Filter,
-    pub(crate) seed: u64,
-    pub(crate) shuffle: bool,
-    pub(crate) list_tests: bool,
-    pub(crate) interactive: bool,
-    pub(crate) gui: bool,
-    pub(crate) voice: bool,
-    /// Absolute, since a script may change its directory.
-    pub(crate) perl_libraries: Vec<PathBuf>,
+    pub(super) cwd: PathBuf,
     pub(super) rules: Vec<ScriptRule>,
     /// What was asked for outright, which wins over a `[[script]]`.
     pub(super) given: PerScript,
@@ -36,7 +14,6 @@ pub(crate) struct ScriptConfig {
     pub(super) defaults: PerScript,
 }
 
-/// The settings that may differ from script to script.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct PerScript {
     pub(crate) timeout: Option<Duration>,

@@ -7,8 +7,9 @@ use toml::{Table, Value};
 
 use super::toml_text::{scalar, table, texts, unknown};
 use super::values;
+use crate::model::{Ready, SetupEntry};
 use crate::select::Pattern;
-use crate::setup::{Entry, Ready, is_variable_name};
+use crate::setup::is_variable_name;
 
 const KEYS: [&str; 8] = [
     "name", "command", "ports", "ready", "env", "timeout", "teardown", "match",
@@ -29,7 +30,7 @@ impl Audience {
 
 /// Adds the tables in `value`. One with the name of a `known` one takes its place, as a profile's may.
 pub(super) fn add(
-    known: &mut Vec<(Entry, Audience)>,
+    known: &mut Vec<(SetupEntry, Audience)>,
     value: &Value,
     root: &Path,
 ) -> Result<(), String> {
@@ -54,7 +55,7 @@ pub(super) fn add(
     Ok(())
 }
 
-fn read(keys: &Table, root: &Path) -> Result<(Entry, Audience), String> {
+fn read(keys: &Table, root: &Path) -> Result<(SetupEntry, Audience), String> {
     if let Some(key) = keys.keys().find(|key| !KEYS.contains(&key.as_str())) {
         return Err(unknown("key", key, KEYS.into_iter()));
     }
@@ -65,7 +66,7 @@ fn read(keys: &Table, root: &Path) -> Result<(Entry, Audience), String> {
         values::positive_duration(&scalar("timeout", value)?)
             .map_err(|why| format!("`timeout`: {why}"))
     });
-    let mut entry = Entry {
+    let mut entry = SetupEntry {
         name: required("name")?,
         command: required("command")?,
         ports: list("ports")?.unwrap_or_default(),

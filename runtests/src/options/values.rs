@@ -126,7 +126,7 @@ pub(super) fn words(text: &str) -> Result<Words, String> {
 
 /// Part `index`, from 1, of `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Share {
+pub(super) struct Portion {
     pub(super) index: u32,
     pub(super) count: u32,
 }
@@ -142,7 +142,7 @@ const ENGINES: [(&str, &str, u32); 6] = [
 ];
 
 /// `M/N`, `auto`, or `auto/N`.
-pub(super) fn share(text: &str) -> Result<Share, String> {
+pub(super) fn share(text: &str) -> Result<Portion, String> {
     let number = |text: &str| {
         text.trim()
             .parse::<u32>()
@@ -155,7 +155,7 @@ pub(super) fn share(text: &str) -> Result<Share, String> {
         None => (number("")?, 0),
     };
     if (1..=count).contains(&index) {
-        Ok(Share { index, count })
+        Ok(Portion { index, count })
     } else {
         Err(format!(
             "there is no part {index} of {count}: parts are numbered from 1"

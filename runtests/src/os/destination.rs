@@ -84,7 +84,7 @@ impl Destination {
         match self {
             Self::Stdout => report(stdout).and_then(|()| stdout.flush()),
             Self::Stream(path) => report(&mut open_stream(path)?),
-            Self::File(path) => replace(path, report),
+            Self::File(path) => replace(path, true, report),
         }
     }
 }
@@ -136,15 +136,27 @@ fn draft_for(path: &Path) -> io::Result<Option<NamedTempFile>> {
     }
 }
 
-fn replace(path: &Path, report: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+/// For a file that is no report, and need not be on the disk before the run goes on.
+pub(crate) fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    replace(path, false, |file| file.write_all(bytes))
+}
+
+/// By rename, so that no reader and no crash finds half a file. The permissions stay.
+fn replace(
+    path: &Path,
+    syncs: bool,
+    report: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<()> {
     let Some(mut draft) = draft_for(path)? else {
         let mut whole = Vec::new();
         report(&mut whole)?;
         return fs::write(path, whole);
     };
     report(draft.as_file_mut())?;
-    // Network file systems only tell of a full disk now.
-    draft.as_file().sync_data()?;
+    if syncs {
+        // Network file systems only tell of a full disk now.
+        draft.as_file().sync_data()?;
+    }
     match draft.persist(path) {
         Ok(_) => Ok(()),
         // A file that is mounted into a container, or is another user's in a sticky folder.

@@ -2,10 +2,12 @@
 
 use std::ffi::CString;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+
+use super::destination::replace_file;
 
 /// It may be there already.
 pub(crate) fn make_named_pipe(path: &Path) -> io::Result<()> {
@@ -35,18 +37,6 @@ pub(crate) fn open_named_pipe(path: &Path) -> io::Result<File> {
         .open(path)
 }
 
-/// By rename, so that no reader and no crash finds half a file. The permissions stay.
-pub(crate) fn replace_file(file: &Path, bytes: &[u8]) -> io::Result<()> {
-    let folder = file.parent().unwrap_or(file);
-    fs::create_dir_all(folder)?;
-    let mut new = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    new.write_all(bytes)?;
-    if let Ok(old) = file.metadata() {
-        new.as_file().set_permissions(old.permissions())?;
-    }
-    new.persist(file).map(drop).map_err(|error| error.error)
-}
-
 /// Leaves a file that is already right alone, so that no tool sees a reason to rebuild.
 pub(crate) fn write_if_changed(file: &Path, bytes: &[u8]) -> io::Result<()> {
     match fs::read(file).is_ok_and(|present| present == bytes) {
@@ -59,4 +49,10 @@ pub(crate) fn write_if_changed(file: &Path, bytes: &[u8]) -> io::Result<()> {
 pub(crate) fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     entries.map(|entry| entry.path())
+}
+
+/// Whether a folder is marked as one of installed packages, or as a cache.
+pub(crate) fn holds_packages(folder: &Path) -> bool {
+    let marks = ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"];
+    marks.iter().any(|mark| folder.join(mark).exists())
 }

@@ -109,10 +109,21 @@ pub(crate) fn is_out_of_resources(error: &io::Error) -> bool {
     )
 }
 
-/// Measures how busy the processors are.
+/// Shares of the processors' time, from 0 to 1.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Busy {
+    /// Everyone's share of the machine, or `ours` if that is more.
+    pub(crate) all: f64,
+    /// That of the runner and its scripts, of the cores that they may use.
+    pub(crate) ours: f64,
+    /// The part of that which the scripts spent in their own code, and not in the system's.
+    pub(crate) scripts: f64,
+}
+
+/// Measures how busy the processors are. A script counts once it has ended.
 pub(crate) struct CpuClock {
     began: Instant,
-    ours: f64,
+    ours: [f64; 2],
     machine: Option<(f64, f64)>,
 }
 
@@ -125,17 +136,16 @@ impl CpuClock {
         }
     }
 
-    /// From 0 to 1, since the start: our share of the cores that we may use or, if it is more,
-    /// everyone's share of the machine.
-    pub(crate) fn busy(&self) -> f64 {
-        let ours = (cpu_seconds() - self.ours)
-            / self.began.elapsed().as_secs_f64()
-            / super::cores() as f64;
-        let machine = self
-            .machine
-            .zip(idle_and_all_ticks())
-            .map(|(then, now)| 1.0 - (now.0 - then.0) / (now.1 - then.1));
-        ours.max(machine.unwrap_or(0.0))
+    pub(crate) fn busy(&self) -> Busy {
+        let (used, most) = (
+            cpu_seconds(),
+            self.began.elapsed().as_secs_f64() * super::cores() as f64,
+        );
+        let [ours, scripts] = [0, 1].map(|it| (used[it] - self.ours[it]) / most);
+        let machine = self.machine.zip(idle_and_all_ticks());
+        let machine = machine.map(|(then, now)| 1.0 - (now.0 - then.0) / (now.1 - then.1));
+        let all = ours.max(machine.unwrap_or(0.0));
+        Busy { all, ours, scripts }
     }
 }
 
@@ -150,7 +160,8 @@ fn idle_and_all_ticks() -> Option<(f64, f64)> {
     Some((ticks.get(3)? + ticks.get(4)?, ticks.iter().sum()))
 }
 
-fn cpu_seconds() -> f64 {
+/// All that this process and its children have used, and the children's time outside the system.
+fn cpu_seconds() -> [f64; 2] {
     let used = |who| {
         // SAFETY: all-zero is a valid `rusage`, and the pointer is to it.
         let usage = unsafe {
@@ -158,10 +169,8 @@ fn cpu_seconds() -> f64 {
             libc::getrusage(who, &mut usage);
             usage
         };
-        [usage.ru_utime, usage.ru_stime]
-            .iter()
-            .map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6)
-            .sum::<f64>()
+        [usage.ru_utime, usage.ru_stime].map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6)
     };
-    used(libc::RUSAGE_SELF) + used(libc::RUSAGE_CHILDREN)
+    let (own, children) = (used(libc::RUSAGE_SELF), used(libc::RUSAGE_CHILDREN));
+    [own.iter().chain(&children).sum(), children[0]]
 }

@@ -3,6 +3,7 @@
 
 pub(crate) mod cache_folder;
 mod child;
+mod clock;
 #[cfg(target_os = "linux")]
 mod clone;
 mod destination;
@@ -32,13 +33,14 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 pub(crate) use child::{Child, Exit, Signal, signal_name};
-pub(crate) use destination::Destination;
+pub(crate) use clock::Clock;
+pub(crate) use destination::{Destination, replace_file};
 pub(crate) use files::{
-    entries, join_named_pipe, make_named_pipe, open_named_pipe, replace_file, write_if_changed,
+    entries, holds_packages, join_named_pipe, make_named_pipe, open_named_pipe, write_if_changed,
 };
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
-pub(crate) use limits::{CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use limits::{Busy, CpuClock, is_out_of_resources, make_room_for};
 pub(crate) use loader::{LOADER_PATH, loader_path};
 pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};

@@ -122,21 +122,44 @@ pub(crate) struct Snapshot {
     change_stamp: Option<ChangeStamp>,
     /// `None` if it is missing or cannot be read. For a folder, it is of the names in it.
     pub(crate) content: Option<Digest>,
+    pub(crate) size: u64,
 }
 
 impl Snapshot {
     /// The file is read unless nothing has touched it since `earlier`.
     pub(crate) fn of(path: &Path, earlier: Option<&Self>) -> Self {
-        let change_stamp = fs::metadata(path).ok().as_ref().and_then(ChangeStamp::of);
+        Self::reading_up_to(u64::MAX, path, earlier)
+    }
+
+    /// The same, but a large file is not read, and is known by its size, time and inode.
+    pub(crate) fn quick(path: &Path, earlier: Option<&Self>) -> Self {
+        Self::reading_up_to(4 << 20, path, earlier)
+    }
+
+    fn reading_up_to(most: u64, path: &Path, earlier: Option<&Self>) -> Self {
+        let Ok(metadata) = fs::metadata(path) else {
+            return Self::default();
+        };
+        let (change_stamp, size) = (ChangeStamp::of(&metadata), metadata.len());
         let untouched =
             earlier.filter(|it| change_stamp.is_some() && it.change_stamp == change_stamp);
-        let names = || {
-            let names = fs::read_dir(path).ok()?.flatten().map(|it| it.file_name());
-            Some(Digest::of(&BTreeSet::from_iter(names)))
+        let content = || match metadata.is_dir() {
+            true => {
+                let names = fs::read_dir(path).ok()?.flatten().map(|it| it.file_name());
+                Some(Digest::of(&BTreeSet::from_iter(names)))
+            }
+            false if size > most => Some(Digest::of(&(
+                size,
+                metadata.modified().ok()?,
+                metadata.ino(),
+            ))),
+            false => Digest::of_file(path),
         };
-        untouched.copied().unwrap_or_else(|| Self {
+        let content = untouched.map_or_else(content, |it| it.content);
+        Self {
             change_stamp,
-            content: Digest::of_file(path).or_else(names),
-        })
+            content,
+            size,
+        }
     }
 }

@@ -10,6 +10,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod events;
+mod expected;
 mod github;
 mod html;
 mod json;
@@ -24,6 +26,8 @@ mod values;
 use std::io::{self, Write};
 use std::path::Path;
 
+pub(crate) use events::{Events, Listener};
+pub(crate) use expected::Updates;
 pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::model::{Failure, Outcome, ProblemKind, Run, ScriptRun, Status, Test, TestStatus};
+use crate::verdict::{self, Reason};
 use crate::{text, wording};
 
 const TOLERATED: &str = "failed, within the pass_rate threshold";
@@ -41,7 +42,7 @@ impl<'a> Mark<'a> {
     }
 }
 
-pub(super) struct Point<'a> {
+pub(super) struct ReportPoint<'a> {
     pub(super) name: Cow<'a, str>,
     pub(super) mark: Mark<'a>,
     pub(super) outcome: Option<&'a Outcome>,
@@ -49,10 +50,10 @@ pub(super) struct Point<'a> {
     /// A stack trace, the compiler's message or the last lines of output.
     pub(super) text: Option<&'a str>,
     pub(super) seconds: Option<f64>,
-    pub(super) points: Vec<Point<'a>>,
+    pub(super) points: Vec<ReportPoint<'a>>,
 }
 
-impl<'a> Point<'a> {
+impl<'a> ReportPoint<'a> {
     pub(super) fn new(name: impl Into<Cow<'a, str>>, mark: Mark<'a>) -> Self {
         Self {
             name: name.into(),
@@ -86,17 +87,18 @@ impl<'a> Point<'a> {
         let mut points = checks(script, excuse);
         for (problem, text) in wording::problems(script) {
             let mark = Mark::Error(type_of(problem.kind)).excused(excuse);
-            points.push(Point::new(&*problem.message, mark).with_text(text));
+            points.push(ReportPoint::new(&*problem.message, mark).with_text(text));
         }
         // JUnit shows only the inner points, so one of them has to give the script's status.
-        let failed = |point: &Point| point.mark == mark.excused(excuse) || point.mark.is_failing();
+        let failed =
+            |point: &ReportPoint| point.mark == mark.excused(excuse) || point.mark.is_failing();
         let status_is_shown = match mark {
             Mark::Failed => points.iter().any(failed),
             Mark::NotRun(_) => false,
             _ => !points.is_empty(),
         };
         if !status_is_shown {
-            let point = Point::new(wording::status(script.status), mark.excused(excuse));
+            let point = ReportPoint::new(wording::status(script.status), mark.excused(excuse));
             points.push(point.with_text(script.complete_failure.as_deref()));
         }
         Self {
@@ -106,36 +108,51 @@ impl<'a> Point<'a> {
     }
 
     /// What belongs to no one script: thresholds, an interruption and the like.
-    pub(super) fn of_run(run: &Run) -> Vec<Point<'_>> {
+    pub(super) fn of_run(run: &Run) -> Vec<ReportPoint<'_>> {
         let mut points = Vec::new();
         for threshold in &run.thresholds {
             let mark = match threshold.ok {
                 true => Mark::Passed,
                 false => Mark::Failed,
             };
-            let point = Point::new(format!("threshold {}", threshold.expression), mark);
+            let point = ReportPoint::new(format!("threshold {}", threshold.expression), mark);
             points.push(point.with_text(Some(&threshold.actual_text)));
         }
         for (sentence, log) in wording::setup_failures(run) {
-            points.push(Point::new(sentence, Mark::Error("setup")).with_text(log));
+            points.push(ReportPoint::new(sentence, Mark::Error("setup")).with_text(log));
         }
         if let Some(limit) = &run.limit {
             let mark = limit.held.map_or(Mark::Failed, |_| Mark::Passed);
-            let point = Point::new(format!("limit: {}", wording::limit(limit)), mark);
+            let point = ReportPoint::new(format!("limit: {}", wording::limit(limit)), mark);
             points.push(point.with_text(limit.command.as_deref()));
         }
-        let errors = wording::run_errors(run).into_iter();
-        points.extend(errors.map(|sentence| Point::new(sentence, Mark::Error("run"))));
+        for reason in verdict::reasons(run) {
+            let mark = match reason {
+                // Thresholds and scripts have points of their own, which say if they are excused.
+                Reason::Missed(_) | Reason::NotRun(_) | Reason::Errors { .. } | Reason::Excused => {
+                    continue;
+                }
+                Reason::OutsideLoop(..)
+                | Reason::InWarmUp(_)
+                | Reason::NoFloor(_)
+                | Reason::FailedPart(_) => Mark::Failed,
+                _ => Mark::Error("run"),
+            };
+            points.extend(wording::reason(run, &reason).map(|it| ReportPoint::new(it, mark)));
+        }
         let scripts = run.script_runs.iter();
         let kept = scripts.filter(|script| script.has_failed()).count() as u64;
         if let left_out @ 1.. = wording::unsuccessful(run).saturating_sub(kept) {
             let runs = text::count(left_out, "more script run");
-            points.push(Point::new(format!("{runs} did not pass"), Mark::Failed));
+            points.push(ReportPoint::new(
+                format!("{runs} did not pass"),
+                Mark::Failed,
+            ));
         }
         if !run.ok && kept == 0 && !points.iter().any(|point| point.mark.is_failing()) {
             let why = wording::reasons(run).pop();
             let why = why.unwrap_or_else(|| "The run did not pass.".into());
-            points.push(Point::new(why, Mark::Error("run")));
+            points.push(ReportPoint::new(why, Mark::Error("run")));
         }
         for point in &mut points {
             point.mark = point.mark.excused(run.ok.then_some(TOLERATED));
@@ -145,19 +162,19 @@ impl<'a> Point<'a> {
 }
 
 /// The points that the script printed, and stand-ins for those that the Run did not keep.
-fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<Point<'a>> {
+fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<ReportPoint<'a>> {
     let mut seen = HashSet::new();
     let mut points = convert(&script.tests, excuse, &mut seen);
     let failed = Mark::Failed.excused(excuse);
     for failure in script.failures.iter().filter(|own| !seen.contains(own)) {
-        points.push(Point {
+        points.push(ReportPoint {
             failure: Some(failure),
-            ..Point::new(failure.full_name(), failed)
+            ..ReportPoint::new(failure.full_name(), failed)
         });
     }
     if script.failures_dropped > 0 {
         let failures = text::count(script.failures_dropped, "more failure");
-        points.push(Point::new(format!("{failures}, not listed"), failed));
+        points.push(ReportPoint::new(format!("{failures}, not listed"), failed));
     }
     if script.tests_dropped > 0 {
         let checks = text::count(script.tests_dropped, "more check");
@@ -165,7 +182,7 @@ fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<Point<'a>> 
             true => Mark::Passed,
             false => Mark::Skipped("not kept in the Run"),
         };
-        points.push(Point::new(format!("{checks}, not listed"), mark));
+        points.push(ReportPoint::new(format!("{checks}, not listed"), mark));
     }
     points
 }
@@ -175,7 +192,7 @@ fn convert<'a>(
     tests: &'a [Test],
     excuse: Option<&'a str>,
     seen: &mut HashSet<&'a Failure>,
-) -> Vec<Point<'a>> {
+) -> Vec<ReportPoint<'a>> {
     let point = |test: &'a Test| {
         let (ok, reason) = (test.ok, test.reason.as_deref().unwrap_or_default());
         let (mark, inner_excuse) = match test.status {
@@ -185,12 +202,12 @@ fn convert<'a>(
             TestStatus::Todo => (Mark::Todo { ok, reason }, Some(reason)),
         };
         seen.extend(test.failure.as_deref());
-        Point {
+        ReportPoint {
             outcome: test.outcome.as_deref(),
             failure: test.failure.as_deref(),
             seconds: test.time_elapsed.map(|time| time.as_secs_f64()),
             points: convert(&test.tests, inner_excuse, seen),
-            ..Point::new(&*test.name, mark)
+            ..ReportPoint::new(&*test.name, mark)
         }
     };
     tests.iter().map(point).collect()

@@ -5,7 +5,7 @@
 
 use std::io::{self, BufWriter, Write};
 
-use super::points::{Mark, Point};
+use super::points::{Mark, ReportPoint};
 use crate::model::{Run, ScriptRun};
 use crate::text;
 use crate::wording::{self, plain};
@@ -23,7 +23,7 @@ pub fn tap(run: &Run, out: &mut dyn Write) -> io::Result<()> {
         out: BufWriter::new(out),
         indent: 0,
     };
-    let of_run = Point::of_run(run);
+    let of_run = ReportPoint::of_run(run);
     stream.line(&format!("TAP version {}", if fourteen { 14 } else { 13 }))?;
     match run.script_runs.len() + of_run.len() {
         0 => stream.line("1..0 # SKIP there was no script to run")?,
@@ -31,7 +31,7 @@ pub fn tap(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     }
     stream.comments(&run_notes(run))?;
     for (script, number) in run.script_runs.iter().zip(1..) {
-        let point = Point::of_script(run, script);
+        let point = ReportPoint::of_script(run, script);
         stream.point(number, &point, &script_notes(script))?;
     }
     for (point, number) in of_run.iter().zip(run.script_runs.len() + 1..) {
@@ -82,7 +82,7 @@ impl<W: Write> TapWriter<W> {
             .try_for_each(|note| self.line(&format!("# {}", plain::line(note))))
     }
 
-    fn point(&mut self, number: usize, point: &Point, notes: &[String]) -> io::Result<()> {
+    fn point(&mut self, number: usize, point: &ReportPoint, notes: &[String]) -> io::Result<()> {
         let name = escape(&point.name);
         if !point.points.is_empty() {
             self.line(format!("# Subtest: {name}").trim_end_matches([' ', ':']))?;
@@ -107,7 +107,7 @@ impl<W: Write> TapWriter<W> {
         self.details(point)
     }
 
-    fn details(&mut self, point: &Point) -> io::Result<()> {
+    fn details(&mut self, point: &ReportPoint) -> io::Result<()> {
         let mut fields = Vec::new();
         let mut add = |key: &str, text: Option<&str>| {
             fields.extend(text.map(|text| format!("  {key}: {}", quote(text))));

@@ -22,7 +22,7 @@ fn file_name(path: &(impl AsRef<Path> + ?Sized)) -> &[u8] {
 }
 
 /// An editor's or a merge's copy of a script.
-pub(crate) fn is_leftover(path: &Path) -> bool {
+pub(super) fn is_leftover(path: &Path) -> bool {
     file_name(path).ends_with(b"~")
         || matches!(extension(path), "bak" | "orig" | "rej" | "swp" | "tmp")
 }

@@ -15,10 +15,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-pub(crate) use kind::is_leftover;
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
-pub(crate) use walk::is_foreign;
 
 use crate::error::Error;
 use crate::model::{Filter, Harness, Kind, Part, Script, has_test_name};

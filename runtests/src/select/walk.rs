@@ -38,10 +38,8 @@ fn is_passed_by(name: &OsStr) -> bool {
 }
 
 /// Whether a folder holds installed packages or a cache, and so nothing of the project's own.
-pub(crate) fn is_foreign(folder: &Path) -> bool {
-    let marks = ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"];
-    folder.file_name().is_some_and(is_passed_by)
-        || marks.iter().any(|mark| folder.join(mark).exists())
+fn is_foreign(folder: &Path) -> bool {
+    folder.file_name().is_some_and(is_passed_by) || crate::os::holds_packages(folder)
 }
 
 /// The entries of one folder. Subfolders are given as files.

@@ -4,12 +4,11 @@ use std::collections::HashMap;
 use std::io::Write;
 use std::path::Path;
 
-use super::commands::commands;
 use super::{Done, Session};
 use crate::error::{Error, ExitStatus};
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Clock, Harness, Message, Script};
-use crate::os::Output;
+use crate::model::{Harness, Message, Script};
+use crate::os::{Clock, Output};
 use crate::select::{self, Selection};
 use crate::text;
 
@@ -75,7 +74,7 @@ impl Session<'_> {
         let programs = scripts.iter().zip(&builds).filter_map(|(script, build)| {
             Some((
                 &*script.path,
-                &*build.as_ref()?.result.as_ref().ok()?.program,
+                &*build.as_ref()?.result.as_ref().ok()?.binary.program,
             ))
         });
         self.console.builds(&Vec::from_iter(programs), &failures);
@@ -125,11 +124,10 @@ impl Session<'_> {
         let variables = self.scratch();
         let work = Work {
             config: &execute::Config::default(),
-            commands: &commands(&self.config.scripts, scripts, &builds, &variables, None)?,
+            commands: &self.commands(scripts, &builds, &variables, None)?,
             phases: vec![(0..scripts.len()).collect()],
             capture: Capture::default(),
             clock: Clock::starting(None),
-            scratch: self.setup.scratch().into(),
         };
         let mut listed = HashMap::new();
         execute::execute(&work, &Control::new(&self.interrupts), |message| {

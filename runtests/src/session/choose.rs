@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::history::History;
 use crate::error::Error;
+use crate::history::History;
 use crate::model::Kind;
 use crate::options::{Action, Config};
 use crate::select::{self, Selection, Selector};

@@ -2,16 +2,10 @@
 
 mod answers;
 mod choose;
-mod commands;
-mod edits;
-mod events;
-mod harnesses;
-mod history;
 mod round;
 mod search;
 mod services;
 mod tools;
-mod update;
 mod watch;
 
 use std::io::Write;
@@ -24,12 +18,11 @@ use crate::error::{Error, ExitStatus};
 use crate::model::{Event, Kind, Run, Script};
 use crate::options::{Action, Config, Options};
 use crate::os::{Interrupts, Output};
-use crate::report::{self, Requested};
+use crate::report::{self, Events, Requested};
 use crate::select::{Selection, Selector};
 use crate::setup::Setup;
 use crate::{execute, tally, text};
 use choose::choose;
-use events::Events;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Caller {
@@ -202,7 +195,7 @@ impl<'a> Session<'a> {
             flags: &self.config.compile,
             interrupts: &self.interrupts,
             written: &self.reports.written(),
-            script_env: &self.config.scripts.env,
+            script_env: &self.config.harness.env,
             dependencies: &self.config.dependencies,
             progress: &|progress| {
                 console

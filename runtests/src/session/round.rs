@@ -2,27 +2,29 @@
 //! the listeners.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::commands::commands;
-use super::harnesses::Suites;
-use super::history::{History, Record};
-use super::update::Updates;
 use super::{Caller, Session};
 use crate::compile::Build;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Clock, Command, Detail, Event, Message, Pacing, Run, Script};
-use crate::os::{self, CpuClock};
+use crate::harness::{self, Launch};
+use crate::history::{History, LastResult};
+use crate::model::{Command, Detail, Event, Message, Pacing, Run, Script};
+use crate::os::{self, Clock, CpuClock};
+use crate::report::Updates;
 use crate::select::Selection;
+use crate::setup::Variables;
 use crate::tally::{self, KEPT_ITERATIONS, RunEnd, Tally};
 use crate::text;
+use crate::verdict::{self, Reason};
 
 /// How often to check that the output still has a reader.
 const READER_CHECK: Duration = Duration::from_millis(50);
 
 /// The scripts of a round, each with its build and its command.
-pub(super) struct Ready<'a> {
+pub(super) struct Round<'a> {
     pub(super) selection: &'a Selection,
     pub(super) builds: &'a [Option<Build>],
     pub(super) commands: Vec<Command>,
@@ -46,16 +48,13 @@ impl Session<'_> {
         let updates = config.update.then(Updates::new).transpose()?;
         let update_folder = updates.as_ref().map(Updates::folder);
         let variables = self.set_up(scripts, builds)?;
-        let suites = Suites::of(config, scripts)?;
-        let suites = self.start_suites(&suites, scripts, &variables)?;
-        let commands = commands(
-            &config.scripts,
-            &suites.scripts,
-            builds,
-            &variables,
-            update_folder,
-        )?;
-        let mut ready = Ready {
+        let timeout = |it: &Script| config.scripts.for_script(&it.path).timeout;
+        let suites = harness::suites(scripts, &config.select.cwd, config.tally.is_load, timeout)?;
+        let services = Vec::from_iter(suites.iter().map(|it| self.service_of(it)));
+        let mut adapted = scripts.clone();
+        let started = self.start_suites(suites.iter().zip(&services), &mut adapted, &variables)?;
+        let commands = self.commands(&adapted, builds, &variables, update_folder)?;
+        let mut ready = Round {
             selection,
             builds,
             commands,
@@ -78,12 +77,35 @@ impl Session<'_> {
             }
         };
         self.record_setup(&mut run);
-        self.end_suites(&mut run, suites);
-        if let Some(updates) = updates {
-            updates.apply(&mut run, &config.select.cwd);
-        }
+        self.end_suites(&mut run, started);
+        let errors = updates.map(|it| it.apply(&mut run, &config.select.cwd));
+        (errors.into_iter().flatten()).for_each(|it| tally::add_error(&mut run, it));
         self.remember(&mut run, scripts, &records);
         Ok(run)
+    }
+
+    /// `builds` has a build for each script that is in Rust. `updates` is the folder of `--update`.
+    pub(super) fn commands(
+        &self,
+        scripts: &[Script],
+        builds: &[Option<Build>],
+        variables: &Variables,
+        updates: Option<&Path>,
+    ) -> Result<Vec<Command>, Error> {
+        let launches = scripts.iter().zip(builds).map(|(script, build)| {
+            let own = self.config.scripts.for_script(&script.path);
+            let built = build.as_ref().map(|it| it.result.as_ref()).transpose();
+            Launch {
+                script,
+                binary: built
+                    .map(|it| it.map(|it| &it.binary))
+                    .map_err(ToString::to_string),
+                timeout: own.timeout,
+                retries: own.retries.unwrap_or(0),
+                locks: self.config.scripts.locks(&script.path),
+            }
+        });
+        harness::commands(&self.config.harness, launches, variables, updates)
     }
 
     /// Tells the console and the listeners what is about to run.
@@ -104,8 +126,8 @@ impl Session<'_> {
     pub(super) fn measure(
         &mut self,
         stretch: Stretch<'_>,
-        ready: &Ready<'_>,
-        records: &mut [Option<Record>],
+        ready: &Round<'_>,
+        records: &mut [Option<LastResult>],
     ) -> Result<(Run, RunEnd), Error> {
         let (scripts, commands) = (&ready.selection.scripts, &ready.commands);
         let (clock, stopped_before) = (stretch.clock, os::time_stopped());
@@ -119,7 +141,6 @@ impl Session<'_> {
             phases: self.phases(scripts),
             capture: self.capture(scripts.len()),
             clock,
-            scratch: self.setup.scratch().into(),
         };
         let cpu = stretch.tally.is_load.then(CpuClock::start);
         let pacing = self.execute(&work, &mut tally, ready.builds, records)?;
@@ -128,6 +149,7 @@ impl Session<'_> {
             time: clock.time_of(ended + os::time_stopped().saturating_sub(stopped_before)),
             seconds: (ended - clock.start).as_secs_f64(),
             interrupted: self.is_interrupted(),
+            began: pacing.began.map_or(0.0, |it| clock.seconds(it)),
             pacing,
             busy: cpu.map(|cpu| cpu.busy()),
             unoptimised: !self.config.compile.release
@@ -171,7 +193,7 @@ impl Session<'_> {
         if jobs.is_some() && config.select.shuffle.is_none() {
             let history = History::load(&config.project).unwrap_or_default();
             // Differences of a few milliseconds are noise, and would only make the order vary.
-            let weight = |record: Record| (record.seconds * 50.0) as u64;
+            let weight = |record: LastResult| (record.seconds * 50.0) as u64;
             order.sort_by_cached_key(|&place| {
                 std::cmp::Reverse(
                     history
@@ -211,7 +233,7 @@ impl Session<'_> {
         work: &Work<'_>,
         tally: &mut Tally<'_>,
         builds: &[Option<Build>],
-        records: &mut [Option<Record>],
+        records: &mut [Option<LastResult>],
     ) -> Result<Pacing, Error> {
         let control = Control::new(&self.interrupts);
         if self.setup.failed(false).is_some() {
@@ -223,9 +245,7 @@ impl Session<'_> {
             if !(self.setup).attend(&mut message, &work.clock, work.capture.results) {
                 control.cancel();
             }
-            let seconds = os::now()
-                .saturating_duration_since(work.clock.start)
-                .as_secs_f64();
+            let seconds = work.clock.seconds(os::now());
             let users_changed = match &message {
                 Message::Started { slot, .. } => live.insert(*slot),
                 Message::Finished(finished) => live.remove(&finished.slot),
@@ -246,10 +266,14 @@ impl Session<'_> {
             self.events.announce(&message, work.commands);
             match message {
                 Message::Retrying(attempt) => tally.add_attempt(&attempt),
-                Message::Iteration(iteration) => tally.add_sample(&iteration),
-                Message::Passes(passes) => tally.add_passes(*passes),
+                Message::Iteration(iteration) => tally.add_iteration(&iteration),
+                Message::Samples {
+                    slot,
+                    samples,
+                    unread,
+                } => tally.add_samples(slot.script, &samples, unread),
                 Message::Finished(finished) => {
-                    Record::add(&mut records[finished.slot.script], &finished.run);
+                    LastResult::add(&mut records[finished.slot.script], &finished.run);
                     tally.add(*finished);
                 }
                 _ => {}
@@ -275,10 +299,14 @@ impl Session<'_> {
     }
 
     /// Keeps how each script did, for `--failed` and `-j`.
-    fn remember(&self, run: &mut Run, scripts: &[Script], records: &[Option<Record>]) {
-        let thresholds_met = run.thresholds.iter().all(|threshold| threshold.ok)
-            && run.stopped_on_miss.is_none()
-            && run.limit.as_ref().is_none_or(|limit| limit.held.is_some());
+    fn remember(&self, run: &mut Run, scripts: &[Script], records: &[Option<LastResult>]) {
+        let is_of_all = |it: &Reason<'_>| {
+            matches!(
+                it,
+                Reason::Missed(_) | Reason::StoppedOnMiss(_) | Reason::NoRateHeld
+            )
+        };
+        let thresholds_met = !verdict::reasons(run).iter().any(is_of_all);
         let records = scripts.iter().zip(records).filter_map(|(script, record)| {
             let mut record = (*record)?;
             record.passed &= thresholds_met;

@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use super::Session;
-use super::history::Record;
-use super::round::{Ready, Stretch};
+use super::round::{Round, Stretch};
 use crate::error::Error;
-use crate::model::{Clock, Command, Rule, Run};
+use crate::history::LastResult;
+use crate::model::{Command, Rule, Run};
 use crate::options::SearchConfig;
+use crate::os::Clock;
 use crate::tally::{self, Finder, RunEnd, Step};
 use crate::{os, text};
 
@@ -22,8 +23,8 @@ impl Session<'_> {
     pub(super) fn find_limit(
         &mut self,
         search: &SearchConfig,
-        ready: &mut Ready<'_>,
-        records: &mut [Option<Record>],
+        ready: &mut Round<'_>,
+        records: &mut [Option<LastResult>],
     ) -> Result<Run, Error> {
         let flags = [
             search.probe_flags.clone(),
@@ -36,12 +37,15 @@ impl Session<'_> {
         self.rest(start.start.saturating_duration_since(os::now()));
 
         let (mut finder, mut cut_short) = (Finder::new(search.first, search.max), None);
+        let mut last_iteration = 0;
         while let Some(step) = finder.next() {
-            let config = config_for(step, search, &self.config.tally);
+            let mut config = config_for(step, search, &self.config.tally);
+            config.pace.iterations_before = last_iteration;
             if let Step::Recover { rest } = step {
                 self.rest(rest);
             }
             let (run, end) = self.probe(&config, &header, ready)?;
+            last_iteration = last_iteration.max(end.pacing.last_iteration);
             match step {
                 _ if run.interrupted => {
                     cut_short = Some(run);
@@ -68,7 +72,7 @@ impl Session<'_> {
         });
         for result in &run.script_runs {
             if let Some(place) = paths.iter().position(|path| *path == result.path) {
-                Record::add(&mut records[place], result);
+                LastResult::add(&mut records[place], result);
             }
         }
         Ok(run)
@@ -78,7 +82,7 @@ impl Session<'_> {
         &mut self,
         config: &tally::Config,
         header: &Run,
-        ready: &Ready<'_>,
+        ready: &Round<'_>,
     ) -> Result<(Run, RunEnd), Error> {
         let mut execute = self.config.execute.clone();
         execute.pace = config.pace.clone();

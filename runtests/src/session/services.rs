@@ -1,15 +1,12 @@
 //! Wires the set-ups in: which of them the scripts need, and their results in the Run.
 
-use std::path::PathBuf;
-
 use super::Session;
-use super::commands::environment;
-use super::harnesses::{Started, Suites};
 use crate::compile::Build;
 use crate::error::Error;
+use crate::harness::{Suite, environment};
 use crate::model::{Kind, Run, Script, SetupRun};
 use crate::options::{Action, Config};
-use crate::setup::Variables;
+use crate::setup::{self, Setup, Variables};
 use crate::tally;
 
 /// The places of the set-ups that a script needs. TAP that is only read needs none.
@@ -54,7 +51,7 @@ impl Session<'_> {
                 .iter()
                 .flat_map(|it| it.result.iter().flatten());
             let own = variables.clone().into_iter().chain(binaries.cloned());
-            let env = environment(&config.scripts, &own.collect(), false)?;
+            let env = environment(&config.harness, &own.collect(), false)?;
             self.console.build_started();
             let progress = &mut |name: &str| self.console.busy_with("Setting up", name);
             self.setup.start(&needed, &env, progress);
@@ -70,41 +67,50 @@ impl Session<'_> {
         Some(self.binaries.as_ref()?.result.as_ref().err()?.to_string())
     }
 
-    /// The files of the package whose binaries a script's set-ups may run.
-    pub(super) fn setup_inputs(&self, script: &Script) -> &[PathBuf] {
-        let needs_one = needed_by(self.config, script).next().is_some();
-        let binaries = self.binaries.as_ref().filter(|_| needs_one);
-        binaries.map_or(&[], |binaries| &binaries.inputs)
-    }
-
     /// The one variable that needs no set-up.
     pub(super) fn scratch(&mut self) -> Variables {
         Variables::from([("RUNTESTS_SCRATCH".into(), self.setup.scratch().into())])
     }
 
+    pub(super) fn service_of(&self, suite: &Suite) -> setup::Config {
+        setup::Config {
+            entries: vec![suite.service.clone()],
+            folder: self.config.select.cwd.clone(),
+            grace: self.config.execute.grace,
+        }
+    }
+
     /// Runs the `setup_suite`s of bats, which come after the config file's set-ups.
     pub(super) fn start_suites<'s>(
         &mut self,
-        suites: &'s Suites,
-        scripts: &[Script],
+        suites: impl Iterator<Item = (&'s Suite, &'s setup::Config)>,
+        scripts: &mut [Script],
         variables: &Variables,
-    ) -> Result<Started<'s>, Error> {
-        if self.setup.failed(false).is_some() {
-            return Ok(Started::none(scripts));
+    ) -> Result<Vec<Setup<'s>>, Error> {
+        let (mut started, may_start) = (Vec::new(), self.setup.failed(false).is_none());
+        for (suite, config) in suites.filter(|_| may_start) {
+            let (mut service, env) = (
+                Setup::new(config),
+                environment(&self.config.harness, variables, false)?,
+            );
+            service.start(&[0], &env, &mut |name| {
+                self.console.busy_with("Setting up", name)
+            });
+            suite.lend_to(scripts, service.failed(false).is_none());
+            started.push(service);
         }
-        let env = environment(&self.config.scripts, variables, false)?;
-        let started = suites.start(scripts, &env, &mut |name| {
-            self.console.busy_with("Setting up", name)
-        });
         self.console.clear_status();
         Ok(started)
     }
 
     /// Runs the `teardown_suite`s of bats, and adds to the Run how each suite did.
-    pub(super) fn end_suites(&mut self, run: &mut Run, suites: Started<'_>) {
-        let suites = suites.end(&mut |name| self.console.busy_with("Tearing down", name));
+    pub(super) fn end_suites(&mut self, run: &mut Run, suites: Vec<Setup<'_>>) {
+        let mut results = run.setup.clone();
+        for mut suite in suites.into_iter().rev() {
+            results.extend(suite.end(&mut |name| self.console.busy_with("Tearing down", name)));
+        }
         self.console.clear_status();
-        tally::set_setup(run, [run.setup.clone(), suites].concat());
+        tally::set_setup(run, results);
     }
 
     /// Puts in the Run how the set-ups have done so far.

@@ -1,15 +1,13 @@
 //! The flags that hand scripts to Rust's other tools: `--lint`, `--editor` and `--debug`.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::answers::print;
-use super::commands::commands;
 use super::{Caller, Done, Session};
-use crate::compile;
 use crate::error::{Error, ExitStatus};
 use crate::model::{Kind, Run, Script};
 use crate::select::{self, Selector};
+use crate::{compile, console};
 use crate::{os, text};
 
 const NO_SCRIPT: &[u8] = b"# No Rust script found. Scripts are named test_*.rs.\n";
@@ -54,7 +52,7 @@ impl Session<'_> {
             let results = results
                 .into_iter()
                 .map(|it| it.map_err(|why| why.to_string()));
-            summarise(paths.iter().copied().zip(results).chain(unread))
+            console::summarise_lints(paths.iter().copied().zip(results).chain(unread))
         };
         self.answer("--lint", results.map(summary))
     }
@@ -117,7 +115,7 @@ impl Session<'_> {
         }
         let variables = self.set_up(scripts, &builds)?;
         let is_ready = self.setup.failed(false).is_none() && !self.interrupts.seen();
-        let commands = commands(&self.config.scripts, scripts, &builds, &variables, None)?;
+        let commands = self.commands(scripts, &builds, &variables, None)?;
         let ended = (commands.into_iter().next().filter(|_| is_ready)).map(|command| {
             let program = command.program.map_err(|problem| problem.message)?;
             os::run_in_foreground(&program)
@@ -137,39 +135,5 @@ impl Session<'_> {
             _ => (problems, ExitStatus::ScriptError),
         };
         self.answer("--debug", ended.transpose().map(with_status))
-    }
-}
-
-fn summarise<'a>(
-    results: impl Iterator<Item = (&'a Path, Result<Vec<String>, String>)>,
-) -> (String, ExitStatus) {
-    let (mut page, mut seen) = (String::new(), HashSet::new());
-    let (mut linted, mut broken) = (0, 0);
-    for (path, result) in results {
-        match result {
-            Ok(lints) => {
-                linted += 1;
-                // Scripts that share a module share its warnings.
-                let new = lints.into_iter().filter(|it| seen.insert(it.clone()));
-                page.extend(new.map(|lint| lint + "\n\n"));
-            }
-            Err(why) => {
-                broken += 1;
-                page += &format!("# {}\n{why}\n\n", text::path(path));
-            }
-        }
-    }
-    let scripts = text::count(linted, "Rust script");
-    page += &format!(
-        "# {scripts} linted: {}",
-        text::count(seen.len() as u64, "warning")
-    );
-    match (broken, seen.len()) {
-        (0, 0) => (page + ".\n", ExitStatus::Passed),
-        (0, _) => (page + ".\n", ExitStatus::Failed),
-        _ => (
-            format!("{page}; {broken} did not build.\n"),
-            ExitStatus::ScriptError,
-        ),
     }
 }

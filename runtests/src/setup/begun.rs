@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempPath;
 
-use super::process::{Process, Stopped, TICK, Waited, ending};
+use super::Config;
+use super::process::{SetupProcess, Stopped, TICK, Waited, ending};
 use super::programs::Programs;
-use super::ready::Probe;
+use super::ready::ReadyCheck;
 use super::variables::{self, Variables};
-use super::{Config, Entry};
-use crate::model::SetupRun;
+use crate::model::{SetupEntry, SetupRun};
 use crate::os::{self, Environment, Exit, Interrupts, Port};
 use crate::text;
 
@@ -21,14 +21,14 @@ const DAEMON_WAIT: Duration = Duration::from_millis(100);
 
 pub(super) struct Begun<'a> {
     config: &'a Config,
-    pub(super) entry: &'a Entry,
+    pub(super) entry: &'a SetupEntry,
     /// The variables of earlier set-ups, as they were when it started.
     pub(super) inherited: Variables,
     /// The variables that it passes on.
     pub(super) exported: Variables,
     pub(super) programs: Programs,
     /// `None` if it could not be started.
-    pub(super) process: Option<Process>,
+    pub(super) process: Option<SetupProcess>,
     env: Environment,
     env_file: Option<TempPath>,
     /// It has finished, or been ready.
@@ -55,7 +55,7 @@ impl<'a> Begun<'a> {
     /// Runs a step to its end, or a service until it is ready. `ports` keeps those that it gets.
     pub(super) fn start(
         config: &'a Config,
-        entry: &'a Entry,
+        entry: &'a SetupEntry,
         (env, inherited): (Environment, Variables),
         ports: &mut Vec<Port>,
         go_on: &mut dyn FnMut() -> bool,
@@ -78,8 +78,9 @@ impl<'a> Begun<'a> {
         let result = begun.bring_up(ports, go_on);
         begun.time = os::now() - began;
         let processes = begun.process.iter();
-        let running = processes.flat_map(|it| it.tree.executables()).collect();
-        begun.programs = Programs::of(&entry.command, &begun.env, &config.folder, running);
+        let running = Vec::from_iter(processes.flat_map(|it| it.tree.executables()));
+        let programs = Programs::of(&entry.command, &begun.env, &config.folder, &running);
+        begun.programs = programs.since(std::mem::take(&mut begun.programs), &running);
         // A teardown may need what a failed command wrote, such as the id of a container.
         let read = begun.read_env_file();
         match result.and(read.map_err(Halt::from)) {
@@ -97,11 +98,12 @@ impl<'a> Begun<'a> {
     ) -> Result<(), Halt> {
         self.prepare(ports)?;
         let (entry, folder) = (self.entry, &*self.config.folder);
+        self.programs = Programs::of(&entry.command, &self.env, folder, &[]);
         let probe = entry.ready.as_ref();
-        let probe = probe.map(|ready| Probe::new(ready, &self.env, folder));
+        let probe = probe.map(|ready| ReadyCheck::new(ready, &self.env, folder));
         let probe = probe.transpose()?;
-        let awaited = probe.as_ref().and_then(Probe::awaited);
-        let mut process = Process::start(&entry.command, &self.env, folder, awaited)
+        let awaited = probe.as_ref().and_then(ReadyCheck::awaited);
+        let mut process = SetupProcess::start(&entry.command, &self.env, folder, awaited)
             .map_err(|why| format!("it {why}"))?;
         let result = match probe {
             Some(probe) => self.wait_until_ready(&mut process, probe, go_on),
@@ -151,13 +153,13 @@ impl<'a> Begun<'a> {
 
     fn wait_until_ready(
         &mut self,
-        service: &mut Process,
-        mut probe: Probe<'_>,
+        service: &mut SetupProcess,
+        mut probe: ReadyCheck<'_>,
         go_on: &mut dyn FnMut() -> bool,
     ) -> Result<(), Halt> {
         let (deadline, mut pause) = (os::now() + self.entry.timeout, TICK / 10);
         let longest_pause = match probe {
-            Probe::Command { .. } => LONGEST_PAUSE,
+            ReadyCheck::Command { .. } => LONGEST_PAUSE,
             _ => TICK,
         };
         loop {
@@ -168,7 +170,7 @@ impl<'a> Begun<'a> {
                 let _ = variables::read(file, &mut so_far);
                 variables::add(&mut env, &so_far)?;
             }
-            let Process { tree, log } = service;
+            let SetupProcess { tree, log } = service;
             let left = deadline.saturating_duration_since(os::now());
             let mut is_wanted = || go_on() && tree.wait(Duration::ZERO).is_none();
             let is_ready = probe.passes(log, &env, left, &mut is_wanted)?;
@@ -254,7 +256,7 @@ impl<'a> Begun<'a> {
 
     /// An error completes "its teardown …".
     fn tear_down(&mut self, line: &str, go_on: &mut dyn FnMut() -> bool) -> Result<(), String> {
-        let mut process = Process::start(line, &self.env, &self.config.folder, None)?;
+        let mut process = SetupProcess::start(line, &self.env, &self.config.folder, None)?;
         let result = match process.wait(self.entry.timeout, go_on) {
             Waited::Exited(Exit::Code(0)) => Ok(()),
             Waited::Exited(exit) => Err(ending(exit)),
@@ -297,7 +299,7 @@ impl<'a> Begun<'a> {
 }
 
 /// Says how a service that has exited did so, and `when`.
-fn death(service: &mut Process, when: &str) -> String {
+fn death(service: &mut SetupProcess, when: &str) -> String {
     let exit = service.tree.wait(Duration::ZERO).unwrap_or(Exit::Unknown);
     let hint = match exit == Exit::Code(0) && !service.tree.ends_within(DAEMON_WAIT) {
         true => ", and left a process behind. A service has to stay in the foreground",

@@ -21,10 +21,10 @@ pub(super) struct Log(Arc<Source>);
 
 struct Source {
     pipe: PipeReader,
-    kept: Mutex<Kept>,
+    kept: Mutex<KeptLog>,
 }
 
-struct Kept {
+struct KeptLog {
     whole: Excerpt,
     recent: VecDeque<Piece>,
     /// The memory that `recent` takes.
@@ -46,7 +46,7 @@ struct Piece {
 
 impl Log {
     pub(super) fn start(pipe: PipeReader, awaited: Option<&str>) -> io::Result<Self> {
-        let kept = Mutex::new(Kept::new(os::now(), awaited));
+        let kept = Mutex::new(KeptLog::new(os::now(), awaited));
         let source = Arc::new(Source { pipe, kept });
         let shared = Arc::downgrade(&source);
         std::thread::Builder::new().spawn(move || {
@@ -62,7 +62,7 @@ impl Log {
     }
 
     /// All that has been written so far, even if the thread is behind.
-    fn up_to_date(&self) -> MutexGuard<'_, Kept> {
+    fn up_to_date(&self) -> MutexGuard<'_, KeptLog> {
         let mut kept = self.0.lock();
         if os::wait_readable(&self.0.pipe, Duration::ZERO) {
             // No pipe holds more, unless its writer has had it enlarged.
@@ -87,12 +87,12 @@ impl Log {
 }
 
 impl Source {
-    fn lock(&self) -> MutexGuard<'_, Kept> {
+    fn lock(&self) -> MutexGuard<'_, KeptLog> {
         self.kept.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// False at the end of the output.
-    fn read(&self, kept: &mut Kept, buffer: &mut [u8]) -> bool {
+    fn read(&self, kept: &mut KeptLog, buffer: &mut [u8]) -> bool {
         let began = os::now();
         let count = match (&self.pipe).read(buffer) {
             Ok(0) => return false,
@@ -105,7 +105,7 @@ impl Source {
     }
 }
 
-impl Kept {
+impl KeptLog {
     fn new(now: Instant, awaited: Option<&str>) -> Self {
         Self {
             whole: Excerpt::new(WHOLE),
@@ -168,10 +168,10 @@ mod tests {
     use super::*;
 
     /// Each text is read one second after the one before it. Returns the time of each second too.
-    fn kept(texts: &[&str], awaited: Option<&str>) -> (Kept, impl Fn(f64) -> Instant + use<>) {
+    fn kept(texts: &[&str], awaited: Option<&str>) -> (KeptLog, impl Fn(f64) -> Instant + use<>) {
         let start = Instant::now();
         let at = move |seconds| start + Duration::from_secs_f64(seconds);
-        let mut kept = Kept::new(start, awaited);
+        let mut kept = KeptLog::new(start, awaited);
         for (text, second) in texts.iter().zip(1..) {
             kept.emptied = at(f64::from(second) - 0.1);
             kept.push(text.as_bytes(), at(second.into()));

@@ -2,7 +2,6 @@
 //! reverse. It also owns the run's scratch folder.
 
 mod begun;
-mod entry;
 mod log;
 mod process;
 mod programs;
@@ -14,11 +13,10 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-pub(crate) use entry::{Entry, Ready};
 pub(crate) use variables::{Variables, is_variable_name};
 
-use crate::model::{Clock, Message, ScriptRun, SetupRun, Slot, Status};
-use crate::os::{Environment, Interrupts, Port};
+use crate::model::{Message, ScriptRun, SetupEntry, SetupRun, Slot, Status};
+use crate::os::{Clock, Environment, Interrupts, Port};
 use begun::Begun;
 use scratch::Scratch;
 
@@ -33,7 +31,7 @@ const LOG_BUDGET: usize = 16 << 20;
 type Logs = BTreeMap<String, String>;
 
 pub(crate) struct Config {
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) entries: Vec<SetupEntry>,
     /// Where the commands run.
     pub(crate) folder: PathBuf,
     /// From TERM to KILL.

@@ -10,7 +10,7 @@ use crate::text;
 /// How often a wait looks at whether it should end early.
 pub(super) const TICK: Duration = Duration::from_millis(20);
 
-pub(super) struct Process {
+pub(super) struct SetupProcess {
     pub(super) tree: Tree,
     pub(super) log: Log,
 }
@@ -30,7 +30,7 @@ pub(super) enum Stopped {
     Never,
 }
 
-impl Process {
+impl SetupProcess {
     /// `awaited` is a text to look for in its output. An error completes "it …".
     pub(super) fn start(
         line: &str,

@@ -2,23 +2,21 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use crate::model::has_test_name;
-use crate::os::{self, Environment};
+use crate::os::{self, Environment, Snapshot};
 
 /// The endings of programs that an interpreter runs, and that need not be executable.
 const INTERPRETED: [&str; 10] = [
     "sh", "py", "js", "mjs", "ts", "rb", "pl", "php", "jar", "sql",
 ];
 
-/// Each file, with its size and the time of its last change.
 #[derive(Default)]
-pub(super) struct Programs(BTreeMap<PathBuf, Option<(u64, SystemTime)>>);
+pub(super) struct Programs(BTreeMap<PathBuf, Snapshot>);
 
 impl Programs {
     /// What a command is `running`, and the programs that it names by a path or by a variable.
-    pub(super) fn of(line: &str, env: &Environment, folder: &Path, running: Vec<PathBuf>) -> Self {
+    pub(super) fn of(line: &str, env: &Environment, folder: &Path, running: &[PathBuf]) -> Self {
         let words = line.split(|c: char| c.is_whitespace() || "\"';&|()<>=:".contains(c));
         let words = words.filter_map(|word| match word.strip_prefix('$') {
             Some(name) => env.get(name.trim_matches(['{', '}'])).map(Path::new),
@@ -34,18 +32,22 @@ impl Programs {
             .iter()
             .flat_map(|it| words.clone().map(|word| it.join(word)));
         let mut files = BTreeSet::new();
-        for file in named.chain(running) {
+        for file in named.chain(running.to_vec()) {
             files.extend(sources(&file));
             if file.metadata().is_ok_and(|it| os::is_executable(&it)) {
                 files.insert(file);
             }
         }
-        Self(
-            files
-                .into_iter()
-                .map(|file| (file.clone(), stamp(&file)))
-                .collect(),
-        )
+        let snapshot = |file: PathBuf| (file.clone(), Snapshot::quick(&file, None));
+        Self(files.into_iter().map(snapshot).collect())
+    }
+
+    /// An edit while the command started may have come too late for it. So each file is taken as it
+    /// was `before`, unless the command is seen to be `running` the present one.
+    pub(super) fn since(mut self, before: Self, running: &[PathBuf]) -> Self {
+        let is_running = |file: &Path| file.canonicalize().is_ok_and(|it| running.contains(&it));
+        (self.0).extend(before.0.into_iter().filter(|it| !is_running(&it.0)));
+        self
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = &Path> {
@@ -54,8 +56,10 @@ impl Programs {
 
     /// A file that is missing is being replaced, and counts once it is back.
     pub(super) fn have_changed(&self) -> bool {
-        let mut files = self.0.iter();
-        files.any(|(file, was)| stamp(file).is_some_and(|is| Some(is) != *was))
+        self.0.iter().any(|(file, was)| {
+            let now = Snapshot::quick(file, Some(was)).content;
+            now.is_some() && now != was.content
+        })
     }
 }
 
@@ -67,21 +71,10 @@ fn sources(name: &Path) -> Vec<PathBuf> {
     let Some(program) = spellings.find(is_meant) else {
         return Vec::new();
     };
-    let beside = program
-        .parent()
-        .into_iter()
-        .flat_map(Path::read_dir)
-        .flatten()
-        .flatten();
-    let mut files: Vec<_> = beside.map(|entry| entry.path()).collect();
+    let mut files = Vec::from_iter(os::entries(&program.with_file_name("")));
     files.retain(|file| file.extension() == program.extension() && !has_test_name(file));
     files.push(program);
     files
-}
-
-fn stamp(file: &Path) -> Option<(u64, SystemTime)> {
-    let metadata = file.metadata().ok()?;
-    Some((metadata.len(), metadata.modified().ok()?))
 }
 
 #[cfg(test)]
@@ -112,7 +105,7 @@ mod tests {
             ("psql < schema.sql", &["schema.sql"]),
             ("nginx -c web.conf", &[]),
         ] {
-            let programs = Programs::of(line, &Environment::default(), root, Vec::new());
+            let programs = Programs::of(line, &Environment::default(), root, &[]);
             let expected: Vec<_> = files.iter().map(|file| root.join(file)).collect();
             assert_eq!(programs.files().collect::<Vec<_>>(), expected, "{line}");
         }

@@ -4,15 +4,15 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpStream};
 use std::path::Path;
 use std::time::Duration;
 
-use super::Ready;
 use super::log::Log;
-use super::process::{Process, Waited, ending};
+use super::process::{SetupProcess, Waited, ending};
+use crate::model::Ready;
 use crate::os::{Environment, Exit};
 
 /// A connection on one machine is made or refused at once, unless a firewall drops it.
 const CONNECT_LIMIT: Duration = Duration::from_millis(250);
 
-pub(super) enum Probe<'a> {
+pub(super) enum ReadyCheck<'a> {
     Port(u16),
     Output(&'a str),
     Command {
@@ -23,7 +23,7 @@ pub(super) enum Probe<'a> {
     },
 }
 
-impl<'a> Probe<'a> {
+impl<'a> ReadyCheck<'a> {
     /// Call this before the service starts.
     pub(super) fn new(
         ready: &'a Ready,
@@ -72,7 +72,7 @@ impl<'a> Probe<'a> {
             Self::Port(port) => Ok(accepts(*port)),
             Self::Output(_) => Ok(log.has_awaited_text()),
             Self::Command { line, folder, last } => {
-                let mut process = Process::start(line, env, folder, None)
+                let mut process = SetupProcess::start(line, env, folder, None)
                     .map_err(|why| format!("its `ready` command {why}"))?;
                 let how = match process.wait(limit, go_on) {
                     Waited::Exited(Exit::Code(0)) => return Ok(true),

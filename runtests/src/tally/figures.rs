@@ -1,55 +1,29 @@
-//! Load figures: adds up iterations, or the figures of other nodes, in bounded memory.
+//! Load figures: adds up samples, or the figures of other runs, in bounded memory.
 
 use std::collections::HashMap;
-use std::ops::Range;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::groups;
+use super::groups::Groups;
 use super::miss::Standing;
+use super::samples::Samples;
+use super::series::{ScriptSeries, Series, Spans};
 use super::timeline::Timeline;
-use crate::model::{
-    Finished, Load, LoadSettings, Rule, Samples, ScriptLoad, Stats, Status, StepLoad, Steps,
-};
+use crate::model::{Finished, Load, Looping, Phase, Rule, Run, Sample, Stats, Status};
 
 pub(super) struct Figures {
     start: DateTime<Utc>,
-    scripts: Vec<ScriptSamples>,
+    pub(super) scripts: Vec<ScriptSeries>,
     places: HashMap<String, usize>,
-    overall: Samples,
-    timeline: Timeline,
-    groups: groups::Groups,
+    overall: Series,
+    spans: Spans,
+    pub(super) groups: Groups,
     /// When the first and the last of the instances that were released together began.
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
-    /// From the start of the first sample to the end of the last, in seconds into the run.
-    measured: Option<(f64, f64)>,
-    /// Some of the run is in no sample, so throughput is over `measured` alone.
-    leaves_time_out: bool,
-    pub(super) rate: Option<f64>,
-    pub(super) dropped_starts: u64,
-    pub(super) settings: Option<LoadSettings>,
-}
-
-#[derive(Default)]
-struct ScriptSamples {
-    name: String,
-    path: String,
-    samples: Samples,
-    steps: Steps,
-    unsampled_failures: u64,
-    /// Processes that failed with no sign of a loop. If the script has one, they failed in their set-up.
-    early_failures: u64,
-    has_loop: bool,
-    timeline: Timeline,
-    step_timelines: HashMap<String, Timeline>,
-}
-
-impl ScriptSamples {
-    /// Adds samples of a step, and gives its timeline. `None` if there are too many steps.
-    fn add_step(&mut self, name: &str, samples: &Samples) -> Option<&mut Timeline> {
-        self.steps.add(name, samples)?;
-        Some(self.step_timelines.entry(name.into()).or_default())
-    }
+    /// When the last counted iteration ended, in seconds into the run.
+    pub(super) last_end: f64,
+    /// Its `measured`, `rate`, `dropped_starts` and `settings`.
+    pub(super) load: Load,
 }
 
 impl Figures {
@@ -58,15 +32,15 @@ impl Figures {
             start,
             scripts: Vec::new(),
             places: HashMap::new(),
-            overall: Samples::default(),
-            timeline: Timeline::of_run(),
-            groups: groups::Groups::default(),
+            overall: Series {
+                samples: Samples::default(),
+                timeline: Timeline::of_run(),
+            },
+            spans: Spans::default(),
+            groups: Groups::default(),
             released: None,
-            measured: None,
-            leaves_time_out: false,
-            rate: None,
-            dropped_starts: 0,
-            settings: None,
+            last_end: 0.0,
+            load: Load::default(),
         }
     }
 
@@ -76,100 +50,112 @@ impl Figures {
             return place;
         }
         self.places.insert(path.into(), self.scripts.len());
-        self.scripts.push(ScriptSamples {
-            name: name.into(),
-            path: path.into(),
-            ..ScriptSamples::default()
-        });
+        let mut script = ScriptSeries::default();
+        (script.load.name, script.load.path) = (name.into(), path.into());
+        script.load.loops = Some(false);
+        self.scripts.push(script);
         self.scripts.len() - 1
     }
 
-    /// Adds the last result of a process.
-    pub(super) fn record_process(&mut self, finished: &Finished) {
-        self.record(finished);
-        if let Some(&place) = self.places.get(&finished.run.path) {
-            let (script, has_loop) = (&mut self.scripts[place], finished.outside_loop.is_some());
-            let is_early = !has_loop && finished.facts.iteration_time.is_none();
-            script.early_failures += u64::from(is_early && finished.run.status == Status::Failed);
-            script.has_loop |= has_loop;
+    fn note_loop(&mut self, place: usize) {
+        if self.scripts[place].note_loop() {
+            self.add_overall_anew();
+        }
+    }
+
+    fn add_overall_anew(&mut self) {
+        self.overall.samples = Samples::default();
+        self.overall.timeline.forget_samples();
+        for Series { samples, timeline } in self.scripts.iter().map(|it| &it.iterations) {
+            self.overall.samples.add(samples);
+            self.overall.timeline.absorb(&timeline.finish(), 0.0);
         }
     }
 
     /// Adds a result. One that was skipped, cut short or never started is no sample.
-    pub(super) fn record(&mut self, finished: &Finished) {
-        let is_outside = finished.outside_loop.is_some();
-        let run = finished.outside_loop.as_deref().unwrap_or(&finished.run);
+    pub(super) fn record(&mut self, finished: &Finished, is_from_loop: bool) {
+        let run = finished.own_run();
         self.groups.add_run(run);
-        self.leaves_time_out |= is_outside || finished.warm_up;
-        let only_skips = run.ok && run.skipped == run.ran && !is_outside;
-        let is_cut_short = run.status == Status::NotRun;
-        if only_skips || (is_cut_short && !is_outside) || run.complete_failure.is_some() {
+        let place = self.enrol(&run.name, &run.path);
+        if is_from_loop || !matches!(finished.looping, Looping::Whole) {
+            self.note_loop(place);
+        }
+        let script = &mut self.scripts[place].load;
+        let (is_iteration, failed_outside) = match finished.looping {
+            _ if run.complete_failure.is_some() => return,
+            Looping::Whole if is_from_loop || script.loops == Some(false) => (true, false),
+            Looping::Once { failed_outside } => (true, failed_outside),
+            _ => (false, run.has_failed()),
+        };
+        script.unsampled_failures += u64::from(failed_outside);
+        if !is_iteration || run.status == Status::NotRun {
+            return;
+        } else if run.ok && run.skipped == run.ran {
+            script.skipped += u64::from(!finished.warm_up);
             return;
         }
-        let (place, passed) = (self.enrol(&run.name, &run.path), run.ok || is_cut_short);
-        let mut sample = Samples::default();
-        if is_outside || finished.warm_up {
-            self.scripts[place].unsampled_failures += u64::from(!passed);
-        } else {
-            let own_time = finished
-                .facts
-                .iteration_time
-                .map(|time| time.as_micros() as u64);
-            sample = Samples::one(own_time.unwrap_or((run.time_elapsed * 1e6) as u64), passed);
-        }
-        if !finished.warm_up {
-            // The steps outside a loop are mostly its set-up, so the timeline has them at the start.
-            let end = if is_outside {
-                run.start_time
+        let own_time = finished
+            .facts
+            .iteration_time
+            .map(|it| it.as_micros() as u64);
+        let sample = Sample {
+            step: None,
+            micros: own_time.unwrap_or((run.time_elapsed * 1e6) as u64),
+            count: 1,
+            passed: run.ok,
+            at: (run.end_time - self.start).as_seconds_f64(),
+            phase: if finished.warm_up {
+                Phase::WarmUp
             } else {
-                run.end_time
-            };
-            self.add_samples(
-                place,
-                run.start_time..end,
-                &sample,
-                &finished.facts.steps,
-                passed,
-            );
+                Phase::InLoop
+            },
+        };
+        self.add_alike(place, &[sample]);
+    }
+
+    /// Adds what a process has measured itself.
+    pub(super) fn add_samples(&mut self, place: usize, samples: &[Sample], unread: u64) {
+        let script = &mut self.scripts[place].load;
+        script.unread_timings = script.unread_timings.saturating_add(unread);
+        let is_alike = |a: &Sample, b: &Sample| {
+            (a.at, a.passed, a.phase, &a.step) == (b.at, b.passed, b.phase, &b.step)
+        };
+        for alike in samples.chunk_by(is_alike) {
+            if alike[0].step.is_none() {
+                self.note_loop(place);
+            }
+            self.add_alike(place, alike);
         }
     }
 
-    /// Adds iterations of one script, which ran in this time and all passed or all failed, and their
-    /// steps. Every sample of a live run enters here.
-    pub(super) fn add_samples(
-        &mut self,
-        place: usize,
-        time: Range<DateTime<Utc>>,
-        iterations: &Samples,
-        steps: &Steps,
-        passed: bool,
-    ) {
-        let [from, at] = [time.start, time.end].map(|time| (time - self.start).as_seconds_f64());
-        if iterations.count() > 0 {
-            self.extend_measured(from, at);
-        }
-        self.overall.add(iterations);
-        self.timeline.add(at, iterations);
-        let script = &mut self.scripts[place];
-        script.samples.add(iterations);
-        script.timeline.add(at, iterations);
-        script.steps.unread += steps.unread;
-        for (name, samples) in steps.iter() {
-            let mut samples = samples.clone();
-            samples.passed = if passed { samples.count() } else { 0 };
-            if let Some(timeline) = script.add_step(name, &samples) {
-                timeline.add(at, &samples);
+    /// Every sample of a live run enters here. These differ only in how long they took.
+    fn add_alike(&mut self, place: usize, alike: &[Sample]) {
+        let (first, script) = (&alike[0], &mut self.scripts[place]);
+        let samples = Samples::of(alike.iter().map(|it| (it.micros, it.count)), first.passed);
+        match (&first.step, first.phase) {
+            (Some(_), Phase::WarmUp) => {}
+            (None, Phase::WarmUp) => {
+                let failed = samples.count() - samples.passed;
+                script.load.warm_up_count += samples.count();
+                script.load.warm_up_failures += failed;
+                script.load.unsampled_failures += failed;
+            }
+            (Some(name), phase) => {
+                if let Some(step) = script.step(name, samples.count()) {
+                    step.series.add(first.at, &samples);
+                    step.is_in_loop |= phase == Phase::InLoop;
+                }
+            }
+            (None, _) => {
+                script.iterations.add(first.at, &samples);
+                self.overall.add(first.at, &samples);
+                self.last_end = self.last_end.max(first.at);
             }
         }
     }
 
-    fn extend_measured(&mut self, from: f64, to: f64) {
-        let (first, last) = self.measured.unwrap_or((from, to));
-        self.measured = Some((first.min(from), last.max(to)));
-    }
-
     pub(super) fn set_users(&mut self, seconds: f64, users: u64) {
-        self.timeline.set_users(seconds, users);
+        self.overall.timeline.set_users(seconds, users);
     }
 
     /// Notes when an instance that waited at the gate really began.
@@ -178,55 +164,82 @@ impl Figures {
         self.released = Some((first.min(at), last.max(at)));
     }
 
-    /// Adds the figures of a run that began at `start` and took so many seconds.
-    pub(super) fn absorb(&mut self, load: &Load, start: DateTime<Utc>, seconds: f64) {
-        let offset = (start - self.start).as_seconds_f64();
-        let (from, to) = load.measured.unwrap_or((0.0, seconds));
-        self.extend_measured(offset + from, offset + to);
-        self.leaves_time_out |= load.measured.is_some();
-        self.overall.add(&(&load.overall).into());
-        self.timeline.absorb(&load.timeline, offset);
+    /// Takes the rates of all scripts so far over this time too.
+    pub(super) fn add_span(&mut self, from: f64, to: f64) {
+        let all = self.scripts.iter_mut().map(|it| &mut it.spans);
+        (all.chain([&mut self.spans])).for_each(|it| it.0.push((from, to - from)));
+    }
+
+    /// Adds the figures of a saved Run. The scripts in `looping` came to a loop on another node.
+    pub(super) fn absorb(&mut self, part: &Run, looping: &[String]) {
+        let offset = (part.start_time - self.start).as_seconds_f64();
+        let Some(load) = &part.load else {
+            let span = (offset, part.time_elapsed);
+            self.spans.0.push(span);
+            for result in &part.script_runs {
+                self.record(&Finished::new(Default::default(), result.clone()), false);
+                self.scripts[self.places[&result.path]].spans.0.push(span);
+            }
+            return;
+        };
+        let (from, to) = load.measured.unwrap_or((0.0, part.time_elapsed));
+        // In a Run that was itself merged, a rate may be over less than that.
+        let span = |stats: &Stats| {
+            let seconds = Some(stats.count as f64 / stats.throughput);
+            let seconds = seconds.filter(|it| *it > 0.0 && *it < (to - from) * 0.999_999);
+            (offset + from, seconds.unwrap_or(to - from))
+        };
+        self.spans.0.push(span(&load.overall));
+        self.overall.absorb(&load.overall, &load.timeline, offset);
+        let mut has_changed = false;
         for theirs in &load.scripts {
+            let mut alone = ScriptSeries::default();
+            alone.absorb(theirs, 0.0);
+            alone.load.loops = theirs.loops;
+            let is_early = looping.contains(&theirs.path) && alone.note_loop();
             let place = self.enrol(&theirs.name, &theirs.path);
             let script = &mut self.scripts[place];
-            script.samples.add(&(&theirs.stats).into());
-            script.steps.unread = script.steps.unread.saturating_add(theirs.unread_timings);
-            script.unsampled_failures = script
-                .unsampled_failures
-                .saturating_add(theirs.unsampled_failures);
-            script.timeline.absorb(&theirs.timeline, offset);
-            for step in &theirs.steps {
-                if let Some(timeline) = script.add_step(&step.name, &(&step.stats).into()) {
-                    timeline.absorb(&step.timeline, offset);
-                }
-            }
-        }
-        for group in &load.failure_groups {
-            self.groups.add(group.clone());
-        }
-        if let Some((first, spread)) = load.first_start.zip(load.start_spread) {
-            self.record_release(first);
-            self.record_release(
-                first
-                    .checked_add_signed(TimeDelta::nanoseconds((spread * 1e9) as i64))
-                    .unwrap_or(first),
+            script.absorb(
+                &if is_early {
+                    alone.finish()
+                } else {
+                    theirs.clone()
+                },
+                offset,
             );
+            script.load.loops = script.load.loops.max(theirs.loops);
+            script.spans.0.push(span(&theirs.stats));
+            has_changed |= is_early;
         }
-        self.dropped_starts = self.dropped_starts.saturating_add(load.dropped_starts);
+        if has_changed {
+            self.add_overall_anew();
+        }
+        self.groups.add_part(part);
+        if let Some((first, spread)) = load.first_start.zip(load.start_spread) {
+            let last = first.checked_add_signed(TimeDelta::nanoseconds((spread * 1e9) as i64));
+            self.record_release(first);
+            self.record_release(last.unwrap_or(first));
+        }
+        let ours = &mut self.load;
+        super::add!(ours, load: dropped_starts);
+        if load.measured.is_some() {
+            let (first, last) = ours.measured.unwrap_or((f64::MAX, 0.0));
+            ours.measured = Some((first.min(offset + from), last.max(offset + to)));
+        }
     }
 
     /// No one iteration need have too many step names for its script to have.
     pub(super) fn warnings(&self) -> impl Iterator<Item = String> {
         let scripts = self.scripts.iter();
-        let crowded = scripts.filter(|script| script.steps.is_full() && script.steps.unread > 0);
+        let crowded = scripts.filter(|it| it.is_full() && it.load.unread_timings > 0);
         crowded.map(|script| {
-            let path = &script.path;
+            let path = &script.load.path;
             format!("{path} has too many step names, so some steps are left out. Keep ids out of the names")
         })
     }
 
     pub(super) fn has_steps(&self) -> bool {
-        self.scripts.iter().any(|script| !script.steps.is_empty())
+        (self.scripts.iter()).any(|it| !it.steps.is_empty() || it.load.unread_timings > 0)
     }
 
     /// The samples so far that a rule is about. No script has more than `planned` iterations.
@@ -235,12 +248,12 @@ impl Figures {
         let (mut scripts, mut is_step) = (0, false);
         let subject = rule.subject.as_deref();
         for script in &self.scripts {
-            standing.has_unread |= script.steps.unread > 0;
-            if let Some((_, step)) = script.steps.iter().find(|(name, _)| Some(*name) == subject) {
-                standing.samples.add(step);
+            standing.has_unread |= script.load.unread_timings > 0;
+            if let Some(step) = script.steps.iter().find(|it| Some(&*it.name) == subject) {
+                standing.samples.add(&step.series.samples);
                 is_step = true;
-            } else if subject.is_none_or(|name| name == script.name || name == script.path) {
-                standing.samples.add(&script.samples);
+            } else if subject.is_none_or(|name| script.load.is_named(name)) {
+                standing.samples.add(&script.iterations.samples);
                 scripts += 1;
             }
         }
@@ -253,47 +266,18 @@ impl Figures {
 
     /// All iterations so far.
     pub(super) fn overall(&self, seconds: f64) -> Stats {
-        self.overall.stats(seconds)
+        self.overall.samples.stats(seconds)
     }
 
-    pub(super) fn finish(self, seconds: f64) -> Load {
-        let measured = self.measured.filter(|_| self.leaves_time_out);
-        let seconds = measured.map_or(seconds, |(from, to)| to - from);
-        let script = |script: ScriptSamples| {
-            let step = |(name, step): (&str, &Samples)| StepLoad {
-                name: name.into(),
-                stats: step.stats(seconds),
-                timeline: (script.step_timelines.get(name)).map_or(Vec::new(), Timeline::finish),
-            };
-            ScriptLoad {
-                stats: script.samples.stats(seconds),
-                steps: script.steps.iter().map(step).collect(),
-                unsampled_failures: (script.unsampled_failures).saturating_add(
-                    if script.has_loop {
-                        script.early_failures
-                    } else {
-                        0
-                    },
-                ),
-                unread_timings: script.steps.unread,
-                timeline: script.timeline.finish(),
-                name: script.name,
-                path: script.path,
-            }
-        };
+    pub(super) fn finish(self) -> Load {
         Load {
-            overall: self.overall(seconds),
-            scripts: self.scripts.into_iter().map(script).collect(),
-            measured,
+            overall: self.overall.samples.stats(self.spans.seconds()),
+            scripts: self.scripts.into_iter().map(ScriptSeries::finish).collect(),
             first_start: self.released.map(|(first, _)| first),
-            start_spread: self
-                .released
-                .map(|(first, last)| (last - first).as_seconds_f64()),
-            rate: self.rate,
-            dropped_starts: self.dropped_starts,
-            timeline: self.timeline.finish(),
+            start_spread: (self.released).map(|(first, last)| (last - first).as_seconds_f64()),
+            timeline: self.overall.timeline.finish(),
             failure_groups: self.groups.finish(),
-            settings: self.settings,
+            ..self.load
         }
     }
 }

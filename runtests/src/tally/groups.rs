@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::model::{Failure, FailureGroup, ProblemKind, ScriptRun};
+use crate::model::{Failure, FailureGroup, ProblemKind, Run, ScriptRun};
 
 /// Beyond this many groups, failures that differ only in their values share one.
 const EXACT_GROUPS: usize = 50;
@@ -37,7 +37,18 @@ impl Groups {
         }
     }
 
-    pub(super) fn add(&mut self, new: FailureGroup) {
+    /// Adds those of a saved Run.
+    pub(super) fn add_part(&mut self, part: &Run) {
+        match &part.load {
+            Some(load) => load
+                .failure_groups
+                .iter()
+                .for_each(|it| self.add(it.clone())),
+            None => part.script_runs.iter().for_each(|it| self.add_run(it)),
+        }
+    }
+
+    fn add(&mut self, new: FailureGroup) {
         let (mut failure, indexes) = (new.failure, self.indexes.entry(new.problem).or_default());
         // A check in a loop fails under many numbers, and is still one failure.
         let number = std::mem::take(&mut failure.number);

@@ -3,10 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use chrono::{DateTime, Utc};
+
 use super::baseline::{self, Baseline};
+use super::figures::Figures;
 use super::totals::Totals;
 use crate::error::Error;
 use crate::model::{Part, Rule, Run, Threshold};
+use crate::verdict::{self, Reason};
 use crate::wording;
 
 /// Each Run comes with the name of its file. `rules` apply to the whole, and so do the thresholds
@@ -26,15 +30,19 @@ pub(crate) fn merge(
     }
     check_whole(&parts).map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
 
-    let lenient = rules.iter().any(Rule::tolerates_failures);
     let ordinary = parts.iter().all(|(_, run)| part_of(run).is_none());
-    // Only a threshold that all parts of one job share lets the whole make up for a red part.
-    let stays_red = |run: &Run| !run.ok && (ordinary || run.thresholds.is_empty());
-    let red: Vec<_> = parts
-        .iter()
-        .filter(|(_, run)| stays_red(run) && !lenient)
-        .map(|(file, _)| file.clone())
-        .collect();
+    let has_load = parts.iter().any(|(_, run)| run.as_load().is_some());
+    let has_figures = parts.iter().any(|(_, run)| run.load.is_some());
+    let mut failed_parts = Vec::new();
+    for (file, run) in &parts {
+        // The whole shows why a part of one job failed, unless the part itself does not.
+        let is_unexplained = !run.ok && verdict::passes(run);
+        let is_judged_alone = ordinary && has_figures && parts.len() > 1;
+        if is_unexplained || (is_judged_alone && !passes_alone(run, rules, has_load)) {
+            failed_parts.push(file.clone());
+        }
+        failed_parts.extend_from_slice(&run.failed_parts);
+    }
 
     let (mut rules, mut kept) = (rules.to_vec(), Vec::new());
     for (file, run) in &parts {
@@ -59,17 +67,29 @@ pub(crate) fn merge(
     let mut runs: Vec<Run> = parts.into_iter().map(|(_, run)| run).collect();
     runs.sort_by_key(|run| part_of(run).map(|(_, part)| part.index));
     let mut whole = join(runs, &rules, baseline);
-    let excused = ordinary && !lenient && !kept.is_empty();
     whole.thresholds.extend(kept);
-    let met = whole.thresholds.iter().all(|threshold| threshold.ok);
-    if whole.ok && met && !red.is_empty() {
-        whole.warnings.push(format!(
-            "the whole fails because {} did not pass",
-            red.join(", ")
-        ));
-    }
-    whole.ok = (whole.ok || excused) && met && red.is_empty();
+    whole.failed_parts = failed_parts;
+    verdict::settle(&mut whole);
     Ok(whole)
+}
+
+/// The floors among `rules` excuse the iterations of a load. Beside a load, none excuses a plain Run.
+fn passes_alone(part: &Run, rules: &[Rule], has_load: bool) -> bool {
+    let (mut part, floors) = (
+        part.clone(),
+        rules.iter().filter(|it| it.tolerates_failures()),
+    );
+    part.thresholds.extend(floors.map(|it| Threshold {
+        expression: it.expression.clone(),
+        ok: true,
+        ..Threshold::default()
+    }));
+    if has_load && part.as_load().is_none() {
+        part.load = None;
+    }
+    // With no load in the merge, each script run of a part without figures is a sample of the whole.
+    let is_sampled = !has_load && part.load.is_none() && part.thresholds.iter().any(|it| it.ok);
+    verdict::passes(&part) || (is_sampled && verdict::reasons(&part) == [Reason::Failures])
 }
 
 fn part_of(run: &Run) -> Option<(&'static str, Part)> {
@@ -141,18 +161,34 @@ fn join(runs: Vec<Run>, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
     };
     let mut totals = Totals::new(header, runs.iter().any(long));
     let load = runs.iter().any(|run| run.load.is_some());
+    // A plain Run beside a load adds its failures to the figures, and nothing else.
+    let has_load = runs.iter().any(|run| run.as_load().is_some());
+    let is_sampled = |run: &&Run| !has_load || run.as_load().is_some();
+    let (sampled, plain): (Vec<_>, Vec<_>) = runs.iter().partition(is_sampled);
+    let first = sampled.iter().map(|run| run.start_time).min();
+    totals.figures = Figures::new(first.unwrap_or(start));
     if runs.iter().any(|run| run.shard.is_some()) {
         let mut scripts: Vec<_> = runs.iter().flat_map(|run| &run.script_runs).collect();
         scripts.sort_by_key(|result| Path::new(&result.path));
         for result in scripts {
+            totals.place(&result.path);
             totals.figures.enrol(&result.name, &result.path);
         }
     }
+    let nodes = Vec::from_iter(runs.iter().filter(|run| run.node.is_some()));
+    let scripts = nodes
+        .iter()
+        .flat_map(|run| &run.load)
+        .flat_map(|it| &it.scripts);
+    let looping = scripts.filter(|it| it.loops == Some(true));
+    let looping = Vec::from_iter(looping.map(|it| it.path.clone()));
+    (sampled.iter()).for_each(|run| totals.figures.absorb(run, &looping));
+    (plain.iter()).for_each(|run| totals.figures.groups.add_part(run));
     // Each script of a sharded suite ran at the rate once; on nodes, once for each.
     let rates = runs.iter().filter_map(|run| run.load.as_ref()?.rate);
-    let on_nodes = runs.iter().any(|run| run.node.is_some());
-    totals.figures.rate = rates.reduce(|a, b| if on_nodes { a + b } else { a.max(b) });
-    totals.figures.settings = baseline::merged_settings(&runs);
+    totals.figures.load.rate = rates.reduce(|a, b| if nodes.is_empty() { a.max(b) } else { a + b });
+    totals.figures.load.settings = baseline::merged_settings(&sampled);
+    totals.run.warnings.extend(apart(&nodes, start));
     let is_alone = runs.len() == 1;
     for mut part in runs {
         let whole = &mut totals.run;
@@ -202,4 +238,19 @@ fn join(runs: Vec<Run>, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
     }
     totals.run.nothing_found |= totals.run.filter_matches == Some(0);
     totals.finish(load, rules, baseline)
+}
+
+/// A warning if the nodes of a load did not make it together.
+fn apart(nodes: &[&Run], start: DateTime<Utc>) -> Option<String> {
+    let (mut from, mut to, mut shortest) = (f64::MIN, f64::MAX, f64::MAX);
+    for run in nodes {
+        let own = run.as_load()?.measured.unwrap_or((0.0, run.time_elapsed));
+        let offset = (run.start_time - start).as_seconds_f64();
+        (from, to) = (from.max(offset + own.0), to.min(offset + own.1));
+        shortest = shortest.min(own.1 - own.0);
+    }
+    (!nodes.is_empty() && to - from < 0.8 * shortest).then(|| {
+        let [together, each] = [to - from, shortest].map(wording::duration);
+        format!("the nodes ran together for only {together} of {each}, so the load was less than their sum. Give them one --start-at")
+    })
 }

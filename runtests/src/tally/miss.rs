@@ -1,7 +1,8 @@
 //! `--stop-on-miss`: decides when a run is not worth going on with. It is told the time.
 
 use super::threshold::Measured;
-use crate::model::{Metric, Pace, Rule, Samples};
+use crate::model::{Metric, Pace, Rule};
+use crate::tally::samples::Samples;
 use crate::wording;
 
 /// How long a threshold may stay missed, in seconds.
@@ -21,7 +22,7 @@ pub(super) struct Standing {
     pub(super) has_unread: bool,
 }
 
-pub(super) struct Watch<'a> {
+pub(super) struct MissGuard<'a> {
     rules: Vec<Watched<'a>>,
     /// Until then the load is still changing, so throughput says nothing of the whole run.
     steady_from: f64,
@@ -51,7 +52,7 @@ pub(super) fn planned(pace: &Pace) -> Option<u64> {
     }
 }
 
-impl<'a> Watch<'a> {
+impl<'a> MissGuard<'a> {
     /// Relative rules are left out: only a whole run can be told from noise.
     pub(super) fn new(rules: &'a [Rule], pace: &Pace, is_part: bool) -> Self {
         let watched = |rule| Watched {
@@ -146,17 +147,17 @@ impl Watched<'_> {
 
 /// Whether the rule would be missed even if all that is still to come went as well as it can.
 fn is_lost(rule: &Rule, actual: Option<f64>, standing: &Standing) -> bool {
-    let best = match (rule.metric, rule.is_ceiling()) {
+    let best = match (rule.metric, rule.is_ceiling) {
         _ if standing.has_unread && rule.subject.is_some() => return true,
         (Metric::Max | Metric::Count | Metric::Dropped, true) | (Metric::Min, false) => actual,
         (Metric::Mean | Metric::Percentile(_), true)
         | (Metric::PassRate | Metric::Count, false) => {
             let mut best = Measured::default();
             best.samples.add(&standing.samples);
-            best.samples.add(&Samples::passes([(
-                0,
-                standing.to_come.unwrap_or(COUNTLESS),
-            )]));
+            best.samples.add(&Samples::of(
+                [(0, standing.to_come.unwrap_or(COUNTLESS))],
+                true,
+            ));
             best.figure(rule.metric, 0)
         }
         _ => None,
@@ -189,8 +190,10 @@ mod tests {
                 ramp: Duration::from_secs(self.ramp),
                 ..Pace::default()
             };
-            let (mut watch, mut samples) =
-                (Watch::new(&rules, &pace, self.is_part), Samples::default());
+            let (mut watch, mut samples) = (
+                MissGuard::new(&rules, &pace, self.is_part),
+                Samples::default(),
+            );
             (0..120).find_map(|now| {
                 let (count, millis, passed) = second(now);
                 (0..count).for_each(|_| samples.add(&Samples::one(millis * 1000, passed)));

@@ -1,28 +1,37 @@
-//! The one stage that adds results up, groups failures, merges Runs and reaches the verdict.
+//! The one stage that adds results up, groups failures and merges Runs.
 
+mod amend;
 mod baseline;
 mod figures;
 mod groups;
 mod limit;
 mod merge;
 mod miss;
+mod samples;
+mod series;
 mod strain;
 #[cfg(test)]
 mod tests;
 mod threshold;
 mod timeline;
 mod totals;
-mod verdict;
 
 use chrono::{DateTime, Utc};
 
+pub(crate) use amend::{add_error, mark_interrupted, set_setup};
 pub(crate) use baseline::Baseline;
 pub(crate) use limit::{Finder, Step};
 pub(crate) use merge::merge;
-pub(crate) use verdict::{add_error, mark_interrupted, set_setup};
 
-use crate::model::{Filter, Finished, Pace, Pacing, Passes, Rule, Run, Stats};
+use crate::model::{Filter, Finished, Pace, Pacing, Rule, Run, Sample, Stats};
+use crate::os::Busy;
 use totals::Totals;
+
+/// Adds these fields of one value to those of another.
+macro_rules! add {
+    ($total:ident, $part:ident: $($field:ident),+) => { $($total.$field = $total.$field.saturating_add($part.$field);)+ };
+}
+use add;
 
 /// How many iterations of a long run stay in `script_runs`.
 pub(crate) const KEPT_ITERATIONS: usize = 1000;
@@ -45,8 +54,10 @@ pub(crate) struct RunEnd {
     pub(crate) seconds: f64,
     pub(crate) interrupted: bool,
     pub(crate) pacing: Pacing,
-    /// In a load run, the share of the processors' time that was used.
-    pub(crate) busy: Option<f64>,
+    /// How far into the run the pace began.
+    pub(crate) began: f64,
+    /// Only a load run has this.
+    pub(crate) busy: Option<Busy>,
     /// Some script is in Rust, and was built without `--release`.
     pub(crate) unoptimised: bool,
 }
@@ -56,7 +67,7 @@ pub(crate) struct Tally<'a> {
     config: &'a Config,
     totals: Totals,
     scripts: usize,
-    watch: Option<miss::Watch<'a>>,
+    watch: Option<miss::MissGuard<'a>>,
     /// How many samples are of failed attempts, which use up no iteration.
     attempts: u64,
 }
@@ -69,7 +80,7 @@ impl<'a> Tally<'a> {
         scripts: impl ExactSizeIterator<Item = (&'s str, &'s str)>,
     ) -> Self {
         let is_part = header.node.is_some() || header.shard.is_some();
-        let watch = || miss::Watch::new(&config.rules, &config.pace, is_part);
+        let watch = || miss::MissGuard::new(&config.rules, &config.pace, is_part);
         let mut tally = Self {
             watch: config.stop_on_miss.then(watch),
             attempts: 0,
@@ -79,6 +90,7 @@ impl<'a> Tally<'a> {
         };
         tally.totals.run.filter_matches = config.filter.is_set().then_some(0);
         for (name, path) in scripts {
+            tally.totals.place(path);
             tally.totals.figures.enrol(name, path);
         }
         tally
@@ -111,27 +123,18 @@ impl<'a> Tally<'a> {
         run.stopped_on_miss.is_some()
     }
 
+    /// A failed attempt is no script run of its own, but the service saw it, so the figures count it.
     pub(crate) fn add_attempt(&mut self, attempt: &Finished) {
         self.attempts += 1;
-        self.add_sample(attempt);
+        self.totals.figures.record(attempt, false);
     }
 
-    /// An iteration of a process that loops, or a failed attempt. Neither is a script run of its own,
-    /// but the service saw it, so the load figures count it.
-    pub(crate) fn add_sample(&mut self, finished: &Finished) {
-        self.totals.figures.record(finished);
+    pub(crate) fn add_iteration(&mut self, iteration: &Finished) {
+        self.totals.figures.record(iteration, true);
     }
 
-    pub(crate) fn add_passes(&mut self, passes: Passes) {
-        let Passes {
-            slot,
-            time,
-            iterations,
-            steps,
-        } = passes;
-        self.totals
-            .figures
-            .add_samples(slot.script, time, &iterations, &steps, true);
+    pub(crate) fn add_samples(&mut self, script: usize, samples: &[Sample], unread: u64) {
+        self.totals.figures.add_samples(script, samples, unread);
     }
 
     pub(crate) fn add(&mut self, mut finished: Finished) {
@@ -157,14 +160,31 @@ impl<'a> Tally<'a> {
         run.nothing_found |= run.filter_matches == Some(0)
             && run.shard.is_none()
             && run.statuses.not_run + run.statuses.failed + run.errors == 0;
-        figures.rate = pace.rate.filter(|_| pace.stages.is_empty());
-        figures.dropped_starts = end.pacing.dropped_starts;
-        figures.settings = Some(baseline::settings(pace, self.scripts));
+        figures.load.rate = pace.rate.filter(|_| pace.stages.is_empty());
+        figures.load.settings = Some(baseline::settings(pace, self.scripts));
+        for &(place, dropped) in &end.pacing.dropped_starts {
+            figures.scripts[place].load.dropped_starts = dropped;
+            figures.load.dropped_starts += dropped;
+        }
+
+        // A rate is over the time that was asked for, or the time taken if that is longer.
+        let loops = figures.scripts.iter().any(|it| it.load.loops == Some(true));
+        let (began, from, taken) = match loops || !pace.warm_up.is_zero() {
+            true => (
+                end.began,
+                end.began + pace.warm_up.as_secs_f64(),
+                figures.last_end,
+            ),
+            false => (0.0, 0.0, end.seconds),
+        };
+        let asked = pace.time_asked().filter(|_| !end.pacing.was_stopped);
+        let to = (taken.max(from)).max(began + asked.unwrap_or_default().as_secs_f64());
+        figures.add_span(from, to);
+        figures.load.measured = Some((from, to)).filter(|it| *it != (0.0, end.seconds));
+
         run.warnings.extend(figures.warnings());
-        let times_matter = pace.is_looping() || figures.has_steps() || !rules.is_empty();
-        if let Some(busy) = end.busy.filter(|_| times_matter) {
-            run.warnings
-                .extend(strain::warnings(pace, end, self.scripts, busy));
+        if self.config.is_load && (pace.is_looping() || figures.has_steps() || !rules.is_empty()) {
+            run.warnings.extend(strain::warnings(pace, end, figures));
         }
         // An empty shard has no samples of its own to hold to a threshold.
         let rules = if self.scripts == 0 { &[][..] } else { rules };

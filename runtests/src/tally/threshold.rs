@@ -1,24 +1,64 @@
 //! Holds the figures of a run to the rules of `--threshold`.
 
-use crate::model::{Interval, Load, Metric, Rule, Samples, ScriptLoad, Stats, Threshold};
+use crate::model::{Interval, Load, Metric, Rule, ScriptLoad, Stats, Threshold};
+use crate::tally::samples::{LONGEST, Samples};
 use crate::{text, wording};
 
-/// Whether this rule, and not "any failure fails", judges a script's failed iterations. Those that
-/// fail early leave few samples of a step, so a step's rule also holds the iterations to its bound.
-pub(super) fn covers(rule: &Rule, script: &ScriptLoad) -> bool {
-    let has_step = |name: &String| script.steps.iter().any(|step| step.name == *name);
-    let about = |subject| {
-        (has_step(subject) || is_named(script, subject)) && rule.is_met_by(script.stats.pass_rate)
+/// `relative` judges a rule that is a change from a baseline.
+pub(super) fn judge_all(
+    rules: &[Rule],
+    load: &Load,
+    mut relative: impl FnMut(&Rule) -> Threshold,
+) -> Vec<Threshold> {
+    let allows_drops = rules.iter().any(|rule| {
+        rule.metric == Metric::Dropped
+            && rule.is_ceiling
+            && rule.is_met_by(load.dropped_starts as f64)
+    });
+    let each = |rule: &Rule| {
+        let rows = sources(rule, load);
+        let is_latency = matches!(
+            rule.metric,
+            Metric::Mean | Metric::Percentile(_) | Metric::Max
+        );
+        let dropped = rows
+            .iter()
+            .map(|it| it.dropped(load))
+            .fold(0, u64::saturating_add);
+        let dropped = if is_latency && rule.is_ceiling && !allows_drops {
+            dropped
+        } else {
+            0
+        };
+        let mut measured = Measured::of(&rows);
+        let actual = measured.figure(rule.metric, load.dropped_starts);
+        let mut threshold = match rule.is_relative {
+            true => relative(rule),
+            false => judge(rule, actual, unread(rule, load)),
+        };
+        // A dropped start is slower than any bound.
+        if dropped > 0 && threshold.ok {
+            measured
+                .samples
+                .add(&Samples::of([(LONGEST, dropped)], false));
+            let slowest = measured.figure(rule.metric, 0).unwrap_or_default();
+            let is_lost = rule.metric == Metric::Mean || slowest * 2e6 > LONGEST as f64;
+            if is_lost || !(rule.is_relative || rule.is_met_by(slowest)) {
+                let starts = wording::number(load.dropped_starts);
+                threshold.actual_text +=
+                    &format!(", but a dropped start counts as slower, and the load had {starts}");
+                threshold.ok = false;
+            }
+        }
+        threshold
     };
-    rule.tolerates_failures() && rule.subject.as_ref().is_none_or(about)
+    rules.iter().map(each).collect()
 }
 
 /// Judges a rule that has a fixed bound.
-pub(super) fn judge(rule: &Rule, load: &Load) -> Threshold {
-    let actual = Measured::of(&sources(rule, load)).figure(rule.metric, load.dropped_starts);
+fn judge(rule: &Rule, actual: Option<f64>, unread: Option<String>) -> Threshold {
     let words = |actual| wording::figure(rule.metric, actual);
     let actual_text = actual.map_or("no samples".into(), words);
-    let unread = unread(rule, load);
     Threshold {
         expression: rule.expression.clone(),
         ok: unread.is_none() && actual.is_some_and(|actual| rule.is_met_by(actual)),
@@ -57,6 +97,15 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// How many more samples it would have, had no start been dropped.
+    fn dropped(&self, load: &Load) -> u64 {
+        let Some(script) = self.script else {
+            return load.dropped_starts;
+        };
+        let each = self.stats.count as f64 / script.stats.count.max(1) as f64;
+        (script.dropped_starts as f64 * each).ceil() as u64
+    }
+
     /// The script's own row, then those of its steps.
     pub(super) fn of_script(script: &'a ScriptLoad) -> impl Iterator<Item = Self> {
         let own = Self {
@@ -84,7 +133,7 @@ pub(super) fn sources<'a>(rule: &Rule, load: &'a Load) -> Vec<Row<'a>> {
         let step = Row::of_script(script).find(|row| row.step == Some(subject));
         step.or(Row::of_script(script)
             .next()
-            .filter(|_| is_named(script, subject)))
+            .filter(|_| script.is_named(subject)))
     };
     load.scripts.iter().filter_map(in_script).collect()
 }
@@ -120,8 +169,4 @@ impl Measured {
             Metric::Dropped => dropped_starts as f64,
         })
     }
-}
-
-fn is_named(script: &ScriptLoad, subject: &str) -> bool {
-    script.name == subject || script.path == subject
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{Interval, Samples};
+use crate::model::Interval;
+use crate::tally::samples::Samples;
 
 const INTERVALS_OF_RUN: u32 = 200;
 /// There may be many scripts and steps, so each gets fewer.
@@ -51,6 +52,10 @@ impl Timeline {
     pub(super) fn add(&mut self, at: f64, samples: &Samples) {
         self.make_room(at, 0.0);
         self.slice(self.place(at)).samples.add_coarsely(samples);
+    }
+
+    pub(super) fn forget_samples(&mut self) {
+        (self.slices.values_mut()).for_each(|it| it.samples = Samples::default());
     }
 
     /// From `at` seconds into the run, there are so many users.

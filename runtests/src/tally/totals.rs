@@ -1,9 +1,12 @@
 //! Adds results up, in bounded memory, for a run and for a merge alike.
 
+use std::collections::HashMap;
+
 use super::baseline::{self, Baseline};
 use super::figures::Figures;
-use super::{KEPT_ITERATIONS, threshold, verdict};
-use crate::model::{FORMAT, Finished, Rule, Run, ScriptRun, Slot, Status};
+use super::{KEPT_ITERATIONS, add, threshold};
+use crate::model::{FORMAT, Finished, Rule, Run, ScriptRun, Status};
+use crate::verdict;
 
 const MAX_FAILURES: usize = 10_000;
 const MAX_TRACES: usize = 1000;
@@ -22,16 +25,14 @@ macro_rules! add_counts {
     }};
 }
 
-macro_rules! add {
-    ($total:ident, $part:ident: $($field:ident),+) => { $($total.$field = $total.$field.saturating_add($part.$field);)+ };
-}
-
 pub(super) struct Totals {
     pub(super) run: Run,
     pub(super) figures: Figures,
     /// Plain passes, passes worth a look, and the rest, each with its script's place in the order.
     kept: [Vec<(usize, ScriptRun)>; 3],
     room: usize,
+    /// By path.
+    order: HashMap<String, usize>,
 }
 
 impl Totals {
@@ -47,12 +48,19 @@ impl Totals {
             figures: Figures::new(run.start_time),
             run,
             kept: Default::default(),
+            order: HashMap::new(),
             room: if is_long { KEPT_ITERATIONS } else { usize::MAX },
         }
     }
 
+    /// A script's place in the order, which is that of the first calls.
+    pub(super) fn place(&mut self, path: &str) -> usize {
+        let next = self.order.len();
+        *self.order.entry(path.into()).or_insert(next)
+    }
+
     pub(super) fn add(&mut self, finished: Finished) {
-        self.figures.record_process(&finished);
+        self.figures.record(&finished, false);
         let result = finished.run;
         add_counts!(self.run, result);
         let statuses = &mut self.run.statuses;
@@ -70,7 +78,7 @@ impl Totals {
         self.keep(result);
     }
 
-    /// Adds a whole saved run.
+    /// Adds a whole saved run, but for its figures.
     pub(super) fn absorb(&mut self, part: Run) {
         add_counts!(self.run, part);
         let (ours, theirs) = (&mut self.run.statuses, &part.statuses);
@@ -80,17 +88,7 @@ impl Totals {
         for path in &part.complete_failures {
             self.add_complete_failure(path);
         }
-        if let Some(load) = &part.load {
-            self.figures
-                .absorb(load, part.start_time, part.time_elapsed);
-        }
-        for result in part.script_runs {
-            let finished = Finished::new(Slot::default(), result);
-            if part.load.is_none() {
-                self.figures.record(&finished);
-            }
-            self.keep(finished.run);
-        }
+        part.script_runs.into_iter().for_each(|it| self.keep(it));
     }
 
     fn add_complete_failure(&mut self, path: &str) {
@@ -116,7 +114,7 @@ impl Totals {
                 return;
             }
         }
-        let place = self.figures.enrol(&result.name, &result.path);
+        let place = self.place(&result.path);
         self.kept[interest].push((place, result));
     }
 
@@ -139,19 +137,17 @@ impl Totals {
         let traces = results.flat_map(|result| &result.stack_traces);
         run.stack_traces = traces.take(MAX_TRACES).cloned().collect();
         if is_load || figures.has_steps() || !rules.is_empty() || baseline.is_some() {
-            let load = figures.finish(run.time_elapsed);
+            let load = figures.finish();
             if let Some(baseline) = baseline {
                 run.baseline = Some(baseline.compare(&load, &mut run.warnings));
             }
-            let judge = |rule: &Rule| match (rule.is_relative, baseline) {
-                (false, _) => threshold::judge(rule, &load),
-                (true, Some(baseline)) => baseline.judge(rule, &load, &mut run.warnings),
-                (true, None) => baseline::not_judged(rule, "there is no baseline".into()),
-            };
-            run.thresholds = rules.iter().map(judge).collect();
+            run.thresholds = threshold::judge_all(rules, &load, |rule| match baseline {
+                Some(baseline) => baseline.judge(rule, &load, &mut run.warnings),
+                None => baseline::not_judged(rule, "there is no baseline".into()),
+            });
             run.load = Some(load);
         }
-        run.ok = verdict::passes(&run, rules);
+        verdict::settle(&mut run);
         run
     }
 }

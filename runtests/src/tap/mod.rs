@@ -18,6 +18,7 @@ mod test_more;
 #[cfg(test)]
 mod tests;
 mod times;
+mod timings;
 mod yaml;
 
 use std::sync::Arc;
@@ -27,6 +28,7 @@ pub(crate) use lines::Lines;
 pub(crate) use notes::LoopNote;
 use notes::Notes;
 pub(crate) use test_more::add_test_more_details;
+pub(crate) use timings::{Timing, Timings};
 
 use crate::model::{Checks, Detail, Entry, Failure, Problem, Test};
 
@@ -130,8 +132,22 @@ impl Reader {
         self.parser.notes.loop_note.take()
     }
 
-    /// How many top-level points have come.
-    pub(crate) fn points(&self) -> u64 {
+    pub(crate) fn timings(&mut self) -> &mut Timings {
+        &mut self.parser.notes.timings
+    }
+
+    /// Counts one more top-level point, which is the runner's own, and returns its number.
+    pub(crate) fn add_point(&mut self, name: &str, skip_reason: Option<&str>) -> u64 {
+        let point = syntax::Point {
+            ok: true,
+            id: None,
+            name: name.as_bytes(),
+            directive: skip_reason.map(|it| (syntax::Directive::Skip, it.as_bytes())),
+            dashed: true,
+            braced: false,
+        };
+        self.parser.point(0, &point);
+        self.parser.entries.clear();
         self.parser.top.counts.ran
     }
 

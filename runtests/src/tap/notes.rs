@@ -7,7 +7,8 @@ use chrono::DateTime;
 
 use super::Limits;
 use super::held::Held;
-use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, Samples, TextKind};
+use super::timings::{Timing, Timings};
+use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, TextKind};
 use crate::text;
 
 const MAX_PROBLEMS: usize = 100;
@@ -21,8 +22,6 @@ pub(crate) enum LoopNote {
     Next,
     /// What it has printed since the last such note is of the iteration with this number.
     Done(u64),
-    /// The name of the next step in its file of sums.
-    Step(String),
 }
 
 /// What the notes of one stream add up to.
@@ -33,6 +32,7 @@ pub(crate) struct Notes {
     pub(crate) problems: Vec<Problem>,
     pub(crate) meta: BTreeMap<String, String>,
     pub(crate) facts: Facts,
+    pub(crate) timings: Timings,
     /// The exit status that only repeats what the TAP shows.
     pub(crate) exit: Option<i32>,
     pub(super) held: Held,
@@ -97,24 +97,24 @@ impl Notes {
                 .get(..5)
                 .is_some_and(|start| start.eq_ignore_ascii_case("timed")) =>
             {
-                let timing = timed(value).filter(|_| key == "timed");
-                let steps = &mut self.facts.steps;
-                steps.unread += u64::from(timing.is_none());
-                timing.and_then(|(micros, name)| {
-                    steps.add(
-                        &text::shorten(name, MAX_STEP_NAME),
-                        &Samples::one(micros, false),
-                    )
-                })
+                let timing = self.timing(Some(value).filter(|_| key == "timed"), true, 0);
+                timing.map(|timing| self.timings.add_bare(indent / 4, timing))
             }
+            "sample" => {
+                let mut words = value.splitn(3, ' ');
+                let passed = words.next() == Some("passed");
+                let age = words.next().and_then(|it| it.parse().ok());
+                let timing = self.timing(age.and(words.next()), passed, age.unwrap_or(0));
+                timing.map(|timing| self.timings.settled.push(timing))
+            }
+            "judged" => Some(()),
             "next" => {
                 self.loop_note = Some(LoopNote::Next);
                 Some(())
             }
             "step" => {
-                self.loop_note = Some(LoopNote::Step(
-                    text::shorten(value.trim(), MAX_STEP_NAME).into(),
-                ));
+                let name = text::shorten(value.trim(), MAX_STEP_NAME);
+                self.timings.names.push(name.into());
                 Some(())
             }
             "done" => timed(value).and_then(|(micros, number)| {
@@ -167,6 +167,19 @@ impl Notes {
             });
         }
         None
+    }
+
+    /// One that cannot be read is counted.
+    fn timing(&mut self, value: Option<&str>, passed: bool, age: u64) -> Option<Timing> {
+        let found = value.and_then(timed);
+        self.timings.unread += u64::from(found.is_none());
+        found.map(|(micros, name)| Timing {
+            name: text::shorten(name, MAX_STEP_NAME).into(),
+            micros,
+            passed,
+            read: self.timings.now,
+            age: Duration::from_micros(age),
+        })
     }
 
     /// Counts an error, and says whether its text was kept.

@@ -214,16 +214,8 @@ fn notes_carry_panics_names_and_timings() {
         (1, "boom\nat a.rs:1")
     );
     assert_eq!(document.tests[0].name, "a\nb");
-    assert_eq!(
-        document
-            .notes
-            .facts
-            .steps
-            .iter()
-            .map(|(name, _)| name)
-            .collect::<Vec<_>>(),
-        ["log in"]
-    );
+    let steps = document.notes.timings.settled.iter();
+    assert_eq!(Vec::from_iter(steps.map(|it| &*it.name)), ["log in"]);
     assert!(document.notes.warning.unwrap().contains("timed: soon"));
 }
 

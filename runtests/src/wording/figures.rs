@@ -108,7 +108,18 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
         let (rate, dropped) = (text::rate(rate), number(load.dropped_starts));
         format!("Starts were scheduled at {rate} for each script; {dropped} dropped.")
     });
-    spread.into_iter().chain(schedule)
+    let skipping = load
+        .scripts
+        .iter()
+        .filter(|it| it.skipped > 0 && !is_functional(load) || it.skipped > 1);
+    let skips = skipping.map(|it| {
+        let iterations = text::count(it.skipped, "iteration");
+        format!(
+            "The figures leave out {iterations} of {} that only skipped.",
+            it.path
+        )
+    });
+    spread.into_iter().chain(schedule).chain(skips)
 }
 
 /// A figure that a threshold is about, with its unit.

@@ -14,7 +14,7 @@ pub(crate) struct Finding<'a> {
     pub(crate) problem: Option<ProblemKind>,
     /// `40 times, in instances 1, 2, 3`, if there is more to say than "once".
     pub(crate) frequency: Option<String>,
-    count: u64,
+    pub(crate) count: u64,
 }
 
 impl<'a> Finding<'a> {

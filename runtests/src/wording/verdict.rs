@@ -3,6 +3,7 @@
 use super::{flaky, limit_sentences, number, plain};
 use crate::model::{Checks, Run, ScriptRun, Threshold};
 use crate::text;
+use crate::verdict::{self, Reason};
 
 pub(crate) fn verdict(run: &Run) -> &'static str {
     if run.ok {
@@ -97,49 +98,63 @@ pub(crate) fn pass_rate(run: &Run) -> Option<String> {
     Some(format!("{percent} of checks passed"))
 }
 
-/// Why the run ended early, if it did.
-pub(crate) fn stop_reasons(run: &Run) -> Vec<String> {
-    let mut sentences = Vec::new();
-    if run.interrupted {
-        sentences.push("Interrupted. The results are incomplete.".to_owned());
-    }
-    if let Some(why) = &run.stopped_on_miss {
-        sentences.push(format!("Stopped early, because {}", plain::line(why)));
-    }
-    match run.bail_out.as_deref() {
-        Some("") => sentences.push("A script bailed out.".to_owned()),
-        Some(reason) => sentences.push(format!("A script bailed out: {}", plain::line(reason))),
-        None => {}
-    }
-    sentences
+/// `None` for failures and errors that the totals and the findings show.
+pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
+    let allows = "A pass_rate threshold allows";
+    let sentence = match *reason {
+        Reason::Interrupted => "Interrupted. The results are incomplete.".into(),
+        Reason::StoppedOnMiss(why) => format!("Stopped early, because {why}"),
+        Reason::BailedOut("") => "A script bailed out.".into(),
+        Reason::BailedOut(why) => format!("A script bailed out: {why}"),
+        Reason::NothingFound => "No script was found, or the filter matched no test.".into(),
+        Reason::Errors {
+            despite_floor: true,
+        } => format!("{allows} failed checks, but no error."),
+        Reason::Errors { .. } | Reason::Failures | Reason::NoRateHeld => return None,
+        Reason::SetupUnfinished(name) => format!("Set-up `{name}` was cut short."),
+        Reason::Missed(missed) => format!("Threshold {}", threshold(missed)),
+        Reason::NotRun(scripts) => format!("{} did not run.", text::count(scripts, "script")),
+        Reason::OutsideLoop(script, count) => format!(
+            "{} failed {} outside its loop. {allows} only failed iterations.",
+            script.path,
+            text::count(count, "time")
+        ),
+        Reason::InWarmUp(script) => format!(
+            "{} of {} failed in the warm-up, and with those counted no pass_rate threshold allows it.",
+            text::count(script.warm_up_failures, "iteration"),
+            script.path
+        ),
+        Reason::NoFloor(script) => format!(
+            "{} of the iterations of {} passed, and no pass_rate threshold allows that.",
+            text::percent(script.stats.pass_rate),
+            script.path
+        ),
+        Reason::FailedPart(name) => format!("The whole fails because {name} did not pass."),
+        Reason::Excused => format!(
+            "{} did not pass, which the pass_rate threshold allows.",
+            excused(run)
+        ),
+    };
+    Some(plain::line(&sentence).into_owned())
 }
 
-/// Why the run ended early, or had nothing to do.
-pub(crate) fn run_errors(run: &Run) -> Vec<String> {
-    let mut sentences = stop_reasons(run);
-    if run.nothing_found {
-        sentences.push("No script was found, or the filter matched no test.".to_owned());
+fn excused(run: &Run) -> String {
+    let scripts = run.load.iter().flat_map(|load| &load.scripts);
+    if scripts.clone().all(|script| script.loops != Some(true)) {
+        return text::count(unsuccessful(run), "script run");
     }
-    sentences
+    let failed = scripts.map(|it| {
+        (it.stats.count.saturating_sub(it.stats.passed)).saturating_add(it.warm_up_failures)
+    });
+    text::count(failed.fold(0, u64::saturating_add), "iteration")
 }
 
 /// All that explains the verdict, other than the failures of scripts.
 pub(crate) fn reasons(run: &Run) -> Vec<String> {
-    let mut sentences = run_errors(run);
-    sentences.extend(run.limit.iter().flat_map(limit_sentences));
-    let missed = run.thresholds.iter().filter(|threshold| !threshold.ok);
-    sentences.extend(missed.map(|missed| format!("Threshold {}", threshold(missed))));
-    if run.statuses.not_run > 0 {
-        let scripts = text::count(run.statuses.not_run, "script");
-        sentences.push(format!("{scripts} did not run."));
-    }
-    if run.ok && unsuccessful(run) > 0 {
-        let runs = text::count(unsuccessful(run), "script run");
-        sentences.push(format!(
-            "{runs} did not pass, which the pass_rate threshold allows."
-        ));
-    }
-    sentences
+    let found = verdict::reasons(run);
+    let sentences = found.iter().filter_map(|it| reason(run, it));
+    let of_search = run.limit.iter().flat_map(limit_sentences);
+    sentences.chain(of_search).collect()
 }
 
 /// How many script runs ran and did not pass, dropped ones included.

@@ -6,17 +6,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cargo_metadata::diagnostic::Diagnostic;
 
-use super::job::{Job, Task, real};
+use super::job::{BuildJob, Task, real};
 use super::root::Batch;
 use crate::compile::builder::Builder;
 use crate::compile::messages::files_of;
 use crate::compile::rustc::{Compiled, ErrorPlace};
 
-pub(super) fn names(diagnostic: &Diagnostic, job: &Job<'_>) -> bool {
+pub(super) fn names(diagnostic: &Diagnostic, job: &BuildJob<'_>) -> bool {
     (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(&job.id))
 }
 
-pub(super) fn is_in_script(diagnostic: &Diagnostic, job: &Job<'_>) -> bool {
+pub(super) fn is_in_script(diagnostic: &Diagnostic, job: &BuildJob<'_>) -> bool {
     files_of(diagnostic).any(|it| it == job.unit.script.path)
 }
 
@@ -32,7 +32,7 @@ pub(super) fn regroup<'a>(
             return vec![Task::Failed(batch.jobs, failure)];
         }
         // A linker names only the first few that have an error, so a second try could fail too.
-        let is_named = |job: &Job<'_>| errors().any(|it| names(it, job));
+        let is_named = |job: &BuildJob<'_>| errors().any(|it| names(it, job));
         let is_only_one = batch.jobs.iter().filter(|it| is_named(it)).count() == 1;
         return split(batch.jobs, |job| is_only_one && is_named(job));
     }
@@ -70,14 +70,17 @@ pub(super) fn regroup<'a>(
 }
 
 /// The scripts that are to blame go alone, and the rest make a new batch. If none is, all go alone.
-pub(super) fn split<'a>(jobs: Vec<Job<'a>>, is_blamed: impl Fn(&Job<'a>) -> bool) -> Vec<Task<'a>> {
+pub(super) fn split<'a>(
+    jobs: Vec<BuildJob<'a>>,
+    is_blamed: impl Fn(&BuildJob<'a>) -> bool,
+) -> Vec<Task<'a>> {
     let blames_none = !jobs.iter().any(&is_blamed);
     let (blamed, rest): (Vec<_>, Vec<_>) = jobs
         .into_iter()
         .partition(|it| blames_none || is_blamed(it));
     blamed
         .into_iter()
-        .map(Job::apart)
+        .map(BuildJob::apart)
         .chain(Task::of(rest))
         .collect()
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::compile::error::Failure;
+use crate::compile::error::BuildFailure;
 use crate::compile::rustc::ErrorPlace;
 use crate::compile::source::{self, Module};
 use crate::compile::unit::Unit;
@@ -24,7 +24,7 @@ pub(crate) enum Sharing {
 
 /// What a script's last build leaves for the next.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct History {
+pub(crate) struct LastBuild {
     /// Of the text of all its files. `sharing` holds until that changes.
     pub(super) text: Digest,
     pub(super) sharing: Sharing,
@@ -32,28 +32,32 @@ pub(crate) struct History {
     pub(crate) workshop: Option<(Digest, usize)>,
 }
 
-pub(crate) struct Job<'a> {
+pub(crate) struct BuildJob<'a> {
     /// Its index among all the units.
     pub(crate) index: usize,
     pub(crate) unit: &'a Unit,
     /// The name of the module round it in a batch. It stays when other scripts come and go.
     pub(crate) id: String,
-    pub(crate) history: History,
+    pub(crate) history: LastBuild,
     pub(super) modules: Vec<Module>,
     /// The dependencies that it seems to name. This only decides which scripts go together.
     pub(super) crates: BTreeSet<&'a str>,
 }
 
 pub(crate) enum Task<'a> {
-    Alone(Job<'a>),
-    Together(Vec<Job<'a>>),
+    Alone(BuildJob<'a>),
+    Together(Vec<BuildJob<'a>>),
     /// In a batch, each of these had errors at the same places, so one can speak for all.
-    Alike(Vec<Job<'a>>, BTreeSet<ErrorPlace>),
-    Failed(Vec<Job<'a>>, Failure),
+    Alike(Vec<BuildJob<'a>>, BTreeSet<ErrorPlace>),
+    Failed(Vec<BuildJob<'a>>, BuildFailure),
 }
 
-impl<'a> Job<'a> {
-    pub(crate) fn new(index: usize, unit: &'a Unit, mut history: History) -> Result<Self, Failure> {
+impl<'a> BuildJob<'a> {
+    pub(crate) fn new(
+        index: usize,
+        unit: &'a Unit,
+        mut history: LastBuild,
+    ) -> Result<Self, BuildFailure> {
         let modules = source::modules(&unit.script, unit.package())?;
         let text = Digest::of(&Vec::from_iter(modules.iter().map(|it| &it.text)));
         if history.text != text {
@@ -105,7 +109,7 @@ pub(super) fn real(file: &Path) -> PathBuf {
 }
 
 impl<'a> Task<'a> {
-    pub(super) fn of(mut jobs: Vec<Job<'a>>) -> Option<Self> {
+    pub(super) fn of(mut jobs: Vec<BuildJob<'a>>) -> Option<Self> {
         match jobs.len() {
             0 | 1 => jobs.pop().map(Self::Alone),
             _ => Some(Self::Together(jobs)),

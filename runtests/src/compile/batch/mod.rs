@@ -17,7 +17,7 @@ use std::path::PathBuf;
 
 use cargo_metadata::diagnostic::Diagnostic;
 
-pub(super) use job::{History, Job, Task};
+pub(super) use job::{BuildJob, LastBuild, Task};
 pub(super) use plan::{plan, workshop};
 
 use super::builder::Builder;
@@ -30,7 +30,7 @@ use traces::Traces;
 
 /// A script's part of a program that has just been compiled.
 pub(super) struct Share<'a> {
-    pub(super) job: Job<'a>,
+    pub(super) job: BuildJob<'a>,
     /// Its files. Those that no script of the batch is known to have count for each of them.
     pub(super) sources: BTreeSet<PathBuf>,
     pub(super) warnings: Vec<CompilerWarning>,
@@ -39,7 +39,7 @@ pub(super) struct Share<'a> {
 /// Compiles the scripts together, and hands those that can keep the program to `install`. Returns
 /// what is left to do.
 pub(super) fn build<'a>(
-    mut jobs: Vec<Job<'a>>,
+    mut jobs: Vec<BuildJob<'a>>,
     builder: &Builder<'_>,
     install: impl FnOnce(&Compiled, Vec<Share<'a>>),
 ) -> Vec<Task<'a>> {
@@ -91,10 +91,10 @@ fn share_out<'a>(
         (batch.jobs.iter_mut()).for_each(|it| it.history.sharing = Sharing::Twins);
         return plan(batch.jobs, 1);
     }
-    let claimed = BTreeSet::from_iter(batch.jobs.iter().flat_map(Job::files));
+    let claimed = BTreeSet::from_iter(batch.jobs.iter().flat_map(BuildJob::files));
     let read = compiled.used.iter().flat_map(|it| &it.files);
     let unclaimed = Vec::from_iter(read.filter(|it| !claimed.contains(&real(it))).cloned());
-    let could_tell = |job: &Job<'_>| {
+    let could_tell = |job: &BuildJob<'_>| {
         let mut misplaced = compiled.forced.with_code(&[MISPLACED]);
         traces.misnamed.contains(&*job.id) || misplaced.any(|it| blame::is_in_script(it, job))
     };
@@ -116,11 +116,11 @@ fn share_out<'a>(
         }
     });
     install(compiled, shares.collect());
-    apart.into_iter().map(Job::apart).collect()
+    apart.into_iter().map(BuildJob::apart).collect()
 }
 
 /// A message as the script would have had it alone.
-fn tidy(text: &str, job: &Job<'_>) -> String {
+fn tidy(text: &str, job: &BuildJob<'_>) -> String {
     let (id, name) = (&job.id, job.unit.script.crate_name());
     let text = text.split(&format!("= note: {id}")).next().unwrap_or(text);
     let text = text.trim_end_matches([' ', '|', '\n']);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::job::{Job, Sharing, Task};
+use super::job::{BuildJob, Sharing, Task};
 use super::rewrite;
 use crate::compile::config::Config;
 use crate::os::Digest;
@@ -12,7 +12,7 @@ const WORTH_A_CORE: usize = 12;
 /// With more scripts than this, a program's size slows the start of each of its scripts.
 const LARGEST: usize = 64;
 
-pub(crate) fn plan(jobs: Vec<Job<'_>>, cores: usize) -> Vec<Task<'_>> {
+pub(crate) fn plan(jobs: Vec<BuildJob<'_>>, cores: usize) -> Vec<Task<'_>> {
     let (mut tasks, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
     for job in jobs {
         let (unit, sharing) = (job.unit, job.history.sharing);
@@ -52,7 +52,7 @@ fn batches(scripts: usize, cores: usize) -> usize {
 }
 
 /// Chooses the workshop for scripts that are about to be compiled, and notes it in their history.
-pub(crate) fn workshop(jobs: &mut [Job<'_>], flags: &Config) -> Option<Digest> {
+pub(crate) fn workshop(jobs: &mut [BuildJob<'_>], flags: &Config) -> Option<Digest> {
     let paths = Vec::from_iter(jobs.iter().map(|it| it.unit.script.path.as_os_str()));
     let earlier = Vec::from_iter(jobs.iter().map(|it| it.history.workshop));
     let key = usual(&earlier).unwrap_or(Digest::of(&(paths, flags.release, flags.inspector)));

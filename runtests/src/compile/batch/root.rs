@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-use super::job::{Job, real};
+use super::job::{BuildJob, real};
 use super::rewrite::{self, ALIAS};
 use super::traces::{self, CRATE};
 use crate::compile::builder::Builder;
@@ -18,7 +18,7 @@ use crate::text::tokens::Token;
 pub(super) const MISPLACED: &str = "unused_attributes";
 
 pub(super) struct Batch<'a> {
-    pub(super) jobs: Vec<Job<'a>>,
+    pub(super) jobs: Vec<BuildJob<'a>>,
     workshop: Workshop,
     mirror: Mirror,
 }
@@ -34,7 +34,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Copies the scripts in. Returns those that need a file to be other than another script does.
-    pub(super) fn add(&mut self, jobs: Vec<Job<'a>>) -> Vec<Job<'a>> {
+    pub(super) fn add(&mut self, jobs: Vec<BuildJob<'a>>) -> Vec<BuildJob<'a>> {
         let (mut staged, mut refused) = (HashMap::<PathBuf, String>::new(), Vec::new());
         for job in jobs {
             let copies = (job.modules.iter())
@@ -85,7 +85,7 @@ impl<'a> Batch<'a> {
         self.run(&self.workshop, &text, &[], |it| it.check(compiler, builder))
     }
 
-    pub(super) fn own_folder(&self, job: &Job<'_>) -> PathBuf {
+    pub(super) fn own_folder(&self, job: &BuildJob<'_>) -> PathBuf {
         self.workshop.path.join(&job.id)
     }
 
@@ -129,12 +129,12 @@ impl<'a> Batch<'a> {
     }
 
     /// The text of the crate's root. `mirror` gives the way into the mirror for each script.
-    fn root(&self, mirror: impl Fn(&Job<'_>) -> PathBuf) -> String {
+    fn root(&self, mirror: impl Fn(&BuildJob<'_>) -> PathBuf) -> String {
         let build_env = &self.jobs[0].unit.build_env;
         let has_own_levels =
             (build_env.args.iter()).any(|it| it.contains("dead") || it.contains("unused"));
         let (mut modules, mut table) = (String::new(), String::new());
-        for job @ Job { id, unit, .. } in &self.jobs {
+        for job @ BuildJob { id, unit, .. } in &self.jobs {
             let name = unit.script.crate_name();
             let copy = mirror(job).join(PathBuf::from_iter(unit.script.path.iter().skip(1)));
             // The reason tells whose warning it is, in a file that several scripts have.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::compile::builder::Context;
-use crate::compile::error::{Failure, Result};
+use crate::compile::error::{BuildFailure, Result};
 use crate::compile::unit::BuildEnv;
 use crate::os::{LOADER_PATH, loader_path};
 
@@ -19,10 +19,10 @@ pub(crate) struct Binaries {
 }
 
 impl Binaries {
-    pub(super) fn of(package: Result<Arc<BuildEnv>, Failure>, context: &Context<'_>) -> Self {
+    pub(super) fn of(package: Result<Arc<BuildEnv>, BuildFailure>, context: &Context<'_>) -> Self {
         let (result, inputs) = match package {
             Ok(package) => (Ok(variables(&package, context)), package.sources.to_vec()),
-            Err(Failure { error, inputs }) => (Err(error), inputs),
+            Err(BuildFailure { error, inputs }) => (Err(error), inputs),
         };
         Self { result, inputs }
     }

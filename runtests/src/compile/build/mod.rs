@@ -6,7 +6,6 @@ mod slot;
 mod tests_folder;
 mod warnings;
 
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,44 +13,25 @@ pub(crate) use binaries::Binaries;
 
 use super::builder::{Builder, Context};
 use super::cache::{self, Lease};
-use super::error::{Failure, Result};
+use super::error::{BuildFailure, Result};
 use super::prepare::{Prepared, Preparer};
 use super::rustc::CompilerWarning;
 use super::unit::Unit;
-use crate::model::BuildWarning;
-use crate::os::{Environment, LOADER_PATH, loader_path};
+use crate::model::{Binary, BuildWarning};
 use slot::Executable;
 
 /// How often a build starts again when files that cargo built go missing under it.
 const RETRIES: u8 = 2;
 
 /// A script that is ready to start.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Built {
-    /// An absolute path.
-    pub(crate) program: PathBuf,
-    env: Vec<(OsString, OsString)>,
-    /// Folders for the loader to search before any others.
-    loader_path: Vec<PathBuf>,
-    /// Where it starts, if not in the runner's directory.
-    pub(crate) cwd: Option<PathBuf>,
-    /// What the relative source paths in its failures and traces are relative to.
-    pub(crate) source_root: PathBuf,
+    pub(crate) binary: Binary,
     /// The compiler's warnings, whenever it was compiled.
     pub(crate) warnings: Vec<BuildWarning>,
     /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
     #[expect(dead_code, reason = "it works by being held")]
     pub(crate) lease: Lease,
-}
-
-impl Built {
-    /// Adds what the program needs to the environment that it would have had.
-    pub(crate) fn extend(&self, env: &mut Environment) -> std::io::Result<()> {
-        if let Some(path) = loader_path(&self.loader_path, env.get(LOADER_PATH)) {
-            env.set(LOADER_PATH, path)?;
-        }
-        (self.env.iter()).try_for_each(|(name, value)| env.set(name, value))
-    }
 }
 
 /// What became of one script.
@@ -154,12 +134,15 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
     let (build_env, host) = (&unit.build_env, unit.build_env.host.as_ref());
     (program.warnings).extend(build_env.warning.clone().map(CompilerWarning::new));
     let home = ("CARGO_MANIFEST_DIR".into(), unit.home().into());
-    let built = Built {
+    let binary = Binary {
         program: program.path,
         env: build_env.run_env.iter().cloned().chain([home]).collect(),
         loader_path: build_env.loader_path.clone(),
         cwd: host.map(|host| host.root.clone()),
         source_root: (host.map_or(unit.script.folder(), |host| &host.workspace)).to_owned(),
+    };
+    let built = Built {
+        binary,
         warnings: program
             .warnings
             .iter()
@@ -174,7 +157,7 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
     }
 }
 
-fn failure(script: &Path, mut failure: Failure, shared_inputs: Arc<[PathBuf]>) -> Build {
+fn failure(script: &Path, mut failure: BuildFailure, shared_inputs: Arc<[PathBuf]>) -> Build {
     failure.inputs.extend(std::path::absolute(script));
     Build {
         result: Err(failure.error),

@@ -8,9 +8,9 @@ use std::time::SystemTime;
 use rayon::Scope;
 
 use super::slot::{self, Executable};
-use crate::compile::batch::{self, Job, Share, Task};
+use crate::compile::batch::{self, BuildJob, Share, Task};
 use crate::compile::builder::Builder;
-use crate::compile::error::{Error, Failure, Result};
+use crate::compile::error::{BuildFailure, Error, Result};
 use crate::compile::paths::shown;
 use crate::compile::rustc::{self, Compiled, Workshop};
 use crate::compile::unit::Unit;
@@ -18,7 +18,7 @@ use crate::model::BuildProgress;
 
 struct Queue<'a> {
     builder: &'a Builder<'a>,
-    results: Vec<OnceLock<Result<Executable, Failure>>>,
+    results: Vec<OnceLock<Result<Executable, BuildFailure>>>,
     /// A moment before any module was read.
     started: SystemTime,
     done: AtomicUsize,
@@ -26,10 +26,13 @@ struct Queue<'a> {
 }
 
 /// A program for each unit, in order.
-pub(super) fn programs(units: &[&Unit], builder: &Builder<'_>) -> Vec<Result<Executable, Failure>> {
+pub(super) fn programs(
+    units: &[&Unit],
+    builder: &Builder<'_>,
+) -> Vec<Result<Executable, BuildFailure>> {
     let (started, mut jobs) = (SystemTime::now(), Vec::new());
     let results = Vec::from_iter(units.iter().enumerate().map(|(index, unit)| {
-        match slot::find(unit, builder).map_err(|history| Job::new(index, unit, history)) {
+        match slot::find(unit, builder).map_err(|history| BuildJob::new(index, unit, history)) {
             Ok(program) => return Ok(program).into(),
             Err(Err(failure)) => return Err(failure).into(),
             Err(Ok(job)) => jobs.push(job),
@@ -86,7 +89,7 @@ impl<'a> Queue<'a> {
                 let refusal = self.alone(first.for_itself());
                 return match refusal.filter(|it| batch::is_alike(it, &places)) {
                     Some(compiled) => vec![Task::Failed(jobs, compiled.failure(unit))],
-                    None => jobs.into_iter().map(Job::apart).collect(),
+                    None => jobs.into_iter().map(BuildJob::apart).collect(),
                 };
             }
             Task::Failed(jobs, failure) => {
@@ -101,7 +104,7 @@ impl<'a> Queue<'a> {
     }
 
     /// Returns what the compiler said, if it refused the script.
-    fn alone(&self, mut job: Job<'_>) -> Option<Compiled> {
+    fn alone(&self, mut job: BuildJob<'_>) -> Option<Compiled> {
         let (builder, unit, index) = (self.builder, job.unit, job.index);
         self.announce(shown(&unit.script.path));
         let key = batch::workshop(std::slice::from_mut(&mut job), builder.flags);
@@ -138,7 +141,7 @@ impl<'a> Queue<'a> {
             let index = share.job.index;
             let program =
                 slot::install(compiled, share, inputs.clone(), self.started, self.builder);
-            self.finish(index, program.map_err(Failure::from));
+            self.finish(index, program.map_err(BuildFailure::from));
         }
     }
 
@@ -151,7 +154,7 @@ impl<'a> Queue<'a> {
         });
     }
 
-    fn finish(&self, index: usize, result: Result<Executable, Failure>) {
+    fn finish(&self, index: usize, result: Result<Executable, BuildFailure>) {
         let _ = self.results[index].set(result);
         self.done.fetch_add(1, Relaxed);
     }

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use crate::compile::batch::{History, Share};
+use crate::compile::batch::{LastBuild, Share};
 use crate::compile::builder::Builder;
 use crate::compile::cache::{BuildInputs, Cached};
 use crate::compile::dep_info::other_module_file;
@@ -35,7 +35,7 @@ struct StoredBuild {
     program: String,
     sources: Vec<OsString>,
     warnings: Vec<CompilerWarning>,
-    history: History,
+    history: LastBuild,
 }
 
 impl StoredBuild {
@@ -57,9 +57,9 @@ fn slot(unit: &Unit, builder: &Builder<'_>) -> PathBuf {
 }
 
 /// The script's program if it is up to date, or else what its last build left for the next.
-pub(super) fn find(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, History> {
+pub(super) fn find(unit: &Unit, builder: &Builder<'_>) -> Result<Executable, LastBuild> {
     let slot = slot(unit, builder);
-    let record = Cached::<StoredBuild>::load(&slot).ok_or_else(History::default)?;
+    let record = Cached::<StoredBuild>::load(&slot).ok_or_else(LastBuild::default)?;
     let (stored, history) = (&record.value, record.value.history);
     // The next edit will need that state, so it counts as in use.
     if let Some((key, _)) = history.workshop {

@@ -48,12 +48,12 @@ pub(super) struct Cache<'a> {
     limit: u64,
     lock: Lock,
     interrupts: &'a Interrupts,
-    notes: Mutex<Notes>,
+    notes: Mutex<Activity>,
 }
 
 /// What a build has done to the cache.
 #[derive(Default)]
-struct Notes {
+struct Activity {
     shared_used: Vec<PathBuf>,
     /// The folder of each new program, which supersedes any other in its slot.
     programs: Vec<PathBuf>,
@@ -76,7 +76,7 @@ impl<'a> Cache<'a> {
         })
     }
 
-    fn notes(&self) -> MutexGuard<'_, Notes> {
+    fn notes(&self) -> MutexGuard<'_, Activity> {
         self.notes.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -14,7 +14,7 @@ use super::manifest::{add_dependency, for_tests_of, merge};
 use super::project::{self, PackageBuild};
 use crate::compile::builder::Builder;
 use crate::compile::cache::{Cached, write_if_changed};
-use crate::compile::error::{Error, Failure, Result};
+use crate::compile::error::{BuildFailure, Error, Result};
 use crate::compile::source::read_toml;
 use crate::compile::toolchain::library;
 use crate::os::Digest;
@@ -25,7 +25,7 @@ pub(super) fn build(
     host: Option<&PackageBuild>,
     config: &CargoConfig<'_>,
     builder: &Builder<'_>,
-) -> Result<PackageBuild, Failure> {
+) -> Result<PackageBuild, BuildFailure> {
     let of_host = host.map(|it| (&it.package.manifest_path, builder.flags.feature_choice()));
     let key = Digest::of(&(manifest.to_string(), config.digest, of_host));
     let home = builder.cache.shared("dependencies", key);

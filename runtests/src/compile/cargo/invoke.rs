@@ -42,9 +42,9 @@ pub(super) struct BuildMessages {
     /// Some package of the user's own has one.
     pub(super) has_warning: bool,
     /// The command that had the probe's flag.
-    pub(super) probe: Option<Probe>,
+    pub(super) probe: Option<NotedCommand>,
     /// The commands of the package's tests, which the wrapper did not run.
-    pub(super) test_commands: Vec<Probe>,
+    pub(super) test_commands: Vec<NotedCommand>,
     /// The tests that the user's own cargo has built.
     pub(super) built_tests: Vec<Artifact>,
     /// The standard error of the last build, to show if there is no better message.
@@ -52,12 +52,12 @@ pub(super) struct BuildMessages {
 }
 
 /// The command that the wrapper wrote down.
-pub(super) struct Probe {
+pub(super) struct NotedCommand {
     pub(super) args: Vec<String>,
     pub(super) variables: Vec<(String, String)>,
 }
 
-impl Probe {
+impl NotedCommand {
     fn read(file: &Path) -> Option<Self> {
         let bytes = fs::read(file).ok()?;
         let text = String::from_utf8_lossy(&bytes);
@@ -205,10 +205,10 @@ impl Cargo<'_> {
         let ended = ended.map_err(Error::io("wait for", "cargo".as_ref()))?;
         self.builder.cache.check_interrupt()?;
 
-        messages.probe = Probe::read(&probe);
+        messages.probe = NotedCommand::read(&probe);
         let files = fs::read_dir(work.path()).into_iter().flatten().flatten();
         let tests = files.filter(|it| it.file_name().as_encoded_bytes().starts_with(b"test-"));
-        (messages.test_commands).extend(tests.filter_map(|it| Probe::read(&it.path())));
+        (messages.test_commands).extend(tests.filter_map(|it| NotedCommand::read(&it.path())));
         let printed = fs::read(&stdout).map_err(Error::cache(&stdout))?;
         for line in printed.split(|&it| it == b'\n') {
             match serde_json::from_slice(line) {

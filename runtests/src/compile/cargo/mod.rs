@@ -28,7 +28,7 @@ pub(super) use manifest::choose_features;
 pub(crate) use package::package_of;
 
 use super::builder::Builder;
-use super::error::{Failure, Result};
+use super::error::{BuildFailure, Result};
 use super::paths::shown;
 use super::toolchain::library::Bundled;
 use super::toolchain::{Compiler, Toolchain};
@@ -44,7 +44,7 @@ pub(super) fn for_script(
     folder: &Path,
     toolchain: &Toolchain,
     builder: &Builder<'_>,
-) -> Result<BuildEnv, Failure> {
+) -> Result<BuildEnv, BuildFailure> {
     let config = CargoConfig::of(folder, toolchain, builder);
     let build = generated::build(manifest, None, &config, builder)?;
     Ok(build_env(build, None, &config))
@@ -52,7 +52,7 @@ pub(super) fn for_script(
 
 /// The packages that cargo has been asked about in this run, by their folders.
 #[derive(Default)]
-pub(super) struct Projects(HashMap<PathBuf, Result<PackageBuild, Failure>>);
+pub(super) struct Projects(HashMap<PathBuf, Result<PackageBuild, BuildFailure>>);
 
 impl Projects {
     /// The build environment of a script in a package, with any dependencies that it declares.
@@ -62,7 +62,7 @@ impl Projects {
         manifest: Option<Table>,
         toolchain: &Toolchain,
         builder: &Builder<'_>,
-    ) -> Result<BuildEnv, Failure> {
+    ) -> Result<BuildEnv, BuildFailure> {
         let config = &CargoConfig::of(root, toolchain, builder);
         let ask = || {
             let key = (

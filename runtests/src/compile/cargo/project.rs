@@ -18,7 +18,7 @@ use super::recipe::{PROBE, Recipe, native_folders};
 use super::{features, graph, products, restored, workspace};
 use crate::compile::cache::{BuildInputs, Cached};
 use crate::compile::config::Config;
-use crate::compile::error::{Error, Failure, Result};
+use crate::compile::error::{BuildFailure, Error, Result};
 use crate::compile::messages::files_of;
 use crate::compile::unit::Libraries;
 use crate::os::{Digest, FileStamp, LOADER_PATH};
@@ -53,19 +53,19 @@ pub(super) fn build(
     home: &Path,
     title: &str,
     prepare: impl FnOnce() -> Result<()>,
-) -> Result<PackageBuild, Failure> {
+) -> Result<PackageBuild, BuildFailure> {
     let cache = &cargo.builder.cache;
     cargo.builder.preparing(title);
     let _lock = cache.lock(home)?;
     let before = Cached::<Memory>::load(home).unwrap_or_default();
-    let prepared = prepare().map_err(Failure::from);
+    let prepared = prepare().map_err(BuildFailure::from);
     let built = prepared.and_then(|()| attempt(cargo, home, &before, false));
-    built.map_err(|Failure { error, mut inputs }| {
+    built.map_err(|BuildFailure { error, mut inputs }| {
         inputs.extend(before.value.sources.iter().map(PathBuf::from));
         inputs.extend(manifests(cargo.root));
         inputs.retain(|it| it.is_file() && !cache.holds(it));
         let error = Error::Dependencies(title.to_owned(), Box::new(error));
-        Failure { error, inputs }
+        BuildFailure { error, inputs }
     })
 }
 
@@ -74,7 +74,7 @@ fn attempt(
     home: &Path,
     before: &Cached<Memory>,
     has_cleaned: bool,
-) -> Result<PackageBuild, Failure> {
+) -> Result<PackageBuild, BuildFailure> {
     let (builder, started) = (cargo.builder, SystemTime::now());
     let (metadata, package) = workspace::describe(cargo, home)?;
     let workspace = metadata.workspace_root.as_std_path();
@@ -115,7 +115,7 @@ fn attempt(
         sources.extend(named.map(|it| workspace.join(it)));
         sources.extend(products::under(&cargo.root.join("src"), &metadata, builder));
         let (error, inputs) = (messages.failure(workspace), Vec::from_iter(sources));
-        return Err(Failure { error, inputs });
+        return Err(BuildFailure { error, inputs });
     };
 
     let mut recipe = answer.clone();

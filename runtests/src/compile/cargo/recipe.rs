@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::config::CargoConfig;
 use super::debug_info;
-use super::invoke::{BuildMessages, Probe};
+use super::invoke::{BuildMessages, NotedCommand};
 use super::package::{build_folders, is_library};
 use crate::compile::error::{Error, Result};
 use crate::compile::toolchain::library;
@@ -51,7 +51,7 @@ pub(super) struct Recipe {
 impl Recipe {
     /// What cargo added to the environment of a command.
     pub(super) fn variables(
-        command: &Probe,
+        command: &NotedCommand,
         messages: &BuildMessages,
         config: &CargoConfig<'_>,
     ) -> Vec<(String, String)> {

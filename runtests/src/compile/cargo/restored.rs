@@ -16,7 +16,7 @@ use crate::compile::error::Result;
 use crate::os::{Digest, Snapshot, change_time};
 
 /// When the sources were read, and each by its path from the workspace.
-type Record = Cached<Option<(SystemTime, BTreeMap<OsString, Snapshot>)>>;
+type LastRead = Cached<Option<(SystemTime, BTreeMap<OsString, Snapshot>)>>;
 
 /// The times of a file.
 #[derive(Clone, Copy)]
@@ -66,7 +66,7 @@ pub(super) fn packages<'a>(
         let profile = format!("{:?}", artifact.profile);
         let key = (&artifact.filenames, &artifact.features, profile);
         let home = builder.cache.shared("sources", Digest::of(&key));
-        let before = Record::load(&home).and_then(|it| it.value);
+        let before = LastRead::load(&home).and_then(|it| it.value);
         let outputs = (artifact.filenames.iter()).filter_map(|it| Times::of(it.as_ref()));
         let output = outputs.min_by_key(|it| it.placed).unwrap_or(started);
         let mut now = BTreeMap::new();
@@ -90,7 +90,7 @@ pub(super) fn packages<'a>(
         }
     }
     for (home, sources) in records.into_iter().filter(|_| stale.is_empty()) {
-        Record::new(Some((SystemTime::now(), sources))).save(&home)?;
+        LastRead::new(Some((SystemTime::now(), sources))).save(&home)?;
     }
     Ok(stale)
 }

@@ -17,13 +17,13 @@ use crate::compile::error::Result;
 use crate::os::{Digest, touched_since};
 
 /// The layout of the package, and the metadata as JSON.
-type Record = Cached<(Digest, String)>;
+type Description = Cached<(Digest, String)>;
 
 /// The workspace, and the package in it. `home` is the package's folder in the cache, of which
 /// there is one for each configuration.
 pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Package)> {
     let (home, started, layout) = (home.join("metadata"), SystemTime::now(), layout(cargo.root));
-    let record = Record::fresh(&home).filter(|it| it.value.0 == layout);
+    let record = Description::fresh(&home).filter(|it| it.value.0 == layout);
     let known = record.and_then(|it| serde_json::from_str::<(Metadata, _)>(&it.value.1).ok());
     // A feature that nobody has may be that of a member which has only just appeared.
     let has_features = |(metadata, _): &(Metadata, _)| {
@@ -40,7 +40,7 @@ pub(super) fn describe(cargo: &Cargo<'_>, home: &Path) -> Result<(Metadata, Pack
     let members = members.map(|it| PathBuf::from(&it.manifest_path));
     let files = BTreeSet::from_iter(manifests(cargo.root).chain(members));
     if let Ok(json) = serde_json::to_string(&described) {
-        let mut record = Record::new((layout, json));
+        let mut record = Description::new((layout, json));
         files.iter().for_each(|it| record.inputs.add_source(it));
         // After an edit meanwhile, nobody knows what cargo saw.
         if layout == self::layout(cargo.root) && !files.iter().any(|it| touched_since(it, started))

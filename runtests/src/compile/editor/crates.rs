@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::env::consts::DLL_EXTENSION;
 use std::path::{Path, PathBuf};
 
-use super::project::{BuildInfo, Crate, Dependency, Project, SourceFolders};
+use super::project::{BuildInfo, Dependency, Project, ProjectCrate, SourceFolders};
 use crate::compile::builder::Builder;
 use crate::compile::cargo::{self, Node};
 use crate::compile::error::Result;
@@ -60,7 +60,7 @@ impl<'a> Describer<'a> {
             "CARGO_MANIFEST_DIR".into(),
             unit.home().display().to_string(),
         );
-        self.project.crates.push(Crate {
+        self.project.crates.push(ProjectCrate {
             display_name: script.crate_name(),
             root_module: script.path.clone(),
             edition: unit.edition().to_owned(),
@@ -70,7 +70,7 @@ impl<'a> Describer<'a> {
             cfg: cfgs(&build_env.args),
             env,
             build: Some(BuildInfo::of(&script.path, self.file)),
-            ..Crate::default()
+            ..ProjectCrate::default()
         });
         Ok(())
     }
@@ -80,7 +80,7 @@ impl<'a> Describer<'a> {
         let folder = path.parent().unwrap_or(path);
         let package = cargo::package_of(folder);
         let deps = vec![self.bundled()?];
-        self.project.crates.push(Crate {
+        self.project.crates.push(ProjectCrate {
             display_name: "script".to_owned(),
             root_module: path.to_owned(),
             edition: library::EDITION.to_owned(),
@@ -88,19 +88,19 @@ impl<'a> Describer<'a> {
             is_workspace_member: true,
             source: SourceFolders::of(package.as_deref().unwrap_or(folder), &BTreeMap::new()),
             build: Some(BuildInfo::of(path, self.file)),
-            ..Crate::default()
+            ..ProjectCrate::default()
         });
         Ok(())
     }
 
     fn bundled(&mut self) -> Result<Dependency> {
         let (folder, name) = (library::lasting_copy()?, library::NAME.to_owned());
-        let index = self.project.add(Crate {
+        let index = self.project.add(ProjectCrate {
             display_name: name.clone(),
             root_module: folder.join("src/lib.rs"),
             edition: library::EDITION.to_owned(),
             source: SourceFolders::of(&folder, &BTreeMap::new()),
-            ..Crate::default()
+            ..ProjectCrate::default()
         });
         Ok(Dependency { index, name })
     }
@@ -160,7 +160,7 @@ impl<'a> Graph<'a> {
         env.insert("CARGO_PKG_VERSION".into(), node.version.clone());
         let is_shared = |file: &&PathBuf| file.extension() == Some(DLL_EXTENSION.as_ref());
         let shared = library.files.iter().find(is_shared);
-        let index = project.add(Crate {
+        let index = project.add(ProjectCrate {
             display_name: library.name.clone(),
             root_module: library.root_module.clone(),
             edition: library.edition.clone(),

@@ -26,7 +26,7 @@ use place::{ALONE, LINKED};
 use project::{Project, Runnable};
 
 /// A script as it was named, and what is needed to compile it.
-type Entry<'a> = (&'a Path, &'a Prepared);
+type Named<'a> = (&'a Path, &'a Prepared);
 
 /// What `--editor` did.
 pub(crate) struct EditorSetup {
@@ -192,7 +192,7 @@ fn lock(file: &Path, builder: &Builder<'_>) -> Result<Lock> {
 fn describe(
     project: &mut Project,
     file: &Path,
-    entries: &[Entry<'_>],
+    entries: &[Named<'_>],
     replace: bool,
     builder: &Builder<'_>,
 ) -> Result<()> {

@@ -15,7 +15,7 @@ pub(super) struct Project {
     pub(super) sysroot_src: Option<PathBuf>,
     pub(super) runnables: Vec<Runnable>,
     /// A crate comes after those that it uses.
-    pub(super) crates: Vec<Crate>,
+    pub(super) crates: Vec<ProjectCrate>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ pub(super) struct Runnable {
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Crate {
+pub(super) struct ProjectCrate {
     pub(super) display_name: String,
     pub(super) root_module: PathBuf,
     pub(super) edition: String,
@@ -105,7 +105,7 @@ impl Project {
     }
 
     /// Adds a library, unless the very same one is there. Returns its index.
-    pub(super) fn add(&mut self, library: Crate) -> usize {
+    pub(super) fn add(&mut self, library: ProjectCrate) -> usize {
         let known = self.crates.iter().position(|it| *it == library);
         known.unwrap_or_else(|| {
             self.crates.push(library);
@@ -127,7 +127,7 @@ impl Project {
 
     fn take_over(
         &mut self,
-        old: &[Crate],
+        old: &[ProjectCrate],
         index: usize,
         moved: &mut HashMap<usize, usize>,
     ) -> usize {

@@ -18,7 +18,7 @@ pub(super) use workshop::{WORKSHOP, Workshop};
 
 use super::builder::Builder;
 use super::dep_info::DepInfo;
-use super::error::{Error, Failure, Result};
+use super::error::{BuildFailure, Error, Result};
 use super::paths::relative_places;
 use super::toolchain::library;
 use super::unit::Unit;
@@ -60,7 +60,7 @@ impl Compiled {
     }
 
     /// The whole message for a script that did not compile.
-    pub(super) fn failure(&self, unit: &Unit) -> Failure {
+    pub(super) fn failure(&self, unit: &Unit) -> BuildFailure {
         let found = &self.diagnostics;
         let mut parts = vec![relative_places(&found.render_errors()), found.other.clone()];
         if found.errors().next().is_none() {
@@ -76,7 +76,7 @@ impl Compiled {
         let error = Error::Refused(Vec::from_iter(parts).join("\n\n"));
         let mut inputs = self.used.clone().unwrap_or_default().files;
         inputs.extend(found.files().filter(|file| file.is_file()));
-        Failure { error, inputs }
+        BuildFailure { error, inputs }
     }
 }
 

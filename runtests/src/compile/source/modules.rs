@@ -5,7 +5,7 @@
 use std::path::{Path, PathBuf};
 
 use super::ScriptFile;
-use crate::compile::error::{Error, Failure, Result};
+use crate::compile::error::{BuildFailure, Error, Result};
 use crate::text::tokens::{self, ModuleFile, Token};
 
 pub(crate) struct Module {
@@ -36,7 +36,10 @@ impl Module {
 ///
 /// The list has the modules that `cfg(test)` leaves out of the build. It does not have the source
 /// of the `package`, whose unit tests `cargo test` runs.
-pub(crate) fn modules(script: &ScriptFile, package: Option<&Path>) -> Result<Vec<Module>, Failure> {
+pub(crate) fn modules(
+    script: &ScriptFile,
+    package: Option<&Path>,
+) -> Result<Vec<Module>, BuildFailure> {
     let source = package.map(|root| root.join("src"));
     let is_packages = |file: &Path| source.as_ref().is_some_and(|it| file.starts_with(it));
     let mut found = vec![Module::new(
@@ -48,7 +51,7 @@ pub(crate) fn modules(script: &ScriptFile, package: Option<&Path>) -> Result<Vec
         if let Some(name) = tokens::test_function(&module.tokens) {
             let error = Error::TestFunction(module.file.path.clone(), name.to_owned());
             let inputs = found.into_iter().map(|it| it.file.path).collect();
-            return Err(Failure { error, inputs });
+            return Err(BuildFailure { error, inputs });
         }
         for file in module.file.modules(&module.tokens) {
             let Ok(real) = file.path.canonicalize() else {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use super::{Io, Process, show};
 use crate::execute::life::Stop;
 use crate::execute::recorder::Recorder;
-use crate::execute::user::User;
-use crate::model::Message;
+use crate::execute::user::{Sink, User};
+use crate::model::{Entry, Message};
 use crate::os::{Exit, Signal};
 use crate::tap::LoopNote;
 
@@ -39,11 +39,22 @@ impl Process<'_> {
     }
 
     pub(super) fn see_answer(&mut self, outbox: &mut Vec<Message>) {
+        let sampler = &mut self.sampler;
         if let Some(user) = &mut self.user
-            && let Some(at) = user.see_answer(&mut self.recorder, outbox)
+            && let Some(at) = user.see_answer(&mut self.recorder, &mut Sink { sampler, outbox })
         {
             self.life.restart(at);
         }
+    }
+
+    pub(super) fn record_stdout(&mut self, bytes: &[u8], now: Instant, entries: &mut Vec<Entry>) {
+        let recorder = match &mut self.user {
+            Some(user) if user.is_in_loop() => &mut user.recorder,
+            _ => &mut self.recorder,
+        };
+        recorder.reader.timings().now = Some(now);
+        recorder.stdout(bytes, entries);
+        self.sampler.take(recorder.reader.timings());
     }
 
     /// Reads standard output a line at a time, since any line may be the end of an iteration.
@@ -55,15 +66,16 @@ impl Process<'_> {
     ) -> io::Result<()> {
         let mut entries = Vec::new();
         for line in bytes.split_inclusive(|&byte| byte == b'\n') {
-            let recorder = self.current_recorder();
-            recorder.stdout(line, &mut entries);
-            let Some(note) = recorder.reader.take_loop_note() else {
+            self.record_stdout(line, now, &mut entries);
+            let Some(note) = self.current_recorder().reader.take_loop_note() else {
                 continue;
             };
             show(&self.job, std::mem::take(&mut entries), outbox);
+            let sampler = &mut self.sampler;
             match (note, &mut self.user) {
-                (LoopNote::Step(name), Some(user)) => user.name_step(name),
-                (LoopNote::Done(number), Some(user)) => user.done(number, now, outbox),
+                (LoopNote::Done(number), Some(user)) => {
+                    user.done(number, now, &mut Sink { sampler, outbox })
+                }
                 (LoopNote::Next, Some(user)) if !user.has_turn() => self.end_endless_loop(now),
                 (LoopNote::Next, _) => self.ask(now, outbox)?,
                 (_, None) => {}
@@ -77,9 +89,13 @@ impl Process<'_> {
         if let (None, Some(channels)) = (&self.user, self.shared.offer(self.command)) {
             self.user = Some(Box::new(User::new(self.shared, channels, self.job)?));
             self.early_pipe = None;
+            // No check in the loop, or after it, follows a step of the set-up.
+            self.recorder.reader.timings().settle_from(0);
+            self.sampler.take(self.recorder.reader.timings());
         }
         if let Some(user) = &mut self.user {
-            user.next(now, outbox)?;
+            let sampler = &mut self.sampler;
+            user.next(now, &mut Sink { sampler, outbox })?;
             self.life.restart(now);
         }
         Ok(())
@@ -88,7 +104,8 @@ impl Process<'_> {
     /// A script that does not heed its answers would go on asking for ever.
     fn end_endless_loop(&mut self, now: Instant) {
         if self.life.stop.is_none() {
-            self.add_error("it printed `#@ next` again after `stop`, or before it had an answer");
+            let error = "it printed `#@ next` again after `stop`, or before it had an answer";
+            self.error = Some(error.into());
         }
         if self.life.exited.is_some() {
             self.life.stop.get_or_insert(Stop::Cancelled);
@@ -101,15 +118,10 @@ impl Process<'_> {
     pub(super) fn judge_exit_between_turns(&mut self) {
         let is_waiting = self.user.as_ref().is_some_and(|user| user.is_waiting());
         if let (true, None, Exit::Code(code)) = (is_waiting, self.life.stop, self.exit) {
-            self.add_error(&format!(
+            self.error = Some(format!(
                 "it exited with status {code} while it waited for its next iteration"
             ));
         }
-    }
-
-    fn add_error(&mut self, message: &str) {
-        let note = format!("#@ error: {message}\n");
-        self.recorder.stdout(note.as_bytes(), &mut Vec::new());
     }
 
     /// The time-out is for each iteration. So before it strikes, this finds out how far the loop is.

@@ -12,9 +12,10 @@ use std::time::{Duration, Instant};
 use super::Shared;
 use super::life::{Chore, Life, SILENCE, Stop};
 use super::recorder::Recorder;
+use super::result::{self, End};
+use super::sampler::Sampler;
 use super::schedule::Job;
-use super::user::User;
-use super::verdict::{self, End};
+use super::user::{Sink, User};
 use crate::model::{Command, Entry, Finished, Message, ScriptRun, Status};
 use crate::os::{self, Child, Exit, Pipe, Poll, Signal, Stray};
 
@@ -63,6 +64,7 @@ pub(super) struct Process<'a> {
     child: Child,
     pipes: [Option<Pipe>; 2],
     recorder: Recorder,
+    sampler: Sampler,
     /// Present from when it first asks for a turn.
     user: Option<Box<User<'a>>>,
     /// Its named pipe, if it has opened that and not yet asked for a turn.
@@ -76,6 +78,7 @@ pub(super) struct Process<'a> {
     /// When its named pipe, or its exit once it loops, was last asked about.
     checked: Instant,
     strays: Vec<Stray>,
+    error: Option<String>,
     warnings: Vec<String>,
     attempts: Vec<ScriptRun>,
 }
@@ -97,7 +100,8 @@ impl<'a> Process<'a> {
             place: 0,
             child,
             pipes: pipes.map(Some),
-            recorder: shared.recorder(command.is_recording()).of(command.harness),
+            recorder: shared.recorder(command.is_recording()).of(command.dialect),
+            sampler: Sampler::new(&job, shared.work.clock),
             user: None,
             early_pipe: None,
             spawned,
@@ -106,6 +110,7 @@ impl<'a> Process<'a> {
             recheck_at: None,
             checked: spawned,
             strays: Vec::new(),
+            error: None,
             warnings: Vec::new(),
             attempts,
         }
@@ -241,6 +246,9 @@ impl<'a> Process<'a> {
         };
         let (bytes, mut entries) = (&io.buffer[..count], Vec::new());
         self.see_answer(&mut io.outbox);
+        if stream == Wake::Stdout && !self.command.is_recording() {
+            self.sampler.see(bytes);
+        }
         match stream {
             Wake::Stdout if self.shared.offer(self.command).is_some() => {
                 let had_user = self.user.is_some();
@@ -250,10 +258,11 @@ impl<'a> Process<'a> {
                     io.poll.forget_exit(&mut self.child);
                 }
             }
-            Wake::Stdout => self.recorder.stdout(bytes, &mut entries),
+            Wake::Stdout => self.record_stdout(bytes, now, &mut entries),
             _ => self.current_recorder().stderr(bytes, &mut entries),
         }
         show(&self.job, entries, &mut io.outbox);
+        self.sampler.send(&mut io.outbox);
         if count > 0 {
             self.life.printed(now);
         }
@@ -319,19 +328,26 @@ impl<'a> Process<'a> {
         let mut end = End {
             exit: self.exit,
             stop: self.life.stop,
+            error: self.error,
             warnings: self.warnings,
             attempts: self.attempts,
         };
+        let (sampler, outbox) = (&mut self.sampler, &mut io.outbox);
+        let table = || self.shared.channels.map(|it| it.steps(job.slot));
+        sampler.add_table(table, ended, end.stop == Some(Stop::Cancelled));
         if let Some(user) = &mut self.user {
-            user.end(&mut end, ended, &mut io.outbox)?;
+            user.end(&mut end, ended, &mut Sink { sampler, outbox })?;
         }
-        let recording = self.recorder.finish(&mut entries);
+        let mut recording = self.recorder.finish(&mut entries);
+        sampler.take(&mut recording.document.notes.timings);
         show(&job, entries, &mut io.outbox);
         let released = recording.document.notes.facts.started.filter(|_| job.gated);
         let released = released.map(|time| work.clock.instant_of(time));
         let began = job.scheduled.or(released).unwrap_or(self.life.began);
         let blank = work.blank(&job, began.min(ended), ended);
-        let mut finished = verdict::judge(blank, self.command, recording, end);
+        let mut finished = result::judge(blank, self.command, recording, end);
+        self.sampler.judge(!finished.run.has_failed());
+        self.sampler.send(&mut io.outbox);
         // A script that skips itself from the first would only spin.
         let spins =
             finished.run.status == Status::Skipped && job.iteration == 1 && job.scheduled.is_none();

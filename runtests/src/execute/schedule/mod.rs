@@ -1,15 +1,17 @@
 //! Decides what starts next, and when. It is told the time, and touches no process.
 
 mod claims;
+mod crowd;
 mod rate;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use crate::model::{Pace, Pacing, Slot};
 use claims::Claims;
+use crowd::Crowd;
 use rate::Pool;
 
 /// How often to look again at what another worker may change, such as a lock.
@@ -70,8 +72,9 @@ pub(super) struct Schedule<'a> {
     pub(super) released: Option<Instant>,
     /// Nothing more is to begin.
     pub(super) stopped: bool,
-    /// By script: when the first of its processes came to its loop.
-    entered: HashMap<usize, Instant>,
+    /// By script, for those that loop with no rate.
+    crowds: BTreeMap<usize, Crowd>,
+    last_iteration: u64,
     /// The longest turn. Many users get longer ones, so that their asking does not swamp the runner.
     longest_turn: Duration,
     /// Jobs in the order of their earliest times.
@@ -113,7 +116,8 @@ impl<'a> Schedule<'a> {
             origin,
             released: None,
             stopped: false,
-            entered: HashMap::new(),
+            crowds: BTreeMap::new(),
+            last_iteration: 0,
             longest_turn: for_many.max(Duration::from_millis(100)),
             timed: timed.into(),
             again: VecDeque::new(),
@@ -192,7 +196,12 @@ impl<'a> Schedule<'a> {
 
     /// From when `--duration` and `--warm-up` count. A script's set-up is part of neither.
     fn began(&self, script: usize, now: Instant) -> Instant {
-        match self.entered.get(&script).copied().or(self.released) {
+        match self
+            .crowds
+            .get(&script)
+            .map(|it| it.first)
+            .or(self.released)
+        {
             _ if !self.pace.stages.is_empty() => self.origin,
             began => began.unwrap_or(now),
         }
@@ -227,18 +236,17 @@ impl<'a> Schedule<'a> {
             .find(|pool| pool.script == job.slot.script)
     }
 
-    /// Whether any process of this script has come to a loop.
-    pub(super) fn has_loop(&self, script: usize) -> bool {
-        self.entered.contains_key(&script)
-    }
-
     /// A process that loops wants a turn, from the iteration that `job` has. [`next`](Self::next) answers.
-    pub(super) fn ask(&mut self, job: Job, now: Instant) {
-        self.entered.entry(job.slot.script).or_insert(now);
+    /// A turn that `is_single` has one iteration.
+    pub(super) fn ask(&mut self, job: Job, now: Instant, is_single: bool) {
         if let Some(pool) = self.pool(&job) {
             let turn = pool.ask(job, now);
             return self.answers.extend(turn.map(|turn| (job.slot, Some(turn))));
         }
+        let (pace, origin, Slot { script, instance }) = (self.pace, self.origin, job.slot);
+        let stretch = || pace.stretch(instance - pace.instances_before - 1, Duration::ZERO);
+        let crowd = self.crowds.entry(script).or_insert_with(|| Crowd::new(now));
+        crowd.enter(instance, now, || Some(origin + stretch()?.start));
         let count = self
             .pace
             .until
@@ -252,7 +260,7 @@ impl<'a> Schedule<'a> {
         let warm_up = Some(self.warm_up_left(job.slot.script, now)).filter(|left| !left.is_zero());
         let turn = Turn {
             first: job.iteration,
-            count: count.min(u32::MAX.into()),
+            count: count.min(if is_single { 1 } else { u32::MAX.into() }),
             time: left.min(warm_up.unwrap_or(left)).min(self.longest_turn),
             due: None,
             warm_up: warm_up.is_some(),
@@ -261,6 +269,15 @@ impl<'a> Schedule<'a> {
         let is_wanted = !self.stopped && count > 0 && (!left.is_zero() || job.iteration == 1);
         self.answers
             .push_back((job.slot, is_wanted.then_some(turn)));
+        if !is_wanted {
+            self.leave(job.slot);
+        }
+    }
+
+    fn leave(&mut self, slot: Slot) {
+        if let Some(crowd) = self.crowds.get_mut(&slot.script) {
+            crowd.leave(slot.instance);
+        }
     }
 
     /// Takes back the slot of a process that has ended. `next` is the iteration that it would go on
@@ -268,6 +285,9 @@ impl<'a> Schedule<'a> {
     pub(super) fn give_back(&mut self, job: Job, next: Option<u64>, now: Instant) {
         self.claims.release(job.slot.script, job.seat);
         self.answers.retain(|(slot, _)| *slot != job.slot);
+        self.leave(job.slot);
+        let last = job.iteration.max(next.unwrap_or(1) - 1);
+        self.last_iteration = self.last_iteration.max(last);
         let next = next.map(|iteration| Job {
             iteration,
             gated: false,
@@ -298,7 +318,9 @@ impl<'a> Schedule<'a> {
     pub(super) fn never_started(&self) -> impl Iterator<Item = Job> {
         let timed = self.timed.iter().map(|(_, job)| *job);
         let unused = self.pools.iter().filter_map(Pool::unused);
-        timed.filter(|job| job.iteration == 1).chain(unused)
+        timed
+            .filter(|job| job.iteration == self.pace.iterations_before + 1)
+            .chain(unused)
     }
 
     /// How many starts have been dropped so far that will count in the end.
@@ -309,10 +331,18 @@ impl<'a> Schedule<'a> {
     /// Adds how well this schedule has been kept.
     pub(super) fn add_to(&self, pacing: &mut Pacing) {
         pacing.idle += self.idle;
+        pacing.last_iteration = pacing.last_iteration.max(self.last_iteration);
         for pool in &self.pools {
-            pacing.dropped_starts += pool.dropped;
+            pacing.dropped_starts.push((pool.script, pool.dropped));
             pacing.worst_lag = pacing.worst_lag.max(pool.worst_lag);
         }
+        let crowds = self.crowds.iter();
+        let shortfalls =
+            crowds.filter_map(|(script, it)| Some((*script, it.shortfall(self.pace)?)));
+        pacing.shortfalls.extend(shortfalls);
+        let of_loops = self.crowds.keys().map(|it| self.began(*it, self.origin));
+        let began = of_loops.chain(self.pools.iter().map(|it| it.origin)).min();
+        pacing.began = pacing.began.or(began).or(self.released);
     }
 }
 
@@ -320,7 +350,7 @@ fn first_job(pace: &Pace, script: usize, place: u32) -> Job {
     let instance = pace.instances_before + place + 1;
     Job {
         slot: Slot { script, instance },
-        iteration: 1,
+        iteration: pace.iterations_before + 1,
         gated: false,
         scheduled: None,
         seat: 0,

@@ -22,7 +22,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 pub(super) struct Pool<'a> {
     pace: &'a Pace,
     pub(super) script: usize,
-    origin: Instant,
+    pub(super) origin: Instant,
     /// How many starts have been made or dropped.
     starts: u64,
     pub(super) dropped: u64,
@@ -42,6 +42,8 @@ pub(super) struct Pool<'a> {
     /// The processes that have not asked yet. One that was started for a turn has how late that was.
     setting_up: HashMap<Slot, Option<Duration>>,
     waiting: VecDeque<Job>,
+    /// For each slot that has been given a start after the warm-up: the iteration that it is to be.
+    owed: HashMap<Slot, u64>,
 }
 
 impl<'a> Pool<'a> {
@@ -62,6 +64,7 @@ impl<'a> Pool<'a> {
             missing: 0,
             setting_up: HashMap::new(),
             waiting: VecDeque::new(),
+            owed: HashMap::new(),
         }
     }
 
@@ -77,7 +80,9 @@ impl<'a> Pool<'a> {
             if !self.setting_up.is_empty() && now < last + PATIENCE {
                 return Next::Wait(now + RECHECK);
             }
-            (self.gathering, self.origin) = (None, now);
+            // Any pause before the first start has been waited for already.
+            let pause = self.pace.due(0).unwrap_or_default();
+            (self.gathering, self.origin) = (None, now.checked_sub(pause).unwrap_or(now));
         }
         // Bounded, so that a hopeless rate cannot keep the caller from its other work.
         for _ in 0..10_000 {
@@ -113,6 +118,7 @@ impl<'a> Pool<'a> {
     fn serve(&mut self, due: Instant, now: Instant, may_start: bool) -> Option<Next> {
         let late = Some(now - due).filter(|&late| late < TOO_LATE)?;
         if let Some(job) = self.waiting.pop_front() {
+            self.owe(&job, due);
             return Some(Next::Answer(job.slot, Some(self.turn(&job, due))));
         }
         // A user who is about to be free is quicker than a new one.
@@ -136,7 +142,14 @@ impl<'a> Pool<'a> {
             due.unwrap_or(now)
         });
         self.setting_up.insert(job.slot, due.map(|due| now - due));
+        due.inspect(|&due| self.owe(&job, due));
         Some(job)
+    }
+
+    fn owe(&mut self, job: &Job, due: Instant) {
+        if !self.is_warm_up(due) {
+            self.owed.insert(job.slot, job.iteration);
+        }
     }
 
     fn is_warm_up(&self, due: Instant) -> bool {
@@ -157,6 +170,7 @@ impl<'a> Pool<'a> {
     pub(super) fn ask(&mut self, job: Job, now: Instant) -> Option<Turn> {
         if !std::mem::replace(&mut self.loops, true) {
             (self.starts, self.dropped, self.worst_lag) = (0, 0, Duration::ZERO);
+            self.owed.clear();
             self.setting_up.values_mut().for_each(|late| *late = None);
             self.missing = self
                 .pace
@@ -172,7 +186,14 @@ impl<'a> Pool<'a> {
 
     pub(super) fn give_back(&mut self, slot: Slot, next: Option<Job>) {
         self.has_ended = true;
-        if self.setting_up.remove(&slot).is_none() {
+        let (owed, in_setup) = (
+            self.owed.remove(&slot),
+            self.setting_up.remove(&slot).is_some(),
+        );
+        // It ended before it began the iteration that it was given.
+        let is_unpaid = owed.is_some() && (in_setup || next.map(|it| it.iteration) == owed);
+        self.dropped += u64::from(self.loops && is_unpaid);
+        if !in_setup {
             // It was in its loop, and another is to take its place. The schedule does not wait for
             // that one, or users who keep dying would hold it back for ever.
             self.waiting.retain(|job| job.slot != slot);

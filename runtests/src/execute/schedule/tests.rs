@@ -52,7 +52,7 @@ fn answer(schedule: &mut Schedule, now: Instant) -> (u32, Option<Turn>) {
 
 #[track_caller]
 fn ask(schedule: &mut Schedule, job: Job, iteration: u64, now: Instant) -> Option<Turn> {
-    schedule.ask(Job { iteration, ..job }, now);
+    schedule.ask(Job { iteration, ..job }, now, false);
     answer(schedule, now).1
 }
 
@@ -110,11 +110,11 @@ fn a_rate_keeps_its_times_and_drops_starts_that_have_no_slot() {
         schedule.next(late, true),
         Next::Wait(origin + SECOND * 5 / 8)
     );
-    assert_eq!(pacing(&schedule).dropped_starts, 3);
+    assert_eq!(pacing(&schedule).dropped_starts[0].1, 3);
     end(&mut schedule, jobs[0], late);
     assert_eq!(start(&mut schedule, origin + SECOND).iteration, 2);
     assert_eq!(schedule.next(origin + SECOND, true), Next::Idle);
-    assert_eq!(pacing(&schedule).dropped_starts, 5);
+    assert_eq!(pacing(&schedule).dropped_starts[0].1, 5);
 }
 
 #[test]
@@ -204,11 +204,11 @@ fn under_a_rate_the_schedule_waits_for_its_users_who_then_take_turns() {
     let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
-    schedule.ask(first, origin);
+    schedule.ask(first, origin, false);
     let second = start(&mut schedule, origin);
     let ready = origin + 3 * SECOND;
     assert!(matches!(schedule.next(ready, true), Next::Wait(_)));
-    schedule.ask(second, ready);
+    schedule.ask(second, ready, false);
     for (instance, due) in [(1, ready), (2, ready + SECOND)] {
         let (user, turn) = answer(&mut schedule, due);
         assert_eq!((user, turn.unwrap().due), (instance, Some(due)));
@@ -218,11 +218,11 @@ fn under_a_rate_the_schedule_waits_for_its_users_who_then_take_turns() {
         schedule.next(ready + 2 * SECOND + 99 * MILLI, true),
         Next::Wait(_)
     ));
-    assert_eq!(pacing(&schedule).dropped_starts, 0);
+    assert_eq!(pacing(&schedule).dropped_starts[0].1, 0);
     schedule.next(ready + 2 * SECOND + 100 * MILLI, true);
     let last = ask(&mut schedule, first, 2, ready + 3 * SECOND + MILLI);
     assert_eq!(
-        (last.unwrap().due, pacing(&schedule).dropped_starts),
+        (last.unwrap().due, pacing(&schedule).dropped_starts[0].1),
         (Some(ready + 3 * SECOND), 1)
     );
     assert_eq!(ask(&mut schedule, first, 3, ready + 4 * SECOND), None);
@@ -233,7 +233,7 @@ fn a_user_who_never_comes_does_not_hold_the_schedule_for_ever() {
     let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
-    schedule.ask(first, origin);
+    schedule.ask(first, origin, false);
     start(&mut schedule, origin);
     assert!(answer(&mut schedule, origin + 5 * SECOND).1.is_some());
 }
@@ -243,7 +243,7 @@ fn users_who_keep_dying_do_not_hold_the_schedule_for_ever() {
     let pace = two_users_at_a_rate();
     let (mut schedule, origin) = schedule(&pace);
     let first = start(&mut schedule, origin);
-    schedule.ask(first, origin);
+    schedule.ask(first, origin, false);
     let second = start(&mut schedule, origin);
     end(&mut schedule, first, origin);
     assert!(ask(&mut schedule, second, 1, origin).is_some());

@@ -1,7 +1,6 @@
 //! A process that loops, as one user of a load test. Its output is cut into iterations, and each of
 //! those gets a verdict of its own.
 
-mod channel;
 mod total;
 
 use std::io;
@@ -9,20 +8,22 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub(super) use channel::Channels;
-
+use super::channel::{Channel, Channels};
 use super::life::Stop;
 use super::recorder::{Recorder, Recording};
+use super::result::{self, End};
+use super::sampler::Sampler;
 use super::schedule::{Job, Turn};
-use super::verdict::{self, End};
 use super::{Shared, lock};
-use crate::model::{Finished, Message, Passes, Problem, ProblemKind, Samples, Steps};
+use crate::model::{Finished, Looping, Message, ProblemKind};
 use crate::os::Exit;
-use channel::{Channel, Sums};
 use total::Total;
 
-/// As many as a file of sums can number.
-const MAX_STEPS: usize = 255;
+/// Where a user puts what comes of its iterations.
+pub(super) struct Sink<'a> {
+    pub(super) sampler: &'a mut Sampler,
+    pub(super) outbox: &'a mut Vec<Message>,
+}
 
 #[derive(Clone, Copy)]
 enum State {
@@ -42,7 +43,8 @@ pub(super) struct User<'a> {
     state: State,
     /// Takes in the current iteration.
     pub(super) recorder: Recorder,
-    steps: Vec<String>,
+    /// The iteration that it printed last.
+    printed: u64,
     total: Total,
 }
 
@@ -59,7 +61,7 @@ impl<'a> User<'a> {
             job,
             state: State::Waiting,
             recorder: shared.recorder(false),
-            steps: Vec::new(),
+            printed: 0,
             total: Total::new(shared.budget.loop_failures),
         })
     }
@@ -86,21 +88,16 @@ impl<'a> User<'a> {
     pub(super) fn see_answer(
         &mut self,
         own: &mut Recorder,
-        outbox: &mut Vec<Message>,
+        sink: &mut Sink<'_>,
     ) -> Option<Instant> {
         let (turn, at) = self.is_waiting().then(|| self.channel.take_answer())??;
         self.state = turn.map_or(State::Dismissed, |turn| State::Running(turn, at, at));
         if turn.is_none() {
-            self.judge_stray_output(at, outbox);
-            let point = self.total.end(own.reader.points() + 1);
-            own.stdout(point.as_bytes(), &mut Vec::new());
+            self.judge_stray_output(at, sink);
+            self.total.end(&mut own.reader);
         }
+        sink.sampler.begin(turn.as_ref(), at);
         Some(at)
-    }
-
-    pub(super) fn name_step(&mut self, name: String) {
-        self.steps
-            .extend((self.steps.len() < MAX_STEPS).then_some(name));
     }
 
     /// When its current iteration began, as far as can be told.
@@ -116,99 +113,78 @@ impl<'a> User<'a> {
     }
 
     /// `#@ done`: an iteration has ended, and has said how long it took.
-    pub(super) fn done(&mut self, number: u64, now: Instant, outbox: &mut Vec<Message>) {
+    pub(super) fn done(&mut self, number: u64, now: Instant, sink: &mut Sink<'_>) {
         if let State::Running(turn, given, last_end) = self.state {
-            let recording = self.take_recording();
-            self.judge(number, recording, last_end..now, End::default(), outbox);
-            self.job.iteration += 1;
+            let recording = self.take_recording(sink);
+            self.judge(number, recording, last_end..now, End::default(), sink);
+            (self.printed, self.job.iteration) = (number, self.job.iteration + 1);
             self.state = State::Running(turn, given, now);
         }
     }
 
     /// `#@ next`: its turn has ended, if it had one, and it wants another.
-    pub(super) fn next(&mut self, now: Instant, outbox: &mut Vec<Message>) -> io::Result<()> {
+    pub(super) fn next(&mut self, now: Instant, sink: &mut Sink<'_>) -> io::Result<()> {
         if let State::Running(turn, given, _) = self.state {
-            self.add_sums(&turn, given..now, outbox)?;
+            self.add_sums(&turn, given..now, sink)?;
             if self.job.iteration == turn.first {
                 // It ran one iteration, and leaves the timing to the runner.
-                let recording = self.take_recording();
+                let recording = self.take_recording(sink);
                 self.judge(
                     turn.first,
                     recording,
                     turn.due.unwrap_or(given)..now,
                     End::default(),
-                    outbox,
+                    sink,
                 );
                 self.job.iteration += 1;
             } else {
-                self.judge_stray_output(now, outbox);
+                self.judge_stray_output(now, sink);
             }
         }
+        // Nothing shows which of a turn's quiet iterations printed a timing. So if the script prints
+        // any, or may, each iteration gets a turn of its own.
+        let is_single = std::mem::take(&mut sink.sampler.has_bare_note) || !self.has_turn();
         self.state = State::Waiting;
-        lock(&self.shared.schedule).ask(self.job, now);
+        lock(&self.shared.schedule).ask(self.job, now, is_single);
         Ok(())
     }
 
-    fn take_recording(&mut self) -> Recording {
-        std::mem::replace(&mut self.recorder, self.shared.recorder(false)).finish(&mut Vec::new())
+    fn take_recording(&mut self, sink: &mut Sink<'_>) -> Recording {
+        let recorder = std::mem::replace(&mut self.recorder, self.shared.recorder(false));
+        let mut recording = recorder.finish(&mut Vec::new());
+        sink.sampler.take(&mut recording.document.notes.timings);
+        recording
     }
 
     fn add_sums(
         &mut self,
         turn: &Turn,
         time: Range<Instant>,
-        outbox: &mut Vec<Message>,
+        sink: &mut Sink<'_>,
     ) -> io::Result<()> {
-        let Sums {
-            checks,
-            mut entries,
-            ..
-        } = self.channel.sums(turn)?;
-        let (mut iterations, mut steps) = (Samples::default(), Steps::default());
-        entries.retain(|&(.., count)| count > 0);
-        entries.sort_unstable();
-        for of_step in entries.chunk_by(|a, b| a.0 == b.0) {
-            let samples =
-                Samples::passes(of_step.iter().map(|&(_, micros, count)| (micros, count)));
-            match of_step[0]
-                .0
-                .checked_sub(1)
-                .map(|place| self.steps.get(place))
-            {
-                None => iterations = samples,
-                Some(Some(name)) => drop(steps.add(name, &samples)),
-                Some(None) => steps.unread += 1,
-            }
-        }
-        if iterations.count() > 0 {
-            self.job.iteration += iterations.count().min(turn.count);
+        let sums = self.channel.sums(turn)?;
+        let (checks, last_ended) = (
+            sums.checks,
+            (sums.current.0 != self.printed).then_some(time.end),
+        );
+        let iterations = (sink.sampler).add_sums(sums, turn, (time.start, time.end), last_ended);
+        if iterations > 0 {
+            self.job.iteration += iterations.min(turn.count);
             self.total.add_passes(checks);
-        }
-        if iterations.count() > 0 && !turn.warm_up {
-            let clock = &self.shared.work.clock;
-            let time = clock.time_of(turn.due.unwrap_or(time.start))..clock.time_of(time.end);
-            outbox.push(Message::Passes(Box::new(Passes {
-                slot: self.job.slot,
-                time,
-                iterations,
-                steps,
-            })));
         }
         Ok(())
     }
 
     /// What was printed outside any iteration counts only if it holds a failure, which must not be lost.
-    fn judge_stray_output(&mut self, now: Instant, outbox: &mut Vec<Message>) {
-        let recording = self.take_recording();
+    fn judge_stray_output(&mut self, now: Instant, sink: &mut Sink<'_>) {
+        let recording = self.take_recording(sink);
         let document = &recording.document;
         if document.checks.failed + document.notes.errors > 0 || document.bail_out.is_some() {
-            self.judge(
-                self.job.iteration.max(2) - 1,
-                recording,
-                now..now,
-                End::default(),
-                outbox,
-            );
+            let last = self.job.iteration.max(2) - 1;
+            self.judge(last, recording, now..now, End::default(), sink);
+            if let Some(Message::Iteration(stray)) = sink.outbox.last_mut() {
+                stray.looping = Looping::Between;
+            }
         }
     }
 
@@ -218,7 +194,7 @@ impl<'a> User<'a> {
         mut recording: Recording,
         time: Range<Instant>,
         end: End,
-        outbox: &mut Vec<Message>,
+        sink: &mut Sink<'_>,
     ) {
         let (work, document) = (self.shared.work, &mut recording.document);
         // An iteration needs no plan.
@@ -241,9 +217,12 @@ impl<'a> User<'a> {
             began,
             time.end,
         );
-        let finished = verdict::judge(blank, &work.commands[self.job.slot.script], recording, end);
+        let mut finished =
+            result::judge(blank, &work.commands[self.job.slot.script], recording, end);
+        finished.looping = Looping::Whole;
         self.total.add(&finished);
-        outbox.push(Message::Iteration(Box::new(finished)));
+        sink.sampler.judge(!finished.run.has_failed());
+        sink.outbox.push(Message::Iteration(Box::new(finished)));
     }
 
     /// The process has ended. If that was in a turn, it is the end of that iteration, and `end` is
@@ -252,32 +231,28 @@ impl<'a> User<'a> {
         &mut self,
         end: &mut End,
         now: Instant,
-        outbox: &mut Vec<Message>,
+        sink: &mut Sink<'_>,
     ) -> io::Result<()> {
         self.channels.close(self.job.slot);
         let State::Running(turn, given, _) = self.state else {
-            self.judge_stray_output(now, outbox);
+            self.judge_stray_output(now, sink);
             return Ok(());
         };
         let began = turn.due.or(self.iteration_began()).unwrap_or(given);
-        self.add_sums(&turn, given..began.max(given).min(now), outbox)?;
-        let mut recording = self.take_recording();
-        let document = &mut recording.document;
+        self.add_sums(&turn, given..began.max(given).min(now), sink)?;
+        let recording = self.take_recording(sink);
         let mut own = End {
             exit: end.exit,
             stop: end.stop.replace(Stop::Cancelled),
             ..End::default()
         };
-        if let (Exit::Code(code), None, None) = (own.exit, own.stop, &document.bail_out) {
-            let message = format!("it exited with status {code} in the middle of an iteration");
-            document.notes.errors += 1;
-            document
-                .notes
-                .problems
-                .push(Problem::new(ProblemKind::Reported, message));
+        if let (Exit::Code(code), None, None) = (own.exit, own.stop, &recording.document.bail_out) {
+            own.error = Some(format!(
+                "it exited with status {code} in the middle of an iteration"
+            ));
             own.exit = Exit::Code(0);
         }
-        self.judge(self.job.iteration, recording, began..now, own, outbox);
+        self.judge(self.job.iteration, recording, began..now, own, sink);
         self.job.iteration += 1;
         Ok(())
     }

@@ -1,9 +1,8 @@
 //! What the iterations of one process add to that process's own result.
 
-use crate::model::{Failure, Finished, ScriptRun, Status, TestStatus};
-
-/// The name of the point that stands for the loop.
-const NAME: &str = "each_iteration";
+use crate::execute::result::LOOP_NAME;
+use crate::model::{Failure, Finished, Looping, ScriptRun, Status, TestStatus};
+use crate::tap::Reader;
 
 /// How many distinct failures, problems, warnings and traces one process keeps.
 const KEPT: usize = 10;
@@ -56,6 +55,8 @@ impl Total {
         if run.status == Status::Failed && run.checks.failed == 0 {
             sum.checks.count(TestStatus::Failed, 1);
         }
+        let skipped_whole = run.status == Status::Skipped && run.checks.ran == 0;
+        sum.checks.count(TestStatus::Skipped, skipped_whole.into());
         sum.errors += run.errors;
         sum.failures_dropped += run.failures_dropped;
         for failure in &run.failures {
@@ -89,24 +90,22 @@ impl Total {
         self.bail_out = self.bail_out.take().or(finished.bail_out.clone());
     }
 
-    /// The loop's point, as a line for the process's own TAP. It never fails there, so that the
-    /// process can be judged on what it did outside the loop.
-    pub(super) fn end(&mut self, number: u64) -> String {
-        let (status, directive) = match self.has_samples {
-            true => (TestStatus::Passed, ""),
-            false => (TestStatus::Skipped, " # SKIP no iteration made a check"),
+    /// Adds the loop's point to the process's own. It never fails there, so that the process can be
+    /// judged on what it did outside the loop. A user that got no turn has skipped nothing.
+    pub(super) fn end(&mut self, own: &mut Reader) {
+        let (status, reason) = match self.has_samples || self.sum.checks.ran == 0 {
+            true => (TestStatus::Passed, None),
+            false => (TestStatus::Skipped, Some("no iteration made a check")),
         };
-        self.point = Some((number, status));
-        format!("ok {number} - {NAME}{directive}\n")
+        self.point = Some((own.add_point(LOOP_NAME, reason), status));
     }
 
     pub(super) fn add_to(self, finished: &mut Finished) {
         let (run, sum) = (&mut finished.run, self.sum);
-        finished.outside_loop = Some(Box::new(run.clone()));
+        finished.looping = Looping::Looped(Box::new(run.clone()));
         finished.bail_out = finished.bail_out.take().or(self.bail_out);
         if let Some((number, status)) = self.point {
-            run.checks
-                .uncount(status, u64::from(self.has_samples || sum.checks.ran > 0));
+            run.checks.uncount(status, 1);
             if self.worst != Status::Passed {
                 (run.passed, run.failed) = (run.passed.saturating_sub(1), run.failed + 1);
                 for test in run.tests.iter_mut().filter(|test| test.number == number) {

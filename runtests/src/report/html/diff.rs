@@ -12,7 +12,7 @@ const MAX_PIECES: usize = 200;
 const PIECE_LIMIT: usize = 400;
 
 /// Lines by their indexes: first that of got, then that of expected.
-enum Row {
+enum DiffRow {
     Same(usize, usize),
     Changed(Option<usize>, Option<usize>),
     Gap(usize),
@@ -34,11 +34,11 @@ fn side_by_side(diff: &Diff) -> Markup {
     let mut rows = Vec::new();
     for hunk in diff.hunks(3) {
         match hunk {
-            Hunk::Same(got, expected) => rows.push(Row::Same(got, expected)),
-            Hunk::Gap(lines) => rows.push(Row::Gap(lines)),
+            Hunk::Same(got, expected) => rows.push(DiffRow::Same(got, expected)),
+            Hunk::Gap(lines) => rows.push(DiffRow::Gap(lines)),
             Hunk::Changed(mut got, mut expected) => {
                 while !got.is_empty() || !expected.is_empty() {
-                    rows.push(Row::Changed(got.next(), expected.next()));
+                    rows.push(DiffRow::Changed(got.next(), expected.next()));
                 }
             }
         }
@@ -54,9 +54,9 @@ fn side_by_side(diff: &Diff) -> Markup {
                 @for row in rows.iter().take(MAX_ROWS) {
                     tr {
                         @match *row {
-                            Row::Gap(lines) => td.gap colspan="2" { (text::count(lines as u64, "equal line")) },
-                            Row::Same(left, right) => @for at in [left, right] { (cell("same", Some(at), piece(&diff.got[left]))) },
-                            Row::Changed(left, right) => {
+                            DiffRow::Gap(lines) => td.gap colspan="2" { (text::count(lines as u64, "equal line")) },
+                            DiffRow::Same(left, right) => @for at in [left, right] { (cell("same", Some(at), piece(&diff.got[left]))) },
+                            DiffRow::Changed(left, right) => {
                                 @let [got, expected] = diff.pieces(left.map_or("", |at| &diff.got[at]), right.map_or("", |at| &diff.expected[at]));
                                 (cell("got", left, marked(got)))
                                 (cell("expected", right, marked(expected)))

@@ -19,7 +19,7 @@ pub(super) fn span(interval: &Interval) -> String {
 /// Latency, throughput, failures and users.
 pub(super) fn whole(load: &Load) -> Markup {
     let time = time_scale(load);
-    let series = Series {
+    let series = Plotted {
         time: &time,
         intervals: &load.timeline,
     };
@@ -54,7 +54,7 @@ pub(super) fn parts(load: &Load) -> Markup {
         @if !parts.is_empty() {
             div.plots.parts {
                 @for (name, intervals) in parts.iter().take(MAX_PARTS) {
-                    (Series { time, intervals }.latency(&format!("Latency of {}", plain::short_line(name, 200))))
+                    (Plotted { time, intervals }.latency(&format!("Latency of {}", plain::short_line(name, 200))))
                 }
             }
         }
@@ -74,12 +74,12 @@ fn failed(stats: &Stats) -> u64 {
     stats.count.saturating_sub(stats.passed)
 }
 
-struct Series<'a> {
+struct Plotted<'a> {
     time: &'a Scale,
     intervals: &'a [Interval],
 }
 
-impl Series<'_> {
+impl Plotted<'_> {
     fn stats(&self) -> impl Iterator<Item = &Stats> {
         self.intervals.iter().map(|interval| &interval.stats)
     }

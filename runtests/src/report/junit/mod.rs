@@ -10,7 +10,7 @@ use std::path::Path;
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
 
-use super::points::{Mark, Point};
+use super::points::{Mark, ReportPoint};
 use crate::model::{Run, ScriptRun};
 use crate::wording::{self, plain};
 use shrink::Bounded;
@@ -32,7 +32,7 @@ pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let scripts = || run.script_runs.iter();
     let suite = |script| TestSuite::of_script(run, script, &mut names);
     let mut suites: Vec<_> = scripts().map(suite).collect();
-    let of_run = Point::of_run(run);
+    let of_run = ReportPoint::of_run(run);
     if !of_run.is_empty() || suites.is_empty() {
         suites.push(TestSuite::new("runtests", None, of_run, "", &mut names));
     }
@@ -66,7 +66,7 @@ fn write(run: &Run, suites: &[TestSuite], budget: usize, out: &mut Bounded) -> i
     let cases = suites.iter().flat_map(|suite| &suite.cases);
     let attempts: usize = scripts().map(|script| script.attempts.len()).sum();
     let share = |among: usize| (budget / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
-    let has_details = |case: &&Point| case.failure.is_some() || case.text.is_some();
+    let has_details = |case: &&ReportPoint| case.failure.is_some() || case.text.is_some();
     let failing = cases.clone().filter(|case| case.mark.is_failing()).count();
     let mut writer = JunitWriter {
         xml: Writer::new_with_indent(out, b' ', 2),
@@ -132,7 +132,7 @@ fn tag(name: &'static str, attributes: &[(&str, &str)]) -> BytesStart<'static> {
 fn tag_with_totals<'a>(
     element: &'static str,
     name: &str,
-    cases: impl Iterator<Item = &'a Point<'a>> + Clone,
+    cases: impl Iterator<Item = &'a ReportPoint<'a>> + Clone,
     seconds: f64,
 ) -> BytesStart<'static> {
     let count = |is: fn(Mark) -> bool| cases.clone().filter(|case| is(case.mark)).count();
@@ -193,7 +193,7 @@ impl<W: Write> JunitWriter<'_, W> {
         let (script, cases) = (suite.script, suite.cases.iter());
         let start_time = script.map_or(self.run.start_time, |script| script.start_time);
         let seconds = script.map_or(0.0, |script| script.time_elapsed);
-        let is_skipped = |case: &&Point| case.mark != Mark::Passed && !case.mark.is_failing();
+        let is_skipped = |case: &&ReportPoint| case.mark != Mark::Passed && !case.mark.is_failing();
         let skipped = cases.clone().filter(is_skipped).count().to_string();
         let timestamp = start_time.format("%Y-%m-%dT%H:%M:%S").to_string();
         let mut start = tag_with_totals("testsuite", &suite.name, cases, seconds);
@@ -248,7 +248,7 @@ impl<W: Write> JunitWriter<'_, W> {
     fn case(
         &mut self,
         start: BytesStart,
-        case: &Point,
+        case: &ReportPoint,
         attempts: &[&ScriptRun],
         output: Option<&str>,
     ) -> io::Result<()> {
@@ -326,7 +326,7 @@ fn skip_message(mark: Mark) -> Option<String> {
 }
 
 /// The element that says how a case ended. A pass has none.
-fn result_tag(case: &Point) -> Option<BytesStart<'static>> {
+fn result_tag(case: &ReportPoint) -> Option<BytesStart<'static>> {
     Some(match case.mark {
         Mark::Failed => tag("failure", &[("type", "check"), ("message", &message(case))]),
         Mark::Error(kind) => tag("error", &[("type", kind), ("message", &case.name)]),
@@ -335,7 +335,7 @@ fn result_tag(case: &Point) -> Option<BytesStart<'static>> {
 }
 
 /// The one line that a list of failures shows.
-fn message(case: &Point) -> String {
+fn message(case: &ReportPoint) -> String {
     let short = |text: &str| plain::head(text, 200).into_owned();
     let failure = case.failure;
     match failure.map(|failure| (&failure.got, &failure.expected, &failure.detail)) {

@@ -4,7 +4,7 @@
 use std::io::{self, Write};
 
 use super::suite::{TestSuite, Unlisted};
-use crate::report::points::Point;
+use crate::report::points::ReportPoint;
 
 /// A suite with no more cases than this is cut only when nothing else is left to cut.
 const FEW: usize = 100;
@@ -19,7 +19,7 @@ impl<'a> TestSuite<'a> {
     }
 
     /// Changes its own cases, and brings the one that stands for the rest up to date.
-    fn edit(&mut self, change: impl FnOnce(&mut Vec<Point<'a>>, &mut Unlisted)) {
+    fn edit(&mut self, change: impl FnOnce(&mut Vec<ReportPoint<'a>>, &mut Unlisted)) {
         if !self.unlisted.is_empty() {
             self.cases.pop();
         }
@@ -61,7 +61,7 @@ pub(super) fn halve(suites: &mut Vec<TestSuite>) {
 fn keep(suite: &mut TestSuite, failing: bool, count: usize) {
     let mut seen = 0;
     suite.edit(|cases, unlisted| {
-        let is_extra = |case: &mut Point| {
+        let is_extra = |case: &mut ReportPoint| {
             seen += usize::from(case.mark.is_failing() == failing);
             case.mark.is_failing() == failing && seen > count
         };

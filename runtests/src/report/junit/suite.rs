@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::BuildHasher;
 
 use crate::model::{Run, ScriptRun};
-use crate::report::points::{Mark, Point};
+use crate::report::points::{Mark, ReportPoint};
 use crate::text;
 use crate::wording::{self, plain};
 
@@ -34,14 +34,14 @@ pub(super) struct TestSuite<'a> {
     pub(super) class: String,
     pub(super) script: Option<&'a ScriptRun>,
     /// Flat, and with full names.
-    pub(super) cases: Vec<Point<'a>>,
+    pub(super) cases: Vec<ReportPoint<'a>>,
     /// What is left out to keep the file small.
     pub(super) unlisted: Unlisted,
 }
 
 impl<'a> TestSuite<'a> {
     pub(super) fn of_script(run: &Run, script: &'a ScriptRun, names: &mut UniqueNames) -> Self {
-        let whole = Point::of_script(run, script);
+        let whole = ReportPoint::of_script(run, script);
         let suffix = wording::instance_suffix(run, script);
         Self::new(&whole.name, Some(script), whole.points, &suffix, names)
     }
@@ -49,7 +49,7 @@ impl<'a> TestSuite<'a> {
     pub(super) fn new(
         name: &str,
         script: Option<&'a ScriptRun>,
-        mut points: Vec<Point<'a>>,
+        mut points: Vec<ReportPoint<'a>>,
         suffix: &str,
         names: &mut UniqueNames,
     ) -> Self {
@@ -76,7 +76,7 @@ impl<'a> TestSuite<'a> {
     /// The case that shows an earlier attempt: the one that failed then, if it can be found.
     pub(super) fn case_for(&self, attempt: &ScriptRun) -> usize {
         let cause = wording::first_failure(attempt);
-        let is_named = |case: &Point| {
+        let is_named = |case: &ReportPoint| {
             let rest = case.name.strip_prefix(&cause);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(" ["))
         };
@@ -99,8 +99,8 @@ fn class_of(path: &str) -> String {
 
 /// Gives each point a time, since GitLab adds up those of the cases. The points that the script did
 /// not time get even shares of the `seconds` that the others leave.
-fn share_time(points: &mut [Point], seconds: f64) {
-    fn checks(point: &Point) -> f64 {
+fn share_time(points: &mut [ReportPoint], seconds: f64) {
+    fn checks(point: &ReportPoint) -> f64 {
         point.points.iter().map(checks).sum::<f64>().max(1.0)
     }
     let timed: f64 = points.iter().filter_map(|point| point.seconds).sum();
@@ -114,7 +114,7 @@ fn share_time(points: &mut [Point], seconds: f64) {
     }
 }
 
-fn flatten<'a>(points: Vec<Point<'a>>, prefix: &str, cases: &mut Vec<Point<'a>>) {
+fn flatten<'a>(points: Vec<ReportPoint<'a>>, prefix: &str, cases: &mut Vec<ReportPoint<'a>>) {
     for (mut point, number) in points.into_iter().zip(1..) {
         point.name = match point.name.trim() {
             "" => format!("{prefix}test {number}").into(),
@@ -142,7 +142,7 @@ pub(super) struct Unlisted {
 }
 
 impl Unlisted {
-    pub(super) fn add(&mut self, case: &Point) {
+    pub(super) fn add(&mut self, case: &ReportPoint) {
         let is_failing = case.mark.is_failing();
         self.failing += u64::from(is_failing);
         self.others += u64::from(!is_failing);
@@ -154,7 +154,7 @@ impl Unlisted {
     }
 
     /// The case that stands for them, in the suite of this name.
-    pub(super) fn case(self, suite: &str) -> Point<'static> {
+    pub(super) fn case(self, suite: &str) -> ReportPoint<'static> {
         let all = text::count(self.failing + self.others, "more case");
         let mark = if self.failing > 0 {
             Mark::Failed
@@ -162,9 +162,9 @@ impl Unlisted {
             Mark::Passed
         };
         let name = format!("{all} of {suite}, not listed: {} failed", self.failing);
-        Point {
+        ReportPoint {
             seconds: Some(self.seconds),
-            ..Point::new(name, mark)
+            ..ReportPoint::new(name, mark)
         }
     }
 }

@@ -25,12 +25,12 @@ pub(super) struct Payload {
     /// With blocks, this is only what a notification shows.
     text: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    blocks: Vec<Block>,
+    blocks: Vec<SlackBlock>,
 }
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-enum Block {
+enum SlackBlock {
     Header {
         text: TextObject,
     },
@@ -61,18 +61,18 @@ fn markup(text: String) -> TextObject {
     }
 }
 
-fn header(text: &str) -> Block {
+fn header(text: &str) -> SlackBlock {
     let text = inline(text, HEADER_LIMIT);
     let text = TextObject::PlainText { text };
-    Block::Header { text }
+    SlackBlock::Header { text }
 }
 
-fn section(text: String) -> Block {
-    Block::Section { text: markup(text) }
+fn section(text: String) -> SlackBlock {
+    SlackBlock::Section { text: markup(text) }
 }
 
-fn context(text: String) -> Block {
-    Block::Context {
+fn context(text: String) -> SlackBlock {
+    SlackBlock::Context {
         elements: [markup(text)],
     }
 }
@@ -113,7 +113,7 @@ fn with_failures(run: &Run, failures: usize) -> Payload {
     if let Some(load) = &run.load {
         let field = |(name, figure)| markup(format!("*{name}*\n{figure}"));
         let fields = Vec::from_iter(wording::headline_figures(load).into_iter().map(field));
-        blocks.push(Block::Fields { fields });
+        blocks.push(SlackBlock::Fields { fields });
     }
     let met = run.thresholds.iter().filter(|threshold| threshold.ok);
     blocks.extend(lines("Threshold ", met.map(wording::threshold)).map(section));

@@ -15,6 +15,9 @@ use crate::model::{Change, Changes, Comparison, Load, Metric, Percentile, Rule, 
 use crate::wording;
 use noise::{Pair, TooFew};
 
+/// How many percentage points past its bound noise can excuse a change.
+const MOST_EXCUSED: f64 = 10.0;
+
 #[derive(Clone)]
 pub(crate) struct Baseline {
     file: String,
@@ -79,16 +82,25 @@ impl Baseline {
         }
     }
 
-    /// A relative rule is missed if the whole range of the real change misses it, or if the change
-    /// cannot be worked out.
+    /// A relative rule is missed if the whole range of the real change misses it, if the
+    /// measured change is far past it, or if the change cannot be worked out.
     pub(super) fn judge(&self, rule: &Rule, load: &Load, warnings: &mut Vec<String>) -> Threshold {
         let (change, percent, (least, most)) = match self.change_for(rule, load) {
             Ok(found) => found,
             Err(why) => return not_judged(rule, why),
         };
-        let ok = rule.is_met_by(least) || rule.is_met_by(most);
-        let range = wording::change_range((least, most));
-        if rule.is_met_by(least) != rule.is_met_by(most) {
+        let may_be_met = rule.is_met_by(least) || rule.is_met_by(most);
+        let past = (percent - rule.bound) * if rule.is_ceiling { 1.0 } else { -1.0 };
+        let past_in_units = past / 100.0 * change.before.unwrap_or_default();
+        let is_far = past > MOST_EXCUSED
+            && (rule.metric == Metric::Throughput || past_in_units > noise::JITTER);
+        let (ok, range) = (may_be_met && !is_far, wording::change_range((least, most)));
+        let doubt = if may_be_met && is_far {
+            ". Noise may be the cause, but it excuses no change this large"
+        } else {
+            ""
+        };
+        if ok && rule.is_met_by(least) != rule.is_met_by(most) {
             warnings.push(format!(
                 "{} counts as met, but noise leaves it in doubt: the real change may be from {range}. Longer runs may narrow that",
                 rule.expression
@@ -101,7 +113,7 @@ impl Baseline {
             expression: rule.expression.clone(),
             ok,
             actual: Some(percent),
-            actual_text: format!("{shown}, from {before} to {now} ({range} with noise)"),
+            actual_text: format!("{shown}, from {before} to {now} ({range} with noise){doubt}"),
         }
     }
 

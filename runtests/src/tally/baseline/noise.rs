@@ -7,7 +7,8 @@
 
 use std::fmt;
 
-use crate::model::{Interval, Metric, Percentile, Samples};
+use crate::model::{Interval, Metric, Percentile};
+use crate::tally::samples::Samples;
 use crate::tally::threshold::Row;
 use crate::tally::timeline::Timeline;
 
@@ -22,7 +23,7 @@ const FEWEST_BEYOND: u64 = 5;
 /// Two runs differ as wholes too, which their blocks cannot show. This share is allowed for that.
 const DRIFT: f64 = 0.02;
 /// The least such allowance for a time, in seconds. Waking a thread varies by this much.
-const JITTER: f64 = 0.000_1;
+pub(super) const JITTER: f64 = 0.000_1;
 /// Times are in whole microseconds, so a baseline of 0 counts as this.
 const SMALLEST: f64 = 1e-6;
 

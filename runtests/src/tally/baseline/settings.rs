@@ -22,7 +22,7 @@ pub(in crate::tally) fn settings(pace: &Pace, scripts: usize) -> LoadSettings {
 }
 
 /// The settings of merged Runs, if all had the same.
-pub(in crate::tally) fn merged_settings(runs: &[Run]) -> Option<LoadSettings> {
+pub(in crate::tally) fn merged_settings(runs: &[&Run]) -> Option<LoadSettings> {
     let all = runs.iter().map(|run| run.load.as_ref()?.settings.clone());
     all.reduce(|whole, part| {
         let (whole, part) = (whole?, part?);

@@ -1,9 +1,7 @@
 //! The rule that tells a change from noise, on made-up runs.
 
-use chrono::TimeDelta;
-
 use super::*;
-use crate::model::{Pace, Samples, Steps};
+use crate::model::{Pace, Phase, Sample};
 use crate::tally::figures::Figures;
 
 /// A service under a steady load.
@@ -31,23 +29,28 @@ impl Service {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut normal = || (0..12).map(|_| random.f64()).sum::<f64>() - 6.0;
         let mut figures = Figures::new(DateTime::UNIX_EPOCH);
-        figures.settings = Some(settings(&Pace::default(), 1));
+        figures.load.settings = Some(settings(&Pace::default(), 1));
         let place = figures.enrol("test_a", "test_a.rs");
         let (of_run, mut wander) = (0.01 * normal(), 0.0);
         for second in 0..self.seconds {
             wander = 0.5 * wander + 0.02 * normal();
             let usual = self.micros * (self.slowness)(second);
-            let mut samples = Samples::default();
-            for _ in 0..self.per_second {
-                let micros = usual * (of_run + wander + 0.25 * normal()).exp();
-                samples.add(&Samples::one(micros as u64, true));
-            }
-            let end = DateTime::UNIX_EPOCH + TimeDelta::seconds(second.into());
-            let mut steps = Steps::default();
-            steps.add("get", &samples);
-            figures.add_samples(place, end..end, &samples, &steps, true);
+            let sample = |_| Sample {
+                step: None,
+                micros: (usual * (of_run + wander + 0.25 * normal()).exp()) as u64,
+                count: 1,
+                passed: true,
+                at: second.into(),
+                phase: Phase::InLoop,
+            };
+            let mut samples = Vec::from_iter((0..self.per_second).map(sample));
+            figures.add_samples(place, &samples, 0);
+            let step = Some("get".into());
+            samples.iter_mut().for_each(|it| it.step.clone_from(&step));
+            figures.add_samples(place, &samples, 0);
         }
-        figures.finish(self.seconds.into())
+        figures.add_span(0.0, self.seconds.into());
+        figures.finish()
     }
 }
 
@@ -85,7 +88,7 @@ fn twenty_unchanged_runs_raise_no_alarm_and_twenty_slower_ones_all_do() {
 }
 
 #[test]
-fn a_short_stall_is_noise_and_hides_no_slowdown() {
+fn noise_excuses_a_small_stall_and_no_large_one() {
     let baseline = baseline(STEADY.run(1));
     let with = |slowness| {
         judge(
@@ -94,10 +97,15 @@ fn a_short_stall_is_noise_and_hides_no_slowdown() {
             &Service { slowness, ..STEADY }.run(2),
         )
     };
-    let (stalled, is_in_doubt) = with(|second| if second / 3 == 4 { 10.0 } else { 1.0 });
+    let (small, is_in_doubt) = with(|second| if second / 3 == 4 { 1.65 } else { 1.0 });
     assert!(
-        stalled.ok && is_in_doubt && stalled.actual > Some(500.0),
-        "{stalled:?}"
+        small.ok && is_in_doubt && small.actual > Some(10.0),
+        "{small:?}"
+    );
+    let (large, _) = with(|second| if second / 3 == 4 { 10.0 } else { 1.0 });
+    assert!(
+        !large.ok && large.actual_text.contains("Noise may be the cause"),
+        "{large:?}"
     );
     assert!(
         !with(|second| if second / 3 == 4 { 10.0 } else { 1.25 })

@@ -3,7 +3,8 @@
 //! A probe is short, so a service with a long queue answers everything in the end, and rightly. Its
 //! latency gives it away: under a rate that it can take, latency does not keep growing.
 
-use crate::model::{Interval, Percentile, Samples};
+use crate::model::{Interval, Percentile};
+use crate::tally::samples::Samples;
 use crate::text;
 
 /// Latency grows by this many seconds a second under a load that is 1.5% too high.

@@ -5,10 +5,10 @@ mod search;
 
 pub(crate) use search::Step;
 
-use super::{Config, RunEnd, mark_interrupted, strain};
+use super::{Config, RunEnd, strain};
 use crate::model::{Failure, Limit, Load, Metric, Probe, Run, Stats};
-use crate::{text, wording};
-use search::{Answer, End, Search};
+use crate::{text, verdict, wording};
+use search::{Answer, Search, SearchEnd};
 
 /// A service is well again when its median is at most twice what it was at first, and this many
 /// seconds more.
@@ -77,14 +77,13 @@ impl Finder {
 
     fn cause(&self, config: &Config, run: &Run, load: &Load, end: &RunEnd) -> Option<Cause> {
         let (pace, stats) = (&config.pace, &load.overall);
-        let busy = end.busy.unwrap_or_default();
-        let signs = strain::signs(pace, end, load.scripts.len(), busy);
+        let signs = strain::signs(pace, end, load.scripts.len());
         let mut bottleneck = signs.into_iter().next();
         let seconds = pace.until.duration.unwrap_or_default();
         let seconds = seconds.saturating_sub(pace.warm_up).as_secs_f64();
         let slowest = self.at_ease.as_ref().map(|at_ease| at_ease.p99);
         let may_drop =
-            (config.rules.iter()).any(|rule| rule.metric == Metric::Dropped && rule.is_ceiling());
+            (config.rules.iter()).any(|rule| rule.metric == Metric::Dropped && rule.is_ceiling);
         let backlog = backlog::sign(&load.timeline, seconds, slowest);
         // Starts are dropped when the slots run out. Unless the service slowed down, they were too few.
         let has_slowed = self
@@ -157,18 +156,18 @@ impl Finder {
             .map(|probe| text::rate(probe.rate))
             .unwrap_or_default();
         run.warnings.extend(match end {
-            Some(End::NoRecovery) => Some(format!(
+            Some(SearchEnd::NoRecovery) => Some(format!(
                 "the service did not recover from {last}, so the search ended there"
             )),
-            Some(End::Unsteady) => {
+            Some(SearchEnd::Unsteady) => {
                 Some("the same rates held and broke by turns, so the search was given up".into())
             }
-            Some(End::Confirmed) | None => None,
+            Some(SearchEnd::Confirmed) | None => None,
         });
         let mut limit = Limit {
             held,
             broke,
-            confirmed: end == Some(End::Confirmed),
+            confirmed: end == Some(SearchEnd::Confirmed),
             command: broke.map(command),
             probes,
             ..Limit::default()
@@ -177,11 +176,8 @@ impl Finder {
             (limit.reason, limit.failure, limit.bottleneck) =
                 (Some(cause.reason), cause.failure, cause.bottleneck);
         }
-        run.ok &= held.is_some();
-        run.limit = Some(limit);
-        if is_interrupted {
-            mark_interrupted(&mut run);
-        }
+        (run.limit, run.interrupted) = (Some(limit), run.interrupted || is_interrupted);
+        verdict::settle(&mut run);
         run
     }
 }

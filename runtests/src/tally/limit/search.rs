@@ -40,7 +40,7 @@ pub(super) enum Answer {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum End {
+pub(super) enum SearchEnd {
     Confirmed,
     NoRecovery,
     Unsteady,
@@ -76,13 +76,13 @@ impl Search {
         }
     }
 
-    pub(super) fn next(&self) -> Result<Step, End> {
-        let rate = self.next_rate().ok_or(End::Confirmed)?;
+    pub(super) fn next(&self) -> Result<Step, SearchEnd> {
+        let rate = self.next_rate().ok_or(SearchEnd::Confirmed)?;
         match self.unwell.map(|looks| RESTS.get(looks)) {
-            _ if self.probes >= MOST_PROBES => Err(End::Unsteady),
+            _ if self.probes >= MOST_PROBES => Err(SearchEnd::Unsteady),
             None => Ok(Step::Probe(rate)),
             Some(Some(&rest)) => Ok(Step::Recover { rest }),
-            Some(None) => Err(End::NoRecovery),
+            Some(None) => Err(SearchEnd::NoRecovery),
         }
     }
 
@@ -167,13 +167,13 @@ fn between(low: f64, high: f64) -> f64 {
 mod tests {
     use super::*;
 
-    struct Found {
+    struct Searched {
         boundary: (Option<f64>, Option<f64>),
-        end: End,
+        end: SearchEnd,
         steps: Vec<Step>,
     }
 
-    impl Found {
+    impl Searched {
         fn rates(&self) -> Vec<f64> {
             let rate = |step: &Step| match step {
                 Step::Probe(rate) => Some(*rate),
@@ -185,7 +185,7 @@ mod tests {
 
     /// `answer` is given the rate and the number of the probe, from 0. The service is well at the
     /// look after `unwell` bad ones.
-    fn find(first: f64, max: f64, unwell: usize, answer: impl Fn(f64, u32) -> Answer) -> Found {
+    fn find(first: f64, max: f64, unwell: usize, answer: impl Fn(f64, u32) -> Answer) -> Searched {
         let (mut search, mut steps) = (Search::new(first, max), Vec::new());
         loop {
             assert!(steps.len() < 1000, "it never ends");
@@ -199,7 +199,7 @@ mod tests {
                     search.looked(search.unwell == Some(unwell));
                 }
                 Err(end) => {
-                    return Found {
+                    return Searched {
                         boundary: search.boundary(),
                         end,
                         steps,
@@ -228,7 +228,7 @@ mod tests {
             let times = |rate| found.rates().iter().filter(|&&own| own == rate).count();
             assert_eq!(
                 (times(held), times(broke), found.end),
-                (2, 2, End::Confirmed)
+                (2, 2, SearchEnd::Confirmed)
             );
         }
     }
@@ -265,7 +265,7 @@ mod tests {
                 "{:?}",
                 found.rates()
             );
-            assert!(broke > Some(860.0) && found.end == End::Confirmed);
+            assert!(broke > Some(860.0) && found.end == SearchEnd::Confirmed);
         }
     }
 
@@ -294,11 +294,14 @@ mod tests {
     #[test]
     fn a_service_is_given_longer_and_longer_to_recover_but_not_for_ever() {
         let slow = find(10.0, 100.0, 5, |rate, _| holds(rate <= 30.0));
-        assert_eq!((slow.boundary.0, slow.end), (Some(30.0), End::Confirmed));
+        assert_eq!(
+            (slow.boundary.0, slow.end),
+            (Some(30.0), SearchEnd::Confirmed)
+        );
         let dead = find(10.0, 100.0, usize::MAX, |rate, _| holds(rate <= 30.0));
         assert_eq!(
             (dead.boundary, dead.end),
-            ((Some(20.0), Some(40.0)), End::NoRecovery)
+            ((Some(20.0), Some(40.0)), SearchEnd::NoRecovery)
         );
         assert_eq!(dead.steps[3..], RESTS.map(|rest| Step::Recover { rest }));
     }

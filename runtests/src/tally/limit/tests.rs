@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::*;
-use crate::model::Samples;
+use crate::os::Busy;
+use crate::tally::samples::Samples;
 
 /// A green Run of a hundred iterations that each take so many milliseconds.
 fn green(millis: u64, dropped_starts: u64) -> Run {
@@ -83,7 +84,10 @@ fn a_limit_of_this_machine_is_named_as_one() {
     };
     assert!(sign(|_| green(10, 5)).contains("raise -p"));
     let busy = |end: &mut RunEnd| {
-        end.busy = Some(0.99);
+        end.busy = Some(Busy {
+            all: 0.99,
+            ..Busy::default()
+        });
         green(900, 5)
     };
     assert!(sign(busy).contains("processors were 99% busy"));

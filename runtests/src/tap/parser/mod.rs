@@ -301,6 +301,7 @@ impl Parser {
         self.end_yaml();
         self.flush_pending();
         self.release_brace(0);
+        self.notes.timings.settle_from(0);
         let mut unfinished = self.take_unfinished();
         let unclosed = self.close_deeper(0, false);
         unfinished.checks = unclosed.checks;

@@ -64,6 +64,7 @@ impl Parser {
             && self.nested.is_empty()
             && self.headings.is_empty()
             && self.top.braced.is_none()
+            && !notes.timings.wait_for_check()
             && notes.name.is_none()
             && notes.reason.is_none()
             && notes.time.is_none()
@@ -84,7 +85,7 @@ impl Parser {
     }
 
     #[inline]
-    pub(super) fn point(&mut self, depth: usize, point: &Point<'_>) {
+    pub(in crate::tap) fn point(&mut self, depth: usize, point: &Point<'_>) {
         if !self.count_plain_pass(depth, point) {
             self.any_point(depth, point);
         }
@@ -104,6 +105,10 @@ impl Parser {
         };
         let explained = self.account_for(&closed, status);
         self.release_brace(depth);
+        self.notes.timings.settle_from(depth + 1);
+        if closed.checks.ran == 0 && status != TestStatus::Skipped {
+            self.notes.timings.check(status == TestStatus::Failed);
+        }
         let scope = self.scope(depth);
         let number = scope.add_point(point.id, status);
         scope.count_subtest(status, closed.checks);

@@ -11,13 +11,13 @@ use tempfile::TempDir;
 
 use crate::error::Error;
 use crate::model::Run;
-use crate::{os, tally, text};
+use crate::{os, text};
 
 /// The folder of records, for one round.
-pub(super) struct Updates(TempDir);
+pub(crate) struct Updates(TempDir);
 
 impl Updates {
-    pub(super) fn new() -> Result<Self, Error> {
+    pub(crate) fn new() -> Result<Self, Error> {
         let folder = tempfile::Builder::new()
             .prefix("runtests-update-")
             .tempdir();
@@ -28,17 +28,18 @@ impl Updates {
         })
     }
 
-    pub(super) fn folder(&self) -> &Path {
+    pub(crate) fn folder(&self) -> &Path {
         self.0.path()
     }
 
-    /// Writes the files, and lists them in the Run.
-    pub(super) fn apply(self, run: &mut Run, cwd: &Path) {
+    /// Writes the files, and lists them in the Run. Returns the errors.
+    pub(crate) fn apply(self, run: &mut Run, cwd: &Path) -> Vec<String> {
+        let mut errors = Vec::new();
         let mut records = match self.records() {
             Ok(records) => records,
             Err(error) => {
                 let why = format!("--update lost its records: {}", text::cause(&error));
-                return tally::add_error(run, why);
+                return vec![why];
             }
         };
         records.sort_by(|a, b| a.file.cmp(&b.file));
@@ -53,7 +54,7 @@ impl Updates {
                     let why = left("two checks want different text in it");
                     // The check that found this out was an error, unless a retry has hidden that.
                     match run.errors {
-                        0 => tally::add_error(run, why),
+                        0 => errors.push(why),
                         _ => run.warnings.push(why),
                     }
                 }
@@ -62,11 +63,12 @@ impl Updates {
                     let did = if file.exists() { "changed" } else { "created" };
                     match os::replace_file(&file, &bytes) {
                         Ok(()) => run.warnings.push(format!("--update {did} {name}")),
-                        Err(error) => tally::add_error(run, left(&text::cause(&error))),
+                        Err(error) => errors.push(left(&text::cause(&error))),
                     }
                 }
             }
         }
+        errors
     }
 
     fn records(&self) -> io::Result<Vec<Record>> {

@@ -5,16 +5,13 @@ use std::sync::LazyLock;
 
 use hdrhistogram::Histogram;
 
-use super::{Percentile, Stats};
+use crate::model::{Percentile, Stats};
 
 /// Longer samples count as this long: about twelve days, in microseconds.
-const LONGEST: u64 = 1 << 40;
+pub(super) const LONGEST: u64 = 1 << 40;
 
 /// No real bucket holds more, and with no more than this a damaged file cannot overflow a sum.
 const MOST: u64 = 1 << 40;
-
-/// More step names than this in one script are a mistake, such as an id in the name.
-const MAX_STEPS: usize = 100;
 
 fn histogram(digits: u8) -> Histogram<u64> {
     Histogram::new(digits).expect("hdrhistogram allows up to five digits")
@@ -39,7 +36,7 @@ fn rounded(
     })
 }
 
-/// Durations in microseconds, and how many of them belong to passing iterations.
+/// Durations in microseconds, and how many of them passed.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Samples {
     buckets: BTreeMap<u64, u64>,
@@ -51,29 +48,26 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
-    /// One sample, to three significant digits.
+    #[cfg(test)]
     pub(crate) fn one(micros: u64, passed: bool) -> Self {
-        Self {
-            buckets: [(FINE.highest_equivalent(micros.min(LONGEST)), 1)].into(),
-            range: Some((micros, micros)),
-            sum: micros,
-            passed: passed.into(),
-        }
+        Self::of([(micros, 1)], passed)
     }
 
-    /// Samples that passed, as times in ascending order, each with how many took that long.
-    pub(crate) fn passes(times: impl IntoIterator<Item = (u64, u64)>) -> Self {
-        let mut samples = Self::default();
-        let times = times
-            .into_iter()
-            .map(|(micros, count)| (micros, count.min(MOST)));
-        let noted = times.inspect(|&(micros, count)| {
-            samples.range = Some((samples.range.map_or(micros, |(min, _)| min), micros));
-            samples.sum = samples.sum.saturating_add(micros.saturating_mul(count));
-            samples.passed += count;
-        });
-        samples.buckets = rounded(noted, &FINE).collect();
-        samples
+    /// Times, each with how many took that long. They are kept to three significant digits.
+    pub(crate) fn of(times: impl IntoIterator<Item = (u64, u64)>, passed: bool) -> Self {
+        let mut times = Vec::from_iter(times.into_iter().map(|it| (it.0, it.1.min(MOST))));
+        times.sort_unstable();
+        let (mut sum, mut all) = (0u64, 0u64);
+        for &(micros, count) in &times {
+            sum = sum.saturating_add(micros.saturating_mul(count));
+            all = all.saturating_add(count);
+        }
+        Self {
+            range: (times.first().zip(times.last())).map(|(min, max)| (min.0, max.0)),
+            buckets: rounded(times.into_iter(), &FINE).collect(),
+            sum,
+            passed: if passed { all } else { 0 },
+        }
     }
 
     pub(crate) fn count(&self) -> u64 {
@@ -173,44 +167,6 @@ impl From<&Stats> for Samples {
     }
 }
 
-/// Timed steps, in the order first seen.
-#[derive(Debug, Default, PartialEq)]
-pub(crate) struct Steps {
-    named: Vec<(String, Samples)>,
-    /// How many timings were malformed, or had one name too many.
-    pub(crate) unread: u64,
-}
-
-impl Steps {
-    /// `None` if there are too many names already.
-    pub(crate) fn add(&mut self, name: &str, samples: &Samples) -> Option<()> {
-        let is_full = self.is_full();
-        match self.named.iter_mut().find(|(known, _)| known == name) {
-            Some((_, step)) => step.add(samples),
-            None if is_full => {
-                self.unread = self.unread.saturating_add(samples.count());
-                return None;
-            }
-            None => self.named.push((name.to_owned(), samples.clone())),
-        }
-        Some(())
-    }
-
-    pub(crate) fn is_full(&self) -> bool {
-        self.named.len() >= MAX_STEPS
-    }
-
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &Samples)> {
-        self.named
-            .iter()
-            .map(|(name, samples)| (name.as_str(), samples))
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.named.is_empty() && self.unread == 0
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -222,7 +178,7 @@ mod tests {
         for (micros, count) in times {
             (0..count).for_each(|_| singly.add(&Samples::one(micros, true)));
         }
-        assert_eq!(Samples::passes(times), singly);
+        assert_eq!(Samples::of(times, true), singly);
     }
 
     #[test]

@@ -1,19 +1,24 @@
-//! The verdict on one process, from what it printed and how it ended.
+//! The result of one process, from what it printed and how it ended.
 
 use super::advice;
 use super::life::Stop;
 use super::recorder::Recording;
 use crate::model::{
-    Command, Failure, Finished, Harness, Problem, ProblemKind, ScriptRun, Status, Test,
+    Command, Failure, Finished, Looping, Problem, ProblemKind, ScriptRun, Status, Test,
 };
 use crate::os::{self, Exit};
 use crate::tap;
+
+/// The name of the point that stands for a loop.
+pub(super) const LOOP_NAME: &str = "each_iteration";
 
 /// How a process ended.
 #[derive(Default)]
 pub(super) struct End {
     pub(super) exit: Exit,
     pub(super) stop: Option<Stop>,
+    /// How it broke the protocol of loops.
+    pub(super) error: Option<String>,
     pub(super) warnings: Vec<String>,
     pub(super) attempts: Vec<ScriptRun>,
 }
@@ -48,9 +53,12 @@ pub(super) fn judge(
         output_dropped,
         stderr,
     } = recording;
-    // pytest exits with 5 when it has run no test, even because the module skipped itself.
-    let is_skip = command.harness == Some(Harness::Pytest)
-        && (end.exit, end.stop, document.plan) == (Exit::Code(5), None, Some(0))
+    if let Some(error) = &end.error {
+        document.notes.errors += 1;
+        (document.notes.problems).push(Problem::new(ProblemKind::Reported, error));
+    }
+    let is_skip = command.dialect.skip_status.map(Exit::Code) == Some(end.exit)
+        && (end.stop, document.plan) == (None, Some(0))
         && document.bail_out.is_none();
     let cause = cause_of_end(&document, &end, &stderr).filter(|_| !is_skip);
     if cause.is_some() || end.stop.is_some() || document.notes.errors > 0 {
@@ -127,11 +135,19 @@ pub(super) fn judge(
     run.warnings
         .extend(advice::on_todos(&document.passing_todos));
     run.warnings.extend(advice::on_failure(command, run));
-    if command.harness.is_some_and(Harness::takes_filters) {
+    if command.dialect.takes_filters {
         notes.facts.selected = Some(run.ran);
     }
     run.flaky = run.ok && !end.attempts.is_empty();
     run.attempts = end.attempts;
+    // Without a loop, the library's `each_iteration` is a subtest.
+    let is_inside =
+        |it: &Failure| it.message == LOOP_NAME || it.within.iter().any(|it| it == LOOP_NAME);
+    if notes.facts.iteration_time.is_some() && command.is_rust {
+        let has_bad_plan = run.problems.iter().any(|it| it.kind == ProblemKind::Plan);
+        let failed_outside = has_bad_plan || !run.failures.iter().all(is_inside);
+        finished.looping = Looping::Once { failed_outside };
+    }
     Finished {
         bail_out: document.bail_out,
         comments: document.comments,
@@ -236,7 +252,7 @@ mod tests {
             name: "test_a".into(),
             path: "test_a.sh".into(),
             is_rust: false,
-            harness: None,
+            dialect: Default::default(),
             program: Err(Problem::new(ProblemKind::Start, "made up")),
             input: Input::Nothing,
             timeout: None,
@@ -248,8 +264,7 @@ mod tests {
         let end = End {
             exit,
             stop,
-            warnings: Vec::new(),
-            attempts: Vec::new(),
+            ..End::default()
         };
         let blank = Finished::new(
             Slot {

@@ -1,17 +1,16 @@
 //! Turns each selected script into a plain command: interpreter, arguments, environment and folder.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::time::Duration;
 
-use super::harnesses;
-use crate::compile::{Build, Built};
+use super::config::Config;
+use super::tools;
 use crate::error::Error;
-use crate::model::{Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
-use crate::options::ScriptConfig;
+use crate::model::{Binary, Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
 use crate::os::{self, Environment, Program};
-use crate::setup::Variables;
 use crate::text;
 
 /// Set only by the runner. Inherited from an outer run, `CLEARTEST_LIST` would pass anything.
@@ -22,6 +21,7 @@ const RESERVED: &[&str] = &[
     "RUNTESTS_GATE",
     "RUNTESTS_SLOT",
     "RUNTESTS_LOOP",
+    "RUNTESTS_STEPS",
     "RUNTESTS_ENV",
     "RUNTESTS_SCRIPT",
     "CLEARTEST_ACCEPT",
@@ -36,42 +36,41 @@ const RESERVED: &[&str] = &[
     "NODE_TEST_CONTEXT",
 ];
 
-/// `builds` has a build for each script that is in Rust. `updates` is the folder of `--update`.
-pub(super) fn commands(
-    config: &ScriptConfig,
-    scripts: &[Script],
-    builds: &[Option<Build>],
-    from_setup: &Variables,
+/// A script, with all that is its own.
+pub(crate) struct Launch<'a> {
+    pub(crate) script: &'a Script,
+    /// For one in Rust, its program, or why it did not build.
+    pub(crate) binary: Result<Option<&'a Binary>, String>,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) retries: u32,
+    pub(crate) locks: Vec<String>,
+}
+
+/// `updates` is the folder of `--update`.
+pub(crate) fn commands<'a>(
+    config: &Config,
+    scripts: impl Iterator<Item = Launch<'a>>,
+    from_setup: &BTreeMap<String, OsString>,
     updates: Option<&Path>,
 ) -> Result<Vec<Command>, Error> {
-    let terminal = config
-        .interactive
-        .then(os::terminal)
-        .and_then(Result::ok)
-        .map(Arc::new);
-    let mut env = environment(config, from_setup, terminal.is_some())?;
+    let has_terminal = config.interactive && os::terminal().is_ok();
+    let mut env = environment(config, from_setup, has_terminal)?;
     if let Some(folder) = updates {
         env.set("CLEARTEST_UPDATE", folder).map_err(Error::usage)?;
     }
-    let command = |(script, build): (&Script, &Option<Build>)| {
-        let own = config.for_script(&script.path);
-        let built = build
-            .as_ref()
-            .map(|build| build.result.as_ref())
-            .transpose();
-        let source_root = built
-            .ok()
-            .flatten()
-            .map(|built| config.cwd.join(&built.source_root));
+    let command = |own @ Launch { script, .. }| {
+        let mut source_root =
+            (own.binary.iter().flatten()).map(|it| config.cwd.join(&it.source_root));
         Command {
             name: script.name(),
             path: text::path(&script.path),
             is_rust: script.kind == Kind::Rust,
-            harness: script.kind.harness(),
-            program: match built {
+            dialect: tools::dialect(script),
+            source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
+            program: match own.binary {
                 Ok(built) => program(config, script, built, env.clone())
                     .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
-                Err(error) => Err(Problem::new(ProblemKind::Build, error.to_string())),
+                Err(why) => Err(Problem::new(ProblemKind::Build, why)),
             },
             input: match &script.kind {
                 Kind::Recorded if names_a_descriptor(script) => {
@@ -79,26 +78,27 @@ pub(super) fn commands(
                 }
                 Kind::Recorded => Input::File,
                 Kind::Stdin => Input::Stdin,
-                _ => terminal.clone().map_or(Input::Nothing, Input::Terminal),
+                _ if has_terminal => Input::Terminal,
+                _ => Input::Nothing,
             },
             timeout: own.timeout,
-            locks: config.locks(&script.path),
+            locks: own.locks,
             // Standard input cannot be read twice.
-            retries: own
-                .retries
-                .filter(|_| script.kind != Kind::Stdin)
-                .unwrap_or(0),
-            source_root: source_root.unwrap_or_else(|| config.cwd.clone()),
+            retries: if script.kind == Kind::Stdin {
+                0
+            } else {
+                own.retries
+            },
             cwd: config.cwd.clone(),
         }
     };
-    Ok(scripts.iter().zip(builds).map(command).collect())
+    Ok(scripts.map(command).collect())
 }
 
 /// The variables that all scripts and set-ups get.
-pub(super) fn environment(
-    config: &ScriptConfig,
-    from_setup: &Variables,
+pub(crate) fn environment(
+    config: &Config,
+    from_setup: &BTreeMap<String, OsString>,
     has_terminal: bool,
 ) -> Result<Environment, Error> {
     let mut env = Environment::inherited();
@@ -151,9 +151,9 @@ pub(super) fn environment(
 }
 
 fn program(
-    config: &ScriptConfig,
+    config: &Config,
     script: &Script,
-    built: Option<&Built>,
+    built: Option<&Binary>,
     mut env: Environment,
 ) -> io::Result<Program> {
     if !config.filter.matches_path(&text::path(&script.path)) {
@@ -172,7 +172,10 @@ fn program(
     }
     let mut args = match (&script.kind, built) {
         (_, Some(built)) => {
-            built.extend(&mut env)?;
+            if let Some(path) = os::loader_path(&built.loader_path, env.get(os::LOADER_PATH)) {
+                env.set(os::LOADER_PATH, path)?;
+            }
+            (built.env.iter()).try_for_each(|(name, value)| env.set(name, value))?;
             vec![built.program.clone().into()]
         }
         (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),
@@ -186,7 +189,7 @@ fn program(
             return Program::new(&os::cat(), &args, env, None);
         }
         (Kind::Interpreted(command), _) => {
-            let command = &harnesses::adapt(command, script, &config.filter, &mut env)?;
+            let command = &tools::adapt(command, script, &config.filter, &mut env)?;
             let mut args = vec![interpreter(command, &env)?.into()];
             args.extend(taint_includes(command, &env));
             args.extend(command[1..].iter().cloned().chain([file]));
@@ -208,7 +211,7 @@ fn program(
 }
 
 /// A shell command that runs the script in the same way, and writes its expected files.
-fn update_command(config: &ScriptConfig, script: &Script) -> String {
+fn update_command(config: &Config, script: &Script) -> String {
     let path = text::path(&script.path);
     let folder = if path.starts_with('-') { "./" } else { "" };
     let mut words = vec!["runtests".to_owned(), "--update".to_owned()];

@@ -1,16 +1,11 @@
 //! What bats, node and pytest have to be told, so that each prints TAP and heeds the filters.
 
-mod bats;
-mod node;
-mod suites;
-
 use std::ffi::{OsStr, OsString};
 use std::io;
 
-pub(super) use suites::{Started, Suites};
-
-use crate::model::{Filter, Harness, Script};
-use crate::os::Environment;
+use super::{bats, node};
+use crate::model::{Dialect, Filter, Harness, Script};
+use crate::os::{self, Environment};
 use crate::text;
 
 const PYTEST_PLUGIN: &str = include_str!("pytest_plugin.py");
@@ -38,12 +33,30 @@ pub(super) fn adapt(
 fn pytest_options(env: &mut Environment) -> io::Result<[OsString; 2]> {
     // Two versions of the runner may share the cache.
     let version = blake3::hash(PYTEST_PLUGIN.as_bytes()).to_hex();
-    let cache = crate::os::cache_folder::cache_dir().map_err(io::Error::other)?;
+    let cache = os::cache_folder::cache_dir().map_err(io::Error::other)?;
     let folder = cache.join("pytest").join(&version[..16]);
-    crate::os::write_if_changed(&folder.join("runtests_tap.py"), PYTEST_PLUGIN.as_bytes())
+    os::write_if_changed(&folder.join("runtests_tap.py"), PYTEST_PLUGIN.as_bytes())
         .map_err(io::Error::other)?;
     let theirs = env.get("PYTHONPATH").filter(|path| !path.is_empty());
     let folders: Vec<_> = theirs.into_iter().chain([folder.as_os_str()]).collect();
     env.set("PYTHONPATH", folders.join(OsStr::new(":")))?;
     Ok(["-p".into(), "runtests_tap".into()])
+}
+
+pub(super) fn dialect(script: &Script) -> Dialect {
+    let harness = script.kind.harness();
+    let extension = script.path.extension().and_then(OsStr::to_str);
+    Dialect {
+        names_have_times: harness == Some(Harness::Bats),
+        // pytest exits with 5 when it has run no test, even because the module skipped itself.
+        skip_status: (harness == Some(Harness::Pytest)).then_some(5),
+        takes_filters: harness.is_some_and(Harness::takes_filters),
+        other_tool: match (extension.unwrap_or_default(), harness) {
+            ("py", None) => Some(("pytest or unittest", "pytest")),
+            ("js" | "mjs" | "cjs", Some(Harness::Node)) => {
+                Some(("mocha", "'npx mocha --reporter tap'"))
+            }
+            _ => None,
+        },
+    }
 }

@@ -2,25 +2,26 @@
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
-use std::sync::PoisonError;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::Error;
 use crate::model::{Command, Entry, Event, Message};
-use crate::options::Listener;
 use crate::os::Output;
 use crate::text::{self, defuse_json};
 
-pub(super) struct Events {
+pub(crate) type Listener = Arc<Mutex<dyn FnMut(&Event<'_>) + Send>>;
+
+pub(crate) struct Events {
     listener: Option<Listener>,
     /// With its name.
     file: Option<(String, BufWriter<Box<dyn Write + Send>>)>,
     github: bool,
     /// Why the file is incomplete, if it is.
-    pub(super) error: Option<Error>,
+    pub(crate) error: Option<Error>,
 }
 
 impl Events {
-    pub(super) fn open(
+    pub(crate) fn open(
         path: Option<&Path>,
         github: bool,
         output: &Output,
@@ -40,11 +41,11 @@ impl Events {
         })
     }
 
-    pub(super) fn are_wanted(&self) -> bool {
+    pub(crate) fn are_wanted(&self) -> bool {
         self.listener.is_some() || self.file.is_some()
     }
 
-    pub(super) fn send(&mut self, event: Event<'_>) {
+    pub(crate) fn send(&mut self, event: Event<'_>) {
         if let Some(listener) = &self.listener {
             listener.lock().unwrap_or_else(PoisonError::into_inner)(&event);
         }
@@ -56,7 +57,7 @@ impl Events {
     }
 
     /// Sends the events that a message stands for.
-    pub(super) fn announce(&mut self, message: &Message, commands: &[Command]) {
+    pub(crate) fn announce(&mut self, message: &Message, commands: &[Command]) {
         match message {
             Message::Started { slot, iteration } => self.send(Event::ScriptStarted {
                 path: &commands[slot.script].path,
@@ -79,13 +80,15 @@ impl Events {
             }
             Message::Retrying(attempt) => self.send(Event::ScriptRetrying { run: &attempt.run }),
             Message::Finished(finished) => self.send(Event::ScriptFinished { run: &finished.run }),
-            Message::Iteration(_) | Message::Passes(_) | Message::Silent { .. } | Message::Tick => {
-            }
+            Message::Iteration(_)
+            | Message::Samples { .. }
+            | Message::Silent { .. }
+            | Message::Tick => {}
         }
         self.flush();
     }
 
-    pub(super) fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         self.write(|file| file.flush());
     }
 

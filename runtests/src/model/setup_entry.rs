@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Entry {
+pub(crate) struct SetupEntry {
     pub(crate) name: String,
     pub(crate) command: String,
     /// The variables that each get a free port.

@@ -10,14 +10,14 @@ use crate::model::{Script, ScriptRun};
 use crate::os;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Record {
-    pub(super) passed: bool,
-    pub(super) seconds: f32,
+pub(crate) struct LastResult {
+    pub(crate) passed: bool,
+    pub(crate) seconds: f32,
 }
 
-impl Record {
+impl LastResult {
     /// One record for all the results of a script: the worst verdict and the longest time.
-    pub(super) fn add(record: &mut Option<Self>, result: &ScriptRun) {
+    pub(crate) fn add(record: &mut Option<Self>, result: &ScriptRun) {
         *record = Some(Self {
             passed: result.ok && record.is_none_or(|record| record.passed),
             seconds: record
@@ -28,14 +28,14 @@ impl Record {
 }
 
 #[derive(Default)]
-pub(super) struct History {
+pub(crate) struct History {
     file: PathBuf,
     /// By the script's identity.
-    records: BTreeMap<PathBuf, Record>,
+    records: BTreeMap<PathBuf, LastResult>,
 }
 
 impl History {
-    pub(super) fn load(project: &Path) -> Result<Self, Error> {
+    pub(crate) fn load(project: &Path) -> Result<Self, Error> {
         let file = os::cache_folder::cache_dir()
             .map_err(Error::usage)?
             .join(os::cache_folder::HISTORY)
@@ -46,7 +46,7 @@ impl History {
             let (sign, seconds) = str::from_utf8(head).ok()?.split_at_checked(1)?;
             Some((
                 os::string_from_bytes(&path[1..]).into(),
-                Record {
+                LastResult {
                     passed: sign == "+",
                     seconds: seconds.parse().ok()?,
                 },
@@ -58,12 +58,12 @@ impl History {
         })
     }
 
-    pub(super) fn get(&self, script: &Path) -> Option<Record> {
+    pub(crate) fn get(&self, script: &Path) -> Option<LastResult> {
         self.records.get(script).copied()
     }
 
     /// The scripts that did not pass, and are still there.
-    pub(super) fn failed(&self) -> impl Iterator<Item = &Path> {
+    pub(crate) fn failed(&self) -> impl Iterator<Item = &Path> {
         self.records
             .iter()
             .filter(|(path, record)| !record.passed && path.is_file())
@@ -71,13 +71,13 @@ impl History {
     }
 
     /// Saves the records of a run, if they tell anything new.
-    pub(super) fn update<'a>(
+    pub(crate) fn update<'a>(
         mut self,
-        records: impl Iterator<Item = (&'a Script, Record)>,
+        records: impl Iterator<Item = (&'a Script, LastResult)>,
     ) -> Result<(), String> {
         let mut changed = false;
         for (script, record) in records.filter(|(script, _)| script.identity.is_absolute()) {
-            let differs = |old: Record| {
+            let differs = |old: LastResult| {
                 old.passed != record.passed || (old.seconds - record.seconds).abs() > 0.02
             };
             if self.get(&script.identity).is_none_or(differs) {

@@ -1,9 +1,10 @@
-//! The files through which the runner and a process that loops reach each other: a named pipe for
-//! the turns, and the process's sums. See `docs/protocol.md`.
+//! The files through which the runner and a process reach each other: a named pipe for the turns of
+//! a loop, the loop's sums, and the table of steps. See `docs/protocol.md`.
 
 use std::collections::HashMap;
-use std::fs::File;
+use std::fs::{File, Permissions};
 use std::io::{self, Read, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Instant, SystemTime};
@@ -11,18 +12,19 @@ use std::time::{Instant, SystemTime};
 use crate::execute::lock;
 use crate::execute::schedule::Turn;
 use crate::model::Slot;
-use crate::os;
+use crate::{os, text};
 
 /// The channels of all slots. Any worker may answer on any of them, since under a rate the next
 /// turn goes to the user who has waited longest.
-pub(in crate::execute) struct Channels {
+pub(super) struct Channels {
     folder: tempfile::TempDir,
     open: Mutex<HashMap<Slot, Arc<Channel>>>,
 }
 
 pub(super) struct Channel {
     turns: File,
-    sums: PathBuf,
+    /// `None` if the process keeps none.
+    sums: Option<PathBuf>,
     /// The answer that the process's own worker has yet to see, and when it was given.
     answer: Mutex<Option<(Option<Turn>, Instant)>>,
 }
@@ -38,12 +40,19 @@ pub(super) struct Sums {
 }
 
 impl Channels {
-    pub(in crate::execute) fn new(scratch: &Path) -> io::Result<Self> {
-        let folder = tempfile::TempDir::with_prefix_in(".loop-", scratch)?;
-        Ok(Self {
-            folder,
-            open: Mutex::default(),
-        })
+    /// The folder is not in `RUNTESTS_SCRATCH`, which scripts may empty.
+    pub(super) fn new() -> io::Result<Self> {
+        let mut private = tempfile::Builder::new();
+        private.permissions(Permissions::from_mode(0o700));
+        let folder = private.prefix("runtests-own-").tempdir()?;
+        os::remove_if_killed(folder.path());
+        let open = Mutex::default();
+        Ok(Self { folder, open })
+    }
+
+    /// The value of `RUNTESTS_STEPS`.
+    pub(super) fn steps(&self, slot: Slot) -> PathBuf {
+        self.path(slot).with_extension("steps")
     }
 
     fn path(&self, slot: Slot) -> PathBuf {
@@ -52,21 +61,22 @@ impl Channels {
     }
 
     /// The value of `RUNTESTS_LOOP`.
-    pub(in crate::execute) fn offer(&self, slot: Slot) -> io::Result<PathBuf> {
+    pub(super) fn offer(&self, slot: Slot) -> io::Result<PathBuf> {
         let path = self.path(slot);
-        os::make_named_pipe(&path).map(|()| path)
+        os::make_named_pipe(&path).map_err(naming(&path))?;
+        Ok(path)
     }
 
     /// Lets a script go on that is waiting to open its pipe. `None` if it is not.
-    pub(in crate::execute) fn join(&self, slot: Slot) -> Option<File> {
+    pub(super) fn join(&self, slot: Slot) -> Option<File> {
         os::join_named_pipe(&self.path(slot))
     }
 
     pub(super) fn open(&self, slot: Slot) -> io::Result<Arc<Channel>> {
         let path = self.path(slot);
         let channel = Arc::new(Channel {
-            turns: os::open_named_pipe(&path)?,
-            sums: path.with_extension("sums"),
+            turns: os::open_named_pipe(&path).map_err(naming(&path))?,
+            sums: Some(path.with_extension("sums")).filter(|it| it.exists()),
             answer: Mutex::default(),
         });
         lock(&self.open).insert(slot, channel.clone());
@@ -77,7 +87,7 @@ impl Channels {
         lock(&self.open).remove(&slot);
     }
 
-    pub(in crate::execute) fn answer(&self, slot: Slot, turn: Option<Turn>) {
+    pub(super) fn answer(&self, slot: Slot, turn: Option<Turn>) {
         let channel = lock(&self.open).get(&slot).cloned();
         channel.inspect(|channel| channel.answer(turn));
     }
@@ -105,16 +115,11 @@ impl Channel {
     /// Empty if the process keeps none, or has not begun this turn.
     pub(super) fn sums(&self, turn: &Turn) -> io::Result<Sums> {
         let mut bytes = [0; 8192];
-        let length = match File::open(&self.sums) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => 0,
-            file => file?.read(&mut bytes)?,
+        let words = match &self.sums {
+            Some(file) => words(file, &mut bytes)?,
+            None => &[],
         };
-        let words = bytes[..length].as_chunks().0;
-        let word = |place: usize| {
-            words
-                .get(place)
-                .map_or(0, |bytes| u64::from_ne_bytes(*bytes))
-        };
+        let word = |place: usize| words.get(place).map_or(0, |it| u64::from_ne_bytes(*it));
         if word(0) < turn.first {
             return Ok(Sums::default());
         }
@@ -131,5 +136,18 @@ impl Channel {
             checks: word(2),
             entries: places.map(entry).collect(),
         })
+    }
+}
+
+/// The content of a file that a process has mapped.
+pub(super) fn words<'a>(file: &Path, room: &'a mut [u8; 8192]) -> io::Result<&'a [[u8; 8]]> {
+    let length = File::open(file).and_then(|mut file| file.read(room));
+    Ok(room[..length.map_err(naming(file))?].as_chunks().0)
+}
+
+fn naming(file: &Path) -> impl Fn(io::Error) -> io::Error {
+    move |error| match os::is_out_of_resources(&error) {
+        true => error,
+        false => io::Error::other(format!("{}: {}", text::path(file), text::cause(&error))),
     }
 }

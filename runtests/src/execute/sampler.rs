@@ -1,0 +1,215 @@
+//! Turns all that one process tells of its steps, and its sums, into [`Sample`]s.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant, UNIX_EPOCH};
+
+use memchr::memmem;
+
+use super::channel::{self, Sums};
+use super::schedule::{Job, Turn};
+use crate::model::{Message, Phase, Sample, Slot};
+use crate::os::{self, Clock};
+use crate::tap::{Timing, Timings};
+
+/// As many as a file of sums can number.
+const MAX_NAMES: usize = 255;
+const MAX_UNJUDGED: usize = 10_000;
+
+pub(super) struct Sampler {
+    slot: Slot,
+    clock: Clock,
+    names: Vec<Arc<str>>,
+    phase: Phase,
+    /// How far into the run its warm-up ended.
+    warm_until: f64,
+    /// Whether its library gives steps no verdict, once that is known. Such a library prints a step
+    /// after the checks in it, so the step gets the verdict of its iteration.
+    is_old_library: Option<bool>,
+    unjudged: Vec<Sample>,
+    /// It has printed a `#@ timed:` note since this was last taken.
+    pub(super) has_bare_note: bool,
+    samples: Vec<Sample>,
+    unread: u64,
+}
+
+impl Sampler {
+    pub(super) fn new(job: &Job, clock: Clock) -> Self {
+        Self {
+            slot: job.slot,
+            clock,
+            names: Vec::new(),
+            phase: if job.warm_up {
+                Phase::WarmUp
+            } else {
+                Phase::OutsideLoop
+            },
+            warm_until: -1.0,
+            is_old_library: None,
+            unjudged: Vec::new(),
+            has_bare_note: false,
+            samples: Vec::new(),
+            unread: 0,
+        }
+    }
+
+    /// Looks for the library's first write.
+    pub(super) fn see(&mut self, stdout: &[u8]) {
+        if self.is_old_library.is_none() {
+            let first = memmem::find(stdout, b"\rTAP version 1");
+            let rest = first.map(|at| stdout.get(at + b"\rTAP version 13\n".len()..));
+            self.is_old_library = rest.map(|it| !it.is_some_and(|it| it.starts_with(b"#@ judged")));
+        }
+    }
+
+    /// The process has got a turn, or with `None` left its loop.
+    pub(super) fn begin(&mut self, turn: Option<&Turn>, at: Instant) {
+        self.judge(true);
+        if self.phase == Phase::WarmUp {
+            self.warm_until = self.clock.seconds(at);
+        }
+        self.phase = match turn {
+            Some(turn) if turn.warm_up => Phase::WarmUp,
+            Some(_) => Phase::InLoop,
+            None => Phase::OutsideLoop,
+        };
+    }
+
+    fn sample(&self, step: Option<Arc<str>>, micros: u64, passed: bool, ended: Instant) -> Sample {
+        let at = self.clock.seconds(ended);
+        // A step may be told of long after it has ended.
+        let is_early = step.is_some() && at < self.warm_until;
+        let phase = if is_early { Phase::WarmUp } else { self.phase };
+        Sample {
+            step,
+            micros,
+            count: 1,
+            passed,
+            at,
+            phase,
+        }
+    }
+
+    fn lose(&mut self, count: u64) {
+        if self.phase != Phase::WarmUp {
+            self.unread = self.unread.saturating_add(count);
+        }
+    }
+
+    pub(super) fn take(&mut self, timings: &mut Timings) {
+        let room = MAX_NAMES - self.names.len();
+        self.names.extend(timings.names.drain(..).take(room));
+        self.has_bare_note |= timings.has_bare_note;
+        self.lose(std::mem::take(&mut timings.unread));
+        for Timing {
+            name,
+            micros,
+            passed,
+            read,
+            age,
+        } in timings.settled.drain(..)
+        {
+            let ended = read.unwrap_or_else(os::now).checked_sub(age);
+            let sample = self.sample(
+                Some(name),
+                micros,
+                passed,
+                ended.unwrap_or(self.clock.start),
+            );
+            match self.is_old_library == Some(true) && self.unjudged.len() < MAX_UNJUDGED {
+                true => self.unjudged.push(sample),
+                false => self.samples.push(sample),
+            }
+        }
+    }
+
+    /// An iteration or the process has ended.
+    pub(super) fn judge(&mut self, passed: bool) {
+        let judged = self.unjudged.drain(..).map(|it| Sample { passed, ..it });
+        self.samples.extend(judged);
+    }
+
+    /// Adds the sums of a turn that was `given` then, and returns how many iterations they have.
+    /// `last_ended` is when the turn ended, if its last iteration is among them.
+    pub(super) fn add_sums(
+        &mut self,
+        sums: Sums,
+        turn: &Turn,
+        (given, now): (Instant, Instant),
+        last_ended: Option<Instant>,
+    ) -> u64 {
+        let (mut entries, mut iterations) = (sums.entries, 0u64);
+        entries.retain(|&(.., count)| count > 0);
+        entries.sort_unstable();
+        // Only the last iteration can outlast the turn's time, and it is then likely the longest.
+        let longest = entries.iter().rposition(|&(number, ..)| number == 0);
+        let ended = now.min(given + turn.time);
+        for (place, (number, micros, count)) in entries.into_iter().enumerate() {
+            let step = match number.checked_sub(1).map(|it| self.names.get(it)) {
+                Some(None) => {
+                    self.lose(count);
+                    continue;
+                }
+                name => name.flatten().cloned(),
+            };
+            iterations = iterations.saturating_add(if number == 0 { count } else { 0 });
+            let ended = last_ended
+                .filter(|_| Some(place) == longest)
+                .unwrap_or(ended);
+            let sample = self.sample(step, micros, true, ended);
+            self.samples.push(Sample { count, ..sample });
+        }
+        iterations
+    }
+
+    /// Adds the steps that the process had not told of when it `ended`.
+    pub(super) fn add_table(
+        &mut self,
+        file: impl Fn() -> Option<std::path::PathBuf>,
+        ended: Instant,
+        was_cancelled: bool,
+    ) {
+        let Some(file) = (!self.names.is_empty()).then(file).flatten() else {
+            return;
+        };
+        let mut bytes = [0; 8192];
+        let words = channel::words(&file, &mut bytes).unwrap_or_default();
+        let words = Vec::from_iter(words.iter().map(|it| u64::from_ne_bytes(*it)));
+        let Some((&unlisted, rows)) = words.split_first() else {
+            return;
+        };
+        let _ = std::fs::remove_file(file);
+        self.lose(unlisted);
+        let now = os::now();
+        for &[first, began, micros] in rows.as_chunks().0.iter().filter(|row| row[0] != 0) {
+            let age = (UNIX_EPOCH + Duration::from_micros(began)).elapsed();
+            let began = now.checked_sub(age.unwrap_or_default()).unwrap_or(now);
+            let (time, passed) = match first & 0xff {
+                1 => (ended.saturating_duration_since(began), was_cancelled),
+                state => (Duration::from_micros(micros.min(1 << 40)), state == 2),
+            };
+            match self
+                .names
+                .get(((first >> 8) as usize).wrapping_sub(1))
+                .cloned()
+            {
+                None => self.lose(1),
+                step => (self.samples).push(self.sample(
+                    step,
+                    time.as_micros() as u64,
+                    passed,
+                    began + time,
+                )),
+            }
+        }
+    }
+
+    pub(super) fn send(&mut self, outbox: &mut Vec<Message>) {
+        if !self.samples.is_empty() || self.unread > 0 {
+            outbox.push(Message::Samples {
+                slot: self.slot,
+                samples: std::mem::take(&mut self.samples),
+                unread: std::mem::take(&mut self.unread),
+            });
+        }
+    }
+}
