@@ -199,8 +199,7 @@ fn a_script_may_empty_the_scratch_folder_and_a_lost_file_of_the_runners_is_named
     sandbox.rust("test_a.rs", &removing("RUNTESTS_LOOP"));
     sandbox
         .run(&["--repeat=50"])
-        .exits(4)
-        .says(".sums: No such file")
+        .refuses(".sums: No such file")
         .never_says("ulimit");
 }
 

@@ -215,8 +215,11 @@ fn a_step_is_plotted_when_it_ended_and_a_late_one_on_another_thread_counts() {
     );
     let run = sandbox.json(&words("--duration 500ms"), 0);
     assert_eq!(steps(&run), "early 1/1, late 1/1, other 1/1");
-    let at = |place: usize| load(&run).scripts[0].steps[place].timeline[0].start;
-    assert!(at(0) + 0.5 < at(1), "{} and {}", at(0), at(1));
+    let at = |name: &str| {
+        let mut steps = load(&run).scripts[0].steps.iter();
+        steps.find(|it| it.name == name).unwrap().timeline[0].start
+    };
+    assert!(at("early") + 0.5 < at("late"), "{:?}", load(&run));
 }
 
 #[test]

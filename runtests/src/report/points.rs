@@ -129,9 +129,8 @@ impl<'a> ReportPoint<'a> {
         for reason in verdict::reasons(run) {
             let mark = match reason {
                 // Thresholds and scripts have points of their own, which say if they are excused.
-                Reason::Missed(_) | Reason::NotRun(_) | Reason::Errors { .. } | Reason::Excused => {
-                    continue;
-                }
+                Reason::Missed(_) | Reason::NotRun(_) | Reason::Errors { .. } => continue,
+                Reason::Excused => Mark::Passed,
                 Reason::OutsideLoop(..)
                 | Reason::InWarmUp(_)
                 | Reason::NoFloor(_)
