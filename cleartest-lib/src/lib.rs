@@ -47,7 +47,7 @@
 //! | check a command | [`Expect::to_succeed`], [`Expect::its_stdout`], [`Expect::to_match_file`] |
 //! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
 //! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
-//! | test async code | [`subtest_async`], [`timed_async`], [`block_on`] |
+//! | test async code | [`group_async`], [`subtest_async`], [`timed_async`], [`block_on`] |
 //! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
 //! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
 //! | ask a person | [`please`], [`please_check`], [`say`] |

@@ -7,6 +7,13 @@ use std::panic::Location;
 /// A place in the user's source.
 pub(crate) type Place = &'static Location<'static>;
 
+/// A line of source that is known only while the program runs, as that of a panic is.
+#[derive(Debug)]
+pub(crate) struct Line {
+    pub(crate) file: String,
+    pub(crate) number: u32,
+}
+
 /// How good or bad an [`Outcome`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -51,6 +58,8 @@ pub struct Outcome {
     pub(crate) level: Level,
     pub(crate) name: Cow<'static, str>,
     pub(crate) place: Place,
+    /// Where it failed, if that is not its `place`.
+    pub(crate) line: Option<Box<Line>>,
     pub(crate) directive: Option<Directive>,
     pub(crate) label: Option<String>,
     pub(crate) message: Option<String>,
@@ -106,6 +115,7 @@ impl Outcome {
             level: if passed { Level::Pass } else { Level::Fail },
             name,
             place,
+            line: None,
             directive: None,
             label: None,
             message: None,

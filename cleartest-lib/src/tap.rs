@@ -83,6 +83,29 @@ pub(crate) fn quoted(out: &mut String, text: &str) {
     out.push('"');
 }
 
+/// The text of a JSON string that has no surrogate pairs.
+pub(crate) fn unquoted(json: &str) -> Option<String> {
+    let (mut text, mut rest) = (String::new(), json.strip_prefix('"')?.strip_suffix('"')?);
+    while let Some((before, escape)) = rest.split_once('\\') {
+        let (letter, length) = match escape.chars().next()? {
+            'u' => (
+                char::from_u32(u32::from_str_radix(escape.get(1..5)?, 16).ok()?)?,
+                5,
+            ),
+            'b' => ('\u{8}', 1),
+            'f' => ('\u{c}', 1),
+            'n' => ('\n', 1),
+            'r' => ('\r', 1),
+            't' => ('\t', 1),
+            other => (other, other.len_utf8()),
+        };
+        text.push_str(before);
+        text.push(letter);
+        rest = &escape[length..];
+    }
+    Some(text + rest)
+}
+
 /// Writes `lead`, then `text` quoted, as one line.
 pub(crate) fn quoted_line(out: &mut String, lead: &str, text: &str) {
     out.push_str(lead);
@@ -218,8 +241,12 @@ pub(crate) fn point(out: &mut String, number: usize, outcome: &Outcome) {
     if let Some(message) = &outcome.message {
         quoted_line(out, "  message: ", message);
     }
-    quoted_line(out, "  file: ", outcome.place.file());
-    _ = writeln!(out, "  line: {}", outcome.place.line());
+    let (file, line) = match &outcome.line {
+        Some(line) => (line.file.as_str(), line.number),
+        None => (outcome.place.file(), outcome.place.line()),
+    };
+    quoted_line(out, "  file: ", file);
+    _ = writeln!(out, "  line: {line}");
     if let Some(got) = &outcome.got {
         quoted_line(out, "  got: ", got);
     }

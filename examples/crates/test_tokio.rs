@@ -2,33 +2,32 @@
 [dependencies]
 tokio = { version = "1", features = ["macros", "rt-multi-thread", "sync", "time"] }
 ---
-//! Async tests on tokio. The runtime is a fixture that the group shares.
+//! A group of async tests on tokio, each in a process of its own.
 
 use std::time::Duration;
 
 use cleartest::*;
-use tokio::runtime::Runtime;
-use tokio::sync::oneshot;
+use tokio::sync::mpsc;
 use tokio::time::timeout;
 
-fn main() {
-    group("channels", |g| {
-        let runtime = g.shared_fixture(|| Runtime::new().expect("a runtime starts"));
+#[tokio::main]
+async fn main() {
+    group_async("channels", |g| {
+        g.isolated();
+        let channel = g.fixture(async || mpsc::channel::<u8>(1));
 
-        g.test_with("carry a value to a task", &runtime, |runtime| {
-            runtime.block_on(async {
-                let (sender, receiver) = oneshot::channel();
-                ok!(sender.send(7));
-                // A check inside a task counts towards this test.
-                tokio::spawn(async { equals!(receiver.await, Ok(7)) }).await
-            })
+        g.test_with("carry a value from a task", &channel, async |ends| {
+            let sender = ends.0.clone();
+            tokio::spawn(async move { sender.send(7).await });
+            equals!(ends.1.recv().await, Some(7))
         });
 
-        g.test_with("time out in silence", &runtime, |runtime| {
-            runtime.block_on(async {
-                let (_sender, receiver) = oneshot::channel::<u8>();
-                expect(timeout(Duration::from_millis(5), receiver).await).to_be_err();
-            })
-        });
-    });
+        // This one is as it was under `#[tokio::test]`.
+        g.test_with("time out in silence", &channel, async |ends| {
+            let waited = timeout(Duration::from_millis(5), ends.1.recv()).await;
+            assert!(waited.is_err());
+        })
+        .uses_assert();
+    })
+    .await;
 }

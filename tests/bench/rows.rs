@@ -34,7 +34,7 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 16] = [
+pub const ROWS: [Row; 18] = [
     row(
         "service-library",
         "{} files of async tests, the service edited, -j 2",
@@ -58,6 +58,18 @@ pub const ROWS: [Row; 16] = [
         "{} files of async tests, nothing changed, -j 2",
         12,
         service::unchanged,
+    ),
+    row(
+        "service-isolated",
+        "{} files of async tests that wait 100 ms, each test a process, -j 8",
+        12,
+        service::isolated,
+    ),
+    row(
+        "isolated",
+        "one script of {} isolated tests, -j 2",
+        100,
+        isolated,
     ),
     row("cold", "{} scripts, nothing built, empty cache", 100, cold),
     row(
@@ -120,6 +132,25 @@ pub fn cargo_test<'a>(
         prepare(&suite, round)?;
         Ok(suite.command("cargo", &["test", "-q"]))
     })
+}
+
+/// What one more process costs.
+fn isolated(work: &Work, size: usize) -> Result<Contest<'_>> {
+    let suite = work.suite(Style::Scripts, 1)?;
+    let tests = format!(
+        "for n in 0..{size} {{ g.test(format!(\"test {{n}}\"), move || equals!(n + 1, 1 + n)); }}"
+    );
+    let text = format!(
+        "use cleartest::*;\nfn main() {{ group(\"many\", |g| {{ g.isolated(); {tests} }}); }}\n"
+    );
+    let file = format!("isolated_{size}.rs");
+    std::fs::write(suite.folder.join(&file), text)?;
+    suite.runtests(&["--no-run", &file]).output()?;
+    Ok(Contest::new(
+        size,
+        runtests(suite, &["-q", "-j", "2", &file], |_, _| Ok(())),
+        [],
+    ))
 }
 
 pub fn built(suite: &Suite, round: usize) -> Result<()> {

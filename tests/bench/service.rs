@@ -105,10 +105,14 @@ fn write_file(suite: &Suite, number: usize, revision: usize) -> Result<()> {
     } else {
         "equals"
     };
-    let tests = String::from_iter((0..TESTS_IN_A_FILE).map(|test| {
+    let wait = match suite.is_isolated() {
+        true => "tokio::time::sleep(std::time::Duration::from_millis(100)).await;",
+        false => "",
+    };
+    let mut tests = String::from_iter((0..TESTS_IN_A_FILE).map(|test| {
         let nights = 10 * number + test + if test == 0 { revision } else { 0 };
         let body = format!(
-            "let hotel = common::Hotel::open().await;
+            "let hotel = common::Hotel::open().await; {wait}
             let form = serde_json::json!({{ \"room\": \"attic\", \"nights\": {nights} }});
             let (price, booking) = tokio::join!(hotel.quote({nights}), hotel.book(form));
             {check}!(price, {});
@@ -117,9 +121,15 @@ fn write_file(suite: &Suite, number: usize, revision: usize) -> Result<()> {
         );
         match suite.is_for_cargo() {
             true => format!("#[tokio::test]\nasync fn stay_{test}() {{ {body} }}\n"),
+            false if suite.is_isolated() => {
+                format!("g.test(\"stay {test}\", async || {{ {body} }});\n")
+            }
             false => format!("subtest_async(\"stay {test}\", async {{ {body} }}).await;\n"),
         }
     }));
+    if suite.is_isolated() && !suite.is_for_cargo() {
+        tests = format!("group_async(\"stays\", |g| {{ g.isolated();\n{tests}}}).await;\n");
+    }
     let text = match suite.is_for_cargo() {
         true => format!("use crate::common;\n{tests}"),
         false => format!(
@@ -175,6 +185,29 @@ pub fn script_edited(work: &Work, size: usize) -> Result<Contest<'_>> {
         |suite, revision| write_file(suite, 0, revision),
         Some(1.3),
     )
+}
+
+pub fn isolated(work: &Work, size: usize) -> Result<Contest<'_>> {
+    let ours = runtests(
+        work.suite(Style::IsolatedService, size)?,
+        &["-q", "-j", "8", "tests"],
+        built,
+    );
+    let tests = work.suite(Style::WaitingServiceInOneBinary, size)?;
+    let nextest = Entrant::new(
+        "nextest, one binary",
+        Count::Nextest(CHECKS_IN_A_TEST),
+        move |round| {
+            built(&tests, round)?;
+            Ok(tests.command("cargo", &["nextest", "run", "-j8", "--status-level=fail"]))
+        },
+    );
+    let nextest = nextest.needs(peers::nextest()).target(Faster(1.0));
+    Ok(Contest::new(
+        size * TESTS_IN_A_FILE * CHECKS_IN_A_TEST,
+        ours,
+        [nextest],
+    ))
 }
 
 pub fn unchanged(work: &Work, size: usize) -> Result<Contest<'_>> {

@@ -24,6 +24,9 @@ pub enum Style {
     /// S, as scripts and as one test target.
     Service,
     ServiceInOneBinary,
+    /// The same, where each test waits for 100 ms and is a process of its own.
+    IsolatedService,
+    WaitingServiceInOneBinary,
 }
 
 pub struct Suite {
@@ -62,7 +65,7 @@ impl Work {
             if !matches!(style, Style::CargoTests) {
                 manifest = manifest.replace("[lib]", "autotests = false\n[lib]");
             }
-            if let Style::OneBinary | Style::ServiceInOneBinary = style {
+            if suite.is_for_cargo() && !matches!(style, Style::CargoTests) {
                 manifest += "[[test]]\nname = 'all'\n";
                 let modules = (0..size).map(|number| format!("mod test_{number:04};\n"));
                 fs::write(
@@ -74,7 +77,10 @@ impl Work {
             suite.write_library(0)?;
         }
         match style {
-            Style::Service | Style::ServiceInOneBinary => crate::service::write_all(&suite, size)?,
+            Style::Service
+            | Style::ServiceInOneBinary
+            | Style::IsolatedService
+            | Style::WaitingServiceInOneBinary => crate::service::write_all(&suite, size)?,
             _ => (0..size).try_for_each(|number| suite.write(number, 0))?,
         }
         Ok(suite)
@@ -107,7 +113,17 @@ impl Suite {
     pub fn is_for_cargo(&self) -> bool {
         matches!(
             self.style,
-            Style::CargoTests | Style::OneBinary | Style::ServiceInOneBinary
+            Style::CargoTests
+                | Style::OneBinary
+                | Style::ServiceInOneBinary
+                | Style::WaitingServiceInOneBinary
+        )
+    }
+
+    pub fn is_isolated(&self) -> bool {
+        matches!(
+            self.style,
+            Style::IsolatedService | Style::WaitingServiceInOneBinary
         )
     }
 

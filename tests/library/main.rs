@@ -3,8 +3,10 @@
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
 
+mod evidence;
 mod expected_files;
 mod groups;
+mod isolated;
 mod manual;
 mod round_trip;
 mod scratch;

@@ -109,3 +109,28 @@ fn block_on_inside_tokio_works_or_says_why_not() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs the crate registry"]
+fn an_async_group_owns_the_checks_and_panics_of_its_tasks() {
+    let sandbox = Sandbox::new();
+    let body = r#"
+        group_async("g", |g| {
+            if std::env::var("APART").is_ok() { g.isolated(); }
+            g.uses_assert();
+            let job = async || assert!(tokio::spawn(async { panic!("bad job") }).await.is_err());
+            g.test("allows", job).allow_panic("bad job");
+            g.test("does not", job);
+            g.test("spawns", async || _ = tokio::spawn(async { fail!() }).await);
+            g.test("sleeps", async || tokio::time::sleep(std::time::Duration::from_millis(1)).await);
+        }).await;"#;
+    in_both_flavours(&sandbox, body);
+    for mark in ["APART", "IN_PLACE"] {
+        let ended = Ended::of(sandbox.command(&["--json", "-"]).env(mark, "1"));
+        let run: runtests::Run = serde_json::from_str(&ended.exits(3).stdout).unwrap();
+        for script in &run.script_runs {
+            let passed = Vec::from_iter(script.tests[0].tests.iter().map(|it| it.ok));
+            assert_eq!((passed, script.errors), (vec![true, false, false, true], 1));
+        }
+    }
+}

@@ -61,6 +61,18 @@ pub fn beside_a_service(line: &str) -> Run {
     )
 }
 
+/// An isolated test fails on each try, and a crash keeps another from running.
+fn of_a_group() -> Run {
+    let group = r#"group("g", |g| {
+        g.test("fails", || { println!("why"); ok!(false) }).isolated();
+        g.test("crashes", || -> bool { std::process::abort() });
+        g.test("later", || true);
+    });"#;
+    Sandbox::new()
+        .rust("test_a.rs", group)
+        .json(&["--retries", "1"], 3)
+}
+
 /// The Run of recorded output.
 #[track_caller]
 pub fn of_tap(tap: impl AsRef<[u8]>, status: i32) -> Run {
@@ -154,6 +166,7 @@ pub fn endings() -> &'static [(&'static str, Run)] {
             ("passed", of(&[PASSES, PASSES], &[], 0)),
             ("failed", of(&[PASSES, FAILS], &[], 1)),
             ("flaky", annotated().clone()),
+            ("tests of a group", of_a_group()),
             ("failed on every try", of(&[FAILS], &["--retries", "2"], 1)),
             (
                 "skipped whole",

@@ -39,6 +39,7 @@ mod slurm;
 mod steps;
 mod stop_on_miss;
 mod teardown;
+mod trusted_services;
 mod verdicts;
 mod watch;
 

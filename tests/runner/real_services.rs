@@ -118,3 +118,31 @@ fn a_busy_backend_does_not_outlive_a_runner_that_is_killed() {
     live.signal("KILL");
     processes(&sandbox).into_iter().for_each(wait_for_death);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_manuals_recipe_gives_each_test_a_clean_database() {
+    let page = std::fs::read_to_string(crate::sandbox::checkout().join("docs/setup.md")).unwrap();
+    let section = page.split("### A clean database").nth(1).unwrap();
+    let block = |language| {
+        section
+            .split(&format!("```{language}\n"))
+            .nth(1)
+            .unwrap()
+            .split("```")
+            .next()
+            .unwrap()
+    };
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("runtests.toml", block("toml"))
+        .write("schema.sql", "create table users (name text);")
+        .write("test_a.rs", block("rust"))
+        .write("test_b.rs", block("rust"));
+    for jobs in ["1", "4"] {
+        sandbox
+            .run(&["-q", "-j", jobs])
+            .exits(0)
+            .says("# 6 passed, 0 failed.");
+    }
+}

@@ -27,7 +27,7 @@ fn scripts_wait_for_each_kind_of_ready() {
         std::fs::write(\"open\", \"\").unwrap();
         let port = std::env::var(\"PORT\").unwrap();
         let listener = std::net::TcpListener::bind(format!(\"127.0.0.1:{port}\")).unwrap();
-        listener.incoming().for_each(drop);";
+        drop(listener.incoming().collect::<Vec<_>>());";
     let tools = Sandbox::new();
     tools.write("listen.rs", format!("fn main() {{ {listen} }}"));
     assert!(

@@ -210,9 +210,19 @@ pub fn membership(
     needle: &dyn Debug,
     haystack: &dyn Debug,
 ) -> bool {
-    let relation = if wanted { "in" } else { "not in" };
-    outcome(name, found == wanted)
-        .got(needle)
-        .expected(&format_args!("{relation} {haystack:?}"))
-        .report()
+    let outcome = outcome(name, found == wanted);
+    if outcome.passed() {
+        return outcome.report();
+    }
+    let (not, shown) = (if wanted { "" } else { "not " }, format!("{haystack:?}"));
+    // Text is what the test got, and the needle is what it wanted. With a list or a range it may be either.
+    match shown.starts_with('"') {
+        true => outcome
+            .got(haystack)
+            .expected(&format_args!("{not}to contain {needle:?}")),
+        false => outcome
+            .got(needle)
+            .expected(&format_args!("{not}in {shown}")),
+    }
+    .report()
 }

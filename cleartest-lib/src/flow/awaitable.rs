@@ -1,18 +1,14 @@
 //! Subtests and timings for async code.
-//!
-//! A future may be polled on any thread, in turn with others. So what `subtest` keeps in thread-local
-//! values for its whole length is set here for one poll at a time.
 
 use std::panic::Location;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 
-use super::cleanup::Cleanups;
 use super::ending::{self, Ending};
 use super::notes::Stopwatch;
-use crate::hub::{self, FrameId, Overlap, todo};
-use crate::outcome::{Level, Outcome, Place};
-use crate::process::panics::{self, OnPanic};
+use super::open::OpenSubtest;
+use crate::hub::{self, Opening, Overlap, todo};
+use crate::outcome::Place;
 
 /// [`subtest`](crate::subtest) for a future, or a closure that returns one. It gives whether it passed.
 ///
@@ -142,7 +138,7 @@ impl<B, F: Future> Body<B, F> {
 }
 
 /// A call that made a future, and is an error if that is never polled.
-pub(super) struct Call<N: AsRef<str>> {
+pub(crate) struct Call<N: AsRef<str>> {
     function: &'static str,
     name: Option<N>,
     place: Place,
@@ -151,7 +147,7 @@ pub(super) struct Call<N: AsRef<str>> {
 
 impl<N: AsRef<str>> Call<N> {
     #[track_caller]
-    pub(super) fn new(function: &'static str, name: Option<N>) -> Self {
+    pub(crate) fn new(function: &'static str, name: Option<N>) -> Self {
         Self {
             function,
             name,
@@ -161,12 +157,12 @@ impl<N: AsRef<str>> Call<N> {
     }
 
     /// Notes that the future is being polled, and returns where it was made.
-    pub(super) fn start(&mut self) -> Place {
+    pub(crate) fn start(&mut self) -> Place {
         self.polled = true;
         self.place
     }
 
-    fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         self.name.as_ref().map_or("", N::as_ref)
     }
 }
@@ -201,7 +197,7 @@ impl<B, F: Future<Output: Ending>> Future for AsyncSubtest<B, F> {
     fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<bool> {
         let Self { body, open } = self.get_mut();
         let place = body.call.place;
-        let mut subtest = open.take().unwrap_or_else(|| OpenSubtest::new(&body.call));
+        let mut subtest = open.take().unwrap_or_else(|| open_for(&body.call));
         subtest.run(&mut || {
             if let Poll::Ready(value) = body.poll(context) {
                 ending::report(place, value.failure());
@@ -217,45 +213,18 @@ impl<B, F: Future<Output: Ending>> Future for AsyncSubtest<B, F> {
 
 impl<B, F> Drop for AsyncSubtest<B, F> {
     fn drop(&mut self) {
-        if let Some(mut subtest) = self.open.take() {
-            subtest.run(&mut || self.body.future = None);
-            subtest.close(&mut |outcome| {
-                let why = "It was dropped before its end, as by a time-out or an unjoined task.";
-                (outcome.level, outcome.directive) = (Level::Fail, None);
-                outcome.message = Some(why.to_owned());
-            });
+        if let Some(subtest) = self.open.take() {
+            subtest.give_up(&mut || self.body.future = None);
         }
     }
 }
 
-struct OpenSubtest {
-    id: FrameId,
-    place: Place,
-    cleanups: Cleanups,
-}
-
-impl OpenSubtest {
-    fn new(call: &Call<String>) -> Self {
-        let (name, place) = (call.name(), call.place);
-        super::assert_not_polling(place);
-        let _thread = hub::Reporting::save();
-        Self {
-            id: hub::with(|hub| hub.open(place, name, todo::reason(), Overlap::Always)),
-            place,
-            cleanups: Cleanups::new(),
-        }
-    }
-
-    /// Runs `action` inside the subtest, on this thread.
-    fn run(&mut self, action: &mut dyn FnMut()) {
-        let _inside = (hub::Reporting::to(self.id), todo::Scope::enter(None));
-        self.cleanups
-            .collect(&mut || _ = panics::guard(OnPanic::Count, action));
-    }
-
-    fn close(self, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
-        let _inside = (hub::Reporting::to(self.id), todo::Scope::enter(None));
-        self.cleanups.run_after_polls(self.place);
-        hub::with(|hub| hub.close(self.id, amend))
-    }
+fn open_for(call: &Call<String>) -> OpenSubtest {
+    let todo = todo::reason();
+    OpenSubtest::new(Opening::subtest(
+        call.place,
+        call.name(),
+        todo,
+        Overlap::Always,
+    ))
 }

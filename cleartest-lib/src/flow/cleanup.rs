@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use super::ending::Ending;
 use crate::hub;
 use crate::outcome::Place;
-use crate::process::panics::{self, OnPanic, Payload};
+use crate::process::panics::{self, OnPanic};
 
 type Cleanup = Box<dyn FnOnce()>;
 
@@ -46,28 +46,27 @@ pub fn defer<R: Ending>(cleanup: impl FnOnce() -> R + 'static) {
 }
 
 /// Runs `body` under a guard, and then what it deferred.
-pub(crate) fn scope(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Payload> {
-    let (mut cleanups, mut result) = (Cleanups::new(), Ok(()));
-    cleanups.collect(&mut || result = panics::guard(on_panic, body));
+pub(super) fn scope(body: &mut dyn FnMut()) {
+    let mut cleanups = Cleanups::new();
+    cleanups.collect(&mut || _ = panics::guard(OnPanic::Count, body));
     cleanups.run();
-    result
 }
 
 /// The clean-ups of one test. They need not be `Send`, so each stays on the thread that deferred it.
-pub(super) struct Cleanups {
+pub(crate) struct Cleanups {
     id: usize,
     count: usize,
 }
 
 impl Cleanups {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         static NEXT_ID: AtomicUsize = AtomicUsize::new(1);
         let id = NEXT_ID.fetch_add(1, SeqCst);
         Self { id, count: 0 }
     }
 
     /// Runs `body`, which must not unwind, and takes on what it defers.
-    pub(super) fn collect(&mut self, body: &mut dyn FnMut()) {
+    pub(crate) fn collect(&mut self, body: &mut dyn FnMut()) {
         let (outer, before) = (CURRENT.replace(self.id), self.on_this_thread());
         body();
         self.count += self.on_this_thread() - before;
@@ -91,7 +90,7 @@ impl Cleanups {
     }
 
     /// Runs those on this thread, last first. One of them may defer more.
-    fn run(&self) {
+    pub(crate) fn run(&self) {
         let outer = CURRENT.replace(self.id);
         let take_last = |all: &RefCell<Vec<(usize, Cleanup)>>| {
             let mut all = all.borrow_mut();

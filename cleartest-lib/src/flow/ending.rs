@@ -13,6 +13,7 @@ use crate::outcome::{Outcome, Place};
     message = "a test cannot end in `{Self}`",
     note = "end it with `;`, a bool or a Result",
     note = "in async code, as under #[tokio::main], write `subtest_async(name, async {{ .. }}).await`",
+    note = "a group has `group_async(name, |g| {{ g.test(name, async || ..); }}).await`",
     note = "a loop has `each_iteration_async(async |n| {{ .. }}).await`",
     note = "in plain code, write `|| block_on(async {{ .. }})`, or `|| runtime.block_on(..)` for tokio"
 )]

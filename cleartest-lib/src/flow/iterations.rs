@@ -49,14 +49,14 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
         let (began, mut once) = (Instant::now(), || {
             ending::report(place, body(only_number()))
         });
-        let passed = super::subtest_dyn(place, NAME, &mut once, &mut |_| {});
+        let passed = super::subtest_dyn(place, NAME, &mut once);
         note_only_iteration(began);
         return passed;
     };
     let _inside = hub::Scope::LOOP.enter();
     while let Some(mut turn) = user.wait() {
         while let Some((number, began)) = user.begin(&turn) {
-            _ = cleanup::scope(OnPanic::Count, &mut || ending::report(place, body(number)));
+            cleanup::scope(&mut || ending::report(place, body(number)));
             user.end(&mut turn, began);
         }
     }

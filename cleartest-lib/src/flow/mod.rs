@@ -6,13 +6,16 @@ pub(crate) mod ending;
 pub(crate) mod iterations;
 pub(crate) mod not_future;
 pub(crate) mod notes;
+pub(crate) mod open;
 mod turns;
 
 use std::borrow::Cow;
 use std::cell::Cell;
+use std::io::Write;
 use std::panic::Location;
+use std::time::Duration;
 
-use crate::hub::{self, FrameId, Overlap, attempt, todo};
+use crate::hub::{self, FrameId, Opening, Overlap, attempt, todo};
 use crate::outcome::{Outcome, Place};
 use crate::process::panics::{self, OnPanic};
 use crate::process::{self, Role};
@@ -35,7 +38,8 @@ pub fn plan(count: usize) {
     let thread = std::thread::current();
     hub::with(|hub| {
         if process::role() == Role::Libtest && !hub.in_subtest() {
-            let id = hub.open(place, thread.name().unwrap_or(""), None, Overlap::ByThread);
+            let name = thread.name().unwrap_or("");
+            let id = hub.open(Opening::subtest(place, name, None, Overlap::ByThread));
             TEST_FUNCTION.set(Some(TestFunction(id)));
         }
         hub.plan(place, count);
@@ -89,22 +93,40 @@ pub fn subtest<R: Ending>(name: impl AsRef<str>, body: impl FnOnce() -> R) -> bo
             .take()
             .map(|body| ending::report(place, body().failure()))
     };
-    subtest_dyn(place, name.as_ref(), &mut run, &mut |_| {})
+    subtest_dyn(place, name.as_ref(), &mut run)
 }
 
-/// `amend` may change the closing point. It runs under the hub's lock.
-pub(crate) fn subtest_dyn(
-    place: Place,
-    name: &str,
-    body: &mut dyn FnMut(),
-    amend: &mut dyn FnMut(&mut Outcome),
-) -> bool {
+fn subtest_dyn(place: Place, name: &str, body: &mut dyn FnMut()) -> bool {
     assert_not_polling(place);
     // The subtest takes over a `todo` that it is in, and marks only what fails.
     let scope = todo::Scope::enter(None);
-    let id = hub::with(|hub| hub.open(place, name, scope.outer.clone(), Overlap::ByThread));
-    _ = cleanup::scope(OnPanic::Count, body);
+    let opening = Opening::subtest(place, name, scope.outer.clone(), Overlap::ByThread);
+    let id = hub::with(|hub| hub.open(opening));
+    cleanup::scope(body);
+    close(id, &mut |_| {})
+}
+
+/// Ends a subtest, once all that belongs to it has come in.
+fn close(id: FrameId, amend: &mut dyn FnMut(&mut Outcome)) -> bool {
+    panics::wait_for_hooks();
+    if hub::with(|hub| hub.stop_clock(id)) {
+        wait_for_output();
+    }
     hub::with(|hub| hub.close(id, amend))
+}
+
+/// Keeps the output of a failed test apart from that of the next.
+fn wait_for_output() {
+    // `print!` may have left half a line in its buffer. Another thread may hold that for ever.
+    if let Ok(flush) = std::thread::Builder::new().spawn(|| _ = std::io::stdout().flush()) {
+        for _ in (0..500).take_while(|_| !flush.is_finished()) {
+            std::thread::sleep(Duration::from_micros(100));
+        }
+    }
+    let pause = std::env::var("RUNTESTS_LOG_WAIT").ok();
+    std::thread::sleep(Duration::from_millis(
+        pause.and_then(|it| it.parse().ok()).unwrap_or(0),
+    ));
 }
 
 fn assert_not_polling(place: Place) {

@@ -13,6 +13,15 @@ impl FrameId {
     pub(super) const ROOT: Self = Self(0);
 }
 
+/// What a subtest stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Subtest,
+    Group,
+    /// A test of a group.
+    Test,
+}
+
 /// Where a frame's text goes.
 pub(super) enum Sink {
     /// Straight out, this many levels in. Only the main thread's plain subtests are live.
@@ -30,6 +39,8 @@ pub(super) enum Plan {
 /// A subtest that has ended: its text, and the point that closes it.
 pub(super) struct Closed {
     pub(super) held: Option<String>,
+    /// What the runner is told before its text.
+    pub(super) note: Option<String>,
     pub(super) outcome: Outcome,
 }
 
@@ -40,7 +51,11 @@ pub(super) struct Frame {
     /// The names of the subtests round it and its own, joined by ` > `.
     pub(super) full_name: String,
     pub(super) place: Place,
+    pub(super) role: Role,
+    /// The name that the runner knows it by, if it is a group's test or an outermost subtest.
+    pub(super) test_name: Option<String>,
     pub(super) began: Instant,
+    pub(super) ended: Option<Instant>,
     pub(super) sink: Sink,
     pub(super) plan: Plan,
     pub(super) ran: usize,
@@ -74,7 +89,10 @@ impl Frame {
             name: name.to_owned(),
             full_name: name.to_owned(),
             place,
+            role: Role::Subtest,
+            test_name: None,
             began,
+            ended: None,
             sink,
             plan: Plan::None,
             ran: 0,
@@ -100,7 +118,14 @@ impl Frame {
                 ))
             }
             (_, 0) if self.errors == 0 => {
-                Some("No checks were made. A passing assert! is not one.".to_owned())
+                let hint = if self.role == Role::Test {
+                    " If the test relies on it, mark it .uses_assert()."
+                } else {
+                    ""
+                };
+                Some(format!(
+                    "No checks were made. A passing assert! is not one.{hint}"
+                ))
             }
             _ => None,
         }

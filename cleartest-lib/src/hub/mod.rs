@@ -7,6 +7,7 @@
 pub(crate) mod attempt;
 mod frame;
 mod iterations;
+mod named;
 mod output;
 mod step_table;
 mod steps;
@@ -18,13 +19,14 @@ use std::cell::Cell;
 use std::panic::Location;
 use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
 
-pub(crate) use frame::FrameId;
 use frame::{Frame, Plan, Sink};
+pub(crate) use frame::{FrameId, Role};
 pub(crate) use iterations::is_looping;
+pub(crate) use named::{Share, share};
 use output::Output;
 pub(crate) use output::under_runner;
 pub(crate) use steps::Scope;
-pub(crate) use subtests::{Overlap, Reporting};
+pub(crate) use subtests::{Opening, Overlap, Reporting};
 pub(crate) use sums::Sums;
 
 use crate::outcome::{Directive, Level, Outcome, Place};
@@ -48,6 +50,8 @@ thread_local! {
 
 pub(crate) struct Hub {
     output: Output,
+    /// Standard error as it was at the start, if the runner wants marks on it.
+    stderr: Option<std::fs::File>,
     /// The script's own frame, then every open subtest in the order of opening.
     frames: Vec<Frame>,
     iterations: iterations::Iterations,
@@ -146,6 +150,9 @@ impl Hub {
                 Sink::Live(0),
                 std::time::Instant::now(),
             )],
+            stderr: named::wants_output()
+                .then(os::duplicate_stderr)
+                .and_then(Result::ok),
             steps: None,
             iterations: Default::default(),
             opened: 0,
@@ -335,6 +342,12 @@ impl Hub {
     pub(crate) fn has_failed(&self) -> bool {
         let frame = &self.frames[self.current()];
         frame.failed + frame.errors > 0
+    }
+
+    /// Whether the calling thread's subtest has no plan, no point and no error.
+    pub(crate) fn has_nothing_to_show(&self) -> bool {
+        let frame = &self.frames[self.current()];
+        matches!(frame.plan, Plan::None) && frame.ran + frame.errors == 0
     }
 
     /// The reason that `skip_all` gave, if it has ended the calling thread's subtest.

@@ -18,6 +18,16 @@ pub(crate) fn duplicate_stdout() -> io::Result<File> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// The same for standard error, which only a runner on Unix asks for.
+pub(crate) fn duplicate_stderr() -> io::Result<File> {
+    #[cfg(unix)]
+    return Ok(std::os::fd::AsFd::as_fd(&io::stderr())
+        .try_clone_to_owned()?
+        .into());
+    #[cfg(not(unix))]
+    Err(io::ErrorKind::Unsupported.into())
+}
+
 /// Standard input, output or error.
 #[derive(Clone, Copy)]
 pub(crate) enum Stream {

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use super::{Role, role, runtime, trace::Trace, unwinding};
 use crate::hub::{self, ErrorKind};
 use crate::os;
+use crate::outcome::Line;
 
 pub(crate) type Payload = Box<dyn Any + Send>;
 
@@ -22,6 +23,8 @@ pub(crate) enum OnPanic {
     Unwind,
     /// Catch it, as an error.
     Count,
+    /// Catch it, as a failed check. The caller makes that with [`take_failure`].
+    Fail,
     /// Catch it, in silence.
     Expect,
 }
@@ -41,6 +44,7 @@ static SEEN: Mutex<Seen> = Mutex::new(Seen {
     ended_thread: None,
     expecting: 0,
     others: Vec::new(),
+    allowed: Vec::new(),
 });
 
 struct Seen {
@@ -52,6 +56,29 @@ struct Seen {
     expecting: usize,
     /// Panics on other threads meanwhile. Such a closure may join one, and pass it on as its own.
     others: Vec<String>,
+    /// The texts of `allow_panic`, of the tests that are running.
+    allowed: Vec<String>,
+}
+
+/// Until it is dropped, a panic of a thread or task whose message holds one of these is no error.
+pub(crate) struct Allowed<'a>(&'a [String]);
+
+impl<'a> Allowed<'a> {
+    pub(crate) fn new(texts: &'a [String]) -> Self {
+        seen().allowed.extend_from_slice(texts);
+        Self(texts)
+    }
+}
+
+impl Drop for Allowed<'_> {
+    fn drop(&mut self) {
+        let allowed = &mut seen().allowed;
+        for text in self.0 {
+            if let Some(at) = allowed.iter().position(|it| it == text) {
+                allowed.remove(at);
+            }
+        }
+    }
 }
 
 fn seen() -> MutexGuard<'static, Seen> {
@@ -81,6 +108,8 @@ fn handle(info: &PanicHookInfo) -> bool {
         return true;
     }
     let message = message(info.payload());
+    // The test may end while the trace is collected, so this is asked first.
+    let is_allowed = cfg!(panic = "unwind") && seen().allowed.iter().any(|it| message.contains(it));
     let mut text = message.to_owned();
     if let Some(place) = info.location() {
         text.push_str(&format!("\nat {place}"));
@@ -98,7 +127,7 @@ fn handle(info: &PanicHookInfo) -> bool {
         }
         return false;
     }
-    if repeats_a_threads_panic(message) {
+    if !is_allowed && repeats_a_threads_panic(message) {
         COUNTED.set(true);
         hub::with(hub::Hub::fail_for_error);
         return true;
@@ -106,13 +135,23 @@ fn handle(info: &PanicHookInfo) -> bool {
     let trace = Trace::capture();
     text.push_str(&trace.users_frames());
     // On any other thread, a panic that is not counted now could end that thread unseen.
-    let supervised = on_panic == OnPanic::Count || os::on_main_thread();
+    let supervised = on_panic != OnPanic::Unwind || os::on_main_thread();
     // Only the `Debug` text tells that the process will abort. That fails the script in any case.
     if cfg!(panic = "abort") || format!("{info:?}").contains("can_unwind: false") {
         unwinding::count_uncaught();
     } else if supervised && !runtime::is_in_task(&trace) {
         COUNTED.set(false);
-        unwinding::add(text);
+        unwinding::add(text, info.location().and_then(Trace::users_line));
+        return true;
+    } else if is_allowed {
+        let mut comment = String::new();
+        crate::tap::lines(
+            &mut comment,
+            "#@ info: Allowed panic: ",
+            "#@ info: ",
+            message,
+        );
+        hub::print(&comment);
         return true;
     }
     if !supervised {
@@ -179,18 +218,37 @@ pub(crate) fn describe_expected(payload: &Payload) -> String {
     }
 }
 
+/// Whether the panic that this thread has just caught is an error already.
+pub(crate) fn was_counted() -> bool {
+    COUNTED.replace(false)
+}
+
+/// The text and the line of a panic that this thread has just caught, under [`OnPanic::Fail`].
+pub(crate) fn take_failure(payload: &Payload) -> (String, Option<Line>) {
+    let message = message(&**payload);
+    unwinding::take(message).unwrap_or_else(|| (message.to_owned(), None))
+}
+
+/// Waits for the hooks of other threads, so that a panic counts where it began. False if one is stuck.
+pub(crate) fn wait_for_hooks() -> bool {
+    let mut waited = None;
+    while IN_FLIGHT.load(SeqCst) > 0 && role() == Role::Script && !os::is_forked() {
+        if waited.get_or_insert_with(Instant::now).elapsed() > Duration::from_secs(10) {
+            return false;
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    true
+}
+
 pub(super) fn take_early() -> Option<String> {
     seen().early.take()
 }
 
 /// Counts the panics that have not been counted, as the process exits with `status`.
 pub(super) fn count_remaining(status: Option<i32>) {
-    let start = Instant::now();
-    while IN_FLIGHT.load(SeqCst) > 0 && role() == Role::Script {
-        if start.elapsed() > Duration::from_secs(10) {
-            return count("a thread was panicking when the script ended");
-        }
-        std::thread::sleep(Duration::from_millis(1));
+    if !wait_for_hooks() {
+        return count("a thread was panicking when the script ended");
     }
     count_others(None);
     // Where the system does not tell the status, a panic may be what ended `main`.

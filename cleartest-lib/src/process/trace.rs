@@ -4,6 +4,7 @@ use std::backtrace::Backtrace;
 
 use super::names::{batch_crate, unbatched};
 use crate::hub;
+use crate::outcome::Line;
 
 pub(super) struct Trace {
     /// Innermost first.
@@ -45,13 +46,7 @@ impl Frame {
 
     /// Whether it belongs to the standard library, to C code or to a dependency.
     fn is_foreign(&self) -> bool {
-        let folders = ["/rustlib/src/", "/registry/src/", "/git/checkouts/"];
-        let c_files = [".c:", ".S:", ".h:"];
-        self.place.starts_with("/rustc/")
-            || folders
-                .iter()
-                .chain(&c_files)
-                .any(|it| self.place.contains(it))
+        is_foreign_place(&self.place)
             || self.is_in(&["std", "core", "alloc", "test", "__rustc"])
             || self.is_in(&["tokio", "futures_util", "rayon_core", "async_task"])
             || self.name.contains(" as core::ops::function::Fn")
@@ -59,7 +54,20 @@ impl Frame {
     }
 }
 
+fn is_foreign_place(place: &str) -> bool {
+    let folders = ["/rustlib/src/", "/registry/src/", "/git/checkouts/"];
+    let c_files = [".c:", ".S:", ".h:"];
+    place.starts_with("/rustc/") || folders.iter().chain(&c_files).any(|it| place.contains(it))
+}
+
 impl Trace {
+    /// A panic's own line, if it is in the user's code.
+    pub(super) fn users_line(place: &std::panic::Location) -> Option<Line> {
+        (!is_foreign_place(place.file())).then(|| Line {
+            file: place.file().to_owned(),
+            number: place.line(),
+        })
+    }
     #[inline(never)]
     pub(super) fn capture() -> Self {
         let mut frames = Vec::<Frame>::new();

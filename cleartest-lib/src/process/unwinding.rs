@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use std::{ptr, thread};
 
 use crate::hub::{self, ErrorKind};
+use crate::outcome::Line;
 use crate::tap;
 
 /// The most reports that are kept. A panic without its report still counts.
@@ -19,6 +20,7 @@ struct Report {
     thread: usize,
     /// The panic's message, then its place and frames.
     text: String,
+    line: Option<Line>,
     /// Comment lines to print after it.
     comments: String,
     /// A caught panic's report is kept, since the script may resume it.
@@ -55,7 +57,7 @@ impl Report {
     }
 }
 
-pub(super) fn add(text: String) {
+pub(super) fn add(text: String, line: Option<Line>) {
     let (thread, mut reports) = (this_thread(), reports());
     reports.retain(|report| !(report.caught && report.thread == thread));
     if reports.len() == MAX_REPORTS {
@@ -64,6 +66,7 @@ pub(super) fn add(text: String) {
     reports.push(Report {
         thread,
         text,
+        line,
         comments: String::new(),
         caught: false,
         stuck_at: Some(Instant::now() + STUCK),
@@ -119,11 +122,20 @@ pub(crate) fn comment(message: &str) {
 
 /// Counts this thread's last panic with this message, and returns whether there was one.
 pub(super) fn count(message: &str) -> bool {
+    remove(message).inspect(Report::count).is_some()
+}
+
+/// Takes that panic's text and line, so that it is never counted.
+pub(super) fn take(message: &str) -> Option<(String, Option<Line>)> {
+    let report = remove(message)?;
+    hub::print(&report.comments);
+    Some((report.text, report.line))
+}
+
+fn remove(message: &str) -> Option<Report> {
     let mut reports = reports();
     let fits = |report: &Report| report.thread == this_thread() && report.text.starts_with(message);
-    let report = reports.iter().rposition(fits).map(|at| reports.remove(at));
-    drop(reports);
-    report.inspect(Report::count).is_some()
+    reports.iter().rposition(fits).map(|at| reports.remove(at))
 }
 
 /// Counts this thread's last panic, whatever it says.

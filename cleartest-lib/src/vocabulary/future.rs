@@ -16,8 +16,7 @@ const MAX_SPINS: u64 = 10_000;
 const NO_WAKER: &str =
     "the future would wait for ever: it is pending, and nothing is left to wake it";
 const IN_TOKIO: &str = "block_on is stuck: it blocks a thread of tokio, which this future needs\n\
-    in async code use .await, with subtest_async or timed_async in place of subtest or timed\n\
-    for a group, leave out #[tokio::main] and call a Runtime's own block_on in each test";
+    in async code use .await, with group_async, subtest_async or timed_async in place of group, subtest or timed";
 
 /// Runs a future on this thread and returns its output. It is for plain, blocking code.
 ///

@@ -14,7 +14,7 @@ mod table;
 pub use capture::{Captured, capture};
 pub use expect::{Expect, Tolerance, expect};
 pub use future::block_on;
-pub use group::{Fixture, Group, Marks, group};
+pub use group::{AsyncGroup, Fixture, Group, Marks, group, group_async};
 pub use logs::capture_logs;
 #[cfg(feature = "log")]
 pub use logs::{LogRecord, Logged};

@@ -2,6 +2,7 @@
 
 mod rig;
 
+mod async_groups;
 mod checks;
 #[cfg(unix)]
 mod commands;

@@ -14,12 +14,13 @@ const MAX_LINES: usize = 60;
 /// Prints nothing for short values.
 pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
     let diff = Diff::new(got, expected);
-    if got == expected || (diff.is_one_line() && got.len().max(expected.len()) <= SHORT) {
+    let is_plain = diff.got[0] == got && diff.expected[0] == expected;
+    if got == expected || (is_plain && got.len().max(expected.len()) <= SHORT) {
         return;
     }
     page.comment(PLAIN, 2, "Difference (- expected, + got):");
     if diff.is_one_line() {
-        let column = pair(page, &diff, got, expected);
+        let column = pair(page, &diff, &diff.got[0], &diff.expected[0]);
         return page.comment(PLAIN, 4 + column, "^");
     }
     let mut shown = 0;
@@ -38,7 +39,7 @@ pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
             }
             Hunk::Same(at, _) => lines(page, DIM, ' ', &diff.got[at..=at]),
             Hunk::Changed(got, expected) => match (&diff.got[got], &diff.expected[expected]) {
-                ([got], [expected]) => {
+                ([got], [expected]) if !got.is_empty() && !expected.is_empty() => {
                     pair(page, &diff, got, expected);
                     2
                 }
@@ -52,6 +53,11 @@ pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
 fn lines(page: &mut Page, style: Style, sign: char, lines: &[String]) -> usize {
     let shown = lines.len().min(MAX_LINES / 2);
     for line in &lines[..shown] {
+        let line = if line.is_empty() && sign != ' ' {
+            "(an empty line)"
+        } else {
+            line
+        };
         page.comment(style, 2, &format!("{sign} {}", text::shorten(line, 200)));
     }
     if shown < lines.len() {

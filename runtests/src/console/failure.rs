@@ -10,10 +10,14 @@ use super::diff;
 use super::page::{BOLD, DIM, GREEN, PLAIN, Page, RED, YELLOW};
 use crate::model::{Failure, Level, Test, TestStatus};
 use crate::text;
+use crate::wording::diff::{is_claim, unquote};
 
 /// Deeper points are shown at this depth.
 const MAX_DEPTH: usize = 16;
 const DETAIL_LINES: usize = 30;
+/// The most bytes of a value that are shown on its label's line, and under it.
+const ONE_LINE: usize = 300;
+const WHOLE: usize = 16 << 10;
 
 pub(super) fn indent(depth: usize) -> usize {
     4 * depth.min(MAX_DEPTH)
@@ -65,26 +69,43 @@ pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Fail
         let place = format!("Failure{} in {file}.", at.unwrap_or_default());
         page.comment(PLAIN, 2, &place);
     }
-    if let Some(got) = &failure.got {
-        page.comment(RED, 2, &format!("     got: {}", on_one_line(got)));
-    }
-    if let Some(expected) = &failure.expected {
-        page.comment(GREEN, 2, &format!("expected: {}", on_one_line(expected)));
+    let values = failure.got.as_deref().zip(failure.expected.as_deref());
+    // No diff follows a claim, so its values are shown whole.
+    let is_claim = values.is_some_and(|(got, expected)| is_claim(got, expected));
+    for (style, label, value) in [
+        (RED, "     got", &failure.got),
+        (GREEN, "expected", &failure.expected),
+    ] {
+        match value {
+            Some(value) if is_claim && value.len() > ONE_LINE => whole(page, style, label, value),
+            Some(value) => page.comment(style, 2, &format!("{label}: {}", on_one_line(value))),
+            None => {}
+        }
     }
     let mut detail = failure.detail.iter().flat_map(|detail| detail.lines());
     for line in detail.by_ref().take(DETAIL_LINES) {
         // The space keeps an empty line from being left out.
-        page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 400)));
+        page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 2000)));
     }
     page.more(2, detail.count() as u64, "line");
-    if let (Some(got), Some(expected)) = (&failure.got, &failure.expected)
-        // A matcher's claim, such as `to contain "x"`, is no value to compare line by line.
-        && !(got.starts_with('"') && expected.trim_start_matches("not ").starts_with("to "))
-    {
+    if let Some((got, expected)) = values.filter(|_| !is_claim) {
         diff::show(page, got, expected);
     }
     if let (Some(file), Some(line)) = (&failure.file, failure.line) {
         source(page, sources.lines(file), line as usize);
+    }
+}
+
+/// A long value under its label, a text by the lines that it stands for.
+fn whole(page: &mut Page, style: Style, label: &str, value: &str) {
+    page.comment(style, 2, &format!("{label}:"));
+    let value = unquote(value);
+    let shown = text::shorten(&value, WHOLE);
+    shown
+        .lines()
+        .for_each(|line| page.comment(style, 4, &format!("{line} ")));
+    if shown.len() < value.len() {
+        page.comment(DIM, 4, "--save-values keeps it whole");
     }
 }
 
@@ -95,7 +116,7 @@ fn on_one_line(value: &str) -> String {
         false if value.trim() != value => format!("'{value}'"),
         false => value.to_owned(),
     };
-    text::shorten(&line, if line.len() > 300 { 240 } else { 300 }).into_owned()
+    text::shorten(&line, if line.len() > ONE_LINE { 240 } else { ONE_LINE }).into_owned()
 }
 
 /// The line of the failure, between its two neighbours.

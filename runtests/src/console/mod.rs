@@ -1,6 +1,7 @@
 //! The console: what a person sees while a run goes on. It only consumes messages.
 
 mod diff;
+mod evidence;
 mod failure;
 mod figures;
 mod limit;
@@ -26,7 +27,7 @@ pub(crate) use stream::Mode;
 
 use crate::error::Error;
 use crate::model::{
-    BuildProgress, BuildWarning, Command, Detail, Pace, Part, Run, ScriptRun, Stats,
+    BuildProgress, BuildWarning, Command, Detail, Filter, Pace, Part, Run, ScriptRun, Stats,
 };
 use crate::os::Output;
 use crate::{text, wording};
@@ -52,6 +53,7 @@ pub(crate) struct Config {
     /// Scripts ask their questions on the terminal.
     pub(crate) interactive: bool,
     pub(crate) pace: Pace,
+    pub(crate) filter: Filter,
     /// The highest rate that a search may try.
     pub(crate) find_limit: Option<f64>,
     /// What the rerun command has before the scripts, and after them.
@@ -218,9 +220,9 @@ impl<'a> Console<'a> {
             let (results, mut errors) = (run.script_runs.iter(), script::BuildErrors::default());
             for result in results.filter(|result| !grouped && !result.ok) {
                 script::heading(page, &result.path, None);
-                script::failures(page, sources, result);
+                evidence::show(page, Some(sources), result);
                 script::ending(page, &mut errors, result);
-                setup::service_logs(page, result);
+                evidence::rest(page, result);
                 script::own_summary(page, result);
             }
         });

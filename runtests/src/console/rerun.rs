@@ -6,6 +6,9 @@ use super::Config;
 use crate::model::{Load, Run};
 use crate::text;
 
+/// With more scripts or tests than this, the command has `--failed` in their place.
+const MAX_NAMED: usize = 5;
+
 /// A merge does not have the command lines of its parts, so its load is spelled from the Run.
 pub(super) fn commands(
     config: &Config,
@@ -24,6 +27,7 @@ pub(super) fn commands(
         })
     };
     let (loaded, plain): (Vec<_>, Vec<_>) = failed.into_iter().partition(failed_in_load);
+    let (plain, of_tests) = isolated_tests(config, run, plain, is_merge);
     let plain_flags = if load.is_some() {
         Vec::new()
     } else {
@@ -45,7 +49,72 @@ pub(super) fn commands(
             is_merge,
         ))
     };
-    wanted.filter_map(spell).collect()
+    wanted.filter_map(spell).chain(of_tests).collect()
+}
+
+/// Takes out the scripts in which only isolated tests failed, and gives the command for those tests.
+fn isolated_tests<'a>(
+    config: &Config,
+    run: &Run,
+    failed: Vec<&'a str>,
+    is_merge: bool,
+) -> (Vec<&'a str>, Option<String>) {
+    let (mut whole, mut paths, mut tests) = (Vec::new(), Vec::new(), Vec::new());
+    for &path in &failed {
+        let script = run
+            .script_runs
+            .iter()
+            .find(|it| it.path == path && it.has_failed());
+        match script
+            .filter(|it| it.failed_only_in_tests() && it.failed_tests.iter().all(|it| it.isolated))
+        {
+            Some(script) => {
+                let names = script
+                    .failed_tests
+                    .iter()
+                    .map(|it| &it.name)
+                    .chain(&script.tests_not_run);
+                tests.extend(names.map(|name| format!("{path}: {}", text::printable(name))));
+                paths.push(path);
+            }
+            None => whole.push(path),
+        }
+    }
+    if tests.is_empty() || failed.len() > MAX_NAMED || (tests.len() > MAX_NAMED && is_merge) {
+        return (failed, None);
+    } else if tests.len() > MAX_NAMED {
+        let command = command(
+            &config.rerun_flags,
+            &config.script_args,
+            &[],
+            run.seed,
+            false,
+        );
+        return (Vec::new(), Some(command));
+    }
+    // The run's own `-k` would bring in more tests.
+    let (mut flags, mut given) = (Vec::new(), config.rerun_flags.iter());
+    while let Some(flag) = given.next() {
+        match &**flag {
+            "-k" => _ = given.next(),
+            _ if flag.starts_with("--filter=") => {}
+            _ => flags.push(flag.clone()),
+        }
+    }
+    for test in tests {
+        let folder = if test.starts_with('-') { "./" } else { "" };
+        flags.extend(["-k".to_owned(), format!("{folder}{test}")]);
+    }
+    (
+        whole,
+        Some(command(
+            &flags,
+            &config.script_args,
+            &paths,
+            run.seed,
+            is_merge,
+        )),
+    )
 }
 
 /// The flags that make the load of all nodes on one machine. `None` if the parts had other loads.
@@ -113,7 +182,9 @@ pub(super) fn command(
             .flat_map(|seed| ["--seed".into(), seed.to_string()]),
     );
     // A merge leaves no history for `--failed`, and a name that is not UTF-8 cannot be typed.
-    if (failed.len() <= 5 || names_all) && !failed.iter().any(|path| path.contains("\\x")) {
+    if ((1..=MAX_NAMED).contains(&failed.len()) || names_all)
+        && !failed.iter().any(|path| path.contains("\\x"))
+    {
         let folder = |path: &str| if path.starts_with('-') { "./" } else { "" };
         words.extend(failed.iter().map(|path| format!("{}{path}", folder(path))));
     } else {

@@ -2,14 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::failure::{self, SourceCache};
+use super::failure;
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
-use crate::model::{Entry, Finished, ProblemKind, ScriptRun, Status, TestStatus};
+use crate::model::{Entry, Finished, Problem, ProblemKind, ScriptRun, Status, TestStatus};
 use crate::text;
 use crate::wording::{self, Count};
 
-/// Under `--quiet` and `--minimal`, this many of a script's failures are shown.
-const MAX_FAILURES: usize = 100;
 const REMARK_LINES: usize = 40;
 
 pub(super) fn heading(page: &mut Page, path: &str, instance: Option<u32>) {
@@ -42,20 +40,6 @@ pub(super) fn error_marks(page: &mut Page, run: &ScriptRun) {
     }
 }
 
-/// The failures and errors that the script printed, for output that did not show them as they came.
-pub(super) fn failures(page: &mut Page, sources: &mut SourceCache, run: &ScriptRun) {
-    for failure in run.failures.iter().take(MAX_FAILURES) {
-        failure::show(page, sources, failure);
-    }
-    page.more(0, failures_after(run, MAX_FAILURES), "failure");
-    run.stack_traces.iter().for_each(|trace| panic(page, trace));
-    for problem in &run.problems {
-        if matches!(problem.kind, ProblemKind::Reported | ProblemKind::BailOut) {
-            page.comment(RED, 0, &problem.message);
-        }
-    }
-}
-
 /// How many checks failed besides the first `shown`.
 pub(super) fn failures_after(run: &ScriptRun, shown: usize) -> u64 {
     run.failures.len().saturating_sub(shown) as u64 + run.failures_dropped
@@ -65,11 +49,12 @@ pub(super) fn panic(page: &mut Page, trace: &str) {
     page.comment(RED, 0, &format!("Panic: {}", trace.replace('\n', "\n  ")));
 }
 
-/// A Rust script's `diag!` lines always, and any script's comments and standard error if it failed.
+/// A Rust script's `diag!` lines always, and any script's comments and other output if it failed.
 pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
     let failed = finished.run.has_failed();
     for (shown, style, text) in [
         (failed || is_rust, DIM, &finished.comments),
+        (failed, PLAIN, &finished.stdout),
         (failed, MAGENTA, &finished.stderr),
     ] {
         let is_shown = |line: &&str| shown && !line.trim().is_empty();
@@ -98,12 +83,19 @@ impl BuildErrors {
     }
 }
 
+/// Whether the script itself has printed it.
+pub(super) fn is_printed(problem: &Problem) -> bool {
+    matches!(
+        problem.kind,
+        ProblemKind::Panic | ProblemKind::Reported | ProblemKind::BailOut
+    )
+}
+
 /// How the script ended, where it did not print that itself.
 pub(super) fn ending(page: &mut Page, errors: &mut BuildErrors, run: &ScriptRun) {
     for (problem, text) in wording::problems(run) {
-        match problem.kind {
-            ProblemKind::Panic | ProblemKind::Reported | ProblemKind::BailOut => {}
-            _ => page.comment(RED, 0, &problem.message),
+        if !is_printed(problem) && run.failed_test(problem.test.as_deref()).is_none() {
+            page.comment(RED, 0, &problem.message);
         }
         if problem.kind == ProblemKind::Build {
             errors.show(page, &run.path, text.unwrap_or_default());

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
 use super::page::{BOLD, DIM, MAGENTA, PLAIN, Page, RED, YELLOW};
-use super::{Console, failure, script, setup};
+use super::{Console, evidence, failure, script};
 use crate::model::{Command, Entry, Failure, Finished, Message, Slot, Status, TextKind};
 use crate::os;
 use crate::text::{self, Excerpt};
@@ -48,8 +48,10 @@ pub(super) struct Stream {
     build_errors: script::BuildErrors,
     /// In a list: a blank line has to come before the next script.
     needs_gap: bool,
-    /// In a live list: the script whose line has been begun.
+    /// In live output: the script that has had its heading.
     started: HashSet<Slot>,
+    /// The scripts that the filter may yet leave with no test. Their output is held.
+    undecided: HashSet<Slot>,
 }
 
 impl Stream {
@@ -95,18 +97,18 @@ impl Console<'_> {
         }
         let (layout, mut page) = (self.stream.layout, Page::new(self.look));
         match message {
-            Message::Started { slot, .. } if layout.live && layout.several => {
-                self.stream
-                    .started
-                    .extend(layout.is_list().then_some(*slot));
-                self.stream
-                    .heading(&mut page, *slot, &commands[slot.script].path)
+            Message::Started { slot, .. }
+                if !layout.grouped && self.may_be_empty(&commands[slot.script]) =>
+            {
+                self.stream.undecided.insert(*slot);
             }
+            Message::Started { slot, .. } => self.announce(*slot, &commands[slot.script]),
             Message::Output { slot, entries } => {
                 self.output(*slot, entries, &commands[slot.script])
             }
-            Message::Silent { slot, time } => {
+            Message::Silent { slot, time, test } => {
                 let mut name = commands[slot.script].path.clone();
+                name.extend(test.as_ref().map(|test| format!(": {test}")));
                 if self.stream.is_news(&format!("{name} is silent")) {
                     name.extend(
                         layout
@@ -118,7 +120,26 @@ impl Console<'_> {
                     page.comment(YELLOW, 0, &line);
                 }
             }
+            Message::Retrying(attempt) if attempt.run.test.is_some() => {
+                let (run, test) = (
+                    &attempt.run,
+                    attempt.run.test.as_deref().unwrap_or_default(),
+                );
+                page.comment(
+                    YELLOW,
+                    0,
+                    &format!(
+                        "An attempt of {}: {} failed:",
+                        run.path,
+                        text::printable(test)
+                    ),
+                );
+                evidence::show(&mut page, Some(&mut self.sources), run);
+                script::ending(&mut page, &mut self.stream.build_errors, run);
+                page.comment(YELLOW, 0, "Trying again.");
+            }
             Message::Retrying(attempt) => {
+                self.decide(attempt.slot, &commands[attempt.slot.script]);
                 self.result(&mut page, attempt);
                 if !layout.grouped {
                     page.comment(YELLOW, 0, "Trying again.");
@@ -127,13 +148,44 @@ impl Console<'_> {
             Message::Finished(finished) | Message::Iteration(finished) => {
                 self.finished(&mut page, finished, &commands[finished.slot.script])
             }
-            Message::Started { .. } | Message::Samples { .. } | Message::Tick => {}
+            Message::TestFailed { .. } | Message::Samples { .. } | Message::Tick => {}
         }
         self.screen.print(&page.text);
     }
 
+    fn may_be_empty(&self, command: &Command) -> bool {
+        let filter = &self.config.filter;
+        filter.is_set() && !(filter.takes_whole(&command.path) && filter.excluded_tags.is_empty())
+    }
+
+    /// In live output, a script's heading comes before its lines.
+    fn announce(&mut self, slot: Slot, command: &Command) {
+        if self.stream.layout.live && self.stream.layout.several {
+            self.stream.started.insert(slot);
+            let mut page = Page::new(self.look);
+            self.stream.heading(&mut page, slot, &command.path);
+            self.screen.print(&page.text);
+        }
+    }
+
+    /// The script has something to show, whatever the filter is.
+    fn decide(&mut self, slot: Slot, command: &Command) {
+        if self.stream.undecided.remove(&slot) && self.stream.layout.live {
+            self.announce(slot, command);
+            let held = self.stream.held.remove(&slot).map(Excerpt::finish);
+            self.screen.append(&held.unwrap_or_default().0);
+        }
+    }
+
     fn output(&mut self, slot: Slot, entries: &[Entry], command: &Command) {
         let mut page = Page::new(self.look);
+        let is_chosen = |entry: &Entry| match entry {
+            Entry::Point { .. } => command.dialect.takes_filters,
+            other => matches!(other, Entry::Test { .. } | Entry::Ask(_)),
+        };
+        if !self.stream.undecided.is_empty() && entries.iter().any(is_chosen) {
+            self.decide(slot, command);
+        }
         for entry in entries {
             match (self.stream.layout.mode, entry) {
                 (_, Entry::Ask(prompt)) => {
@@ -142,7 +194,7 @@ impl Console<'_> {
                     let prompt = text::printable(prompt.trim_end());
                     let _ = os::terminal().and_then(|mut terminal| write!(terminal, "{prompt} "));
                 }
-                (Mode::Quiet, _) => {}
+                (Mode::Quiet, _) | (_, Entry::Test { .. }) => {}
                 (Mode::Minimal, _) => script::mark(&mut page, entry),
                 (_, Entry::Point { depth, test, .. }) => failure::point(&mut page, *depth, test),
                 (_, Entry::Details { depth, failure }) => {
@@ -162,7 +214,7 @@ impl Console<'_> {
                 },
             }
         }
-        if self.stream.layout.live {
+        if self.stream.layout.live && !self.stream.undecided.contains(&slot) {
             self.screen.append(&page.text);
         } else if !page.text.is_empty() {
             let empty = Excerpt::new(self.stream.held_limit);
@@ -190,8 +242,7 @@ impl Console<'_> {
             script::brief_summary(&mut held, run);
         }
         // A script that never started has had no heading yet.
-        let is_unannounced =
-            !layout.live || (layout.is_list() && !self.stream.started.remove(slot));
+        let is_unannounced = !self.stream.started.remove(slot);
         if headed && layout.several && is_unannounced {
             self.stream.heading(page, *slot, &run.path);
             self.screen.print(&std::mem::take(&mut page.text));
@@ -199,12 +250,11 @@ impl Console<'_> {
         self.screen.append(&held.text);
         self.stream.needs_gap = !is_brief;
         if headed && !is_brief {
-            if layout.mode != Mode::Full {
-                script::failures(page, &mut self.sources, run);
-            }
+            let sources = (layout.mode != Mode::Full).then_some(&mut self.sources);
+            evidence::show(page, sources, run);
             script::ending(page, &mut self.stream.build_errors, run);
             if !layout.grouped {
-                setup::service_logs(page, run);
+                evidence::rest(page, run);
             }
         }
         headed
@@ -215,6 +265,15 @@ impl Console<'_> {
         if run.status == Status::NotRun && run.time_elapsed == 0.0 {
             return;
         }
+        if self.stream.undecided.contains(&finished.slot)
+            && run.ok
+            && finished.facts.selected == Some(0)
+        {
+            self.stream.undecided.remove(&finished.slot);
+            self.stream.held.remove(&finished.slot);
+            return;
+        }
+        self.decide(finished.slot, command);
         let headed = self.result(page, finished);
         let mut remarks = Page::new(self.look);
         if layout.mode != Mode::Full {

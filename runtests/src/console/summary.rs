@@ -123,7 +123,7 @@ pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
             unlisted = unlisted.saturating_sub(*count);
         }
         for problem in problems.iter().take(LINES_PER_SCRIPT) {
-            list(&script.path, &problem.failure.message, problem.count);
+            list(&script.path, &problem.whole_name(), problem.count);
         }
         let hidden = checks.iter().skip(LINES_PER_SCRIPT).map(|it| it.count);
         if let more @ 1.. = unlisted.max(hidden.sum()) {

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Instant, SystemTime};
 
 use crate::execute::lock;
-use crate::execute::schedule::Turn;
+use crate::execute::schedule::{Job, Turn};
 use crate::model::Slot;
 use crate::{os, text};
 
@@ -51,8 +51,9 @@ impl Channels {
     }
 
     /// The value of `RUNTESTS_STEPS`.
-    pub(super) fn steps(&self, slot: Slot) -> PathBuf {
-        self.path(slot).with_extension("steps")
+    pub(super) fn steps(&self, job: &Job) -> PathBuf {
+        self.path(job.slot)
+            .with_extension(format!("{}.steps", job.place))
     }
 
     fn path(&self, slot: Slot) -> PathBuf {

@@ -5,7 +5,9 @@ mod advice;
 mod budget;
 mod channel;
 mod gate;
+mod isolated;
 mod life;
+mod named;
 mod process;
 mod recorder;
 mod result;
@@ -15,6 +17,7 @@ mod start;
 mod user;
 mod worker;
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -32,6 +35,8 @@ use schedule::{Job, Needs, Schedule};
 /// How often the calling thread gets a turn when nothing happens.
 const TICK: Duration = Duration::from_millis(100);
 const MAX_WORKERS: u64 = 16;
+/// Open files are asked for on behalf of no more isolated tests than this.
+const MAX_ISOLATED: u64 = 1000;
 const MAX_SLOTS: u64 = 100_000;
 
 #[derive(Clone, Default)]
@@ -154,6 +159,8 @@ struct Shared<'a> {
     fills_pipe: &'a [AtomicBool],
     control: &'a Control<'a>,
     schedule: Mutex<Schedule<'a>>,
+    /// The scripts whose isolated tests are under way, by their places.
+    splits: Mutex<BTreeMap<usize, isolated::SplitScript>>,
     gate: Gate,
     /// `None` with no temporary folder. Each iteration is then a process: slower, and just as right.
     channels: Option<&'a Channels>,
@@ -184,6 +191,11 @@ pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
     os::make_room_for(processes, workers_for(processes)).map_err(|why| {
         Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, cap it with -j, or raise the limit"))
     })?;
+    // There may be no isolated test at all, so if these cannot be had, fewer run at once.
+    let with_isolated = pace.most_processes(scripts).min(MAX_ISOLATED);
+    if with_isolated > processes {
+        let _ = os::make_room_for(with_isolated, workers_for(processes));
+    }
     if pace.instances > 1 && slots > MAX_SLOTS {
         return Err(Error::usage(format_args!(
             "cannot keep the results of {slots} instances: the limit is {MAX_SLOTS}. Use --repeat for more runs"
@@ -222,7 +234,13 @@ pub(crate) fn execute(
                 locks: &command.locks,
             }
         };
-        let schedule = Schedule::new(pace, &phase.iter().map(needs).collect::<Vec<_>>(), origin);
+        let mut schedule =
+            Schedule::new(pace, &phase.iter().map(needs).collect::<Vec<_>>(), origin);
+        let at_once = pace.at_once(phase.len());
+        if !pace.is_load() {
+            let room = os::room_for_processes(workers_for(at_once)).max(at_once);
+            schedule.most_processes = pace.most_processes(phase.len()).min(room);
+        }
         let shared = Shared {
             work,
             budget: &budget,
@@ -230,9 +248,14 @@ pub(crate) fn execute(
             control,
             gate: Gate::new(schedule.gated(), origin).map_err(no_workers)?,
             schedule: Mutex::new(schedule),
+            splits: Mutex::default(),
             channels: channels.as_ref(),
         };
-        run_workers(&shared, pace.at_once(phase.len()), &mut on_message)?;
+        run_workers(&shared, at_once, &mut on_message)?;
+        let stopped = std::mem::take(&mut *lock(&shared.splits)).into_values();
+        stopped
+            .flat_map(isolated::SplitScript::finish)
+            .for_each(&mut on_message);
         let schedule = lock(&shared.schedule);
         for job in schedule.never_started() {
             let now = os::now();

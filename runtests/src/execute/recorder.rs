@@ -9,7 +9,7 @@ pub(super) struct Recorder {
     pub(super) reader: Reader,
     encoding: Encoding,
     output: Excerpt,
-    stderr: Excerpt,
+
     /// Present if standard error is shown as it comes.
     stderr_lines: Option<Lines>,
 }
@@ -25,7 +25,6 @@ pub(super) struct Recording {
     pub(super) document: Document,
     pub(super) output: String,
     pub(super) output_dropped: u64,
-    pub(super) stderr: String,
 }
 
 impl Recorder {
@@ -40,7 +39,6 @@ impl Recorder {
                 Encoding::Bytes
             },
             output: Excerpt::new(budget.output),
-            stderr: Excerpt::new(budget.output / 4),
         }
     }
 
@@ -86,15 +84,21 @@ impl Recorder {
     }
 
     pub(super) fn stderr(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
-        self.output.push(bytes);
-        self.stderr.push(bytes);
-        if let Some(lines) = &mut self.stderr_lines {
-            lines.feed(bytes, |line| entries.push(stderr_entry(line)));
-        }
+        self.read_stderr(Some(bytes), entries);
+    }
+
+    fn read_stderr(&mut self, bytes: Option<&[u8]>, entries: &mut Vec<Entry>) {
+        self.reader.feed_stderr(bytes, &mut |text| {
+            self.output.push(text);
+            if let Some(lines) = &mut self.stderr_lines {
+                lines.feed(text, |line| entries.push(stderr_entry(line)));
+            }
+        });
     }
 
     pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Recording {
         self.decide(entries);
+        self.read_stderr(None, entries);
         let document = self.reader.finish(entries);
         if let Some(lines) = &mut self.stderr_lines {
             lines.finish(|line| entries.push(stderr_entry(line)));
@@ -104,7 +108,6 @@ impl Recorder {
             document,
             output: without_notes(without_leading_crs(output)),
             output_dropped,
-            stderr: self.stderr.finish().0,
         }
     }
 }
@@ -133,11 +136,25 @@ fn without_leading_crs(output: String) -> String {
 
 /// Takes out the notes that the library writes only to the runner, whose facts are in the Run.
 fn without_notes(output: String) -> String {
-    const NOTES: [&str; 4] = ["#@ took: ", "#@ judged", "#@ step: ", "#@ sample: "];
+    const NOTES: [&str; 10] = [
+        "took: ",
+        "judged",
+        "step: ",
+        "sample: ",
+        "ahead: ",
+        "isolated: ",
+        "omitted: ",
+        "is: ",
+        "from: ",
+        "until: ",
+    ];
     if !output.contains("#@ ") {
         return output;
     }
-    let is_note = |line: &&str| NOTES.iter().any(|it| line.trim_start().starts_with(it));
+    let is_note = |line: &&str| {
+        let note = line.trim_start().strip_prefix("#@ ");
+        note.is_some_and(|note| NOTES.iter().any(|it| note.starts_with(it)))
+    };
     let lines = output.split_inclusive('\n');
     lines.filter(|line| !is_note(line)).collect()
 }

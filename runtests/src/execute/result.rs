@@ -1,8 +1,8 @@
 //! The result of one process, from what it printed and how it ended.
 
-use super::advice;
 use super::life::Stop;
 use super::recorder::Recording;
+use super::{advice, named};
 use crate::model::{
     Command, Failure, Finished, Looping, Problem, ProblemKind, ScriptRun, Status, Test,
 };
@@ -51,7 +51,6 @@ pub(super) fn judge(
         mut document,
         output,
         output_dropped,
-        stderr,
     } = recording;
     if let Some(error) = &end.error {
         document.notes.errors += 1;
@@ -60,7 +59,11 @@ pub(super) fn judge(
     let is_skip = command.dialect.skip_status.map(Exit::Code) == Some(end.exit)
         && (end.stop, document.plan) == (None, Some(0))
         && document.bail_out.is_none();
-    let cause = cause_of_end(&document, &end, &stderr).filter(|_| !is_skip);
+    let cause = cause_of_end(&document, &end).filter(|_| !is_skip);
+    let cause = cause.map(|cause| Problem {
+        test: document.unfinished.test.clone(),
+        ..cause
+    });
     if cause.is_some() || end.stop.is_some() || document.notes.errors > 0 {
         document.keep_unfinished();
     }
@@ -73,18 +76,15 @@ pub(super) fn judge(
     run.underrun = run.plan.is_some_and(|plan| run.ran < plan);
     run.overrun = run.plan.is_some_and(|plan| run.ran > plan);
     run.errors = notes.errors + u64::from(cause.is_some());
-    for Problem { kind, message } in std::mem::take(&mut notes.problems) {
-        let message = command.shorten_paths(&message);
-        if kind == ProblemKind::Panic {
-            run.problems.push(Problem::new(
-                kind,
-                format!("Panic: {}", message.lines().next().unwrap_or_default()),
-            ));
+    for mut problem in std::mem::take(&mut notes.problems) {
+        let message = command.shorten_paths(&problem.message);
+        if problem.kind == ProblemKind::Panic {
+            problem.message = format!("Panic: {}", message.lines().next().unwrap_or_default());
             run.stack_traces.push(message);
         } else {
-            run.problems
-                .push(Problem::new(kind, format!("Error: {message}")));
+            problem.message = format!("Error: {message}");
         }
+        run.problems.push(problem);
     }
     run.problems.extend(cause);
     // A script that died or was stopped had no chance to print a closing plan.
@@ -96,6 +96,7 @@ pub(super) fn judge(
         && !cancelled
         && run.problems.is_empty()
         && run.passed + run.failed + run.todo == 0
+        && notes.facts.announced.iter().all(|it| it.unit.is_none())
     {
         run.problems.push(Problem::new(
             ProblemKind::Plan,
@@ -122,13 +123,21 @@ pub(super) fn judge(
         _ => {}
     }
 
-    finished.stderr = tap::add_test_more_details(&mut document.failures, &stderr);
+    finished.stderr = tap::add_test_more_details(&mut document.failures, &document.printed.stderr);
     let locate = |failure: &mut Failure| command.locate(failure);
     document.failures.iter_mut().for_each(locate);
     copy_failures(&mut document.tests, &mut &document.failures[..], &locate);
     (run.failures, run.failures_dropped) = (document.failures, document.failures_dropped);
     (run.tests, run.tests_dropped) = (document.tests, document.tests_dropped);
     (run.output, run.output_dropped) = (output, output_dropped);
+    if run.has_failed() {
+        named::add_failed(
+            run,
+            document.printed.failed_tests,
+            &document.unfinished.running,
+        );
+    }
+    named::add_not_run(run, &notes.facts.announced);
     run.meta = std::mem::take(&mut notes.meta);
     run.warnings = end.warnings;
     run.warnings.extend(notes.warning.take());
@@ -150,14 +159,15 @@ pub(super) fn judge(
     }
     Finished {
         bail_out: document.bail_out,
-        comments: document.comments,
+        comments: document.printed.comments,
+        stdout: document.printed.stdout,
         facts: document.notes.facts,
         ..finished
     }
 }
 
 /// The error in how a process ended, unless what it printed has already accounted for that.
-fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Problem> {
+fn cause_of_end(document: &tap::Document, end: &End) -> Option<Problem> {
     let (notes, during) = (&document.notes, during(&document.unfinished.running));
     let problem = |kind, message: &str| Some(Problem::new(kind, message.trim_end()));
     match (end.stop, &document.bail_out, end.exit) {
@@ -177,8 +187,14 @@ fn cause_of_end(document: &tap::Document, end: &End, stderr: &str) -> Option<Pro
             problem(ProblemKind::Exit, &message).filter(|_| !is_explained)
         }
         (.., Exit::Signal(signal)) => {
-            let overflow = stderr.contains("has overflowed its stack");
-            let last = notes.problems.last().map(|problem| problem.kind);
+            let of_tests = document.printed.failed_tests.iter().map(|it| &it.stderr);
+            let mut stderr = of_tests.chain([&document.printed.stderr]);
+            let overflow = stderr.any(|it| it.contains("has overflowed its stack"));
+            let last = notes
+                .problems
+                .last()
+                .filter(|it| it.test == document.unfinished.test);
+            let last = last.map(|problem| problem.kind);
             let is_explained = end.exit.is_abort() && !overflow && last == Some(ProblemKind::Panic);
             let after = if overflow {
                 " after a stack overflow"
@@ -258,6 +274,7 @@ mod tests {
             timeout: None,
             retries: 0,
             locks: Vec::new(),
+            passed_before: Default::default(),
             source_root: "/".into(),
             cwd: "/".into(),
         };

@@ -6,6 +6,7 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use super::Shared;
+use super::isolated::TestUnit;
 use super::schedule::Job;
 use crate::model::{Input, Problem, ProblemKind};
 use crate::os::{self, Child, Environment, Pipe, Spawner, Stdin};
@@ -30,6 +31,7 @@ impl From<io::Error> for StartError {
 pub(super) fn start(
     shared: &Shared<'_>,
     job: &Job,
+    unit: Option<&TestUnit>,
     spawner: &mut Spawner,
 ) -> Result<(Child, [Pipe; 2]), StartError> {
     let (command, gate) = (&shared.work.commands[job.slot.script], &shared.gate);
@@ -40,7 +42,16 @@ pub(super) fn start(
     let mut env = Environment::default();
     env.set("RUNTESTS_INSTANCE", job.slot.instance.to_string())?;
     env.set("RUNTESTS_ITERATION", job.iteration.to_string())?;
-    env.set("RUNTESTS_SLOT", job.seat.to_string())?;
+    env.set("RUNTESTS_SLOT", job.place.to_string())?;
+    let all = if shared.work.config.pace.is_load() {
+        "load"
+    } else {
+        "main"
+    };
+    env.set(
+        "RUNTESTS_TESTS",
+        unit.map_or(all.to_owned(), TestUnit::request),
+    )?;
     if let Some(channels) = shared.offer(command) {
         env.set(
             "RUNTESTS_LOOP",
@@ -48,7 +59,7 @@ pub(super) fn start(
         )?;
     }
     if let Some(channels) = shared.channels {
-        env.set("RUNTESTS_STEPS", channels.steps(job.slot))?;
+        env.set("RUNTESTS_STEPS", channels.steps(job))?;
     }
     if job.gated {
         env.set("RUNTESTS_GATE", std::process::id().to_string())?;

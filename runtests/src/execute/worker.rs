@@ -1,16 +1,18 @@
 //! One worker: starts its share of the processes, and supervises them in a poll loop.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
-use super::process::{Io, Process, Wake};
+use super::isolated::{self, SplitScript, TestUnit};
+use super::process::{self, Ended, Io, Order, Process, Wake};
 use super::schedule::{Job, Next};
 use super::start::{StartError, start};
 use super::{Shared, lock, result};
 use crate::error::Error;
-use crate::model::{Finished, Looping, Message, ScriptRun};
+use crate::model::{Entry, Finished, Looping, Message, ScriptRun};
 use crate::os::{self, Poll, Spawner};
 use crate::text;
 
@@ -72,7 +74,15 @@ impl<'a> Worker<'a> {
         loop {
             let next = self.next(self.running() < share);
             if let Next::Start(job) = next {
-                self.start(job, Vec::new())?;
+                let unit = job.unit.and_then(|unit| {
+                    let splits = lock(&self.shared.splits);
+                    splits.get(&job.slot.script)?.units.get(unit).cloned()
+                });
+                self.start(Order {
+                    job,
+                    unit,
+                    attempts: Vec::new(),
+                })?;
             }
             // A cancelled run leaves the gate shut: its instances are to end, not to begin.
             let opening = gate.try_open(control.is_stopped() && !control.is_cancelled());
@@ -83,7 +93,7 @@ impl<'a> Worker<'a> {
             }
             let wake = match next {
                 Next::Idle if self.running() == 0 => return Ok(()),
-                Next::Start(_) if self.running() < share => now,
+                Next::Start(job) if self.running() < share || job.unit.is_some() => now,
                 Next::Wait(at) => at,
                 _ => now + LONGEST_WAIT,
             };
@@ -150,39 +160,47 @@ impl<'a> Worker<'a> {
         }
     }
 
-    fn start(&mut self, job: Job, attempts: Vec<ScriptRun>) -> io::Result<()> {
-        let work = self.shared.work;
+    fn start(&mut self, order: Order) -> io::Result<()> {
+        let (work, job) = (self.shared.work, order.job);
         let began = os::now();
-        let spawned = start(self.shared, &job, &mut self.spawner);
+        let spawned = start(self.shared, &job, order.unit.as_deref(), &mut self.spawner);
         // If the machine has failed, the gate stays shut.
         if job.gated && !matches!(spawned, Err(StartError::Machine(_))) {
             self.shared.gate.arrive();
         }
-        let started = Message::Started {
-            slot: job.slot,
-            iteration: job.iteration,
-        };
+        if job.unit.is_none() && !matches!(spawned, Err(StartError::Machine(_))) {
+            let (slot, iteration) = (job.slot, job.iteration);
+            self.io.outbox.push(Message::Started { slot, iteration });
+        }
         match spawned {
             Ok(spawned) => {
                 let place = self.vacant.pop().unwrap_or_else(|| {
                     self.processes.push(None);
                     self.processes.len() - 1
                 });
-                self.processes[place] =
-                    Some(Process::new(self.shared, job, spawned, began, attempts));
-                self.send(started);
+                self.processes[place] = Some(Process::new(self.shared, order, spawned, began));
                 self.attend(place, |process, io| process.watch(place, io))
             }
             Err(StartError::Machine(error)) => Err(error),
             Err(StartError::Script(problem)) => {
-                self.send(started);
-                self.report(
-                    job,
-                    result::never_began(work.blank(&job, began, began), problem),
-                    None,
-                );
+                self.send_outbox();
+                let mut finished = result::never_began(work.blank(&job, began, began), problem);
+                order
+                    .unit
+                    .iter()
+                    .for_each(|unit| unit.judge(&mut finished, false));
+                self.report(job, order.unit.as_deref(), finished, Vec::new(), None);
                 Ok(())
             }
+        }
+    }
+
+    fn send_outbox(&mut self) {
+        for message in std::mem::take(&mut self.io.outbox) {
+            if let Message::Iteration(iteration) = &message {
+                self.count_failure(&iteration.run);
+            }
+            self.send(message);
         }
     }
 
@@ -200,58 +218,138 @@ impl<'a> Worker<'a> {
         self.next_timer = process
             .next_timer()
             .map_or(self.next_timer, |timer| timer.min(self.next_timer));
-        let finished = self.processes[place]
-            .take_if(|process| process.life.is_over())
-            .map(|process| process.finish(&mut self.io))
-            .transpose()?;
-        for message in std::mem::take(&mut self.io.outbox) {
-            if let Message::Iteration(iteration) = &message {
-                self.count_failure(&iteration.run);
-            }
-            self.send(message);
-        }
-        let Some((mut finished, next)) = finished else {
+        let process = self.processes[place].take_if(|process| process.life.is_over());
+        let unit = process.as_ref().and_then(|process| process.unit.clone());
+        let ended = process.map(|it| it.finish(&mut self.io)).transpose()?;
+        self.send_outbox();
+        let Some(ended) = ended else {
             return Ok(());
         };
         self.vacant.push(place);
+        self.retry_or_report(job, unit, ended)
+    }
+
+    fn retry_or_report(
+        &mut self,
+        job: Job,
+        unit: Option<Arc<TestUnit>>,
+        ended: Ended,
+    ) -> io::Result<()> {
+        let Ended {
+            mut finished,
+            next,
+            held,
+            was_cancelled,
+        } = ended;
+        unit.iter()
+            .for_each(|unit| unit.judge(&mut finished, was_cancelled));
         if finished.bail_out.is_some() {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
         }
         let has_looped = matches!(finished.looping, Looping::Looped(_));
         let retries = self.shared.work.commands[job.slot.script].retries;
-        if !finished.run.ok
-            && !has_looped
-            && finished.run.attempts.len() < retries as usize
-            && !self.shared.control.is_stopped()
+        if finished.run.ok
+            || has_looped
+            || finished.run.attempts.len() >= retries as usize
+            || self.shared.control.is_stopped()
         {
-            let mut attempts = std::mem::take(&mut finished.run.attempts);
-            attempts.push(finished.run.clone());
-            self.send(Message::Retrying(Box::new(finished)));
-            return self.start(
-                Job {
-                    gated: false,
-                    ..job
-                },
-                attempts,
-            );
+            self.report(job, unit.as_deref(), finished, held, next);
+            return Ok(());
         }
-        self.report(job, finished, next);
-        Ok(())
+        let mut attempts = std::mem::take(&mut finished.run.attempts);
+        attempts.push(finished.run.clone());
+        process::show(
+            &job,
+            if unit.is_none() { held } else { Vec::new() },
+            &mut self.io.outbox,
+        );
+        self.io.outbox.push(Message::Retrying(Box::new(finished)));
+        self.send_outbox();
+        let job = Job {
+            gated: false,
+            ..job
+        };
+        self.start(Order {
+            job,
+            unit,
+            attempts,
+        })
     }
 
     /// `next` is the iteration that the slot would go on with.
-    fn report(&mut self, job: Job, finished: Finished, next: Option<u64>) {
-        self.count_failure(finished.own_run());
+    fn report(
+        &mut self,
+        job: Job,
+        unit: Option<&TestUnit>,
+        finished: Finished,
+        held: Vec<Entry>,
+        next: Option<u64>,
+    ) {
+        let mut units = 0;
         // The result goes first, so that no listener sees the slot's next process before it.
-        self.send(Message::Finished(Box::new(finished)));
-        lock(&self.shared.schedule).give_back(job, next, os::now());
+        if unit.is_none() && !isolated::has_isolated_tests(&finished) {
+            self.count_failure(finished.own_run());
+            process::show(&job, held, &mut self.io.outbox);
+            self.io.outbox.push(Message::Finished(Box::new(finished)));
+            self.send_outbox();
+        } else {
+            units = self.join(job, unit, finished, held);
+        }
+        let mut schedule = lock(&self.shared.schedule);
+        schedule.add_isolated(job, units);
+        schedule.give_back(job, next, os::now());
+    }
+
+    /// Adds one process to the result of a script with isolated tests. Returns how many more it calls for.
+    fn join(
+        &mut self,
+        job: Job,
+        unit: Option<&TestUnit>,
+        finished: Finished,
+        held: Vec<Entry>,
+    ) -> usize {
+        let (shared, script) = (self.shared, job.slot.script);
+        // It stays locked while the lines are sent, so that two workers cannot mix them up.
+        let mut splits = lock(&shared.splits);
+        let (mut split, had_failed) = match unit.and_then(|it| Some((it, splits.remove(&script)?)))
+        {
+            Some((unit, mut split)) => {
+                let had_failed = split.has_failed();
+                split.add(unit, finished, held);
+                (split, had_failed)
+            }
+            None => {
+                let passed = &shared.work.commands[script].passed_before;
+                (
+                    SplitScript::new(finished, held, passed, shared.budget.output),
+                    false,
+                )
+            }
+        };
+        if split.has_failed() && !had_failed {
+            self.count_failed_script();
+        }
+        let units = if unit.is_none() { split.units.len() } else { 0 };
+        process::show(&job, split.lines(), &mut self.io.outbox);
+        if split.is_done() {
+            self.io.outbox.extend(split.finish());
+        } else {
+            splits.insert(script, split);
+        }
+        self.send_outbox();
+        units
     }
 
     fn count_failure(&self, run: &ScriptRun) {
+        if run.has_failed() {
+            self.count_failed_script();
+        }
+    }
+
+    fn count_failed_script(&self) {
         let Shared { control, work, .. } = self.shared;
         if let Some(limit) = work.config.fail_fast
-            && run.has_failed()
             && control.failed_scripts.fetch_add(1, SeqCst) + 1 >= limit
         {
             control.stopped.store(true, SeqCst);

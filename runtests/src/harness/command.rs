@@ -1,6 +1,6 @@
 //! Turns each selected script into a plain command: interpreter, arguments, environment and folder.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -22,11 +22,13 @@ const RESERVED: &[&str] = &[
     "RUNTESTS_SLOT",
     "RUNTESTS_LOOP",
     "RUNTESTS_STEPS",
+    "RUNTESTS_TESTS",
     "RUNTESTS_ENV",
     "RUNTESTS_SCRIPT",
     "CLEARTEST_ACCEPT",
     "CLEARTEST_UPDATE",
     "CLEARTEST_FILTER",
+    "CLEARTEST_NAMES",
     "CLEARTEST_TAGS",
     "CLEARTEST_EXCLUDE_TAGS",
     "CLEARTEST_SHUFFLE",
@@ -44,20 +46,18 @@ pub(crate) struct Launch<'a> {
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
     pub(crate) locks: Vec<String>,
+    pub(crate) passed_before: HashSet<String>,
+    /// Its folder for `--update`.
+    pub(crate) updates: Option<PathBuf>,
 }
 
-/// `updates` is the folder of `--update`.
 pub(crate) fn commands<'a>(
     config: &Config,
     scripts: impl Iterator<Item = Launch<'a>>,
     from_setup: &BTreeMap<String, OsString>,
-    updates: Option<&Path>,
 ) -> Result<Vec<Command>, Error> {
     let has_terminal = config.interactive && os::terminal().is_ok();
-    let mut env = environment(config, from_setup, has_terminal)?;
-    if let Some(folder) = updates {
-        env.set("CLEARTEST_UPDATE", folder).map_err(Error::usage)?;
-    }
+    let env = environment(config, from_setup, has_terminal)?;
     let command = |own @ Launch { script, .. }| {
         let mut source_root =
             (own.binary.iter().flatten()).map(|it| config.cwd.join(&it.source_root));
@@ -68,7 +68,7 @@ pub(crate) fn commands<'a>(
             dialect: tools::dialect(script),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
             program: match own.binary {
-                Ok(built) => program(config, script, built, env.clone())
+                Ok(built) => program(config, script, built, own.updates, env.clone())
                     .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
                 Err(why) => Err(Problem::new(ProblemKind::Build, why)),
             },
@@ -83,6 +83,7 @@ pub(crate) fn commands<'a>(
             },
             timeout: own.timeout,
             locks: own.locks,
+            passed_before: own.passed_before,
             // Standard input cannot be read twice.
             retries: if script.kind == Kind::Stdin {
                 0
@@ -154,10 +155,25 @@ fn program(
     config: &Config,
     script: &Script,
     built: Option<&Binary>,
+    updates: Option<PathBuf>,
     mut env: Environment,
 ) -> io::Result<Program> {
-    if !config.filter.matches_path(&text::path(&script.path)) {
-        env.set("CLEARTEST_FILTER", config.filter.names.join("\n"))?;
+    if let Some(folder) = updates {
+        env.set("CLEARTEST_UPDATE", folder)?;
+    }
+    let path = text::path(&script.path);
+    if !config.filter.matches_path(&path) {
+        let whole = config.filter.whole_names(&path);
+        let texts = config
+            .filter
+            .names
+            .iter()
+            .map(String::as_str)
+            .chain(whole.clone());
+        env.set("CLEARTEST_FILTER", Vec::from_iter(texts).join("\n"))?;
+        if !whole.is_empty() {
+            env.set("CLEARTEST_NAMES", whole.join("\n"))?;
+        }
     }
     // A path must never look like a flag, or like a name to look up.
     let looks_like_a_flag = script.path.as_os_str().as_encoded_bytes().starts_with(b"-");

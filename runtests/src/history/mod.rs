@@ -1,6 +1,7 @@
 //! How each script did last time, for `--failed` and for starting the slowest first.
 //!
-//! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL.
+//! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL. After
+//! one that did not pass come records `=: NAME`, for those of its isolated tests that did.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -9,20 +10,29 @@ use crate::error::Error;
 use crate::model::{Script, ScriptRun};
 use crate::os;
 
-#[derive(Clone, Copy, Debug)]
+const PASSED_TEST: &[u8] = b"=: ";
+
+#[derive(Clone, Debug)]
 pub(crate) struct LastResult {
     pub(crate) passed: bool,
     pub(crate) seconds: f32,
+    /// If it did not pass, those of its isolated tests that did.
+    pub(crate) passed_tests: Vec<String>,
 }
 
 impl LastResult {
     /// One record for all the results of a script: the worst verdict and the longest time.
-    pub(crate) fn add(record: &mut Option<Self>, result: &ScriptRun) {
+    pub(crate) fn add(record: &mut Option<Self>, result: &ScriptRun, passed_tests: &[String]) {
+        let earlier = record.as_ref();
+        let passed_tests = passed_tests
+            .iter()
+            .filter(|name| !result.ok && !name.contains('\0'));
         *record = Some(Self {
-            passed: result.ok && record.is_none_or(|record| record.passed),
-            seconds: record
-                .map_or(0.0, |record| record.seconds)
+            passed: result.ok && earlier.is_none_or(|it| it.passed),
+            seconds: earlier
+                .map_or(0.0, |it| it.seconds)
                 .max(result.time_elapsed as f32),
+            passed_tests: passed_tests.cloned().collect(),
         });
     }
 }
@@ -49,17 +59,25 @@ impl History {
                 LastResult {
                     passed: sign == "+",
                     seconds: seconds.parse().ok()?,
+                    passed_tests: Vec::new(),
                 },
             ))
         };
-        Ok(Self {
-            file,
-            records: bytes.split(|&byte| byte == 0).filter_map(record).collect(),
-        })
+        let mut records = Vec::<(PathBuf, LastResult)>::new();
+        for bytes in bytes.split(|&byte| byte == 0) {
+            match (bytes.strip_prefix(PASSED_TEST), records.last_mut()) {
+                (Some(name), Some((_, last))) => {
+                    last.passed_tests.push(crate::text::lenient(name).into())
+                }
+                _ => records.extend(record(bytes)),
+            }
+        }
+        let records = records.into_iter().collect();
+        Ok(Self { file, records })
     }
 
-    pub(crate) fn get(&self, script: &Path) -> Option<LastResult> {
-        self.records.get(script).copied()
+    pub(crate) fn get(&self, script: &Path) -> Option<&LastResult> {
+        self.records.get(script)
     }
 
     /// The scripts that did not pass, and are still there.
@@ -77,8 +95,10 @@ impl History {
     ) -> Result<(), String> {
         let mut changed = false;
         for (script, record) in records.filter(|(script, _)| script.identity.is_absolute()) {
-            let differs = |old: LastResult| {
-                old.passed != record.passed || (old.seconds - record.seconds).abs() > 0.02
+            let differs = |old: &LastResult| {
+                old.passed != record.passed
+                    || old.passed_tests != record.passed_tests
+                    || (old.seconds - record.seconds).abs() > 0.02
             };
             if self.get(&script.identity).is_none_or(differs) {
                 self.records.insert(script.identity.clone(), record);
@@ -93,6 +113,9 @@ impl History {
             let sign = if record.passed { '+' } else { '-' };
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
+            for name in &record.passed_tests {
+                bytes.extend([PASSED_TEST, name.as_bytes(), b"\0"].concat());
+            }
         }
         os::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())
     }

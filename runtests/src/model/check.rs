@@ -28,9 +28,35 @@ pub struct Test {
     /// How long it took, if the script said. In JSON it is a number of seconds.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "seconds")]
     pub time_elapsed: Option<Duration>,
+    /// If it is a group's test or an outermost subtest of a Rust script: the names of its groups and
+    /// its own, joined by ` > `.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub full_name: Option<String>,
+    /// It is a group's test.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub of_group: bool,
     /// The points of its subtest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub tests: Vec<Test>,
+}
+
+impl Test {
+    /// A point with nothing but a name.
+    pub(crate) fn new(number: u64, name: &str, status: TestStatus) -> Self {
+        Self {
+            number,
+            name: name.to_owned(),
+            ok: status != TestStatus::Failed,
+            status,
+            reason: None,
+            outcome: None,
+            failure: None,
+            time_elapsed: None,
+            full_name: None,
+            of_group: false,
+            tests: Vec::new(),
+        }
+    }
 }
 
 mod seconds {
@@ -167,6 +193,9 @@ pub struct Failure {
     pub detail: Option<String>,
     /// The names of the subtests round it, outermost first.
     pub within: Vec<String>,
+    /// The `full_name` of the test that it is in, if that has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
 }
 
 impl Failure {

@@ -1,5 +1,6 @@
 //! A script as a plain command: all that is needed to start it any number of times.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -20,6 +21,8 @@ pub(crate) struct Command {
     pub(crate) retries: u32,
     /// No two live processes hold the same one.
     pub(crate) locks: Vec<String>,
+    /// The isolated tests that are not to run again.
+    pub(crate) passed_before: HashSet<String>,
     /// What the relative paths that it prints are relative to.
     pub(crate) source_root: PathBuf,
     /// The runner's directory.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Failure, ScriptRun, Test};
+use super::{Announced, Failure, ScriptRun, Test};
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
 #[derive(Clone, Debug)]
@@ -47,6 +47,13 @@ pub(crate) enum Message {
     Silent {
         slot: Slot,
         time: Duration,
+        /// The isolated test that the process is for.
+        test: Option<String>,
+    },
+    /// A test that ran between these times has failed.
+    TestFailed {
+        slot: Slot,
+        during: (DateTime<Utc>, DateTime<Utc>),
     },
     /// It failed, and is about to be started again.
     Retrying(Box<Finished>),
@@ -70,8 +77,9 @@ pub(crate) struct Finished {
     pub(crate) slot: Slot,
     pub(crate) run: ScriptRun,
     pub(crate) bail_out: Option<String>,
-    /// The comments and the standard error that belong to no failure.
+    /// The comments and the other output that belong to no failure, and to no test that has failed.
     pub(crate) comments: String,
+    pub(crate) stdout: String,
     pub(crate) stderr: String,
     pub(crate) facts: Facts,
     /// It began during `--warm-up`.
@@ -118,6 +126,7 @@ impl Finished {
             run,
             bail_out: None,
             comments: String::new(),
+            stdout: String::new(),
             stderr: String::new(),
             facts: Facts::default(),
             warm_up: false,
@@ -147,6 +156,9 @@ pub(crate) struct Facts {
     pub(crate) seed: Option<u64>,
     /// The names of its tests, under `--list-tests`.
     pub(crate) listed: Vec<String>,
+    pub(crate) announced: Vec<Announced>,
+    /// The isolated tests that `--failed` need not run again.
+    pub(crate) passed_isolated: Vec<String>,
 }
 
 /// Which [`Entry`]s are wanted. Making none is what keeps a quiet run fast.
@@ -178,6 +190,11 @@ pub(crate) enum Entry {
     Text {
         kind: TextKind,
         text: String,
+    },
+    /// The lines of a group's test come next. One that runs elsewhere has only a skipped point.
+    Test {
+        name: String,
+        is_elsewhere: bool,
     },
     /// A manual step's prompt.
     Ask(String),

@@ -10,6 +10,7 @@ mod load;
 mod message;
 mod metric;
 mod migrate;
+mod named;
 mod pace;
 mod rule;
 mod run;
@@ -31,6 +32,8 @@ pub(crate) use message::{
     Slot, TextKind,
 };
 pub(crate) use metric::{Metric, NAMED_METRICS, Percentile};
+pub use named::FailedTest;
+pub(crate) use named::{Announced, Fate, UnitName};
 pub(crate) use pace::{Pace, Pacing, Shortfall, Stage, Until};
 pub(crate) use rule::Rule;
 pub(crate) use run::FORMAT;

@@ -69,6 +69,18 @@ impl Pace {
         self.slots(scripts).min(self.jobs.unwrap_or(u64::MAX))
     }
 
+    /// Whether a script runs more than once. Its isolated tests then run in place.
+    pub(crate) fn is_load(&self) -> bool {
+        self.instances > 1 || self.is_looping() || self.rate.is_some()
+    }
+
+    /// The most processes at a time, those of isolated tests included.
+    pub(crate) fn most_processes(&self, scripts: usize) -> u64 {
+        self.jobs
+            .filter(|_| !self.is_load())
+            .unwrap_or(self.at_once(scripts))
+    }
+
     pub(crate) fn is_looping(&self) -> bool {
         self.until.duration.is_some() || self.until.repeats.is_some_and(|repeats| repeats > 1)
     }

@@ -81,6 +81,14 @@ impl Filter {
                 .any(|name| path.contains(&name.to_lowercase()))
     }
 
+    /// The tests of this script that `-k` gives as `--list-tests` prints them, after the script's path.
+    pub(crate) fn whole_names(&self, path: &str) -> Vec<&str> {
+        let path = path.trim_start_matches("./");
+        let own = self.names.iter().map(|it| it.trim_start_matches("./"));
+        own.filter_map(|it| it.strip_prefix(path)?.strip_prefix(": "))
+            .collect()
+    }
+
     /// Whether a script with no groups is asked for. It counts as one test, which has no tag.
     pub(crate) fn takes_whole(&self, path: &str) -> bool {
         self.tags.is_empty() && self.matches_path(path)

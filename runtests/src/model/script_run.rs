@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Checks, Failure, Test};
+use super::{Checks, FailedTest, Failure, Test};
 
 /// The result of one instance of one script.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -85,6 +85,16 @@ pub struct ScriptRun {
     /// If it failed, the end of what each service logged while it ran, by the service's name.
     #[serde(default)]
     pub service_output: BTreeMap<String, String>,
+    /// Each named test that failed, with what it printed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub failed_tests: Vec<FailedTest>,
+    /// The full names of the tests that a hang, a crash or the end of the run kept from running. They
+    /// count as skipped.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tests_not_run: Vec<String>,
+    /// If this is a failed attempt of an isolated test, that test's full name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
 }
 
 /// How a script ended.
@@ -116,6 +126,9 @@ pub struct Problem {
     /// One sentence for people. The full text of a panic is in `stack_traces`, and that of a
     /// build failure in `complete_failure`.
     pub message: String,
+    /// The `full_name` of the test that it is in, if that has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
 }
 
 /// The sort of a [`Problem`].
@@ -150,6 +163,31 @@ impl ScriptRun {
     pub(crate) fn has_failed(&self) -> bool {
         !self.ok && self.status != Status::NotRun
     }
+
+    pub(crate) fn failed_test(&self, name: Option<&str>) -> Option<&FailedTest> {
+        self.failed_tests.iter().find(|it| Some(&*it.name) == name)
+    }
+
+    /// Whether all that went wrong in it is in the tests that have their own output.
+    pub(crate) fn failed_only_in_tests(&self) -> bool {
+        let errors = self.problems.iter().filter(|it| it.kind.is_error());
+        let mut tests = self
+            .failures
+            .iter()
+            .map(|it| &it.test)
+            .chain(errors.map(|it| &it.test));
+        !self.failed_tests.is_empty() && tests.all(|it| self.failed_test(it.as_deref()).is_some())
+    }
+}
+
+impl Status {
+    /// The status of a whole that has parts of both. A skipped part changes nothing.
+    pub(crate) fn worse(self, other: Self) -> Self {
+        let mut order = [Self::TimedOut, Self::Error, Self::Failed, Self::NotRun].into_iter();
+        order
+            .find(|it| [self, other].contains(it))
+            .unwrap_or(Self::Passed)
+    }
 }
 
 impl Problem {
@@ -157,6 +195,7 @@ impl Problem {
         Self {
             kind,
             message: message.into(),
+            test: None,
         }
     }
 }

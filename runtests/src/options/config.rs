@@ -92,7 +92,7 @@ impl Config {
             Pattern::new(pattern, &cwd)
                 .map_err(|why| Error::usage(format_args!("--exclude: {why}")))
         });
-        let is_under_load = instances > 1 || pace.is_looping() || pace.rate.is_some();
+        let is_under_load = instances > 1 || pace.is_load();
         if run.update && is_under_load {
             return Err(Error::usage(
                 "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
@@ -131,6 +131,7 @@ impl Config {
             console: console(
                 &flags,
                 &pace,
+                &filter,
                 resolved.rerun_flags,
                 nothing_found(&flags, &filter, selectors_given),
             ),
@@ -275,6 +276,7 @@ fn split(flags: &Flags, pace: &Pace) -> Option<Split> {
 fn console(
     flags: &Flags,
     pace: &Pace,
+    filter: &Filter,
     rerun_flags: Vec<String>,
     nothing_found: &'static str,
 ) -> console::Config {
@@ -293,6 +295,7 @@ fn console(
         interactive: flags.run.interactive,
         pace: pace.clone(),
         find_limit: flags.load.find_limit,
+        filter: filter.clone(),
         rerun_flags,
         script_args: flags.script_args.clone(),
         nothing_found,

@@ -130,6 +130,19 @@ impl Default for Exit {
 }
 
 impl Exit {
+    /// Whether a process that was told to end has done just that. A shell gives a signal as 128 more.
+    /// `may_be_forced` says that it may have had other signals than TERM, from us or from a teardown.
+    pub(crate) fn is_as_asked(self, may_be_forced: bool) -> bool {
+        let signal = match self {
+            Self::Code(0) | Self::Unknown => return true,
+            Self::Code(code) => code - 128,
+            Self::Signal(signal) => signal,
+        };
+        // The last two come to a process whose pipeline or parent has ended first.
+        [libc::SIGTERM, libc::SIGPIPE, libc::SIGHUP].contains(&signal)
+            || (may_be_forced && [libc::SIGKILL, libc::SIGINT, libc::SIGQUIT].contains(&signal))
+    }
+
     /// How a Rust program ends after a stack overflow, or a panic that cannot unwind.
     pub(crate) fn is_abort(self) -> bool {
         self == Self::Signal(libc::SIGABRT)

@@ -21,6 +21,9 @@ pub(super) const ASK: u8 = 0;
 /// The keeper sends one `c_int` at a time: the command's wait status, or this. It closes the socket
 /// when no process is left.
 pub(super) const ANSWER: c_int = -1;
+/// Added to the wait status of another process, which has ended after TERM. A shell that gets TERM
+/// dies at once, and leaves the keeper to see how its server ends.
+pub(super) const ADOPTED: c_int = 1 << 24;
 
 /// From TERM to KILL, once the runner is gone. With TERM a client such as `docker run` can stop
 /// what it started, and KILL would leave that running.
@@ -102,6 +105,10 @@ impl Keeper {
             if self.runner_gone.is_some_and(|at| at.elapsed() > LAST_GRACE) {
                 self.stop(libc::SIGKILL);
             }
+            // `su` and `sudo` stop themselves when they see that their child has been stopped.
+            self.group
+                .filter(|_| self.signal.is_some())
+                .inspect(|group| send(-group, 0));
             self.signal_adopted();
             request = self.next_request();
         }
@@ -119,6 +126,7 @@ impl Keeper {
                         self.leader = None;
                         tell(status);
                     }
+                    _ if self.signal == Some(libc::SIGTERM) => tell(status | ADOPTED),
                     _ => {}
                 }
             };
@@ -155,7 +163,30 @@ impl Keeper {
     fn stop(&mut self, signal: c_int) {
         self.signal = Some(signal);
         if let Some(group) = self.group {
+            if signal == libc::SIGTERM {
+                self.freeze(group);
+            }
             send(-group, signal);
+        }
+    }
+
+    /// A shell that is waiting for its server would reap it, if the server were the quicker to end, and
+    /// then die with nobody told. One that has been stopped dies before it waits again.
+    fn freeze(&self, group: pid_t) {
+        // SAFETY: these take plain integers, and a pointer to a live `siginfo_t`, for which all-zero is valid.
+        unsafe {
+            libc::kill(-group, libc::SIGSTOP);
+            for _ in 0..100 {
+                libc::poll(null_mut(), 0, 1);
+                let Some(leader) = self.leader else { return };
+                let mut news: libc::siginfo_t = std::mem::zeroed();
+                let options = libc::WSTOPPED | libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+                if libc::waitid(libc::P_PID, leader as _, &mut news, options) != 0
+                    || news.si_signo != 0
+                {
+                    return;
+                }
+            }
         }
     }
 

@@ -93,6 +93,25 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     Ok(())
 }
 
+/// How many live scripts the present limit on open files allows.
+pub(crate) fn room_for_processes(workers: u64) -> u64 {
+    let files = count(limit_of!(libc::RLIMIT_NOFILE).rlim_cur);
+    files.saturating_sub(FILES_SPARE + workers * FILES_A_WORKER) / FILES_EACH
+}
+
+/// Open files that nothing else can use up, until it is dropped. They are enough to start a command.
+pub(crate) struct Reserve(#[expect(dead_code, reason = "they are only held")] Vec<std::fs::File>);
+
+impl Reserve {
+    pub(crate) fn new() -> Self {
+        Self(
+            (0..16)
+                .flat_map(|_| std::fs::File::open("/dev/null"))
+                .collect(),
+        )
+    }
+}
+
 /// Safe to call between `fork` and `execve`.
 pub(super) fn restore_open_files() {
     if let Some(original) = ORIGINAL.get() {

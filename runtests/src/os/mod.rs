@@ -40,7 +40,9 @@ pub(crate) use files::{
 };
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
-pub(crate) use limits::{Busy, CpuClock, is_out_of_resources, make_room_for};
+pub(crate) use limits::{
+    Busy, CpuClock, Reserve, is_out_of_resources, make_room_for, room_for_processes,
+};
 pub(crate) use loader::{LOADER_PATH, loader_path};
 pub(crate) use orphans::reap_orphans;
 pub(crate) use output::{Output, SharedWriter};

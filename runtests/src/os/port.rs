@@ -45,21 +45,45 @@ fn claim(_: u16) -> io::Result<UnixDatagram> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
+/// For TCP and UDP, on every address of IPv4 and of IPv6.
+fn is_free(number: u16) -> io::Result<bool> {
+    for kind in [libc::SOCK_STREAM, libc::SOCK_DGRAM] {
+        for family in [libc::AF_INET, libc::AF_INET6] {
+            if !binds(family, kind, number)? {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
+}
+
 /// Binds it for a moment, and does not listen. The standard library would set `SO_REUSEADDR`, and
 /// so pass a port that a server without that option cannot have yet.
-fn is_free(number: u16) -> io::Result<bool> {
-    // SAFETY: the descriptor is new and ours, all-zero is the address that stands for any, and the
+fn binds(family: libc::c_int, kind: libc::c_int, number: u16) -> io::Result<bool> {
+    // SAFETY: the descriptor is new and ours, all-zero is the address that stands for any, and each
     // pointer comes with the size of its value.
     unsafe {
-        let socket = match libc::socket(libc::AF_INET, libc::SOCK_STREAM, 0) {
-            -1 => return Err(io::Error::last_os_error()),
+        let socket = match libc::socket(family, kind, 0) {
+            -1 => {
+                let error = io::Error::last_os_error();
+                let has_no_ipv6 =
+                    family == libc::AF_INET6 && !super::limits::is_out_of_resources(&error);
+                return if has_no_ipv6 { Ok(true) } else { Err(error) };
+            }
             socket => OwnedFd::from_raw_fd(socket),
         };
         libc::fcntl(socket.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC);
-        let mut address: libc::sockaddr_in = std::mem::zeroed();
-        (address.sin_family, address.sin_port) = (libc::AF_INET as _, number.to_be());
-        let size = size_of_val(&address) as libc::socklen_t;
-        Ok(libc::bind(socket.as_raw_fd(), (&raw const address).cast(), size) == 0)
+        let (mut old, mut new): (libc::sockaddr_in, libc::sockaddr_in6) = std::mem::zeroed();
+        (old.sin_family, old.sin_port) = (family as _, number.to_be());
+        (new.sin6_family, new.sin6_port) = (family as _, number.to_be());
+        let (address, size) = match family {
+            libc::AF_INET => ((&raw const old).cast(), size_of_val(&old)),
+            _ => ((&raw const new).cast(), size_of_val(&new)),
+        };
+        let is_bound = libc::bind(socket.as_raw_fd(), address, size as libc::socklen_t) == 0;
+        // With IPv6 turned off, a bind may fail for every port.
+        let is_in_use = io::Error::last_os_error().kind() == io::ErrorKind::AddrInUse;
+        Ok(is_bound || (family == libc::AF_INET6 && !is_in_use))
     }
 }
 
@@ -70,7 +94,19 @@ mod tests {
     #[test]
     fn a_port_with_a_listener_is_not_free() {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-        assert!(!is_free(listener.local_addr().unwrap().port()).unwrap());
+        let mut taken = vec![listener.local_addr()];
+        let datagrams = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+        // A machine may have no IPv6.
+        let (new, new_datagrams) = (
+            std::net::TcpListener::bind("[::1]:0"),
+            std::net::UdpSocket::bind("[::1]:0"),
+        );
+        taken.push(datagrams.local_addr());
+        taken.extend(new.iter().map(|it| it.local_addr()));
+        taken.extend(new_datagrams.iter().map(|it| it.local_addr()));
+        for address in taken {
+            assert!(!is_free(address.unwrap().port()).unwrap());
+        }
     }
 
     #[test]

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use libc::c_int;
 
-use super::keeper::{self, ANSWER, ASK};
+use super::keeper::{self, ADOPTED, ANSWER, ASK};
 use super::{Environment, Exit, Pipe, Signal, now};
 
 /// How long to wait for a keeper's answer, and for processes to die after KILL.
@@ -23,6 +23,8 @@ pub(crate) struct Tree {
     keeper: std::process::Child,
     socket: UnixStream,
     exit: Option<Exit>,
+    /// Each way in which another of its processes has ended after TERM, with no parent left to see it.
+    pub(crate) adopted: Vec<Exit>,
     is_gone: bool,
     unanswered: u32,
 }
@@ -48,6 +50,7 @@ impl Tree {
             keeper: command.spawn()?,
             socket,
             exit: None,
+            adopted: Vec::new(),
             is_gone: false,
             unanswered: 0,
         };
@@ -63,10 +66,18 @@ impl Tree {
         let news = self.socket.read_exact(&mut bytes);
         match news.map(|()| c_int::from_ne_bytes(bytes)) {
             Ok(ANSWER) => self.unanswered = self.unanswered.saturating_sub(1),
-            Ok(status) if libc::WIFEXITED(status) => {
-                self.exit = Some(Exit::Code(libc::WEXITSTATUS(status)));
+            Ok(news) => {
+                let status = news & !ADOPTED;
+                let exit = match libc::WIFEXITED(status) {
+                    true => Exit::Code(libc::WEXITSTATUS(status)),
+                    false => Exit::Signal(libc::WTERMSIG(status)),
+                };
+                if news == status {
+                    self.exit = Some(exit);
+                } else if !self.adopted.contains(&exit) {
+                    self.adopted.push(exit);
+                }
             }
-            Ok(status) => self.exit = Some(Exit::Signal(libc::WTERMSIG(status))),
             Err(_) => {
                 self.is_gone = true;
                 self.exit.get_or_insert(Exit::Unknown);

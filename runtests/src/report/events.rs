@@ -83,6 +83,7 @@ impl Events {
             Message::Iteration(_)
             | Message::Samples { .. }
             | Message::Silent { .. }
+            | Message::TestFailed { .. }
             | Message::Tick => {}
         }
         self.flush();

@@ -42,6 +42,17 @@ impl<'a> Mark<'a> {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Other,
+    /// A problem, or a failure that the Run's tree lacks.
+    Stray,
+    /// An outermost subtest.
+    Subtest,
+    /// A group's test.
+    Test,
+}
+
 pub(super) struct ReportPoint<'a> {
     pub(super) name: Cow<'a, str>,
     pub(super) mark: Mark<'a>,
@@ -50,7 +61,12 @@ pub(super) struct ReportPoint<'a> {
     /// A stack trace, the compiler's message or the last lines of output.
     pub(super) text: Option<&'a str>,
     pub(super) seconds: Option<f64>,
+    /// The `full_name` of the test that it is, or that its failure or problem is in.
+    pub(super) test: Option<&'a str>,
+    pub(super) role: Role,
     pub(super) points: Vec<ReportPoint<'a>>,
+    /// In JUnit: what went wrong in it, where that has no case of its own.
+    pub(super) parts: Vec<ReportPoint<'a>>,
 }
 
 impl<'a> ReportPoint<'a> {
@@ -62,7 +78,10 @@ impl<'a> ReportPoint<'a> {
             failure: None,
             text: None,
             seconds: None,
+            test: None,
+            role: Role::Other,
             points: Vec::new(),
+            parts: Vec::new(),
         }
     }
 
@@ -87,7 +106,13 @@ impl<'a> ReportPoint<'a> {
         let mut points = checks(script, excuse);
         for (problem, text) in wording::problems(script) {
             let mark = Mark::Error(type_of(problem.kind)).excused(excuse);
-            points.push(ReportPoint::new(&*problem.message, mark).with_text(text));
+            let test = problem.test.as_deref();
+            points.push(ReportPoint {
+                role: Role::Stray,
+                test,
+                text,
+                ..ReportPoint::new(&*problem.message, mark)
+            });
         }
         // JUnit shows only the inner points, so one of them has to give the script's status.
         let failed =
@@ -168,6 +193,8 @@ fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<ReportPoint
     for failure in script.failures.iter().filter(|own| !seen.contains(own)) {
         points.push(ReportPoint {
             failure: Some(failure),
+            test: failure.test.as_deref(),
+            role: Role::Stray,
             ..ReportPoint::new(failure.full_name(), failed)
         });
     }
@@ -204,6 +231,16 @@ fn convert<'a>(
         ReportPoint {
             outcome: test.outcome.as_deref(),
             failure: test.failure.as_deref(),
+            test: (test
+                .full_name
+                .as_ref()
+                .or(test.failure.as_ref().and_then(|it| it.test.as_ref())))
+            .map(String::as_str),
+            role: match test.full_name {
+                _ if test.of_group => Role::Test,
+                Some(_) => Role::Subtest,
+                None => Role::Other,
+            },
             seconds: test.time_elapsed.map(|time| time.as_secs_f64()),
             points: convert(&test.tests, inner_excuse, seen),
             ..ReportPoint::new(&*test.name, mark)

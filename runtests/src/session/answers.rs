@@ -121,7 +121,7 @@ impl Session<'_> {
         scripts: &[Script],
     ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
         let builds = self.build(scripts);
-        let variables = self.scratch();
+        let variables = self.run_variables(scripts.len());
         let work = Work {
             config: &execute::Config::default(),
             commands: &self.commands(scripts, &builds, &variables, None)?,

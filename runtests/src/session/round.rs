@@ -2,7 +2,7 @@
 //! the listeners.
 
 use std::collections::HashSet;
-use std::path::Path;
+
 use std::time::{Duration, Instant};
 
 use super::{Caller, Session};
@@ -46,14 +46,14 @@ impl Session<'_> {
     ) -> Result<Run, Error> {
         let (config, scripts) = (self.config, &selection.scripts);
         let updates = config.update.then(Updates::new).transpose()?;
-        let update_folder = updates.as_ref().map(Updates::folder);
+
         let variables = self.set_up(scripts, builds)?;
         let timeout = |it: &Script| config.scripts.for_script(&it.path).timeout;
         let suites = harness::suites(scripts, &config.select.cwd, config.tally.is_load, timeout)?;
         let services = Vec::from_iter(suites.iter().map(|it| self.service_of(it)));
         let mut adapted = scripts.clone();
         let started = self.start_suites(suites.iter().zip(&services), &mut adapted, &variables)?;
-        let commands = self.commands(&adapted, builds, &variables, update_folder)?;
+        let commands = self.commands(&adapted, builds, &variables, updates.as_ref())?;
         let mut ready = Round {
             selection,
             builds,
@@ -84,28 +84,41 @@ impl Session<'_> {
         Ok(run)
     }
 
-    /// `builds` has a build for each script that is in Rust. `updates` is the folder of `--update`.
+    /// `builds` has a build for each script that is in Rust.
     pub(super) fn commands(
         &self,
         scripts: &[Script],
         builds: &[Option<Build>],
         variables: &Variables,
-        updates: Option<&Path>,
+        updates: Option<&Updates>,
     ) -> Result<Vec<Command>, Error> {
+        let last_time = self
+            .config
+            .only_failed
+            .then(|| History::load(&self.config.project))
+            .transpose()?;
         let launches = scripts.iter().zip(builds).map(|(script, build)| {
             let own = self.config.scripts.for_script(&script.path);
             let built = build.as_ref().map(|it| it.result.as_ref()).transpose();
+            let last = last_time.as_ref().and_then(|it| it.get(&script.identity));
+            let mut locks = self.config.scripts.locks(&script.path);
+            // Its isolated tests have to run alone too. No lock of a user's has a NUL in its name.
+            if own.alone == Some(true) && !self.config.execute.pace.is_load() {
+                locks.push("\0alone".to_owned());
+            }
             Launch {
                 script,
+                passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
+                updates: updates.map(|it| it.folder(&text::path(&script.path))),
                 binary: built
                     .map(|it| it.map(|it| &it.binary))
                     .map_err(ToString::to_string),
                 timeout: own.timeout,
                 retries: own.retries.unwrap_or(0),
-                locks: self.config.scripts.locks(&script.path),
+                locks,
             }
         });
-        harness::commands(&self.config.harness, launches, variables, updates)
+        harness::commands(&self.config.harness, launches, variables)
     }
 
     /// Tells the console and the listeners what is about to run.
@@ -193,7 +206,7 @@ impl Session<'_> {
         if jobs.is_some() && config.select.shuffle.is_none() {
             let history = History::load(&config.project).unwrap_or_default();
             // Differences of a few milliseconds are noise, and would only make the order vary.
-            let weight = |record: LastResult| (record.seconds * 50.0) as u64;
+            let weight = |record: &LastResult| (record.seconds * 50.0) as u64;
             order.sort_by_cached_key(|&place| {
                 std::cmp::Reverse(
                     history
@@ -265,7 +278,9 @@ impl Session<'_> {
             }
             self.events.announce(&message, work.commands);
             match message {
-                Message::Retrying(attempt) => tally.add_attempt(&attempt),
+                Message::Retrying(attempt) if attempt.run.test.is_none() => {
+                    tally.add_attempt(&attempt)
+                }
                 Message::Iteration(iteration) => tally.add_iteration(&iteration),
                 Message::Samples {
                     slot,
@@ -273,7 +288,11 @@ impl Session<'_> {
                     unread,
                 } => tally.add_samples(slot.script, &samples, unread),
                 Message::Finished(finished) => {
-                    LastResult::add(&mut records[finished.slot.script], &finished.run);
+                    LastResult::add(
+                        &mut records[finished.slot.script],
+                        &finished.run,
+                        &finished.facts.passed_isolated,
+                    );
                     tally.add(*finished);
                 }
                 _ => {}
@@ -308,7 +327,8 @@ impl Session<'_> {
         };
         let thresholds_met = !verdict::reasons(run).iter().any(is_of_all);
         let records = scripts.iter().zip(records).filter_map(|(script, record)| {
-            let mut record = (*record)?;
+            let mut record = record.clone()?;
+            record.passed_tests.retain(|_| thresholds_met);
             record.passed &= thresholds_met;
             // Passing some of a script's tests says nothing of the rest.
             (!record.passed || !self.config.select.filter.is_set()).then_some((script, record))

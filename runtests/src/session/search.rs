@@ -72,7 +72,7 @@ impl Session<'_> {
         });
         for result in &run.script_runs {
             if let Some(place) = paths.iter().position(|path| *path == result.path) {
-                LastResult::add(&mut records[place], result);
+                LastResult::add(&mut records[place], result, &[]);
             }
         }
         Ok(run)

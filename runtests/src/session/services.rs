@@ -40,7 +40,7 @@ impl Session<'_> {
         let mut needed: Vec<_> = ready.flat_map(|it| needed_by(config, it.0)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let mut variables = self.scratch();
+        let mut variables = self.run_variables(scripts.len());
         if let (Some(&first), Some(why)) = (needed.first(), self.binaries_error()) {
             if !self.interrupts.seen() {
                 self.setup.refuse(first, "the package did not build", &why);
@@ -67,9 +67,15 @@ impl Session<'_> {
         Some(self.binaries.as_ref()?.result.as_ref().err()?.to_string())
     }
 
-    /// The one variable that needs no set-up.
-    pub(super) fn scratch(&mut self) -> Variables {
-        Variables::from([("RUNTESTS_SCRATCH".into(), self.setup.scratch().into())])
+    /// The variables that need no set-up.
+    pub(super) fn run_variables(&mut self, scripts: usize) -> Variables {
+        let (pace, search) = (&self.config.execute.pace, self.config.search.as_ref());
+        let busiest = search.map(|search| search.pace(pace, search.max));
+        let slots = busiest.as_ref().unwrap_or(pace).most_processes(scripts);
+        Variables::from([
+            ("RUNTESTS_SCRATCH".into(), self.setup.scratch().into()),
+            ("RUNTESTS_SLOTS".into(), slots.max(1).to_string().into()),
+        ])
     }
 
     pub(super) fn service_of(&self, suite: &Suite) -> setup::Config {

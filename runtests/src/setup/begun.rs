@@ -13,9 +13,6 @@ use crate::model::{SetupEntry, SetupRun};
 use crate::os::{self, Environment, Exit, Interrupts, Port};
 use crate::text;
 
-/// The pause between two tries of a `ready` command grows to this.
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
-
 /// How long the children of a service that has exited get to follow it, before it counts as a daemon.
 const DAEMON_WAIT: Duration = Duration::from_millis(100);
 
@@ -100,7 +97,7 @@ impl<'a> Begun<'a> {
         let (entry, folder) = (self.entry, &*self.config.folder);
         self.programs = Programs::of(&entry.command, &self.env, folder, &[]);
         let probe = entry.ready.as_ref();
-        let probe = probe.map(|ready| ReadyCheck::new(ready, &self.env, folder));
+        let probe = probe.map(|ready| ReadyCheck::new(ready, &self.env, folder, go_on));
         let probe = probe.transpose()?;
         let awaited = probe.as_ref().and_then(ReadyCheck::awaited);
         let mut process = SetupProcess::start(&entry.command, &self.env, folder, awaited)
@@ -158,10 +155,6 @@ impl<'a> Begun<'a> {
         go_on: &mut dyn FnMut() -> bool,
     ) -> Result<(), Halt> {
         let (deadline, mut pause) = (os::now() + self.entry.timeout, TICK / 10);
-        let longest_pause = match probe {
-            ReadyCheck::Command { .. } => LONGEST_PAUSE,
-            _ => TICK,
-        };
         loop {
             // The `ready` command may need what the service has written. A line may be half written.
             let mut env = self.env.clone();
@@ -172,8 +165,8 @@ impl<'a> Begun<'a> {
             }
             let SetupProcess { tree, log } = service;
             let left = deadline.saturating_duration_since(os::now());
-            let mut is_wanted = || go_on() && tree.wait(Duration::ZERO).is_none();
-            let is_ready = probe.passes(log, &env, left, &mut is_wanted)?;
+            let is_ready = probe.passes(log, &env)?;
+
             if tree
                 .wait(if is_ready { Duration::ZERO } else { pause })
                 .is_some()
@@ -185,11 +178,11 @@ impl<'a> Begun<'a> {
             } else if !go_on() {
                 return Err(Halt::Cancelled);
             } else if left.is_zero() {
-                self.add_output("ready", probe.output().unwrap_or_default());
+                self.add_output("ready", &probe.output());
                 let (limit, lack) = (self.limit(), probe.lack());
                 return Err(format!("it was not ready in {limit}: {lack}").into());
             }
-            pause = longest_pause.min(pause * 2);
+            pause = TICK.min(pause * 2);
         }
     }
 
@@ -225,27 +218,23 @@ impl<'a> Begun<'a> {
         if entry.ready.is_none() && process.tree.wait(Duration::ZERO).is_none() {
             process.stop(grace, go_on);
         }
+        let was_serving = self.is_up && entry.ready.is_some() && process.tree.ask().is_none();
         if let Some(line) = &entry.teardown
             && let Err(why) = self.tear_down(line, go_on)
         {
             self.add_problem(format!("its teardown {why}"));
         }
-        let was_running = process.tree.wait(Duration::ZERO).is_none();
         let stopped = process.stop(grace, go_on);
-        match process.tree.wait(Duration::ZERO) {
-            _ if stopped == Stopped::Never => {
-                self.add_problem("it could not be killed, and may still be running".into());
-            }
-            // No signal of ours did this. It may have been dying already, by the last script's doing.
-            Some(exit @ Exit::Signal(signal))
-                if was_running
-                    && stopped == Stopped::Gently
-                    && signal != os::Signal::Terminate as i32
-                    && entry.teardown.is_none() =>
-            {
-                self.add_problem(format!("it {} at the end of the run", ending(exit)));
-            }
-            _ => {}
+        let own = process.tree.wait(Duration::ZERO);
+        let mut exits = own.into_iter().chain(process.tree.adopted.iter().copied());
+        // It may have been dying already, by the last script's doing.
+        let fault = exits.find(|&exit| {
+            !exit.is_as_asked(entry.teardown.is_some() || stopped != Stopped::Gently)
+        });
+        if stopped == Stopped::Never {
+            self.add_problem("it could not be killed, and may still be running".into());
+        } else if let Some(exit) = fault.filter(|_| was_serving) {
+            self.add_problem(format!("it {} at the end of the run", ending(exit)));
         }
         self.process = Some(process);
         (stopped == Stopped::ByKill && go_on() && !grace.is_zero()).then(|| {

@@ -14,7 +14,11 @@ const WHOLE: usize = 64 << 10;
 /// How much of the latest output is kept for the reports of failing scripts.
 const RECENT: usize = 1 << 20;
 /// How often a silent pipe is looked at. That dates the next output to within this time.
-const PAUSE: Duration = Duration::from_millis(20);
+const PAUSE: Duration = Duration::from_millis(5);
+/// So what is logged this long after a test has ended is known not to be of that test.
+pub(super) const GAP: Duration = PAUSE.saturating_mul(2);
+/// A colour code inside the awaited text may make it this many bytes longer.
+const CODES: usize = 4096;
 const DROPPED: &str = "[... earlier output dropped ...]\n";
 
 pub(super) struct Log(Arc<Source>);
@@ -122,9 +126,13 @@ impl KeptLog {
             return;
         }
         self.awaited.take_if(|(text, end)| {
-            end.drain(..end.len().saturating_sub(text.len()));
+            end.drain(..end.len().saturating_sub(text.len() + CODES));
             end.extend_from_slice(bytes);
-            memchr::memmem::find(end, text.as_bytes()).is_some()
+            let mut plain = end.clone();
+            text::strip_colours(&mut plain);
+            [&plain, &*end]
+                .iter()
+                .any(|it| memchr::memmem::find(it, text.as_bytes()).is_some())
         });
         self.whole.push(bytes);
         let size = |piece: &Piece| size_of::<Piece>() + piece.bytes.len();

@@ -13,10 +13,12 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use chrono::{DateTime, Utc};
+
 pub(crate) use variables::{Variables, is_variable_name};
 
 use crate::model::{Message, ScriptRun, SetupEntry, SetupRun, Slot, Status};
-use crate::os::{Clock, Environment, Interrupts, Port};
+use crate::os::{self, Clock, Environment, Interrupts, Port, Reserve};
 use begun::Begun;
 use scratch::Scratch;
 
@@ -26,6 +28,9 @@ const CHECK: Duration = Duration::from_millis(50);
 const PROGRESS: Duration = Duration::from_secs(1);
 /// All results that a run keeps share this much memory for what the services logged.
 const LOG_BUDGET: usize = 16 << 20;
+
+/// The most that one script or test keeps of one service's log.
+const LOG_LIMIT: usize = 32 << 10;
 
 /// By the name of the service.
 type Logs = BTreeMap<String, String>;
@@ -52,6 +57,12 @@ pub(crate) struct Setup<'a> {
     retired: Vec<SetupRun>,
     /// For a process that loops, the logs of its first failed iteration say more than its last ones.
     first_failures: HashMap<Slot, Logs>,
+    /// The logs of tests that have failed, by when each began. They are taken at once, since a service's
+    /// later output may push them out. All share `test_log_room`.
+    test_logs: HashMap<(Slot, DateTime<Utc>), Logs>,
+    test_log_room: usize,
+    /// The teardowns need some open files, even if the set-ups or the scripts have used up the rest.
+    reserve: Option<Reserve>,
     warnings: Vec<String>,
     checked: Instant,
 }
@@ -67,6 +78,9 @@ impl<'a> Setup<'a> {
             refused: None,
             retired: Vec::new(),
             first_failures: HashMap::new(),
+            test_logs: HashMap::new(),
+            test_log_room: LOG_BUDGET,
+            reserve: None,
             warnings: Vec::new(),
             checked: Instant::now(),
         }
@@ -84,7 +98,12 @@ impl<'a> Setup<'a> {
 
     /// What the set-ups pass on to scripts.
     pub(crate) fn variables(&self) -> Variables {
-        self.variables_before(usize::MAX)
+        let mut variables = self.variables_before(usize::MAX);
+        if self.begun.values().any(|it| it.entry.ready.is_some()) {
+            let wait = log::GAP.as_millis().to_string();
+            variables.insert("RUNTESTS_LOG_WAIT".into(), wait.into());
+        }
+        variables
     }
 
     fn variables_before(&self, place: usize) -> Variables {
@@ -100,6 +119,7 @@ impl<'a> Setup<'a> {
         env: &Environment,
         progress: &mut dyn FnMut(&str),
     ) {
+        (self.test_logs, self.test_log_room) = (HashMap::new(), LOG_BUDGET);
         for &place in needed {
             if self.failed(false).is_some() || self.interrupts.seen() {
                 return;
@@ -112,6 +132,7 @@ impl<'a> Setup<'a> {
                 }
                 self.retire(place);
             }
+            self.reserve.get_or_insert_with(Reserve::new);
             let (config, entry) = (self.config, &self.config.entries[place]);
             let mut ports = self.ports.remove(&place).unwrap_or_default();
             let mut mentioned = Instant::now();
@@ -162,16 +183,18 @@ impl<'a> Setup<'a> {
         }
         let limit = |tries: usize| {
             let shares = results as usize * self.begun.len() * tries;
-            (LOG_BUDGET / shares.max(1)).clamp(256, 32 << 10)
+            (LOG_BUDGET / shares.max(1)).clamp(256, LOG_LIMIT)
         };
+        let limit_of_one = limit(1);
         match message {
+            Message::TestFailed { slot, during } => _ = self.logs_of_test(*slot, *during),
             Message::Iteration(iteration) if !iteration.run.ok => {
                 if self
                     .first_failures
                     .get(&iteration.slot)
                     .is_none_or(Logs::is_empty)
                 {
-                    let logs = self.logs_during(&iteration.run, clock, limit(1));
+                    let logs = self.logs_during(&iteration.run, clock, limit_of_one);
                     self.first_failures.insert(iteration.slot, logs);
                 }
             }
@@ -182,6 +205,11 @@ impl<'a> Setup<'a> {
                 let limit = limit(1 + run.attempts.len());
                 for attempt in &mut run.attempts {
                     attempt.service_output = self.logs_during(attempt, clock, limit);
+                }
+                let of_attempts = run.attempts.iter_mut().flat_map(|it| &mut it.failed_tests);
+                for test in of_attempts.chain(&mut run.failed_tests) {
+                    test.service_output =
+                        self.logs_of_test(finished.slot, (test.start_time, test.end_time));
                 }
                 let first = self.first_failures.remove(&finished.slot);
                 run.service_output = first.unwrap_or_else(|| self.logs_during(run, clock, limit));
@@ -201,6 +229,29 @@ impl<'a> Setup<'a> {
             return Logs::new();
         }
         let [from, to] = [result.start_time, result.end_time].map(|time| clock.instant_of(time));
+        self.logs_between(from, to, limit)
+    }
+
+    fn logs_of_test(&mut self, slot: Slot, (start, end): (DateTime<Utc>, DateTime<Utc>)) -> Logs {
+        if let Some(logs) = self.test_logs.get(&(slot, start)) {
+            return logs.clone();
+        }
+        // A script goes by the calendar, which has moved on during any Ctrl-Z, and the run's clock has not.
+        let (now, today) = (os::now(), Utc::now());
+        let instant = |time: DateTime<Utc>| {
+            now.checked_sub((today - time).to_std().unwrap_or_default())
+                .unwrap_or(now)
+        };
+        let limit = (self.test_log_room / 64).clamp(256, LOG_LIMIT);
+        let logs = self.logs_between(instant(start), instant(end), limit);
+        self.test_log_room = self
+            .test_log_room
+            .saturating_sub(logs.values().map(String::len).sum());
+        self.test_logs.insert((slot, start), logs.clone());
+        logs
+    }
+
+    fn logs_between(&self, from: Instant, to: Instant, limit: usize) -> Logs {
         let each = self.begun.values();
         each.filter_map(|begun| Some((begun.entry.name.clone(), begun.logged(from, to, limit)?)))
             .collect()
@@ -260,6 +311,7 @@ impl<'a> Setup<'a> {
         let Some(mut begun) = self.begun.remove(&place) else {
             return;
         };
+        self.reserve = None;
         self.warnings.extend(begun.end(&self.interrupts));
         self.retired
             .extend(begun.problem.is_some().then(|| begun.result()));
@@ -269,6 +321,7 @@ impl<'a> Setup<'a> {
     pub(crate) fn end(&mut self, progress: &mut dyn FnMut(&str)) -> Vec<SetupRun> {
         // From here on a service may well exit, by the teardown of another.
         self.failed(true);
+        self.reserve = None;
         for begun in self.begun.values_mut().rev() {
             progress(&begun.entry.name);
             self.warnings.extend(begun.end(&self.interrupts));

@@ -30,9 +30,10 @@ pub(super) fn size(failure: &Failure) -> usize {
         expected,
         detail,
         within,
+        test,
         ..
     } = failure;
-    let texts = [file, got, expected, detail]
+    let texts = [file, got, expected, detail, test]
         .into_iter()
         .flatten()
         .chain(within)

@@ -8,9 +8,11 @@ mod ids;
 #[cfg(any(test, fuzzing))]
 pub mod invariants;
 mod lines;
+mod named;
 mod notes;
 mod parser;
 mod perl_values;
+mod printed;
 mod scope;
 mod stack;
 mod syntax;
@@ -24,7 +26,10 @@ mod yaml;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
+use chrono::{DateTime, Utc};
+
 pub(crate) use lines::Lines;
+use named::Printed;
 pub(crate) use notes::LoopNote;
 use notes::Notes;
 pub(crate) use test_more::add_test_more_details;
@@ -64,8 +69,7 @@ pub(crate) struct Document {
     pub(crate) tests: Vec<Test>,
     pub(crate) tests_dropped: u64,
     pub(crate) unfinished: Unfinished,
-    /// The comments that belong to no failure.
-    pub(crate) comments: String,
+    pub(crate) printed: Printed,
     pub(crate) notes: Notes,
     pub(crate) passing_todos: PassingTodos,
 }
@@ -83,6 +87,8 @@ pub(crate) struct PassingTodos {
 pub(crate) struct Unfinished {
     /// The full names of the tests that were running, and had no other running inside them.
     pub(crate) running: Vec<String>,
+    /// The `full_name` of the innermost of those that has one.
+    pub(crate) test: Option<String>,
     /// Those tests and their groups as failed points, round the points that had finished.
     pub(crate) tests: Vec<Test>,
     /// Of tests that had ended, but were still held back.
@@ -125,6 +131,24 @@ impl Reader {
     pub(crate) fn feed(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
         self.lines.feed(bytes, |line| self.parser.line(line));
         entries.append(&mut self.parser.entries);
+    }
+
+    /// Reads standard error, and gives `text` all of it but the library's marks. No bytes is its end.
+    pub(crate) fn feed_stderr(&mut self, bytes: Option<&[u8]>, text: &mut dyn FnMut(&[u8])) {
+        match bytes {
+            Some(bytes) => self.parser.named.stderr.feed(bytes, text),
+            None => self.parser.named.stderr.release(text),
+        }
+    }
+
+    /// Keeps the point of each test of a group, and the checks of its hooks, even with no room for a tree.
+    pub(crate) fn keep_tests(&mut self) {
+        self.parser.keeps_tests = true;
+    }
+
+    /// When each test ran that has failed since the last call.
+    pub(crate) fn take_failed_tests(&mut self) -> Vec<(DateTime<Utc>, DateTime<Utc>)> {
+        std::mem::take(&mut self.parser.named.newly_failed)
     }
 
     /// The one that has come since the last call. Feed one line at a time to see them all.

@@ -7,6 +7,7 @@ use chrono::DateTime;
 
 use super::Limits;
 use super::held::Held;
+use super::named::NamedTests;
 use super::timings::{Timing, Timings};
 use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, TextKind};
 use crate::text;
@@ -52,7 +53,13 @@ pub(crate) struct Notes {
 
 impl Notes {
     /// Takes in one note, and returns what there is to show of it.
-    pub(super) fn read(&mut self, note: &str, indent: usize, limits: &Limits) -> Option<Entry> {
+    pub(super) fn read(
+        &mut self,
+        note: &str,
+        indent: usize,
+        limits: &Limits,
+        named: &mut NamedTests,
+    ) -> Option<Entry> {
         let shown = |kind, text: &str| {
             Some(Entry::Text {
                 kind,
@@ -87,7 +94,7 @@ impl Notes {
                 } else {
                     (ProblemKind::Reported, "Error")
                 };
-                self.continues = self.add_error(kind, &short, limits);
+                self.continues = self.add_error(kind, &short, named.current(), limits);
                 return shown(TextKind::Error, &format!("{label}: {short}"));
             }
             "info" => return shown(TextKind::Comment, &short),
@@ -157,8 +164,17 @@ impl Notes {
                     self.listed_bytes += name.len() + 32;
                     self.facts.listed.push(name)
                 }),
-            // A note from a later version of the library, or a comment that only looks like one.
-            _ => return shown(TextKind::Comment, &text::shorten(note, limits.value)),
+            _ => match named.read(note) {
+                Some(true) if key == "is" => return named.entry(),
+                Some(false) if key == "isolated" => {
+                    let lost = "an isolated test cannot be run: its name is too long, or there are too many";
+                    self.add_error(ProblemKind::Reported, lost, None, limits);
+                    Some(())
+                }
+                Some(understood) => understood.then_some(()),
+                // A note from a later version of the library, or a comment that only looks like one.
+                None => return shown(TextKind::Comment, &text::shorten(note, limits.value)),
+            },
         };
         if understood.is_none() {
             let note = text::shorten(note, 200);
@@ -183,12 +199,21 @@ impl Notes {
     }
 
     /// Counts an error, and says whether its text was kept.
-    pub(super) fn add_error(&mut self, kind: ProblemKind, message: &str, limits: &Limits) -> bool {
+    pub(super) fn add_error(
+        &mut self,
+        kind: ProblemKind,
+        message: &str,
+        test: Option<String>,
+        limits: &Limits,
+    ) -> bool {
         self.errors += 1;
         let room = self.problems.len() < MAX_PROBLEMS && self.problem_bytes < limits.remarks;
         if room {
             self.problem_bytes += message.len();
-            self.problems.push(Problem::new(kind, message));
+            self.problems.push(Problem {
+                test,
+                ..Problem::new(kind, message)
+            });
         }
         room
     }

@@ -38,8 +38,8 @@ impl Diff {
             false => [got, expected],
         };
         Self {
-            got: got.split('\n').map(str::to_owned).collect(),
-            expected: expected.split('\n').map(str::to_owned).collect(),
+            got: got.split('\n').map(visible).collect(),
+            expected: expected.split('\n').map(visible).collect(),
             deadline: Instant::now() + TIME_LIMIT,
         }
     }
@@ -106,8 +106,31 @@ impl Diff {
     }
 }
 
+/// Whether `expected` is a claim about `got`, such as `to contain "x"`, and no value to compare it with.
+pub(crate) fn is_claim(got: &str, expected: &str) -> bool {
+    let claims = |text: &str| {
+        let text = text.strip_prefix("not ").unwrap_or(text);
+        text.starts_with("to ") || text.starts_with("in ")
+    };
+    claims(expected) && !claims(got)
+}
+
+/// Blanks at the end of a line as `␣`, and other characters that cannot be seen as escapes.
+fn visible(line: &str) -> String {
+    let is_unseen = |c: char| {
+        (c.is_whitespace() && !matches!(c, ' ' | '\t'))
+            || matches!(
+                c,
+                '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}'
+            )
+    };
+    let (start, blanks) = line.split_at(line.trim_end_matches([' ', '\t']).len());
+    crate::text::escape(start, is_unseen).into_owned()
+        + &blanks.replace(' ', "␣").replace('\t', "\\t")
+}
+
 /// A quoted text without its quotes, and with real line breaks. Any other value stays as it is.
-fn unquote(value: &str) -> String {
+pub(crate) fn unquote(value: &str) -> String {
     let Some(inner) = value
         .strip_prefix('"')
         .and_then(|rest| rest.strip_suffix('"'))

@@ -37,6 +37,7 @@ impl<'a> Finding<'a> {
             line,
             message: problem.message.clone(),
             detail: detail.map(str::to_owned),
+            test: problem.test.clone(),
             ..Failure::default()
         };
         Self::once(Cow::Owned(failure), Some(problem.kind))
@@ -49,8 +50,9 @@ impl<'a> Finding<'a> {
             // A group has only the sentence of a problem. A script run that had it has the text.
             Some(kind) => {
                 let problem = Problem::new(kind, &group.failure.message);
+                let is_it = |own: &Problem| (own.kind, &own.message) == (kind, &problem.message);
                 let scripts = run.script_runs.iter().filter(|script| script.path == *path);
-                let same = scripts.flat_map(problems).find(|(own, _)| **own == problem);
+                let same = scripts.flat_map(problems).find(|(own, _)| is_it(own));
                 Self::of_problem(path, &problem, same.and_then(|(_, text)| text))
             }
         };
@@ -62,7 +64,25 @@ impl<'a> Finding<'a> {
     }
 
     pub(crate) fn name(&self) -> String {
-        plain::short_line(&self.failure.full_name(), 1000)
+        plain::short_line(&self.whole_name(), 1000)
+    }
+
+    /// A panic or another error does not say which test it is in, so that goes before it.
+    pub(crate) fn whole_name(&self) -> String {
+        let name = self.failure.full_name();
+        let is_printed = matches!(
+            self.problem,
+            Some(ProblemKind::Panic | ProblemKind::Reported)
+        );
+        match &self.failure.test {
+            Some(test)
+                if self.problem.is_some()
+                    && (is_printed || !name.contains(&format!("`{test}`"))) =>
+            {
+                format!("{test} > {name}")
+            }
+            _ => name,
+        }
     }
 
     /// `src/cart.rs:9`, or `src/cart.rs:9 (40 times)`.
@@ -156,7 +176,11 @@ pub(crate) fn problems(script: &ScriptRun) -> impl Iterator<Item = (&Problem, Op
             ProblemKind::Build | ProblemKind::Start => script.complete_failure.as_deref(),
             // These say nothing of their cause, which is likely to be the last thing printed.
             ProblemKind::Crash | ProblemKind::Exit | ProblemKind::Timeout => {
-                last_lines(&script.output, 10)
+                let own = script.failed_test(problem.test.as_deref());
+                match own.map(|test| [&test.stderr, &test.stdout]) {
+                    Some(streams) => streams.into_iter().find_map(|it| last_lines(it, 10)),
+                    None => last_lines(&script.output, 10),
+                }
             }
             _ => None,
         };

@@ -36,7 +36,22 @@ pub(crate) fn first_failure(script: &ScriptRun) -> String {
 
 /// `passed on attempt 2`, of a flaky script.
 pub(crate) fn passing_attempt(script: &ScriptRun) -> String {
-    format!("passed on attempt {}", script.attempts.len() + 1)
+    // Each isolated test has attempts of its own.
+    let mut counts = Vec::<(Option<&str>, usize)>::new();
+    for test in script.attempts.iter().map(|it| it.test.as_deref()) {
+        match counts.iter_mut().find(|it| it.0 == test) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((test, 2)),
+        }
+    }
+    let each = counts.iter().map(|(test, count)| match test {
+        Some(test) => format!("`{}` on attempt {count}", plain::short_line(test, 200)),
+        None => format!("on attempt {count}"),
+    });
+    format!(
+        "passed {}",
+        plain::head(&Vec::from_iter(each).join(", "), 1000)
+    )
 }
 
 pub(crate) fn status(status: Status) -> &'static str {

@@ -1,9 +1,9 @@
-//! The words for set-ups, and for what services logged.
+//! The words for set-ups, and for the output that comes with a failure.
 
 use std::collections::HashSet;
 
 use super::{duration, plain};
-use crate::model::{Run, ScriptRun, SetupRun};
+use crate::model::{FailedTest, Run, ScriptRun, SetupRun};
 
 /// So many of a log's last lines are shown where there is little room.
 const LOG_LINES: usize = 20;
@@ -48,9 +48,45 @@ pub(crate) fn service_logs(script: &ScriptRun) -> impl Iterator<Item = (String, 
     })
 }
 
+/// Where some of a test's output has come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Origin {
+    Stdout,
+    Stderr,
+    Service,
+}
+
+/// What a failed test printed and what each service logged meanwhile, with headings.
+pub(crate) fn test_output(test: &FailedTest) -> impl Iterator<Item = (Origin, String, &str)> {
+    let printed = |stream| {
+        format!(
+            "What `{}` printed on {stream}",
+            plain::short_line(&test.name, 200)
+        )
+    };
+    let own = [
+        (Origin::Stdout, printed("stdout"), &*test.stdout),
+        (Origin::Stderr, printed("stderr"), &*test.stderr),
+    ];
+    let logs = test.service_output.iter().map(|(name, log)| {
+        let (name, test) = (plain::line(name), plain::short_line(&test.name, 200));
+        (
+            Origin::Service,
+            format!("What `{name}` logged during `{test}`"),
+            &**log,
+        )
+    });
+    own.into_iter()
+        .filter(|it| !it.2.trim().is_empty())
+        .chain(logs)
+}
+
 /// Of each script, the first failing run for which a service logged something.
 pub(crate) fn with_service_logs(run: &Run) -> impl Iterator<Item = &ScriptRun> {
     let mut seen = HashSet::new();
-    let scripts = run.script_runs.iter();
+    let scripts = run
+        .script_runs
+        .iter()
+        .filter(|it| !it.failed_only_in_tests());
     scripts.filter(move |script| !script.service_output.is_empty() && seen.insert(&script.path))
 }

@@ -1,83 +1,17 @@
-//! Runs a scheduled group: hooks, wrappers and bodies, each under its own guard.
+//! Runs a scheduled group: its tests in order, between its hooks.
 
-use std::borrow::Cow;
 use std::cell::Cell;
 
+use super::action::skipped_all;
 use super::schedule::Schedule;
-use super::selection::Selection;
-use super::{Group, Node, When, Wrapper, full_name, lineage};
-use crate::flow::ending::{self, Failure};
-use crate::flow::{self, cleanup, subtest_dyn};
-use crate::outcome::{Directive, Level, Outcome, Place};
-use crate::process::panics::{self, OnPanic, Stop};
-use crate::{hub, process, tap};
-
-thread_local! {
-    /// A group that is run from inside a test is part of that test, and is never filtered.
-    static IN_GROUP: Cell<bool> = const { Cell::new(false) };
-}
+use super::test::{TestRun, set_up, tear_down};
+use super::tree::{Node, When, full_name};
+use crate::flow::open::{OpenSubtest, Task};
+use crate::hub::{self, FrameId, Opening, Overlap, Reporting, Role, todo};
+use crate::outcome::{Directive, Outcome};
+use crate::tap;
 
 const NOT_RUN: &str = "not run: set-up failed";
-
-pub(super) fn declare_and_run<'a>(
-    group: &mut Group<'a>,
-    declare: &mut dyn FnMut(&mut Group<'a>),
-) -> bool {
-    if flow::DECLARING.get() {
-        let problem =
-            "group(..) would miss the hooks and marks of the group round it; call g.group(..)";
-        hub::error(group.nodes[0].place, problem);
-        return false;
-    }
-    flow::DECLARING.set(true);
-    let declared = panics::guard(OnPanic::Count, &mut || declare(group));
-    flow::DECLARING.set(false);
-    let declared = declared.map_err(panics::pass_on_stop);
-    let nodes = &group.nodes[..];
-    let (place, name) = (nodes[0].place, &nodes[0].name);
-    let failed = |why| {
-        Outcome::at(place, false, Cow::Owned(name.clone()))
-            .message(why)
-            .report()
-    };
-    if declared.is_err() {
-        return failed("Not run: a panic while it was being declared.");
-    }
-    let selection = if IN_GROUP.get() {
-        Selection::default()
-    } else {
-        Selection::from_environment()
-    };
-    let schedule = match Schedule::new(nodes, &selection) {
-        Ok(schedule) => schedule,
-        Err(error) => {
-            hub::error(error.place, &error.problem);
-            return failed("Not run: its tests cannot be put in order.");
-        }
-    };
-    if selection.filters() {
-        process::print_selected(schedule.tests);
-    }
-    if let Some(seed) = schedule.seed {
-        hub::print(&format!("#@ seed: {seed}\n"));
-    }
-    let mut run = GroupRun {
-        nodes,
-        schedule: &schedule,
-        statuses: vec![Status::NotRun; nodes.len()],
-    };
-    if selection.list {
-        run.list(0);
-        return Outcome::skipped(place, name, "only listed").report();
-    }
-    if selection.filters() && schedule.tests == 0 {
-        return Outcome::skipped(place, name, "filtered out").report();
-    }
-    let outer = IN_GROUP.replace(true);
-    let passed = run.node(0, None);
-    IN_GROUP.set(outer);
-    passed
-}
 
 /// How a test or group ended, for those that depend on it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,61 +21,143 @@ enum Status {
     Failed,
 }
 
-struct GroupRun<'r, 'a> {
+pub(super) struct GroupRun<'r, 'a> {
     nodes: &'r [Node<'a>],
     schedule: &'r Schedule,
-    statuses: Vec<Status>,
+    statuses: Vec<Cell<Status>>,
+    /// It is part of a test, so its own tests are only subtests.
+    is_nested: bool,
+    /// The frame that it shares with another async group that is under way.
+    beside: Option<FrameId>,
 }
 
-impl GroupRun<'_, '_> {
-    fn list(&self, index: usize) {
-        if self.nodes[index].body.is_some() {
-            let mut text = String::new();
-            tap::quoted_line(&mut text, "#@ test: ", &full_name(self.nodes, index));
-            hub::print(&text);
-        }
-        for &child in &self.schedule.order[index] {
-            self.list(child);
+impl<'r, 'a> GroupRun<'r, 'a> {
+    pub(super) fn new(
+        nodes: &'r [Node<'a>],
+        schedule: &'r Schedule,
+        is_nested: bool,
+        beside: Option<FrameId>,
+    ) -> Self {
+        Self {
+            nodes,
+            schedule,
+            statuses: vec![Cell::new(Status::NotRun); nodes.len()],
+            is_nested,
+            beside,
         }
     }
 
+    /// A note for each chosen test at or below a node, in order. `lead` gives its start.
+    fn notes(&self, index: usize, lead: &dyn Fn(usize) -> String, text: &mut String) {
+        if self.nodes[index].test.is_some() {
+            tap::quoted_line(text, &lead(index), &full_name(self.nodes, index));
+        }
+        for &child in &self.schedule.order[index] {
+            self.notes(child, lead, text);
+        }
+    }
+
+    fn tell_runner(&self, index: usize, lead: &dyn Fn(usize) -> String) {
+        if hub::share().is_some() && !self.is_nested {
+            let mut text = String::new();
+            self.notes(index, lead, &mut text);
+            hub::with(|hub| hub.print_test_notes(&text));
+        }
+    }
+
+    pub(super) fn list(&self) {
+        let mut text = String::new();
+        self.notes(0, &|_| "#@ test: ".to_owned(), &mut text);
+        hub::print(&text);
+    }
+
+    /// Names the tests before any runs, so that the runner knows them even after a crash.
+    pub(super) fn announce(&self) {
+        self.tell_runner(0, &|index| match self.schedule.elsewhere[index] {
+            Some(unit) => {
+                let mut lead = format!("#@ isolated: {} ", unit.size);
+                tap::quoted(&mut lead, &full_name(self.nodes, unit.first));
+                lead + " "
+            }
+            None => "#@ ahead: ".to_owned(),
+        });
+    }
+
     /// Runs a test or a group as one point, unless there is a reason to `skip` it.
-    fn node(&mut self, index: usize, skip: Option<&str>) -> bool {
+    pub(super) fn node<'s>(&'s self, index: usize, skip: Option<&'s str>) -> Task<'s, bool> {
+        Box::pin(async move {
+            let node = &self.nodes[index];
+            let skip = skip
+                .map(str::to_owned)
+                .or_else(|| self.reason_to_skip(index));
+            if node.test.is_none() {
+                let body = Box::pin(self.group(index, skip.as_deref()));
+                let subtest = self.open(index, None).complete(body).await;
+                return subtest.close(&mut |outcome| self.note_status(index, outcome));
+            }
+            if skip.is_some() || self.schedule.elsewhere[index].is_some() {
+                return self.skip(index, skip.as_deref());
+            }
+            let test = TestRun::new(self.nodes, index);
+            let subtest = self.open(index, test.known_failure);
+            let subtest = subtest.complete(Box::pin(test.run())).await;
+            subtest.close(&mut |outcome| {
+                test.amend(outcome);
+                self.note_status(index, outcome);
+            })
+        })
+    }
+
+    fn open(&self, index: usize, known_failure: Option<&str>) -> OpenSubtest {
+        let (node, beside) = (&self.nodes[index], self.beside.filter(|_| index == 0));
+        let _thread = beside.map(|parent| Reporting::to(Some(parent)));
+        OpenSubtest::new(Opening {
+            place: node.place,
+            name: &node.name,
+            todo: known_failure.map(str::to_owned).or_else(todo::reason),
+            overlap: if beside.is_some() {
+                Overlap::Always
+            } else {
+                Overlap::ByThread
+            },
+            role: match node.test {
+                _ if self.is_nested => Role::Subtest,
+                Some(_) => Role::Test,
+                None => Role::Group,
+            },
+            full_name: Some(full_name(self.nodes, index)),
+        })
+    }
+
+    /// With no reason, the test is isolated, and the runner puts its result in the point's place.
+    fn skip(&self, index: usize, reason: Option<&str>) -> bool {
         let node = &self.nodes[index];
-        let skip = skip
-            .map(str::to_owned)
-            .or_else(|| self.reason_to_skip(index));
-        let mut status = Status::NotRun;
-        let mut note_status = |outcome: &mut Outcome| {
-            status = match outcome.directive {
-                Some(Directive::Skip(_)) => Status::NotRun,
-                _ if outcome.passed() => Status::Passed,
-                _ => Status::Failed,
-            };
-        };
-        let passed = match (&node.body, skip) {
-            (None, skip) => subtest_dyn(
-                node.place,
-                &node.name,
-                &mut || self.group(index, skip.as_deref()),
-                &mut note_status,
-            ),
-            (Some(_), Some(reason)) => Outcome::skipped(node.place, &node.name, &reason).report(),
-            (Some(_), None) => self.test(index, &mut note_status),
-        };
-        self.statuses[index] = status;
-        passed
+        let outcome = Outcome::skipped(node.place, &node.name, reason.unwrap_or("isolated"));
+        if self.is_nested {
+            return outcome.report();
+        }
+        let name = full_name(self.nodes, index);
+        hub::with(|hub| hub.skip_test(&name, reason.is_none(), outcome));
+        true
+    }
+
+    fn note_status(&self, index: usize, outcome: &Outcome) {
+        self.statuses[index].set(match outcome.directive {
+            Some(Directive::Skip(_)) => Status::NotRun,
+            _ if outcome.passed() => Status::Passed,
+            _ => Status::Failed,
+        });
     }
 
     fn reason_to_skip(&self, index: usize) -> Option<String> {
         self.nodes[index].marks.skip.clone().or_else(|| {
-            let &needed = self.schedule.needs[index]
-                .iter()
-                .find(|&&needed| self.statuses[needed] != Status::Passed)?;
-            let fate = if self.statuses[needed] == Status::Failed {
-                "failed"
-            } else {
-                "did not run"
+            // What an isolated test depends on runs in that test's process.
+            let is_here = self.schedule.elsewhere[index].is_none();
+            let mut needs = self.schedule.needs[index].iter().filter(|_| is_here);
+            let &needed = needs.find(|&&it| self.statuses[it].get() != Status::Passed)?;
+            let fate = match self.statuses[needed].get() {
+                Status::Failed => "failed",
+                _ => "did not run",
             };
             Some(format!(
                 "depends on {:?}, which {fate}",
@@ -150,190 +166,30 @@ impl GroupRun<'_, '_> {
         })
     }
 
-    /// Whether a node holds a test that is not marked to be skipped.
+    /// Whether a node holds a test that is to run in this process.
     fn has_work(&self, index: usize) -> bool {
-        let node = &self.nodes[index];
+        let (node, children) = (&self.nodes[index], &self.schedule.order[index]);
         node.marks.skip.is_none()
-            && (node.body.is_some()
-                || self.schedule.order[index]
-                    .iter()
-                    .any(|&child| self.has_work(child)))
+            && self.schedule.elsewhere[index].is_none()
+            && (node.test.is_some() || children.iter().any(|&child| self.has_work(child)))
     }
 
-    fn group(&mut self, index: usize, mut skip: Option<&str>) {
-        let uses_hooks = skip.is_none() && self.has_work(index);
-        if uses_hooks && !self.set_up(index, When::BeforeAll) {
+    async fn group(&self, index: usize, mut skip: Option<&str>) {
+        let (node, uses_hooks) = (&self.nodes[index], skip.is_none() && self.has_work(index));
+        if uses_hooks && !set_up(node, When::BeforeAll).await {
             skip = Some(NOT_RUN);
         }
-        if !skipped_all() {
+        if skipped_all() {
+            let mut lead = "#@ omitted: ".to_owned();
+            hub::with(|hub| tap::quoted(&mut lead, hub.skip_all_reason().unwrap_or_default()));
+            self.tell_runner(index, &|_| format!("{lead} "));
+        } else {
             for &child in &self.schedule.order[index] {
-                self.node(child, skip);
+                self.node(child, skip).await;
             }
         }
         if uses_hooks {
-            self.tear_down(index, When::AfterAll);
+            tear_down(node, When::AfterAll).await;
         }
-    }
-
-    fn test(&self, index: usize, note_status: &mut dyn FnMut(&mut Outcome)) -> bool {
-        let node = &self.nodes[index];
-        let mut outermost_first = lineage(self.nodes, index);
-        outermost_first.reverse();
-        let (mut wrappers, mut known_failure) = (Vec::new(), None);
-        for &level in &outermost_first {
-            let marks = &self.nodes[level].marks;
-            wrappers.extend(&marks.wrappers);
-            known_failure = marks.expected_failure.as_ref().or(known_failure);
-        }
-        let test_run = TestRun {
-            place: node.place,
-            expects_failure: known_failure.is_some(),
-            progress: Cell::new(Progress::Waiting),
-        };
-        let mut run = || {
-            self.with_hooks(&outermost_first, &test_run, &mut || {
-                test_run.wrapped(&wrappers, node)
-            })
-        };
-        let mut amend = |outcome: &mut Outcome| {
-            test_run.amend(outcome, known_failure);
-            note_status(outcome);
-        };
-        let _todo = known_failure.map(|reason| hub::todo::Scope::enter(Some(reason.clone())));
-        subtest_dyn(node.place, &node.name, &mut run, &mut amend)
-    }
-
-    /// A group whose set-up has begun is torn down, even if the set-up failed part way.
-    fn with_hooks(&self, levels: &[usize], test_run: &TestRun, test: &mut dyn FnMut()) {
-        let [level, inner @ ..] = levels else {
-            _ = panics::guard(OnPanic::Count, test);
-            return;
-        };
-        if self.set_up(*level, When::BeforeEach) {
-            self.with_hooks(inner, test_run, test);
-        } else {
-            test_run.abandon();
-        }
-        self.tear_down(*level, When::AfterEach);
-    }
-
-    fn set_up(&self, index: usize, when: When) -> bool {
-        for hook in &self.nodes[index].hooks {
-            if hook.when == when && !run_hook(hook.place, "set-up", &mut **hook.action.borrow_mut())
-            {
-                return false;
-            }
-        }
-        true
-    }
-
-    fn tear_down(&self, index: usize, when: When) {
-        for hook in self.nodes[index].hooks.iter().rev() {
-            if hook.when == when {
-                run_hook(hook.place, "teardown", &mut **hook.action.borrow_mut());
-            }
-        }
-    }
-}
-
-fn skipped_all() -> bool {
-    hub::with(|hub| hub.skip_all_reason().is_some())
-}
-
-/// Runs a set-up or a teardown, and returns whether it went well. If not, that is one error.
-pub(super) fn run_hook(
-    place: Place,
-    kind: &str,
-    action: &mut dyn FnMut() -> Option<Failure>,
-) -> bool {
-    let mut failure = None;
-    let problem = match (
-        panics::guard(OnPanic::Count, &mut || failure = action()),
-        failure,
-    ) {
-        (Ok(()), None) => return true,
-        (Ok(()), Some(failure)) => failure.describe(),
-        (Err(payload), _) if payload.is::<Stop>() && !skipped_all() => {
-            "must(..) stopped it".to_owned()
-        }
-        // A panic has been counted, and `skip_all` is no error.
-        (Err(_), _) => return false,
-    };
-    hub::error(place, &format!("{kind} failed: {problem}"));
-    false
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Progress {
-    Waiting,
-    Abandoned,
-    /// The body is expected to fail, but a check had failed before it began.
-    FailedBefore,
-    Started,
-}
-
-/// One test while it runs.
-pub(super) struct TestRun {
-    place: Place,
-    expects_failure: bool,
-    progress: Cell<Progress>,
-}
-
-impl TestRun {
-    /// Runs the body, and then what it deferred.
-    pub(super) fn run_body(&self, body: Box<dyn FnOnce() -> Option<Failure> + '_>) {
-        let failed_before = self.expects_failure && hub::with(|hub| hub.has_failed());
-        self.progress.set(if failed_before {
-            Progress::FailedBefore
-        } else {
-            Progress::Started
-        });
-        let on_panic = if self.expects_failure {
-            OnPanic::Expect
-        } else {
-            OnPanic::Count
-        };
-        let mut body = Some(body);
-        let result = cleanup::scope(on_panic, &mut || {
-            ending::report(self.place, body.take().and_then(|body| body()))
-        });
-        let is_expected =
-            |payload: &Box<dyn std::any::Any + Send>| self.expects_failure && !payload.is::<Stop>();
-        if let Some(payload) = result.err().filter(is_expected) {
-            let outcome = Outcome::at(self.place, false, Cow::Borrowed("the body does not panic"));
-            outcome
-                .message(panics::describe_expected(&payload))
-                .report();
-        }
-    }
-
-    /// Notes that a set-up failed, so the body will not run.
-    pub(super) fn abandon(&self) {
-        self.progress.set(Progress::Abandoned);
-    }
-
-    fn wrapped(&self, wrappers: &[&Wrapper], node: &Node) {
-        if let [outer, inner @ ..] = wrappers {
-            outer.borrow_mut()(Box::new(|| self.wrapped(inner, node)));
-        } else if let Some(body) = node.body.as_ref().and_then(Cell::take) {
-            body(self);
-        }
-    }
-
-    /// Corrects the closing point for a test that did not run, or did not fail as expected.
-    fn amend(&self, outcome: &mut Outcome, known_failure: Option<&String>) {
-        let message = match (self.progress.get(), known_failure) {
-            _ if matches!(outcome.directive, Some(Directive::Skip(_))) => return,
-            (Progress::Abandoned, _) => "Not run: its set-up failed.".to_owned(),
-            (Progress::FailedBefore, _) => {
-                "Its set-up failed, which is not the expected failure.".to_owned()
-            }
-            (Progress::Waiting, _) => "Not run: its wrapper did not call it.".to_owned(),
-            (Progress::Started, Some(reason)) if outcome.passed() => {
-                format!("It passed, but is expected to fail: {reason}")
-            }
-            (Progress::Started, _) => return,
-        };
-        (outcome.level, outcome.directive, outcome.message) = (Level::Fail, None, Some(message));
     }
 }

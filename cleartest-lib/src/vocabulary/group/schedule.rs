@@ -1,7 +1,9 @@
 //! Decides which tests of a group run, and in what order. It runs nothing.
 
+use super::isolation::{self, Unit};
 use super::selection::{self, Selection};
-use super::{Node, SEPARATOR, full_name, lineage};
+use super::tree::{Node, SEPARATOR, full_name, lineage};
+use crate::hub::Share;
 use crate::outcome::Place;
 
 /// Each list has one entry for each node.
@@ -10,6 +12,8 @@ pub(super) struct Schedule {
     pub(super) order: Vec<Vec<usize>>,
     /// What a node itself depends on.
     pub(super) needs: Vec<Vec<usize>>,
+    /// The process that a node runs in, if it is not this one.
+    pub(super) elsewhere: Vec<Option<Unit>>,
     /// How many tests were chosen.
     pub(super) tests: usize,
     /// The seed, if anything was shuffled.
@@ -24,8 +28,18 @@ pub(super) struct ScheduleError {
 
 impl Schedule {
     pub(super) fn new(nodes: &[Node], selection: &Selection) -> Result<Self, ScheduleError> {
-        let needs = resolve(nodes)?;
-        let chosen = choose(nodes, &needs, selection);
+        let needs = match selection.share {
+            // The main process has seen that it depends on nothing, and the other tests have no nodes here.
+            Some(Share::Isolated { size: 1, .. }) => vec![Vec::new(); nodes.len()],
+            _ => resolve(nodes)?,
+        };
+        let (mut chosen, mut elsewhere) =
+            (choose(nodes, &needs, selection), vec![None; nodes.len()]);
+        match selection.share {
+            Some(Share::Main) => elsewhere = isolation::units(nodes, &needs),
+            Some(Share::Isolated { name, .. }) => keep_unit(nodes, &needs, name, &mut chosen),
+            Some(Share::Load) | None => {}
+        }
         let mut sorter = Sorter {
             nodes,
             after: lift(nodes, &needs)?,
@@ -35,11 +49,12 @@ impl Schedule {
         let mut schedule = Self {
             order: Vec::new(),
             needs,
+            elsewhere,
             tests: 0,
             seed: None,
         };
         for index in 0..nodes.len() {
-            schedule.tests += usize::from(chosen[index] && nodes[index].body.is_some());
+            schedule.tests += usize::from(chosen[index] && nodes[index].test.is_some());
             // All are shuffled and sorted, so that a filter leaves the rest in the same order.
             let mut children = nodes[index].children.clone();
             if selection.shuffle
@@ -125,13 +140,13 @@ fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bo
     };
     let mut wanted = Vec::new();
     for (index, node) in nodes.iter().enumerate() {
-        if node.body.is_some() && selection.wants(&full_name(nodes, index), &tags(index)) {
+        if node.test.is_some() && selection.wants(&full_name(nodes, index), &tags(index)) {
             wanted.push(index);
         }
     }
     while let Some(index) = wanted.pop() {
         wanted.extend_from_slice(&nodes[index].children);
-        if nodes[index].body.is_some() && !selection.excludes(&tags(index)) {
+        if nodes[index].test.is_some() && !selection.excludes(&tags(index)) {
             for &node in &lineage(nodes, index) {
                 if !std::mem::replace(&mut chosen[node], true) {
                     wanted.extend_from_slice(&needs[node]);
@@ -140,6 +155,23 @@ fn choose(nodes: &[Node], needs: &[Vec<usize>], selection: &Selection) -> Vec<bo
         }
     }
     chosen
+}
+
+/// Leaves chosen only the tests that share a process with the one of this name, and their groups.
+fn keep_unit(nodes: &[Node], needs: &[Vec<usize>], name: &str, chosen: &mut [bool]) {
+    let units = isolation::units(nodes, needs);
+    let mut is_first = vec![false; nodes.len()];
+    for (index, unit) in units.iter().enumerate() {
+        is_first[index] =
+            unit.is_some_and(|it| it.first == index) && full_name(nodes, index) == name;
+    }
+    // A node comes after its parent, so each group is decided after all that is in it.
+    for (index, node) in nodes.iter().enumerate().rev() {
+        chosen[index] &= match node.test {
+            Some(_) => units[index].is_some_and(|unit| is_first[unit.first]),
+            None => node.children.iter().any(|&child| chosen[child]),
+        };
+    }
 }
 
 /// A group runs in one piece, so a dependency across groups orders the two siblings that hold its

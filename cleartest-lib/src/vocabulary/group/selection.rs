@@ -4,14 +4,19 @@ use std::env;
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
+use crate::hub::{self, Share};
+
 #[derive(Default)]
 pub(super) struct Selection {
     /// In lower case.
     texts: Vec<String>,
+    /// Whole names, as `--list-tests` prints them.
+    names: Vec<String>,
     tags: Vec<String>,
     excluded_tags: Vec<String>,
     pub(super) shuffle: bool,
     pub(super) list: bool,
+    pub(super) share: Option<&'static Share>,
 }
 
 fn variable(name: &str) -> String {
@@ -33,8 +38,14 @@ fn lines(text: &str) -> Vec<String> {
 
 impl Selection {
     pub(super) fn from_environment() -> Self {
+        // The filter has the whole names too, for a library that does not know them.
+        let names = lines(&variable("CLEARTEST_NAMES"));
+        let mut texts = lines(&variable("CLEARTEST_FILTER").to_lowercase());
+        texts.retain(|text| names.iter().all(|name| name.to_lowercase() != *text));
         Self {
-            texts: lines(&variable("CLEARTEST_FILTER").to_lowercase()),
+            texts,
+            names,
+            share: hub::share(),
             tags: lines(&variable("CLEARTEST_TAGS")),
             excluded_tags: lines(&variable("CLEARTEST_EXCLUDE_TAGS")),
             shuffle: variable("CLEARTEST_SHUFFLE") == "1",
@@ -43,19 +54,46 @@ impl Selection {
     }
 
     pub(super) fn filters(&self) -> bool {
-        !(self.texts.is_empty() && self.tags.is_empty() && self.excluded_tags.is_empty())
+        self.goes_by_name() || !(self.tags.is_empty() && self.excluded_tags.is_empty())
+    }
+
+    fn goes_by_name(&self) -> bool {
+        !(self.texts.is_empty() && self.names.is_empty())
+    }
+
+    /// Whether some tests may be left out, by a filter or for being of another process.
+    pub(super) fn narrows(&self) -> bool {
+        self.filters() || matches!(self.share, Some(Share::Isolated { .. }))
     }
 
     /// Whether a test is asked for, leaving exclusion aside.
     pub(super) fn wants(&self, full_name: &str, tags: &[String]) -> bool {
         let name = full_name.to_lowercase();
-        (self.texts.is_empty() || self.texts.iter().any(|text| name.contains(text.as_str())))
+        (!self.goes_by_name()
+            || self.texts.iter().any(|text| name.contains(text.as_str()))
+            || self.names.contains(&as_listed(full_name)))
             && (self.tags.is_empty() || self.tags.iter().any(|tag| tags.contains(tag)))
     }
 
     pub(super) fn excludes(&self, tags: &[String]) -> bool {
         self.excluded_tags.iter().any(|tag| tags.contains(tag))
     }
+}
+
+/// A name with escapes for whatever a terminal would act on.
+fn as_listed(name: &str) -> String {
+    let mut listed = String::new();
+    for letter in name.chars() {
+        match letter {
+            '\t' => listed.push(letter),
+            '\0'..='\x1f'
+            | '\x7f'..='\u{9f}'
+            | '\u{202a}'..='\u{202e}'
+            | '\u{2066}'..='\u{2069}' => listed.extend(letter.escape_default()),
+            _ => listed.push(letter),
+        }
+    }
+    listed
 }
 
 /// The one seed of this process.

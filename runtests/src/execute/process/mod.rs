@@ -6,10 +6,12 @@ mod strays;
 
 use std::fs::File;
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::Shared;
+use super::isolated::{HeldLines, TestUnit};
 use super::life::{Chore, Life, SILENCE, Stop};
 use super::recorder::Recorder;
 use super::result::{self, End};
@@ -54,8 +56,29 @@ impl Wake {
     }
 }
 
+/// What a process is started for.
+pub(super) struct Order {
+    pub(super) job: Job,
+    /// Its isolated tests, unless it is a script's main process.
+    pub(super) unit: Option<Arc<TestUnit>>,
+    /// The earlier attempts, which failed.
+    pub(super) attempts: Vec<ScriptRun>,
+}
+
+/// What a process leaves.
+pub(super) struct Ended {
+    pub(super) finished: Finished,
+    /// The iteration that its slot would go on with.
+    pub(super) next: Option<u64>,
+    /// Its lines that wait for isolated tests, or that are of those.
+    pub(super) held: Vec<Entry>,
+    pub(super) was_cancelled: bool,
+}
+
 pub(super) struct Process<'a> {
     pub(super) job: Job,
+    pub(super) unit: Option<Arc<TestUnit>>,
+    held: HeldLines,
     pub(super) life: Life,
     shared: &'a Shared<'a>,
     command: &'a Command,
@@ -86,21 +109,30 @@ pub(super) struct Process<'a> {
 impl<'a> Process<'a> {
     pub(super) fn new(
         shared: &'a Shared<'a>,
-        job: Job,
+        Order {
+            job,
+            unit,
+            attempts,
+        }: Order,
         (child, pipes): (Child, [Pipe; 2]),
         spawned: Instant,
-        attempts: Vec<ScriptRun>,
     ) -> Self {
         let command = &shared.work.commands[job.slot.script];
+        let mut recorder = shared.recorder(command.is_recording()).of(command.dialect);
+        if unit.is_some() {
+            recorder.reader.keep_tests();
+        }
         Self {
             job,
+            held: HeldLines::new(unit.is_some()),
+            unit,
             life: Life::new(spawned, command.timeout, shared.work.config.grace),
             shared,
             command,
             place: 0,
             child,
             pipes: pipes.map(Some),
-            recorder: shared.recorder(command.is_recording()).of(command.dialect),
+            recorder,
             sampler: Sampler::new(&job, shared.work.clock),
             user: None,
             early_pipe: None,
@@ -175,6 +207,7 @@ impl<'a> Process<'a> {
             Some(Chore::ReportSilence) => io.outbox.push(Message::Silent {
                 slot: self.job.slot,
                 time: SILENCE,
+                test: self.unit.as_ref().and_then(|it| it.tests.first().cloned()),
             }),
             Some(Chore::GiveUp) if !self.child.has_exited() => {
                 self.warnings
@@ -261,7 +294,14 @@ impl<'a> Process<'a> {
             Wake::Stdout => self.record_stdout(bytes, now, &mut entries),
             _ => self.current_recorder().stderr(bytes, &mut entries),
         }
+        self.held.sift(&mut entries);
         show(&self.job, entries, &mut io.outbox);
+        let (slot, failed) = (self.job.slot, self.recorder.reader.take_failed_tests());
+        io.outbox.extend(
+            failed
+                .into_iter()
+                .map(|during| Message::TestFailed { slot, during }),
+        );
         self.sampler.send(&mut io.outbox);
         if count > 0 {
             self.life.printed(now);
@@ -314,9 +354,8 @@ impl<'a> Process<'a> {
         }
     }
 
-    /// The last result, once nothing of the process is left, and the iteration that its slot would go
-    /// on with.
-    pub(super) fn finish(mut self, io: &mut Io) -> io::Result<(Finished, Option<u64>)> {
+    /// Call this once nothing of the process is left.
+    pub(super) fn finish(mut self, io: &mut Io) -> io::Result<Ended> {
         io.poll.forget_exit(&mut self.child);
         for pipe in self.pipes.iter_mut().flatten() {
             io.poll.forget_pipe(pipe);
@@ -333,13 +372,15 @@ impl<'a> Process<'a> {
             attempts: self.attempts,
         };
         let (sampler, outbox) = (&mut self.sampler, &mut io.outbox);
-        let table = || self.shared.channels.map(|it| it.steps(job.slot));
-        sampler.add_table(table, ended, end.stop == Some(Stop::Cancelled));
+        let table = || self.shared.channels.map(|it| it.steps(&job));
+        let was_cancelled = end.stop == Some(Stop::Cancelled);
+        sampler.add_table(table, ended, was_cancelled);
         if let Some(user) = &mut self.user {
             user.end(&mut end, ended, &mut Sink { sampler, outbox })?;
         }
         let mut recording = self.recorder.finish(&mut entries);
         sampler.take(&mut recording.document.notes.timings);
+        self.held.sift(&mut entries);
         show(&job, entries, &mut io.outbox);
         let released = recording.document.notes.facts.started.filter(|_| job.gated);
         let released = released.map(|time| work.clock.instant_of(time));
@@ -356,11 +397,16 @@ impl<'a> Process<'a> {
             next = Some(user.next_iteration());
             user.add_to(&mut finished);
         }
-        Ok((finished, next))
+        Ok(Ended {
+            finished,
+            next,
+            held: self.held.entries,
+            was_cancelled,
+        })
     }
 }
 
-fn show(job: &Job, entries: Vec<Entry>, outbox: &mut Vec<Message>) {
+pub(super) fn show(job: &Job, entries: Vec<Entry>, outbox: &mut Vec<Message>) {
     if !entries.is_empty() {
         let slot = job.slot;
         outbox.push(Message::Output { slot, entries });

@@ -1,4 +1,4 @@
-//! What live processes hold: locks and seats.
+//! What live processes hold: locks, and a value of `RUNTESTS_SLOT`.
 //!
 //! A process takes all its locks in one step or none, so none ever waits while it holds one.
 
@@ -12,9 +12,9 @@ pub(super) struct Claims<'a> {
     /// By script, for those that have any.
     locks: HashMap<usize, &'a [String]>,
     held: HashSet<&'a String>,
-    /// How many seats have ever been taken at once.
-    seats: u32,
-    free_seats: BinaryHeap<Reverse<u32>>,
+    /// How many places have ever been taken at once.
+    places: u32,
+    free: BinaryHeap<Reverse<u32>>,
 }
 
 impl<'a> Claims<'a> {
@@ -38,18 +38,23 @@ impl<'a> Claims<'a> {
                 .any(|lock| self.held.contains(lock))
     }
 
-    /// Takes the script's locks, and returns the lowest free seat, from 1.
-    pub(super) fn take(&mut self, script: usize) -> u32 {
-        self.held.extend(self.locks(script));
-        let free = self.free_seats.pop().map(|Reverse(seat)| seat);
-        self.seats += u32::from(free.is_none());
-        free.unwrap_or(self.seats)
+    /// How many processes are alive.
+    pub(super) fn live(&self) -> u64 {
+        u64::from(self.places) - self.free.len() as u64
     }
 
-    pub(super) fn release(&mut self, script: usize, seat: u32) {
+    /// Takes the script's locks, and returns the lowest free place, from 1.
+    pub(super) fn take(&mut self, script: usize) -> u32 {
+        self.held.extend(self.locks(script));
+        let free = self.free.pop().map(|Reverse(place)| place);
+        self.places += u32::from(free.is_none());
+        free.unwrap_or(self.places)
+    }
+
+    pub(super) fn release(&mut self, script: usize, place: u32) {
         for lock in self.locks(script) {
             self.held.remove(lock);
         }
-        self.free_seats.push(Reverse(seat));
+        self.free.push(Reverse(place));
     }
 }

@@ -38,7 +38,9 @@ pub(super) struct Job {
     /// Under a rate, the time that it is measured from.
     pub(super) scheduled: Option<Instant>,
     /// `RUNTESTS_SLOT`, which no other live process has.
-    pub(super) seat: u32,
+    pub(super) place: u32,
+    /// Which of its script's processes of isolated tests it is.
+    pub(super) unit: Option<usize>,
     pub(super) warm_up: bool,
 }
 
@@ -81,6 +83,10 @@ pub(super) struct Schedule<'a> {
     timed: VecDeque<(Instant, Job)>,
     /// Jobs that may start at once, each with when its slot became free.
     again: VecDeque<(Instant, Job)>,
+    /// Isolated tests. They go before further scripts, so that scripts end in turn.
+    isolated: VecDeque<Job>,
+    /// No more processes than this are alive.
+    pub(super) most_processes: u64,
     answers: VecDeque<(Slot, Option<Turn>)>,
     /// Under a rate, the slots of each script.
     pools: VecDeque<Pool<'a>>,
@@ -121,6 +127,8 @@ impl<'a> Schedule<'a> {
             longest_turn: for_many.max(Duration::from_millis(100)),
             timed: timed.into(),
             again: VecDeque::new(),
+            isolated: VecDeque::new(),
+            most_processes: u64::MAX,
             answers: VecDeque::new(),
             pools,
             claims: Claims::new(scripts),
@@ -132,7 +140,18 @@ impl<'a> Schedule<'a> {
         self.timed.iter().filter(|(_, job)| job.gated).count()
     }
 
-    /// `has_room` says whether the caller can take another process.
+    /// Adds so many processes of isolated tests for the script of a job.
+    pub(super) fn add_isolated(&mut self, main: Job, units: usize) {
+        let job = |unit| Job {
+            unit: Some(unit),
+            gated: false,
+            ..main
+        };
+        self.isolated.extend((0..units).map(job));
+    }
+
+    /// `has_room` says whether the caller can take another script. An isolated test goes to whoever
+    /// asks, since the other workers may have ended by then.
     pub(super) fn next(&mut self, now: Instant, has_room: bool) -> Next {
         if self.stopped {
             let waiting = self.pools.iter_mut().flat_map(Pool::take_waiting);
@@ -140,12 +159,27 @@ impl<'a> Schedule<'a> {
         }
         if let Some((slot, turn)) = self.answers.pop_front() {
             return Next::Answer(slot, turn);
-        } else if self.stopped || !has_room {
+        } else if self.stopped {
             return Next::Idle;
+        } else if self.claims.live() >= self.most_processes {
+            // Isolated tests may fill the share of a worker that still has scripts to start.
+            let has_work = has_room && !self.timed.is_empty();
+            return if has_work {
+                Next::Wait(now + RECHECK)
+            } else {
+                Next::Idle
+            };
         }
-        match self.next_in_order(now) {
+        let is_free = |job: &Job| self.claims.is_free(job.slot.script);
+        let test = self.isolated.iter().position(is_free);
+        let next = match test.and_then(|place| self.isolated.remove(place)) {
+            Some(job) => Next::Start(job),
+            None if has_room => self.next_in_order(now),
+            None => Next::Idle,
+        };
+        match next {
             Next::Start(mut job) => {
-                job.seat = self.claims.take(job.slot.script);
+                job.place = self.claims.take(job.slot.script);
                 Next::Start(job)
             }
             other => other,
@@ -283,7 +317,10 @@ impl<'a> Schedule<'a> {
     /// Takes back the slot of a process that has ended. `next` is the iteration that it would go on
     /// with, or `None` if it is not to be started again.
     pub(super) fn give_back(&mut self, job: Job, next: Option<u64>, now: Instant) {
-        self.claims.release(job.slot.script, job.seat);
+        self.claims.release(job.slot.script, job.place);
+        if job.unit.is_some() {
+            return;
+        }
         self.answers.retain(|(slot, _)| *slot != job.slot);
         self.leave(job.slot);
         let last = job.iteration.max(next.unwrap_or(1) - 1);
@@ -353,7 +390,8 @@ fn first_job(pace: &Pace, script: usize, place: u32) -> Job {
         iteration: pace.iterations_before + 1,
         gated: false,
         scheduled: None,
-        seat: 0,
+        place: 0,
+        unit: None,
         warm_up: false,
     }
 }

@@ -250,7 +250,7 @@ fn users_who_keep_dying_do_not_hold_the_schedule_for_ever() {
 }
 
 #[test]
-fn a_lock_holds_back_only_those_who_share_it_and_seats_are_used_again() {
+fn a_lock_holds_back_only_those_who_share_it_and_places_are_used_again() {
     let locks = [&["a", "b"][..], &["b", "a"], &[], &["c"]].map(|names| {
         names
             .iter()
@@ -266,14 +266,14 @@ fn a_lock_holds_back_only_those_who_share_it_and_seats_are_used_again() {
     let mut schedule = Schedule::new(&pace, &needs, now);
     let jobs = [(); 3].map(|()| start(&mut schedule, now));
     assert_eq!(
-        jobs.map(|job| (job.slot.script, job.seat)),
+        jobs.map(|job| (job.slot.script, job.place)),
         [(0, 1), (2, 2), (3, 3)]
     );
     assert_eq!(schedule.next(now, true), Next::Wait(now + RECHECK));
     end(&mut schedule, jobs[0], now);
     let last = start(&mut schedule, now);
     assert_eq!(
-        (last.slot.script, last.seat, schedule.next(now, true)),
+        (last.slot.script, last.place, schedule.next(now, true)),
         (1, 1, Next::Idle)
     );
 }

@@ -19,14 +19,6 @@ pub(super) struct Total {
     point: Option<(u64, TestStatus)>,
 }
 
-fn worse(a: Status, b: Status) -> Status {
-    use Status::{Error, Failed, NotRun, Passed, TimedOut};
-    let worst = [TimedOut, Error, Failed, NotRun]
-        .into_iter()
-        .find(|status| [a, b].contains(status));
-    worst.unwrap_or(Passed)
-}
-
 fn size(failure: &Failure) -> usize {
     let values = [&failure.got, &failure.expected, &failure.detail];
     failure.message.len() + values.into_iter().flatten().map(String::len).sum::<usize>()
@@ -85,7 +77,7 @@ impl Total {
         if !run.ok && self.worst == Status::Passed {
             sum.output = format!("# Iteration {}:\n{}", run.iteration, run.output);
         }
-        self.worst = worse(self.worst, run.status);
+        self.worst = self.worst.worse(run.status);
         self.has_samples |= run.ran > run.skipped || !run.ok;
         self.bail_out = self.bail_out.take().or(finished.bail_out.clone());
     }
@@ -123,7 +115,7 @@ impl Total {
         run.meta.extend(sum.meta);
         run.output += &sum.output;
         if self.worst != Status::Passed {
-            (run.status, run.ok, run.flaky) = (worse(run.status, self.worst), false, false);
+            (run.status, run.ok, run.flaky) = (run.status.worse(self.worst), false, false);
         }
         if !run.ok {
             run.reason = run.reason.take().filter(|_| run.status == Status::NotRun);

@@ -3,13 +3,15 @@
 use maud::{Markup, html};
 
 use crate::text;
-use crate::wording::diff::{Diff, Hunk, Pieces};
+use crate::wording::diff::{Diff, Hunk, Pieces, is_claim, unquote};
 use crate::wording::plain;
 
 const MAX_ROWS: usize = 200;
 const MAX_PIECES: usize = 200;
 /// The most bytes shown of one piece of a line, equal or changed.
 const PIECE_LIMIT: usize = 400;
+/// The same for a value that is shown with no diff.
+const VALUE_LIMIT: usize = 64 << 10;
 
 /// Lines by their indexes: first that of got, then that of expected.
 enum DiffRow {
@@ -19,14 +21,26 @@ enum DiffRow {
 }
 
 pub(super) fn table(got: Option<&str>, expected: Option<&str>) -> Markup {
-    let (name, value) = match (got, expected) {
-        (Some(got), Some(expected)) => return side_by_side(&Diff::new(got, expected)),
-        (Some(got), None) => ("got", got),
-        (None, Some(expected)) => ("expected", expected),
+    let values = match (got, expected) {
+        (Some(got), Some(expected)) if !is_claim(got, expected) => {
+            return side_by_side(&Diff::new(got, expected));
+        }
         (None, None) => return html! {},
+        _ => [("got", got), ("expected", expected)],
+    };
+    let values = values
+        .iter()
+        .filter_map(|(name, value)| Some((name, (*value)?)));
+    // A long text is easier to read by the lines that it stands for.
+    let whole = |value: &str| match value.len() {
+        ..=PIECE_LIMIT => value.to_owned(),
+        _ => text::shorten(&unquote(value), VALUE_LIMIT).into_owned(),
     };
     html! {
-        table.diff { thead { tr { th { (name) } } } tbody { tr { td { (plain::value(&text::shorten(value, 20_000))) } } } }
+        table.diff {
+            thead { tr { @for (name, _) in values.clone() { th { (name) } } } }
+            tbody { tr { @for (_, value) in values { td { (plain::value(&whole(value))) } } } }
+        }
     }
 }
 

@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
-use super::diff;
-use crate::model::ProblemKind;
+use super::{diff, evidence};
+use crate::model::{FailedTest, ProblemKind, Run};
 use crate::wording::{self, Finding, Findings, plain};
 
 const SHOWN: usize = 100;
@@ -11,10 +11,22 @@ const SHOWN: usize = 100;
 const OPEN: usize = 10;
 const DETAIL_LIMIT: usize = 20_000;
 
-pub(super) fn list(findings: &Findings) -> Option<Markup> {
+pub(super) fn list(run: &Run, findings: &Findings) -> Option<Markup> {
+    // A test's output goes with the last of its findings.
+    let test_of = |index: usize| {
+        let failure = &findings.list[index].failure;
+        let mut later = findings.list.iter().take(SHOWN).skip(index + 1);
+        let is_last = later
+            .all(|it| (&it.failure.script, &it.failure.test) != (&failure.script, &failure.test));
+        let mut scripts = run
+            .script_runs
+            .iter()
+            .filter(|it| is_last && it.path == failure.script);
+        scripts.find_map(|script| script.failed_test(failure.test.as_deref()))
+    };
     (findings.count_after(0) > 0).then(|| html! {
         @for (index, finding) in findings.list.iter().take(SHOWN).enumerate() {
-            (card(finding, index < OPEN))
+            (card(finding, test_of(index), index < OPEN))
         }
         @if let Some(more) = wording::and_more(findings.count_after(SHOWN)) {
             p.note { (more) ". Those that the Run kept are under " a href="#scripts" { "Scripts" } "." }
@@ -22,7 +34,7 @@ pub(super) fn list(findings: &Findings) -> Option<Markup> {
     })
 }
 
-fn card(finding: &Finding, open: bool) -> Markup {
+fn card(finding: &Finding, test: Option<&FailedTest>, open: bool) -> Markup {
     let failure = &*finding.failure;
     let is_error = finding.problem.is_some_and(ProblemKind::is_error);
     let status = if is_error { "error" } else { "failed" };
@@ -34,13 +46,14 @@ fn card(finding: &Finding, open: bool) -> Markup {
         code.place { (wording::script_and_place(failure)) }
     };
     html! {
-        @if failure.detail.is_none() && failure.got.is_none() && failure.expected.is_none() {
+        @if failure.detail.is_none() && failure.got.is_none() && failure.expected.is_none() && test.is_none() {
             div class=(class) { div.row { (heading) } }
         } @else {
             details class=(class) open[open] {
                 summary.row { (heading) }
                 @if let Some(detail) = &failure.detail { pre { (plain::output(detail, DETAIL_LIMIT)) } }
                 (diff::table(failure.got.as_deref(), failure.expected.as_deref()))
+                @if let Some(test) = test { (evidence::output(test)) }
             }
         }
     }

@@ -5,6 +5,7 @@
 
 mod baseline;
 mod diff;
+mod evidence;
 mod failures;
 mod limit;
 mod load;
@@ -80,8 +81,8 @@ fn sections(run: &Run) -> Markup {
         ("Thresholds", load::thresholds(run)),
         (
             "Failures",
-            failures::list(&Findings::of(run))
-                .map(|list| html! { (list) (setup::service_logs(run)) }),
+            failures::list(run, &Findings::of(run))
+                .map(|list| html! { (list) (evidence::not_run(run)) (setup::service_logs(run)) }),
         ),
         ("Warnings", verdict::warnings(run)),
         ("Baseline", run.baseline.as_ref().map(baseline::changes)),

@@ -147,6 +147,12 @@ function fillScript(inside, script, tests) {
     const heading = [mark(attempt.status), name(`Attempt ${index + 1}`), figures(attempt)];
     inside.append(fold(attempt.status, heading, (inner) => fillScript(inner, attempt)));
   });
+  for (const test of script.failed_tests ?? []) {
+    const logs = Object.entries(test.service_output).map(([service, log]) => [`\`${service}\` logged`, log]);
+    const parts = [["stdout", test.stdout], ["stderr", test.stderr], ...logs].filter(([, text]) => text.trim());
+    const fill = (inner) => parts.forEach(([source, text]) => inner.append(note(source), make("pre", "", plain(text))));
+    if (parts.length > 0) inside.append(fold("", [make("span", "place", `Output of \`${test.name}\``)], fill));
+  }
   if (script.output) {
     const cut = script.output_dropped > 0 && make("span", "figure", `${count(script.output_dropped, "byte")} left out`);
     const fill = (inner) => inner.append(make("pre", "", plain(script.output)));

@@ -1,5 +1,5 @@
 //! JUnit XML, in the shape that Jenkins and GitLab both read: a suite for each script run, and a
-//! case for each innermost check and each problem.
+//! case for each test of a group, for each innermost check outside those, and for each other problem.
 
 mod shrink;
 mod suite;
@@ -11,7 +11,7 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
 
 use super::points::{Mark, ReportPoint};
-use crate::model::{Run, ScriptRun};
+use crate::model::{FailedTest, Run, ScriptRun};
 use crate::wording::{self, plain};
 use shrink::Bounded;
 use suite::{TestSuite, UniqueNames};
@@ -25,6 +25,8 @@ const TEXT_LIMIT: usize = 64 << 10;
 const CASE_OUTPUT_LIMIT: usize = 8 << 10;
 /// With more cases than this, it is not the texts that make a file too big.
 const MANY_CASES: usize = 50_000;
+/// So many of a test's failures are in its case.
+const MAX_PARTS: usize = 50;
 
 /// Writes the run as JUnit XML, which holds a failure or an error exactly when the run is not ok.
 pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
@@ -66,13 +68,16 @@ fn write(run: &Run, suites: &[TestSuite], budget: usize, out: &mut Bounded) -> i
     let cases = suites.iter().flat_map(|suite| &suite.cases);
     let attempts: usize = scripts().map(|script| script.attempts.len()).sum();
     let share = |among: usize| (budget / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
-    let has_details = |case: &&ReportPoint| case.failure.is_some() || case.text.is_some();
+    let has_details = |case: &&ReportPoint| {
+        case.failure.is_some() || case.text.is_some() || !case.parts.is_empty()
+    };
     let failing = cases.clone().filter(|case| case.mark.is_failing()).count();
     let mut writer = JunitWriter {
         xml: Writer::new_with_indent(out, b' ', 2),
         run,
         output_limit: share(scripts().filter(|script| shows_output(script)).count()),
         case_output_limit: share(2 * failing).min(CASE_OUTPUT_LIMIT),
+        test_output_limit: share(2 * failing),
         // Each case may have three texts: got, expected and the detail.
         detail_limit: share(3 * cases.clone().filter(has_details).count()),
     };
@@ -120,6 +125,39 @@ fn output_of(script: &ScriptRun, limit: usize) -> String {
     output
 }
 
+/// The same for one test.
+fn output_of_test(test: &FailedTest, limit: usize) -> String {
+    let limit = limit / wording::test_output(test).count().max(1);
+    let parts = wording::test_output(test)
+        .map(|(_, heading, text)| format!("{heading}:\n{}", plain::output(text, limit)));
+    Vec::from_iter(parts).join("\n\n")
+}
+
+/// The place and the values of a failure, or the text of a problem, in about `limit` bytes for each.
+fn details(case: &ReportPoint, limit: usize) -> String {
+    let own = match case.failure {
+        Some(failure) => wording::place(failure) + "\n" + &wording::evidence(failure, limit),
+        None => plain::output(case.text.unwrap_or_default(), limit),
+    };
+    let shown = case
+        .parts
+        .iter()
+        .filter(|it| it.mark.is_failing() || it.failure.is_some());
+    let count = shown.clone().count();
+    let each = limit / count.clamp(1, MAX_PARTS);
+    let parts = shown
+        .take(MAX_PARTS)
+        .map(|part| format!("{}\n{}", plain::head(&part.name, 1000), details(part, each)));
+    let all = parts
+        .chain(wording::and_more(count.saturating_sub(MAX_PARTS) as u64))
+        .chain([own]);
+    Vec::from_iter(
+        all.filter(|it| !it.is_empty())
+            .map(|it| it.trim_end().to_owned()),
+    )
+    .join("\n\n")
+}
+
 fn tag(name: &'static str, attributes: &[(&str, &str)]) -> BytesStart<'static> {
     let mut tag = BytesStart::new(name);
     for &(key, value) in attributes {
@@ -154,6 +192,7 @@ struct JunitWriter<'a, W> {
     run: &'a Run,
     output_limit: usize,
     case_output_limit: usize,
+    test_output_limit: usize,
     detail_limit: usize,
 }
 
@@ -216,7 +255,9 @@ impl<W: Write> JunitWriter<'_, W> {
                 let time = format!("{:.6}", case.seconds.unwrap_or_default());
                 start.extend_attributes([("name", &*plain::line(&case.name)), ("time", &time)]);
                 start.extend_attributes(file.as_deref().map(|file| ("file", file)));
-                this.case(start, case, &own, output.as_deref())?;
+                let test = script.and_then(|script| script.failed_test(case.test));
+                let of_test = test.map(|test| output_of_test(test, this.test_output_limit));
+                this.case(start, case, &own, of_test.as_deref().or(output.as_deref()))?;
             }
             if let Some(script) = script.filter(|script| shows_output(script)) {
                 this.output(script)?;
@@ -252,17 +293,23 @@ impl<W: Write> JunitWriter<'_, W> {
         attempts: &[&ScriptRun],
         output: Option<&str>,
     ) -> io::Result<()> {
-        let has_notes = case.outcome.is_some() || case.text.is_some() || !attempts.is_empty();
+        let has_notes = case.outcome.is_some()
+            || case.text.is_some()
+            || !case.parts.is_empty()
+            || !attempts.is_empty();
         if case.mark == Mark::Passed && !has_notes {
             return self.text(start, "");
         }
         let (limit, is_failing) = (self.detail_limit, case.mark.is_failing());
-        let details = match case.failure {
-            Some(failure) => wording::place(failure) + "\n" + &wording::evidence(failure, limit),
-            None => plain::output(case.text.unwrap_or_default(), limit),
-        };
-        let outcome = case.outcome.map(wording::outcome);
-        let mut notes = Vec::from_iter(outcome.map(|outcome| format!("outcome: {outcome}")));
+        let details = details(case, limit);
+        let outcomes = case
+            .parts
+            .iter()
+            .chain([case])
+            .filter_map(|it| it.outcome)
+            .take(MAX_PARTS);
+        let mut notes =
+            Vec::from_iter(outcomes.map(|it| format!("outcome: {}", wording::outcome(it))));
         self.within(start, |this| {
             match result_tag(case) {
                 // GitLab shows only the text of a failure, so it cannot be left empty.
@@ -276,7 +323,11 @@ impl<W: Write> JunitWriter<'_, W> {
                 }
                 None => notes.extend(Some(details).filter(|details| !details.is_empty())),
             }
-            notes.extend(output.filter(|_| is_failing).map(str::to_owned));
+            notes.extend(
+                output
+                    .filter(|it| is_failing && !it.is_empty())
+                    .map(str::to_owned),
+            );
             for attempt in attempts {
                 this.attempt(attempt, is_failing)?;
             }
@@ -327,9 +378,17 @@ fn skip_message(mark: Mark) -> Option<String> {
 
 /// The element that says how a case ended. A pass has none.
 fn result_tag(case: &ReportPoint) -> Option<BytesStart<'static>> {
+    let cause = case
+        .parts
+        .iter()
+        .find(|it| it.mark == case.mark)
+        .unwrap_or(case);
     Some(match case.mark {
-        Mark::Failed => tag("failure", &[("type", "check"), ("message", &message(case))]),
-        Mark::Error(kind) => tag("error", &[("type", kind), ("message", &case.name)]),
+        Mark::Failed => tag(
+            "failure",
+            &[("type", "check"), ("message", &message(cause))],
+        ),
+        Mark::Error(kind) => tag("error", &[("type", kind), ("message", &cause.name)]),
         mark => tag("skipped", &[("message", &skip_message(mark)?)]),
     })
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::BuildHasher;
 
 use crate::model::{Run, ScriptRun};
-use crate::report::points::{Mark, ReportPoint};
+use crate::report::points::{Mark, ReportPoint, Role};
 use crate::text;
 use crate::wording::{self, plain};
 
@@ -55,6 +55,7 @@ impl<'a> TestSuite<'a> {
     ) -> Self {
         let class = script.map_or_else(|| name.to_owned(), |script| class_of(&script.path));
         let mut cases = Vec::new();
+        join_tests(&mut points);
         share_time(
             &mut points,
             script.map_or(0.0, |script| script.time_elapsed),
@@ -80,9 +81,41 @@ impl<'a> TestSuite<'a> {
             let rest = case.name.strip_prefix(&cause);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(" ["))
         };
-        let failing = self.cases.iter().position(|case| case.mark.is_failing());
+        let test = attempt
+            .test
+            .as_ref()
+            .or(attempt.failed_tests.first().map(|it| &it.name));
+        let own = test.and_then(|test| self.cases.iter().position(|case| case.test == Some(test)));
+        let failing = own.or_else(|| self.cases.iter().position(|case| case.mark.is_failing()));
         (failing.or_else(|| self.cases.iter().position(is_named))).unwrap_or(0)
     }
+}
+
+/// Makes one point of each test of a group, and gives each named test the problems that it had.
+fn join_tests(points: &mut Vec<ReportPoint>) {
+    fn fold<'a>(point: &mut ReportPoint<'a>, strays: &mut Vec<ReportPoint<'a>>) {
+        if point.role == Role::Test {
+            let mut inner = Vec::new();
+            flatten(std::mem::take(&mut point.points), "", &mut inner);
+            inner.retain(|it| it.mark.is_failing() || it.failure.is_some() || it.outcome.is_some());
+            point.parts = inner;
+        }
+        point.points.iter_mut().for_each(|it| fold(it, strays));
+        let has_failed = matches!(point.mark, Mark::Failed | Mark::Todo { ok: false, .. });
+        if matches!(point.role, Role::Test | Role::Subtest) && has_failed {
+            point
+                .parts
+                .extend(strays.extract_if(.., |it| it.test == point.test));
+            let error = point
+                .parts
+                .iter()
+                .find(|it| matches!(it.mark, Mark::Error(_)));
+            point.mark = error.map_or(point.mark, |it| it.mark);
+        }
+    }
+    let mut strays = Vec::from_iter(points.extract_if(.., |it| it.role == Role::Stray));
+    points.iter_mut().for_each(|it| fold(it, &mut strays));
+    points.append(&mut strays);
 }
 
 /// Jenkins splits a class name into package and class at its last dot.
@@ -122,7 +155,11 @@ fn flatten<'a>(points: Vec<ReportPoint<'a>>, prefix: &str, cases: &mut Vec<Repor
         };
         let inner = std::mem::take(&mut point.points);
         // A group is a case only if it says something that the checks in it do not.
-        let said = point.mark == Mark::Passed || inner.iter().any(|inner| inner.mark == point.mark);
+        let says_it = |inner: &ReportPoint| {
+            inner.mark == point.mark || (inner.mark.is_failing() && point.mark == Mark::Failed)
+        };
+        let said =
+            point.parts.is_empty() && (point.mark == Mark::Passed || inner.iter().any(says_it));
         let is_case =
             inner.is_empty() || !said || point.outcome.is_some() || point.failure.is_some();
         if !inner.is_empty() {

@@ -5,6 +5,7 @@ mod titles;
 mod unfinished;
 
 use super::failures::Failures;
+use super::named::NamedTests;
 use super::scope::Scope;
 use super::syntax::{self, Line, Point, unescape};
 use super::{Detail, Document, Entry, Limits, Notes, PassingTodos, times, yaml};
@@ -37,8 +38,9 @@ pub(super) struct Parser {
     failures: Failures,
     points: u64,
     skip_reason: Option<String>,
-    comments: Excerpt,
     pub(super) notes: Notes,
+    pub(super) named: NamedTests,
+    pub(super) keeps_tests: bool,
     pub(super) names_have_times: bool,
     titles: Titles,
     passing_todos: PassingTodos,
@@ -77,7 +79,8 @@ impl Parser {
             failures: Failures::new(limits.failures),
             points: 0,
             skip_reason: None,
-            comments: Excerpt::new(limits.remarks),
+            named: NamedTests::new(&limits),
+            keeps_tests: false,
             notes: Notes::default(),
             names_have_times: false,
             titles: Titles::default(),
@@ -98,13 +101,16 @@ impl Parser {
                     &text::lenient(note),
                     indent.min(4 * TREE_DEPTH),
                     &self.limits,
+                    &mut self.named,
                 );
-                self.entries.extend(entry.filter(|entry| {
-                    self.detail == Detail::Everything || matches!(entry, Entry::Ask(_))
+                self.entries.extend(entry.filter(|entry| match entry {
+                    Entry::Ask(_) => true,
+                    Entry::Test { .. } => self.detail > Detail::Prompts,
+                    _ => self.detail == Detail::Everything,
                 }));
             }
             Line::Comment => self.comment(whole),
-            Line::Blank => self.show(TextKind::Other, whole),
+            Line::Blank => self.text(whole),
             Line::Version => self.titles.version(),
             Line::BailOut(_) | Line::Plan { .. } if self.bail_out.is_some() => {}
             _ if self.bail_out.is_some() => self.show(TextKind::Other, whole),
@@ -140,6 +146,7 @@ impl Parser {
             Line::Heading(name) => {
                 self.flush_pending();
                 self.headings.retain(|(at, _)| *at < depth);
+                self.named.heading(depth.min(TREE_DEPTH));
                 if depth < TREE_DEPTH && !name.is_empty() {
                     self.headings.push((depth, unescape(name, 200)));
                 }
@@ -178,7 +185,7 @@ impl Parser {
                         )
                     });
                 }
-                self.show(TextKind::Other, whole);
+                self.text(whole);
             }
         }
     }
@@ -282,12 +289,18 @@ impl Parser {
                 pending.comments.push_line(text)
             }
             _ => {
-                self.comments.push_line(line);
+                self.named.comment(line);
                 self.titles
                     .comment(text, self.points == 0 && self.top.plan.is_none());
             }
         }
         self.show(TextKind::Comment, whole);
+    }
+
+    /// A line that is not TAP.
+    fn text(&mut self, line: &[u8]) {
+        self.named.text(line);
+        self.show(TextKind::Other, line);
     }
 
     fn show(&mut self, kind: TextKind, line: &[u8]) {
@@ -313,6 +326,7 @@ impl Parser {
         }
         entries.append(&mut self.entries);
         let (failures, failures_dropped) = self.failures.finish();
+        self.notes.facts.announced = std::mem::take(&mut self.named.announced);
         Document {
             plan: self.top.plan,
             skip_reason: self.skip_reason,
@@ -325,7 +339,7 @@ impl Parser {
             tests_dropped: self.points - size(&self.top.tests),
             tests: self.top.tests,
             unfinished,
-            comments: self.comments.finish().0,
+            printed: self.named.finish(),
             notes: self.notes,
             passing_todos: self.passing_todos,
         }

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Parser, Pending, TREE_DEPTH};
 use crate::model::{Checks, Failure, Level, Problem, ProblemKind, Test, TestStatus};
+use crate::tap::named::LabelKind;
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
 use crate::tap::{Detail, Entry, comments, failures, times};
@@ -12,6 +13,8 @@ use crate::text::Excerpt;
 
 /// How many TODO points that pass are named.
 const NAMED_TODOS: usize = 5;
+/// How many points of one group's hooks are kept in the process of an isolated test.
+const MAX_HOOK_POINTS: usize = 1000;
 
 fn unbraced(name: &str) -> String {
     name.trim_end_matches('{').trim_end().to_owned()
@@ -58,11 +61,13 @@ impl Parser {
     /// was one. Nearly every line of a big quiet run is.
     fn count_plain_pass(&mut self, depth: usize, point: &Point<'_>) -> bool {
         let plain = depth == 0 && point.ok && point.directive.is_none() && !point.braced;
-        let unwanted = self.detail == Detail::Prompts && self.limits.tests.is_none();
+        let unwanted =
+            self.detail == Detail::Prompts && self.limits.tests.is_none() && !self.keeps_tests;
         let notes = &self.notes;
         let nothing_open = self.pending.is_none()
             && self.nested.is_empty()
             && self.headings.is_empty()
+            && self.named.is_idle()
             && self.top.braced.is_none()
             && !notes.timings.wait_for_check()
             && notes.name.is_none()
@@ -120,6 +125,23 @@ impl Parser {
         });
         self.points += 1;
         self.after_point = Some(depth * 4);
+        let label = self.named.point(depth);
+        if let Some(label) = &label {
+            let mut own = Scope::default();
+            own.checks.count(status, 1);
+            own.count_subtest(status, closed.checks);
+            self.named.count(label, own.checks);
+        }
+        let kind = label.as_ref().map(|label| label.kind);
+        let full_name = label.map(|label| label.name);
+        let in_test = || full_name.clone().or_else(|| self.named.current());
+        let in_test = (status == TestStatus::Failed).then(in_test).flatten();
+        // The results of isolated tests are joined by these points.
+        let is_of_hook = self.keeps_tests && depth > 0 && self.named.is_idle();
+        let is_needed = kind == Some(LabelKind::Isolated)
+            || (self.keeps_tests && kind == Some(LabelKind::Test))
+            || (is_of_hook && self.scope(depth).tests.len() < MAX_HOOK_POINTS)
+            || !closed.tests.is_empty();
         if !self.notes.held.tests.is_empty() {
             let name = self.open_name(depth);
             self.notes.held.printed(&name);
@@ -136,7 +158,7 @@ impl Parser {
             status == TestStatus::Failed,
             ok && status == TestStatus::Todo,
         );
-        let wanted = self.detail > Detail::Prompts || self.limits.tests.is_some();
+        let wanted = is_needed || self.detail > Detail::Prompts || self.limits.tests.is_some();
         if !(wanted || failed || todo_passed || point.braced || outcome.is_some()) {
             return;
         }
@@ -167,6 +189,7 @@ impl Parser {
             self.notes.add_error(
                 ProblemKind::Reported,
                 &format!("{}: {name}", outcome.label),
+                in_test.clone(),
                 &self.limits,
             );
         }
@@ -184,6 +207,7 @@ impl Parser {
                 message: name.clone(),
                 detail,
                 within,
+                test: in_test,
                 ..Failure::default()
             };
             self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));
@@ -213,6 +237,8 @@ impl Parser {
             outcome,
             failure: None,
             time_elapsed: time,
+            full_name,
+            of_group: matches!(kind, Some(LabelKind::Test | LabelKind::Isolated)),
             tests: Vec::new(),
         };
         if self.detail > Detail::Prompts {
@@ -226,9 +252,15 @@ impl Parser {
         if let Some(title) = title {
             test.name = format!("{title} > {}", test.name);
         }
-        let size =
-            size_of::<Test>() + 32 + test.name.len() + test.reason.as_ref().map_or(0, String::len);
-        if depth < TREE_DEPTH && (self.afford(size) || !closed.tests.is_empty()) {
+        let size = size_of::<Test>()
+            + 32
+            + test.name.len()
+            + [&test.reason, &test.full_name]
+                .into_iter()
+                .flatten()
+                .map(String::len)
+                .sum::<usize>();
+        if depth < TREE_DEPTH && (self.afford(size) || is_needed) {
             let scope = self.scope(depth);
             scope.tests.push(Test {
                 tests: closed.tests,
@@ -310,7 +342,7 @@ impl Parser {
 
     /// Records a failure of the latest point at this depth.
     fn record(&mut self, depth: usize, failure: Failure) {
-        let affordable = self.afford(failures::size(&failure));
+        let affordable = self.afford(failures::size(&failure)) || self.keeps_tests;
         let scope = self.scope(depth);
         if let Some(test) = scope.last_test().filter(|_| affordable) {
             test.failure = Some(Box::new(failure.clone()));

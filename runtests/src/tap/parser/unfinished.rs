@@ -1,9 +1,10 @@
 //! The tests that a stream ends in the middle of.
 
 use super::Parser;
-use crate::model::{Failure, Test, TestStatus};
+use crate::model::{Checks, Failure, Fate, Test, TestStatus};
 use crate::tap::Unfinished;
 use crate::tap::held::{HeldTest, inside};
+use crate::tap::named::{LabelKind, NamedTests};
 
 impl Parser {
     /// The `# Subtest:` names in force down to this depth, as one full name.
@@ -16,6 +17,25 @@ impl Parser {
 
     pub(super) fn take_unfinished(&mut self) -> Unfinished {
         let mut held = std::mem::take(&mut self.notes.held.tests);
+        // A test whose text is held back has begun, though its label has not come.
+        for test in &held {
+            let mut ahead = self
+                .named
+                .announced
+                .iter_mut()
+                .filter(|it| it.fate == Fate::Ahead);
+            if let Some(announced) = ahead.find(|it| test.name.ends_with(&it.name)) {
+                announced.fate = Fate::Began(Checks::default());
+            }
+        }
+        self.named.cut_short(|depth| {
+            let mut checks = Checks::default();
+            self.nested
+                .iter()
+                .filter(|it| it.depth > depth)
+                .for_each(|it| checks.add(it.checks));
+            checks
+        });
         let mut running: Vec<_> = held
             .iter()
             .filter(|test| test.result.is_none())
@@ -27,10 +47,14 @@ impl Parser {
         };
         let mut unfinished = Unfinished {
             running: running.iter().filter(is_innermost).cloned().collect(),
-            failures: held.iter().filter_map(failure).collect(),
+            test: self.named.running(),
+            failures: held
+                .iter()
+                .filter_map(|it| failure(it, &self.named))
+                .collect(),
             ..Unfinished::default()
         };
-        if self.limits.tests.is_none() {
+        if self.limits.tests.is_none() && !self.keeps_tests {
             return unfinished;
         }
         // From the innermost open subtest outwards, each takes in what is below it.
@@ -42,7 +66,7 @@ impl Parser {
             tests.append(&mut unfinished.tests);
             for test in held.extract_if(.., |test| inside(&test.name, &group).is_some()) {
                 let name = inside(&test.name, &group).unwrap_or_default();
-                tests.push(point(tests.len() as u64 + 1, name, Some(&test)));
+                tests.push(point(tests.len() as u64 + 1, name, &test, &self.named));
             }
             let scope = self.innermost_at(depth);
             let before = if scope.depth == depth {
@@ -51,42 +75,43 @@ impl Parser {
                 0
             };
             let name = self.headings.pop().unwrap_or_default().1;
+            let label = self.named.open_at(depth);
             unfinished.tests.push(Test {
                 tests,
-                ..point(before + 1, &name, None)
+                full_name: label.map(|it| it.name.clone()),
+                of_group: label.is_some_and(|it| it.kind == LabelKind::Test),
+                ..Test::new(before + 1, &name, TestStatus::Failed)
             });
         }
         let first = self.top.counts.ran + unfinished.tests.len() as u64 + 1;
         let rest = (first..)
             .zip(&held)
-            .map(|(number, test)| point(number, &test.name, Some(test)));
+            .map(|(number, test)| point(number, &test.name, test, &self.named));
         unfinished.tests.extend(rest);
         unfinished
     }
 }
 
 /// A test with no result did not finish, and so has failed.
-fn point(number: u64, name: &str, held: Option<&HeldTest>) -> Test {
-    let result = held.and_then(|test| test.result.clone());
-    let (status, text) = result.unwrap_or((TestStatus::Failed, String::new()));
+fn point(number: u64, name: &str, held: &HeldTest, named: &NamedTests) -> Test {
+    let (status, text) = held
+        .result
+        .clone()
+        .unwrap_or((TestStatus::Failed, String::new()));
     Test {
-        number,
-        name: name.into(),
-        ok: status != TestStatus::Failed,
-        status,
         reason: Some(text).filter(|text| !text.is_empty() && status != TestStatus::Failed),
-        outcome: None,
-        failure: held.and_then(failure).map(Box::new),
-        time_elapsed: None,
-        tests: Vec::new(),
+        failure: failure(held, named).map(Box::new),
+        full_name: named.held(&held.name).filter(|it| *it == held.name),
+        ..Test::new(number, name, status)
     }
 }
 
-fn failure(test: &HeldTest) -> Option<Failure> {
+fn failure(test: &HeldTest, named: &NamedTests) -> Option<Failure> {
     let (status, text) = test.result.as_ref()?;
     (*status == TestStatus::Failed).then(|| Failure {
         number: 1,
         message: test.name.clone(),
+        test: named.held(&test.name),
         detail: Some(text.clone()).filter(|text| !text.is_empty()),
         ..Failure::default()
     })

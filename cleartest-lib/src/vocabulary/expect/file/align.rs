@@ -150,11 +150,18 @@ pub(super) fn updated<'a>(wanted: &[&'a str], text: &[&'a str]) -> Vec<&'a str> 
 
 /// The changed lines, with a few round them, under their line numbers in the file.
 pub(super) fn diff(wanted: &[&str], text: &[&str]) -> String {
-    // A last line break that both have is no line.
-    let (wanted, text) = match (wanted, text) {
-        ([wanted @ .., ""], [text @ .., ""]) | (wanted @ [], [text @ .., ""]) => (wanted, text),
-        _ => (wanted, text),
+    let hint = match (wanted.last(), text.last()) {
+        (Some(&""), Some(&"")) | (None | Some(&ANY_LINES), _) => None,
+        (Some(&""), _) if wanted.len() > 1 => {
+            Some("the file ends with a line break, and the text does not")
+        }
+        (_, Some(&"")) if text.len() > 1 => {
+            Some("the text ends with a line break, and the file does not")
+        }
+        _ => None,
     };
+    // What follows a last line break is no line.
+    let [wanted, text] = [wanted, text].map(|lines| lines.strip_suffix(&[""]).unwrap_or(lines));
     let mut steps = steps(wanted, text);
     let is_change = |step: &Step| !matches!(step, Step::Kept(_));
     for run in steps.chunk_by_mut(|a, b| is_change(a) && is_change(b)) {
@@ -178,15 +185,7 @@ pub(super) fn diff(wanted: &[&str], text: &[&str]) -> String {
         is_apart = !is_shown;
         number += usize::from(!matches!(step, Step::Added(_)));
     }
-    match (wanted.last(), text.last()) {
-        (Some(&""), _) => {
-            shown.push("the file ends with a line break, and the text does not".into())
-        }
-        (Some(&last), Some(&"")) if last != ANY_LINES => {
-            shown.push("the text ends with a line break, and the file does not".into());
-        }
-        _ => {}
-    }
+    shown.extend(hint.map(str::to_owned));
     shown.join("\n")
 }
 
@@ -212,9 +211,25 @@ fn show(step: Step, near: &[Step]) -> String {
     let to = crate::outcome::char_start(line, from + LINE_BYTES);
     let dots = |is_cut| if is_cut { "…" } else { "" };
     let (before, after) = (dots(from > 0), dots(to < line.len()));
-    let mut shown = format!("{sign} {before}{}{after}", &line[from..to]);
-    if sign != ' ' && line.ends_with([' ', '\t']) {
-        _ = write!(shown, "(it ends in white space)");
+    let mut shown = format!("{sign} {before}");
+    for letter in line[from..to].chars() {
+        // An escape shows what cannot be seen, such as a CR or a no-break space.
+        let is_plain = matches!(letter, '"' | '\'' | '\\') || (letter == '\t' && sign == ' ');
+        // After a letter, a combining mark is not escaped.
+        let escaped = format!("a{letter}").escape_debug().to_string();
+        match is_plain {
+            true => shown.push(letter),
+            false => shown.push_str(&escaped[1..]),
+        }
+    }
+    shown.push_str(after);
+    let blanks = line.len() - line.trim_end_matches(' ').len();
+    match (sign, blanks) {
+        (' ', _) => {}
+        _ if line.is_empty() => shown.push_str("(an empty line)"),
+        (_, 0) => {}
+        (_, 1) => shown.push_str("(it ends in 1 space)"),
+        _ => _ = write!(shown, "(it ends in {blanks} spaces)"),
     }
     shown
 }
@@ -283,7 +298,7 @@ mod tests {
     fn a_diff_shows_what_the_eye_would_miss() {
         assert!(diff(&["a", ""], &["a"]).ends_with("line break, and the text does not"));
         assert!(diff(&["a"], &["a", ""]).ends_with("line break, and the file does not"));
-        assert!(diff(&["a"], &["a "]).ends_with("+ a (it ends in white space)"));
+        assert!(diff(&["a"], &["a "]).ends_with("+ a (it ends in 1 space)"));
         let long = |end| "é".repeat(900) + end;
         let diff = diff(&[&long("old")], &[&long("new")]);
         assert!(

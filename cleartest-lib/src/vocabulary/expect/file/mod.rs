@@ -18,7 +18,7 @@ impl<T: AsRef<str>> Expect<T> {
     /// The text is that of a file, whose path is relative to the script.
     ///
     /// In the file, `[..]` is any text within a line, and a line of `...` is any number of lines.
-    /// CRLF endings and a BOM make no difference. `runtests --update` writes the file.
+    /// CRLF endings and one BOM make no difference. `runtests --update` writes the file.
     ///
     /// ```no_run
     /// # use cleartest::*;
@@ -131,8 +131,13 @@ fn decode(bytes: Vec<u8>) -> Option<String> {
 
 /// A file's new text, with the BOM and the line endings of the old, so that little of it changes.
 fn in_style_of(old: &str, lines: &[&str]) -> String {
-    let bom = if old.starts_with(BOM) { BOM } else { "" };
-    let ending = if old.contains("\r\n") { "\r\n" } else { "\n" };
+    // A BOM or a CR that belongs to the text would be forgiven, unless there is one more.
+    let has_bom = old.starts_with(BOM) || lines.first().is_some_and(|it| it.starts_with(BOM));
+    let has_crs = old.contains("\r\n") || lines.iter().any(|it| it.ends_with('\r'));
+    let (bom, ending) = (
+        if has_bom { BOM } else { "" },
+        if has_crs { "\r\n" } else { "\n" },
+    );
     let is_open = lines.last() == Some(&pattern::ANY_LINES);
     [bom, &lines.join(ending), if is_open { ending } else { "" }].concat()
 }

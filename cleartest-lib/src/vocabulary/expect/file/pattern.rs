@@ -7,10 +7,14 @@ pub(super) const ANY_TEXT: &str = "[..]";
 /// As a whole line, any number of lines.
 pub(super) const ANY_LINES: &str = "...";
 
-/// A text that ends with a line break has an empty last line, so that the break counts.
+/// A text that ends with a line break has an empty last line, so that the break counts. One BOM and
+/// the CR of each CRLF are left out.
 pub(super) fn lines(text: &str) -> Vec<&str> {
-    let lines = text.trim_start_matches(BOM).split('\n');
-    lines.map(|line| line.trim_end_matches('\r')).collect()
+    let mut lines = Vec::from_iter(text.strip_prefix(BOM).unwrap_or(text).split('\n'));
+    for line in lines.iter_mut().rev().skip(1) {
+        *line = line.strip_suffix('\r').unwrap_or(line);
+    }
+    lines
 }
 
 /// A `...` at the end takes all the rest, with or without a last line break.
