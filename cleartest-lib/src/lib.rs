@@ -48,6 +48,7 @@
 //! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
 //! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
 //! | test async code | [`group_async`], [`subtest_async`], [`timed_async`], [`block_on`] |
+//! | make a load | [`each_iteration`], [`load::think`], [`load::count`], [`load::user`] |
 //! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
 //! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
 //! | ask a person | [`please`], [`please_check`], [`say`] |
@@ -77,6 +78,7 @@ mod vocabulary;
 
 pub use flow::awaitable::{subtest_async, timed_async};
 pub use flow::iterations::{each_iteration, each_iteration_async};
+pub use flow::load;
 pub use flow::notes::{meta, timed};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
 pub use flow::{cleanup::defer, ending::Ending};

@@ -39,9 +39,10 @@ use std::process::ExitCode;
 
 pub use error::{Error, ErrorKind};
 pub use model::{
-    Change, Changes, Checks, Comparison, Event, FailedTest, Failure, FailureGroup, Interval, Level,
-    Limit, Load, LoadSettings, Outcome, Part, Probe, Problem, ProblemKind, Run, ScriptLoad,
-    ScriptRun, SetupRun, Stats, Status, Statuses, StepLoad, Test, TestStatus, Threshold,
+    Change, Changes, Checks, Comparison, Counter, CounterChanges, Event, FailedTest, Failure,
+    FailureGroup, Interval, Level, Limit, Load, LoadSettings, Outcome, Part, Probe, Problem,
+    ProblemKind, Progress, Run, ScriptLoad, ScriptProgress, ScriptRun, SetupRun, Stats, Status,
+    Statuses, StepLoad, StepProgress, Test, TestStatus, Threshold,
 };
 pub use options::Options;
 #[cfg(fuzzing)]

@@ -5,7 +5,7 @@ use std::fs;
 use crate::contest::Target::{Faster, Floor, Within};
 use crate::contest::{Contest, Entrant};
 use crate::counts::Count;
-use crate::work::Style::{CargoTests, Scripts};
+use crate::work::Style::{self, CargoTests, Scripts};
 use crate::work::{CHECKS, Suite, Work, remove};
 use crate::{Result, package, peers, service};
 

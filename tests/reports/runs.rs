@@ -21,7 +21,7 @@ not ok 2 - totals match
 END"#;
 const FLAKY: &str = "echo 1..1; if [ -e tried ]; then echo ok 1 - connects; else touch tried; echo not ok 1 - connects; fi";
 /// Fails one iteration in ten.
-const UNDER_LOAD: &str = r#"echo 1..1; echo '#@ timed: 12ms login'
+const UNDER_LOAD: &str = r#"echo 1..1; echo '#@ timed: 12ms login'; echo '#@ count: 512 bytes'
 [ $((RUNTESTS_ITERATION % 10)) = 0 ] && printf 'not '; echo ok 1 - answers"#;
 
 pub fn render(run: &Run, reporter: fn(&Run, &mut dyn Write) -> io::Result<()>) -> String {
@@ -146,6 +146,7 @@ pub fn load(thresholds: &[&str], status: i32) -> Run {
 fn compared() -> Run {
     let sandbox = Sandbox::new();
     sandbox
+        .write("runtests.toml", "[[script]]\nmatch = '*'\nweight = 2")
         .write("test_a.sh", UNDER_LOAD)
         .run(&["-p", "2", "--json", "old.json"]);
     sandbox.json(&["-p", "3", "--baseline", "old.json"], 0)

@@ -32,6 +32,23 @@ fn the_examples_and_suites_pass() {
 }
 
 #[test]
+fn the_shop_has_four_browsers_for_each_buyer() {
+    let load = [
+        "-q",
+        "-p",
+        "2",
+        "--repeat",
+        "2",
+        "--threshold",
+        "revenue.sum>=24",
+    ];
+    let folder = checkout().join("examples/shop");
+    Ended::of(Sandbox::new().command(&load).current_dir(folder))
+        .exits(0)
+        .says("Script runs: 10 ");
+}
+
+#[test]
 fn the_suite_that_sets_itself_up_passes_and_is_a_load_test() {
     let sandbox = Sandbox::new();
     let run = |args| {

@@ -234,6 +234,7 @@ fn a_passing_iteration_allocates_nothing_and_writes_nothing() {
             each_iteration(|n| {
                 if n == 2 { before = COUNT.load(Relaxed); }
                 equals!(timed("step", || n), n, "number {n}");
+                load::count("numbers", n);
                 expect(n).to_equal(n)
             });
             equals!(COUNT.load(Relaxed) - before, 0);
@@ -409,10 +410,10 @@ fn an_interrupted_loop_keeps_its_counts() {
 fn the_examples_loop() {
     let sandbox = Sandbox::new();
     let mut command = sandbox.command(&words(
-        "-p 3 --repeat 5 examples/test_load.rs examples/test_loop.sh",
+        "-p 3 --repeat 5 examples/shop/test_buyer.rs examples/test_loop.sh",
     ));
     Ended::of(command.current_dir(checkout()))
         .exits(0)
-        .says("# 33 passed, 0 failed.")
+        .says("# 48 passed, 0 failed.")
         .says("Script runs: 6 ");
 }

@@ -46,7 +46,7 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
         return false;
     }
     let Some(mut user) = User::enter(place) else {
-        let (began, mut once) = (Instant::now(), || {
+        let (began, mut once) = (begin_only_iteration(), || {
             ending::report(place, body(only_number()))
         });
         let passed = super::subtest_dyn(place, NAME, &mut once);
@@ -99,7 +99,7 @@ pub fn each_iteration_async<R: Ending>(
             return false;
         }
         let Some(mut user) = User::enter(place) else {
-            let began = Instant::now();
+            let began = begin_only_iteration();
             let passed = subtest_at(place, NAME, async { body(only_number()).await }).await;
             note_only_iteration(began);
             return passed;
@@ -152,6 +152,11 @@ fn only_number() -> u64 {
     text.and_then(|text| text.parse().ok()).unwrap_or(1)
 }
 
+fn begin_only_iteration() -> Instant {
+    hub::with(hub::Hub::take_paused);
+    Instant::now()
+}
+
 /// Keeps the set-up out of the sample, where each process is one.
 fn note_only_iteration(began: Instant) {
     if hub::under_runner() {
@@ -159,7 +164,9 @@ fn note_only_iteration(began: Instant) {
         tap::time(
             &mut text,
             "#@ done: ",
-            began.elapsed(),
+            began
+                .elapsed()
+                .saturating_sub(hub::with(hub::Hub::take_paused)),
             &only_number().to_string(),
         );
         hub::print(&text);

@@ -4,6 +4,7 @@ pub(crate) mod awaitable;
 pub(crate) mod cleanup;
 pub(crate) mod ending;
 pub(crate) mod iterations;
+pub mod load;
 pub(crate) mod not_future;
 pub(crate) mod notes;
 pub(crate) mod open;

@@ -47,6 +47,7 @@ impl Hub {
         self.frames.push(frame);
         self.iterations.errors_before = self.errors;
         self.iterations.sums = sums;
+        self.take_paused();
         self.output.flush();
         self.output.hold();
         LOOPING.store(true, Relaxed);
@@ -104,9 +105,18 @@ impl Hub {
             .is_some()
     }
 
+    /// The time-out of the current iteration is to come this much later.
+    pub(super) fn delay_iteration(&self, time: Duration) {
+        self.iterations
+            .sums
+            .iter()
+            .for_each(|sums| sums.delay(time.as_micros() as u64));
+    }
+
     /// Returns whether it passed.
     pub(crate) fn end_iteration(&mut self, number: u64, time: Duration) -> bool {
         self.settle_steps_in(self.frames[FRAME].id, true);
+        let time = time.saturating_sub(self.take_paused());
         let frame = &self.frames[FRAME];
         let is_quiet = self.output.is_held() && frame.errors == 0 && frame.miscount().is_none();
         let passed = match &mut self.iterations.sums {

@@ -14,6 +14,7 @@ mod steps;
 mod subtests;
 mod sums;
 pub(crate) mod todo;
+mod traffic;
 
 use std::cell::Cell;
 use std::panic::Location;
@@ -57,6 +58,9 @@ pub(crate) struct Hub {
     iterations: iterations::Iterations,
     /// From the first timed step on, under the runner.
     steps: Option<Box<steps::Steps>>,
+    counters: Option<traffic::Counters>,
+    /// The think time of the current iteration.
+    paused: std::time::Duration,
     opened: u64,
     errors: usize,
     /// The verdict is out. Other threads may still run for a moment.
@@ -155,6 +159,8 @@ impl Hub {
                 .and_then(Result::ok),
             steps: None,
             iterations: Default::default(),
+            counters: None,
+            paused: std::time::Duration::ZERO,
             opened: 0,
             errors: 0,
             finished: false,

@@ -66,6 +66,13 @@ impl Table {
         Some(row)
     }
 
+    /// The step counts as having begun so much later.
+    pub(super) fn delay(&self, row: Option<usize>, time: Duration) {
+        if let Some(began) = row.and_then(|row| self.words.get(row + 1)) {
+            began.fetch_add(time.as_micros() as u64, Release);
+        }
+    }
+
     pub(super) fn end(&self, row: Option<usize>, time: Duration, state: State) {
         if let Some((row, first)) = row.and_then(|row| Some((row, self.words.get(row)?))) {
             self.set(row + 2, time.as_micros() as u64);

@@ -68,6 +68,8 @@ struct Step {
     name: Name,
     row: Option<usize>,
     began: Instant,
+    /// Its think time. `began` has been moved on by that.
+    paused: Duration,
     time: Duration,
     failed: bool,
     /// A check has been made inside it.
@@ -104,13 +106,15 @@ impl Steps {
         (self.ended.iter()).position(|it| it.place == place && !it.steps.is_empty())
     }
 
-    /// Calls `visit` with each step that is open round this thread's code, the innermost first.
-    fn each_round(&mut self, mut visit: impl FnMut(&mut Step)) {
+    /// Calls `visit` with each step that is open round this thread's code, the innermost first. Returns
+    /// what is round them all.
+    fn each_round(&mut self, mut visit: impl FnMut(&mut Step)) -> Scope {
         let mut scope = SCOPE.get();
         while let Some(step) = self.open.iter_mut().rfind(|it| it.id == scope) {
             visit(step);
             scope = step.outer;
         }
+        scope
     }
 }
 
@@ -145,6 +149,7 @@ impl Hub {
             name: number.map_or_else(|| Name::Text(name.to_owned()), Name::Number),
             row: steps.table.add(number, began),
             began,
+            paused: Duration::ZERO,
             time: Duration::ZERO,
             failed: false,
             checked: false,
@@ -172,6 +177,7 @@ impl Hub {
         };
         if let Some(at) = steps.open.iter().rposition(|it| it.id == id) {
             let mut step = steps.open.swap_remove(at);
+            let time = time.saturating_sub(step.paused);
             step.time = time;
             step.failed |= cut_short && !step.skipped;
             steps.table.end(step.row, time, State::of(step.failed));
@@ -266,6 +272,27 @@ impl Hub {
             shared.for_each(give);
         }
         self.steps = Some(steps);
+    }
+
+    /// Whether the calling thread is running the body of the loop.
+    pub(super) fn is_in_iteration(&mut self) -> bool {
+        self.steps
+            .as_mut()
+            .map_or(SCOPE.get(), |steps| steps.each_round(|_| {}))
+            == Scope::LOOP
+    }
+
+    /// Takes a pause out of the steps that are open round it.
+    pub(super) fn pause_steps(&mut self, time: Duration) {
+        if let Some(mut steps) = self.take_steps() {
+            let mut scope = SCOPE.get();
+            while let Some(step) = steps.open.iter_mut().rfind(|it| it.id == scope) {
+                (step.began, step.paused, scope) =
+                    (step.began + time, step.paused + time, step.outer);
+                steps.table.delay(step.row, time);
+            }
+            self.steps = Some(steps);
+        }
     }
 
     /// `skip_all` is about to end the subtest with this id.

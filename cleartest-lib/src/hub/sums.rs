@@ -59,6 +59,11 @@ impl Sums {
         self.set(ITERATION, iteration);
     }
 
+    /// The iteration counts as having begun so much later.
+    pub(super) fn delay(&self, micros: u64) {
+        self.set(BEGAN, self.get(BEGAN).saturating_add(micros));
+    }
+
     /// How many more entries fit.
     pub(crate) fn room(&self) -> usize {
         (WORDS - HEADER) / 2 - self.get(ENTRIES) as usize

@@ -1,7 +1,7 @@
 //! The figures of a load run, as a table that fits the terminal.
 
 use super::page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW};
-use crate::model::{Comparison, Load, Run};
+use crate::model::{Comparison, Counter, Load, Run};
 use crate::wording::{self, CHANGE_COLUMNS, Subject};
 
 /// Without `all_scripts`, only the scripts with timed steps have rows.
@@ -20,6 +20,14 @@ pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
     }
     if !rows.is_empty() {
         grid(page, columns, rows);
+    }
+    if !load.counters.is_empty() {
+        let row = |it: &Counter| (it.name.clone(), wording::counter_cells(it).into());
+        grid(
+            page,
+            &wording::COUNTER_COLUMNS,
+            load.counters.iter().map(row).collect(),
+        );
     }
     wording::start_notes(load).for_each(|note| page.comment(PLAIN, 0, &note));
 }
@@ -67,9 +75,9 @@ pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec
 
 pub(super) fn changes(page: &mut Page, comparison: &Comparison) {
     let mut rows = Vec::new();
-    for changes in &comparison.changes {
-        rows.push((wording::compared_subject(changes), Vec::new()));
-        let figures = wording::change_rows(changes).into_iter();
+    for (subject, figures) in wording::compared(comparison) {
+        rows.push((subject, Vec::new()));
+        let figures = figures.into_iter();
         rows.extend(figures.map(|row| (format!("  {}", row.metric), row.cells)));
     }
     grid(page, &CHANGE_COLUMNS, rows);

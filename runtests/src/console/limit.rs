@@ -1,7 +1,7 @@
 //! A search for the limit: a line for each probe, and what was found.
 
 use super::page::{BOLD, DIM, GREEN, PLAIN, Page, RED, YELLOW};
-use super::progress::Progress;
+use super::progress::StatusLine;
 use super::{Console, rerun};
 use crate::model::{Limit, Pace, Probe};
 use crate::{text, wording};
@@ -9,7 +9,7 @@ use crate::{text, wording};
 impl Console<'_> {
     pub(crate) fn probe_started(&mut self, pace: &Pace, scripts: usize) {
         if let Some(progress) = &mut self.progress {
-            *progress = Progress::new(pace.clone(), scripts);
+            *progress = StatusLine::new(pace.clone(), scripts);
         }
     }
 

@@ -6,6 +6,7 @@ mod failure;
 mod figures;
 mod limit;
 mod lints;
+mod live;
 mod page;
 mod progress;
 mod rerun;
@@ -27,13 +28,14 @@ pub(crate) use stream::Mode;
 
 use crate::error::Error;
 use crate::model::{
-    BuildProgress, BuildWarning, Command, Detail, Filter, Pace, Part, Run, ScriptRun, Stats,
+    BuildProgress, BuildWarning, Command, Detail, Filter, Pace, Part, Progress, Run, ScriptRun,
+    Stats,
 };
 use crate::os::Output;
 use crate::{text, wording};
 use failure::SourceCache;
 use page::{BOLD, DIM, GREEN, Look, PLAIN, Page, RED, YELLOW};
-use progress::Progress;
+use progress::StatusLine;
 use screen::Screen;
 use stream::{Layout, Stream};
 
@@ -52,7 +54,7 @@ pub(crate) struct Config {
     pub(crate) github: bool,
     /// Scripts ask their questions on the terminal.
     pub(crate) interactive: bool,
-    pub(crate) pace: Pace,
+
     pub(crate) filter: Filter,
     /// The highest rate that a search may try.
     pub(crate) find_limit: Option<f64>,
@@ -69,7 +71,7 @@ pub(crate) struct Console<'a> {
     look: Look,
     sources: SourceCache,
     stream: Stream,
-    progress: Option<Progress>,
+    progress: Option<StatusLine>,
     build_news: Instant,
     /// How many of the Run's warnings have been shown, and whether its seed has.
     warned: usize,
@@ -176,15 +178,14 @@ impl<'a> Console<'a> {
     }
 
     /// The date and the overview.
-    pub(crate) fn begin(&mut self, run: &Run, commands: &[Command]) {
-        let pace = &self.config.pace;
+    pub(crate) fn begin(&mut self, run: &Run, commands: &[Command], pace: &Pace) {
         let mode = match self.config.mode {
             _ if self.screen.is_unseen() => Mode::Quiet,
             Mode::Full if pace.is_looping() => Mode::Quiet,
             mode => mode,
         };
         self.search_began = self.config.find_limit.map(|_| run.start_time);
-        let grouped = pace.instances > 1 || pace.is_looping();
+        let grouped = pace.instances > 1 || pace.is_looping() || !pace.weights.is_empty();
         let at_once = pace.at_once(commands.len());
         let layout = Layout {
             mode,
@@ -195,9 +196,9 @@ impl<'a> Console<'a> {
         };
         self.stream = Stream::new(layout, at_once);
         let has_bar = self.look.width.is_some() && !layout.live && !self.config.interactive;
-        self.progress = has_bar.then(|| Progress::new(pace.clone(), commands.len()));
+        self.progress = has_bar.then(|| StatusLine::new(pace.clone(), commands.len()));
 
-        let overview = overview(run, self.config, commands.len());
+        let overview = overview(run, self.config, pace, commands.len());
         let is_plain = overview.len() == 1 && !layout.several;
         self.header(
             run,
@@ -270,12 +271,21 @@ impl<'a> Console<'a> {
         overall: &dyn Fn(f64) -> Stats,
         commands: &[Command],
     ) {
-        if let Some(line) = self
-            .progress
-            .as_mut()
-            .and_then(|progress| progress.line(run, overall, commands))
+        if let Some(progress) = &mut self.progress
+            && let Some(line) = progress.line(run, overall, commands)
         {
-            self.screen.status(&line);
+            let table = progress
+                .figures
+                .as_ref()
+                .map(|it| live::table(it, screen::size()));
+            self.screen.status_below(&table.unwrap_or_default(), &line);
+        }
+    }
+
+    /// From now on, the status has these figures of a load.
+    pub(crate) fn show_live(&mut self, recent: &Progress) {
+        if let Some(progress) = &mut self.progress {
+            progress.figures = Some(recent.clone());
         }
     }
 
@@ -370,8 +380,7 @@ impl<'a> Console<'a> {
 }
 
 /// What is about to run, in a few words for each setting.
-fn overview(run: &Run, config: &Config, scripts: usize) -> Vec<String> {
-    let pace = &config.pace;
+fn overview(run: &Run, config: &Config, pace: &Pace, scripts: usize) -> Vec<String> {
     if let (Some(first), Some(max), Some(each)) =
         (pace.rate, config.find_limit, pace.until.duration)
     {
@@ -399,6 +408,12 @@ fn overview(run: &Run, config: &Config, scripts: usize) -> Vec<String> {
         pace.rate.map(|rate| format!("{up_to}{}", text::rate(rate))),
         (!pace.stages.is_empty()).then(|| text::count(pace.stages.len() as u64, "stage")),
         (pace.instances > 1).then(|| format!("{at_most}{} instances of each", pace.instances)),
+        (!pace.weights.is_empty()).then(|| {
+            format!(
+                "by weight {at_most}{} in all",
+                text::count(pace.slots(scripts), "user")
+            )
+        }),
         (pace.at_once(scripts) > 1).then_some(jobs),
         pace.until.repeats.map(|times| text::count(times, "time")),
         pace.until

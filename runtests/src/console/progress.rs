@@ -8,7 +8,9 @@ use crate::{os, text};
 
 const REDRAW: Duration = Duration::from_millis(100);
 
-pub(super) struct Progress {
+pub(super) struct StatusLine {
+    /// In a load: the figures of the last few seconds.
+    pub(super) figures: Option<crate::model::Progress>,
     pace: Pace,
     scripts: usize,
     began: Instant,
@@ -29,10 +31,11 @@ pub(super) fn bar(fraction: f64) -> String {
     )
 }
 
-impl Progress {
+impl StatusLine {
     pub(super) fn new(pace: Pace, scripts: usize) -> Self {
         let now = os::now();
         Self {
+            figures: None,
             pace,
             scripts,
             began: now,
@@ -76,12 +79,17 @@ impl Progress {
         }
         self.drawn = now;
         let (seconds, until) = ((now - self.began).as_secs_f64(), self.pace.until);
-        let starters = if self.pace.rate.is_some() {
-            self.scripts as u64
-        } else {
-            self.pace.slots(self.scripts)
+        let starts = |pace: Pace| {
+            let starters = if pace.rate.is_some() {
+                1
+            } else {
+                pace.instances.into()
+            };
+            pace.until.repeats.unwrap_or(1).saturating_mul(starters)
         };
-        let total = starters.saturating_mul(until.repeats.unwrap_or(1));
+        let total = (0..self.scripts)
+            .map(|it| starts(self.pace.of(it)))
+            .fold(0, u64::saturating_add);
         let failing = self.failed;
         let (fraction, place) = match until.duration {
             Some(duration) => (
@@ -94,7 +102,7 @@ impl Progress {
             ),
         };
         let mut line = format!("{} {place}  ", bar(fraction));
-        if self.pace.is_looping() || self.pace.instances > 1 {
+        if self.pace.is_load() {
             self.recent.push_back((now, self.done));
             self.recent.drain(..self.recent.len().saturating_sub(12));
             let (then, done_then) = self.recent[0];

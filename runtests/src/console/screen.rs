@@ -1,4 +1,4 @@
-//! Where the console's text goes: the output, the log, and a status line that stays below both.
+//! Where the console's text goes: the output, the log, and status lines that stay below both.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -10,6 +10,7 @@ use crate::os::Output;
 use crate::text;
 
 const ERASE_LINE: &str = "\r\x1b[K";
+const LINE_UP: &str = "\x1b[A";
 
 pub(super) struct Screen {
     /// `None` if a report has the output to itself, or if writing has failed.
@@ -17,7 +18,8 @@ pub(super) struct Screen {
     log: Option<(String, Box<dyn Write + Send>)>,
     /// The output is a GitHub Actions log, in which a script's text could act as a command.
     github: bool,
-    status_shown: bool,
+    /// How many status lines there are.
+    status_lines: usize,
     /// The last line has no ending yet.
     mid_line: bool,
     pub(super) errors: Vec<Error>,
@@ -37,7 +39,7 @@ impl Screen {
             output: (!muted).then_some(output),
             log,
             github,
-            status_shown: false,
+            status_lines: 0,
             mid_line: false,
             errors: Vec::new(),
         })
@@ -78,26 +80,40 @@ impl Screen {
         }
     }
 
-    /// Shows a line that the next text replaces. It is cut to fit, since a wrapped one cannot be erased.
+    /// Shows a line that the next text replaces.
     pub(super) fn status(&mut self, text: &str) {
+        self.status_below(&[], text);
+    }
+
+    /// The same, with a table above it. Lines are cut to fit, since a wrapped one cannot be erased.
+    pub(super) fn status_below(&mut self, table: &[String], text: &str) {
         if self.mid_line {
             return;
         }
+        if self.status_lines > table.len() + 1 {
+            self.clear_status();
+        }
         // The terminal's own `^C` must fit on the line too.
-        let mut room = width().saturating_sub(3);
-        let fits = |letter: &char| {
-            room.checked_sub(letter.width().unwrap_or(8))
-                .map(|left| room = left)
-                .is_some()
+        let most = width().saturating_sub(3);
+        let cut = |text: &str| {
+            let mut room = most;
+            let fits = |letter: &char| {
+                room.checked_sub(letter.width().unwrap_or(8))
+                    .map(|left| room = left)
+                    .is_some()
+            };
+            let line: String = text::printable(text).chars().take_while(fits).collect();
+            format!("\r{line}\x1b[K")
         };
-        let line: String = text::printable(text).chars().take_while(fits).collect();
-        self.write(&format!("\r{line}\x1b[K"));
-        self.status_shown = true;
+        let lines = Vec::from_iter(table.iter().map(|it| cut(it)).chain([cut(text)]));
+        // Each line is written over the old one, so nothing flickers and nothing scrolls.
+        self.write(&(LINE_UP.repeat(self.status_lines.saturating_sub(1)) + &lines.join("\n")));
+        self.status_lines = lines.len();
     }
 
     pub(super) fn clear_status(&mut self) {
-        if std::mem::take(&mut self.status_shown) {
-            self.write(ERASE_LINE);
+        if let lines @ 1.. = std::mem::take(&mut self.status_lines) {
+            self.write(&vec![ERASE_LINE; lines].join(LINE_UP));
         }
     }
 
@@ -118,6 +134,12 @@ impl Screen {
 }
 
 /// Asked each time, since the window may have been resized.
+pub(super) fn size() -> (usize, usize) {
+    terminal_size::terminal_size().map_or((80, 24), |(width, height)| {
+        (width.0.into(), height.0.into())
+    })
+}
+
 pub(super) fn width() -> usize {
-    terminal_size::terminal_size().map_or(80, |(width, _)| width.0.into())
+    size().0
 }

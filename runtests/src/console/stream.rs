@@ -148,7 +148,10 @@ impl Console<'_> {
             Message::Finished(finished) | Message::Iteration(finished) => {
                 self.finished(&mut page, finished, &commands[finished.slot.script])
             }
-            Message::TestFailed { .. } | Message::Samples { .. } | Message::Tick => {}
+            Message::TestFailed { .. }
+            | Message::Samples { .. }
+            | Message::Counts { .. }
+            | Message::Tick => {}
         }
         self.screen.print(&page.text);
     }

@@ -56,6 +56,11 @@ impl Channels {
             .with_extension(format!("{}.steps", job.place))
     }
 
+    /// The value of `RUNTESTS_END`, for the phase of this number.
+    pub(super) fn end(&self, phase: usize) -> PathBuf {
+        self.folder.path().join(format!("end-{phase}"))
+    }
+
     fn path(&self, slot: Slot) -> PathBuf {
         let name = format!("{}-{}", slot.script, slot.instance);
         self.folder.path().join(name)

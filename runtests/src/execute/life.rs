@@ -97,7 +97,7 @@ impl Life {
         self.bailed_out.get_or_insert(now);
     }
 
-    /// It has spent this long waiting for the runner to read.
+    /// It has spent this long waiting for the runner to read, or is about to think for this long.
     pub(super) fn excuse(&mut self, time: Duration) {
         self.timed_from += time;
     }

@@ -4,10 +4,12 @@
 mod advice;
 mod budget;
 mod channel;
+mod ending;
 mod gate;
 mod isolated;
 mod life;
 mod named;
+mod numbers;
 mod process;
 mod recorder;
 mod result;
@@ -28,7 +30,9 @@ use crate::model::{Command, Detail, Finished, Input, Message, Pace, Pacing, Scri
 use crate::os::{self, Clock, Interrupts};
 use budget::Budget;
 use channel::Channels;
+use ending::Ending;
 use gate::Gate;
+pub(crate) use numbers::UserNumbers;
 use recorder::Recorder;
 use schedule::{Job, Needs, Schedule};
 
@@ -71,6 +75,7 @@ pub(crate) struct Work<'a> {
     pub(crate) phases: Vec<Vec<usize>>,
     pub(crate) capture: Capture,
     pub(crate) clock: Clock,
+    pub(crate) users: UserNumbers,
 }
 
 impl Work<'_> {
@@ -161,7 +166,11 @@ struct Shared<'a> {
     schedule: Mutex<Schedule<'a>>,
     /// The scripts whose isolated tests are under way, by their places.
     splits: Mutex<BTreeMap<usize, isolated::SplitScript>>,
+    /// That of each command.
+    paces: &'a [Pace],
     gate: Gate,
+    /// Only a load has it.
+    ending: Option<Ending>,
     /// `None` with no temporary folder. Each iteration is then a process: slower, and just as right.
     channels: Option<&'a Channels>,
 }
@@ -196,7 +205,7 @@ pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
     if with_isolated > processes {
         let _ = os::make_room_for(with_isolated, workers_for(processes));
     }
-    if pace.instances > 1 && slots > MAX_SLOTS {
+    if pace.is_load() && slots > MAX_SLOTS {
         return Err(Error::usage(format_args!(
             "cannot keep the results of {slots} instances: the limit is {MAX_SLOTS}. Use --repeat for more runs"
         )));
@@ -222,7 +231,8 @@ pub(crate) fn execute(
         .collect();
     let channels = Channels::new().ok();
     let mut pacing = Pacing::default();
-    for phase in &work.phases {
+    let paces = Vec::from_iter((0..commands.len()).map(|script| pace.of(script)));
+    for (number, phase) in work.phases.iter().enumerate() {
         let origin = work.clock.start.max(os::now());
         let needs = |&script: &usize| {
             let command = &commands[script];
@@ -232,6 +242,7 @@ pub(crate) fn execute(
                 waits_at_gate: can_wait && pace.starts_together(phase.len()),
                 cannot_start: command.program.is_err(),
                 locks: &command.locks,
+                pace: Some(&paces[script]),
             }
         };
         let mut schedule =
@@ -249,6 +260,9 @@ pub(crate) fn execute(
             gate: Gate::new(schedule.gated(), origin).map_err(no_workers)?,
             schedule: Mutex::new(schedule),
             splits: Mutex::default(),
+            paces: &paces,
+            ending: (channels.as_ref().filter(|_| pace.is_load()))
+                .and_then(|it| Ending::new(it.end(number))),
             channels: channels.as_ref(),
         };
         run_workers(&shared, at_once, &mut on_message)?;

@@ -136,7 +136,9 @@ fn without_leading_crs(output: String) -> String {
 
 /// Takes out the notes that the library writes only to the runner, whose facts are in the Run.
 fn without_notes(output: String) -> String {
-    const NOTES: [&str; 10] = [
+    const NOTES: [&str; 12] = [
+        "counter: ",
+        "woke: ",
         "took: ",
         "judged",
         "step: ",

@@ -1,4 +1,5 @@
-//! Turns all that one process tells of its steps, and its sums, into [`Sample`]s.
+//! Turns all that one process tells of its steps, and its sums, into [`Sample`]s. It passes its
+//! counters on too.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant, UNIX_EPOCH};
@@ -7,7 +8,7 @@ use memchr::memmem;
 
 use super::channel::{self, Sums};
 use super::schedule::{Job, Turn};
-use crate::model::{Message, Phase, Sample, Slot};
+use crate::model::{Counter, Message, Phase, Sample, Slot};
 use crate::os::{self, Clock};
 use crate::tap::{Timing, Timings};
 
@@ -30,6 +31,10 @@ pub(super) struct Sampler {
     pub(super) has_bare_note: bool,
     samples: Vec<Sample>,
     unread: u64,
+    /// The rows of its file of counters, as they were last read.
+    counters: Vec<Counter>,
+    counts: Vec<Counter>,
+    unread_counts: u64,
 }
 
 impl Sampler {
@@ -49,6 +54,9 @@ impl Sampler {
             has_bare_note: false,
             samples: Vec::new(),
             unread: 0,
+            counters: Vec::new(),
+            counts: Vec::new(),
+            unread_counts: 0,
         }
     }
 
@@ -99,6 +107,18 @@ impl Sampler {
         let room = MAX_NAMES - self.names.len();
         self.names.extend(timings.names.drain(..).take(room));
         self.has_bare_note |= timings.has_bare_note;
+        let names = timings
+            .counter_names
+            .drain(..)
+            .take(MAX_NAMES - self.counters.len());
+        self.counters.extend(names.map(|name| Counter {
+            name,
+            ..Counter::default()
+        }));
+        let is_counted = self.phase != Phase::WarmUp;
+        self.counts
+            .extend(timings.counts.drain(..).filter(|_| is_counted));
+        self.unread_counts += std::mem::take(&mut timings.unread_counts) * u64::from(is_counted);
         self.lose(std::mem::take(&mut timings.unread));
         for Timing {
             name,
@@ -203,7 +223,44 @@ impl Sampler {
         }
     }
 
+    pub(super) fn has_counters(&self) -> bool {
+        !self.counters.is_empty()
+    }
+
+    /// Adds what its counters have gained since they were last read.
+    pub(super) fn read_counters(&mut self, file: &std::path::Path) {
+        let mut bytes = [0; 8192];
+        let Ok(words) = channel::words(file, &mut bytes) else {
+            self.unread_counts += 1;
+            return;
+        };
+        for (known, row) in self.counters.iter_mut().zip(words.as_chunks().0) {
+            let [count, sum, squares] = row.map(u64::from_ne_bytes);
+            let (sum, squares) = (f64::from_bits(sum), f64::from_bits(squares));
+            if count <= known.count {
+                continue;
+            } else if !(sum.is_finite() && squares.is_finite()) {
+                self.unread_counts += 1;
+            } else if self.phase != Phase::WarmUp {
+                self.counts.push(Counter {
+                    name: known.name.clone(),
+                    count: count - known.count,
+                    sum: sum - known.sum,
+                    sum_of_squares: squares - known.sum_of_squares,
+                    throughput: 0.0,
+                });
+            }
+            (known.count, known.sum, known.sum_of_squares) = (count, sum, squares);
+        }
+    }
+
     pub(super) fn send(&mut self, outbox: &mut Vec<Message>) {
+        if !self.counts.is_empty() || self.unread_counts > 0 {
+            outbox.push(Message::Counts {
+                counters: std::mem::take(&mut self.counts),
+                unread: std::mem::take(&mut self.unread_counts),
+            });
+        }
         if !self.samples.is_empty() || self.unread > 0 {
             outbox.push(Message::Samples {
                 slot: self.slot,

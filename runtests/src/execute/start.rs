@@ -43,6 +43,14 @@ pub(super) fn start(
     env.set("RUNTESTS_INSTANCE", job.slot.instance.to_string())?;
     env.set("RUNTESTS_ITERATION", job.iteration.to_string())?;
     env.set("RUNTESTS_SLOT", job.place.to_string())?;
+    let user = shared
+        .work
+        .users
+        .of(job.slot, &shared.paces[job.slot.script]);
+    env.set("RUNTESTS_USER", user.to_string())?;
+    if let Some(ending) = &shared.ending {
+        env.set("RUNTESTS_END", &ending.path)?;
+    }
     let all = if shared.work.config.pace.is_load() {
         "load"
     } else {

@@ -97,6 +97,7 @@ impl<'a> Worker<'a> {
                 Next::Wait(at) => at,
                 _ => now + LONGEST_WAIT,
             };
+            let wake = self.watch_end(now).map_or(wake, |end| end.min(wake));
             let wake = opening
                 .err()
                 .flatten()
@@ -116,6 +117,15 @@ impl<'a> Worker<'a> {
                 self.next_timer = self.next_timer.max(os::now() + TIMER_SLACK);
             }
         }
+    }
+
+    /// Tells the users whether the load is over, and returns when it will be.
+    fn watch_end(&mut self, now: Instant) -> Option<Instant> {
+        let ending = self.shared.ending.as_ref()?;
+        let schedule = lock(&self.shared.schedule);
+        let end = schedule.end_of_load(now);
+        ending.set(schedule.stopped || end.is_some_and(|end| end <= now));
+        end.filter(|&end| end > now)
     }
 
     /// Gives every answer that is due, and returns what else the schedule has to say.

@@ -23,6 +23,8 @@ const RESERVED: &[&str] = &[
     "RUNTESTS_LOOP",
     "RUNTESTS_STEPS",
     "RUNTESTS_TESTS",
+    "RUNTESTS_USER",
+    "RUNTESTS_END",
     "RUNTESTS_ENV",
     "RUNTESTS_SCRIPT",
     "CLEARTEST_ACCEPT",
@@ -47,6 +49,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) retries: u32,
     pub(crate) locks: Vec<String>,
     pub(crate) passed_before: HashSet<String>,
+    /// How many instances it has on this machine.
+    pub(crate) instances: u32,
     /// Its folder for `--update`.
     pub(crate) updates: Option<PathBuf>,
 }
@@ -68,8 +72,14 @@ pub(crate) fn commands<'a>(
             dialect: tools::dialect(script),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
             program: match own.binary {
-                Ok(built) => program(config, script, built, own.updates, env.clone())
-                    .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
+                Ok(built) => program(
+                    config,
+                    script,
+                    built,
+                    (own.updates, own.instances),
+                    env.clone(),
+                )
+                .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
                 Err(why) => Err(Problem::new(ProblemKind::Build, why)),
             },
             input: match &script.kind {
@@ -155,9 +165,13 @@ fn program(
     config: &Config,
     script: &Script,
     built: Option<&Binary>,
-    updates: Option<PathBuf>,
+    (updates, instances): (Option<PathBuf>, u32),
     mut env: Environment,
 ) -> io::Result<Program> {
+    env.set(
+        "RUNTESTS_INSTANCES",
+        instances.saturating_mul(config.nodes).to_string(),
+    )?;
     if let Some(folder) = updates {
         env.set("CLEARTEST_UPDATE", folder)?;
     }
@@ -218,7 +232,12 @@ fn program(
     if config.is_debugged {
         // No runner reads this script's output, so it has to behave as it does alone.
         env.remove("RUNTESTS_PID");
-        for name in ["RUNTESTS_INSTANCE", "RUNTESTS_ITERATION", "RUNTESTS_SLOT"] {
+        for name in [
+            "RUNTESTS_INSTANCE",
+            "RUNTESTS_ITERATION",
+            "RUNTESTS_SLOT",
+            "RUNTESTS_USER",
+        ] {
             env.set(name, "1")?;
         }
     }

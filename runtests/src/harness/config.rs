@@ -16,8 +16,9 @@ pub(crate) struct Config {
     pub(crate) env: BTreeMap<String, String>,
     /// The flags that run a script in the same way under `--update`.
     pub(crate) update_flags: Vec<String>,
-    /// How many instances each script has, across all nodes.
+    /// How many instances a script of weight 1 has, across all nodes.
     pub(crate) instances: u32,
+    pub(crate) nodes: u32,
     pub(crate) filter: Filter,
     pub(crate) seed: u64,
     pub(crate) shuffle: bool,

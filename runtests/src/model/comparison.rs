@@ -1,5 +1,7 @@
 //! A run beside its `--baseline`.
 
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +17,21 @@ pub struct Comparison {
     pub mismatch: Option<String>,
     /// All scripts together if there are several, then each script and step of either run.
     pub changes: Vec<Changes>,
+    /// Each counter of either run.
+    #[serde(default)]
+    pub counters: Vec<CounterChanges>,
+}
+
+/// The changes of one counter.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CounterChanges {
+    /// Its name.
+    pub name: String,
+    /// Of its values.
+    pub mean: Change,
+    /// Their sum for each second.
+    pub throughput: Change,
 }
 
 /// The changes of one script or step.
@@ -25,6 +42,9 @@ pub struct Changes {
     pub script: Option<String>,
     /// The step's name, or `None` for whole iterations.
     pub step: Option<String>,
+    /// As a percentage.
+    #[serde(default)]
+    pub pass_rate: Change,
     /// In samples a second.
     pub throughput: Change,
     /// In seconds.
@@ -74,4 +94,7 @@ pub struct LoadSettings {
     pub repeat: Option<u64>,
     /// `--duration`, in seconds.
     pub duration: Option<f64>,
+    /// Each `weight` other than 1, by its script's path.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub weights: BTreeMap<String, f64>,
 }

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::{Run, ScriptRun, Test};
+use super::{Progress, Run, ScriptRun, Test};
 
 /// Something that has just happened. `--events` writes each as a line of JSON, with its name in
 /// snake case under `event`.
@@ -52,6 +52,13 @@ pub enum Event<'a> {
     ScriptFinished {
         /// The result.
         run: &'a ScriptRun,
+    },
+    /// A second of a load has passed, or the load has ended.
+    #[non_exhaustive]
+    Progress {
+        /// The figures of that second. In JSON its fields are the event's own.
+        #[serde(flatten)]
+        figures: &'a Progress,
     },
     /// The run is over.
     #[non_exhaustive]

@@ -32,6 +32,34 @@ pub struct Load {
     /// The load that was asked for. `None` if a stored Run lacks it, or merged Runs differ in it.
     #[serde(default)]
     pub settings: Option<LoadSettings>,
+    /// The counters of all scripts, in the order first seen.
+    #[serde(default)]
+    pub counters: Vec<Counter>,
+    /// How many values are in none of them. If any, no threshold on a counter is met.
+    #[serde(default)]
+    pub unread_counts: u64,
+}
+
+/// The values that scripts gave to `load::count` under one name.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counter {
+    /// Its name.
+    pub name: String,
+    /// How many values.
+    pub count: u64,
+    /// Their sum.
+    pub sum: f64,
+    /// That sum for each second.
+    pub throughput: f64,
+    /// From this a baseline tells how much the values vary.
+    pub sum_of_squares: f64,
+}
+
+impl Counter {
+    pub(crate) fn mean(&self) -> f64 {
+        self.sum / self.count.max(1) as f64
+    }
 }
 
 /// The numbers of one script.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Announced, Failure, ScriptRun, Test};
+use super::{Announced, Counter, Failure, ScriptRun, Test};
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
 #[derive(Clone, Debug)]
@@ -66,6 +66,12 @@ pub(crate) enum Message {
         slot: Slot,
         samples: Vec<Sample>,
         /// How many more steps there were, which could not be read.
+        unread: u64,
+    },
+    /// What has been added to counters.
+    Counts {
+        counters: Vec<Counter>,
+        /// How many more values there were, which could not be read.
         unread: u64,
     },
     /// Nothing has happened for a while.
@@ -148,6 +154,8 @@ impl Finished {
 pub(crate) struct Facts {
     /// How long its iteration took, if it said. That is less than the process if it has a set-up.
     pub(crate) iteration_time: Option<Duration>,
+    /// How much of its time it has said was think time.
+    pub(crate) thought: Duration,
     /// When the start gate opened for it.
     pub(crate) started: Option<DateTime<Utc>>,
     /// How many tests a filter chose, if there was a group.

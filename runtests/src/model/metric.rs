@@ -12,9 +12,11 @@ pub(crate) enum Metric {
     Throughput,
     Count,
     Dropped,
+    /// Of a counter.
+    Sum,
 }
 
-pub(crate) const NAMED_METRICS: [(&str, Metric); 7] = [
+pub(crate) const NAMED_METRICS: [(&str, Metric); 8] = [
     ("min", Metric::Min),
     ("mean", Metric::Mean),
     ("max", Metric::Max),
@@ -22,6 +24,7 @@ pub(crate) const NAMED_METRICS: [(&str, Metric); 7] = [
     ("throughput", Metric::Throughput),
     ("count", Metric::Count),
     ("dropped", Metric::Dropped),
+    ("sum", Metric::Sum),
 ];
 
 impl fmt::Display for Metric {

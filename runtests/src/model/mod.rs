@@ -12,6 +12,7 @@ mod metric;
 mod migrate;
 mod named;
 mod pace;
+mod progress;
 mod rule;
 mod run;
 mod script;
@@ -22,11 +23,11 @@ mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
 pub(crate) use command::{Binary, Command, Dialect, Input};
-pub use comparison::{Change, Changes, Comparison, LoadSettings};
+pub use comparison::{Change, Changes, Comparison, CounterChanges, LoadSettings};
 pub use event::Event;
 pub(crate) use harness::Harness;
 pub use limit::{Limit, Probe};
-pub use load::{FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
+pub use load::{Counter, FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{
     BuildProgress, BuildWarning, Detail, Entry, Facts, Finished, Looping, Message, Phase, Sample,
     Slot, TextKind,
@@ -35,7 +36,8 @@ pub(crate) use metric::{Metric, NAMED_METRICS, Percentile};
 pub use named::FailedTest;
 pub(crate) use named::{Announced, Fate, UnitName};
 pub(crate) use pace::{Pace, Pacing, Shortfall, Stage, Until};
-pub(crate) use rule::Rule;
+pub use progress::{Progress, ScriptProgress, StepProgress};
+pub(crate) use rule::{Bound, Rule};
 pub(crate) use run::FORMAT;
 pub use run::{Part, Run, Statuses};
 pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};

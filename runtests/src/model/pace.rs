@@ -26,6 +26,8 @@ pub(crate) struct Pace {
     pub(crate) warm_up: Duration,
     /// Under a rate, how many slots of a script that loops are started before the schedule is.
     pub(crate) users_ahead: u32,
+    /// Each script's users and rate are those above times this. Empty if all are 1.
+    pub(crate) weights: Vec<f64>,
 }
 
 /// An even change of the load, from the target before it or from zero.
@@ -56,13 +58,61 @@ impl Default for Pace {
             stages: Vec::new(),
             warm_up: Duration::ZERO,
             users_ahead: 1,
+            weights: Vec::new(),
         }
     }
 }
 
 impl Pace {
     pub(crate) fn slots(&self, scripts: usize) -> u64 {
-        u64::from(self.instances) * scripts as u64
+        match self.weights.is_empty() {
+            true => u64::from(self.instances) * scripts as u64,
+            false => self
+                .weights
+                .iter()
+                .map(|&it| u64::from(self.weighted(it).instances))
+                .sum(),
+        }
+    }
+
+    /// The pace of the script at this place.
+    pub(crate) fn of(&self, script: usize) -> Self {
+        self.weighted(self.weights.get(script).copied().unwrap_or(1.0))
+    }
+
+    /// Numbers of users are rounded, and every script keeps one.
+    pub(crate) fn weighted(&self, weight: f64) -> Self {
+        let whole = |count: u64| (count as f64 * weight).round().max(1.0);
+        let instances = whole(self.instances.into()) as u32;
+        let scale = if self.rate.is_some() {
+            weight
+        } else {
+            f64::from(instances) / f64::from(self.instances)
+        };
+        // Under a rate, `--repeat` is the number of all starts.
+        let repeats = |count| {
+            if self.rate.is_some() && weight != 1.0 {
+                whole(count) as u64
+            } else {
+                count
+            }
+        };
+        Self {
+            instances,
+            instances_before: (self.instances_before / self.instances).saturating_mul(instances),
+            until: Until {
+                repeats: self.until.repeats.map(repeats),
+                ..self.until
+            },
+            rate: self.rate.map(|rate| rate * weight),
+            stages: Vec::from_iter(self.stages.iter().map(|it| Stage {
+                target: it.target * scale,
+                ..*it
+            })),
+            users_ahead: whole(self.users_ahead.into()) as u32,
+            weights: Vec::new(),
+            ..*self
+        }
     }
 
     pub(crate) fn at_once(&self, scripts: usize) -> u64 {
@@ -71,7 +121,7 @@ impl Pace {
 
     /// Whether a script runs more than once. Its isolated tests then run in place.
     pub(crate) fn is_load(&self) -> bool {
-        self.instances > 1 || self.is_looping() || self.rate.is_some()
+        self.instances > 1 || self.is_looping() || self.rate.is_some() || !self.weights.is_empty()
     }
 
     /// The most processes at a time, those of isolated tests included.

@@ -5,7 +5,7 @@ use super::Metric;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Rule {
     pub(crate) expression: String,
-    /// A step's name, or a script's name or path. `None` is all iterations of all scripts.
+    /// A step's or a counter's name, or a script's name or path. `None` is all iterations of all scripts.
     pub(crate) subject: Option<String>,
     pub(crate) metric: Metric,
     /// The figure has to stay below the bound.
@@ -14,12 +14,32 @@ pub(crate) struct Rule {
     pub(crate) bound: f64,
     /// The bound is a change from the baseline, in percent.
     pub(crate) is_relative: bool,
+    pub(crate) kind: Bound,
+}
+
+/// What a rule's bound can be a bound on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Bound {
+    /// Iterations or steps.
+    Samples,
+    /// A counter. With `is_percent` it was written as `1%`, for 0.01.
+    Counter { is_percent: bool },
+    /// A counter, if no step or script has the name.
+    Either,
 }
 
 impl Rule {
     /// It sets a floor under a pass rate, and so lets some failures through.
     pub(crate) fn tolerates_failures(&self) -> bool {
-        self.metric == Metric::PassRate && !self.is_ceiling
+        self.metric == Metric::PassRate && !self.is_ceiling && !self.is_relative
+    }
+
+    pub(crate) fn fits_counters(&self) -> bool {
+        self.kind != Bound::Samples
+    }
+
+    pub(crate) fn fits_samples(&self) -> bool {
+        matches!(self.kind, Bound::Samples | Bound::Either)
     }
 
     pub(crate) fn is_met_by(&self, actual: f64) -> bool {

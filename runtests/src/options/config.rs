@@ -10,7 +10,7 @@ use serde_json::json;
 use super::flags::Flags;
 use super::judging::SearchConfig;
 use super::resolve::Resolved;
-use super::scripts::{PerScript, ScriptConfig};
+use super::scripts::{PerScript, ScriptConfig, ScriptRule};
 use super::setup::Audience;
 use super::values::job_id;
 use super::wrapper;
@@ -64,6 +64,11 @@ pub(crate) struct Config {
     pub(crate) balance: Option<PathBuf>,
     pub(crate) start_at: Option<DateTime<Utc>>,
     pub(crate) events: Option<PathBuf>,
+    pub(crate) prometheus: Option<String>,
+    /// It is a load, so the scripts' weights hold.
+    pub(crate) is_weighted: bool,
+    /// `-j`, if it was given.
+    pub(crate) jobs: Option<u64>,
     pub(crate) baseline: Option<PathBuf>,
     pub(crate) search: Option<SearchConfig>,
 }
@@ -125,12 +130,11 @@ impl Config {
                 interpreters: file.interpreters,
                 filter: filter.clone(),
                 shares_dependencies: !file.dependencies.is_empty(),
-                split: split(&flags, &pace),
+                split: split(&flags, &pace, &file.scripts),
                 shuffle: chosen.shuffle.then_some(seed),
             },
             console: console(
                 &flags,
-                &pace,
                 &filter,
                 resolved.rerun_flags,
                 nothing_found(&flags, &filter, selectors_given),
@@ -149,6 +153,7 @@ impl Config {
                 env: file.env,
                 update_flags,
                 instances,
+                nodes: flags.cluster.node.map_or(1, |node| node.count),
                 filter: filter.clone(),
                 seed,
                 shuffle: chosen.shuffle,
@@ -203,6 +208,9 @@ impl Config {
             balance: flags.cluster.shard.and(flags.cluster.balance),
             start_at: flags.cluster.start_at,
             events: flags.console.events,
+            prometheus: flags.console.prometheus,
+            is_weighted: is_under_load,
+            jobs: flags.run.jobs,
             compile: compile::Config {
                 inspector,
                 ..flags.build
@@ -241,7 +249,7 @@ fn action(flags: &Flags) -> Result<Action, Error> {
     Ok(first.map_or(Action::Run, |(_, action)| action))
 }
 
-fn split(flags: &Flags, pace: &Pace) -> Option<Split> {
+fn split(flags: &Flags, pace: &Pace, scripts: &[ScriptRule]) -> Option<Split> {
     let Flags {
         select,
         cluster,
@@ -269,13 +277,19 @@ fn split(flags: &Flags, pace: &Pace) -> Option<Split> {
             json!(cluster.start_at),
             json!(job_id()),
             json!(format!("{:?}", (&pace.stages, pace.warm_up))),
-        ],
+        ]
+        .into_iter()
+        .chain(
+            scripts
+                .iter()
+                .filter_map(|it| Some(json!(it.settings.weight?))),
+        )
+        .collect(),
     })
 }
 
 fn console(
     flags: &Flags,
-    pace: &Pace,
     filter: &Filter,
     rerun_flags: Vec<String>,
     nothing_found: &'static str,
@@ -293,7 +307,6 @@ fn console(
         log: own.log.clone(),
         github: flags.reports.github,
         interactive: flags.run.interactive,
-        pace: pace.clone(),
         find_limit: flags.load.find_limit,
         filter: filter.clone(),
         rerun_flags,

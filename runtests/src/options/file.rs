@@ -205,7 +205,7 @@ impl Loader<'_> {
     }
 
     fn script_rule(&self, rule: &Table) -> Result<ScriptRule, String> {
-        const KEYS: [&str; 5] = ["match", "timeout", "retries", "alone", "locks"];
+        const KEYS: [&str; 6] = ["match", "timeout", "retries", "alone", "locks", "weight"];
         if let Some(key) = rule.keys().find(|key| !KEYS.contains(&key.as_str())) {
             return Err(unknown("key", key, KEYS.into_iter()));
         }
@@ -216,6 +216,13 @@ impl Loader<'_> {
                 .filter(|&retries| retries <= 100)
                 .ok_or("`retries` must be a number from 0 to 100")
         };
+        let weight = |text: String| {
+            let weight = text
+                .parse()
+                .ok()
+                .filter(|weight| (1e-6..=1e6).contains(weight));
+            weight.ok_or("`weight` must be a number above 0, such as 4 or 0.25")
+        };
         let pattern = Pattern::new(&text("match")?.ok_or("`match` is missing")?, self.root)?;
         let settings = PerScript {
             timeout: text("timeout")?
@@ -224,6 +231,7 @@ impl Loader<'_> {
                 })
                 .transpose()?,
             retries: text("retries")?.map(retries).transpose()?,
+            weight: text("weight")?.map(weight).transpose()?,
             alone: text("alone")?
                 .map(|text| text.parse().map_err(|_| "`alone` must be true or false"))
                 .transpose()?,

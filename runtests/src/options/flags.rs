@@ -181,6 +181,9 @@ pub(super) struct ConsoleFlags {
     /// Stream events as JSON lines while running; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub(super) events: Option<PathBuf>,
+    /// Serve the figures of a load at /metrics while it runs; the default host is loopback
+    #[arg(long, value_name = "[HOST:]PORT", value_parser = values::address)]
+    pub(super) prometheus: Option<String>,
     /// Add a header fact to the Run and every report
     #[arg(long, value_name = "KEY=VALUE", value_parser = values::key_and_value)]
     pub(super) meta: Vec<(String, String)>,
@@ -244,7 +247,7 @@ pub(super) struct ClusterFlags {
 // Each of these makes no Run, so it cannot go with a report, or with another such flag.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Rust's tools")]
-#[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "log", "github", "save_values", "slack", "slack_on"])]
+#[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "prometheus", "log", "github", "save_values", "slack", "slack_on"])]
 pub(super) struct ToolFlags {
     /// Set rust-analyzer up for the Rust scripts in and below this directory
     #[arg(long)]

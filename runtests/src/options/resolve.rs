@@ -198,6 +198,7 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
         rate,
         stages: stages.map(|stages| stages.list.clone()).unwrap_or_default(),
         warm_up: load.warm_up.unwrap_or_default(),
+        weights: Vec::new(),
         users_ahead: parallel.or(for_rate(AHEAD_SECONDS)).unwrap_or(1),
     }
 }

@@ -19,6 +19,7 @@ pub(crate) struct PerScript {
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: Option<u32>,
     pub(crate) alone: Option<bool>,
+    pub(crate) weight: Option<f64>,
 }
 
 impl PerScript {
@@ -27,6 +28,7 @@ impl PerScript {
             timeout: self.timeout.or(other.timeout),
             retries: self.retries.or(other.retries),
             alone: self.alone.or(other.alone),
+            weight: self.weight.or(other.weight),
         }
     }
 }

@@ -108,6 +108,16 @@ pub(super) fn time(text: &str) -> Result<DateTime<Utc>, String> {
     time.ok_or_else(|| "a time is like 2027-01-31T09:00:00Z, or seconds since the epoch".into())
 }
 
+/// `[HOST:]PORT`, as `HOST:PORT`.
+pub(super) fn address(text: &str) -> Result<String, String> {
+    let (host, port) = text.rsplit_once(':').unwrap_or(("", text));
+    let host = if host.is_empty() { "127.0.0.1" } else { host };
+    match port.parse::<u16>() {
+        Ok(port @ 1..) => Ok(format!("{host}:{port}")),
+        _ => Err("it needs a port from 1 to 65535, as in 9464 or 0.0.0.0:9464".into()),
+    }
+}
+
 pub(super) fn key_and_value(text: &str) -> Result<(String, String), String> {
     let pair = text.split_once('=').filter(|(key, _)| !key.is_empty());
     pair.map(|(key, value)| (key.into(), value.into()))

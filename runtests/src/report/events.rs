@@ -1,4 +1,4 @@
-//! Hands each [`Event`] to the caller's callback and to the `--events` file.
+//! Hands each [`Event`] to the caller's callback, to the `--events` file and to `--prometheus`.
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -15,6 +15,8 @@ pub(crate) struct Events {
     listener: Option<Listener>,
     /// With its name.
     file: Option<(String, BufWriter<Box<dyn Write + Send>>)>,
+    #[cfg(feature = "prometheus")]
+    exporter: Option<super::prometheus::Exporter>,
     github: bool,
     /// Why the file is incomplete, if it is.
     pub(crate) error: Option<Error>,
@@ -23,10 +25,20 @@ pub(crate) struct Events {
 impl Events {
     pub(crate) fn open(
         path: Option<&Path>,
+        prometheus: Option<&str>,
         github: bool,
         output: &Output,
         listener: Option<Listener>,
     ) -> Result<Self, Error> {
+        #[cfg(feature = "prometheus")]
+        let exporter = prometheus
+            .map(super::prometheus::Exporter::start)
+            .transpose()?;
+        if cfg!(not(feature = "prometheus")) && prometheus.is_some() {
+            return Err(Error::usage(
+                "--prometheus needs a runtests built with the feature `prometheus`",
+            ));
+        }
         let open = |path: &Path| {
             output
                 .open(path)
@@ -36,6 +48,8 @@ impl Events {
         Ok(Self {
             listener,
             file,
+            #[cfg(feature = "prometheus")]
+            exporter,
             github,
             error: None,
         })
@@ -48,6 +62,10 @@ impl Events {
     pub(crate) fn send(&mut self, event: Event<'_>) {
         if let Some(listener) = &self.listener {
             listener.lock().unwrap_or_else(PoisonError::into_inner)(&event);
+        }
+        #[cfg(feature = "prometheus")]
+        if let (Some(exporter), Event::Progress { figures }) = (&self.exporter, event) {
+            exporter.add(figures);
         }
         let github = self.github;
         self.write(|file| {
@@ -82,6 +100,7 @@ impl Events {
             Message::Finished(finished) => self.send(Event::ScriptFinished { run: &finished.run }),
             Message::Iteration(_)
             | Message::Samples { .. }
+            | Message::Counts { .. }
             | Message::Silent { .. }
             | Message::TestFailed { .. }
             | Message::Tick => {}

@@ -17,6 +17,8 @@ mod html;
 mod json;
 mod junit;
 mod points;
+#[cfg(feature = "prometheus")]
+mod prometheus;
 mod requested;
 #[cfg(feature = "slack")]
 mod slack;

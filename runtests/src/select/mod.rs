@@ -65,6 +65,8 @@ pub(crate) struct Selection {
     /// The directories that a new script could appear in.
     pub(crate) folders: Vec<PathBuf>,
     pub(crate) part: Option<Part>,
+    /// The paths of the scripts of all shards, before any shuffle.
+    pub(crate) before_split: Vec<PathBuf>,
     /// There is no script, here or in any other shard.
     pub(crate) is_nothing: bool,
 }
@@ -110,6 +112,7 @@ impl Selection {
         self.warnings
             .extend(out_of_reach(&config.filter, &unreached));
         self.is_nothing = scripts.is_empty();
+        self.before_split = scripts.iter().map(|it| it.path.clone()).collect();
         self.part = config
             .split
             .as_ref()

@@ -121,13 +121,14 @@ impl Session<'_> {
         scripts: &[Script],
     ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
         let builds = self.build(scripts);
-        let variables = self.run_variables(scripts.len());
+        let variables = self.run_variables(scripts);
         let work = Work {
             config: &execute::Config::default(),
             commands: &self.commands(scripts, &builds, &variables, None)?,
             phases: vec![(0..scripts.len()).collect()],
             capture: Capture::default(),
             clock: Clock::starting(None),
+            users: Default::default(),
         };
         let mut listed = HashMap::new();
         execute::execute(&work, &Control::new(&self.interrupts), |message| {

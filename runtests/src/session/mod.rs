@@ -6,6 +6,7 @@ mod round;
 mod search;
 mod services;
 mod tools;
+mod users;
 mod watch;
 
 use std::io::Write;
@@ -87,7 +88,7 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
             scripts
                 .iter()
                 .try_for_each(|script| reports.protect(&script.path))?;
-            execute::make_room(&config.execute.pace, scripts.len())?;
+            execute::make_room(&users::pace(config, scripts), scripts.len())?;
             let mut session = Session::open(config, options, caller, output, reports)?;
             match action {
                 Action::BuildOnly => return Ok(session.build_only(scripts)),
@@ -141,16 +142,19 @@ impl<'a> Session<'a> {
     ) -> Result<Self, Error> {
         let muted = reports.takes_stdout()
             || matches!(config.action, Action::ListTests | Action::CheckForEditor(_));
+        // A port that is in use is refused before the log is touched.
+        let events = Events::open(
+            config.events.as_deref(),
+            config.prometheus.as_deref(),
+            config.report.github,
+            &output,
+            options.listener.clone(),
+        )?;
         Ok(Self {
             config,
             caller,
             console: Console::new(&config.console, output.clone(), muted)?,
-            events: Events::open(
-                config.events.as_deref(),
-                config.report.github,
-                &output,
-                options.listener.clone(),
-            )?,
+            events,
             output,
             reports,
             setup: Setup::new(&config.setup),

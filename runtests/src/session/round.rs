@@ -2,18 +2,18 @@
 //! the listeners.
 
 use std::collections::HashSet;
-
 use std::time::{Duration, Instant};
 
-use super::{Caller, Session};
+use super::{Caller, Session, users};
 use crate::compile::Build;
+use crate::console::Console;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
 use crate::harness::{self, Launch};
 use crate::history::{History, LastResult};
-use crate::model::{Command, Detail, Event, Message, Pacing, Run, Script};
+use crate::model::{Command, Detail, Event, Message, Pace, Pacing, Progress, Run, Script};
 use crate::os::{self, Clock, CpuClock};
-use crate::report::Updates;
+use crate::report::{Events, Updates};
 use crate::select::Selection;
 use crate::setup::Variables;
 use crate::tally::{self, KEPT_ITERATIONS, RunEnd, Tally};
@@ -28,6 +28,8 @@ pub(super) struct Round<'a> {
     pub(super) selection: &'a Selection,
     pub(super) builds: &'a [Option<Build>],
     pub(super) commands: Vec<Command>,
+    /// With the weights of these scripts.
+    pub(super) tally: tally::Config,
 }
 
 /// One stretch of load: a whole round, or one probe of a search.
@@ -36,6 +38,13 @@ pub(super) struct Stretch<'a> {
     pub(super) tally: &'a tally::Config,
     pub(super) header: Run,
     pub(super) clock: Clock,
+}
+
+/// Ends a second of a load, with the figures of that second and those of the last few.
+fn tell_progress([last, recent]: &[Progress; 2], console: &mut Console<'_>, events: &mut Events) {
+    console.show_live(recent);
+    events.send(Event::Progress { figures: last });
+    events.flush();
 }
 
 impl Session<'_> {
@@ -54,10 +63,19 @@ impl Session<'_> {
         let mut adapted = scripts.clone();
         let started = self.start_suites(suites.iter().zip(&services), &mut adapted, &variables)?;
         let commands = self.commands(&adapted, builds, &variables, updates.as_ref())?;
+        let pace = users::pace(config, scripts);
+        let execute = execute::Config {
+            pace: pace.clone(),
+            ..config.execute.clone()
+        };
         let mut ready = Round {
             selection,
             builds,
             commands,
+            tally: tally::Config {
+                pace,
+                ..config.tally.clone()
+            },
         };
         let mut records = vec![None; scripts.len()];
         let mut run = match &config.search {
@@ -66,10 +84,10 @@ impl Session<'_> {
                 let clock = Clock::starting(config.start_at);
                 let mut header = self.header(selection, &clock);
                 self.record_setup(&mut header);
-                self.begin(&header, &ready.commands);
+                self.begin(&header, &ready);
                 let stretch = Stretch {
-                    execute: &config.execute,
-                    tally: &config.tally,
+                    execute: &execute,
+                    tally: &ready.tally,
                     header,
                     clock,
                 };
@@ -97,33 +115,45 @@ impl Session<'_> {
             .only_failed
             .then(|| History::load(&self.config.project))
             .transpose()?;
-        let launches = scripts.iter().zip(builds).map(|(script, build)| {
-            let own = self.config.scripts.for_script(&script.path);
-            let built = build.as_ref().map(|it| it.result.as_ref()).transpose();
-            let last = last_time.as_ref().and_then(|it| it.get(&script.identity));
-            let mut locks = self.config.scripts.locks(&script.path);
-            // Its isolated tests have to run alone too. No lock of a user's has a NUL in its name.
-            if own.alone == Some(true) && !self.config.execute.pace.is_load() {
-                locks.push("\0alone".to_owned());
-            }
-            Launch {
-                script,
-                passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
-                updates: updates.map(|it| it.folder(&text::path(&script.path))),
-                binary: built
-                    .map(|it| it.map(|it| &it.binary))
-                    .map_err(ToString::to_string),
-                timeout: own.timeout,
-                retries: own.retries.unwrap_or(0),
-                locks,
-            }
-        });
+        let pace = users::pace(self.config, scripts);
+        let launches = scripts
+            .iter()
+            .zip(builds)
+            .enumerate()
+            .map(|(place, (script, build))| {
+                let own = self.config.scripts.for_script(&script.path);
+                let built = build.as_ref().map(|it| it.result.as_ref()).transpose();
+                let last = last_time.as_ref().and_then(|it| it.get(&script.identity));
+                let mut locks = self.config.scripts.locks(&script.path);
+                // Its isolated tests have to run alone too. No lock of a user's has a NUL in its name.
+                if own.alone == Some(true) && !self.config.execute.pace.is_load() {
+                    locks.push("\0alone".to_owned());
+                }
+                Launch {
+                    script,
+                    instances: pace.of(place).instances,
+                    passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
+                    updates: updates.map(|it| it.folder(&text::path(&script.path))),
+                    binary: built
+                        .map(|it| it.map(|it| &it.binary))
+                        .map_err(ToString::to_string),
+                    timeout: own.timeout,
+                    retries: own.retries.unwrap_or(0),
+                    locks,
+                }
+            });
         harness::commands(&self.config.harness, launches, variables)
     }
 
     /// Tells the console and the listeners what is about to run.
-    pub(super) fn begin(&mut self, header: &Run, commands: &[Command]) {
-        self.console.begin(header, commands);
+    pub(super) fn begin(
+        &mut self,
+        header: &Run,
+        Round {
+            commands, tally, ..
+        }: &Round<'_>,
+    ) {
+        self.console.begin(header, commands, &tally.pace);
         let paths: Vec<_> = commands
             .iter()
             .map(|command| command.path.clone())
@@ -151,8 +181,9 @@ impl Session<'_> {
         let work = Work {
             config: stretch.execute,
             commands,
-            phases: self.phases(scripts),
-            capture: self.capture(scripts.len()),
+            phases: self.phases(scripts, &stretch.execute.pace),
+            capture: self.capture(scripts.len(), &stretch.execute.pace),
+            users: users::numbers(self.config, ready.selection, &stretch.execute.pace),
             clock,
         };
         let cpu = stretch.tally.is_load.then(CpuClock::start);
@@ -168,6 +199,11 @@ impl Session<'_> {
             unoptimised: !self.config.compile.release
                 && commands.iter().any(|command| command.is_rust),
         };
+        let dropped = end.pacing.dropped_starts.iter().map(|it| it.1).sum();
+        if stretch.execute.pace.is_load() {
+            let figures = tally.progress(end.seconds, dropped);
+            tell_progress(&figures, &mut self.console, &mut self.events);
+        }
         Ok((tally.finish(&end), end))
     }
 
@@ -197,8 +233,8 @@ impl Session<'_> {
 
     /// Scripts that run alone go last, each in a phase of its own. Under `-j` the slowest go first,
     /// and one that has never run may be the slowest.
-    fn phases(&self, scripts: &[Script]) -> Vec<Vec<usize>> {
-        let (config, jobs) = (self.config, self.config.execute.pace.jobs);
+    fn phases(&self, scripts: &[Script], pace: &Pace) -> Vec<Vec<usize>> {
+        let (config, jobs) = (self.config, pace.jobs);
         let mut order: Vec<usize> = (0..scripts.len()).collect();
         if jobs == Some(1) {
             return vec![order];
@@ -225,8 +261,7 @@ impl Session<'_> {
     }
 
     /// As much output as the console, the listeners, the reports and the caller need between them.
-    fn capture(&self, scripts: usize) -> Capture {
-        let pace = &self.config.execute.pace;
+    fn capture(&self, scripts: usize, pace: &Pace) -> Capture {
         let for_events = self.events.are_wanted().then_some(Detail::Points);
         Capture {
             detail: self.console.detail().max(for_events.unwrap_or_default()),
@@ -287,6 +322,7 @@ impl Session<'_> {
                     samples,
                     unread,
                 } => tally.add_samples(slot.script, &samples, unread),
+                Message::Counts { counters, unread } => tally.add_counts(&counters, unread),
                 Message::Finished(finished) => {
                     LastResult::add(
                         &mut records[finished.slot.script],
@@ -296,6 +332,10 @@ impl Session<'_> {
                     tally.add(*finished);
                 }
                 _ => {}
+            }
+            if work.config.pace.is_load() && tally.is_progress_due(seconds) {
+                let figures = tally.progress(seconds, control.dropped_starts());
+                tell_progress(&figures, &mut self.console, &mut self.events);
             }
             if tally.should_stop(seconds, control.dropped_starts()) {
                 control.stop();

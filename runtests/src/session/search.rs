@@ -33,13 +33,13 @@ impl Session<'_> {
         .concat();
         let start = Clock::starting(self.config.start_at);
         let header = self.header(ready.selection, &start);
-        self.begin(&header, &ready.commands);
+        self.begin(&header, ready);
         self.rest(start.start.saturating_duration_since(os::now()));
 
         let (mut finder, mut cut_short) = (Finder::new(search.first, search.max), None);
         let mut last_iteration = 0;
         while let Some(step) = finder.next() {
-            let mut config = config_for(step, search, &self.config.tally);
+            let mut config = config_for(step, search, &ready.tally);
             config.pace.iterations_before = last_iteration;
             if let Step::Recover { rest } = step {
                 self.rest(rest);

@@ -40,7 +40,7 @@ impl Session<'_> {
         let mut needed: Vec<_> = ready.flat_map(|it| needed_by(config, it.0)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let mut variables = self.run_variables(scripts.len());
+        let mut variables = self.run_variables(scripts);
         if let (Some(&first), Some(why)) = (needed.first(), self.binaries_error()) {
             if !self.interrupts.seen() {
                 self.setup.refuse(first, "the package did not build", &why);
@@ -68,10 +68,9 @@ impl Session<'_> {
     }
 
     /// The variables that need no set-up.
-    pub(super) fn run_variables(&mut self, scripts: usize) -> Variables {
-        let (pace, search) = (&self.config.execute.pace, self.config.search.as_ref());
-        let busiest = search.map(|search| search.pace(pace, search.max));
-        let slots = busiest.as_ref().unwrap_or(pace).most_processes(scripts);
+    pub(super) fn run_variables(&mut self, scripts: &[Script]) -> Variables {
+        // The pace of a search is that of its highest rate.
+        let slots = super::users::pace(self.config, scripts).most_processes(scripts.len());
         Variables::from([
             ("RUNTESTS_SCRATCH".into(), self.setup.scratch().into()),
             ("RUNTESTS_SLOTS".into(), slots.max(1).to_string().into()),

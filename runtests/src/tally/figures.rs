@@ -1,15 +1,18 @@
 //! Load figures: adds up samples, or the figures of other runs, in bounded memory.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
+use super::counters::{self, Counters};
 use super::groups::Groups;
+use super::live::Live;
 use super::miss::Standing;
 use super::samples::Samples;
 use super::series::{ScriptSeries, Series, Spans};
 use super::timeline::Timeline;
-use crate::model::{Finished, Load, Looping, Phase, Rule, Run, Sample, Stats, Status};
+use crate::model::{Counter, Finished, Load, Looping, Phase, Rule, Run, Sample, Stats, Status};
 
 pub(super) struct Figures {
     start: DateTime<Utc>,
@@ -18,6 +21,10 @@ pub(super) struct Figures {
     overall: Series,
     spans: Spans,
     pub(super) groups: Groups,
+    pub(super) counters: Counters,
+    pub(super) live: Live,
+    /// When the first iteration that counts began, in seconds into the run.
+    first_start: Option<f64>,
     /// When the first and the last of the instances that were released together began.
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
     /// When the last counted iteration ended, in seconds into the run.
@@ -38,6 +45,9 @@ impl Figures {
             },
             spans: Spans::default(),
             groups: Groups::default(),
+            counters: Counters::default(),
+            live: Live::default(),
+            first_start: None,
             released: None,
             last_end: 0.0,
             load: Load::default(),
@@ -94,13 +104,12 @@ impl Figures {
             script.skipped += u64::from(!finished.warm_up);
             return;
         }
-        let own_time = finished
-            .facts
-            .iteration_time
-            .map(|it| it.as_micros() as u64);
+        let whole = Duration::try_from_secs_f64(run.time_elapsed).unwrap_or_default();
+        let time =
+            (finished.facts.iteration_time).unwrap_or(whole.saturating_sub(finished.facts.thought));
         let sample = Sample {
             step: None,
-            micros: own_time.unwrap_or((run.time_elapsed * 1e6) as u64),
+            micros: time.as_micros() as u64,
             count: 1,
             passed: run.ok,
             at: (run.end_time - self.start).as_seconds_f64(),
@@ -128,6 +137,14 @@ impl Figures {
         }
     }
 
+    pub(super) fn add_counts(&mut self, counters: &[Counter], unread: u64) {
+        self.counters.unread = self.counters.unread.saturating_add(unread);
+        for counter in counters {
+            self.counters.add(counter);
+            self.live.count(counter);
+        }
+    }
+
     /// Every sample of a live run enters here. These differ only in how long they took.
     fn add_alike(&mut self, place: usize, alike: &[Sample]) {
         let (first, script) = (&alike[0], &mut self.scripts[place]);
@@ -144,12 +161,17 @@ impl Figures {
                 if let Some(step) = script.step(name, samples.count()) {
                     step.series.add(first.at, &samples);
                     step.is_in_loop |= phase == Phase::InLoop;
+                    let step = script.steps.iter().position(|it| *it.name == **name);
+                    self.live.add(place, step, &samples);
                 }
             }
             (None, _) => {
                 script.iterations.add(first.at, &samples);
                 self.overall.add(first.at, &samples);
                 self.last_end = self.last_end.max(first.at);
+                self.first_start
+                    .get_or_insert(first.at - first.micros as f64 / 1e6);
+                self.live.add(place, None, &samples);
             }
         }
     }
@@ -215,6 +237,7 @@ impl Figures {
             self.add_overall_anew();
         }
         self.groups.add_part(part);
+        self.add_counts(&load.counters, load.unread_counts);
         if let Some((first, spread)) = load.first_start.zip(load.start_spread) {
             let last = first.checked_add_signed(TimeDelta::nanoseconds((spread * 1e9) as i64));
             self.record_release(first);
@@ -235,19 +258,25 @@ impl Figures {
         crowded.map(|script| {
             let path = &script.load.path;
             format!("{path} has too many step names, so some steps are left out. Keep ids out of the names")
-        })
+        }).chain(self.counters.warning())
     }
 
+    /// Whether any script has timed or counted something.
     pub(super) fn has_steps(&self) -> bool {
-        (self.scripts.iter()).any(|it| !it.steps.is_empty() || it.load.unread_timings > 0)
+        let has_counters = !self.counters.all.is_empty() || self.counters.unread > 0;
+        has_counters
+            || (self.scripts.iter()).any(|it| !it.steps.is_empty() || it.load.unread_timings > 0)
     }
 
     /// The samples so far that a rule is about. No script has more than `planned` iterations.
     pub(super) fn standing(&self, rule: &Rule, planned: Option<u64>) -> Standing {
-        let mut standing = Standing::default();
+        let mut standing = Standing {
+            since: self.first_start.unwrap_or_default(),
+            ..Standing::default()
+        };
         let (mut scripts, mut is_step) = (0, false);
         let subject = rule.subject.as_deref();
-        for script in &self.scripts {
+        for script in self.scripts.iter().filter(|_| rule.fits_samples()) {
             standing.has_unread |= script.load.unread_timings > 0;
             if let Some(step) = script.steps.iter().find(|it| Some(&*it.name) == subject) {
                 standing.samples.add(&step.series.samples);
@@ -256,6 +285,13 @@ impl Figures {
                 standing.samples.add(&script.iterations.samples);
                 scripts += 1;
             }
+        }
+        if scripts == 0
+            && !is_step
+            && let Some(counter) = counters::named(rule, &self.counters.all)
+        {
+            (standing.counter, standing.has_unread) =
+                (Some(counter.clone()), self.counters.unread > 0);
         }
         // An iteration may time a step any number of times.
         let planned = planned.filter(|_| scripts > 0 && !is_step);
@@ -270,8 +306,11 @@ impl Figures {
     }
 
     pub(super) fn finish(self) -> Load {
+        let seconds = self.spans.seconds();
         Load {
-            overall: self.overall.samples.stats(self.spans.seconds()),
+            overall: self.overall.samples.stats(seconds),
+            counters: self.counters.over(seconds),
+            unread_counts: self.counters.unread,
             scripts: self.scripts.into_iter().map(ScriptSeries::finish).collect(),
             first_start: self.released.map(|(first, _)| first),
             start_spread: (self.released).map(|(first, last)| (last - first).as_seconds_f64()),

@@ -1,7 +1,8 @@
 //! `--stop-on-miss`: decides when a run is not worth going on with. It is told the time.
 
+use super::counters;
 use super::threshold::Measured;
-use crate::model::{Metric, Pace, Rule};
+use crate::model::{Counter, Metric, Pace, Rule, Threshold};
 use crate::tally::samples::Samples;
 use crate::wording;
 
@@ -20,6 +21,71 @@ pub(super) struct Standing {
     pub(super) to_come: Option<u64>,
     /// A timing could not be read, so no rule with a name can be met.
     pub(super) has_unread: bool,
+    /// If the rule is about a counter, that in the place of `samples`.
+    pub(super) counter: Option<Counter>,
+    /// How far into the run the figures begin.
+    pub(super) since: f64,
+}
+
+impl Standing {
+    fn count(&self) -> u64 {
+        self.counter
+            .as_ref()
+            .map_or_else(|| self.samples.count(), |it| it.count)
+    }
+
+    /// What a throughput is the rate of.
+    fn amount(&self) -> f64 {
+        self.counter
+            .as_ref()
+            .map_or_else(|| self.count() as f64, |it| it.sum)
+    }
+
+    /// The rule's figure, over so many seconds.
+    fn figure(&self, rule: &Rule, seconds: f64, dropped_starts: u64) -> Option<f64> {
+        let throughput = self.amount() / seconds.max(PAUSE);
+        match &self.counter {
+            _ if rule.metric == Metric::Dropped => Some(dropped_starts as f64),
+            Some(counter) => counters::figure(
+                &Counter {
+                    throughput,
+                    ..counter.clone()
+                },
+                rule.metric,
+            ),
+            None => Measured {
+                samples: self.samples.clone(),
+                throughput,
+            }
+            .figure(rule.metric, dropped_starts),
+        }
+    }
+
+    fn words(&self, rule: &Rule, actual: f64) -> String {
+        match self.counter {
+            Some(_) => wording::counter_figure(rule, actual),
+            None => wording::figure(rule.metric, actual),
+        }
+    }
+
+    /// How a rule stands so many seconds into the run.
+    pub(super) fn judge(&self, rule: &Rule, seconds: f64, dropped_starts: u64) -> Threshold {
+        let actual = self
+            .figure(rule, seconds - self.since, dropped_starts)
+            .filter(|_| !rule.is_relative);
+        let lack = if rule.is_relative {
+            "judged at the end"
+        } else {
+            "no samples yet"
+        };
+        Threshold {
+            expression: rule.expression.clone(),
+            ok: actual.is_some_and(|it| rule.is_met_by(it))
+                && !(self.has_unread && rule.subject.is_some()),
+            actual,
+            actual_text: actual.map_or(lack.into(), |it| self.words(rule, it)),
+        }
+    }
 }
 
 pub(super) struct MissGuard<'a> {
@@ -35,8 +101,8 @@ struct Watched<'a> {
     rule: &'a Rule,
     /// When it first had a sample.
     first: Option<f64>,
-    /// Since when it has been missed at every look, and how many samples it had then.
-    missed_since: Option<(f64, u64)>,
+    /// Since when it has been missed at every look, and its amount then.
+    missed_since: Option<(f64, f64)>,
 }
 
 /// The most iterations that one script can have, if the pace sets a bound.
@@ -91,22 +157,23 @@ impl<'a> MissGuard<'a> {
             let (rule, mut standing) = (watched.rule, standing(watched.rule));
             // The samples of the other parts are still to come.
             standing.to_come = standing.to_come.filter(|_| !self.is_part);
-            let actual = watched.figure(seconds, dropped_starts, &standing.samples);
+            let actual = watched.figure(seconds, dropped_starts, &standing);
             let can_last = match rule.metric {
                 // A count is below its floor until the run has gone far enough.
                 Metric::Count => false,
+                Metric::Sum => rule.is_ceiling,
                 Metric::Throughput => may_time_throughput,
                 _ => true,
             };
             let is_missed = can_last && actual.is_some_and(|actual| !rule.is_met_by(actual));
             let what = if is_lost(rule, actual, &standing) {
                 "could no longer be met".to_owned()
-            } else if watched.has_lasted(seconds, is_missed, standing.samples.count()) {
+            } else if watched.has_lasted(seconds, is_missed, standing.amount()) {
                 format!("had been missed for {PATIENCE}s")
             } else {
                 return None;
             };
-            let actual = actual.map(|actual| format!(": {}", wording::figure(rule.metric, actual)));
+            let actual = actual.map(|actual| format!(": {}", standing.words(rule, actual)));
             Some(format!(
                 "{} {what}{}",
                 rule.expression,
@@ -118,27 +185,25 @@ impl<'a> MissGuard<'a> {
 
 impl Watched<'_> {
     /// The rule's figure for the run so far.
-    fn figure(&mut self, seconds: f64, dropped_starts: u64, samples: &Samples) -> Option<f64> {
-        if self.rule.metric == Metric::Dropped {
-            return Some(dropped_starts as f64);
+    fn figure(&mut self, seconds: f64, dropped_starts: u64, standing: &Standing) -> Option<f64> {
+        if standing.count() > 0 {
+            self.first.get_or_insert(seconds);
         }
-        let count = Some(samples.count()).filter(|&count| count > 0)?;
-        let first = *self.first.get_or_insert(seconds);
-        let measured = Measured {
-            samples: samples.clone(),
-            throughput: count as f64 / (seconds - first).max(PAUSE),
-        };
-        measured.figure(self.rule.metric, dropped_starts)
+        standing.figure(
+            self.rule,
+            seconds - self.first.unwrap_or(seconds),
+            dropped_starts,
+        )
     }
 
-    fn has_lasted(&mut self, seconds: f64, is_missed: bool, count: u64) -> bool {
+    fn has_lasted(&mut self, seconds: f64, is_missed: bool, count: f64) -> bool {
         let began = self.missed_since.unwrap_or((seconds, count));
         self.missed_since = is_missed.then_some(began);
         if !is_missed || seconds - began.0 < PATIENCE {
             return false;
         }
         // After a slow start, the throughput of the run so far lags behind the present one.
-        let lately = (count - began.1) as f64 / (seconds - began.0);
+        let lately = (count - began.1) / (seconds - began.0);
         let is_catching_up = self.rule.metric == Metric::Throughput && self.rule.is_met_by(lately);
         self.missed_since = Some((seconds, count));
         !is_catching_up
@@ -150,6 +215,8 @@ fn is_lost(rule: &Rule, actual: Option<f64>, standing: &Standing) -> bool {
     let best = match (rule.metric, rule.is_ceiling) {
         _ if standing.has_unread && rule.subject.is_some() => return true,
         (Metric::Max | Metric::Count | Metric::Dropped, true) | (Metric::Min, false) => actual,
+        // The values that a counter is still to get may be anything.
+        _ if standing.counter.is_some() => None,
         (Metric::Mean | Metric::Percentile(_), true)
         | (Metric::PassRate | Metric::Count, false) => {
             let mut best = Measured::default();
@@ -200,7 +267,7 @@ mod tests {
                 let standing = |_: &Rule| Standing {
                     samples: samples.clone(),
                     to_come: self.planned.map(|all| all.saturating_sub(samples.count())),
-                    has_unread: false,
+                    ..Standing::default()
                 };
                 let dropped = now.saturating_sub(30);
                 Some((now, watch.look(now as f64, dropped, standing)?))

@@ -2,9 +2,11 @@
 
 mod amend;
 mod baseline;
+mod counters;
 mod figures;
 mod groups;
 mod limit;
+mod live;
 mod merge;
 mod miss;
 mod samples;
@@ -23,7 +25,7 @@ pub(crate) use baseline::Baseline;
 pub(crate) use limit::{Finder, Step};
 pub(crate) use merge::merge;
 
-use crate::model::{Filter, Finished, Pace, Pacing, Rule, Run, Sample, Stats};
+use crate::model::{Counter, Filter, Finished, Pace, Pacing, Progress, Rule, Run, Sample, Stats};
 use crate::os::Busy;
 use totals::Totals;
 
@@ -70,6 +72,9 @@ pub(crate) struct Tally<'a> {
     watch: Option<miss::MissGuard<'a>>,
     /// How many samples are of failed attempts, which use up no iteration.
     attempts: u64,
+    users: u64,
+    /// How many dropped starts the progress so far has had.
+    dropped_starts: u64,
 }
 
 impl<'a> Tally<'a> {
@@ -84,6 +89,8 @@ impl<'a> Tally<'a> {
         let mut tally = Self {
             watch: config.stop_on_miss.then(watch),
             attempts: 0,
+            users: 0,
+            dropped_starts: 0,
             config,
             totals: Totals::new(header, config.pace.is_looping()),
             scripts: scripts.len(),
@@ -108,14 +115,50 @@ impl<'a> Tally<'a> {
 
     /// From so many seconds into the run, this many slots have a live process.
     pub(crate) fn set_users(&mut self, seconds: f64, users: usize) {
-        self.totals.figures.set_users(seconds, users as u64);
+        self.users = users as u64;
+        self.totals.figures.set_users(seconds, self.users);
+    }
+
+    pub(crate) fn is_progress_due(&self, seconds: f64) -> bool {
+        self.totals.figures.live.is_due(seconds)
+    }
+
+    /// The figures since the last call, and those of the last few seconds.
+    pub(crate) fn progress(&mut self, seconds: f64, dropped_starts: u64) -> [Progress; 2] {
+        let figures = &mut self.totals.figures;
+        let standing = |rule| {
+            figures
+                .standing(rule, None)
+                .judge(rule, seconds, dropped_starts)
+        };
+        let thresholds = Vec::from_iter(self.config.rules.iter().map(standing));
+        let newly_dropped = dropped_starts.saturating_sub(self.dropped_starts);
+        self.dropped_starts += newly_dropped;
+        let both = figures
+            .live
+            .turn(seconds, &figures.scripts, &figures.counters);
+        both.map(|progress| Progress {
+            users: self.users,
+            dropped_starts: newly_dropped,
+            thresholds: thresholds.clone(),
+            ..progress
+        })
+    }
+
+    pub(crate) fn add_counts(&mut self, counters: &[Counter], unread: u64) {
+        self.totals.figures.add_counts(counters, unread);
     }
 
     /// Whether `--stop-on-miss` ends the run now, so many seconds after its start.
     pub(crate) fn should_stop(&mut self, seconds: f64, dropped_starts: u64) -> bool {
         let Totals { run, figures, .. } = &mut self.totals;
         if let (Some(watch), None) = (&mut self.watch, &run.stopped_on_miss) {
-            let planned = miss::planned(&self.config.pace);
+            let pace = &self.config.pace;
+            let heaviest = pace.weights.iter().copied().reduce(f64::max);
+            let planned = heaviest.map_or_else(
+                || miss::planned(pace),
+                |it| miss::planned(&pace.weighted(it)),
+            );
             let planned = planned.map(|planned| planned.saturating_add(self.attempts));
             let standing = |rule: &Rule| figures.standing(rule, planned);
             run.stopped_on_miss = watch.look(seconds, dropped_starts, standing);
@@ -161,7 +204,14 @@ impl<'a> Tally<'a> {
             && run.shard.is_none()
             && run.statuses.not_run + run.statuses.failed + run.errors == 0;
         figures.load.rate = pace.rate.filter(|_| pace.stages.is_empty());
-        figures.load.settings = Some(baseline::settings(pace, self.scripts));
+        let mut settings = baseline::settings(pace, self.scripts);
+        let weights = figures
+            .scripts
+            .iter()
+            .map(|it| it.load.path.clone())
+            .zip(pace.weights.clone());
+        settings.weights = weights.filter(|it| it.1 != 1.0).collect();
+        figures.load.settings = Some(settings);
         for &(place, dropped) in &end.pacing.dropped_starts {
             figures.scripts[place].load.dropped_starts = dropped;
             figures.load.dropped_starts += dropped;

@@ -1,6 +1,7 @@
 //! Holds the figures of a run to the rules of `--threshold`.
 
 use crate::model::{Interval, Load, Metric, Rule, ScriptLoad, Stats, Threshold};
+use crate::tally::counters;
 use crate::tally::samples::{LONGEST, Samples};
 use crate::{text, wording};
 
@@ -17,6 +18,16 @@ pub(super) fn judge_all(
     });
     let each = |rule: &Rule| {
         let rows = sources(rule, load);
+        if is_of_counter(rule, load) {
+            return match rule.is_relative {
+                true => relative(rule),
+                false => counters::judge(
+                    rule,
+                    counters::named(rule, &load.counters),
+                    counters::unread(load),
+                ),
+            };
+        }
         let is_latency = matches!(
             rule.metric,
             Metric::Mean | Metric::Percentile(_) | Metric::Max
@@ -53,6 +64,12 @@ pub(super) fn judge_all(
         threshold
     };
     rules.iter().map(each).collect()
+}
+
+/// The name of a step or a script wins over that of a counter, unless the bound can only be a counter's.
+pub(super) fn is_of_counter(rule: &Rule, load: &Load) -> bool {
+    !rule.fits_samples()
+        || (counters::named(rule, &load.counters).is_some() && sources(rule, load).is_empty())
 }
 
 /// Judges a rule that has a fixed bound.
@@ -161,6 +178,7 @@ impl Measured {
         (stats.count > 0).then(|| match metric {
             Metric::Min => stats.min,
             Metric::Mean => stats.mean,
+            Metric::Sum => stats.mean * stats.count as f64,
             Metric::Percentile(percentile) => self.samples.percentile(percentile),
             Metric::Max => stats.max,
             Metric::PassRate => stats.pass_rate,

@@ -9,7 +9,7 @@ use super::Limits;
 use super::held::Held;
 use super::named::NamedTests;
 use super::timings::{Timing, Timings};
-use crate::model::{Entry, Facts, Level, Outcome, Problem, ProblemKind, TextKind};
+use crate::model::{Counter, Entry, Facts, Level, Outcome, Problem, ProblemKind, TextKind};
 use crate::text;
 
 const MAX_PROBLEMS: usize = 100;
@@ -115,6 +115,27 @@ impl Notes {
                 timing.map(|timing| self.timings.settled.push(timing))
             }
             "judged" => Some(()),
+            "counter" => {
+                self.timings
+                    .counter_names
+                    .push(text::shorten(value.trim(), MAX_STEP_NAME).into());
+                Some(())
+            }
+            "count" => {
+                let counter = counted(value);
+
+                self.timings.unread_counts += u64::from(counter.is_none());
+                counter.map(|counter| self.timings.counts.push(counter))
+            }
+            "think" => duration(value).map(|time| {
+                self.timings.pause += time;
+                self.facts.thought += time;
+            }),
+            "woke" => value.split_once(' ').and_then(|(planned, taken)| {
+                self.facts.thought =
+                    (self.facts.thought + duration(taken)?).saturating_sub(duration(planned)?);
+                Some(())
+            }),
             "next" => {
                 self.loop_note = Some(LoopNote::Next);
                 Some(())
@@ -172,8 +193,16 @@ impl Notes {
                     Some(())
                 }
                 Some(understood) => understood.then_some(()),
-                // A note from a later version of the library, or a comment that only looks like one.
-                None => return shown(TextKind::Comment, &text::shorten(note, limits.value)),
+                // A slip, or a note from a later version of the library.
+                None => {
+                    let word = text::shorten(key.split(' ').next().unwrap_or_default(), 40);
+                    self.warning.get_or_insert_with(|| {
+                        format!("ignored `#@ {word}`: this runtests knows no such note")
+                    });
+                    // A count with a slip in its key is still one that was lost.
+                    self.timings.unread_counts += u64::from(word.eq_ignore_ascii_case("count"));
+                    return shown(TextKind::Comment, &text::shorten(note, limits.value));
+                }
             },
         };
         if understood.is_none() {
@@ -226,9 +255,35 @@ impl Notes {
     }
 }
 
-/// `12.5ms login`, as microseconds and a name. Many locales print that number as `12,5`.
+/// `512 bytes`. A comma is a decimal comma.
+fn counted(value: &str) -> Option<Counter> {
+    let (number, name) = value.trim().split_once(' ')?;
+    let sum = match number {
+        "true" | "True" => 1.0,
+        "false" | "False" => 0.0,
+        _ => number.replace(',', ".").parse::<f64>().ok()?,
+    };
+    (sum * sum).is_finite().then(|| Counter {
+        name: text::shorten(name.trim(), MAX_STEP_NAME).into(),
+        count: 1,
+        sum,
+        sum_of_squares: sum * sum,
+        throughput: 0.0,
+    })
+}
+
+fn duration(time: &str) -> Option<Duration> {
+    Some(Duration::from_micros(micros(time.trim())?.min(1 << 50)))
+}
+
+/// `12.5ms login`, as microseconds and a name.
 fn timed(value: &str) -> Option<(u64, &str)> {
     let (time, name) = value.split_once(' ')?;
+    Some((micros(time)?, name.trim())).filter(|(_, name)| !name.is_empty())
+}
+
+/// `12.5ms`. Many locales print that number as `12,5`.
+fn micros(time: &str) -> Option<u64> {
     let (number, unit) = time.split_at(time.find(char::is_alphabetic)?);
     let scale = match unit {
         "ns" => 1e-3,
@@ -238,5 +293,5 @@ fn timed(value: &str) -> Option<(u64, &str)> {
         _ => return None,
     };
     let micros = number.replace(',', ".").parse::<f64>().ok()? * scale;
-    (micros >= 0.0 && !name.trim().is_empty()).then(|| (micros.round() as u64, name.trim()))
+    (micros >= 0.0).then(|| micros.round() as u64)
 }

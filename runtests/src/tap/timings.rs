@@ -6,6 +6,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::model::Counter;
+
 /// A check reaches back over no more steps than this.
 const MAX_WAITING: usize = 10_000;
 /// Deeper subtests count as this deep.
@@ -40,6 +42,12 @@ pub(crate) struct Timings {
     /// The next names of the steps in the script's files.
     pub(crate) names: Vec<Arc<str>>,
     pub(crate) has_bare_note: bool,
+    /// The same three for counters: values, those that could not be read, and names.
+    pub(crate) counts: Vec<Counter>,
+    pub(crate) unread_counts: u64,
+    pub(crate) counter_names: Vec<String>,
+    /// The think time that it is about to take.
+    pub(crate) pause: Duration,
     /// The outermost first.
     waiting: Vec<Waiting>,
 }

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::model::{Metric, NAMED_METRICS, Percentile, Rule};
+use crate::model::{Bound, Metric, NAMED_METRICS, Percentile, Rule};
 use crate::text::parse_duration;
 
 impl FromStr for Rule {
@@ -25,10 +25,33 @@ impl FromStr for Rule {
                 .filter(|number| number.is_finite() && *number >= 0.0)
         };
         // Units are required: `p95<200` or `pass_rate>0.99` would pass nearly anything.
-        let is_relative =
-            value.starts_with(['+', '-']) && value.ends_with('%') && metric != Metric::PassRate;
+        let is_relative = value.ends_with('%')
+            && (value.starts_with('-') || (value.starts_with('+') && metric != Metric::PassRate));
+        let share = value
+            .strip_suffix('%')
+            .and_then(number)
+            .filter(|_| metric == Metric::Mean);
+        let plain = value
+            .parse::<f64>()
+            .ok()
+            .filter(|it| it.is_finite())
+            .or(share.map(|it| it / 100.0));
+        let kind = match metric {
+            Metric::Sum if subject.is_none() => {
+                return Err("a sum needs the name of a counter, as in bytes.sum>1000".into());
+            }
+            _ if subject.is_none() => Bound::Samples,
+            Metric::Sum => Bound::Counter { is_percent: false },
+            Metric::Mean if is_relative => Bound::Either,
+            Metric::Mean if plain.is_some() => Bound::Counter {
+                is_percent: share.is_some(),
+            },
+            Metric::Throughput | Metric::Count => Bound::Either,
+            _ => Bound::Samples,
+        };
         let bound = match metric {
             _ if is_relative => change(metric, value)?,
+            _ if matches!(kind, Bound::Counter { .. }) => plain.ok_or("a sum is a plain number")?,
             Metric::PassRate => value
                 .strip_suffix('%')
                 .and_then(number)
@@ -59,6 +82,7 @@ impl FromStr for Rule {
             or_equal,
             bound,
             is_relative,
+            kind,
         })
     }
 }
@@ -66,11 +90,11 @@ impl FromStr for Rule {
 /// `+10%` or `-5%`.
 fn change(metric: Metric, value: &str) -> Result<f64, String> {
     match metric {
-        Metric::Mean | Metric::Throughput => {}
+        Metric::Mean | Metric::Throughput | Metric::PassRate | Metric::Sum => {}
         Metric::Percentile(percentile) if percentile.0 < Percentile::ALL => {}
         _ => {
             return Err(format!(
-                "only mean, a percentile below 100 and throughput can be compared with a baseline: give {metric} a fixed bound"
+                "only mean, a percentile below 100, throughput, pass_rate and sum can be compared with a baseline: give {metric} a fixed bound"
             ));
         }
     }

@@ -1,6 +1,6 @@
 //! Numbers for people, and the figures of a load run.
 
-use crate::model::{Load, Metric, Stats};
+use crate::model::{Bound, Counter, Load, Metric, Rule, Stats};
 use crate::text;
 
 /// The headings of the table of figures, in the order of [`cells`].
@@ -98,6 +98,96 @@ pub(crate) fn headline_figures(load: &Load) -> Vec<(&'static str, String)> {
     figures
 }
 
+/// So many steps are in a headline.
+const HEADLINE_STEPS: usize = 8;
+
+/// What a report leads with: the steps and their total rate, or with no steps the iterations. Each
+/// has a name, a figure, and a line that may be empty.
+pub(crate) fn headline(load: &Load) -> Vec<(String, String, String)> {
+    let steps = load
+        .scripts
+        .iter()
+        .flat_map(|script| script.steps.iter().map(move |it| (script, it)));
+    let steps = Vec::from_iter(steps.filter(|(_, step)| step.stats.count > 0));
+    if steps.is_empty() || has_single_samples(load) {
+        let figures = headline_figures(load).into_iter();
+        return figures
+            .map(|(name, figure)| (name.to_owned(), figure, String::new()))
+            .collect();
+    }
+    let sum = |of: fn(&Stats) -> f64| steps.iter().map(|(_, step)| of(&step.stats)).sum::<f64>();
+    let (count, passed) = (sum(|it| it.count as f64), sum(|it| it.passed as f64));
+    let line = format!(
+        "{} in all, {} passed",
+        rounded(count),
+        text::percent(100.0 * passed / count)
+    );
+    let mut figures = vec![(
+        "All steps".to_owned(),
+        throughput(sum(|it| it.throughput)),
+        line,
+    )];
+    let is_shared = |name: &str| steps.iter().filter(|(_, it)| it.name == name).count() > 1;
+    let mut named =
+        Vec::from_iter(
+            steps
+                .iter()
+                .map(|(script, step)| match is_shared(&step.name) {
+                    true => (format!("{} in {}", step.name, script.name), &step.stats),
+                    false => (step.name.clone(), &step.stats),
+                }),
+        );
+    // Those that failed first, and then the busiest.
+    named.sort_by_key(|(_, stats)| (stats.passed == stats.count, std::cmp::Reverse(stats.count)));
+    figures.extend(named.into_iter().take(HEADLINE_STEPS).map(|(name, stats)| {
+        let line = format!(
+            "{}, {} passed",
+            throughput(stats.throughput),
+            text::percent(stats.pass_rate)
+        );
+        (name, format!("p95 {}", duration(stats.p95)), line)
+    }));
+    let dropped = (load.dropped_starts > 0).then(|| number(load.dropped_starts));
+    figures.extend(dropped.map(|count| ("Dropped starts".to_owned(), count, String::new())));
+    figures
+}
+
+/// The headings of the table of counters, in the order of [`counter_cells`].
+pub(crate) const COUNTER_COLUMNS: [&str; 4] = ["Count", "Sum", "Mean", "Throughput"];
+
+pub(crate) fn counter_cells(counter: &Counter) -> [String; 4] {
+    let rate = format!("{}/s", amount(counter.throughput));
+    let sum = match counter.sum.abs() {
+        100.0..1e15 if counter.sum.fract() != 0.0 => format!(
+            "{}.{}",
+            amount(counter.sum.trunc()),
+            &format!("{:.2}", counter.sum.abs().fract().min(0.99))[2..]
+        ),
+        _ => amount(counter.sum),
+    };
+    [number(counter.count), sum, amount(counter.mean()), rate]
+}
+
+/// Any number, to about three digits unless it is a large whole one.
+pub(crate) fn amount(value: f64) -> String {
+    let sign = if value < 0.0 { "-" } else { "" };
+    match value.abs() {
+        0.0 => "0".to_owned(),
+        size @ (..1e-6 | 1e15..) => format!("{sign}{size:.2e}"),
+        size @ ..0.1 => format!("{sign}{}", format!("{size:.2e}").parse().unwrap_or(size)),
+        size => format!("{sign}{}", rounded(size)),
+    }
+}
+
+/// A counter's figure, in the form of the rule's bound.
+pub(crate) fn counter_figure(rule: &Rule, value: f64) -> String {
+    match (rule.metric, rule.kind) {
+        (Metric::Throughput, _) => format!("{}/s", amount(value)),
+        (_, Bound::Counter { is_percent: true }) => format!("{}%", amount(100.0 * value)),
+        _ => amount(value),
+    }
+}
+
 /// Sentences on how the scripts of a load run were started.
 pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let spread = load.start_spread.map(|spread| {
@@ -106,7 +196,16 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     });
     let schedule = load.rate.map(|rate| {
         let (rate, dropped) = (text::rate(rate), number(load.dropped_starts));
-        format!("Starts were scheduled at {rate} for each script; {dropped} dropped.")
+        let has_weights = load
+            .settings
+            .as_ref()
+            .is_some_and(|it| !it.weights.is_empty());
+        let weights = if has_weights {
+            ", times its weight"
+        } else {
+            ""
+        };
+        format!("Starts were scheduled at {rate} for each script{weights}; {dropped} dropped.")
     });
     let skipping = load
         .scripts
@@ -127,7 +226,7 @@ pub(crate) fn figure(metric: Metric, value: f64) -> String {
     match metric {
         Metric::PassRate => text::percent(value),
         Metric::Throughput => format!("{value:.1}/s"),
-        Metric::Count | Metric::Dropped => value.to_string(),
+        Metric::Count | Metric::Dropped | Metric::Sum => value.to_string(),
         Metric::Min | Metric::Mean | Metric::Percentile(_) | Metric::Max => text::seconds(value),
     }
 }

@@ -55,6 +55,8 @@ impl Process<'_> {
         recorder.reader.timings().now = Some(now);
         recorder.stdout(bytes, entries);
         self.sampler.take(recorder.reader.timings());
+        self.life
+            .excuse(std::mem::take(&mut recorder.reader.timings().pause));
     }
 
     /// Reads standard output a line at a time, since any line may be the end of an iteration.
@@ -93,6 +95,7 @@ impl Process<'_> {
             self.recorder.reader.timings().settle_from(0);
             self.sampler.take(self.recorder.reader.timings());
         }
+        self.read_counters();
         if let Some(user) = &mut self.user {
             let sampler = &mut self.sampler;
             user.next(now, &mut Sink { sampler, outbox })?;

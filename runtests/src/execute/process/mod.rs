@@ -28,6 +28,9 @@ const UNWATCHED: Duration = Duration::from_millis(5);
 /// How often to ask about something that cannot be waited for.
 const RECHECK: Duration = Duration::from_millis(5);
 
+/// How often to read the counters of a process that does not loop.
+const COUNTING: Duration = Duration::from_millis(500);
+
 /// What a worker lends to each of its processes.
 pub(super) struct Io {
     pub(super) poll: Poll,
@@ -100,6 +103,8 @@ pub(super) struct Process<'a> {
     recheck_at: Option<Instant>,
     /// When its named pipe, or its exit once it loops, was last asked about.
     checked: Instant,
+    /// When its counters were last read.
+    counted: Instant,
     strays: Vec<Stray>,
     error: Option<String>,
     warnings: Vec<String>,
@@ -141,6 +146,7 @@ impl<'a> Process<'a> {
             watch_at: None,
             recheck_at: None,
             checked: spawned,
+            counted: spawned,
             strays: Vec::new(),
             error: None,
             warnings: Vec::new(),
@@ -197,6 +203,12 @@ impl<'a> Process<'a> {
             self.look_for_strays(now);
         }
         self.follow_loop(now, io)?;
+        // Those of a loop are read at the end of each turn.
+        if self.user.is_none() && now >= self.counted + COUNTING {
+            self.counted = now;
+            self.read_counters();
+            self.sampler.send(&mut io.outbox);
+        }
         self.send_due_signal(now);
         match self.life.chore_due(now) {
             Some(Chore::ReportSilence)
@@ -231,6 +243,13 @@ impl<'a> Process<'a> {
             self.life.excuse(now - since);
         }
         self.send_due_signal(now);
+    }
+
+    fn read_counters(&mut self) {
+        if let Some(channels) = self.shared.channels.filter(|_| self.sampler.has_counters()) {
+            self.sampler
+                .read_counters(&channels.steps(&self.job).with_extension("counts"));
+        }
     }
 
     fn send_due_signal(&mut self, now: Instant) {
@@ -362,6 +381,7 @@ impl<'a> Process<'a> {
         }
         self.see_answer(&mut io.outbox);
         self.judge_exit_between_turns();
+        self.read_counters();
         let (work, job, mut entries) = (self.shared.work, self.job, Vec::new());
         let ended = self.life.exited.unwrap_or_else(os::now);
         let mut end = End {

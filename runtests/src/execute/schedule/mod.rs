@@ -25,6 +25,8 @@ pub(super) struct Needs<'a> {
     pub(super) waits_at_gate: bool,
     pub(super) cannot_start: bool,
     pub(super) locks: &'a [String],
+    /// With its weight. `None` is that of the run.
+    pub(super) pace: Option<&'a Pace>,
 }
 
 /// One process of one slot.
@@ -69,6 +71,8 @@ pub(super) enum Next {
 
 pub(super) struct Schedule<'a> {
     pace: &'a Pace,
+    /// That of each script.
+    paces: BTreeMap<usize, &'a Pace>,
     origin: Instant,
     /// When the gate opened.
     pub(super) released: Option<Instant>,
@@ -98,7 +102,13 @@ pub(super) struct Schedule<'a> {
 impl<'a> Schedule<'a> {
     pub(super) fn new(pace: &'a Pace, scripts: &[Needs<'a>], origin: Instant) -> Self {
         let (mut timed, mut pools) = (Vec::new(), VecDeque::new());
+        let paces = BTreeMap::from_iter(
+            scripts
+                .iter()
+                .map(|it| (it.script, it.pace.unwrap_or(pace))),
+        );
         for needs in scripts {
+            let pace = paces[&needs.script];
             if pace.rate.is_some() && !needs.cannot_start {
                 pools.push_back(Pool::new(pace, needs.script, origin));
                 continue;
@@ -119,6 +129,7 @@ impl<'a> Schedule<'a> {
         let for_many = Duration::from_micros(200 * pace.at_once(scripts.len()));
         Self {
             pace,
+            paces,
             origin,
             released: None,
             stopped: false,
@@ -241,6 +252,20 @@ impl<'a> Schedule<'a> {
         }
     }
 
+    /// When the time of the last script is up, as far as is known.
+    pub(super) fn end_of_load(&self, now: Instant) -> Option<Instant> {
+        let duration = self.pace.until.duration?;
+        let began = match self.pace.rate {
+            Some(_) => self.pools.iter().map(|pool| pool.began(now)).max(),
+            None => self
+                .paces
+                .keys()
+                .map(|&script| self.began(script, now))
+                .max(),
+        };
+        Some(began? + duration)
+    }
+
     fn warm_up_left(&self, script: usize, now: Instant) -> Duration {
         let passed = now.saturating_duration_since(self.began(script, now));
         self.pace.warm_up.saturating_sub(passed)
@@ -248,10 +273,9 @@ impl<'a> Schedule<'a> {
 
     /// With stages, the stretch in which a slot is wanted now or next.
     fn stretch(&self, job: &Job, now: Instant) -> Option<(Instant, Instant)> {
-        let place = job.slot.instance - self.pace.instances_before - 1;
-        let time = self
-            .pace
-            .stretch(place, now.saturating_duration_since(self.origin))?;
+        let pace = self.paces[&job.slot.script];
+        let place = job.slot.instance - pace.instances_before - 1;
+        let time = pace.stretch(place, now.saturating_duration_since(self.origin))?;
         Some((self.origin + time.start, self.origin + time.end))
     }
 
@@ -277,7 +301,8 @@ impl<'a> Schedule<'a> {
             let turn = pool.ask(job, now);
             return self.answers.extend(turn.map(|turn| (job.slot, Some(turn))));
         }
-        let (pace, origin, Slot { script, instance }) = (self.pace, self.origin, job.slot);
+        let (pace, origin, Slot { script, instance }) =
+            (self.paces[&job.slot.script], self.origin, job.slot);
         let stretch = || pace.stretch(instance - pace.instances_before - 1, Duration::ZERO);
         let crowd = self.crowds.entry(script).or_insert_with(|| Crowd::new(now));
         crowd.enter(instance, now, || Some(origin + stretch()?.start));

@@ -152,6 +152,11 @@ impl<'a> Pool<'a> {
         }
     }
 
+    /// From when its schedule counts.
+    pub(super) fn began(&self, now: Instant) -> Instant {
+        self.gathering.map_or(self.origin, |_| now)
+    }
+
     fn is_warm_up(&self, due: Instant) -> bool {
         due.saturating_duration_since(self.origin) < self.pace.warm_up
     }

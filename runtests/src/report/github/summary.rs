@@ -103,6 +103,20 @@ impl Markdown {
         }
         self.0 += "\n";
         self.more(rows.len().saturating_sub(MAX_ROWS) as u64);
+        if !load.counters.is_empty() {
+            let headings = wording::COUNTER_COLUMNS.join(" | ");
+            self.0 += &format!("| Counter | {headings} |\n| --- |{}\n", " ---: |".repeat(4));
+            for counter in load.counters.iter().take(MAX_ROWS) {
+                self.row(
+                    &[
+                        &[escape(&counter.name)][..],
+                        &wording::counter_cells(counter),
+                    ]
+                    .concat(),
+                );
+            }
+            self.0 += "\n";
+        }
         wording::start_notes(load).for_each(|note| self.paragraph(&note));
     }
 

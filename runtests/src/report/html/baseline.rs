@@ -12,10 +12,10 @@ pub(super) fn changes(comparison: &Comparison) -> Markup {
         div.card.scroll tabindex="0" role="region" aria-label="Changes from the baseline" {
             table.numbers {
                 (headings("Script and step", &CHANGE_COLUMNS))
-                @for changes in &comparison.changes {
+                @for (subject, rows) in wording::compared(comparison) {
                     tbody {
-                        tr.script { th scope="rowgroup" colspan=(CHANGE_COLUMNS.len() + 1) { (wording::compared_subject(changes)) } }
-                        @for row in wording::change_rows(changes) {
+                        tr.script { th scope="rowgroup" colspan=(CHANGE_COLUMNS.len() + 1) { (subject) } }
+                        @for row in rows {
                             tr.step.better[row.trend == Trend::Better].worse[row.trend == Trend::Worse] {
                                 th scope="row" { (row.metric) }
                                 @for cell in row.cells { td { (cell) } }

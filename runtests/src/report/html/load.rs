@@ -30,12 +30,16 @@ pub(super) fn thresholds(run: &Run) -> Option<Markup> {
 pub(super) fn numbers(load: &Load) -> Markup {
     let (columns, cells) = wording::columns(load);
     let has_plots = !wording::is_functional(load);
+    let has_steps = load.scripts.iter().any(|it| !it.steps.is_empty());
+    let iterations = html! { div.plots { (over_time::whole(load)) (distribution(&load.overall)) } };
     html! {
         @if has_plots {
-            dl.figures {
-                @for (name, figure) in wording::headline_figures(load) { div.card { dt { (name) } dd { (figure) } } }
+            dl.figures.steps[has_steps] {
+                @for (name, figure, line) in wording::headline(load) {
+                    div.card { dt { (plain::short_line(&name, 200)) } dd { (figure) } @if !line.is_empty() { dd.aside { (line) } } }
+                }
             }
-            div.plots { (over_time::whole(load)) (distribution(&load.overall)) }
+            @if has_steps { (over_time::parts(load)) } @else { (iterations) }
         }
         div.card.scroll tabindex="0" role="region" aria-label="Scripts and steps" {
             table.numbers {
@@ -43,7 +47,16 @@ pub(super) fn numbers(load: &Load) -> Markup {
                 tbody { @for (subject, name, stats) in wording::rows(load) { (row(class(subject), name, stats, cells(stats))) } }
             }
         }
-        @if has_plots { (over_time::parts(load)) }
+        @if !load.counters.is_empty() {
+            div.card.scroll.counters tabindex="0" role="region" aria-label="Counters" {
+                table.numbers {
+                    (headings("Counter", &wording::COUNTER_COLUMNS))
+                    tbody { @for counter in &load.counters { (row("", &counter.name, &Stats::default(), wording::counter_cells(counter).into())) } }
+                }
+            }
+        }
+        @if has_plots && has_steps { h3 { "Whole iterations" } (iterations) }
+        @else if has_plots { (over_time::parts(load)) }
         @if has_plots && load.timeline.len() > 1 {
             details.card.intervals {
                 summary.row { "The plotted intervals, as a table" }

@@ -76,9 +76,17 @@ impl Formatter for InScript {
 }
 
 fn sections(run: &Run) -> Markup {
+    // The charts of a load come before its failures, which may be many.
+    let load = |is_first| {
+        run.load
+            .as_ref()
+            .filter(|_| run.as_load().is_some() == is_first)
+            .map(load::numbers)
+    };
     let sections = [
         ("Limit", limit::search(run)),
         ("Thresholds", load::thresholds(run)),
+        ("Load", load(true)),
         (
             "Failures",
             failures::list(run, &Findings::of(run))
@@ -86,7 +94,7 @@ fn sections(run: &Run) -> Markup {
         ),
         ("Warnings", verdict::warnings(run)),
         ("Baseline", run.baseline.as_ref().map(baseline::changes)),
-        ("Load", run.load.as_ref().map(load::numbers)),
+        ("Load", load(false)),
         ("Set-up", setup::list(run)),
         ("Timeline", timeline::lanes(run)),
         ("Scripts", explorer(run)),

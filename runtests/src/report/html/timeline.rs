@@ -53,7 +53,10 @@ pub(super) fn lanes(run: &Run) -> Option<Markup> {
     let thin = lanes.len() > MAX_LABELS;
     let style = thin.then(|| format!("--lane:{:.2}px", (HEIGHT / lanes.len() as f64).min(8.0)));
     let several = run.script_runs.iter().any(|script| script.instance > 1);
-    Some(html! {
+    // The users of a load all run from its start to its end, so their bars say little.
+    let is_folded =
+        run.as_load().is_some() && lanes.iter().map(Vec::len).sum::<usize>() > MAX_LABELS;
+    let whole = html! {
         div.card.lanes.thin[thin] style=[style] {
             @for lane in &lanes {
                 @let first = lane[0].script;
@@ -74,6 +77,14 @@ pub(super) fn lanes(run: &Run) -> Option<Markup> {
             }
         }
         @if left_out > 0 { p.note { "Not drawn: " (text::count(left_out, "more script run")) ". Those that failed are the last to be left out." } }
+    };
+    let all = text::count(
+        run.script_runs.len() as u64 + run.script_runs_dropped,
+        "script run",
+    );
+    Some(html! {
+        @if is_folded { details.card.intervals { summary.row { (all) ", of which " (wording::unsuccessful(run)) " did not pass" } (whole) } }
+        @else { (whole) }
     })
 }
 

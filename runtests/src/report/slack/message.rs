@@ -111,9 +111,23 @@ fn with_failures(run: &Run, failures: usize) -> Payload {
     let heading = format!("{} {}", icon(run.ok), wording::heading(run));
     let mut blocks = vec![header(&heading), section(overview(run))];
     if let Some(load) = &run.load {
-        let field = |(name, figure)| markup(format!("*{name}*\n{figure}"));
-        let fields = Vec::from_iter(wording::headline_figures(load).into_iter().map(field));
+        let field = |(name, figure, line): (String, String, String)| {
+            markup(
+                format!("*{}*\n{figure}\n{line}", inline(&name, 100))
+                    .trim_end()
+                    .to_owned(),
+            )
+        };
+        let fields = Vec::from_iter(wording::headline(load).into_iter().map(field));
         blocks.push(SlackBlock::Fields { fields });
+        let counters = load.counters.iter().map(|it| {
+            let [count, sum, mean, rate] = wording::counter_cells(it);
+            format!(
+                "{}: {sum} in all, {rate}, mean {mean} of {count}",
+                plain::head(&it.name, 100)
+            )
+        });
+        blocks.extend(lines("Counter ", counters).map(section));
     }
     let met = run.thresholds.iter().filter(|threshold| threshold.ok);
     blocks.extend(lines("Threshold ", met.map(wording::threshold)).map(section));
@@ -172,8 +186,9 @@ fn with_runs(
         let heading = inline(&format!("{}: {name}", wording::verdict(run)), 200);
         let mut lines = vec![format!("{} *{heading}*", icon(run.ok)), overview(run)];
         if let Some(load) = &run.load {
-            let figures = wording::headline_figures(load).into_iter();
-            let figures = figures.map(|(name, figure)| format!("{name} {figure}"));
+            let figures = wording::headline(load).into_iter();
+            let figures =
+                figures.map(|(name, figure, _)| format!("{} {figure}", inline(&name, 40)));
             lines.push(figures.collect::<Vec<_>>().join(" · "));
         }
         let findings = Findings::of(run);

@@ -1,5 +1,6 @@
 //! `--baseline`: compares a run with a saved one, and judges the relative thresholds.
 
+mod counts;
 mod noise;
 mod settings;
 #[cfg(test)]
@@ -9,6 +10,7 @@ use chrono::{DateTime, Utc};
 
 pub(super) use settings::{merged_settings, settings};
 
+use super::counters;
 use super::threshold::{self, Measured, Row};
 use crate::error::Error;
 use crate::model::{Change, Changes, Comparison, Load, Metric, Percentile, Rule, Run, Threshold};
@@ -78,6 +80,7 @@ impl Baseline {
             file: self.file.clone(),
             start_time: self.start_time,
             mismatch: settings::mismatch(&self.load, load),
+            counters: counts::counters(&self.load, load),
             changes,
         }
     }
@@ -92,8 +95,10 @@ impl Baseline {
         let may_be_met = rule.is_met_by(least) || rule.is_met_by(most);
         let past = (percent - rule.bound) * if rule.is_ceiling { 1.0 } else { -1.0 };
         let past_in_units = past / 100.0 * change.before.unwrap_or_default();
-        let is_far = past > MOST_EXCUSED
-            && (rule.metric == Metric::Throughput || past_in_units > noise::JITTER);
+        let is_of_counter = threshold::is_of_counter(rule, load);
+        let is_time =
+            !is_of_counter && !matches!(rule.metric, Metric::Throughput | Metric::PassRate);
+        let is_far = past > MOST_EXCUSED && (!is_time || past_in_units > noise::JITTER);
         let (ok, range) = (may_be_met && !is_far, wording::change_range((least, most)));
         let doubt = if may_be_met && is_far {
             ". Noise may be the cause, but it excuses no change this large"
@@ -106,8 +111,10 @@ impl Baseline {
                 rule.expression
             ));
         }
-        let [before, now] = [change.before, change.now]
-            .map(|value| wording::figure(rule.metric, value.unwrap_or_default()));
+        let [before, now] = [change.before, change.now].map(|value| match is_of_counter {
+            true => wording::counter_figure(rule, value.unwrap_or_default()),
+            false => wording::figure(rule.metric, value.unwrap_or_default()),
+        });
         let shown = wording::change(percent);
         Threshold {
             expression: rule.expression.clone(),
@@ -119,6 +126,20 @@ impl Baseline {
 
     /// The change, with its percentage and range, or why there is none to go by.
     fn change_for(&self, rule: &Rule, load: &Load) -> Result<(Change, f64, (f64, f64)), String> {
+        if threshold::is_of_counter(rule, load) {
+            let [before, now] = [&self.load, load].map(|it| counters::named(rule, &it.counters));
+            let change = counts::of_counter(before, now, rule.metric);
+            change.now.ok_or("no samples")?;
+            change.before.ok_or("the baseline has no such counter")?;
+            let unlike = settings::mismatch(&self.load, load).or(counters::unread(load));
+            unlike
+                .or(counters::unread(&self.load))
+                .map_or(Ok(()), Err)?;
+            let range = change
+                .range
+                .ok_or("too few samples to tell: each run needs 30")?;
+            return Ok((change, change.percent.unwrap_or_default(), range));
+        }
         let (before, now) = (
             threshold::sources(rule, &self.load),
             threshold::sources(rule, load),
@@ -185,6 +206,7 @@ fn changes_of(before: Option<Row<'_>>, now: Option<Row<'_>>) -> Changes {
     Changes {
         script: row.and_then(|row| Some(row.script?.path.clone())),
         step: row.and_then(|row| row.step.map(str::to_owned)),
+        pass_rate: sides.change(Metric::PassRate).0,
         throughput: sides.change(Metric::Throughput).0,
         mean: sides.change(Metric::Mean).0,
         p50: percentile(50),
@@ -210,6 +232,17 @@ impl Sides {
     }
 
     fn change(&self, metric: Metric) -> (Change, Result<(f64, f64), TooFew>) {
+        if metric == Metric::PassRate {
+            let change = counts::pass_rate(&self.before, &self.now);
+            let had = self.before.samples.count().min(self.now.samples.count());
+            return (
+                change,
+                change.range.ok_or(TooFew::Samples {
+                    had,
+                    needed: noise::FEWEST_SAMPLES,
+                }),
+            );
+        }
         let (before, now) = (self.before.figure(metric, 0), self.now.figure(metric, 0));
         let both = before.zip(now);
         let (old, new) = both.unwrap_or_default();

@@ -17,11 +17,11 @@ const FEWEST_BLOCKS: usize = 5;
 const CHOICES: usize = 1000;
 /// How many choices at each end are left out of the range, which so holds 95% of them.
 const TAIL: usize = CHOICES / 40;
-const FEWEST_SAMPLES: u64 = 30;
+pub(super) const FEWEST_SAMPLES: u64 = 30;
 /// A percentile needs this many samples on each side of it.
 const FEWEST_BEYOND: u64 = 5;
 /// Two runs differ as wholes too, which their blocks cannot show. This share is allowed for that.
-const DRIFT: f64 = 0.02;
+pub(super) const DRIFT: f64 = 0.02;
 /// The least such allowance for a time, in seconds. Waking a thread varies by this much.
 pub(super) const JITTER: f64 = 0.000_1;
 /// Times are in whole microseconds, so a baseline of 0 counts as this.

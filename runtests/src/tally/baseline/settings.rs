@@ -1,5 +1,7 @@
 //! Whether two runs had the same load.
 
+use std::collections::BTreeMap;
+
 use crate::model::{Load, LoadSettings, Pace, Run};
 use crate::{text, wording};
 
@@ -18,6 +20,7 @@ pub(in crate::tally) fn settings(pace: &Pace, scripts: usize) -> LoadSettings {
         warm_up: pace.warm_up.as_secs_f64(),
         repeat: pace.until.repeats,
         duration: pace.until.duration.map(|duration| duration.as_secs_f64()),
+        weights: Default::default(),
     }
 }
 
@@ -29,7 +32,14 @@ pub(in crate::tally) fn merged_settings(runs: &[&Run]) -> Option<LoadSettings> {
         // Shards have different numbers of scripts, so `-j` may hold back only some of them.
         let jobs = whole.jobs.max(part.jobs);
         let parts = whole.parts.saturating_add(part.parts);
-        let [whole, part] = [whole, part].map(|own| LoadSettings { parts, jobs, ..own });
+        let both = whole.weights.iter().chain(&part.weights);
+        let weights: BTreeMap<_, _> = both.map(|(path, weight)| (path.clone(), *weight)).collect();
+        let [whole, part] = [whole, part].map(|own| LoadSettings {
+            parts,
+            jobs,
+            weights: weights.clone(),
+            ..own
+        });
         (whole == part).then_some(whole)
     })?
 }
@@ -60,7 +70,11 @@ pub(super) fn other_length(before: &Load, now: &Load) -> Option<String> {
 }
 
 fn shape(load: &Load, settings: &LoadSettings) -> Vec<String> {
-    let mut names: Vec<_> = load.scripts.iter().map(|script| &*script.name).collect();
+    let name = |script: &crate::model::ScriptLoad| match settings.weights.get(&script.path) {
+        Some(weight) => format!("{} of weight {weight}", script.name),
+        None => script.name.clone(),
+    };
+    let mut names: Vec<_> = load.scripts.iter().map(name).collect();
     names.sort_unstable();
     let time = |seconds: f64| (seconds > 0.0).then(|| format!("{seconds}s"));
     let stage = |(seconds, target): &(f64, f64)| format!("{seconds}s:{target}");

@@ -1,0 +1,96 @@
+//! Counters and pauses, as the runner learns of them. `docs/protocol.md` has the formats.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::time::Duration;
+
+use super::sums::share;
+use super::{Hub, is_looping, steps};
+use crate::{os, tap};
+
+/// Further names are printed each time, and the runner says that they are too many.
+const MAX_NAMES: usize = 100;
+/// The words of a counter: how many values it has had, their sum, and the sum of their squares.
+const ROW: usize = 3;
+
+/// The totals of this process, in a file that the runner reads whenever it likes.
+pub(super) struct Counters {
+    /// Empty if there is no such file.
+    words: &'static [AtomicU64],
+    names: Vec<String>,
+}
+
+impl Hub {
+    pub(crate) fn count(&mut self, name: &str, value: f64) {
+        let counters = self.counters.get_or_insert_with(|| {
+            let path = steps::table_path().filter(|_| !os::is_forked());
+            let words = path.and_then(|path| share(&path.with_extension("counts")));
+            Counters {
+                words: words.unwrap_or_default(),
+                names: Vec::new(),
+            }
+        });
+        let known = counters.names.iter().position(|known| known == name);
+        let place = known.unwrap_or(counters.names.len());
+        let is_plain = place < MAX_NAMES && (value * value).is_finite() && !os::is_forked();
+        let row = counters.words.get(ROW * place..ROW * (place + 1));
+        let Some([count, sum, squares]) = row.filter(|_| is_plain) else {
+            return self.write_to_runner(&format!("#@ count: {value} {}\n", tap::step_name(name)));
+        };
+        for (word, more) in [(sum, value), (squares, value * value)] {
+            word.store(
+                (f64::from_bits(word.load(Relaxed)) + more).to_bits(),
+                Relaxed,
+            );
+        }
+        count.store(count.load(Relaxed) + 1, Release);
+        if known.is_none() {
+            counters.names.push(name.to_owned());
+            self.write_to_runner(&format!("#@ counter: {}\n", tap::step_name(name)));
+        }
+    }
+
+    /// A forked child's other lines become comments, but these notes still hold.
+    fn write_to_runner(&mut self, note: &str) {
+        match os::is_forked() && self.output.is_for_runner() {
+            true => self.output.write_past_held(note),
+            false => self.output.write_note(note),
+        }
+    }
+
+    /// Whether the calling thread's pauses hold up the iteration, or else the script.
+    fn pauses_all(&mut self) -> bool {
+        match is_looping() {
+            true => self.is_in_iteration(),
+            false => os::on_main_thread() && !os::is_forked(),
+        }
+    }
+
+    /// Moves the time-out on, before it can strike.
+    pub(crate) fn begin_pause(&mut self, planned: Duration) {
+        if self.pauses_all() && is_looping() {
+            self.delay_iteration(planned);
+        } else if self.pauses_all() {
+            self.write_to_runner(&format!("#@ think: {}us\n", planned.as_micros()));
+        }
+    }
+
+    pub(crate) fn end_pause(&mut self, planned: Duration, taken: Duration) {
+        self.pause_steps(taken);
+        if self.pauses_all() {
+            self.paused += taken;
+            if !is_looping() {
+                self.write_to_runner(&format!(
+                    "#@ woke: {}us {}us\n",
+                    planned.as_micros(),
+                    taken.as_micros()
+                ));
+            }
+        }
+    }
+
+    /// How long the iteration has paused since the last call.
+    pub(crate) fn take_paused(&mut self) -> Duration {
+        std::mem::take(&mut self.paused)
+    }
+}
