@@ -40,9 +40,10 @@ use std::process::ExitCode;
 pub use error::{Error, ErrorKind};
 pub use model::{
     Change, Changes, Checks, Comparison, Counter, CounterChanges, Event, FailedTest, Failure,
-    FailureGroup, Interval, Level, Limit, Load, LoadSettings, Outcome, Part, Probe, Problem,
-    ProblemKind, Progress, Run, ScriptLoad, ScriptProgress, ScriptRun, SetupRun, Stats, Status,
-    Statuses, StepLoad, StepProgress, Test, TestStatus, Threshold,
+    FailureGroup, History, Interval, Level, Limit, Load, LoadSettings, Outcome, Part, PastResult,
+    Probe, Problem, ProblemKind, Progress, Run, ScriptLoad, ScriptProgress, ScriptRun, SetupRun,
+    Stats, Status, Statuses, StepLoad, StepProgress, Test, TestHistory, TestStatus, Threshold,
+    TrendLine, TrendMetric, TrendPoint,
 };
 pub use options::Options;
 #[cfg(fuzzing)]

@@ -11,7 +11,7 @@ use crate::load_peers::{self, build, kept, source};
 use crate::nginx::Nginx;
 use crate::race::{self, SECONDS, Tool, USERS};
 use crate::work::Work;
-use crate::{Result, peers, watch};
+use crate::{Result, history, peers, watch};
 
 pub struct LoadRow {
     pub name: &'static str,
@@ -27,13 +27,14 @@ const fn row(name: &'static str, title: &'static str, measure: fn(&Work) -> Resu
     }
 }
 
-pub const LOAD_ROWS: [LoadRow; 6] = [
+pub const LOAD_ROWS: [LoadRow; 7] = [
     row("client", "50 users of nginx, with hyper", client),
     row("socket", "50 users of nginx, on a bare TcpStream", socket),
     row("iteration", "one check and one empty step", iteration),
     row("rate", "--rate 10000/s for 10 s, against nginx", rate),
     row("users", "5000 users of nginx, a request a second", users),
     row("memory", "50 million iterations", memory),
+    row("history", "100 Runs of 10,000 tests", history::measure),
 ];
 
 /// One of our users, built with `--release` outside any package.

@@ -5,6 +5,7 @@
 
 mod contest;
 mod counts;
+mod history;
 mod load_peers;
 mod load_rows;
 mod nginx;

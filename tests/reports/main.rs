@@ -6,6 +6,7 @@ mod sandbox;
 mod browser;
 mod files;
 mod github;
+mod history;
 mod html;
 mod json;
 mod junit;
@@ -14,6 +15,7 @@ mod runs;
 mod setup;
 #[cfg(feature = "slack")]
 mod slack;
+mod slack_script;
 mod tap;
 #[cfg(feature = "slack")]
 mod webhook;

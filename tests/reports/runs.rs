@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use runtests::Run;
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Ended, Sandbox};
 
 pub const PASSES: &str = "echo 1..2; echo ok 1 - first; echo ok 2 - second";
 pub const FAILS: &str = r#"cat <<'END'
@@ -152,6 +152,26 @@ fn compared() -> Run {
     sandbox.json(&["-p", "3", "--baseline", "old.json"], 0)
 }
 
+/// The second night of a load, which is run from a folder below the project's.
+fn with_history() -> Run {
+    let sandbox = Sandbox::new();
+    let script = |name| format!("t/test_{name}.sh");
+    sandbox
+        .write("runtests.toml", "")
+        .write(script("load"), UNDER_LOAD);
+    sandbox
+        .write(script("still"), FAILS)
+        .write(script("flaky"), FLAKY);
+    for (fixed, new) in [(FAILS, PASSES), (PASSES, FAILS)] {
+        sandbox
+            .write(script("fixed"), fixed)
+            .write(script("new"), new);
+        let mut command = sandbox.command(&["--retries=1", "--history=nights", "--json=run.json"]);
+        Ended::of(command.current_dir(sandbox.path("t"))).exits(1);
+    }
+    runtests::report::read(sandbox.path("t/run.json")).unwrap()
+}
+
 /// A probe makes two starts at 40/s, and one too many at 42/s.
 fn search(script: &str, status: i32) -> Run {
     let rates = ["--rate", "40/s", "--find-limit", "42/s"];
@@ -256,6 +276,7 @@ pub fn endings() -> &'static [(&'static str, Run)] {
                 ),
             ),
             ("compared with a baseline", compared()),
+            ("compared with a history", with_history()),
             ("limit found", search(PASSES, 0)),
             ("no rate held", search("echo 1..0", 1)),
             ("empty shard", of(&[PASSES], &["--shard", "2/2"], 0)),

@@ -4,6 +4,7 @@ mod diff;
 mod evidence;
 mod failure;
 mod figures;
+mod history;
 mod limit;
 mod lints;
 mod live;
@@ -307,6 +308,7 @@ impl<'a> Console<'a> {
             None => (run.end_time, run.time_elapsed),
         };
         self.print(|page, sources| {
+            run.history.iter().for_each(|it| history::changes(page, it));
             if layout.grouped {
                 summary::groups(page, sources, run);
                 setup::first_service_logs(page, run);

@@ -62,3 +62,14 @@ pub(super) fn insert(tests: &mut Vec<Test>, path: &str, test: Test, before: u64)
         }
     }
 }
+
+/// Gives each innermost point its full name, for a harness whose points are whole tests.
+pub(super) fn name_innermost(points: &mut [Test], groups: &str) {
+    for point in points {
+        let name = format!("{groups}{}", point.name);
+        match point.tests.is_empty() {
+            true => point.full_name = Some(name),
+            false => name_innermost(&mut point.tests, &(name + " > ")),
+        }
+    }
+}

@@ -127,6 +127,9 @@ pub(super) fn judge(
     let locate = |failure: &mut Failure| command.locate(failure);
     document.failures.iter_mut().for_each(locate);
     copy_failures(&mut document.tests, &mut &document.failures[..], &locate);
+    if command.dialect.points_are_tests {
+        named::name_innermost(&mut document.tests, "");
+    }
     (run.failures, run.failures_dropped) = (document.failures, document.failures_dropped);
     (run.tests, run.tests_dropped) = (document.tests, document.tests_dropped);
     (run.output, run.output_dropped) = (output, output_dropped);

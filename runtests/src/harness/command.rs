@@ -106,6 +106,31 @@ pub(crate) fn commands<'a>(
     Ok(scripts.map(command).collect())
 }
 
+/// A script that is no test: it gets no harness, wrapper, argument or filter. The outer error is the
+/// config file's.
+pub(crate) fn helper(
+    config: &Config,
+    script: &Script,
+    built: Option<&Binary>,
+) -> Result<io::Result<Program>, Error> {
+    let plain = Config {
+        cwd: config.cwd.clone(),
+        env: config.env.clone(),
+        ..Config::default()
+    };
+    let mut env = environment(&plain, &BTreeMap::new(), false)?;
+    ["HARNESS_ACTIVE", "RUNTESTS_PID"]
+        .iter()
+        .for_each(|name| env.remove(name));
+    Ok(match &script.kind {
+        Kind::Interpreted(command) => interpreter(command, &env).and_then(|found| {
+            let args = [&command[..], &[config.cwd.join(&script.path).into()]].concat();
+            Program::new(&found, &args, env, None)
+        }),
+        _ => program(&plain, script, built, (None, 1), env),
+    })
+}
+
 /// The variables that all scripts and set-ups get.
 pub(crate) fn environment(
     config: &Config,

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use crate::model::Filter;
 
+#[derive(Default)]
 pub(crate) struct Config {
     pub(crate) cwd: PathBuf,
     pub(crate) args: Vec<OsString>,

@@ -7,6 +7,6 @@ mod node;
 mod suites;
 mod tools;
 
-pub(crate) use command::{Launch, commands, environment};
+pub(crate) use command::{Launch, commands, environment, helper};
 pub(crate) use config::Config;
 pub(crate) use suites::{Suite, suites};

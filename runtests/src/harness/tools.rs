@@ -48,6 +48,7 @@ pub(super) fn dialect(script: &Script) -> Dialect {
     let extension = script.path.extension().and_then(OsStr::to_str);
     Dialect {
         names_have_times: harness == Some(Harness::Bats),
+        points_are_tests: harness.is_some(),
         // pytest exits with 5 when it has run no test, even because the module skipped itself.
         skip_status: (harness == Some(Harness::Pytest)).then_some(5),
         takes_filters: harness.is_some_and(Harness::takes_filters),

@@ -28,8 +28,8 @@ pub struct Test {
     /// How long it took, if the script said. In JSON it is a number of seconds.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "seconds")]
     pub time_elapsed: Option<Duration>,
-    /// If it is a group's test or an outermost subtest of a Rust script: the names of its groups and
-    /// its own, joined by ` > `.
+    /// If it is a group's test, an outermost subtest of a Rust script, or a test of bats, node or pytest:
+    /// the names of its groups and its own, joined by ` > `.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub full_name: Option<String>,
     /// It is a group's test.

@@ -34,6 +34,8 @@ pub(crate) struct Command {
 pub(crate) struct Dialect {
     /// Each point's name ends in its time.
     pub(crate) names_have_times: bool,
+    /// Each innermost point is a whole test, and not a check.
+    pub(crate) points_are_tests: bool,
     /// With a plan of no tests, this exit status is no error.
     pub(crate) skip_status: Option<i32>,
     /// It has applied the filters itself, so each point is a test that they chose.

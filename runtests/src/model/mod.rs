@@ -5,6 +5,7 @@ mod command;
 mod comparison;
 mod event;
 mod harness;
+mod history;
 mod limit;
 mod load;
 mod message;
@@ -26,6 +27,7 @@ pub(crate) use command::{Binary, Command, Dialect, Input};
 pub use comparison::{Change, Changes, Comparison, CounterChanges, LoadSettings};
 pub use event::Event;
 pub(crate) use harness::Harness;
+pub use history::{History, PastResult, TestHistory, TrendLine, TrendMetric, TrendPoint};
 pub use limit::{Limit, Probe};
 pub use load::{Counter, FailureGroup, Interval, Load, ScriptLoad, Stats, StepLoad, Threshold};
 pub(crate) use message::{

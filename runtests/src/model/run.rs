@@ -7,7 +7,9 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::{Checks, Comparison, Failure, Limit, Load, ScriptRun, SetupRun, Status, Threshold};
+use super::{
+    Checks, Comparison, Failure, History, Limit, Load, ScriptRun, SetupRun, Status, Threshold,
+};
 
 /// The Run format that this version writes, and the newest that it reads.
 pub(crate) const FORMAT: u32 = 1;
@@ -98,6 +100,12 @@ pub struct Run {
     /// highest rate that held, or else at the first rate.
     #[serde(default)]
     pub limit: Option<Limit>,
+    /// Under `--history`, what has changed since the earlier Runs.
+    #[serde(default)]
+    pub history: Option<History>,
+    /// Each script's path from the project's root, by the path that it has here, where the two differ.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub project_paths: BTreeMap<String, String>,
     /// Which share of the scripts this run had, under `--shard`.
     pub shard: Option<Part>,
     /// Which machine of a load run this was, under `--node`.
@@ -141,6 +149,10 @@ pub struct Part {
 }
 
 impl Run {
+    /// The path of a script that is the same in every checkout, and from every folder.
+    pub(crate) fn project_path<'a>(&'a self, path: &'a str) -> &'a str {
+        self.project_paths.get(path).map_or(path, String::as_str)
+    }
     /// Its figures, if it is a load: its scripts were run many times, or many at once.
     pub(crate) fn as_load(&self) -> Option<&Load> {
         self.load.as_ref().filter(|load| match &load.settings {

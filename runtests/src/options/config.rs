@@ -54,8 +54,12 @@ pub(crate) struct Config {
     pub(crate) report: report::Config,
     /// What is known of the Run before anything is selected.
     pub(crate) header: Run,
-    /// The folder that the history of earlier runs is kept for.
+    /// The folder that the last results are kept for.
     pub(crate) project: PathBuf,
+    /// The nearest folder with a `runtests.toml`, or else with a `.git`, or else the current directory.
+    pub(crate) root: PathBuf,
+    /// A custom runner has passed over a `runtests.toml` that has dependencies.
+    pub(crate) has_unread_file: bool,
     pub(crate) only_failed: bool,
     pub(crate) watch: watch::Config,
     pub(crate) update: bool,
@@ -108,6 +112,11 @@ impl Config {
         let update_flags = update_flags.cloned().collect();
         let (entries, audiences) = file.setups.into_iter().unzip();
         let project = file.root.unwrap_or_else(|| cwd.clone());
+        let nearest = |name| cwd.ancestors().find(|it| it.join(name).exists());
+        let root = nearest("runtests.toml")
+            .or(nearest(".git"))
+            .unwrap_or(&cwd)
+            .to_owned();
         let action = action(&flags)?;
         let baseline = baseline(&flags, &action)?;
         let inspector = wrapper::inspector(&flags);
@@ -202,6 +211,8 @@ impl Config {
                 ..Run::default()
             },
             project,
+            root,
+            has_unread_file: resolved.has_unread_file,
             update: run.update,
             only_failed: chosen.failed,
             selectors_given,

@@ -247,7 +247,7 @@ pub(super) struct ClusterFlags {
 // Each of these makes no Run, so it cannot go with a report, or with another such flag.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Rust's tools")]
-#[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "prometheus", "log", "github", "save_values", "slack", "slack_on"])]
+#[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "prometheus", "log", "github", "save_values", "history", "slack", "slack_on", "slack_script"])]
 pub(super) struct ToolFlags {
     /// Set rust-analyzer up for the Rust scripts in and below this directory
     #[arg(long)]

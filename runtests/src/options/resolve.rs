@@ -21,6 +21,7 @@ use crate::text;
 
 /// All that was asked for, before it is divided among the stages.
 pub(super) struct Resolved {
+    pub(super) has_unread_file: bool,
     pub(super) flags: Flags,
     pub(super) file: ConfigFile,
     pub(super) cwd: PathBuf,
@@ -100,6 +101,9 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     } else {
         ConfigFile::default()
     };
+    let has_unread_file = file.root.is_none()
+        && !flags.other.no_config
+        && ConfigFile::find(&cwd, None).is_ok_and(|it| !it.dependencies.is_empty());
     let is_unset =
         |id: &clap::Id| matches.value_source(id.as_str()) != Some(ValueSource::CommandLine);
     let unset = file.defaults.iter().filter(|(id, _)| is_unset(id));
@@ -134,6 +138,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         search.probe_flags = rerun::flags(&matches, &[&resolved[..], &of_probe].concat());
     }
     Ok(Resolved {
+        has_unread_file,
         search,
         flags,
         file,

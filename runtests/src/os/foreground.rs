@@ -1,12 +1,12 @@
 //! Runs a program that a person talks to, such as a debugger, on the runner's own terminal.
 
 use std::io;
-use std::process::{Command, ExitStatus};
+use std::process::ExitStatus;
 use std::time::Duration;
 
 use libc::c_int;
 
-use super::program::{Program, os_str};
+use super::program::Program;
 use super::signals;
 
 /// The terminal sends these to the runner too, but they are meant for the program.
@@ -39,13 +39,7 @@ pub(crate) fn run_in_foreground(program: &Program) -> io::Result<ExitStatus> {
 }
 
 fn run(program: &Program) -> io::Result<ExitStatus> {
-    let mut command = Command::new(os_str(&program.path));
-    command.args(program.args.iter().skip(1).map(|arg| os_str(arg)));
-    command.env_clear().envs(program.env.pairs());
-    if let Some(cwd) = &program.cwd {
-        command.current_dir(os_str(cwd));
-    }
-    let (mut child, mut waited) = (command.spawn()?, 0);
+    let (mut child, mut waited) = (program.command().spawn()?, 0);
     loop {
         if let Some(status) = child.try_wait()? {
             return Ok(status);

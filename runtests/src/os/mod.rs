@@ -8,6 +8,7 @@ mod clock;
 mod clone;
 mod destination;
 mod files;
+mod filter;
 mod foreground;
 mod group;
 mod keeper;
@@ -38,6 +39,7 @@ pub(crate) use destination::{Destination, replace_file};
 pub(crate) use files::{
     entries, holds_packages, join_named_pipe, make_named_pipe, open_named_pipe, write_if_changed,
 };
+pub(crate) use filter::filter;
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
 pub(crate) use limits::{

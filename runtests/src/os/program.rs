@@ -77,6 +77,19 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// The same, for the standard library to start.
+    pub(super) fn command(&self) -> std::process::Command {
+        let mut command = std::process::Command::new(os_str(&self.path));
+        if let Some((name, args)) = self.args.split_first() {
+            std::os::unix::process::CommandExt::arg0(&mut command, os_str(name));
+            command.args(args.iter().map(|arg| os_str(arg)));
+        }
+        command.env_clear().envs(self.env.pairs());
+        if let Some(cwd) = &self.cwd {
+            command.current_dir(os_str(cwd));
+        }
+        command
+    }
     pub(crate) fn new(
         path: &Path,
         args: &[OsString],

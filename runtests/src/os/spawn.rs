@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+
 use std::sync::Mutex;
 
-use super::program::{Environment, Program, Request, os_str, prepare_child};
+use super::program::{Environment, Program, Request, prepare_child};
 use super::{Child, Pipe};
 
 #[derive(Clone, Copy)]
@@ -78,18 +78,9 @@ fn spawn_portably(request: &Request<'_>) -> io::Result<Child> {
         stdio: [stdin, stdout, stderr],
         own_session,
     } = *request;
-    let mut command = Command::new(os_str(&program.path));
-    if let Some((name, args)) = program.args.split_first() {
-        command
-            .arg0(os_str(name))
-            .args(args.iter().map(|arg| os_str(arg)));
-    }
-    command.env_clear();
-    command.envs(program.env.pairs().chain(more_env.pairs()));
-    if let Some(cwd) = &program.cwd {
-        command.current_dir(os_str(cwd));
-    }
+    let mut command = program.command();
     command
+        .envs(more_env.pairs())
         .stdin(stdin.try_clone_to_owned()?)
         .stdout(stdout.try_clone_to_owned()?)
         .stderr(stderr.try_clone_to_owned()?);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::{github_annotations, github_summary, html, json, junit, tap, values};
 use crate::error::Error;
 use crate::model::{Run, has_test_name};
-use crate::os::Destination;
+use crate::os::{Destination, Program};
 use crate::text::{defuse, defuse_json};
 
 /// The flags that ask for reports.
@@ -39,6 +39,10 @@ pub(crate) struct Config {
     #[arg(long)]
     pub(crate) github: bool,
 
+    /// Say what has changed since the Runs in this folder, and add this one to it
+    #[arg(long, value_name = "DIR")]
+    pub(crate) history: Option<PathBuf>,
+
     /// Post one message to the webhook in SLACK_WEBHOOK_URL
     #[arg(long)]
     slack: bool,
@@ -46,12 +50,34 @@ pub(crate) struct Config {
     /// When to post to Slack; implies --slack
     #[arg(long, value_name = "WHEN")]
     slack_on: Option<When>,
+
+    /// This script reads the Run and prints the Slack message; implies --slack
+    #[arg(long, value_name = "FILE")]
+    pub(crate) slack_script: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum When {
     Always,
     Failure,
+    Change,
+}
+
+#[cfg(feature = "slack")]
+impl When {
+    fn holds(self, run: &Run) -> bool {
+        match (self, &run.history) {
+            (Self::Always, _) => true,
+            (Self::Change, Some(history)) => {
+                // No list has a failed set-up, or a run that found nothing, and those must not be silent.
+                let is_unlisted =
+                    history.still_failing.is_empty() || run.setup.iter().any(|it| !it.ok);
+                let has_news = !history.newly_failing.is_empty() || !history.fixed.is_empty();
+                has_news || (!run.ok && !run.interrupted && is_unlisted)
+            }
+            _ => !run.ok,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -124,6 +150,9 @@ pub(crate) struct Requested {
     /// Each place that is written to, with the flag and path that asked for it.
     claims: Vec<(String, Destination)>,
     values: Option<PathBuf>,
+    history: Option<PathBuf>,
+    /// Its path, and the script when it is ready to start.
+    pub(crate) slack_script: Option<(String, Program)>,
     github: bool,
     job_summary: Option<PathBuf>,
     #[cfg(feature = "slack")]
@@ -133,7 +162,13 @@ pub(crate) struct Requested {
 impl Requested {
     /// Refuses, before anything runs, a report that could not be written or sent.
     pub(crate) fn check(flags: &Config) -> Result<Self, Error> {
-        let slack = flags.slack_on.or(flags.slack.then_some(When::Always));
+        let is_asked = flags.slack || flags.slack_script.is_some();
+        let slack = flags.slack_on.or(is_asked.then_some(When::Always));
+        if slack == Some(When::Change) && flags.history.is_none() {
+            return Err(Error::usage(
+                "--slack-on change needs --history DIR, to know what has changed",
+            ));
+        }
         if cfg!(not(feature = "slack")) && slack.is_some() {
             return Err(Error::usage(
                 "--slack needs a runtests built with the feature `slack`",
@@ -147,6 +182,8 @@ impl Requested {
             files: Vec::new(),
             claims: Vec::new(),
             values: flags.save_values.clone(),
+            history: flags.history.clone(),
+            slack_script: None,
             github: flags.github,
             job_summary: job_summary
                 .filter(|path| !path.is_empty())
@@ -227,13 +264,17 @@ impl Requested {
         }
     }
 
-    /// The real paths of all that is claimed, and of the folder of saved values.
+    /// The real paths of all that is claimed, and of the folders that are written to.
     pub(crate) fn written(&self) -> Vec<PathBuf> {
         let files = self.claims.iter().filter_map(|(_, place)| match place {
             Destination::File(path) => Some(path.clone()),
             _ => None,
         });
-        let others = self.values.iter().chain(&self.job_summary);
+        let others = self
+            .values
+            .iter()
+            .chain(&self.job_summary)
+            .chain(&self.history);
         files
             .chain(others.flat_map(|it| it.canonicalize()))
             .collect()
@@ -246,7 +287,7 @@ impl Requested {
         if self.slack.is_some() {
             return true;
         }
-        !self.files.is_empty() || self.github
+        !self.files.is_empty() || self.github || self.history.is_some()
     }
 
     /// A report needs got and expected uncut.
@@ -306,9 +347,12 @@ impl Requested {
         }
         #[cfg(feature = "slack")]
         if let Some((slack, when)) = &self.slack
-            && (*when == When::Always || !run.ok)
+            && when.holds(run)
         {
-            errors.extend(slack.post_run(run).err());
+            match &self.slack_script {
+                Some((path, script)) => errors.extend(slack.post_by(run, path, script)),
+                None => errors.extend(slack.post_run(run).err()),
+            }
         }
         errors
     }

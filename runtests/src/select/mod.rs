@@ -23,6 +23,7 @@ use crate::model::{Filter, Harness, Kind, Part, Script, has_test_name};
 use crate::text;
 use walk::Found;
 
+#[derive(Default)]
 pub(crate) struct Config {
     pub(crate) cwd: PathBuf,
     /// Empty means the current directory.
@@ -90,6 +91,20 @@ impl Config {
 }
 
 impl Selection {
+    /// Each script's path from the root of the project, by the path that it has here, where the two differ.
+    pub(crate) fn project_paths(&self, root: &Path) -> BTreeMap<String, String> {
+        let both = |it: &Script| {
+            Some((
+                text::path(&it.path),
+                text::path(it.identity.strip_prefix(root).ok()?),
+            ))
+        };
+        self.scripts
+            .iter()
+            .filter_map(both)
+            .filter(|it| it.0 != it.1)
+            .collect()
+    }
     /// Keeps what the filter and this machine's shard ask for, in the order to run it. `seconds`
     /// has the known durations, by path.
     pub(crate) fn narrow(&mut self, config: &Config, seconds: &HashMap<String, f64>) {
@@ -147,6 +162,33 @@ fn out_of_reach(filter: &Filter, scripts: &[(bool, String)]) -> Vec<String> {
         ))
     };
     cases.into_iter().filter_map(warning).collect()
+}
+
+/// A script that is no test, so neither `--exec` nor a harness is its interpreter.
+pub(crate) fn helper(path: &Path, config: &Config) -> Result<Script, String> {
+    if !path.metadata().map_err(|why| text::cause(&why))?.is_file() {
+        return Err("it is not a file".into());
+    }
+    let mut plain = Config {
+        cwd: config.cwd.clone(),
+        interpreters: config.interpreters.clone(),
+        ..Config::default()
+    };
+    let is_for_tests = |words: &[String]| {
+        Harness::of(&Vec::from_iter(words.iter().map(Into::into)))
+            .is_some_and(|it| it.0 != Harness::Node)
+    };
+    plain.interpreters.retain(|_, words| !is_for_tests(words));
+    match kind::of(path, &plain) {
+        None | Some(Kind::Recorded) => {
+            Err("it is not executable, and has neither a #! line nor a known extension".into())
+        }
+        Some(kind) => Ok(Script {
+            path: path.into(),
+            identity: identity(&config.cwd.join(path)),
+            kind,
+        }),
+    }
 }
 
 /// Every script that the selectors name.

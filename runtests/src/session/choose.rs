@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::error::Error;
-use crate::history::History;
+use crate::history::LastResults;
 use crate::model::Kind;
 use crate::options::{Action, Config};
 use crate::select::{self, Selection, Selector};
@@ -46,7 +46,7 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
 
 /// With paths, scripts that have never run count too.
 fn failed(config: &Config) -> Result<Selection, Error> {
-    let history = History::load(&config.project)?;
+    let history = LastResults::load(&config.project)?;
     let selectors = if config.selectors_given {
         config.select.selectors.clone()
     } else {

@@ -5,6 +5,7 @@ mod choose;
 mod round;
 mod search;
 mod services;
+mod slack;
 mod tools;
 mod users;
 mod watch;
@@ -16,7 +17,8 @@ use std::sync::{Mutex, PoisonError};
 use crate::compile::{self, Build};
 use crate::console::Console;
 use crate::error::{Error, ExitStatus};
-use crate::model::{Event, Kind, Run, Script};
+use crate::history::{self, RunFolder};
+use crate::model::{Event, Kind, ProblemKind, Run, Script, ScriptRun};
 use crate::options::{Action, Config, Options};
 use crate::os::{Interrupts, Output};
 use crate::report::{self, Events, Requested};
@@ -51,6 +53,9 @@ struct Session<'a> {
     /// Those of the package that the config file is in, if a set-up is needed.
     binaries: Option<compile::Binaries>,
     interrupts: Interrupts,
+    history: Option<RunFolder>,
+    /// That of a `--slack-script` in Rust, which stays in the cache while this is held.
+    slack_build: Option<Build>,
 }
 
 pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
@@ -77,6 +82,7 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
             let mut run = merge(config, files)?;
             files.iter().try_for_each(|file| reports.protect(file))?;
             let mut session = Session::open(config, options, caller, output, reports)?;
+            session.prepare_slack_script()?;
             session.console.merged(&run, files.len());
             session.conclude(&mut run);
             run
@@ -90,6 +96,9 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
                 .try_for_each(|script| reports.protect(&script.path))?;
             execute::make_room(&users::pace(config, scripts), scripts.len())?;
             let mut session = Session::open(config, options, caller, output, reports)?;
+            if matches!(action, Action::Run | Action::Watch | Action::BuildOnly) {
+                session.prepare_slack_script()?;
+            }
             match action {
                 Action::BuildOnly => return Ok(session.build_only(scripts)),
                 Action::ListTests => return session.list_tests(scripts),
@@ -150,7 +159,19 @@ impl<'a> Session<'a> {
             &output,
             options.listener.clone(),
         )?;
+        let tools = history::Tools {
+            read: |path| report::read(path),
+            write: report::json,
+            same_load: tally::same_load,
+        };
+        let history = config
+            .report
+            .history
+            .as_ref()
+            .map(|it| RunFolder::open(it, tools));
         Ok(Self {
+            history: history.transpose()?,
+            slack_build: None,
             config,
             caller,
             console: Console::new(&config.console, output.clone(), muted)?,
@@ -216,6 +237,13 @@ impl<'a> Session<'a> {
         if !matches!(self.config.action, Action::Watch) {
             self.tear_down(run);
         }
+        let is_unbuilt =
+            |it: &ScriptRun| it.problems.iter().any(|it| it.kind == ProblemKind::Build);
+        if self.config.has_unread_file && run.script_runs.iter().any(is_unbuilt) {
+            let advice = "Options::new() does not read runtests.toml, so scripts do not get its [dependencies]. Options::from_args() does";
+            run.warnings.push(advice.into());
+        }
+        let unrecorded = self.history.as_ref().and_then(|it| it.record(run).err());
         self.console.summary(run);
         if self.output.is_closed() {
             tally::mark_interrupted(run);
@@ -223,7 +251,7 @@ impl<'a> Session<'a> {
         self.events.send(Event::RunFinished { run });
         self.events.flush();
         let mut errors = self.reports.write(run, &mut self.output);
-        errors.extend(self.events.error.take());
+        errors.extend(unrecorded.into_iter().chain(self.events.error.take()));
         errors.extend(self.console.take_errors());
         if self.output.is_closed() {
             tally::mark_interrupted(run);

@@ -10,7 +10,7 @@ use crate::console::Console;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
 use crate::harness::{self, Launch};
-use crate::history::{History, LastResult};
+use crate::history::{LastResult, LastResults};
 use crate::model::{Command, Detail, Event, Message, Pace, Pacing, Progress, Run, Script};
 use crate::os::{self, Clock, CpuClock};
 use crate::report::{Events, Updates};
@@ -113,7 +113,7 @@ impl Session<'_> {
         let last_time = self
             .config
             .only_failed
-            .then(|| History::load(&self.config.project))
+            .then(|| LastResults::load(&self.config.project))
             .transpose()?;
         let pace = users::pace(self.config, scripts);
         let launches = scripts
@@ -220,6 +220,7 @@ impl Session<'_> {
             shard: selection.part.clone().filter(|_| is_shard),
             node: selection.part.clone().filter(|_| !is_shard),
             nothing_found: selection.is_nothing,
+            project_paths: selection.project_paths(&self.config.root),
             ..self.config.header.clone()
         };
         if let Some(at) = self.config.start_at.filter(|&at| at < clock.start_time) {
@@ -240,7 +241,7 @@ impl Session<'_> {
             return vec![order];
         }
         if jobs.is_some() && config.select.shuffle.is_none() {
-            let history = History::load(&config.project).unwrap_or_default();
+            let history = LastResults::load(&config.project).unwrap_or_default();
             // Differences of a few milliseconds are noise, and would only make the order vary.
             let weight = |record: &LastResult| (record.seconds * 50.0) as u64;
             order.sort_by_cached_key(|&place| {
@@ -373,7 +374,7 @@ impl Session<'_> {
             // Passing some of a script's tests says nothing of the rest.
             (!record.passed || !self.config.select.filter.is_set()).then_some((script, record))
         });
-        let history = History::load(&self.config.project).map_err(|error| error.to_string());
+        let history = LastResults::load(&self.config.project).map_err(|error| error.to_string());
         if let Err(why) = history.and_then(|history| history.update(records))
             && !run.ok
         {

@@ -28,7 +28,8 @@ pub(crate) fn merge(
             )));
         }
     }
-    check_whole(&parts).map_err(|why| Error::usage(format_args!("cannot merge: {why}")))?;
+    let parts = with_sets_joined(parts, baseline)?;
+    check_whole(&parts).map_err(cannot_merge)?;
 
     let ordinary = parts.iter().all(|(_, run)| part_of(run).is_none());
     let has_load = parts.iter().any(|(_, run)| run.as_load().is_some());
@@ -73,6 +74,34 @@ pub(crate) fn merge(
     Ok(whole)
 }
 
+fn cannot_merge(why: String) -> Error {
+    Error::usage(format_args!("cannot merge: {why}"))
+}
+
+/// Beside Runs of another kind, all shards become one ordinary Run, and so do all nodes.
+fn with_sets_joined(
+    mut parts: Vec<(String, Run)>,
+    baseline: Option<&Baseline>,
+) -> Result<Vec<(String, Run)>, Error> {
+    for what in ["shard", "node"] {
+        let is_member = |(_, run): &(String, Run)| part_of(run).is_some_and(|it| it.0 == what);
+        let Some((other, run)) = parts.iter().find(|it| !is_member(it)) else {
+            break;
+        };
+        let other = match part_of(run) {
+            Some((kind, part)) => format!("{other} is {kind} {}/{}", part.index, part.count),
+            None => format!("{other} is a whole run"),
+        };
+        let set = Vec::from_iter(parts.extract_if(.., |it| is_member(it)));
+        check_whole(&set).map_err(|why| cannot_merge(format!("{why}; {other}")))?;
+        if !set.is_empty() {
+            let baseline = baseline.filter(|_| set.iter().any(|it| !it.1.thresholds.is_empty()));
+            parts.push((format!("the set of {what}s"), merge(set, &[], baseline)?));
+        }
+    }
+    Ok(parts)
+}
+
 /// The floors among `rules` excuse the iterations of a load. Beside a load, none excuses a plain Run.
 fn passes_alone(part: &Run, rules: &[Rule], has_load: bool) -> bool {
     let (mut part, floors) = (
@@ -109,20 +138,18 @@ fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
     let mut have = BTreeMap::new();
     for (file, run) in files {
         let part = match part_of(run) {
-            Some((kind, part))
-                if kind == what
-                    && part.count == model.count
-                    && (1..=part.count).contains(&part.index) =>
+            Some((_, part))
+                if part.count == model.count && (1..=part.count).contains(&part.index) =>
             {
                 part
             }
-            Some((kind, part)) => {
+            other => {
+                let (index, count) = other.map_or((1, 1), |(_, it)| (it.index, it.count));
                 return Err(format!(
-                    "{file} is {kind} {}/{}, but {first} is {what} {}/{}",
-                    part.index, part.count, model.index, model.count
+                    "{file} is {what} {index}/{count}, but {first} is {what} {}/{}",
+                    model.index, model.count
                 ));
             }
-            None => return Err(format!("{first} is a {what}, but {file} is a whole run")),
         };
         if part.fingerprint != model.fingerprint {
             return Err(format!(
@@ -190,6 +217,7 @@ fn join(runs: Vec<Run>, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
     totals.figures.load.settings = baseline::merged_settings(&sampled);
     totals.run.warnings.extend(apart(&nodes, start));
     let is_alone = runs.len() == 1;
+    let has_one_load = sampled.len() == 1;
     for mut part in runs {
         let whole = &mut totals.run;
         whole.end_time = whole.end_time.max(part.end_time);
@@ -218,9 +246,13 @@ fn join(runs: Vec<Run>, rules: &[Rule], baseline: Option<&Baseline>) -> Run {
             .take()
             .map(|why| format!("{from}{why}"));
         whole.stopped_on_miss = whole.stopped_on_miss.take().or(stop);
-        // A comparison and a search are about one Run, and say nothing of several together.
+        // A comparison is about one Run, and a search about one load. They say nothing of several together.
         if is_alone {
-            (whole.baseline, whole.limit) = (part.baseline.take(), part.limit.take());
+            (whole.baseline, whole.history) = (part.baseline.take(), part.history.take());
+        }
+        whole.project_paths.append(&mut part.project_paths);
+        if has_one_load {
+            whole.limit = whole.limit.take().or(part.limit.take());
         } else if let Some(limit) = &part.limit {
             let found = wording::limit(limit);
             whole

@@ -21,7 +21,7 @@ mod totals;
 use chrono::{DateTime, Utc};
 
 pub(crate) use amend::{add_error, mark_interrupted, set_setup};
-pub(crate) use baseline::Baseline;
+pub(crate) use baseline::{Baseline, same_load};
 pub(crate) use limit::{Finder, Step};
 pub(crate) use merge::merge;
 

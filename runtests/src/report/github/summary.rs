@@ -17,10 +17,24 @@ pub fn github_summary(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let (totals, time) = (wording::totals(run), wording::duration(run.time_elapsed));
     let rate = wording::pass_rate(run).map_or(String::new(), |rate| format!(" ({rate})"));
     page.paragraph(&format!("**{totals}** in {time}{rate}"));
+    if let Some(history) = &run.history {
+        page.paragraph(&format!("**Changes:** {}.", wording::what_changed(history)));
+        for (kind, list) in wording::news(history) {
+            page.list(
+                Some(kind.heading()),
+                list.iter().map(|it| escape(kind.line(it))),
+            );
+        }
+        page.list(
+            Some("Trends"),
+            wording::trends(history).map(|it| escape(wording::trend(it))),
+        );
+    }
     page.list(None, wording::reasons(run).iter().map(escape));
     page.list(None, wording::facts(run).into_iter().map(fact));
     page.failures(&Findings::of(run));
-    let flaky = wording::flaky(run).map(|script| wording::flakiness(run, script));
+    let flaky = wording::flaky(run).filter(|_| run.history.is_none());
+    let flaky = flaky.map(|script| wording::flakiness(run, script));
     page.list(Some("Flaky"), flaky.map(escape));
     page.list(Some("Warnings"), wording::warnings(run).iter().map(escape));
     let outcomes = wording::outcomes(run).into_iter();

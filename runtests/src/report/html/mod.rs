@@ -7,6 +7,7 @@ mod baseline;
 mod diff;
 mod evidence;
 mod failures;
+mod history;
 mod limit;
 mod load;
 mod over_time;
@@ -84,6 +85,7 @@ fn sections(run: &Run) -> Markup {
             .map(load::numbers)
     };
     let sections = [
+        ("Changes", run.history.as_ref().map(history::changes)),
         ("Limit", limit::search(run)),
         ("Thresholds", load::thresholds(run)),
         ("Load", load(true)),

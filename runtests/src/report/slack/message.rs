@@ -5,18 +5,20 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
-use crate::model::Run;
+use crate::model::{Failure, History, Run};
 use crate::text;
 use crate::wording::{self, Findings, icon, plain};
 
-const HEADER_LIMIT: usize = 150;
-const SECTION_LIMIT: usize = 3000;
+pub(super) const HEADER_LIMIT: usize = 150;
+pub(super) const SECTION_LIMIT: usize = 3000;
 const TEXT_LIMIT: usize = 40_000;
 /// Slack documents no limit for a whole message, but refuses blocks of about 12,000 characters in
 /// all. This is for the message as JSON, in bytes.
 const TOTAL_LIMIT: usize = 11_000;
 const MENTIONS: [&str; 4] = ["@here", "@channel", "@everyone", "@all"];
 const MAX_FAILURES: usize = 5;
+/// So many lines fit in one block.
+const MAX_TRENDS: usize = 11;
 /// Slack takes 50 blocks: two for each run, a header and a footer.
 const MAX_RUNS: usize = 24;
 
@@ -91,13 +93,14 @@ impl Payload {
 }
 
 /// Failures give way first, down to one. Then the blocks at the end do, which matter least.
-pub(super) fn of_run(run: &Run) -> Payload {
+/// A `notice` goes under the heading.
+pub(super) fn of_run(run: &Run, notice: Option<&str>) -> Payload {
     let mut tries = (2..=MAX_FAILURES)
         .rev()
-        .map(|failures| with_failures(run, failures));
+        .map(|failures| with_failures(run, notice, failures));
     let mut payload = tries
         .find(Payload::fits)
-        .unwrap_or_else(|| with_failures(run, 1));
+        .unwrap_or_else(|| with_failures(run, notice, 1));
     while !payload.fits() && payload.blocks.len() > 2 {
         payload.blocks.truncate(payload.blocks.len() - 2);
         payload
@@ -107,9 +110,27 @@ pub(super) fn of_run(run: &Run) -> Payload {
     payload
 }
 
-fn with_failures(run: &Run, failures: usize) -> Payload {
+/// What has changed, and a line for each trend.
+fn changes(history: &History) -> Vec<SlackBlock> {
+    let mut blocks = vec![section(format!(
+        "*Changes:* {}",
+        wording::what_changed(history)
+    ))];
+    for (kind, list) in wording::news(history) {
+        let lines = lines("• ", list.iter().map(|it| kind.line(it))).unwrap_or_default();
+        blocks.push(section(format!("*{}*\n{lines}", kind.heading())));
+    }
+    let trends = wording::trends(history).map(wording::trend);
+    blocks.extend(first_lines(MAX_TRENDS, "", trends).map(context));
+    blocks
+}
+
+fn with_failures(run: &Run, notice: Option<&str>, failures: usize) -> Payload {
     let heading = format!("{} {}", icon(run.ok), wording::heading(run));
-    let mut blocks = vec![header(&heading), section(overview(run))];
+    let mut blocks = vec![header(&heading)];
+    blocks.extend(notice.map(|it| section(inline(it, 600))));
+    blocks.extend(run.history.iter().flat_map(changes));
+    blocks.push(section(overview(run)));
     if let Some(load) = &run.load {
         let field = |(name, figure, line): (String, String, String)| {
             markup(
@@ -132,7 +153,18 @@ fn with_failures(run: &Run, failures: usize) -> Payload {
     let met = run.thresholds.iter().filter(|threshold| threshold.ok);
     blocks.extend(lines("Threshold ", met.map(wording::threshold)).map(section));
 
-    let findings = Findings::of(run);
+    let mut findings = Findings::of(run);
+    if let Some(history) = &run.history {
+        let is_new = |failure: &Failure| {
+            let script = Some(run.project_path(&failure.script));
+            let mut new = history
+                .newly_failing
+                .iter()
+                .filter(|it| it.script.as_deref() == script);
+            new.any(|it| failure.test.is_none() || it.test == failure.test)
+        };
+        findings.list.sort_by_cached_key(|it| !is_new(&it.failure));
+    }
     for finding in findings.list.iter().take(failures) {
         let place = inline(&finding.place_and_frequency(), 400);
         let mut text = format!("*{}*\n{place}", inline(&finding.name(), 300));
@@ -145,12 +177,22 @@ fn with_failures(run: &Run, failures: usize) -> Payload {
     }
     blocks.extend(wording::and_more(findings.count_after(failures)).map(section));
 
-    let flaky = wording::flaky(run).map(|script| wording::flakiness(run, script));
+    let flaky = wording::flaky(run).filter(|_| run.history.is_none());
+    let flaky = flaky.map(|script| wording::flakiness(run, script));
     blocks.extend(lines("Flaky: ", flaky).map(section));
     blocks.extend(lines("Warning: ", wording::warnings(run)).map(section));
     blocks.extend(lines("", wording::outcomes(run)).map(context));
     blocks.extend(facts(run).map(context));
-    let text = format!("{} ({})", inline(&heading, 300), wording::totals(run));
+    let news = run
+        .history
+        .as_ref()
+        .map(|it| wording::what_changed(it) + "; ");
+    let text = format!(
+        "{} ({}{})",
+        inline(&heading, 300),
+        news.unwrap_or_default(),
+        wording::totals(run)
+    );
     Payload { text, blocks }
 }
 
@@ -230,9 +272,17 @@ fn facts(run: &Run) -> Option<String> {
 
 /// The first five items, each on a line that starts with `prefix`, and how many more there are.
 fn lines(prefix: &str, items: impl IntoIterator<Item = impl Display>) -> Option<String> {
+    first_lines(5, prefix, items)
+}
+
+fn first_lines(
+    most: usize,
+    prefix: &str,
+    items: impl IntoIterator<Item = impl Display>,
+) -> Option<String> {
     let mut items = items.into_iter();
     let line = |item| inline(&format!("{prefix}{item}"), 250);
-    let mut shown: Vec<_> = items.by_ref().take(5).map(line).collect();
+    let mut shown: Vec<_> = items.by_ref().take(most).map(line).collect();
     shown.extend(wording::and_more(items.count() as u64));
     (!shown.is_empty()).then(|| shown.join("\n"))
 }

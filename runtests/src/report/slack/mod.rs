@@ -2,6 +2,7 @@
 //! holds it.
 
 mod message;
+mod script;
 
 use std::error::Error as _;
 use std::fmt;
@@ -52,6 +53,24 @@ struct FailedTry {
     reason: String,
     /// How long to wait, if another try could go better.
     retry_after: Option<Duration>,
+    /// The fault is in the message, so another might be taken.
+    is_refused: bool,
+}
+
+impl FailedTry {
+    fn for_good(reason: impl ToString) -> Self {
+        Self {
+            reason: reason.to_string(),
+            retry_after: None,
+            is_refused: false,
+        }
+    }
+}
+
+impl From<FailedTry> for Error {
+    fn from(failed: FailedTry) -> Self {
+        Self::report(format!("cannot post to Slack: {}", failed.reason))
+    }
 }
 
 impl Slack {
@@ -82,7 +101,7 @@ impl Slack {
 
     /// Posts the message of `--slack`: the verdict, the pass rate and the first failures.
     pub fn post_run(&self, run: &Run) -> Result<(), Error> {
-        self.post_json(&message::of_run(run))
+        self.post_json(&message::of_run(run, None))
     }
 
     /// Posts several Runs as one message, each under its name. The message passes if all of them do.
@@ -100,44 +119,48 @@ impl Slack {
 
     /// Posts a payload as it is, for your own blocks or mentions. Escaping and limits are up to you.
     pub fn post_json(&self, payload: &impl Serialize) -> Result<(), Error> {
-        let failed = |why: &dyn fmt::Display| {
-            let why = plain::short_line(&self.redact(&why.to_string()), 400);
-            Error::report(format!("cannot post to Slack: {why}"))
-        };
-        let body = serde_json::to_vec(payload).map_err(|error| failed(&error))?;
+        Ok(self.post(payload)?)
+    }
+
+    fn post(&self, payload: &impl Serialize) -> Result<(), FailedTry> {
+        let body = serde_json::to_vec(payload).map_err(FailedTry::for_good)?;
         // The blocking client panics on a thread that runs async code, as a custom runner's may.
         let sent = std::thread::scope(|scope| {
             let sender = std::thread::Builder::new().spawn_scoped(scope, || self.send(&body));
-            let sender = sender.map_err(|error| error.to_string())?;
-            sender
-                .join()
-                .unwrap_or_else(|_| Err("the HTTP client panicked".to_owned()))
+            let joined = sender.map_err(FailedTry::for_good)?.join();
+            joined.unwrap_or_else(|_| Err(FailedTry::for_good("the HTTP client panicked")))
         });
-        sent.map_err(|why| failed(&why))
+        sent.map_err(|failed| FailedTry {
+            reason: plain::short_line(&self.redact(&failed.reason), 400),
+            ..failed
+        })
     }
 
-    fn send(&self, body: &[u8]) -> Result<(), String> {
+    fn send(&self, body: &[u8]) -> Result<(), FailedTry> {
         let mut client = Client::builder()
             .timeout(TIMEOUT)
             .redirect(redirect::Policy::none());
         if let Some("localhost" | "127.0.0.1" | "[::1]") = self.url.host_str() {
             client = client.no_proxy();
         }
-        let client = client.build().map_err(root_cause)?;
+        let client = client
+            .build()
+            .map_err(root_cause)
+            .map_err(FailedTry::for_good)?;
         let mut waits = Waits::new();
         loop {
-            let Err(failed) = self.try_once(&client, body) else {
+            let Err(mut failed) = self.try_once(&client, body) else {
                 return Ok(());
             };
-            let reason = failed.reason;
             match failed.retry_after.and_then(|asked| waits.next(asked)) {
-                Some(wait) if crate::os::sleep_unless_interrupted(wait) => {}
-                Some(_) => return Err(format!("{reason} (interrupted before the next try)")),
+                Some(wait) if crate::os::sleep_unless_interrupted(wait) => continue,
+                Some(_) => failed.reason += " (interrupted before the next try)",
                 None if waits.tries > 1 => {
-                    return Err(format!("{reason} (tried {} times)", waits.tries));
+                    failed.reason += &format!(" (tried {} times)", waits.tries)
                 }
-                None => return Err(reason),
+                None => {}
             }
+            return Err(failed);
         }
     }
 
@@ -151,7 +174,7 @@ impl Slack {
             .map_err(|error| FailedTry {
                 // After any other failure Slack may have the message, and a retry would post it twice.
                 retry_after: error.is_connect().then_some(Duration::ZERO),
-                reason: root_cause(error),
+                ..FailedTry::for_good(root_cause(error))
             })?;
         let status = response.status();
         if status.is_success() {
@@ -177,6 +200,10 @@ impl Slack {
         Err(FailedTry {
             reason,
             retry_after,
+            is_refused: matches!(
+                status,
+                StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE
+            ),
         })
     }
 

@@ -8,6 +8,7 @@ mod tests;
 
 use chrono::{DateTime, Utc};
 
+pub(crate) use settings::same_load;
 pub(super) use settings::{merged_settings, settings};
 
 use super::counters;

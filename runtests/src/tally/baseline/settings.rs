@@ -69,6 +69,10 @@ pub(super) fn other_length(before: &Load, now: &Load) -> Option<String> {
     Some(format!("the baseline was of another length: {differences}"))
 }
 
+pub(crate) fn same_load(one: &Load, other: &Load) -> bool {
+    mismatch(one, other).is_none()
+}
+
 fn shape(load: &Load, settings: &LoadSettings) -> Vec<String> {
     let name = |script: &crate::model::ScriptLoad| match settings.weights.get(&script.path) {
         Some(weight) => format!("{} of weight {weight}", script.name),

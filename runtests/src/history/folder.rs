@@ -1,0 +1,118 @@
+//! The folder of `--history`: a file for each Run, so that runs at the same time need no lock.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use super::compare::{Night, Tonight};
+use super::trends::SameLoad;
+use crate::error::Error;
+use crate::model::Run;
+use crate::os::{self, Destination};
+use crate::text;
+
+const KEPT_RUNS: usize = 100;
+/// So many Runs are in memory at a time, at most.
+const MAX_READERS: usize = 4;
+
+/// What other stages do for this one.
+pub(crate) struct Tools {
+    pub(crate) read: fn(&Path) -> Result<Run, Error>,
+    pub(crate) write: fn(&Run, &mut dyn Write) -> io::Result<()>,
+    pub(crate) same_load: SameLoad,
+}
+
+pub(crate) struct RunFolder {
+    path: PathBuf,
+    tools: Tools,
+}
+
+/// A file that holds a Run.
+struct Saved {
+    /// The name that we give to its Run.
+    name: String,
+    file: PathBuf,
+    /// `None` if it is not earlier than the Run at hand.
+    night: Option<Night>,
+}
+
+/// Names sort by time, and the same Run always has the same one. So a file that has the name of its own
+/// Run is one that we wrote.
+fn name_of(run: &Run) -> String {
+    let paths = Vec::from_iter(run.script_runs.iter().map(|it| &it.path));
+    let hash = blake3::hash(format!("{} {paths:?}", run.end_time).as_bytes()).to_hex();
+    let time = run.start_time.format("%Y%m%dT%H%M%S%.6fZ");
+    format!("run-{time}-{}.json", &hash[..8])
+}
+
+impl RunFolder {
+    /// Makes the folder, or refuses one that cannot be written to.
+    pub(crate) fn open(path: &Path, tools: Tools) -> Result<Self, Error> {
+        let folder = Self {
+            path: path.to_owned(),
+            tools,
+        };
+        let probe = std::fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path));
+        probe.map_err(|why| folder.unwritten(&why).into_usage())?;
+        Ok(folder)
+    }
+
+    fn unwritten(&self, why: &io::Error) -> Error {
+        Error::unwritten(format_args!("--history {}", text::path(&self.path)), why)
+    }
+
+    /// Gives the Run its `history`, and adds it to the folder.
+    pub(crate) fn record(&self, run: &mut Run) -> Result<(), Error> {
+        let (name, tonight) = (name_of(run), Tonight::new(run, self.tools.same_load));
+        let (mut saved, mut unread) = (Vec::new(), Vec::new());
+        for file in self.read_all(&tonight, &name) {
+            match file {
+                Ok(file) => saved.push(file),
+                Err(error) => unread.push(format!("--history passed over a file: {error}")),
+            }
+        }
+        saved.sort_by(|a, b| a.name.cmp(&b.name));
+        let is_ours = |it: &&Saved| it.file.ends_with(&it.name) && !it.file.is_symlink();
+        let ours = saved.iter().filter(is_ours).filter(|it| it.name != name);
+        let too_old = Vec::from_iter(ours.rev().skip(KEPT_RUNS - 1).map(|it| it.file.clone()));
+
+        // A Run may be there twice, under another name.
+        saved.dedup_by(|a, b| a.name == b.name);
+        let nights = Vec::from_iter(saved.into_iter().filter_map(|it| it.night));
+        run.history = Some(tonight.compare(&nights[nights.len().saturating_sub(KEPT_RUNS)..]));
+        run.warnings.extend(unread);
+
+        Destination::of(&self.path.join(name))
+            .and_then(|file| file.write(&mut io::sink(), |out| (self.tools.write)(run, out)))
+            .map_err(|why| self.unwritten(&why))?;
+        // Another run may have been quicker.
+        too_old
+            .iter()
+            .for_each(|file| drop(std::fs::remove_file(file)));
+        Ok(())
+    }
+
+    fn read_all(&self, tonight: &Tonight<'_>, own_name: &str) -> Vec<Result<Saved, Error>> {
+        let is_json = |it: &PathBuf| it.extension().is_some_and(|it| it == "json") && it.is_file();
+        let mut files = Vec::from_iter(os::entries(&self.path).filter(is_json));
+        files.sort();
+        let read = |file: &PathBuf| match (self.tools.read)(file) {
+            Ok(run) => {
+                let name = name_of(&run);
+                let night = (*name < *own_name).then(|| tonight.night(&run));
+                Some(Ok(Saved {
+                    name,
+                    file: file.clone(),
+                    night,
+                }))
+            }
+            Err(error) => file.exists().then_some(Err(error)),
+        };
+        let readers = rayon::ThreadPoolBuilder::new().num_threads(os::cores().min(MAX_READERS));
+        match readers.build() {
+            Ok(readers) => readers.install(|| files.par_iter().filter_map(read).collect()),
+            Err(_) => files.iter().filter_map(read).collect(),
+        }
+    }
+}

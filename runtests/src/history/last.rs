@@ -1,0 +1,122 @@
+//! How each script did last time, for `--failed` and for starting the slowest first.
+//!
+//! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL. After
+//! one that did not pass come records `=: NAME`, for those of its isolated tests that did.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use crate::error::Error;
+use crate::model::{Script, ScriptRun};
+use crate::os;
+
+const PASSED_TEST: &[u8] = b"=: ";
+
+#[derive(Clone, Debug)]
+pub(crate) struct LastResult {
+    pub(crate) passed: bool,
+    pub(crate) seconds: f32,
+    /// If it did not pass, those of its isolated tests that did.
+    pub(crate) passed_tests: Vec<String>,
+}
+
+impl LastResult {
+    /// One record for all the results of a script: the worst verdict and the longest time.
+    pub(crate) fn add(record: &mut Option<Self>, result: &ScriptRun, passed_tests: &[String]) {
+        let earlier = record.as_ref();
+        let passed_tests = passed_tests
+            .iter()
+            .filter(|name| !result.ok && !name.contains('\0'));
+        *record = Some(Self {
+            passed: result.ok && earlier.is_none_or(|it| it.passed),
+            seconds: earlier
+                .map_or(0.0, |it| it.seconds)
+                .max(result.time_elapsed as f32),
+            passed_tests: passed_tests.cloned().collect(),
+        });
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct LastResults {
+    file: PathBuf,
+    /// By the script's identity.
+    records: BTreeMap<PathBuf, LastResult>,
+}
+
+impl LastResults {
+    pub(crate) fn load(project: &Path) -> Result<Self, Error> {
+        let file = os::cache_folder::cache_dir()
+            .map_err(Error::usage)?
+            .join(os::cache_folder::HISTORY)
+            .join(&blake3::hash(project.as_os_str().as_encoded_bytes()).to_hex()[..32]);
+        let bytes = std::fs::read(&file).unwrap_or_default();
+        let record = |record: &[u8]| {
+            let (head, path) = record.split_at(memchr::memchr(b' ', record)?);
+            let (sign, seconds) = str::from_utf8(head).ok()?.split_at_checked(1)?;
+            Some((
+                os::string_from_bytes(&path[1..]).into(),
+                LastResult {
+                    passed: sign == "+",
+                    seconds: seconds.parse().ok()?,
+                    passed_tests: Vec::new(),
+                },
+            ))
+        };
+        let mut records = Vec::<(PathBuf, LastResult)>::new();
+        for bytes in bytes.split(|&byte| byte == 0) {
+            match (bytes.strip_prefix(PASSED_TEST), records.last_mut()) {
+                (Some(name), Some((_, last))) => {
+                    last.passed_tests.push(crate::text::lenient(name).into())
+                }
+                _ => records.extend(record(bytes)),
+            }
+        }
+        let records = records.into_iter().collect();
+        Ok(Self { file, records })
+    }
+
+    pub(crate) fn get(&self, script: &Path) -> Option<&LastResult> {
+        self.records.get(script)
+    }
+
+    /// The scripts that did not pass, and are still there.
+    pub(crate) fn failed(&self) -> impl Iterator<Item = &Path> {
+        self.records
+            .iter()
+            .filter(|(path, record)| !record.passed && path.is_file())
+            .map(|(path, _)| path.as_path())
+    }
+
+    /// Saves the records of a run, if they tell anything new.
+    pub(crate) fn update<'a>(
+        mut self,
+        records: impl Iterator<Item = (&'a Script, LastResult)>,
+    ) -> Result<(), String> {
+        let mut changed = false;
+        for (script, record) in records.filter(|(script, _)| script.identity.is_absolute()) {
+            let differs = |old: &LastResult| {
+                old.passed != record.passed
+                    || old.passed_tests != record.passed_tests
+                    || (old.seconds - record.seconds).abs() > 0.02
+            };
+            if self.get(&script.identity).is_none_or(differs) {
+                self.records.insert(script.identity.clone(), record);
+                changed = true;
+            }
+        }
+        if !changed {
+            return Ok(());
+        }
+        let mut bytes = Vec::new();
+        for (path, record) in &self.records {
+            let sign = if record.passed { '+' } else { '-' };
+            bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
+            bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
+            for name in &record.passed_tests {
+                bytes.extend([PASSED_TEST, name.as_bytes(), b"\0"].concat());
+            }
+        }
+        os::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())
+    }
+}

@@ -1,0 +1,78 @@
+//! What has changed since earlier Runs: a strip of results for each troubled test, and the trends.
+
+use maud::{Markup, html};
+
+use super::plot::{Column, Plot, Scale, Tick, time_label};
+use crate::model::{History, PastResult, TrendLine, TrendMetric};
+use crate::wording::{self, News};
+
+const MAX_ROWS: usize = 100;
+const MAX_PLOTS: usize = 24;
+
+pub(super) fn changes(history: &History) -> Markup {
+    let left_out = |all: usize, most| wording::and_more(all.saturating_sub(most) as u64);
+    html! {
+        p.note { "Beside " (crate::text::count(history.runs, "earlier run")) ": " (wording::what_changed(history)) "." }
+        @if wording::news(history).next().is_some() {
+            ul.card.notes.news {
+                @for (kind, list) in wording::news(history) {
+                    @let class = match kind { News::Fixed => "passed", News::Flaky => "flaky", _ => "failed" };
+                    @for entry in list.iter().take(MAX_ROWS) {
+                        li { span class={ "badge " (class) } { (kind.heading()) } " " span { (kind.line(entry)) } (strip(&entry.results)) }
+                    }
+                    @if let Some(more) = left_out(list.len(), MAX_ROWS) { li { (more) } }
+                }
+            }
+        }
+        div.plots.parts { @for line in wording::trends(history).take(MAX_PLOTS) { (plot(line)) } }
+        @if let Some(more) = left_out(wording::trends(history).count(), MAX_PLOTS) { p.note { (more) } }
+    }
+}
+
+fn strip(results: &[PastResult]) -> Markup {
+    let look = |result: &PastResult| match result {
+        PastResult::Passed => ("passed", "passed"),
+        PastResult::Retried => ("flaky", "passed on a retry"),
+        PastResult::Failed => ("failed", "failed"),
+    };
+    let words = Vec::from_iter(results.iter().map(|it| look(it).1)).join(", ");
+    html! {
+        span.strip role="img" aria-label={ "Oldest first: " (words) } {
+            @for (class, word) in results.iter().map(look) { i class=(class) title=(word) {} }
+        }
+    }
+}
+
+fn plot(line: &TrendLine) -> Markup {
+    let (points, figure) = (&line.points, wording::trend_figure(line.metric));
+    let scale = Scale::above(points.iter().map(|it| it.value).fold(0.0, f64::max));
+    let width = 100.0 / points.len() as f64;
+    let column = |place: usize| Column {
+        span: width * place as f64..width * (place + 1) as f64,
+        tip: format!(
+            "{}\n{}",
+            points[place].time.format("%Y-%m-%d %H:%M UTC"),
+            figure(points[place].value)
+        ),
+    };
+    let tick = |place: usize| Tick {
+        place: width * (place as f64 + 0.5),
+        label: points[place].time.format("%b %-d").to_string(),
+    };
+    let plot = Plot {
+        title: &wording::trend_name(line),
+        legend: &[],
+        x_ticks: (0..points.len())
+            .rev()
+            .step_by(points.len().div_ceil(5))
+            .map(tick)
+            .collect(),
+        y_ticks: scale.ticks(if line.metric == TrendMetric::P95 {
+            time_label
+        } else {
+            figure
+        }),
+        columns: (0..points.len()).map(column).collect(),
+    };
+    plot.draw(plot.line("p95", points.iter().map(|it| Some(scale.place(it.value)))))
+}

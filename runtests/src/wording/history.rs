@@ -1,0 +1,115 @@
+//! What has changed since earlier Runs, in words.
+
+use super::{duration, plain, throughput};
+use crate::model::{History, PastResult, TestHistory, TrendLine, TrendMetric};
+use crate::text;
+
+/// A line of text shows so many points of a trend.
+const SPARKS: usize = 20;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum News {
+    NewlyFailing,
+    Fixed,
+    StillFailing,
+    Flaky,
+}
+
+impl News {
+    pub(crate) fn heading(self) -> &'static str {
+        match self {
+            Self::NewlyFailing => "Newly failing",
+            Self::Fixed => "Fixed",
+            Self::StillFailing => "Still failing",
+            Self::Flaky => "Flaky",
+        }
+    }
+
+    /// `test_a.rs: cart > adds, since 2026-03-01 02:00 UTC`.
+    pub(crate) fn line(self, entry: &TestHistory) -> String {
+        let name = match (&entry.script, &entry.test) {
+            (Some(script), Some(test)) => format!("{script}: {}", plain::short_line(test, 150)),
+            (None, Some(threshold)) => format!("threshold {threshold}"),
+            (script, None) => script.clone().unwrap_or_default(),
+        };
+        let bad = entry.results.iter().filter(|it| **it != PastResult::Passed);
+        let note = match (self, entry.since) {
+            (Self::StillFailing, Some(since)) => {
+                since.format(", since %Y-%m-%d %H:%M UTC").to_string()
+            }
+            (Self::Flaky, _) => format!(", {} of the last {}", bad.count(), entry.results.len()),
+            _ => String::new(),
+        };
+        plain::line(&(name + &note)).into_owned()
+    }
+}
+
+/// The lists that are not empty.
+pub(crate) fn news(history: &History) -> impl Iterator<Item = (News, &[TestHistory])> {
+    let lists = [
+        (News::NewlyFailing, &history.newly_failing[..]),
+        (News::Fixed, &history.fixed),
+        (News::StillFailing, &history.still_failing),
+        (News::Flaky, &history.flaky),
+    ];
+    lists.into_iter().filter(|(_, list)| !list.is_empty())
+}
+
+/// `1 newly failing, 2 fixed`.
+pub(crate) fn what_changed(history: &History) -> String {
+    let count =
+        |(kind, list): (News, &[_])| format!("{} {}", list.len(), kind.heading().to_lowercase());
+    let is_calm = history.newly_failing.is_empty() && history.fixed.is_empty();
+    let opening = match history.runs {
+        0 => Some("the first run in this history".to_owned()),
+        _ => is_calm.then(|| "nothing broke or was fixed".to_owned()),
+    };
+    Vec::from_iter(opening.into_iter().chain(news(history).map(count))).join(", ")
+}
+
+/// Those with something to show. A pass rate that has always been 100% has nothing.
+pub(crate) fn trends(history: &History) -> impl Iterator<Item = &TrendLine> {
+    history.trends.iter().filter(|line| {
+        let is_perfect = line.points.iter().all(|it| it.value == 100.0);
+        line.points.len() > 1 && !(line.metric == TrendMetric::PassRate && is_perfect)
+    })
+}
+
+/// `test_a.rs: login p95`.
+pub(crate) fn trend_name(line: &TrendLine) -> String {
+    let metric = match line.metric {
+        TrendMetric::P95 => "p95",
+        TrendMetric::PassRate => "pass rate",
+        TrendMetric::Limit => "limit",
+    };
+    let script = line.script.as_ref().map(|it| format!("{it}:"));
+    let step = line.step.as_ref().map(|it| plain::short_line(it, 80));
+    let words = script.into_iter().chain(step).chain([metric.to_owned()]);
+    plain::line(&Vec::from_iter(words).join(" ")).into_owned()
+}
+
+pub(crate) fn trend_figure(metric: TrendMetric) -> fn(f64) -> String {
+    match metric {
+        TrendMetric::P95 => duration,
+        TrendMetric::PassRate => text::percent,
+        TrendMetric::Limit => throughput,
+    }
+}
+
+/// `test_a.rs: login p95 ▄▄▅█ 20.0ms to 41.0ms`. The bars start at zero, so noise looks flat.
+pub(crate) fn trend(line: &TrendLine) -> String {
+    const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let points = &line.points[line.points.len().saturating_sub(SPARKS)..];
+    let top = points
+        .iter()
+        .map(|it| it.value)
+        .fold(f64::MIN_POSITIVE, f64::max);
+    let bars = String::from_iter(
+        points
+            .iter()
+            .map(|it| BARS[(7.0 * it.value / top).round() as usize]),
+    );
+    let [from, to] = [points.first(), points.last()]
+        .map(|it| trend_figure(line.metric)(it.map_or(0.0, |it| it.value)));
+    format!("{} {bars} {from} to {to}", trend_name(line))
+}

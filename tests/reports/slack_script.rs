@@ -1,0 +1,148 @@
+//! `--slack-on change` and `--slack-script`, against a webhook on loopback.
+
+use serde_json::json;
+
+use crate::runs::{FAILS, PASSES, holds};
+use crate::sandbox::{Ended, Sandbox, checkout};
+use crate::webhook::{SECRET, Webhook};
+
+fn run(sandbox: &Sandbox, hook: &Webhook, args: &[&str]) -> Ended {
+    Ended::of(sandbox.command(args).env("SLACK_WEBHOOK_URL", &hook.url))
+}
+
+/// Runs a test that passes, and then this shell script for the message.
+fn with_script(hook: &Webhook, script: &str) -> Ended {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", PASSES).write("say.sh", script);
+    run(
+        &sandbox,
+        hook,
+        &[
+            "--slack-script",
+            "say.sh",
+            "--exec",
+            "sh -e",
+            "--",
+            "for tests",
+        ],
+    )
+}
+
+#[test]
+fn only_a_change_is_posted_and_the_message_leads_with_it() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    let args = ["--history", "nights", "--slack-on", "change"];
+    for (script, posts, heading) in [
+        (PASSES, 0, ""),
+        (FAILS, 1, "Newly failing"),
+        (FAILS, 1, ""),
+        (PASSES, 2, "Fixed"),
+        (PASSES, 2, ""),
+    ] {
+        run(sandbox.write("test_<!here>.sh", script), &hook, &args);
+        assert_eq!(hook.received().len(), posts);
+        if !heading.is_empty() {
+            let list = &hook.received()[posts - 1]["blocks"][2]["text"]["text"];
+            assert_eq!(*list, format!("*{heading}*\n• test_&lt;!here&gt;.sh"));
+        }
+    }
+    sandbox.write("runtests.toml", "[[setup]]\nname = 'db'\ncommand = 'false'");
+    run(&sandbox, &hook, &args).exits(3);
+    assert_eq!(hook.received().len(), 3);
+    run(&sandbox, &hook, &args[2..]).refuses("--history");
+}
+
+#[test]
+fn an_object_is_the_payload_text_pings_nobody_and_nothing_is_no_post() {
+    let hook = Webhook::answering(&[(503, "", "later")]);
+    with_script(&hook, r#"echo '{"text": "<!here> done"}'"#).exits(0);
+    assert_eq!(hook.received(), vec![json!({"text": "<!here> done"}); 2]);
+    with_script(
+        &hook,
+        r#"echo "<!here> $# $(grep -o '"ok":true' | head -1)""#,
+    )
+    .exits(0);
+    assert_eq!(hook.last_text(), r#"&lt;!here&gt; 0 "ok":true"#);
+    with_script(&hook, "env").exits(0);
+    assert!(hook.last_text().contains("PATH=") && !hook.last_text().contains(SECRET));
+    with_script(&hook, "sleep 600 & echo").exits(0);
+    assert_eq!(hook.received().len(), 4);
+}
+
+fn falls_back(script: &str, why: &str) {
+    let hook = Webhook::start();
+    assert!(with_script(&hook, script).exits(4).stderr.contains(why));
+    holds(
+        &hook.last_text(),
+        &["Passed", "say.sh failed, so this is the usual message", why],
+    );
+}
+
+#[test]
+fn a_script_that_goes_wrong_gives_the_usual_message() {
+    falls_back("echo half; exit 7", "exit status: 7");
+    falls_back("yes", "more than 1 MB");
+    falls_back("echo {}", "no `text`");
+    falls_back(
+        r#"echo '{"blocks": [{"type": "header", "text": {"text": ""}}]}'"#,
+        "0 characters",
+    );
+    falls_back(
+        r#"echo '{"text": "a", "blocks": [{"type": "new"}]}'"#,
+        "invalid_blocks",
+    );
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn a_script_that_hangs_gives_the_usual_message() {
+    falls_back("sleep 600", "did not end in 30 s");
+}
+
+#[test]
+fn a_script_is_checked_and_built_before_the_run_and_runs_after_ctrl_c() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    sandbox
+        .write(
+            "test_a.sh",
+            "touch ran; kill -INT $RUNTESTS_PID; exec sleep 60",
+        )
+        .write("bad.rs", "fn main() { nonsense }")
+        .write("lost", "#!/no/such/interpreter\n")
+        .write(
+            "say.rs",
+            r#"fn main() { println!("{}", std::io::stdin().lines().count()); }"#,
+        );
+    for (file, why) in [
+        ("bad.rs", "nonsense"),
+        ("lost", "not found"),
+        ("missing.py", "No such file"),
+    ] {
+        run(&sandbox, &hook, &["--slack-script", file])
+            .refuses(file)
+            .refuses(why);
+    }
+    assert!(!sandbox.path("ran").exists());
+    run(&sandbox, &hook, &["--slack-script", "say.rs"]).exits(2);
+    assert_eq!(hook.received(), [json!({"text": "1"})]);
+}
+
+#[test]
+#[ignore = "needs python3, and crates from the registry"]
+fn the_examples_say_what_changed() {
+    for example in ["nightly.rs", "nightly.py"] {
+        let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+        let script = checkout().join("examples/slack").join(example);
+        let args = [
+            "--history",
+            "nights",
+            "--slack-script",
+            script.to_str().unwrap(),
+        ];
+        run(sandbox.write("test_a.sh", FAILS), &hook, &args).exits(1);
+        assert_eq!(
+            hook.last_text(),
+            "*Nightly:* 1 passed, 1 failed\nBroke: test_a.sh"
+        );
+    }
+}
