@@ -10,6 +10,10 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 fn main() -> Result<(), Box<dyn Error>> {
+    if env::var_os("CARGO_CFG_WINDOWS").is_some() {
+        println!("cargo::error=runtests does not run on Windows: install it inside WSL");
+        return Ok(());
+    }
     let package = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
     let library = package.join("library");
     if !library.join("src").is_dir() {

@@ -170,19 +170,18 @@ fn zed_and_helix_are_set_up_where_they_are_in_use() {
         .package(".", "app", "", "")
         .rust("t/test_a.rs", "ok!(true);")
         .write(zed, r#"{ "lsp": { "rust-analyzer": { "binary": {} } } }"#)
-        .executable(".shims/hx", "")
-        .write("../config/helix/languages.toml", users);
+        .executable(".shims/hx", "");
     let mut command = sandbox.shimmed(&["--editor"]);
-    command.env("XDG_CONFIG_HOME", sandbox.path("../config"));
+
     Ended::of(&mut command)
         .exits(0)
         .says("Added one line to .zed/settings.json")
         .says("Did not write .helix/languages.toml")
         .says("For Helix, set rust-analyzer's `linkedProjects` to [\"Cargo.toml\", ");
-    sandbox.write("../config/helix/languages.toml", "");
+    sandbox.write(helix, users);
     Ended::of(&mut command)
         .exits(0)
-        .says("Wrote .helix/languages.toml");
+        .says("Added one line to .helix/languages.toml");
     let written = [zed, helix].map(|it| sandbox.read(it));
     let projects = json!(["Cargo.toml", LINKED]);
     assert_eq!(
@@ -191,7 +190,7 @@ fn zed_and_helix_are_set_up_where_they_are_in_use() {
     );
     assert_eq!(
         toml::from_str::<Value>(&written[1]).unwrap()["language-server"]["rust-analyzer"],
-        json!({ "config": { "linkedProjects": projects } })
+        json!({ "config": { "linkedProjects": projects, "check": { "command": "clippy" } } })
     );
     Ended::of(&mut command).exits(0);
     assert_eq!([zed, helix].map(|it| sandbox.read(it)), written);

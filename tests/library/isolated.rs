@@ -108,7 +108,7 @@ fn the_run_and_the_console_are_as_without_the_mark() {
     }
     let totals = |in_place| {
         run(in_place, &["-q"])
-            .split("\n# 8 passed")
+            .split("\n# 9 passed")
             .nth(1)
             .map(|it| {
                 it.split("UTC")

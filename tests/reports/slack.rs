@@ -226,10 +226,10 @@ fn attempts_outcomes_warnings_the_seed_meta_and_load_are_shown() {
     holds(
         &hook.last_text(),
         &[
-            "*Iterations*\n40",
-            "*Pass rate*\n90%",
-            "*p95*",
-            "*Throughput*",
+            "*All steps*",
+            "40 in all, 90% passed",
+            "*login*\np95 12.0ms",
+            "Counter bytes: 20,480 in all",
             "4 times",
         ],
     );

@@ -82,7 +82,7 @@ fn falls_back(script: &str, why: &str) {
 fn a_script_that_goes_wrong_gives_the_usual_message() {
     falls_back("echo half; exit 7", "exit status: 7");
     falls_back("yes", "more than 1 MB");
-    falls_back("echo {}", "no `text`");
+    falls_back("echo {}", "no text");
     falls_back(
         r#"echo '{"blocks": [{"type": "header", "text": {"text": ""}}]}'"#,
         "0 characters",

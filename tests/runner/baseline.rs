@@ -116,7 +116,7 @@ fn what_cannot_be_compared_is_refused_before_anything_runs() {
         ),
         (&["--threshold", "p95<10%"], "needs its sign"),
         (&["--threshold", "max<+10%"], "give max a fixed bound"),
-        (&["--threshold", "pass_rate>-1%"], "from 0 to 100"),
+        (&["--threshold", "pass_rate>-1%"], "add --baseline FILE"),
         (&["--threshold", "throughput>-100%"], "above -100%"),
     ] {
         sandbox.run(args).refuses(why);

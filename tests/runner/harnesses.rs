@@ -48,18 +48,18 @@ fn node_is_asked_for_tap_exactly_once_however_it_is_started() {
     let sandbox = Sandbox::new();
     sandbox.executable("bin/node", ECHO);
     for (line, args, options, asked) in [
-        ("", &[][..], "", "[] --test-reporter=tap"),
+        ("", &[][..], "", "[] --test-reporter=tap --test"),
         (
             "#!/usr/bin/env node",
             &[],
             "--test-reporter=tap",
-            "[] --test-reporter=tap",
+            "[] --test-reporter=tap --test",
         ),
         (
             "#!/usr/bin/env -S node --test-reporter tap -C x",
             &[],
             "",
-            "[] --test-reporter=tap -C x",
+            "[] --test-reporter=tap --test -C x",
         ),
         (
             "",
@@ -74,12 +74,22 @@ fn node_is_asked_for_tap_exactly_once_however_it_is_started() {
                 "node --test-reporter=lcov --test-reporter-destination=out",
             ],
             "",
-            "[] --test-reporter=lcov --test-reporter-destination=out --test-reporter=tap --test-reporter-destination=stdout",
+            "[] --test-reporter=lcov --test-reporter-destination=out --test-reporter=tap --test-reporter-destination=stdout --test",
         ),
     ] {
         sandbox.write("test_a.js", line);
-        with_stand_ins(&sandbox, args, &[("NODE_OPTIONS", options)])
-            .says(&format!("{asked} test_a.js."));
+        let said = with_stand_ins(&sandbox, args, &[("NODE_OPTIONS", options)]).stdout;
+        let ours = said
+            .split("--require=")
+            .nth(1)
+            .unwrap()
+            .split(' ')
+            .next()
+            .unwrap();
+        let said = said
+            .replace(&format!(" --require={ours}"), "")
+            .replace(ours, "tap");
+        assert!(said.contains(&format!("{asked} test_a.js.")), "{said}");
     }
 }
 
@@ -141,6 +151,7 @@ fn a_search_passes_by_virtual_environments_and_caches_unless_they_are_named() {
     for (folder, mark) in [
         ("env", "pyvenv.cfg"),
         ("build", "CACHEDIR.TAG"),
+        ("__pycache__", "README"),
         ("ours", "README"),
     ] {
         sandbox
@@ -240,7 +251,7 @@ fn a_pytest_module_that_skips_itself_is_a_skip_and_a_broken_or_empty_one_is_not(
         .write("test_b.py", "import missing_module\n")
         .write("test_c.py", "def tset_a(): pass\n");
     for command in ["pytest", "python3 -m pytest --tap"] {
-        let run = sandbox.json(&["--exec", command, "-j3"], 3);
+        let run = sandbox.json(&["--exec", command, "-j3", "test_*.py"], 3);
         assert_eq!(
             statuses(&run),
             [Status::Skipped, Status::Error, Status::Error],

@@ -25,6 +25,7 @@ mod loop_edges;
 mod loops;
 mod merge;
 mod mock_service;
+mod own_harness;
 mod processes;
 mod producers;
 mod progress;

@@ -12,7 +12,7 @@ use crate::sandbox::{Ended, Sandbox, wait_for};
 /// The step takes 1 to 100 ms, and fails one time in ten. After 200, the script waits for the file `end`.
 const SCRIPT: &str = r##"echo 1..1
 while echo '#@ next' && read -r n _ <"$RUNTESTS_LOOP" && [ "$n" != stop ]; do
-    echo "#@ timed: $((n % 100 + 1))ms"' say "a\b"} 1'
+    printf '%s\n' "#@ timed: $((n % 100 + 1))ms"' say "a\b"} 1'
     echo '#@ count: 3 bytes'
     [ $((n % 10)) = 0 ] && printf 'not '; echo ok
 done

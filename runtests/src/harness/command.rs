@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::config::Config;
-use super::tools;
+use super::{pytest, tools};
 use crate::error::Error;
-use crate::model::{Binary, Command, Input, Kind, Problem, ProblemKind, Script, is_perl};
+use crate::model::{Binary, Command, Harness, Input, Kind, Problem, ProblemKind, Script, is_perl};
 use crate::os::{self, Environment, Program};
 use crate::text;
 
@@ -37,6 +37,7 @@ const RESERVED: &[&str] = &[
     "CLEARTEST_LIST",
     "CLEARTEST_ASK",
     "CLEARTEST_VOICE",
+    "RUNTESTS_NODE",
     "NODE_TEST_CONTEXT",
 ];
 
@@ -62,6 +63,11 @@ pub(crate) fn commands<'a>(
 ) -> Result<Vec<Command>, Error> {
     let has_terminal = config.interactive && os::terminal().is_ok();
     let env = environment(config, from_setup, has_terminal)?;
+    let scripts = Vec::from_iter(scripts);
+    let of_bats = scripts
+        .iter()
+        .filter(|it| it.script.kind.harness() == Some(Harness::Bats));
+    let may_be_empty = config.filter.is_set() || of_bats.count() > 1;
     let command = |own @ Launch { script, .. }| {
         let mut source_root =
             (own.binary.iter().flatten()).map(|it| config.cwd.join(&it.source_root));
@@ -69,7 +75,7 @@ pub(crate) fn commands<'a>(
             name: script.name(),
             path: text::path(&script.path),
             is_rust: script.kind == Kind::Rust,
-            dialect: tools::dialect(script),
+            dialect: tools::dialect(script, may_be_empty),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
             program: match own.binary {
                 Ok(built) => program(
@@ -103,7 +109,7 @@ pub(crate) fn commands<'a>(
             cwd: config.cwd.clone(),
         }
     };
-    Ok(scripts.map(command).collect())
+    Ok(scripts.into_iter().map(command).collect())
 }
 
 /// A script that is no test: it gets no harness, wrapper, argument or filter. The outer error is the
@@ -129,6 +135,17 @@ pub(crate) fn helper(
         }),
         _ => program(&plain, script, built, (None, 1), env),
     })
+}
+
+/// Asks pytest which files of a folder it finds.
+pub(crate) fn pytest_files(
+    config: &Config,
+    command: &[OsString],
+    folder: &Path,
+) -> Result<BTreeMap<PathBuf, bool>, String> {
+    let env = environment(config, &BTreeMap::new(), false).map_err(|it| it.to_string())?;
+    let files = interpreter(command, &env).and_then(|it| pytest::files(&it, command, folder, env));
+    files.map_err(|why| text::cause(&why))
 }
 
 /// The variables that all scripts and set-ups get.
@@ -231,7 +248,7 @@ fn program(
                 env.set(os::LOADER_PATH, path)?;
             }
             (built.env.iter()).try_for_each(|(name, value)| env.set(name, value))?;
-            vec![built.program.clone().into()]
+            [&[built.program.clone().into()], &config.args[..]].concat()
         }
         (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),
         (Kind::Recorded | Kind::Stdin, _) => {
@@ -243,16 +260,15 @@ fn program(
                 .collect();
             return Program::new(&os::cat(), &args, env, None);
         }
-        (Kind::Interpreted(command), _) => {
-            let command = &tools::adapt(command, script, &config.filter, &mut env)?;
-            let mut args = vec![interpreter(command, &env)?.into()];
-            args.extend(taint_includes(command, &env));
-            args.extend(command[1..].iter().cloned().chain([file]));
+        (Kind::Interpreted(given), _) => {
+            let command = &tools::adapt(given, file, config, &mut env)?;
+            let mut args = vec![interpreter(given, &env)?.into()];
+            args.extend(taint_includes(given, &env));
+            args.extend_from_slice(&command[1..]);
             args
         }
-        (Kind::Executable | Kind::Rust, None) => vec![file],
+        (Kind::Executable | Kind::Rust, None) => [&[file], &config.args[..]].concat(),
     };
-    args.extend(config.args.iter().cloned());
     args.splice(..0, config.wrapper.iter().cloned());
     if config.is_debugged {
         // No runner reads this script's output, so it has to behave as it does alone.

@@ -4,9 +4,11 @@ mod bats;
 mod command;
 mod config;
 mod node;
+mod pytest;
 mod suites;
+mod support;
 mod tools;
 
-pub(crate) use command::{Launch, commands, environment, helper};
+pub(crate) use command::{Launch, commands, environment, helper, pytest_files};
 pub(crate) use config::Config;
 pub(crate) use suites::{Suite, suites};

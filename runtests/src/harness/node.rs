@@ -1,10 +1,12 @@
-//! Asks node:test for TAP exactly once. Since version 23 it prints none unless asked, and it refuses
-//! to start with more reporters than destinations.
+//! Runs a file under `node --test`, with a reporter that prints TAP. node refuses to start with more
+//! reporters than destinations.
 
 use std::ffi::OsString;
 use std::io;
 
+use super::support::folder_with;
 use crate::os::Environment;
+use crate::text;
 
 const REPORTER: &str = "--test-reporter";
 const DESTINATION: &str = "--test-reporter-destination";
@@ -12,7 +14,17 @@ const BUILT_IN: [&str; 5] = ["tap", "spec", "dot", "junit", "lcov"];
 
 /// The options for node. Reporters that write elsewhere than to standard output are kept, and those
 /// of `NODE_OPTIONS` move to the command line.
-pub(super) fn options(given: &[OsString], env: &mut Environment) -> io::Result<Vec<OsString>> {
+/// `script` is the file and its arguments. node would take those for more files, so they go another way.
+pub(super) fn options(
+    given: &[OsString],
+    script: &mut Vec<OsString>,
+    env: &mut Environment,
+) -> io::Result<Vec<OsString>> {
+    let name = "reporter.cjs";
+    let ours = text::path(folder_with(name, include_str!("node_reporter.cjs"))?.join(name));
+    let words_of_script = Vec::from_iter(script.iter().map(|it| it.to_string_lossy()));
+    env.set("RUNTESTS_NODE", serde_json::to_string(&words_of_script)?)?;
+    script.truncate(1);
     let mut asked = Asked::default();
     let variable = env.get("NODE_OPTIONS").and_then(|value| value.to_str());
     if let Some(value) = variable.filter(|value| value.contains(REPORTER)) {
@@ -22,7 +34,7 @@ pub(super) fn options(given: &[OsString], env: &mut Environment) -> io::Result<V
     let inherited = asked.reporters.len();
     let rest = asked.take_from(given.to_vec(), |value| value);
 
-    let (mut options, mut on_stdout) = (Vec::new(), "tap");
+    let (mut options, mut on_stdout) = (Vec::new(), &ours);
     for (place, reporter) in asked.reporters.iter().enumerate() {
         match asked.destinations.get(place).filter(|to| *to != "stdout") {
             Some(to) => options.extend([
@@ -40,6 +52,8 @@ pub(super) fn options(given: &[OsString], env: &mut Environment) -> io::Result<V
             .into_iter()
             .chain(destination),
     );
+    options.push(format!("--require={ours}"));
+    options.extend((!rest.iter().any(|it| it == "--test")).then(|| "--test".to_owned()));
     Ok(options
         .into_iter()
         .map(OsString::from)

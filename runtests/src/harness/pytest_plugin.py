@@ -32,7 +32,9 @@ def pytest_collection_modifyitems(config, items):
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     if hasattr(config, "workerinput"):
-        return  # A worker of pytest-xdist sends its reports to the main process.
+        # A worker of pytest-xdist sends its reports to the main process.
+        config.pluginmanager.register(Worker(config))
+        return
     plugins = config.pluginmanager
     if getattr(config.option, "tap_stream", False):
         plugins.register(Collection(config))  # pytest-tap prints the points.
@@ -62,9 +64,29 @@ def escaped(text):
     return " ".join(text.splitlines()).replace("\\", "\\\\").replace("#", "\\#")
 
 
+def is_subtest(report):
+    return hasattr(getattr(report, "context", None), "kwargs")
+
+
+def subtest_name(report):
+    values = ["%s=%s" % pair for pair in report.context.kwargs.items()]
+    message = [str(report.context.msg)] if isinstance(report.context.msg, str) else []
+    return ", ".join(message + values) or "a subtest"
+
+
 def skip_reason(report):
     reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else ""
     return reason.split("Skipped: ", 1)[-1]
+
+
+class Worker:
+    """Tells the main process of pytest-xdist whether the file has any test, chosen or not."""
+
+    def __init__(self, config):
+        self.config = config
+
+    def pytest_itemcollected(self):
+        self.config.workeroutput["has_tests"] = True
 
 
 class Collection:
@@ -73,7 +95,7 @@ class Collection:
     def __init__(self, config):
         self.config = config
         self.reason = None
-        self.has_failed = False
+        self.is_explained = False
         # While a test runs, pytest points standard output elsewhere.
         self.out = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="backslashreplace", newline="")
 
@@ -86,7 +108,7 @@ class Collection:
         if report.skipped:
             self.reason = skip_reason(report)
         elif report.failed:
-            self.has_failed = True
+            self.is_explained = True
             lines = ["pytest could not collect " + report.nodeid] + report.longreprtext.splitlines()
             self.write("#@ error: " + "\n#@   ".join(lines))
 
@@ -94,8 +116,18 @@ class Collection:
         self.reason = "filtered out"
 
     def pytest_collection_finish(self, session):
-        if session.items or self.has_failed:
+        if not session.items:
+            self.explain()
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node):
+        if not getattr(node, "workeroutput", {"has_tests": True}).get("has_tests"):
+            self.explain()
+
+    def explain(self):
+        if self.is_explained:
             return
+        self.is_explained = True
         if self.reason is None:
             self.write("#@ error: pytest found no test in this file")
         else:
@@ -109,15 +141,25 @@ class Points(Collection):
         super().__init__(config)
         self.count = 0
         self.reports = {}
+        self.reruns = set()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report):
         return report.outcome, "", ""
 
     def pytest_runtest_logreport(self, report):
-        self.reports.setdefault(report.nodeid, []).append(report)
+        reports = self.reports.setdefault(report.nodeid, [])
+        reports.append(report)
         if report.when == "teardown":
-            self.point(self.reports.pop(report.nodeid))
+            del self.reports[report.nodeid]
+            if any(report.outcome == "rerun" for report in reports):
+                self.reruns.add(report.nodeid)
+            else:
+                self.point(reports)
+        elif report.when == "setup" and len(reports) > 1:
+            # Some versions of pytest-rerunfailures report no teardown of a try that they repeat.
+            self.reruns.add(report.nodeid)
+            del reports[:-1]
 
     def pytest_sessionfinish(self, session, exitstatus):
         for reports in self.reports.values():
@@ -131,6 +173,27 @@ class Points(Collection):
 
     def point(self, reports):
         self.count += 1
+        name, nodeid = own_name(reports[0].nodeid), reports[0].nodeid
+        own = [report for report in reports if not is_subtest(report)]
+        parts = [(subtest_name(report), [report]) for report in reports if is_subtest(report)]
+        lines = []
+        if parts:
+            if any(report.failed for report in own):
+                parts.append(("the test itself", own))
+            lines.append("# Subtest: " + escaped(name))
+            for number, (part, its_reports) in enumerate(parts, 1):
+                lines += ["    " + line for line in self.lines(number, part, its_reports)]
+            lines.append("    1..%d" % len(parts))
+        has_failed = any(report.failed for report in reports)
+        if nodeid in self.reruns and not has_failed:
+            lines.append('#@ outcome: warn "passed on a rerun"')
+        if parts and has_failed:
+            lines.append("not ok %d - %s" % (self.count, escaped(name)))
+        else:
+            lines += self.lines(self.count, name, own)
+        self.write(*lines)
+
+    def lines(self, number, name, reports):
         failed = [report for report in reports if report.failed]
         expected = [report for report in reports if hasattr(report, "wasxfail")]
         skipped = [report for report in reports if report.skipped]
@@ -139,14 +202,13 @@ class Points(Collection):
             ok, directive = expected[0].passed, " # TODO " + escaped(expected[0].wasxfail)
         elif skipped and ok:
             directive = " # SKIP " + escaped(skip_reason(skipped[0]))
-        name = escaped(own_name(reports[0].nodeid))
         lines = [
             "#@ took: %.3fms" % (1000 * sum(report.duration for report in reports)),
-            "%s %d - %s%s" % ("ok" if ok else "not ok", self.count, name, directive),
+            "%s %d - %s%s" % ("ok" if ok else "not ok", number, escaped(name), directive),
         ]
         if failed:
             lines += ["  ---"] + self.details(failed, reports[-1].sections) + ["  ..."]
-        self.write(*lines)
+        return lines
 
     def details(self, failed, sections):
         texts = [

@@ -3,54 +3,50 @@
 use std::ffi::{OsStr, OsString};
 use std::io;
 
-use super::{bats, node};
-use crate::model::{Dialect, Filter, Harness, Script};
-use crate::os::{self, Environment};
+use super::config::Config;
+use super::{bats, node, pytest};
+use crate::model::{Dialect, Harness, Script};
+use crate::os::Environment;
 use crate::text;
 
-const PYTEST_PLUGIN: &str = include_str!("pytest_plugin.py");
-
-/// A script's interpreter and options, with those that its harness needs.
+/// A script's interpreter and options, with those that its harness needs. Then come the file and its arguments.
 pub(super) fn adapt(
     command: &[OsString],
-    script: &Script,
-    filter: &Filter,
+    file: OsString,
+    config: &Config,
     env: &mut Environment,
 ) -> io::Result<Vec<OsString>> {
+    let mut script = [&[file], &config.args[..]].concat();
     let Some((harness, place)) = Harness::of(command) else {
-        return Ok(command.to_vec());
+        return Ok([command, &script].concat());
     };
     let (program, given) = command.split_at(place + 1);
     let options = match harness {
-        Harness::Bats => [given, &bats::options(filter, &text::path(&script.path))].concat(),
-        Harness::Node => node::options(given, env)?,
-        Harness::Pytest => [&pytest_options(env)?, given].concat(),
+        Harness::Bats => [
+            given,
+            &bats::options(&config.filter, &text::path(&script[0])),
+        ]
+        .concat(),
+        Harness::Node => node::options(given, &mut script, env)?,
+        Harness::Pytest => [&pytest::options(env)?, given].concat(),
     };
-    Ok([program, &options].concat())
+    Ok([program, &options, &script].concat())
 }
 
-/// pytest prints no TAP of its own, so it gets a plugin that does, from the cache.
-fn pytest_options(env: &mut Environment) -> io::Result<[OsString; 2]> {
-    // Two versions of the runner may share the cache.
-    let version = blake3::hash(PYTEST_PLUGIN.as_bytes()).to_hex();
-    let cache = os::cache_folder::cache_dir().map_err(io::Error::other)?;
-    let folder = cache.join("pytest").join(&version[..16]);
-    os::write_if_changed(&folder.join("runtests_tap.py"), PYTEST_PLUGIN.as_bytes())
-        .map_err(io::Error::other)?;
-    let theirs = env.get("PYTHONPATH").filter(|path| !path.is_empty());
-    let folders: Vec<_> = theirs.into_iter().chain([folder.as_os_str()]).collect();
-    env.set("PYTHONPATH", folders.join(OsStr::new(":")))?;
-    Ok(["-p".into(), "runtests_tap".into()])
-}
-
-pub(super) fn dialect(script: &Script) -> Dialect {
+/// `may_be_empty` says that a file with no test to run is no fault of the suite.
+pub(super) fn dialect(script: &Script, may_be_empty: bool) -> Dialect {
     let harness = script.kind.harness();
     let extension = script.path.extension().and_then(OsStr::to_str);
     Dialect {
         names_have_times: harness == Some(Harness::Bats),
         points_are_tests: harness.is_some(),
-        // pytest exits with 5 when it has run no test, even because the module skipped itself.
-        skip_status: (harness == Some(Harness::Pytest)).then_some(5),
+        skip_status: match harness {
+            // pytest exits with 5 when it has run no test, even because the module skipped itself.
+            Some(Harness::Pytest) => Some(5),
+            // So does bats with 1, since version 1.14.
+            Some(Harness::Bats) if may_be_empty => Some(1),
+            _ => None,
+        },
         takes_filters: harness.is_some_and(Harness::takes_filters),
         other_tool: match (extension.unwrap_or_default(), harness) {
             ("py", None) => Some(("pytest or unittest", "pytest")),

@@ -14,7 +14,7 @@ pub(super) fn of_run(run: &Run) -> BTreeMap<TestId<'_>, PastResult> {
     let (mut all, reasons) = (BTreeMap::new(), verdict::reasons(run));
     for script in &run.script_runs {
         let (path, own) = (run.project_path(&script.path), of_script(script));
-        let is_excused = is_excused(script, &reasons);
+        let is_excused = is_excused(script, run, &reasons);
         for (test, result) in own.0 {
             let result = if is_excused { Passed } else { result };
             let worst = all.entry((Some(path), test)).or_insert(result);
@@ -36,15 +36,22 @@ pub(super) fn of_run(run: &Run) -> BTreeMap<TestId<'_>, PastResult> {
 }
 
 /// Whether a floor on `pass_rate` allows the script's failures, or is missed in their place.
-fn is_excused(script: &ScriptRun, reasons: &[Reason<'_>]) -> bool {
+fn is_excused(script: &ScriptRun, run: &Run, reasons: &[Reason<'_>]) -> bool {
     let blames_it = |reason: &Reason<'_>| match reason {
-        Reason::Failures | Reason::FailedPart(_) => true,
+        Reason::Failures => true,
         Reason::OutsideLoop(it, _) | Reason::InWarmUp(it) | Reason::NoFloor(it) => {
             it.path == script.path
         }
         _ => false,
     };
-    script.status == Status::Failed && !reasons.iter().any(blames_it)
+    // In a merge, its failure may be in a plain Run beside the load.
+    let mut sampled = run
+        .load
+        .iter()
+        .flat_map(|it| &it.scripts)
+        .filter(|it| it.path == script.path);
+    let is_of_load = sampled.any(|it| it.stats.passed < it.stats.count || it.warm_up_failures > 0);
+    script.status == Status::Failed && is_of_load && !reasons.iter().any(blames_it)
 }
 
 /// By the test's name, or `None` for the script itself.

@@ -5,6 +5,7 @@ mod hints;
 mod kind;
 mod pattern;
 mod perl;
+mod pytest;
 mod rust;
 mod shard;
 mod suite;
@@ -16,6 +17,7 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 pub(crate) use pattern::Pattern;
+use pytest::AskPytest;
 pub(crate) use shard::Split;
 
 use crate::error::Error;
@@ -192,9 +194,14 @@ pub(crate) fn helper(path: &Path, config: &Config) -> Result<Script, String> {
 }
 
 /// Every script that the selectors name.
-pub(crate) fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
+pub(crate) fn find(
+    config: &Config,
+    selectors: &[Selector],
+    ask_pytest: AskPytest<'_>,
+) -> Result<Selection, Error> {
     let mut collector = Collector {
         config,
+        ask_pytest,
         seen: HashSet::new(),
         selection: Selection::default(),
         arguments: bats::Arguments::default(),
@@ -241,6 +248,7 @@ pub(crate) fn find(config: &Config, selectors: &[Selector]) -> Result<Selection,
 
 struct Collector<'a> {
     config: &'a Config,
+    ask_pytest: AskPytest<'a>,
     seen: HashSet<PathBuf>,
     selection: Selection,
     arguments: bats::Arguments,
@@ -320,15 +328,14 @@ impl Collector<'_> {
 
     fn search(&mut self, folder: &Path, found: &mut Vec<Found>) {
         self.searched.push(folder.to_owned());
-        let all = if self.config.recursive {
+        let mut all = if self.config.recursive {
             walk::tree(folder)
         } else {
             walk::folder(folder)
         };
-        found.extend(
-            all.into_iter()
-                .filter(|hit| !matches!(hit, Found::File(path) if !has_test_name(path))),
-        );
+        let warnings = pytest::keep_tests(&mut all, folder, self.config, self.ask_pytest);
+        self.selection.warnings.extend(warnings);
+        found.extend(all);
     }
 
     /// Takes in something that was come across rather than named.

@@ -34,7 +34,10 @@ impl Found {
 
 /// Whether `-r` and `**` stay out of a folder of this name.
 fn is_passed_by(name: &OsStr) -> bool {
-    name.as_encoded_bytes().starts_with(b".") || name == "target" || name == "node_modules"
+    name.as_encoded_bytes().starts_with(b".")
+        || ["target", "node_modules", "__pycache__"]
+            .iter()
+            .any(|it| name == *it)
 }
 
 /// Whether a folder holds installed packages or a cache, and so nothing of the project's own.

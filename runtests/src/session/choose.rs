@@ -7,13 +7,13 @@ use crate::history::LastResults;
 use crate::model::Kind;
 use crate::options::{Action, Config};
 use crate::select::{self, Selection, Selector};
-use crate::{compile, report};
+use crate::{compile, harness, report};
 
 pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     let mut selection = if config.only_failed {
         failed(config)?
     } else {
-        select::find(&config.select, &config.select.selectors)?
+        find(config, &config.select.selectors)?
     };
     let is_in_package = |folder: &_| compile::package_of(&config.select.cwd.join(folder)).is_some();
     if selection.scripts.is_empty() && selection.folders.iter().any(is_in_package) {
@@ -44,6 +44,11 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     Ok(selection)
 }
 
+fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
+    let ask = |command: &[_], folder: &_| harness::pytest_files(&config.harness, command, folder);
+    select::find(&config.select, selectors, &ask)
+}
+
 /// With paths, scripts that have never run count too.
 fn failed(config: &Config) -> Result<Selection, Error> {
     let history = LastResults::load(&config.project)?;
@@ -58,7 +63,7 @@ fn failed(config: &Config) -> Result<Selection, Error> {
     if selectors.is_empty() {
         return Ok(Selection::default());
     }
-    let mut selection = select::find(&config.select, &selectors)?;
+    let mut selection = find(config, &selectors)?;
     selection.scripts.retain(|script| {
         history
             .get(&script.identity)

@@ -83,7 +83,10 @@ impl Session<'_> {
     pub(super) fn check_for_editor(&mut self, script: &Path) -> Result<Done, Error> {
         let script = self.config.select.cwd.join(script);
         let folder = Selector::Path(script.with_file_name(""));
-        let beside = select::find(&self.config.select, &[folder]).unwrap_or_default();
+        let beside = select::find(&self.config.select, &[folder], &|_, _| {
+            Ok(Default::default())
+        });
+        let beside = beside.unwrap_or_default();
         let beside = rust_paths(&beside.scripts);
         let messages = self.with_compiler(|it| compile::editor::check_saved(&script, &beside, it));
         self.answer(

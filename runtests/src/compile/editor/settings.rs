@@ -4,7 +4,7 @@
 //! only ever put in: every byte that a file has stays.
 
 use std::os::unix::fs::{MetadataExt, chown};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::{env, fs};
 
 use jsonc_parser::tokens::Token;
@@ -13,7 +13,7 @@ use toml::{Table, Value};
 
 use super::place::LINKED;
 use crate::compile::error::{Error, Result};
-use crate::compile::source::read_toml;
+
 use crate::{os, text};
 
 const KEY: &str = "linkedProjects";
@@ -54,7 +54,7 @@ const EDITORS: [Editor; 3] = [
         file: ".helix/languages.toml",
         programs: &["hx", "helix"],
         words: |text| text.parse::<Table>().unwrap_or_default().to_string(),
-        add: |old, projects| add_for_helix(old, projects, users_helix_table().is_some()),
+        add: add_for_helix,
     },
 ];
 
@@ -94,7 +94,7 @@ impl Editor {
         let Some((new, old)) = old.and_then(|old| Some(((self.add)(&old, projects)?, old))) else {
             let outcome = match is_there {
                 true => format!("Left {file} as it is"),
-                false => format!("Did not write {file}, which would hide your own settings"),
+                false => format!("Did not write {file}, which would hide the settings in force"),
             };
             let advice = match words.contains(KEY) {
                 true => format!("put \"{LINKED}\" at the end of `{KEY}` there"),
@@ -179,23 +179,15 @@ fn take_helix_table(file: &mut Table) -> Option<Table> {
     server.as_table_mut()?.remove("config")?.try_into().ok()
 }
 
-fn users_helix_table() -> Option<Table> {
-    let base = env::var_os("XDG_CONFIG_HOME").filter(|it| !it.is_empty());
-    let base = (base.map(PathBuf::from)).or_else(|| Some(env::home_dir()?.join(".config")))?;
-    take_helix_table(&mut read_toml(&base.join("helix/languages.toml"))?)
-}
-
-/// A folder's table takes the place of the user's own, so it gets no new one if they have theirs.
-fn add_for_helix(old: &str, projects: &[String], user_has_table: bool) -> Option<String> {
-    let present = take_helix_table(&mut old.parse().ok()?);
-    let mut wanted = present.or((!user_has_table).then(Table::new))?;
+/// A folder's table takes the place of the user's own and of Helix's built-in one, so none is made.
+fn add_for_helix(old: &str, projects: &[String]) -> Option<String> {
+    let mut wanted = take_helix_table(&mut old.parse().ok()?)?;
     wanted.insert(KEY.into(), Value::from(projects.to_vec()));
     let end = line_end(old);
     let line = format!("{end}{KEY} = {}", list(projects));
-    let gap = if old.is_empty() { "" } else { end };
     let new = match old.split_once(HELIX_TABLE) {
         Some((before, after)) => format!("{before}{HELIX_TABLE}{line}{after}"),
-        None => format!("{old}{gap}{HELIX_TABLE}{line}{end}"),
+        None => format!("{old}{end}{HELIX_TABLE}{line}{end}"),
     };
     // TOML has ways to write the table that neither of those fits.
     (take_helix_table(&mut new.parse().ok()?)? == wanted).then_some(new)
@@ -234,10 +226,7 @@ mod tests {
         let ours = "linkedProjects = [\"p\"]";
         let subtable = "[language-server.rust-analyzer.config.cargo]\nx = 1\n";
         for (before, after) in [
-            (
-                "# Mine.".to_owned(),
-                Some(format!("# Mine.\n{HELIX_TABLE}\n{ours}\n")),
-            ),
+            ("# Mine.".to_owned(), None),
             (
                 format!("{HELIX_TABLE}\nx = 1\n"),
                 Some(format!("{HELIX_TABLE}\n{ours}\nx = 1\n")),
@@ -250,9 +239,7 @@ mod tests {
             (format!("# {HELIX_TABLE}\n"), None),
             ("[".into(), None),
         ] {
-            assert_eq!(add_for_helix(&before, &["p".into()], false), after);
+            assert_eq!(add_for_helix(&before, &["p".into()]), after);
         }
-        let with_users_table = |old| add_for_helix(old, &["p".into()], true).is_some();
-        assert_eq!(["", subtable].map(with_users_table), [false, true]);
     }
 }

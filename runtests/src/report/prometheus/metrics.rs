@@ -20,7 +20,7 @@ fn bound(place: usize) -> u64 {
 }
 
 #[derive(Clone)]
-struct Times {
+struct Durations {
     /// For each bound, how many took no longer.
     up_to: [u64; BOUNDS],
     count: u64,
@@ -28,7 +28,7 @@ struct Times {
     seconds: f64,
 }
 
-impl Default for Times {
+impl Default for Durations {
     fn default() -> Self {
         Self {
             up_to: [0; BOUNDS],
@@ -39,7 +39,7 @@ impl Default for Times {
     }
 }
 
-impl Times {
+impl Durations {
     fn add(&mut self, stats: &Stats) {
         let (mut buckets, mut seen) = (stats.histogram.iter().peekable(), 0);
         for (place, up_to) in self.up_to.iter_mut().enumerate() {
@@ -71,7 +71,7 @@ impl Times {
 #[derive(Clone, Default)]
 pub(super) struct Metrics {
     /// By script, and by step or `None` for whole iterations.
-    times: BTreeMap<(String, Option<String>), Times>,
+    times: BTreeMap<(String, Option<String>), Durations>,
     /// The count and the sum, by name.
     counters: BTreeMap<String, (u64, f64)>,
     users: u64,

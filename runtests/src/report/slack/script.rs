@@ -87,7 +87,7 @@ fn refusal(payload: &Value) -> Option<String> {
     let length = |list: &Value| list.as_array().map_or(0, Vec::len);
     let has_text = payload["text"].as_str().is_some_and(|it| !it.is_empty());
     if !has_text && length(&payload["blocks"]) + length(&payload["attachments"]) == 0 {
-        return Some("it has no `text` and no `blocks`".into());
+        return Some("it has no text and no blocks".into());
     }
     let too_many = |owner: &Value, key: &str, most| {
         (length(&owner[key]) > most).then(|| format!("it has more than {most} {key}"))
@@ -99,7 +99,7 @@ fn refusal(payload: &Value) -> Option<String> {
     };
     let among = |list: &Value, most| list.as_array()?.iter().find_map(|it| wrong_size(it, most));
     let of_block = |block: &Value| match block["type"].as_str() {
-        None => Some("a block has no `type`".into()),
+        None => Some("a block has no type".into()),
         Some("header") => wrong_size(&block["text"], HEADER_LIMIT),
         Some("section") => (wrong_size(&block["text"], SECTION_LIMIT))
             .or(too_many(block, "fields", 10))

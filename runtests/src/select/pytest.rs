@@ -1,0 +1,70 @@
+//! Where pytest runs the Python files, it also says which of a folder's files are tests.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use super::walk::Found;
+use super::{Config, kind, tidy};
+use crate::model::{Harness, has_test_name};
+use crate::text;
+
+/// Given a command and a folder: each file that pytest finds, and whether it has tests.
+pub(crate) type AskPytest<'a> =
+    &'a dyn Fn(&[OsString], &Path) -> Result<BTreeMap<PathBuf, bool>, String>;
+
+/// Keeps the files that are named like tests, but leaves those of pytest to its choice. Returns warnings.
+pub(super) fn keep_tests(
+    all: &mut Vec<Found>,
+    folder: &Path,
+    config: &Config,
+    ask: AskPytest<'_>,
+) -> Vec<String> {
+    let command = config
+        .exec
+        .iter()
+        .chain(config.interpreters.get("py"))
+        .next();
+    let command = Vec::from_iter(command.into_iter().flatten().map(OsString::from));
+    let is_python = |hit: &Found| hit.path().extension().is_some_and(|it| it == "py");
+    let is_asked = Harness::of(&command).is_some_and(|it| it.0 == Harness::Pytest)
+        && all.iter().any(is_python);
+    let answer = is_asked.then(|| ask(&command, folder));
+    let is_for_pytest = |path: &Path| {
+        kind::of_discovered(path, config).is_some_and(|it| it.harness() == Some(Harness::Pytest))
+    };
+    all.retain(|hit| match (hit, &answer) {
+        (Found::File(path), Some(Ok(_))) => has_test_name(path) && !is_for_pytest(path),
+        (Found::File(path), Some(Err(_))) if text::path(path).ends_with("_test.py") => true,
+        (Found::File(path), _) => has_test_name(path),
+        _ => true,
+    });
+    let files = match answer {
+        None => return Vec::new(),
+        Some(Ok(files)) => files,
+        Some(Err(why)) => {
+            let folder = text::path(folder);
+            return vec![format!(
+                "pytest did not say which files of {folder} it finds, so test_*.py and *_test.py are taken: {why}"
+            )];
+        }
+    };
+    let (root, mut warnings) = (tidy(&config.cwd.join(folder)), Vec::new());
+    let real_root = root.canonicalize().unwrap_or_default();
+    for (file, has_tests) in files {
+        let inside = file.strip_prefix(&root).or(file.strip_prefix(&real_root));
+        let path = inside.map_or(file.clone(), |it| folder.join(it));
+        if config.recursive || path.parent() == Some(folder) {
+            match has_tests {
+                true => all.push(Found::Match(path)),
+                false if has_test_name(&path) => warnings.push(format!(
+                    "passed over {}: pytest finds no test in it",
+                    text::path(tidy(&path))
+                )),
+                false => {}
+            }
+        }
+    }
+    all.sort_by(|a, b| a.path().cmp(b.path()));
+    warnings
+}
