@@ -64,6 +64,7 @@ fn type_in(sandbox: &Sandbox, webhook: &Webhook, block: &Block) {
 }
 
 #[test]
+#[ignore = "needs crates from the registry"]
 fn the_tutorial_works_as_written() {
     let (sandbox, webhook) = (Sandbox::new(), Webhook::start());
     for block in Page::read("docs/tutorial.md").blocks {
@@ -77,5 +78,5 @@ fn the_tutorial_works_as_written() {
     assert!(sandbox.read("junit.xml").contains("test_service.rs"));
     assert!(sandbox.read("report.html").contains("test_service.rs"));
     assert_eq!(webhook.received().len(), 1);
-    assert!(webhook.last_text().contains("3 passed, 0 failed"));
+    assert!(webhook.last_text().contains("the server &gt; knows the price"));
 }

@@ -1,5 +1,12 @@
 //! The steps that the runner has not been told of yet, in a file that it reads when the process
-//! has ended. `docs/protocol.md` has the format.
+//! has ended. Later runners have to read this format too.
+//!
+//! It is mapped like the sums. Word 0 counts the steps that found no row. A row has three words:
+//!
+//! 1. the step's number times 256, plus 1 if it is open, 2 if it has passed so far, or 3 if it has
+//!    failed; or 0 for a free row;
+//! 2. when it began, in microseconds since the Unix epoch;
+//! 3. how many microseconds it took.
 
 use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;

@@ -1,4 +1,7 @@
-//! Counters and pauses, as the runner learns of them. `docs/protocol.md` has the formats.
+//! Counters and pauses, as the runner learns of them. Later runners have to read this format too.
+//!
+//! The counters are in a mapped file, whose path is that of the steps with the extension `counts`.
+//! `#@ counter: NAME` names its next three words. The two sums are `f64`.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};

@@ -1,5 +1,6 @@
 //! The standard streams and the terminal.
 
+#[cfg(unix)]
 use std::ffi::c_int;
 use std::fs::File;
 use std::io;

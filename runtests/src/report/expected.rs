@@ -1,7 +1,8 @@
 //! `--update`: writes the files that `to_match_file` compares with.
 //!
 //! A script writes none of them. It leaves a record of what each file should hold in a folder of its
-//! own, so that a file over which two checks disagree is left as it is. See `docs/protocol.md`.
+//! own, so that a file over which two checks disagree is left as it is. The library's `record.rs`
+//! has the format.
 
 use std::collections::BTreeMap;
 use std::fs;

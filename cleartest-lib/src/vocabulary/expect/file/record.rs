@@ -1,4 +1,10 @@
-//! Under `--update`: tells the runner what each expected file should hold. See `docs/protocol.md`.
+//! Under `--update`: tells the runner what each expected file should hold. Later runners have to
+//! read this format too.
+//!
+//! The first check of each file leaves `HASH.record` in the folder `CLEARTEST_UPDATE`. It has four
+//! fields, with a NUL between them: the file's absolute path, the check's place, `new` or `same`, and
+//! the text that the file should hold. A later check that wants other text leaves `HASH.disputed`, and
+//! the file stays as it was. HASH is the 64-bit FNV-1a hash of the path, in hexadecimal.
 //!
 //! The runner writes the files when all scripts have ended. So every check compares with the same
 //! old text, and two that disagree find that out before anything is lost.
