@@ -78,5 +78,9 @@ fn the_tutorial_works_as_written() {
     assert!(sandbox.read("junit.xml").contains("test_service.rs"));
     assert!(sandbox.read("report.html").contains("test_service.rs"));
     assert_eq!(webhook.received().len(), 1);
-    assert!(webhook.last_text().contains("the server &gt; knows the price"));
+    assert!(
+        webhook
+            .last_text()
+            .contains("the server &gt; knows the price")
+    );
 }

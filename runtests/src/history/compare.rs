@@ -32,7 +32,9 @@ pub(super) struct Night {
 
 impl<'a> Tonight<'a> {
     pub(super) fn new(run: &'a Run, same_load: SameLoad) -> Self {
-        let results = Vec::from_iter(results::of_run(run));
+        let mut results = results::of_run(run);
+        results.sort_unstable_by_key(|&(id, result)| (id, std::cmp::Reverse(result)));
+        results.dedup_by_key(|it| it.0);
         Self {
             places: results.iter().map(|it| it.0).zip(0..).collect(),
             trends: trends::of_run(run),
@@ -46,7 +48,7 @@ impl<'a> Tonight<'a> {
         let mut results = vec![None; self.results.len()];
         for (id, result) in results::of_run(earlier) {
             if let Some(&place) = self.places.get(&id) {
-                results[place] = Some(result);
+                results[place] = results[place].max(Some(result));
             }
         }
         let since = |it: &TestHistory| {

@@ -1,6 +1,6 @@
 //! How each test of one Run did. A test that did not run has no result.
 
-use std::collections::BTreeMap;
+use std::collections::HashSet;
 
 use crate::model::PastResult::{self, Failed, Passed, Retried};
 use crate::model::{Run, ScriptRun, Status, Test, TestStatus};
@@ -9,16 +9,16 @@ use crate::verdict::{self, Reason};
 /// A script's path in the project and a test's full name, as in a `TestHistory`.
 pub(super) type TestId<'a> = (Option<&'a str>, Option<&'a str>);
 
-/// Of several instances, the worst counts.
-pub(super) fn of_run(run: &Run) -> BTreeMap<TestId<'_>, PastResult> {
-    let (mut all, reasons) = (BTreeMap::new(), verdict::reasons(run));
+/// A test may have several results, as from several instances. The worst is the one that counts.
+pub(super) fn of_run(run: &Run) -> Vec<(TestId<'_>, PastResult)> {
+    let (mut all, reasons) = (Vec::new(), verdict::reasons(run));
     for script in &run.script_runs {
-        let (path, own) = (run.project_path(&script.path), of_script(script));
-        let is_excused = is_excused(script, run, &reasons);
-        for (test, result) in own.0 {
-            let result = if is_excused { Passed } else { result };
-            let worst = all.entry((Some(path), test)).or_insert(result);
-            *worst = result.max(*worst);
+        let (path, is_excused) = (
+            run.project_path(&script.path),
+            is_excused(script, run, &reasons),
+        );
+        for (test, result) in of_script(script).0 {
+            all.push(((Some(path), test), if is_excused { Passed } else { result }));
         }
     }
     // A load that was cut short or never began says nothing of a threshold.
@@ -26,10 +26,7 @@ pub(super) fn of_run(run: &Run) -> BTreeMap<TestId<'_>, PastResult> {
     for threshold in &run.thresholds {
         let result = if threshold.ok { Passed } else { Failed };
         if was_made || (result == Failed && threshold.actual.is_some() && !run.interrupted) {
-            let worst = all
-                .entry((None, Some(&*threshold.expression)))
-                .or_insert(result);
-            *worst = result.max(*worst);
+            all.push(((None, Some(&*threshold.expression)), result));
         }
     }
     all
@@ -54,9 +51,9 @@ fn is_excused(script: &ScriptRun, run: &Run, reasons: &[Reason<'_>]) -> bool {
     script.status == Status::Failed && is_of_load && !reasons.iter().any(blames_it)
 }
 
-/// By the test's name, or `None` for the script itself.
+/// Each with the test's name, or `None` for the script itself.
 #[derive(Default)]
-struct ScriptResults<'a>(BTreeMap<Option<&'a str>, PastResult>);
+struct ScriptResults<'a>(Vec<(Option<&'a str>, PastResult)>);
 
 fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
     let mut results = ScriptResults::default();
@@ -77,9 +74,9 @@ fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
             results.add(problem.test.as_deref(), Failed);
         }
     }
-    let has_failure = results.0.values().any(|it| *it == Failed);
+    let has_failure = results.0.iter().any(|it| it.1 == Failed);
     match script.status {
-        Status::NotRun => results.0.retain(|_, result| *result != Failed),
+        Status::NotRun => results.0.retain(|it| it.1 != Failed),
         Status::Skipped => {}
         _ if !script.ok && !has_failure => results.add(None, Failed),
         // If it has a reason, the run stopped it.
@@ -87,23 +84,20 @@ fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
         _ if script.passed + script.failed > 0 => results.add(None, Passed),
         _ => {}
     }
+    let mut retried = HashSet::new();
     for attempt in &script.attempts {
-        let mut failed = of_script(attempt).0;
-        failed.retain(|_, result| *result == Failed);
-        let isolated = attempt.test.as_deref();
-        for test in failed.into_keys().map(|test| test.or(isolated)) {
-            if results.0.contains_key(&test) {
-                results.add(test, Retried);
-            }
-        }
+        let failed = of_script(attempt).0.into_iter().filter(|it| it.1 == Failed);
+        retried.extend(failed.map(|(test, _)| test.or(attempt.test.as_deref())));
+    }
+    for (_, result) in results.0.iter_mut().filter(|it| retried.contains(&it.0)) {
+        *result = Retried.max(*result);
     }
     results
 }
 
 impl<'a> ScriptResults<'a> {
     fn add(&mut self, test: Option<&'a str>, result: PastResult) {
-        let worst = self.0.entry(test).or_insert(result);
-        *worst = result.max(*worst);
+        self.0.push((test, result));
     }
 
     /// Returns whether the point has a failure that belongs to no test in it. A group answers for its hooks.
