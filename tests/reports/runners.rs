@@ -144,3 +144,18 @@ fn the_slack_report_posts_the_percentage_of_each_set() {
         .refuses("404")
         .never_says(SECRET);
 }
+
+#[test]
+fn a_runner_that_passes_over_the_config_file_is_told_so_when_a_build_fails() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .rust("test_a.rs", "ok!(helper::works());")
+        .write("suite.txt", "test_a.rs");
+    let run = || Ended::of(example(&sandbox, "deploy_gate").arg("suite.txt"));
+    run().says("did not build").never_says("runtests.toml");
+    sandbox.write(
+        "runtests.toml",
+        "[dependencies]\nhelper = { path = 'helper' }",
+    );
+    run().says("Options::new() does not read runtests.toml");
+}

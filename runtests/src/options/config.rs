@@ -58,7 +58,7 @@ pub(crate) struct Config {
     pub(crate) project: PathBuf,
     /// The nearest folder with a `runtests.toml`, or else with a `.git`, or else the current directory.
     pub(crate) root: PathBuf,
-    /// A custom runner has passed over a `runtests.toml` that has dependencies.
+    /// A custom runner has passed over a `runtests.toml` that a build may need.
     pub(crate) has_unread_file: bool,
     pub(crate) only_failed: bool,
     pub(crate) watch: watch::Config,

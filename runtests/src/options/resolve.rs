@@ -103,7 +103,8 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     };
     let has_unread_file = file.root.is_none()
         && !flags.other.no_config
-        && ConfigFile::find(&cwd, None).is_ok_and(|it| !it.dependencies.is_empty());
+        && ConfigFile::find(&cwd, None)
+            .is_ok_and(|it| !it.dependencies.is_empty() || !it.env.is_empty());
     let is_unset =
         |id: &clap::Id| matches.value_source(id.as_str()) != Some(ValueSource::CommandLine);
     let unset = file.defaults.iter().filter(|(id, _)| is_unset(id));

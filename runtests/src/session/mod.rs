@@ -240,7 +240,7 @@ impl<'a> Session<'a> {
         let is_unbuilt =
             |it: &ScriptRun| it.problems.iter().any(|it| it.kind == ProblemKind::Build);
         if self.config.has_unread_file && run.script_runs.iter().any(is_unbuilt) {
-            let advice = "Options::new() does not read runtests.toml, so scripts do not get its [dependencies]. Options::from_args() does";
+            let advice = "Options::new() does not read runtests.toml, so scripts do not get its [dependencies] or [env]. Options::from_args() does";
             run.warnings.push(advice.into());
         }
         let unrecorded = self.history.as_ref().and_then(|it| it.record(run).err());
