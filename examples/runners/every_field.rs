@@ -36,7 +36,7 @@ fn print_run(run: &Run) {
     print_fields!("", run: start_time end_time time_elapsed parallel statuses complete_failures);
     print_fields!("", run: interrupted bail_out nothing_found filter_matches seed meta warnings);
     print_fields!("", run: load thresholds shard node setup report_errors script_runs_dropped);
-    print_fields!("", run: stopped_on_miss failed_parts baseline limit);
+    print_fields!("", run: stopped_on_miss failed_parts baseline limit history project_paths);
     println!("script_runs:");
     run.script_runs.iter().for_each(print_script);
 }

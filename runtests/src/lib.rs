@@ -74,7 +74,7 @@ impl Options {
 
 /// Compiles the programs that the manual shows.
 #[cfg(all(doctest, feature = "slack"))]
-#[doc = include_str!("../../docs/custom-reports.md#a-custom-runner")]
+#[doc = include_str!("../../docs/custom-runners.md")]
 struct CustomRunners;
 
 /// The `runtests` command. Not for other callers.

@@ -7,8 +7,7 @@
 use crate::page::Page;
 use crate::sandbox::Sandbox;
 
-const COMPILED_ELSEWHERE: [&str; 2] =
-    ["docs/tutorial.md", "docs/custom-reports.md#a-custom-runner"];
+const COMPILED_ELSEWHERE: [&str; 2] = ["docs/tutorial.md", "docs/custom-runners.md"];
 
 /// Builds the blocks that have frontmatter, or those that have none.
 fn build_blocks(with_frontmatter: bool) {

@@ -169,6 +169,27 @@ fn a_run_of_format_1_opens_whole_and_feeds_every_report() {
     }
 }
 
+/// The second release added fields. Its sample is never to be edited or made again either.
+#[test]
+fn a_run_of_the_second_release_opens_whole() {
+    let path = checkout().join("tests/samples/run-1-second-release.json");
+    let stored: Value = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    let run = report::read(&path).unwrap();
+    assert!(covers(&serde_json::to_value(&run).unwrap(), &stored));
+    let merge = [
+        "--merge",
+        path.to_str().unwrap(),
+        "--html",
+        "r.html",
+        "--history",
+        "nights",
+    ];
+    Sandbox::new()
+        .run(&merge)
+        .exits(1)
+        .says("Newly failing: threshold pass_rate>90%");
+}
+
 fn problems_of_groups(run: &Run) -> Vec<Option<ProblemKind>> {
     let groups = &run.load.as_ref().unwrap().failure_groups;
     groups.iter().map(|group| group.problem).collect()
