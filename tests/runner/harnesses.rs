@@ -74,7 +74,7 @@ fn node_is_asked_for_tap_exactly_once_however_it_is_started() {
                 "node --test-reporter=lcov --test-reporter-destination=out",
             ],
             "",
-            "[] --test-reporter=lcov --test-reporter-destination=out --test-reporter=tap --test-reporter-destination=stdout --test",
+            "[] --test-reporter=lcov --test-reporter-destination=out --test-reporter=tap --test",
         ),
     ] {
         sandbox.write("test_a.js", line);
@@ -86,9 +86,11 @@ fn node_is_asked_for_tap_exactly_once_however_it_is_started() {
             .split(' ')
             .next()
             .unwrap();
-        let said = said
-            .replace(&format!(" --require={ours}"), "")
-            .replace(ours, "tap");
+        let to = "--test-reporter-destination";
+        let said = said.replace(
+            &format!(" {to}=stdout --test-reporter={ours} {to}=stderr --require={ours}"),
+            "",
+        );
         assert!(said.contains(&format!("{asked} test_a.js.")), "{said}");
     }
 }

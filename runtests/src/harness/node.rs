@@ -1,4 +1,4 @@
-//! Runs a file under `node --test`, with a reporter that prints TAP. node refuses to start with more
+//! Runs a file under `node --test`, and asks for TAP exactly once. node refuses to start with more
 //! reporters than destinations.
 
 use std::ffi::OsString;
@@ -34,7 +34,7 @@ pub(super) fn options(
     let inherited = asked.reporters.len();
     let rest = asked.take_from(given.to_vec(), |value| value);
 
-    let (mut options, mut on_stdout) = (Vec::new(), &ours);
+    let (mut options, mut on_stdout) = (Vec::new(), "tap");
     for (place, reporter) in asked.reporters.iter().enumerate() {
         match asked.destinations.get(place).filter(|to| *to != "stdout") {
             Some(to) => options.extend([
@@ -46,12 +46,12 @@ pub(super) fn options(
             None => {}
         }
     }
-    let destination = (!options.is_empty()).then(|| format!("{DESTINATION}=stdout"));
-    options.extend(
-        [format!("{REPORTER}={on_stdout}")]
-            .into_iter()
-            .chain(destination),
-    );
+    for (reporter, to) in [(on_stdout, "stdout"), (&ours, "stderr")] {
+        options.extend([
+            format!("{REPORTER}={reporter}"),
+            format!("{DESTINATION}={to}"),
+        ]);
+    }
     options.push(format!("--require={ours}"));
     options.extend((!rest.iter().any(|it| it == "--test")).then(|| "--test".to_owned()));
     Ok(options

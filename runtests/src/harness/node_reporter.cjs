@@ -1,7 +1,8 @@
-// Prints the TAP of one file under `node --test`. runtests loads it as the reporter, and with `--require`.
+// Chooses what `node --test` prints for one file. runtests loads it with `--require`, and as a second reporter.
 //
 // A file that has no test of node:test may print TAP by itself, as one for tape does. node would turn that
-// into comments, and go by the exit status alone. So its output is passed on as it is.
+// into comments, and go by the exit status alone. So node's own TAP is held back until a test shows up, and if
+// none does, the file's output is passed on in its place.
 "use strict";
 
 const { writeSync } = require("node:fs");
@@ -11,16 +12,23 @@ const TAP_LINE = /^\s*(ok\b|not ok\b|\d+\.\.\d+|Bail out!|TAP version|#@ )/m;
 /** The file, and then its arguments, for which `node --test` has no place. */
 const [file, ...args] = /** @type {string[]} */ (JSON.parse(process.env.RUNTESTS_NODE ?? "[]"));
 
+const print = process.stdout.write.bind(process.stdout);
+/** What node's own reporter has written so far. @type {(string | Uint8Array)[]} */
+const report = [];
+
 if (process.env.NODE_TEST_CONTEXT) {
   process.argv.push(...args);
   delete process.env.RUNTESTS_NODE;
   // node passes a file that exits before any test has reported. With this note it has to show a plan.
   const note = () => file && writeSync(1, "\n#@ info: it called process.exit\n");
   process.once("exit", note).once("beforeExit", () => process.off("exit", note));
-} else if (file && parseInt(process.versions.node) >= 21) {
-  // These versions take a path for a wildcard.
-  const literal = (/** @type {string} */ path) => path.replace(/[[*?(]/g, "[$&]").replace(/[{\\]/g, "?");
-  process.argv.splice(1, Infinity, ...process.argv.slice(1).map(literal));
+} else if (file) {
+  process.stdout.write = (text) => report.push(text) > 0;
+  if (parseInt(process.versions.node) >= 21) {
+    // These versions take a path for a wildcard.
+    const literal = (/** @type {string} */ path) => path.replace(/[[*?(]/g, "[$&]").replace(/[{\\]/g, "?");
+    process.argv.splice(1, Infinity, ...process.argv.slice(1).map(literal));
+  }
 }
 
 /** @typedef {{ type: string, data: any }} TestEvent */
@@ -39,7 +47,7 @@ function output(events) {
 /** @param {TestEvent[]} events */
 function passOn(events) {
   for (const { type, data } of events) {
-    if (type === "test:stdout") process.stdout.write(data.message);
+    if (type === "test:stdout") print(data.message);
     if (type === "test:stderr") writeSync(2, data.message);
     const { exitCode, signal } = data?.details?.error ?? {};
     if (exitCode) process.on("exit", () => (process.exitCode = exitCode));
@@ -48,33 +56,29 @@ function passOn(events) {
 }
 
 /** @param {AsyncIterable<TestEvent>} source */
-module.exports = async function* report(source) {
-  const events = source[Symbol.asyncIterator]();
-  const rest = { [Symbol.asyncIterator]: () => events };
-  /** Until it is known what the file is. @type {TestEvent[]} */
+module.exports = async function* choose(source) {
+  /** @type {"node" | "file" | undefined} */
+  let chosen;
+  /** Until then. @type {TestEvent[]} */
   const held = [];
+  const settle = (/** @type {"node" | "file"} */ whose) => {
+    chosen = whose;
+    if (whose === "file") return passOn(held.splice(0));
+    report.forEach((text) => print(text));
+    process.stdout.write = print;
+  };
   // A time-out may come first.
-  process.on("exit", () => passOn(held.splice(0)));
+  process.on("exit", () => chosen ?? settle("file"));
 
-  let hasTests = false;
-  for (let next; !hasTests && !(next = await events.next()).done; ) {
-    const event = next.value;
+  for await (const event of source) {
+    if (chosen === "file") passOn([event]);
+    if (chosen) continue;
     held.push(event);
-    hasTests = event.data?.name !== undefined && !isOfTheFile(event);
+    if (event.data?.name !== undefined && !isOfTheFile(event)) settle("node");
     // A script that loops waits for an answer to this line.
-    if (output([event]).includes("#@ next")) {
-      passOn(held.splice(0));
-      for await (const later of rest) passOn([later]);
-      return;
-    }
+    else if (output([event]).includes("#@ next")) settle("file");
   }
   const hasPassed = held.some((event) => event.type === "test:pass");
-  if (!hasTests && (!hasPassed || TAP_LINE.test(output(held)))) {
-    return passOn(held.splice(0));
-  }
-  async function* all() {
-    yield* held.splice(0);
-    yield* rest;
-  }
-  yield* require("node:test/reporters").tap(/** @type {any} */ (all()));
+  if (!chosen) settle(hasPassed && !TAP_LINE.test(output(held)) ? "node" : "file");
+  yield "";
 };
