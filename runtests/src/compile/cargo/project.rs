@@ -216,8 +216,12 @@ fn requests(package: &Package, features: &[String], flags: &Config) -> (Vec<Stri
 /// Changes whenever the second call might say something new. `None` if the first call had no test
 /// or example, and so did not build what only those use.
 fn question(messages: &BuildMessages, package: &Package, cargo: &Cargo<'_>) -> Option<Digest> {
-    let commands = messages.test_commands.iter();
-    let commands = commands.map(|it| (&it.args, Recipe::variables(it, messages, cargo.config)));
+    let commands = messages.test_commands.iter().map(|it| {
+        // The loader's path follows from the rest. Under cargo's new layout it also varies by chance.
+        let mut variables = Recipe::variables(it, messages, cargo.config);
+        variables.retain(|(name, _)| name != LOADER_PATH);
+        (&it.args, variables)
+    });
     // A test that is up to date shows no command. Cargo would build it again for a new one.
     let examples = (messages.artifacts.iter()).filter(|it| it.target.is_example());
     let witnesses =
