@@ -3,11 +3,20 @@
 use runtests::{Counter, Run};
 
 use crate::PASS;
+use crate::loops::words;
 use crate::sandbox::Sandbox;
 use crate::server::{CLIENT, Server};
 
-fn words(line: &str) -> Vec<&str> {
-    line.split(' ').collect()
+/// Two scripts that do the same: one in a loop, and one with a process for each iteration.
+fn looping_and_plain(body: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox
+        .rust(
+            "test_loop.rs",
+            &format!("each_iteration(|_| -> () {{ {body} }});"),
+        )
+        .rust("test_plain.rs", body);
+    sandbox
 }
 
 fn counter<'a>(run: &'a Run, name: &str) -> &'a Counter {
@@ -28,13 +37,7 @@ fn iterations(run: &Run) -> Vec<u64> {
 fn a_pause_is_in_no_time_and_uses_up_no_time_out() {
     let body =
         r#"timed("step", || load::think(std::time::Duration::from_millis(2500))); ok!(true);"#;
-    let sandbox = Sandbox::new();
-    sandbox
-        .rust(
-            "test_loop.rs",
-            &format!("each_iteration(|_| {{ {body} }});"),
-        )
-        .rust("test_plain.rs", body);
+    let sandbox = looping_and_plain(body);
     let run = sandbox.json(&words("-p 2 --repeat 2 --timeout 2s"), 0);
     assert!(run.time_elapsed > 2.5);
     for script in run.load.unwrap().scripts {
@@ -46,13 +49,7 @@ fn a_pause_is_in_no_time_and_uses_up_no_time_out() {
 #[test]
 fn a_pause_is_skipped_outside_a_load_and_ends_with_the_load() {
     let body = "ok!(true); load::think(std::time::Duration::from_secs(3600));";
-    let sandbox = Sandbox::new();
-    sandbox
-        .rust(
-            "test_loop.rs",
-            &format!("each_iteration(|_| {{ {body} }});"),
-        )
-        .rust("test_plain.rs", body);
+    let sandbox = looping_and_plain(body);
     sandbox.run(&[]).exits(0);
     for load in [
         "-p 2 --duration 1s",
@@ -66,13 +63,7 @@ fn a_pause_is_skipped_outside_a_load_and_ends_with_the_load() {
 #[test]
 fn a_hang_after_a_pause_still_times_out() {
     let body = "load::think(std::time::Duration::from_millis(10)); loop { std::thread::park() }";
-    let sandbox = Sandbox::new();
-    sandbox
-        .rust(
-            "test_loop.rs",
-            &format!("each_iteration(|_| -> bool {{ {body} }});"),
-        )
-        .rust("test_plain.rs", body);
+    let sandbox = looping_and_plain(body);
     let run = sandbox.json(&words("--repeat 2 -p 1 --timeout 300ms"), 3);
     assert_eq!(run.statuses.timed_out, 4);
 }

@@ -6,8 +6,10 @@ use crate::options::Config;
 use crate::select::Selection;
 
 fn weight(config: &Config, script: &std::path::Path) -> f64 {
-    let own = config.scripts.for_script(script).weight;
-    own.filter(|_| config.is_weighted).unwrap_or(1.0)
+    if !config.is_weighted {
+        return 1.0;
+    }
+    config.scripts.for_script(script).weight.unwrap_or(1.0)
 }
 
 /// The pace of the run, with the weights of these scripts.
