@@ -49,10 +49,11 @@
 //! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
 //! | test async code | [`group_async`], [`subtest_async`], [`timed_async`], [`block_on`] |
 //! | make a load | [`each_iteration`], [`load::think`], [`load::count`], [`load::user`] |
-//! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`] |
+//! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`]; in async code [`eventually_async`], [`consistently_async`], [`wait_until_async`] |
 //! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
 //! | ask a person | [`please`], [`please_check`], [`say`] |
 //! | leave notes | [`diag!`], [`info!`], [`meta`], [`timed`] |
+//! | keep a token out of the reports | [`mask_secret`] |
 //!
 //! # Exit status
 //!
@@ -79,7 +80,7 @@ mod vocabulary;
 pub use flow::awaitable::{subtest_async, timed_async};
 pub use flow::iterations::{each_iteration, each_iteration_async};
 pub use flow::load;
-pub use flow::notes::{meta, timed};
+pub use flow::notes::{mask_secret, meta, timed};
 pub use flow::{bail_out, catch, must, plan, skip, skip_all, subtest, todo};
 pub use flow::{cleanup::defer, ending::Ending};
 pub use outcome::{Level, Outcome};

@@ -7,6 +7,7 @@ use std::task::{Context, Poll};
 use super::ending::{self, Ending};
 use super::notes::Stopwatch;
 use super::open::OpenSubtest;
+use super::sleep::InFuture;
 use crate::hub::{self, Opening, Overlap, todo};
 use crate::outcome::Place;
 
@@ -74,7 +75,7 @@ pub fn timed_async<B: Awaitable<Form, Future = F>, F: Future, Form>(
         let mut stopwatch = Stopwatch::start(call.name());
         let (scope, mut step) = (stopwatch.scope, pin!(async { step.start().await }));
         let poll = |context: &mut Context| {
-            let _inside = scope.map(hub::Scope::enter);
+            let _inside = (scope.map(hub::Scope::enter), InFuture::enter());
             step.as_mut().poll(context)
         };
         let value = std::future::poll_fn(poll).await;
@@ -199,12 +200,15 @@ impl<B, F: Future<Output: Ending>> Future for AsyncSubtest<B, F> {
         let place = body.call.place;
         let mut subtest = open.take().unwrap_or_else(|| open_for(&body.call));
         subtest.run(&mut || {
+            let _in_future = InFuture::enter();
             if let Poll::Ready(value) = body.poll(context) {
                 ending::report(place, value.failure());
             }
         });
         if body.future.is_none() {
-            return Poll::Ready(subtest.close(&mut |_| {}));
+            let passed = subtest.close(&mut |_| {});
+            hub::unwind_if_ending();
+            return Poll::Ready(passed);
         }
         *open = Some(subtest);
         Poll::Pending

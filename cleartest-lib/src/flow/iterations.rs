@@ -10,6 +10,7 @@ use std::time::Instant;
 use super::awaitable::{Call, subtest_at};
 use super::cleanup::{self, Cleanups};
 use super::ending::{self, Ending, Failure};
+use super::sleep::InFuture;
 use super::turns::{Reader, User};
 use crate::outcome::Place;
 use crate::process::panics::{self, OnPanic};
@@ -57,6 +58,7 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
     while let Some(mut turn) = user.wait() {
         while let Some((number, began)) = user.begin(&turn) {
             cleanup::scope(&mut || ending::report(place, body(number)));
+            hub::unwind_if_ending();
             user.end(&mut turn, began);
         }
     }
@@ -108,6 +110,7 @@ pub fn each_iteration_async<R: Ending>(
         while let Some(mut turn) = user.wait_with(&reader).await {
             while let Some((number, began)) = user.begin(&turn) {
                 guarded(place, async { body(number).await.failure() }).await;
+                hub::unwind_if_ending();
                 user.end(&mut turn, began);
             }
         }
@@ -120,6 +123,7 @@ async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>)
     let (mut iteration, mut cleanups) = (pin!(iteration), Cleanups::new());
     poll_fn(|context| {
         let (mut poll, _inside) = (Poll::Ready(()), hub::Scope::LOOP.enter());
+        let _in_future = InFuture::enter();
         let mut step = || {
             poll = iteration
                 .as_mut()

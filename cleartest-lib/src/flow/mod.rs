@@ -8,6 +8,7 @@ pub mod load;
 pub(crate) mod not_future;
 pub(crate) mod notes;
 pub(crate) mod open;
+pub(crate) mod sleep;
 mod turns;
 
 use std::borrow::Cow;
@@ -16,7 +17,8 @@ use std::io::Write;
 use std::panic::Location;
 use std::time::Duration;
 
-use crate::hub::{self, FrameId, Opening, Overlap, attempt, todo};
+use crate::hub::{self, FrameId, Opening, Overlap, Stop, attempt, todo};
+use crate::os;
 use crate::outcome::{Outcome, Place};
 use crate::process::panics::{self, OnPanic};
 use crate::process::{self, Role};
@@ -70,7 +72,11 @@ pub fn catch<T>(
 }
 
 fn catch_dyn(body: &mut dyn FnMut()) {
-    _ = panics::guard(OnPanic::Count, body).map_err(panics::pass_on_stop);
+    if let Err(payload) = panics::guard(OnPanic::Count, body) {
+        if payload.downcast_ref() == Some(&Stop::Asked) {
+            std::panic::resume_unwind(payload);
+        }
+    }
 }
 
 /// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
@@ -104,7 +110,9 @@ fn subtest_dyn(place: Place, name: &str, body: &mut dyn FnMut()) -> bool {
     let opening = Opening::subtest(place, name, scope.outer.clone(), Overlap::ByThread);
     let id = hub::with(|hub| hub.open(opening));
     cleanup::scope(body);
-    close(id, &mut |_| {})
+    let passed = close(id, &mut |_| {});
+    hub::unwind_if_ending();
+    passed
 }
 
 /// Ends a subtest, once all that belongs to it has come in.
@@ -137,7 +145,8 @@ fn assert_not_polling(place: Place) {
     );
 }
 
-/// Stops if a check failed: the subtest or test that this is in, or else the script.
+/// Stops if a check failed: the subtest or test that this is in, or else the script. It unwinds as
+/// `assert!` does, so values are dropped.
 ///
 /// ```
 /// # use cleartest::*;
@@ -169,11 +178,15 @@ fn fail_unless_failed(place: Place, name: &'static str) {
 }
 
 fn stop() -> ! {
-    let unwinds = hub::with(|hub| hub.in_subtest()) || process::role() == Role::Libtest;
-    if unwinds && cfg!(panic = "unwind") && !std::thread::panicking() {
-        panics::stop();
+    let is_in_test = hub::with(|hub| hub.in_subtest()) || process::role() == Role::Libtest;
+    if is_in_test && cfg!(panic = "unwind") && !std::thread::panicking() {
+        panics::stop()
+    } else if os::on_main_thread() {
+        process::ending::unwind_script()
+    } else {
+        // The main thread would go on with work that depends on the check which failed.
+        process::ending::exit()
     }
-    process::end()
 }
 
 /// Prints `count` skipped points in place of checks that cannot run, so that the plan holds.
@@ -224,11 +237,13 @@ pub fn todo<R: Ending>(reason: impl AsRef<str>, body: impl FnOnce() -> R) {
 }
 
 /// Ends the script as an error, and tells the harness to run no more scripts.
+///
+/// It unwinds, so values are dropped, and clean-ups and teardowns run.
 pub fn bail_out(reason: impl AsRef<str>) -> ! {
     bail_out_str(reason.as_ref())
 }
 
 fn bail_out_str(reason: &str) -> ! {
     hub::with(|hub| hub.bail_out(reason));
-    std::process::exit(hub::ERROR)
+    process::ending::unwind_script()
 }

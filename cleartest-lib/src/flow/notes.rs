@@ -40,6 +40,29 @@ pub fn meta(key: impl AsRef<str>, value: impl Display) {
     hub::print(&text);
 }
 
+/// Makes a text a secret from now on, such as a token from a log-in. `runtests` shows it as `***` in
+/// all that it prints, writes or posts. Without `runtests` this does nothing.
+///
+/// ```
+/// # use cleartest::*;
+/// # fn log_in() -> String { "tk_7c1e55d0".into() }
+/// let token = log_in();
+/// mask_secret(&token);
+/// ok!(token, "logs in with {token}");
+/// ```
+pub fn mask_secret(text: impl AsRef<str>) {
+    send_secret(text.as_ref());
+}
+
+fn send_secret(secret: &str) {
+    // The runner need not be the parent: it also reads what a wrapper's child prints.
+    if std::env::var_os("RUNTESTS_PID").is_some() {
+        let escaped = secret.replace('%', "%25");
+        let escaped = escaped.replace('\r', "%0D").replace('\n', "%0A");
+        hub::with(|hub| hub.write_to_runner(&format!("#@ ::add-mask::{escaped}\n")));
+    }
+}
+
 /// Measures one step and returns its value. A load test gives percentiles for each name.
 ///
 /// It fails if a check in it or just after it fails, or if `must` or a panic ends it. A closure that returns a future does not compile: use

@@ -26,10 +26,11 @@ pub(super) fn intercept(outcome: Outcome) -> Option<Outcome> {
     None
 }
 
-/// Runs `body`, which must not unwind, and returns its first failed check or else its last check.
-pub(crate) fn run(body: &mut dyn FnMut()) -> Option<Outcome> {
-    let outer = (RUNNING.replace(true), KEPT.take());
+/// Runs `body`, which must not unwind. `kept` has its first failed check, or else its last check. An
+/// async attempt passes the same `kept` to each poll.
+pub(crate) fn run(kept: &mut Option<Outcome>, body: &mut dyn FnMut()) {
+    let (was_running, outer) = (RUNNING.replace(true), KEPT.replace(kept.take()));
     body();
-    RUNNING.set(outer.0);
-    KEPT.replace(outer.1)
+    RUNNING.set(was_running);
+    *kept = KEPT.replace(outer);
 }

@@ -11,6 +11,7 @@ mod named;
 mod output;
 mod step_table;
 mod steps;
+mod stop;
 mod subtests;
 mod sums;
 pub(crate) mod todo;
@@ -27,6 +28,7 @@ pub(crate) use named::{Share, share};
 use output::Output;
 pub(crate) use output::under_runner;
 pub(crate) use steps::Scope;
+pub(crate) use stop::{Stop, begin_ending, is_ending, main_thread_is_ending, unwind_if_ending};
 pub(crate) use subtests::{Opening, Overlap, Reporting};
 pub(crate) use sums::Sums;
 
@@ -65,6 +67,8 @@ pub(crate) struct Hub {
     errors: usize,
     /// The verdict is out. Other threads may still run for a moment.
     finished: bool,
+    /// The verdict is out, and the script is unwinding. Only its errors are still printed.
+    has_bailed_out: bool,
 }
 
 /// What the script's TAP shows at its end.
@@ -117,6 +121,11 @@ fn locked(action: &mut dyn FnMut(&mut Hub)) {
 impl Outcome {
     /// Prints the point, and returns `false` for a failure or an error.
     pub fn report(self) -> bool {
+        os::note_main();
+        // The script was stopped by another thread, or something has caught its unwinding.
+        if is_ending() && os::on_main_thread() && !with(|hub| hub.in_subtest()) {
+            unwind_if_ending();
+        }
         let passed = self.passed();
         if let Some(mut outcome) = attempt::intercept(self) {
             if outcome.directive.is_none() && outcome.level != Level::Error {
@@ -164,6 +173,7 @@ impl Hub {
             opened: 0,
             errors: 0,
             finished: false,
+            has_bailed_out: false,
         }
     }
 
@@ -195,6 +205,9 @@ impl Hub {
     }
 
     fn point(&mut self, index: usize, outcome: &mut Outcome, closes_subtest: bool) {
+        if self.has_bailed_out {
+            return;
+        }
         let is_skip = matches!(outcome.directive, Some(Directive::Skip(_)));
         if self.steps.is_some() && !closes_subtest && !is_skip {
             let is_todo = self.frames[index].todo.is_some() && outcome.level == Level::Fail;
@@ -274,7 +287,7 @@ impl Hub {
         self.errors += 1;
         self.fail_for_error();
         os::note_failure();
-        if self.finished {
+        if self.finished && !self.has_bailed_out {
             self.exit_now(ERROR);
         }
     }
@@ -328,6 +341,9 @@ impl Hub {
     }
 
     pub(crate) fn bail_out(&mut self, reason: &str) {
+        if self.has_bailed_out {
+            return;
+        }
         self.output.release();
         for index in 1..self.frames.len() {
             // What other threads have found so far would otherwise be lost.
@@ -338,6 +354,7 @@ impl Hub {
         tap::with_reason(self.output.pending(), "Bail out!", reason);
         self.errors += 1;
         self.finished = true;
+        self.has_bailed_out = true;
     }
 
     pub(crate) fn in_subtest(&self) -> bool {
@@ -393,7 +410,7 @@ impl Hub {
             _ => return,
         };
         // A script with no checks gets no plan: `1..0` would say that it was skipped.
-        if count > 0 || index > 0 {
+        if (count > 0 || index > 0) && !self.has_bailed_out {
             self.write(index, &format!("1..{count}\n"));
         }
     }

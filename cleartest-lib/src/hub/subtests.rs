@@ -81,6 +81,7 @@ impl Hub {
             role,
             full_name,
         } = opening;
+        os::note_main();
         self.opened += 1;
         let id = FrameId(self.opened);
         let index = self.current();
@@ -197,7 +198,7 @@ impl Hub {
     }
 
     fn add_subtest(&mut self, index: usize, mut closed: Closed) {
-        if self.finished && closed.outcome.passed() {
+        if self.has_bailed_out || (self.finished && closed.outcome.passed()) {
             return;
         }
         if let Some(held) = closed.held {

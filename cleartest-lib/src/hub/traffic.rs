@@ -54,7 +54,7 @@ impl Hub {
     }
 
     /// A forked child's other lines become comments, but these notes still hold.
-    fn write_to_runner(&mut self, note: &str) {
+    pub(crate) fn write_to_runner(&mut self, note: &str) {
         match os::is_forked() && self.output.is_for_runner() {
             true => self.output.write_past_held(note),
             false => self.output.write_note(note),

@@ -61,6 +61,9 @@ pub(crate) fn on_main_thread() -> bool {
 type ExitHandler = fn(Option<i32>) -> Option<i32>;
 
 static AT_EXIT: OnceLock<ExitHandler> = OnceLock::new();
+#[cfg(not(unix))]
+pub(super) static HAS_SKIPPED_ATEXIT: std::sync::atomic::AtomicBool =
+    std::sync::atomic::AtomicBool::new(false);
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub(crate) fn run_at_exit(handler: ExitHandler) {
@@ -98,6 +101,7 @@ pub(crate) fn run_at_exit(handler: ExitHandler) {
         extern "system" fn callback(_: *mut u8, reason: u32, _: *mut u8) {
             const PROCESS_DETACH: u32 = 0;
             if reason == PROCESS_DETACH {
+                HAS_SKIPPED_ATEXIT.store(true, std::sync::atomic::Ordering::Relaxed);
                 call();
             }
         }

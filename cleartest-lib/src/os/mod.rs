@@ -4,6 +4,7 @@
 mod fork;
 mod lifetime;
 mod shared_memory;
+mod stack;
 mod streams;
 
 use std::any::TypeId;
@@ -12,6 +13,7 @@ use std::marker::PhantomData;
 pub(crate) use fork::*;
 pub(crate) use lifetime::*;
 pub(crate) use shared_memory::*;
+pub(crate) use stack::*;
 pub(crate) use streams::*;
 
 /// The id of the process that started this one.

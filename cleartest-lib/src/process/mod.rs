@@ -1,6 +1,8 @@
 //! The life of the process: what happens before `main`, and the exit status after it.
 
+pub(crate) mod ending;
 mod executable;
+mod hook;
 mod libtest;
 pub(crate) mod names;
 pub(crate) mod panics;
@@ -12,15 +14,15 @@ pub(crate) mod unwinding;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::time::{Duration, SystemTime};
-use std::{cell::Cell, io, process};
+use std::{io, process};
 
 pub(crate) use role::{Role, role};
 
 use crate::hub::{self, ERROR, ErrorKind, FAILED, Hub, Verdict};
 use crate::os;
 
-const CUT_SHORT: &str = "process::exit ended the script from a closure under test or from another \
-    thread, so later checks never ran\nif the script is meant to end there, give it a plan";
+const CUT_SHORT: &str = "process::exit ended the script before `main` returned, so later checks \
+    never ran\nif the script is meant to end there, give it a plan, or return from `main`";
 
 /// The id of the process that owns the TAP, as against a forked copy of it.
 static OWNER: AtomicU32 = AtomicU32::new(0);
@@ -30,11 +32,6 @@ static ENDED: AtomicBool = AtomicBool::new(false);
 static SELECTED: AtomicBool = AtomicBool::new(false);
 /// When the start gate opened, since the Unix epoch.
 static GATE_OPENED: OnceLock<Duration> = OnceLock::new();
-
-thread_local! {
-    /// Whether this thread is inside `capture`.
-    pub(crate) static CAPTURING: Cell<bool> = const { Cell::new(false) };
-}
 
 // Before `main`, so that a script which never calls the library still gets a verdict.
 os::run_before_main!(on_load);
@@ -92,22 +89,22 @@ fn has_nothing_selected() -> bool {
     !SELECTED.load(SeqCst) && (is_set("CLEARTEST_FILTER") || is_set("CLEARTEST_TAGS"))
 }
 
-/// Ends the script now, with the status that its TAP calls for.
-pub(crate) fn end() -> ! {
-    process::exit(finish(Some(0), false).unwrap_or(0))
-}
-
 fn on_exit(chosen: Option<i32>) -> Option<i32> {
     // Elsewhere the main thread may not be known.
     let from_worker = cfg!(target_os = "linux") && !os::on_main_thread();
-    let cut_short = from_worker || panics::is_guarded() || CAPTURING.get();
+    let cut_short = from_worker || os::is_inside_main();
+    if hub::is_ending() && !cut_short && matches!(chosen, None | Some(ERROR)) {
+        // The library has unwound `main`, to which Rust gives the status of a panic.
+        unwinding::count_last();
+        return Some(finish(Some(0), false).unwrap_or(0));
+    }
     finish(chosen, cut_short)
 }
 
 /// Ends the TAP, and returns the status to exit with if `chosen` will not do.
 ///
-/// `cut_short` says that the exit came from where a script does not mean to end, as when the code
-/// under test exits after printing its usage.
+/// `cut_short` says that `main` has not returned, as when the code under test exits after printing
+/// its usage.
 fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
     let succeeding = matches!(chosen, None | Some(0));
     if process::id() != OWNER.load(SeqCst) {

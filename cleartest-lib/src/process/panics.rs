@@ -8,14 +8,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::{Role, role, runtime, trace::Trace, unwinding};
-use crate::hub::{self, ErrorKind};
+use crate::hub::{self, ErrorKind, Stop};
 use crate::os;
-use crate::outcome::Line;
+use crate::outcome::{Line, Place};
 
 pub(crate) type Payload = Box<dyn Any + Send>;
-
-/// The payload with which `must` and `skip_all` leave a subtest.
-pub(crate) struct Stop;
 
 /// What the library will do with a panic that unwinds on this thread.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,14 +83,12 @@ fn seen() -> MutexGuard<'static, Seen> {
 }
 
 pub(super) fn install_hook() {
-    let previous = panic::take_hook();
-    panic::set_hook(Box::new(move |info| {
+    super::hook::install(|info| {
         IN_FLIGHT.fetch_add(1, SeqCst);
-        if !handle(info) {
-            previous(info);
-        }
+        let is_handled = handle(info);
         IN_FLIGHT.fetch_sub(1, SeqCst);
-    }));
+        is_handled
+    });
 }
 
 /// Returns `false` for a panic that is left to the hook which was there before.
@@ -279,7 +274,7 @@ pub(crate) fn guard(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Pay
     };
     if let Some(payload) = result.as_ref().err().filter(is_new) {
         let message = message(&**payload);
-        // With no report, the panic was resumed, or the script has set a hook of its own.
+        // With no report, the panic was resumed, or the script has taken our hook away.
         if !unwinding::count(message) {
             if seen().ended_thread.as_deref() == Some(message) {
                 hub::with(hub::Hub::fail_for_error);
@@ -292,18 +287,24 @@ pub(crate) fn guard(on_panic: OnPanic, body: &mut dyn FnMut()) -> Result<(), Pay
     result
 }
 
-/// Whether this thread is in a closure that the library runs, and waits to judge.
-pub(crate) fn is_guarded() -> bool {
-    ON_PANIC.get() != OnPanic::Unwind
-}
-
 /// Unwinds to the subtest that this thread is in, without running the hook.
 pub(crate) fn stop() -> ! {
+    unwind(Stop::Asked)
+}
+
+/// Counts an error, and unwinds. Nothing that waits for a panic can take this for one.
+pub(crate) fn stop_with_error(place: Place, problem: &str) -> ! {
+    hub::error(place, problem);
+    unwinding::forget_caught();
+    unwind(Stop::Error)
+}
+
+fn unwind(stop: Stop) -> ! {
     if ON_PANIC.get() == OnPanic::Unwind {
         // This ends the thread, and the panic of whoever joins it will be no new error.
         seen().ended_thread = Some(String::new());
     }
-    panic::resume_unwind(Box::new(Stop))
+    panic::resume_unwind(Box::new(stop))
 }
 
 /// Lets a `Stop` that was caught on its way carry on.

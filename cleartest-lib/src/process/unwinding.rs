@@ -109,6 +109,12 @@ pub(super) fn note_progress() {
     }
 }
 
+/// Drops the reports of the panics that the script has caught.
+pub(super) fn forget_caught() {
+    note_progress();
+    reports().retain(|report| !report.caught);
+}
+
 /// Prints a comment after the report of the panic that is unwinding, or at once if that is out.
 pub(crate) fn comment(message: &str) {
     let mut text = String::new();

@@ -3,6 +3,7 @@
 //! The streams are swapped below std, so child processes and C code are captured too. TAP has its
 //! own handle on the real standard output.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -12,7 +13,12 @@ use std::time::{Duration, Instant, SystemTime};
 use crate::flow::not_future::{Gives, NotAFuture, await_or_block_on};
 use crate::hub;
 use crate::os::{self, Stream};
-use crate::process::{CAPTURING, unwinding};
+use crate::process::unwinding;
+
+thread_local! {
+    /// Whether this thread is inside `capture`.
+    static CAPTURING: Cell<bool> = const { Cell::new(false) };
+}
 
 /// What [`capture`] got. Bytes that are not UTF-8 become U+FFFD.
 #[derive(Debug)]

@@ -1,12 +1,14 @@
 //! Runs a future with no runtime.
 
 use std::cell::OnceCell;
+use std::panic::Location;
 use std::pin::pin;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
-use crate::process::runtime;
+use crate::flow::sleep::InFuture;
+use crate::process::{panics, runtime};
 
 /// How long a future may be stuck before the cause is looked for.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -32,19 +34,22 @@ const IN_TOKIO: &str = "block_on is stuck: it blocks a thread of tokio, which th
 /// });
 /// ```
 ///
-/// # Panics
-/// If the future is pending and has kept no waker, since it would never end. Also if it is stuck
-/// for some seconds on a thread that belongs to tokio.
+/// It gives up if the future is pending and has kept no waker, since it would never end. It also
+/// gives up if the future is stuck for some seconds on a thread that belongs to tokio. That is an
+/// error, and ends the test.
 #[track_caller]
 pub fn block_on<F: IntoFuture>(future: F) -> F::Output {
     let mut future = pin!(future.into_future());
     let mut waiter = Waiter::default();
     let waker = Waker::from(waiter.signal.clone());
+    let _in_future = InFuture::enter();
     loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             return output;
         }
-        waiter.wait();
+        if let Err(problem) = waiter.wait() {
+            panics::stop_with_error(Location::caller(), problem);
+        }
     }
 }
 
@@ -66,9 +71,8 @@ struct Waiter {
 }
 
 impl Waiter {
-    /// Waits for a wake-up, and panics if the future will never end.
-    #[track_caller]
-    fn wait(&mut self) {
+    /// Waits for a wake-up, or says why the future will never end.
+    fn wait(&mut self) -> Result<(), &'static str> {
         /// The waiter's, and the waker in `block_on`.
         const OWN_HANDLES: usize = 2;
         let (signal, start) = (&self.signal, Instant::now());
@@ -79,26 +83,30 @@ impl Waiter {
             let (since, spins) = self.spinning.get_or_insert((start, 0));
             *spins += 1;
             let is_loop = *spins > MAX_SPINS && since.elapsed() > PATIENCE;
-            assert!(
-                !(is_loop && *self.has_tokio.get_or_init(runtime::has_tokio)),
-                "{IN_TOKIO}"
-            );
-            return;
+            if is_loop && *self.has_tokio.get_or_init(runtime::has_tokio) {
+                return Err(IN_TOKIO);
+            }
+            return Ok(());
         }
         self.spinning = None;
         while !std::mem::take(&mut *woken) {
             // A waker sets the flag before it is dropped, and cannot while the lock is held here.
-            assert!(Arc::strong_count(signal) > OWN_HANDLES, "{NO_WAKER}");
+            if Arc::strong_count(signal) <= OWN_HANDLES {
+                return Err(NO_WAKER);
+            }
             let waited = start.elapsed();
             if waited > PATIENCE {
                 let limit = self.longest_wait.get_or_init(runtime::longest_wait);
-                assert!(limit.is_none_or(|limit| waited < limit), "{IN_TOKIO}");
+                if limit.is_some_and(|limit| waited >= limit) {
+                    return Err(IN_TOKIO);
+                }
             }
             let result = signal
                 .changed
                 .wait_timeout(woken, Duration::from_millis(100));
             woken = result.unwrap_or_else(PoisonError::into_inner).0;
         }
+        Ok(())
     }
 }
 

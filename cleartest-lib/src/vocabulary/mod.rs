@@ -20,6 +20,7 @@ pub use logs::capture_logs;
 pub use logs::{LogRecord, Logged};
 pub use manual::{please, please_check, say, wait};
 pub use polling::{Polling, consistently, eventually, wait_until};
+pub use polling::{consistently_async, eventually_async, wait_until_async};
 pub use scratch::scratch_dir;
 pub use spy::Spy;
 pub use table::table;

@@ -40,10 +40,12 @@ pub fn table<A: Debug, R: Answer<E>, E: Debug>(
         } else {
             format!("({call})")
         };
-        let row = format!("{name}{call} gives {}", brief(format_args!("{expected:?}")));
+        let row = || format!("{name}{call} gives {}", brief(format_args!("{expected:?}")));
         let outcome = match catch(|| function(arguments)) {
-            Some(got) => explain(Outcome::new(got == expected, row), &got, &expected),
-            None => Outcome::new(false, row).message("The call panicked."),
+            // The result may be a secret, so the name of a pass does not have it.
+            Some(got) if got == expected => Outcome::new(true, format_args!("{name}{call}")),
+            Some(got) => explain(Outcome::new(false, row()), &got, &expected),
+            None => Outcome::new(false, row()).message("The call panicked."),
         };
         all_passed = Some(outcome.report() & all_passed.unwrap_or(true));
     }

@@ -132,7 +132,7 @@ fn a_failure_reads_as_a_sentence() {
          expect(|| panic!(\"boom\")).not().to_panic();")
     .says(&[
         "not ok 1 - totals match\n  ---\n  message: \"expected 1 to equal 0\"\n  file: \"sample.rs\"\n  line: 2\n  got: \"1\"\n  expected: \"0\"\n",
-        "\nok 2 - expect \"a\" not to be empty",
+        "\nok 2 - expect .. not to be empty (line 2)",
         "expected [1, 3] to be a subset of [1], but 3 is extra",
         "expected the closure not to panic, but it panicked: boom (at sample.rs:3",
     ]);
@@ -212,7 +212,7 @@ fn a_check_that_cannot_be_made_fails_even_after_not() {
 fn a_table_has_a_point_for_each_row() {
     run(r#"assert!(!table("div", [((6, 3), 2), ((1, 0), 0), ((4, 2), 3), ((1, 1), 1)], |(a, b)| a / b)); table("none", [(0, 0); 0], |n| n);"#)
         .exits(101)
-        .has_points(0, &["ok 1 - div(6, 3) gives 2", "not ok 2 - div(1, 0) gives 0", "not ok 3 - div(4, 2) gives 3", "ok 4 - div(1, 1) gives 1", "not ok 5 - none"])
+        .has_points(0, &["ok 1 - div(6, 3)", "not ok 2 - div(1, 0) gives 0", "not ok 3 - div(4, 2) gives 3", "ok 4 - div(1, 1)", "not ok 5 - none"])
         .counts("#@ panic", 1);
 }
 

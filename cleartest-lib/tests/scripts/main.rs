@@ -7,6 +7,7 @@ mod checks;
 #[cfg(unix)]
 mod commands;
 mod doubles;
+mod early_ends;
 mod expect;
 mod flow;
 mod futures;

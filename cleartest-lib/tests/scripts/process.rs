@@ -234,13 +234,13 @@ fn an_exit_by_the_code_under_test_is_no_pass() {
             _ => { capture("", || ()); exit() }
         }"#,
     );
-    for case in ["capture", "catch", "expect", "thread"] {
+    for case in ["capture", "catch", "expect", "thread", "main"] {
         script
             .run(&[("CASE", case)])
             .exits(101)
             .says(&["#@ error: process::exit ended the script"]);
     }
-    for case in ["planned", "skipped", "its own"] {
+    for case in ["planned", "skipped"] {
         script.run(&[("CASE", case)]).exits(0);
     }
 }

@@ -136,28 +136,22 @@ impl Wording {
     }
 
     fn report(&self, finding: Finding) -> bool {
-        if finding.holds != self.negated && hub::is_looping() {
-            self.matched.set(true);
-            return Outcome::at(self.place, true, Cow::Borrowed("")).report();
-        }
         let (mut got, verb, mut object) = (finding.got, finding.verb, finding.object);
-        let failed_equality = finding
-            .equality_of
-            .filter(|_| finding.holds == self.negated);
-        let texts = failed_equality.and_then(|name| bytes::as_text(name, [got, object?]));
+        let not = if self.negated { "not " } else { "" };
+        if finding.holds != self.negated {
+            return self.report_pass(not, &finding);
+        }
+        let as_text = |name| bytes::as_text(name, [got, object?]);
+        let texts = finding.equality_of.and_then(as_text);
         if let Some([got_text, object_text]) = &texts {
             got = got_text;
             object = Some(object_text);
         }
-        let not = if self.negated { "not " } else { "" };
         let mut sentence = format!("{} {not}to {verb}", brief(format_args!("{got:?}")));
         if let Some(object) = object {
             sentence = format!("{sentence} {}", brief(format_args!("{object:?}")));
         }
-        let mut outcome = self.outcome(finding.holds != self.negated, &sentence);
-        if outcome.passed() {
-            return outcome.report();
-        }
+        let mut outcome = self.outcome(false, &sentence);
         outcome = match object {
             Some(object) if finding.equality_of.is_some() && !self.negated => {
                 difference::explain(outcome, got, object)
@@ -172,6 +166,18 @@ impl Wording {
             None => format!("expected {sentence}"),
         });
         self.conclude(outcome)
+    }
+
+    /// The name has neither value, since either may be a secret: where they are equal, both are.
+    fn report_pass(&self, not: &str, finding: &Finding) -> bool {
+        if hub::is_looping() {
+            self.matched.set(true);
+            return Outcome::at(self.place, true, Cow::Borrowed("")).report();
+        }
+        let object = if finding.object.is_some() { " .." } else { "" };
+        let (verb, line) = (finding.verb, self.place.line());
+        let sentence = format!(".. {not}to {verb}{object} (line {line})");
+        self.outcome(true, &sentence).report()
     }
 
     /// Reports a failure, with the context.

@@ -6,9 +6,9 @@ use std::task::{Context, Poll, Waker};
 
 use crate::flow::ending::Failure;
 use crate::flow::open::Task;
-use crate::hub;
+use crate::hub::{self, Stop};
 use crate::outcome::Place;
-use crate::process::panics::{self, OnPanic, Payload, Stop};
+use crate::process::panics::{self, OnPanic, Payload};
 
 /// A test's body.
 pub(super) enum Body<'a> {
@@ -80,6 +80,10 @@ pub(super) fn skipped_all() -> bool {
     hub::with(|hub| hub.skip_all_reason().is_some())
 }
 
+fn is_from_must(payload: &Payload) -> bool {
+    payload.downcast_ref() == Some(&Stop::Asked) && !skipped_all() && !hub::is_ending()
+}
+
 /// Runs a set-up or a teardown, and returns whether it went well. If not, that is one error.
 #[allow(
     clippy::await_holding_refcell_ref,
@@ -96,10 +100,8 @@ pub(super) async fn run_hook(place: Place, kind: &str, action: &RefCell<Action<'
     let problem = match (guarded(Box::pin(run)).await, failure) {
         (Ok(()), None) => return true,
         (Ok(()), Some(failure)) => failure.describe(),
-        (Err(payload), _) if payload.is::<Stop>() && !skipped_all() => {
-            "must(..) stopped it".to_owned()
-        }
-        // A panic has been counted, and `skip_all` is no error.
+        (Err(payload), _) if is_from_must(&payload) => "must(..) stopped it".to_owned(),
+        // A panic or a bail-out has been counted, and `skip_all` is no error.
         (Err(_), _) => return false,
     };
     hub::error(place, &format!("{kind} failed: {problem}"));

@@ -185,6 +185,9 @@ impl<'r, 'a> GroupRun<'r, 'a> {
             self.tell_runner(index, &|_| format!("{lead} "));
         } else {
             for &child in &self.schedule.order[index] {
+                if hub::is_ending() {
+                    break;
+                }
                 self.node(child, skip).await;
             }
         }

@@ -8,7 +8,7 @@ use super::run::GroupRun;
 use super::schedule::Schedule;
 use super::selection::Selection;
 use super::tree::Node;
-use crate::flow::{self, open::Task};
+use crate::flow::{self, open::Task, sleep::InFuture};
 use crate::hub::{self, FrameId, Share};
 use crate::outcome::{Outcome, Place};
 use crate::process;
@@ -22,6 +22,7 @@ thread_local! {
 pub(super) struct Start<'r> {
     place: Place,
     name: &'r str,
+    is_async: bool,
     /// It is run from inside a test. It is then part of that test, and is never filtered.
     is_nested: bool,
     /// It is joined with another async group, which is under way inside this frame.
@@ -36,6 +37,7 @@ impl<'r> Start<'r> {
         Self {
             place,
             name,
+            is_async,
             is_nested: IN_GROUP.get() || (is_inside && beside.is_none()),
             beside,
         }
@@ -104,13 +106,16 @@ impl<'r> Start<'r> {
             }
             run.announce();
             let mut task = run.node(0, None);
-            poll_fn(|context| {
+            let passed = poll_fn(|context| {
+                let _in_future = self.is_async.then(InFuture::enter);
                 let outer = IN_GROUP.replace(true);
                 let poll = task.as_mut().poll(context);
                 IN_GROUP.set(outer);
                 poll
             })
-            .await
+            .await;
+            hub::unwind_if_ending();
+            passed
         })
     }
 }

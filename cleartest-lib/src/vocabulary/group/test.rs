@@ -10,9 +10,9 @@ use super::tree::{Hook, Node, Test, When, lineage};
 use crate::flow::cleanup::Cleanups;
 use crate::flow::ending;
 use crate::flow::open::Task;
-use crate::hub;
+use crate::hub::{self, Stop};
 use crate::outcome::{Directive, Level, Outcome, Place};
-use crate::process::panics::{self, OnPanic, Payload, Stop};
+use crate::process::panics::{self, OnPanic, Payload};
 
 const NO_PANIC: &str = "the body does not panic";
 
