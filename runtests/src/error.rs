@@ -67,6 +67,10 @@ impl Error {
         }
     }
 
+    pub(crate) fn message_mut(&mut self) -> &mut String {
+        &mut self.message
+    }
+
     pub(crate) fn not_a_run(flag: &str, status: ExitStatus) -> Self {
         Self::new(
             ErrorKind::NotARun(status as u8),

@@ -34,7 +34,7 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 18] = [
+pub const ROWS: [Row; 19] = [
     row(
         "service-library",
         "{} files of async tests, the service edited, -j 2",
@@ -117,6 +117,12 @@ pub const ROWS: [Row; 18] = [
         ..row("load", "one script, -q -p {}", 1000, load)
     },
     row("tap", "reading {} points, -q", 1_000_000, tap),
+    row(
+        "secrets",
+        "the same {} points, with 50 secrets",
+        1_000_000,
+        secrets,
+    ),
 ];
 
 pub const TWO_AT_A_TIME: &[&str] = &["-q", "-j", "2", "tests"];
@@ -313,4 +319,23 @@ fn tap(work: &Work, size: usize) -> Result<Contest<'_>> {
         memory_target: Some(30.0),
         ..Contest::new(size, ours, peers)
     })
+}
+
+/// The peer is `runtests` itself, with no secret.
+fn secrets(work: &Work, size: usize) -> Result<Contest<'_>> {
+    let points = work.points(size)?.to_string_lossy().into_owned();
+    let entrant = |name, secrets: u64| {
+        let points = points.clone();
+        Entrant::new(name, Count::Summary, move |_| {
+            let suite = work.suite(Scripts, 1)?;
+            let mut command = suite.runtests(&["-q", &points]);
+            for number in 1..=secrets {
+                let value = format!("{:016x}", number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+                command.env(format!("TOKEN_{number}"), value.repeat(2));
+            }
+            Ok(command)
+        })
+    };
+    let plain = entrant("with no secret", 0).target(Faster(1.0 / 1.5));
+    Ok(Contest::new(size, entrant("runtests", 50), [plain]))
 }

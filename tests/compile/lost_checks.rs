@@ -35,7 +35,70 @@ fn a_future_that_is_never_awaited_is_an_error_even_if_warnings_are_off() {
 }
 
 #[test]
-fn other_unused_values_keep_the_level_that_the_script_gives_them() {
+fn a_function_that_nothing_calls_is_an_error_and_the_script_still_runs() {
+    let sandbox = Sandbox::new();
+    let lost = "succeed!(); }\nfn refunds() {}\nstruct Unused; impl Unused { fn pays() {}";
+    sandbox.rust("test_lost.rs", lost).rust(
+        "test_fine.rs",
+        "succeed!(); }\n#[allow(dead_code)] fn later() {} struct Unused {",
+    );
+    for flags in [&["--no-batch"][..], &[], &["--retries", "2"], &["-p", "3"]] {
+        let run = sandbox.json(&[flags, &["."]].concat(), 3);
+        let problems = run.script_runs.iter().flat_map(|it| &it.problems);
+        let problems = Vec::from_iter(problems.map(|it| &it.message));
+        assert_eq!((run.errors, problems.len()), (2, 2), "{problems:?}");
+        assert!(problems[0].contains("`refunds` is never used\nat test_lost.rs:4\n"));
+        assert!(problems[1].contains("`pays`") && problems[1].contains("#[allow(dead_code)]"));
+        assert_eq!(run.passed as usize, run.script_runs.len());
+        assert!(run.script_runs.iter().all(|it| it.attempts.is_empty()));
+    }
+    sandbox.run(&["--failed", "--list"]).never_says("test_fine");
+    sandbox.run(&["--no-run"]).exits(3).says("`refunds`");
+}
+
+#[test]
+fn a_dropped_result_in_a_helper_stays_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("helper.rs", "pub fn run() { \"1\".parse::<u8>(); }")
+        .write(
+            "test_a.rs",
+            "mod helper; fn main() { helper::run(); cleartest::succeed!(); }",
+        );
+    sandbox.run(&[]).exits(0).says("must be used");
+}
+
+#[test]
+fn exit_in_main_is_no_end_however_the_script_is_built() {
+    let sandbox = Sandbox::new();
+    let c_exit = "unsafe extern \"C\" { safe fn exit(status: i32) -> !; } succeed!(); exit(0)";
+    sandbox
+        .rust("test_a.rs", "succeed!(); std::process::exit(0)")
+        .rust("test_b.rs", c_exit)
+        .rust("test_c.rs", "succeed!();");
+    for flags in [&["--no-batch"][..], &[], &["--release"]] {
+        let run = sandbox.json(flags, 3);
+        let verdicts = Vec::from_iter(run.script_runs.iter().map(|it| it.ok));
+        assert_eq!(verdicts, [false, false, true], "{flags:?}");
+    }
+}
+
+#[test]
+fn test_functions_are_an_error_unless_cargo_runs_them() {
+    let sandbox = Sandbox::new();
+    let functions = "#[test] fn pays() {}";
+    let manifest = "[package]\nname = 'shop'\n[[test]]\nname = 'x'\npath = 'it/test_named.rs'";
+    sandbox
+        .write("Cargo.toml", manifest)
+        .write("tests/test_found.rs", functions)
+        .write("it/test_named.rs", functions)
+        .write("it/test_lost.rs", functions);
+    let run = sandbox.json(&["-r"], 3);
+    assert_eq!(run.complete_failures, ["it/test_lost.rs"]);
+}
+
+#[test]
+fn a_dropped_result_is_an_error_unless_the_script_allows_it() {
     let sandbox = Sandbox::new();
     let run = |level: &str| {
         let body = format!("#![{level}(unused_must_use)] \"1\".parse::<u8>(); succeed!();");
@@ -43,7 +106,7 @@ fn other_unused_values_keep_the_level_that_the_script_gives_them() {
     };
     run("allow").exits(0).never_says("must be used");
     run("warn")
-        .exits(0)
+        .exits(3)
         .says("must be used")
         .never_says("force-warn");
     run("deny").exits(3).says("must be used");
@@ -125,9 +188,9 @@ fn a_script_is_told_from_other_rust_by_its_tokens() {
         );
     sandbox
         .run(&[])
-        .exits(0)
+        .exits(3)
         .says("# 1 passed")
-        .says("passed over test_plain.rs")
+        .says("# test_plain.rs\n# It did not start: it has #[test] functions")
         .says("passed over test_shared.rs")
         .never_says("test_helper.rs");
     sandbox

@@ -203,7 +203,7 @@ fn a_helper_that_fails_in_one_script_stops_no_other() {
 fn a_helper_is_dead_code_only_if_no_script_uses_it() {
     let sandbox = Sandbox::new();
     let common = "pub fn first() {}\npub fn second() {}\npub fn spare() {}";
-    let own = "common::second(); succeed!(); fn own() {}";
+    let own = "common::second(); succeed!(); struct Own;";
     sandbox.suite(common, &["common::first(); succeed!();", own]);
     let warnings = |args: &[&str]| {
         let ended = sandbox.run(args);
@@ -211,15 +211,15 @@ fn a_helper_is_dead_code_only_if_no_script_uses_it() {
             .exits(0)
             .never_says("runtests_batch")
             .never_says("lint level");
-        let names = ended.stdout.split("warning: function `").skip(1);
-        let mut names = Vec::from_iter(names.filter_map(|it| it.split('`').next()));
+        let names = ended.stdout.split("warning: ").skip(1);
+        let mut names = Vec::from_iter(names.filter_map(|it| it.split('`').nth(1)));
         names.sort_unstable();
         names.join(" ")
     };
-    assert_eq!(warnings(&["t"]), "own spare");
-    assert_eq!(warnings(&["t", "--no-batch"]), "own spare");
+    assert_eq!(warnings(&["t"]), "Own spare");
+    assert_eq!(warnings(&["t", "--no-batch"]), "Own spare");
     // The other script is not in the run, and may use anything.
-    assert_eq!(warnings(&["t/test_1.rs"]), "own");
+    assert_eq!(warnings(&["t/test_1.rs"]), "Own");
 }
 
 #[test]

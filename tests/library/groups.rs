@@ -2,7 +2,7 @@
 
 use runtests::{Run, Test, TestStatus};
 
-use crate::sandbox::{Sandbox, checkout};
+use crate::sandbox::Sandbox;
 
 fn shop() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -91,46 +91,32 @@ fn listing_runs_no_body() {
 }
 
 #[test]
-fn a_filter_reaches_groups_wherever_they_are_and_starts_no_script_that_can_have_none() {
+fn a_filter_starts_only_the_scripts_whose_own_files_have_a_group() {
     let shop = r#"pub fn all() { cleartest::group("shop", |g| { g.test("pays", || false).tag("smoke"); }); }"#;
     let main = "fn main() { cleartest::ok!(true); shop::all(); }";
-    for files in [
-        &[
-            ("test_a.rs", format!("mod\nshop; {main}")),
-            ("shop.rs", shop.into()),
-        ][..],
-        &[
-            (
-                "test_a.rs",
-                format!("---\n[dependencies]\nshop = {{ path = \"shop\" }}\n---\n{main}"),
-            ),
-            ("shop/src/lib.rs", shop.into()),
-            (
-                "shop/Cargo.toml",
-                format!(
-                    "[package]\nname = 'shop'\nedition = '2024'\n[dependencies]\ncleartest = {{ path = {:?} }}",
-                    checkout().join("cleartest-lib")
-                ),
-            ),
-        ],
-    ] {
-        let sandbox = Sandbox::new();
-        for (name, text) in files {
-            sandbox.write(name, text);
-        }
-        sandbox.rust("test_plain.rs", r#"ok!(std::fs::write("ran", "a group"));"#);
-        sandbox
-            .run(&["--tag", "smoke"])
-            .exits(1)
-            .says("shop > pays");
-        sandbox.run(&["-k", "pays"]).exits(1);
-        sandbox.run(&["--tag", "other"]).exits(5);
-        sandbox
-            .run(&["--list-tests"])
-            .exits(0)
-            .says("test_plain.rs");
-        assert!(!sandbox.path("ran").exists());
-    }
+    let sandbox = Sandbox::new();
+    let plain = r#"struct Rows; impl Rows { fn group(&self) {} } Rows.group(); let group = "a group";
+        ok!(std::fs::write("ran", group));"#;
+    sandbox
+        .write("Cargo.toml", "[package]\nname = 'app'\nedition = '2024'")
+        .write("src/lib.rs", "")
+        .write("test_a.rs", format!("mod\nshop; {main}"))
+        .write("shop.rs", shop)
+        .rust("test_plain.rs", plain);
+    sandbox
+        .run(&["--tag", "smoke"])
+        .exits(1)
+        .says("shop > pays")
+        .says("--tag cannot choose among the tests of test_plain.rs, so it is left out");
+    sandbox.run(&["-k", "pays"]).exits(1);
+    sandbox.run(&["--tag", "other"]).exits(5);
+    sandbox
+        .run(&["--list-tests"])
+        .exits(0)
+        .says("test_plain.rs");
+    assert!(!sandbox.path("ran").exists());
+    sandbox.run(&["-k", "plain"]).exits(0);
+    assert!(sandbox.path("ran").exists());
 }
 
 #[test]

@@ -225,16 +225,27 @@ fn saved_values_are_whole_and_none_is_left_from_an_earlier_run() {
     let sandbox = Sandbox::new();
     sandbox
         .write("big.tap", tap)
-        .write("values/002-old-check.got", "")
+        .write(
+            "old.tap",
+            "1..1\nnot ok\n  ---\n  got: a\n  expected: b\n  ...\n",
+        )
+        .write("values/002-mine.got", "mine")
         .write("values/notes.got", "mine");
     sandbox
+        .run(&["old.tap", "--save-values", "values"])
+        .exits(1);
+    sandbox
+        .write("values/001-old-test-1.expected", "edited")
         .run(&["-q", "big.tap", "--save-values", "values"])
         .exits(1);
     assert_eq!(
         listing(&sandbox, "values"),
         [
+            ".runtests-values",
             "001-big-the-page.expected",
             "001-big-the-page.got",
+            "001-old-test-1.expected",
+            "002-mine.got",
             "notes.got"
         ]
     );

@@ -91,7 +91,7 @@ fn text_cannot_leave_its_annotation() {
 
 #[test]
 fn script_output_is_never_a_command_in_any_mode_or_report() {
-    let script = r#"printf '::stop-commands::x\n \t::add-mask::x\nsee ##[group]x\n50%%\r::debug::x\n' | tee /dev/stderr
+    let script = r#"printf '::stop-commands::x\n \t::add-mask::hidden\nsee ##[group]x\n50%%\r::debug::x\n' | tee /dev/stderr
 printf '1..1\nnot ok 1 - ##[group]x\n  ---\n  got: "a\\n::debug::x ##[group]"\n  expected: "b"\n  ...\n'; exit 1"#;
     let sandbox = Sandbox::new();
     sandbox.write("test_a.sh", script);

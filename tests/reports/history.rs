@@ -174,7 +174,7 @@ fn the_limit_of_a_search_is_a_trend() {
     let sandbox = Sandbox::new();
     let search = "--rate 40/s --find-limit 42/s --duration 50ms --threshold count<3";
     let search = Vec::from_iter(search.split(' '));
-    night(sandbox.write("test_a.sh", PASSES), &search, 0);
+    _ = night(sandbox.write("test_a.sh", PASSES), &search, 0);
     let trends = night(&sandbox, &search, 0).history.unwrap().trends;
     assert_eq!(
         (trends.len(), trends[0].metric, trends[0].points.len()),
@@ -219,7 +219,7 @@ fn the_newest_hundred_are_kept_and_no_other_file_is_deleted() {
         runtests::report::json,
     )
     .unwrap();
-    night(&sandbox, &[], 1);
+    _ = night(&sandbox, &[], 1);
     assert_eq!(files(&sandbox), 101 + others.len());
 }
 

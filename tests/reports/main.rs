@@ -12,6 +12,7 @@ mod json;
 mod junit;
 mod runners;
 mod runs;
+mod secrets;
 mod setup;
 #[cfg(feature = "slack")]
 mod slack;

@@ -262,10 +262,7 @@ fn an_unreadable_folder_is_an_error_and_the_rest_still_run() {
 #[test]
 fn links_to_a_shared_program_are_scripts_apart_but_an_alias_is_not() {
     let sandbox = Sandbox::new();
-    sandbox
-        .write("shared.sh", PASS)
-        .write("test_a.sh", PASS)
-        .write("test_b.bash", PASS);
+    sandbox.write("shared.sh", PASS).write("test_a.sh", PASS);
     for (target, link) in [
         ("shared.sh", "test_mysql.sh"),
         ("shared.sh", "test_pg.sh"),
@@ -277,5 +274,4 @@ fn links_to_a_shared_program_are_scripts_apart_but_an_alias_is_not() {
         list(&sandbox, &[]),
         ["test_a.sh", "test_mysql.sh", "test_pg.sh"]
     );
-    sandbox.run(&[]).says("passed over test_b.bash");
 }

@@ -17,7 +17,7 @@ const RUNNER: &[&[&str]] = &[
         "report",
     ],
     &["tap", "wording"],
-    &["verdict"],
+    &["secrets", "verdict"],
     &["model"],
     &["os"],
     &["error"],

@@ -14,7 +14,8 @@ fn service(keys: &str) -> String {
 }
 
 /// Logs each line that is written to `in`, and then answers on `out`.
-const ECHO: &str = "command = 'mkfifo in out; echo started; while :; do cat in; echo > out; done'
+const ECHO: &str =
+    "command = 'rm -f in out; mkfifo in out; echo started; while :; do cat in; echo > out; done'
 ready.output = 'started'";
 
 fn ask(line: &str) -> String {

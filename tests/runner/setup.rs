@@ -69,7 +69,7 @@ fn variables_reach_later_commands_and_scripts() {
     let second = &run.setup[1];
     assert_eq!(
         (&*second.name, second.ok, &second.problem, &*second.output),
-        ("second", true, &None, "printed\n")
+        ("second", true, &None, "")
     );
 }
 

@@ -9,6 +9,7 @@ use anstyle::Style;
 use super::diff;
 use super::page::{BOLD, DIM, GREEN, PLAIN, Page, RED, YELLOW};
 use crate::model::{Failure, Level, Test, TestStatus};
+use crate::secrets::Secrets;
 use crate::text;
 use crate::wording::diff::{is_claim, unquote};
 
@@ -92,7 +93,7 @@ pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Fail
         diff::show(page, got, expected);
     }
     if let (Some(file), Some(line)) = (&failure.file, failure.line) {
-        source(page, sources.lines(file), line as usize);
+        source(page, sources.lines(file, line as usize), line as usize);
     }
 }
 
@@ -140,14 +141,23 @@ fn source(page: &mut Page, lines: &[String], line: usize) {
 }
 
 /// The last source file that was read. The next failure is likely to be in the same one.
-#[derive(Default)]
 pub(super) struct SourceCache {
     file: String,
     lines: Vec<String>,
+    secrets: Secrets,
 }
 
 impl SourceCache {
-    fn lines(&mut self, file: &str) -> &[String] {
+    pub(super) fn new(secrets: &Secrets) -> Self {
+        Self {
+            file: String::new(),
+            lines: Vec::new(),
+            secrets: secrets.clone(),
+        }
+    }
+
+    /// All lines of the file. Those near this one are fit to be shown.
+    fn lines(&mut self, file: &str, line: usize) -> &[String] {
         if self.file != file {
             let mut bytes = Vec::new();
             // A script could name a pipe or a device, and reading that might never end.
@@ -158,6 +168,9 @@ impl SourceCache {
             self.file = file.into();
             self.lines = text::decode(&bytes).lines().map(str::to_owned).collect();
         }
+        // A secret may have been declared since the file was read.
+        let near = self.lines.iter_mut().skip(line.saturating_sub(10)).take(20);
+        near.for_each(|text| self.secrets.mask(text));
         &self.lines
     }
 }

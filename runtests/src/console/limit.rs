@@ -24,7 +24,7 @@ impl Console<'_> {
 
     /// A shell command that runs these scripts with these flags.
     pub(crate) fn command(&self, flags: &[String], paths: &[&str], seed: Option<u64>) -> String {
-        rerun::command(flags, &self.config.script_args, paths, seed, true)
+        rerun::command(self.config, flags, paths, seed, true)
     }
 }
 

@@ -33,6 +33,7 @@ use crate::model::{
     Stats,
 };
 use crate::os::Output;
+use crate::secrets::Secrets;
 use crate::{text, wording};
 use failure::SourceCache;
 use page::{BOLD, DIM, GREEN, Look, PLAIN, Page, RED, YELLOW};
@@ -64,6 +65,8 @@ pub(crate) struct Config {
     pub(crate) script_args: Vec<OsString>,
     /// What to say if nothing is found.
     pub(crate) nothing_found: &'static str,
+    /// For the text that only the console has: lines of source, and the rerun command.
+    pub(crate) secrets: Secrets,
 }
 
 pub(crate) struct Console<'a> {
@@ -102,7 +105,7 @@ impl<'a> Console<'a> {
                 color,
                 width: terminal.then(screen::width),
             },
-            sources: SourceCache::default(),
+            sources: SourceCache::new(&config.secrets),
             stream: Stream::default(),
             progress: None,
             build_news: Instant::now(),
@@ -118,6 +121,15 @@ impl<'a> Console<'a> {
         let mut page = Page::new(self.look);
         write(&mut page, &mut self.sources);
         self.screen.print(&page.text);
+    }
+
+    /// Tells GitHub of the secrets that scripts have declared, so that it masks them in later steps too.
+    pub(crate) fn pass_on_secrets(&mut self) {
+        let commands = self.config.secrets.take_declared();
+        if !commands.is_empty() && std::env::var_os("GITHUB_ACTIONS").is_some_and(|it| it == "true")
+        {
+            self.screen.tell_github(&commands);
+        }
     }
 
     pub(crate) fn build_started(&mut self) {

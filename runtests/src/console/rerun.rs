@@ -1,9 +1,8 @@
 //! The shell commands that run the failed scripts again.
 
-use std::ffi::OsString;
-
 use super::Config;
 use crate::model::{Load, Run};
+use crate::secrets::MASK;
 use crate::text;
 
 /// With more scripts or tests than this, the command has `--failed` in their place.
@@ -41,13 +40,7 @@ pub(super) fn commands(
         .into_iter()
         .filter(|(paths, _)| !paths.is_empty() && !paths.contains(&"-"));
     let spell = |(paths, flags): (Vec<_>, Option<Vec<_>>)| {
-        Some(command(
-            &flags?,
-            &config.script_args,
-            &paths,
-            run.seed,
-            is_merge,
-        ))
+        Some(command(config, &flags?, &paths, run.seed, is_merge))
     };
     wanted.filter_map(spell).chain(of_tests).collect()
 }
@@ -80,16 +73,12 @@ fn isolated_tests<'a>(
             None => whole.push(path),
         }
     }
-    if tests.is_empty() || failed.len() > MAX_NAMED || (tests.len() > MAX_NAMED && is_merge) {
+    // `-k` would not find a name that has been masked.
+    let can_be_named = tests.len() <= MAX_NAMED && !tests.iter().any(|it| it.contains(MASK));
+    if tests.is_empty() || failed.len() > MAX_NAMED || (!can_be_named && is_merge) {
         return (failed, None);
-    } else if tests.len() > MAX_NAMED {
-        let command = command(
-            &config.rerun_flags,
-            &config.script_args,
-            &[],
-            run.seed,
-            false,
-        );
+    } else if !can_be_named {
+        let command = command(config, &config.rerun_flags, &[], run.seed, false);
         return (Vec::new(), Some(command));
     }
     // The run's own `-k` would bring in more tests.
@@ -107,13 +96,7 @@ fn isolated_tests<'a>(
     }
     (
         whole,
-        Some(command(
-            &flags,
-            &config.script_args,
-            &paths,
-            run.seed,
-            is_merge,
-        )),
+        Some(command(config, &flags, &paths, run.seed, is_merge)),
     )
 }
 
@@ -169,14 +152,15 @@ fn load_flags(run: &Run, load: &Load) -> Option<Vec<String>> {
 }
 
 pub(super) fn command(
+    config: &Config,
     flags: &[String],
-    script_args: &[OsString],
     failed: &[&str],
     seed: Option<u64>,
     names_all: bool,
 ) -> String {
     let mut words = vec!["runtests".to_owned()];
-    words.extend_from_slice(flags);
+    let masked = |word: &str| config.secrets.masked(word).into_owned();
+    words.extend(flags.iter().map(|flag| masked(flag)));
     words.extend(
         seed.iter()
             .flat_map(|seed| ["--seed".into(), seed.to_string()]),
@@ -190,9 +174,9 @@ pub(super) fn command(
     } else {
         words.push("--failed".into());
     }
-    if !script_args.is_empty() {
+    if !config.script_args.is_empty() {
         words.push("--".into());
-        words.extend(script_args.iter().map(text::path));
+        words.extend(config.script_args.iter().map(|it| masked(&text::path(it))));
     }
     let quoter = shlex::Quoter::new().allow_nul(true);
     quoter

@@ -51,8 +51,8 @@ impl Screen {
 
     /// Prints whole lines, starting on a new one.
     pub(super) fn print(&mut self, text: &str) {
-        if self.mid_line && !text.is_empty() {
-            self.append("\n");
+        if !text.is_empty() {
+            self.print_line_end();
         }
         self.append(text);
     }
@@ -77,6 +77,23 @@ impl Screen {
         {
             self.errors.push(Error::unwritten(name, &error));
             self.log = None;
+        }
+    }
+
+    /// Prints workflow commands as they are, and not to the log. GitHub reads them on either stream.
+    pub(super) fn tell_github(&mut self, commands: &str) {
+        if self.output.is_none() {
+            let _ = io::stderr().write_all(commands.as_bytes());
+        } else {
+            self.clear_status();
+            self.print_line_end();
+            self.write(commands);
+        }
+    }
+
+    fn print_line_end(&mut self) {
+        if self.mid_line {
+            self.append("\n");
         }
     }
 

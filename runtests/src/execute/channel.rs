@@ -2,9 +2,8 @@
 //! a loop, the loop's sums, and the table of steps. See `docs/protocol.md`.
 
 use std::collections::HashMap;
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Instant, SystemTime};
@@ -42,10 +41,7 @@ pub(super) struct Sums {
 impl Channels {
     /// The folder is not in `RUNTESTS_SCRATCH`, which scripts may empty.
     pub(super) fn new() -> io::Result<Self> {
-        let mut private = tempfile::Builder::new();
-        private.permissions(Permissions::from_mode(0o700));
-        let folder = private.prefix("runtests-own-").tempdir()?;
-        os::remove_if_killed(folder.path());
+        let folder = os::private_folder("runtests-own-")?;
         let open = Mutex::default();
         Ok(Self { folder, open })
     }

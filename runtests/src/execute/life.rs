@@ -11,6 +11,9 @@ const KILL_WAIT: Duration = Duration::from_secs(10);
 /// What a script leaves behind gets this long to end by itself, and this long again after TERM.
 const LINGER: Duration = Duration::from_millis(250);
 
+/// The library ends a script that is still unwinding a minute after its bail-out. This is longer.
+const UNWINDING: Duration = Duration::from_secs(65);
+
 /// A script with no time-out is named when it has printed nothing for this long.
 pub(super) const SILENCE: Duration = Duration::from_secs(60);
 
@@ -51,7 +54,7 @@ pub(super) enum Chore {
 pub(super) struct Life {
     stage: LifeStage,
     timeout: Option<Duration>,
-    /// From TERM to KILL. A script that has bailed out gets this long to exit by itself, too.
+    /// From TERM to KILL.
     grace: Duration,
     pub(super) began: Instant,
     /// From when the time-out counts. It moves on with each iteration, and with time that is excused.
@@ -59,6 +62,7 @@ pub(super) struct Life {
     /// When it was first known to have exited.
     pub(super) exited: Option<Instant>,
     pub(super) stop: Option<Stop>,
+    /// If it has bailed out: until when it may exit by itself.
     bailed_out: Option<Instant>,
     /// When it last printed, unless its silence has been reported since.
     heard: Option<Instant>,
@@ -93,8 +97,10 @@ impl Life {
         self.heard = Some(now);
     }
 
-    pub(super) fn bail_out(&mut self, now: Instant) {
-        self.bailed_out.get_or_insert(now);
+    /// A script that `unwinds` runs its teardowns now. Any other gets the grace time to exit.
+    pub(super) fn bail_out(&mut self, now: Instant, unwinds: bool) {
+        let time = if unwinds { UNWINDING } else { self.grace };
+        self.bailed_out.get_or_insert(now + time.max(self.grace));
     }
 
     /// It has spent this long waiting for the runner to read, or is about to think for this long.
@@ -167,7 +173,7 @@ impl Life {
         let timeout = self
             .timeout
             .map(|limit| (self.timed_from + limit, Stop::TimedOut(limit)));
-        let after_bail_out = self.bailed_out.map(|at| (at + self.grace, Stop::Cancelled));
+        let after_bail_out = self.bailed_out.map(|at| (at, Stop::Cancelled));
         let first = timeout
             .into_iter()
             .chain(after_bail_out)
@@ -266,7 +272,7 @@ mod tests {
     #[test]
     fn a_script_that_bailed_out_may_exit_by_itself_for_a_while() {
         let (mut life, start) = running(None);
-        life.bail_out(start);
+        life.bail_out(start, false);
         assert!(!life.cancel(start));
         assert_eq!(
             life.signal_due(start + GRACE, || false),

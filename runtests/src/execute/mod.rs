@@ -28,6 +28,7 @@ use std::time::{Duration, Instant};
 use crate::error::Error;
 use crate::model::{Command, Detail, Finished, Input, Message, Pace, Pacing, ScriptRun};
 use crate::os::{self, Clock, Interrupts};
+use crate::secrets::Secrets;
 use budget::Budget;
 use channel::Channels;
 use ending::Ending;
@@ -51,6 +52,8 @@ pub(crate) struct Config {
     pub(crate) keep_children: bool,
     /// The time between TERM and KILL.
     pub(crate) grace: Duration,
+    /// What scripts declare secret is added to these.
+    pub(crate) secrets: Secrets,
 }
 
 /// How much of the scripts' output is wanted.
@@ -162,6 +165,8 @@ struct Shared<'a> {
     budget: &'a Budget,
     /// For each command: it has been seen to fill a pipe, so its pipes are read from the start.
     fills_pipe: &'a [AtomicBool],
+    /// For each command: one of its processes has been given the errors of its build.
+    has_reported: Vec<AtomicBool>,
     control: &'a Control<'a>,
     schedule: Mutex<Schedule<'a>>,
     /// The scripts whose isolated tests are under way, by their places.
@@ -256,6 +261,7 @@ pub(crate) fn execute(
             work,
             budget: &budget,
             fills_pipe: &fills_pipe,
+            has_reported: commands.iter().map(|_| false.into()).collect(),
             control,
             gate: Gate::new(schedule.gated(), origin).map_err(no_workers)?,
             schedule: Mutex::new(schedule),

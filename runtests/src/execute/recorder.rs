@@ -9,7 +9,9 @@ pub(super) struct Recorder {
     pub(super) reader: Reader,
     encoding: Encoding,
     output: Excerpt,
-
+    /// The last line of each stream, if it has no end yet. Only whole lines go to `output`, so that the
+    /// other stream never splits a secret.
+    half_lines: [Vec<u8>; 2],
     /// Present if standard error is shown as it comes.
     stderr_lines: Option<Lines>,
 }
@@ -39,6 +41,7 @@ impl Recorder {
                 Encoding::Bytes
             },
             output: Excerpt::new(budget.output),
+            half_lines: Default::default(),
         }
     }
 
@@ -79,7 +82,7 @@ impl Recorder {
     }
 
     fn read(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
-        self.output.push(bytes);
+        push_lines(&mut self.output, &mut self.half_lines[0], bytes);
         self.reader.feed(bytes, entries);
     }
 
@@ -89,7 +92,7 @@ impl Recorder {
 
     fn read_stderr(&mut self, bytes: Option<&[u8]>, entries: &mut Vec<Entry>) {
         self.reader.feed_stderr(bytes, &mut |text| {
-            self.output.push(text);
+            push_lines(&mut self.output, &mut self.half_lines[1], text);
             if let Some(lines) = &mut self.stderr_lines {
                 lines.feed(text, |line| entries.push(stderr_entry(line)));
             }
@@ -103,12 +106,27 @@ impl Recorder {
         if let Some(lines) = &mut self.stderr_lines {
             lines.finish(|line| entries.push(stderr_entry(line)));
         }
+        self.half_lines.iter().for_each(|it| self.output.push(it));
         let (output, output_dropped) = self.output.finish();
         Recording {
             document,
             output: without_notes(without_leading_crs(output)),
             output_dropped,
         }
+    }
+}
+
+fn push_lines(output: &mut Excerpt, half_line: &mut Vec<u8>, bytes: &[u8]) {
+    const LONGEST_WAITING: usize = 16 << 10;
+    let lines_end = memchr::memrchr(b'\n', bytes).map_or(0, |at| at + 1);
+    let (lines, rest) = bytes.split_at(lines_end);
+    if !lines.is_empty() {
+        output.push(&std::mem::take(half_line));
+        output.push(lines);
+    }
+    half_line.extend_from_slice(rest);
+    if half_line.len() > LONGEST_WAITING {
+        output.push(&std::mem::take(half_line));
     }
 }
 
@@ -136,7 +154,8 @@ fn without_leading_crs(output: String) -> String {
 
 /// Takes out the notes that the library writes only to the runner, whose facts are in the Run.
 fn without_notes(output: String) -> String {
-    const NOTES: [&str; 12] = [
+    const NOTES: [&str; 13] = [
+        crate::secrets::ADD_MASK,
         "counter: ",
         "woke: ",
         "took: ",

@@ -40,6 +40,20 @@ pub(super) fn never_began(mut finished: Finished, problem: Problem) -> Finished 
     finished
 }
 
+/// Adds an error that is not of what the script printed, or of how it ended.
+pub(super) fn add_error(finished: &mut Finished, message: &str) {
+    let outside = match &mut finished.looping {
+        Looping::Looped(outside) => Some(&mut **outside),
+        _ => None,
+    };
+    for run in [&mut finished.run].into_iter().chain(outside) {
+        run.errors += 1;
+        (run.problems).push(Problem::new(ProblemKind::Reported, message));
+        run.status = run.status.worse(Status::Error);
+        (run.ok, run.flaky, run.reason) = (false, false, None);
+    }
+}
+
 /// Fills in a blank result.
 pub(super) fn judge(
     mut finished: Finished,
@@ -278,6 +292,7 @@ mod tests {
             retries: 0,
             locks: Vec::new(),
             passed_before: Default::default(),
+            build_errors: Vec::new(),
             source_root: "/".into(),
             cwd: "/".into(),
         };

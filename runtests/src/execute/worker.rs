@@ -12,7 +12,7 @@ use super::schedule::{Job, Next};
 use super::start::{StartError, start};
 use super::{Shared, lock, result};
 use crate::error::Error;
-use crate::model::{Entry, Finished, Looping, Message, ScriptRun};
+use crate::model::{Entry, Finished, Looping, Message, ScriptRun, TextKind};
 use crate::os::{self, Poll, Spawner};
 use crate::text;
 
@@ -292,10 +292,23 @@ impl<'a> Worker<'a> {
         &mut self,
         job: Job,
         unit: Option<&TestUnit>,
-        finished: Finished,
-        held: Vec<Entry>,
+        mut finished: Finished,
+        mut held: Vec<Entry>,
         next: Option<u64>,
     ) {
+        // No retry could mend these, and once is enough for all the processes of a script.
+        let command = &self.shared.work.commands[job.slot.script];
+        let has_errors = unit.is_none() && !command.build_errors.is_empty();
+        if has_errors && !self.shared.has_reported[job.slot.script].swap(true, SeqCst) {
+            for error in &command.build_errors {
+                let error = format!("Error: {error}");
+                result::add_error(&mut finished, &error);
+                held.extend(error.lines().map(|line| Entry::Text {
+                    kind: TextKind::Error,
+                    text: format!("# {line}"),
+                }));
+            }
+        }
         let mut units = 0;
         // The result goes first, so that no listener sees the slot's next process before it.
         if unit.is_none() && !isolated::has_isolated_tests(&finished) {

@@ -49,7 +49,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
     pub(crate) locks: Vec<String>,
-    pub(crate) passed_before: HashSet<String>,
+    pub(crate) passed_before: HashSet<os::Digest>,
+    pub(crate) build_errors: Vec<String>,
     /// How many instances it has on this machine.
     pub(crate) instances: u32,
     /// Its folder for `--update`.
@@ -100,6 +101,7 @@ pub(crate) fn commands<'a>(
             timeout: own.timeout,
             locks: own.locks,
             passed_before: own.passed_before,
+            build_errors: own.build_errors,
             // Standard input cannot be read twice.
             retries: if script.kind == Kind::Stdin {
                 0

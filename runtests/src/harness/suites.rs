@@ -77,9 +77,7 @@ impl Suite {
         members: Vec<(usize, usize)>,
         timeout: Duration,
     ) -> io::Result<Self> {
-        let folder = tempfile::Builder::new()
-            .prefix("runtests-bats-")
-            .tempdir()?;
+        let folder = crate::os::private_folder("runtests-bats-")?;
         fs::write(
             folder.path().join("hold.bats"),
             include_str!("hold.bats.in"),
@@ -96,7 +94,7 @@ impl Suite {
         let service = SetupEntry {
             name: text::path(file.strip_prefix(cwd).unwrap_or(file)),
             command: format!(
-                "echo $$ >{here}/pid; {bats} --tap {OPTION} {setup} {here}/hold.bats; \
+                "set +e; echo $$ >{here}/pid; {bats} --tap {OPTION} {setup} {here}/hold.bats; \
                  code=$?; echo $code >{here}/status; exit $code"
             ),
             ports: Vec::new(),

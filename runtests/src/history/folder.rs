@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
+use tempfile::TempDir;
 
 use super::compare::{Night, Tonight};
 use super::trends::SameLoad;
@@ -25,6 +26,8 @@ pub(crate) struct Tools {
 
 pub(crate) struct RunFolder {
     path: PathBuf,
+    /// Under `--watch`, where the rounds go. In `path` they would push the earlier Runs out.
+    rounds: Option<TempDir>,
     tools: Tools,
 }
 
@@ -48,13 +51,18 @@ fn name_of(run: &Run) -> String {
 
 impl RunFolder {
     /// Makes the folder, or refuses one that cannot be written to.
-    pub(crate) fn open(path: &Path, tools: Tools) -> Result<Self, Error> {
-        let folder = Self {
+    pub(crate) fn open(path: &Path, is_watch: bool, tools: Tools) -> Result<Self, Error> {
+        let mut folder = Self {
             path: path.to_owned(),
+            rounds: None,
             tools,
         };
         let probe = std::fs::create_dir_all(path).and_then(|()| tempfile::tempfile_in(path));
         probe.map_err(|why| folder.unwritten(&why).into_usage())?;
+        if is_watch {
+            let rounds = os::private_folder("runtests-rounds-");
+            folder.rounds = Some(rounds.map_err(|why| folder.unwritten(&why).into_usage())?);
+        }
         Ok(folder)
     }
 
@@ -73,7 +81,8 @@ impl RunFolder {
             }
         }
         saved.sort_by(|a, b| a.name.cmp(&b.name));
-        let is_ours = |it: &&Saved| it.file.ends_with(&it.name) && !it.file.is_symlink();
+        let home = self.rounds.as_ref().map_or(&*self.path, TempDir::path);
+        let is_ours = |it: &&Saved| it.file == home.join(&it.name) && !it.file.is_symlink();
         let ours = saved.iter().filter(is_ours).filter(|it| it.name != name);
         let too_old = Vec::from_iter(ours.rev().skip(KEPT_RUNS - 1).map(|it| it.file.clone()));
 
@@ -83,7 +92,7 @@ impl RunFolder {
         run.history = Some(tonight.compare(&nights[nights.len().saturating_sub(KEPT_RUNS)..]));
         run.warnings.extend(unread);
 
-        Destination::of(&self.path.join(name))
+        Destination::of(&home.join(name))
             .and_then(|file| file.write(&mut io::sink(), |out| (self.tools.write)(run, out)))
             .map_err(|why| self.unwritten(&why))?;
         // Another run may have been quicker.
@@ -95,7 +104,8 @@ impl RunFolder {
 
     fn read_all(&self, tonight: &Tonight<'_>, own_name: &str) -> Vec<Result<Saved, Error>> {
         let is_json = |it: &PathBuf| it.extension().is_some_and(|it| it == "json") && it.is_file();
-        let mut files = Vec::from_iter(os::entries(&self.path).filter(is_json));
+        let rounds = self.rounds.iter().flat_map(|it| os::entries(it.path()));
+        let mut files = Vec::from_iter(os::entries(&self.path).chain(rounds).filter(is_json));
         files.sort();
         let read = |file: &PathBuf| match (self.tools.read)(file) {
             Ok(run) => {

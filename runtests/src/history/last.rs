@@ -1,14 +1,15 @@
 //! How each script did last time, for `--failed` and for starting the slowest first.
 //!
 //! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL. After
-//! one that did not pass come records `=: NAME`, for those of its isolated tests that did.
+//! one that did not pass come records `=: DIGEST`, for those of its isolated tests that did. A test's name
+//! may hold a secret, so only its digest is kept.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
 use crate::model::{Script, ScriptRun};
-use crate::os;
+use crate::os::{self, Digest};
 
 const PASSED_TEST: &[u8] = b"=: ";
 
@@ -17,22 +18,20 @@ pub(crate) struct LastResult {
     pub(crate) passed: bool,
     pub(crate) seconds: f32,
     /// If it did not pass, those of its isolated tests that did.
-    pub(crate) passed_tests: Vec<String>,
+    pub(crate) passed_tests: Vec<Digest>,
 }
 
 impl LastResult {
     /// One record for all the results of a script: the worst verdict and the longest time.
     pub(crate) fn add(record: &mut Option<Self>, result: &ScriptRun, passed_tests: &[String]) {
         let earlier = record.as_ref();
-        let passed_tests = passed_tests
-            .iter()
-            .filter(|name| !result.ok && !name.contains('\0'));
+        let passed_tests = if result.ok { &[] } else { passed_tests };
         *record = Some(Self {
             passed: result.ok && earlier.is_none_or(|it| it.passed),
             seconds: earlier
                 .map_or(0.0, |it| it.seconds)
                 .max(result.time_elapsed as f32),
-            passed_tests: passed_tests.cloned().collect(),
+            passed_tests: passed_tests.iter().map(Digest::of).collect(),
         });
     }
 }
@@ -66,9 +65,7 @@ impl LastResults {
         let mut records = Vec::<(PathBuf, LastResult)>::new();
         for bytes in bytes.split(|&byte| byte == 0) {
             match (bytes.strip_prefix(PASSED_TEST), records.last_mut()) {
-                (Some(name), Some((_, last))) => {
-                    last.passed_tests.push(crate::text::lenient(name).into())
-                }
+                (Some(digest), Some((_, last))) => last.passed_tests.extend(Digest::parse(digest)),
                 _ => records.extend(record(bytes)),
             }
         }
@@ -113,8 +110,8 @@ impl LastResults {
             let sign = if record.passed { '+' } else { '-' };
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
-            for name in &record.passed_tests {
-                bytes.extend([PASSED_TEST, name.as_bytes(), b"\0"].concat());
+            for digest in &record.passed_tests {
+                bytes.extend([PASSED_TEST, digest.to_string().as_bytes(), b"\0"].concat());
             }
         }
         os::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())

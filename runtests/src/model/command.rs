@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::{Failure, Problem};
-use crate::os::Program;
+use crate::os::{Digest, Program};
 use crate::text;
 
 pub(crate) struct Command {
@@ -21,8 +21,10 @@ pub(crate) struct Command {
     pub(crate) retries: u32,
     /// No two live processes hold the same one.
     pub(crate) locks: Vec<String>,
-    /// The isolated tests that are not to run again.
-    pub(crate) passed_before: HashSet<String>,
+    /// The isolated tests that are not to run again, as digests of their names.
+    pub(crate) passed_before: HashSet<Digest>,
+    /// What its build has shown to be lost, such as a function that nothing calls. Each is an error.
+    pub(crate) build_errors: Vec<String>,
     /// What the relative paths that it prints are relative to.
     pub(crate) source_root: PathBuf,
     /// The runner's directory.

@@ -46,4 +46,4 @@ pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
 pub(crate) use setup_entry::{Ready, SetupEntry};
 pub use setup_run::SetupRun;
-pub(crate) use written::{is_saved_value, is_written};
+pub(crate) use written::{LIST_OF_VALUES, is_written};

@@ -16,6 +16,7 @@ pub(crate) const FORMAT: u32 = 1;
 
 /// Everything that a run found out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[must_use = "a failed test is no error: return `run.exit_code()`, or the program exits with 0"]
 #[non_exhaustive]
 pub struct Run {
     /// The format's version, 1. Adding a field does not raise it.
@@ -153,6 +154,21 @@ impl Run {
     pub(crate) fn project_path<'a>(&'a self, path: &'a str) -> &'a str {
         self.project_paths.get(path).map_or(path, String::as_str)
     }
+
+    /// Takes out all that the set-ups printed. Nobody reads that after a green run, so nobody would
+    /// notice a secret in it.
+    pub(crate) fn forget_setup_output(&mut self) {
+        fn forget(script: &mut ScriptRun) {
+            script.service_output.clear();
+            for test in &mut script.failed_tests {
+                test.service_output.clear();
+            }
+            script.attempts.iter_mut().for_each(forget);
+        }
+        self.setup.iter_mut().for_each(|it| it.output.clear());
+        self.script_runs.iter_mut().for_each(forget);
+    }
+
     /// Its figures, if it is a load: its scripts were run many times, or many at once.
     pub(crate) fn as_load(&self) -> Option<&Load> {
         self.load.as_ref().filter(|load| match &load.settings {

@@ -14,6 +14,6 @@ pub struct SetupRun {
     pub time_elapsed: f64,
     /// What went wrong, which counts as one error. One that the run cut short has none.
     pub problem: Option<String>,
-    /// What it printed: the head and the tail, if it was long.
+    /// What it printed: the head and the tail, if it was long. It is empty in a Run that passed.
     pub output: String,
 }

@@ -16,6 +16,7 @@ use super::values::job_id;
 use super::wrapper;
 use crate::error::Error;
 use crate::model::{Filter, Pace, Run};
+use crate::secrets::Secrets;
 use crate::select::{Pattern, Split};
 use crate::tally::Baseline;
 use crate::text;
@@ -40,6 +41,7 @@ pub(crate) enum Action {
 
 pub(crate) struct Config {
     pub(crate) action: Action,
+    pub(crate) secrets: Secrets,
     pub(crate) select: select::Config,
     pub(crate) compile: compile::Config,
     pub(crate) dependencies: compile::Dependencies,
@@ -102,11 +104,8 @@ impl Config {
                 .map_err(|why| Error::usage(format_args!("--exclude: {why}")))
         });
         let is_under_load = instances > 1 || pace.is_load();
-        if run.update && is_under_load {
-            return Err(Error::usage(
-                "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
-            ));
-        }
+        let secrets = Secrets::of_environment(&flags.console.secret);
+        secrets.add_variables(&file.env);
         // The flags of a load would make `--update` refuse.
         let update_flags = resolved.rerun_flags.iter().filter(|_| !is_under_load);
         let update_flags = update_flags.cloned().collect();
@@ -118,7 +117,7 @@ impl Config {
             .unwrap_or(&cwd)
             .to_owned();
         let action = action(&flags)?;
-        let baseline = baseline(&flags, &action)?;
+        let baseline = baseline(&flags, &action, &secrets)?;
         let inspector = wrapper::inspector(&flags);
         Ok(Self {
             action,
@@ -138,7 +137,6 @@ impl Config {
                 exec: run.exec.clone().map(|words| words.0),
                 interpreters: file.interpreters,
                 filter: filter.clone(),
-                shares_dependencies: !file.dependencies.is_empty(),
                 split: split(&flags, &pace, &file.scripts),
                 shuffle: chosen.shuffle.then_some(seed),
             },
@@ -147,6 +145,7 @@ impl Config {
                 &filter,
                 resolved.rerun_flags,
                 nothing_found(&flags, &filter, selectors_given),
+                secrets.clone(),
             ),
             watch: watch::Config {
                 cwd: cwd.clone(),
@@ -185,6 +184,7 @@ impl Config {
             setup: setup::Config {
                 entries,
                 folder: project.clone(),
+                secrets: secrets.clone(),
                 grace: run.grace,
             },
             audiences,
@@ -201,6 +201,7 @@ impl Config {
                 pace,
                 fail_fast: run.fail_fast,
                 keep_children: run.keep_children,
+                secrets: secrets.clone(),
                 grace: run.grace,
             },
             header: Run {
@@ -227,6 +228,7 @@ impl Config {
                 ..flags.build
             },
             report: flags.reports,
+            secrets,
         })
     }
 }
@@ -304,6 +306,7 @@ fn console(
     filter: &Filter,
     rerun_flags: Vec<String>,
     nothing_found: &'static str,
+    secrets: Secrets,
 ) -> console::Config {
     let own = &flags.console;
     console::Config {
@@ -323,6 +326,7 @@ fn console(
         rerun_flags,
         script_args: flags.script_args.clone(),
         nothing_found,
+        secrets,
     }
 }
 
@@ -361,9 +365,9 @@ fn perl_libraries(flags: &Flags, cwd: &Path) -> Vec<PathBuf> {
 }
 
 /// Reads the baseline, if there will be figures to compare with it.
-fn baseline(flags: &Flags, action: &Action) -> Result<Option<Baseline>, Error> {
+fn baseline(flags: &Flags, action: &Action, secrets: &Secrets) -> Result<Option<Baseline>, Error> {
     let is_needed = matches!(action, Action::Run | Action::Watch | Action::Merge(_));
     let file = flags.load.baseline.as_ref().filter(|_| is_needed);
-    file.map(|file| Baseline::new(text::path(file), report::read(file)?))
+    file.map(|file| Baseline::new(text::path(file), report::read(file)?, secrets))
         .transpose()
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, Command, CommandFactory};
 use toml::{Table, Value};
 
+use super::defaults::FileKey;
 use super::flags::Flags;
 use super::scripts::{PerScript, ScriptRule};
 use super::setup::{self, Audience};
@@ -54,8 +55,7 @@ pub(super) struct ConfigFile {
     pub(super) scripts: Vec<ScriptRule>,
     pub(super) dependencies: Dependencies,
     pub(super) setups: Vec<(SetupEntry, Audience)>,
-    /// The id of each flag that is set, and its arguments.
-    pub(super) defaults: Vec<(clap::Id, Vec<OsString>)>,
+    pub(super) defaults: Vec<FileKey>,
 }
 
 impl ConfigFile {
@@ -196,7 +196,8 @@ impl Loader<'_> {
                 }
                 _ => {
                     let (id, args) = self.flag(key, value)?;
-                    config.defaults.retain(|(earlier, _)| *earlier != id);
+                    // A profile adds to the secrets, and never takes one away.
+                    (config.defaults).retain(|(earlier, _)| *earlier != id || id == "secret");
                     config.defaults.push((id, args));
                 }
             }
@@ -247,7 +248,7 @@ impl Loader<'_> {
     }
 
     /// The arguments that a key stands for.
-    fn flag(&mut self, key: &str, value: &Value) -> Result<(clap::Id, Vec<OsString>), String> {
+    fn flag(&mut self, key: &str, value: &Value) -> Result<FileKey, String> {
         let long = key.replace('_', "-");
         if NOT_DEFAULTS.contains(&long.as_str()) {
             return Err(format!("`{key}` works only on the command line"));

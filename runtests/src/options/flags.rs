@@ -187,6 +187,9 @@ pub(super) struct ConsoleFlags {
     /// Add a header fact to the Run and every report
     #[arg(long, value_name = "KEY=VALUE", value_parser = values::key_and_value)]
     pub(super) meta: Vec<(String, String)>,
+    /// Show the value of this variable as ***, in the output and every report; may repeat
+    #[arg(long, value_name = "NAME", value_parser = values::variable_name)]
+    pub(super) secret: Vec<String>,
 }
 
 #[derive(Clone, Debug, Args)]
@@ -261,12 +264,6 @@ pub(super) struct ToolFlags {
     /// Run one script under a debugger, with no time-out [default CMD: rust-gdb]
     #[arg(long, value_name = "CMD", num_args = 0..=1, require_equals = true, default_missing_value = "rust-gdb", value_parser = values::words, conflicts_with_all = ["under", "parallel", "repeat", "duration", "rate", "stages", "find_limit"])]
     pub(super) debug: Option<Words>,
-}
-
-impl ToolFlags {
-    pub(super) fn is_asked(&self) -> bool {
-        self.editor || self.editor_check.is_some() || self.lint || self.debug.is_some()
-    }
 }
 
 #[derive(Clone, Debug, Args)]

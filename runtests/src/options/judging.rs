@@ -47,10 +47,9 @@ impl SearchConfig {
     }
 }
 
-pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
-    let Flags {
-        run, load, cluster, ..
-    } = flags;
+/// Refuses a flag that lacks another.
+pub(super) fn refuse_gaps(flags: &Flags) -> Result<(), Error> {
+    let load = &flags.load;
     let relative = load.threshold.iter().find(|rule| rule.is_relative);
     if let (Some(rule), None) = (relative, &load.baseline) {
         return Err(Error::usage(format_args!(
@@ -63,6 +62,13 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
             "--stop-on-miss needs a --threshold with a fixed bound, such as 'p95<200ms'",
         ));
     }
+    Ok(())
+}
+
+pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
+    let Flags {
+        run, load, cluster, ..
+    } = flags;
     let Some(max) = load.find_limit else {
         return Ok(());
     };

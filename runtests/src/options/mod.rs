@@ -1,6 +1,7 @@
 //! What to run and how, from a command line, a config file or code.
 
 mod config;
+mod defaults;
 mod file;
 mod flags;
 mod help;

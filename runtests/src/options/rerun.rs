@@ -19,9 +19,7 @@ pub(super) fn flags(matches: &ArgMatches, resolved: &[(&str, Option<String>)]) -
             words.extend(value.iter().flat_map(|value| spell(arg, Some(value))));
         } else if matches.value_source(id) != Some(ValueSource::CommandLine)
             || left_out.contains(&arg.get_id())
-            || arg
-                .get_help_heading()
-                .is_some_and(|heading| NOT_RERUN_HEADINGS.contains(&heading))
+            || is_about_output(arg)
         {
             continue;
         } else if arg.get_action().takes_values() {
@@ -32,6 +30,12 @@ pub(super) fn flags(matches: &ArgMatches, resolved: &[(&str, Option<String>)]) -
         }
     }
     words
+}
+
+/// A rerun has to keep the same secrets, so `--secret` is not such a flag.
+fn is_about_output(arg: &Arg) -> bool {
+    let heading = arg.get_help_heading().unwrap_or_default();
+    NOT_RERUN_HEADINGS.contains(&heading) && arg.get_id() != "secret"
 }
 
 pub(super) fn duration(duration: Duration) -> String {

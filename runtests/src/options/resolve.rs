@@ -5,7 +5,6 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::error::ErrorKind;
-use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use super::file::ConfigFile;
@@ -13,7 +12,7 @@ use super::flags::Flags;
 use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
 use super::values::{AHEAD_SECONDS, SLOT_SECONDS, Stages, slots_for};
-use super::{Options, help, rerun};
+use super::{Options, defaults, help, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
 use crate::select::Selector;
@@ -105,23 +104,18 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         && !flags.other.no_config
         && ConfigFile::find(&cwd, None)
             .is_ok_and(|it| !it.dependencies.is_empty() || !it.env.is_empty());
-    let is_unset =
-        |id: &clap::Id| matches.value_source(id.as_str()) != Some(ValueSource::CommandLine);
-    let unset = file.defaults.iter().filter(|(id, _)| is_unset(id));
-    let defaults: Vec<_> = unset.flat_map(|(_, args)| args).cloned().collect();
-    if !defaults.is_empty() {
-        flags = match flags.tools.is_asked() {
-            true => with_defaults_that_fit(&defaults, args)?,
-            false => parse(&[&defaults[..], args].concat())?.0,
-        };
+    if !file.defaults.is_empty() {
+        let all = defaults::with_keys(args, (&flags, &matches), &file.defaults, is_contradiction);
+        flags = parse(&all)?.0;
     }
     overrides.apply(&mut flags);
     let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
     let parallel = Some(parallel).filter(|&count| count > 0);
     let mut search = SearchConfig::new(&mut flags, parallel);
     let pace = pace(&flags, parallel);
-    judging::refuse_conflicts(&flags)?;
+    judging::refuse_gaps(&flags)?;
     refuse_conflicts(&flags, &pace, parallel)?;
+    refuse_gaps(&flags, &pace)?;
     let resolved = [
         ("parallel", parallel.map(|count| count.to_string())),
         (
@@ -152,11 +146,15 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     })
 }
 
-/// A flag such as `--lint` makes no Run, so it drops the file's reports and load, and does not fail.
-fn with_defaults_that_fit(defaults: &[OsString], args: &[OsString]) -> Result<Flags, Error> {
-    let fits = |flag: &&OsString| parse(&[std::slice::from_ref(*flag), args].concat()).is_ok();
-    let all = defaults.iter().filter(fits).chain(args);
-    Ok(parse(&Vec::from_iter(all.cloned()))?.0)
+/// A flag such as `--lint` makes no Run, so it contradicts the file's reports and load too.
+fn is_contradiction(args: &[OsString]) -> bool {
+    let check = || {
+        let mut flags = parse(args)?.0;
+        let parallel = Some(parallel(&flags)?).filter(|&count| count > 0);
+        SearchConfig::new(&mut flags, parallel);
+        refuse_conflicts(&flags, &pace(&flags, parallel), parallel)
+    };
+    check().is_err()
 }
 
 fn parallel(flags: &Flags) -> Result<u32, Error> {
@@ -213,28 +211,23 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
     let Flags {
         run, load, cluster, ..
     } = flags;
-    let too_many = pace
-        .instances
-        .checked_mul(cluster.node.map_or(1, |node| node.count))
-        .is_none();
-    let refusals = [
+    judging::refuse_conflicts(flags)?;
+    let nodes = cluster.node.map_or(1, |node| node.count);
+    let too_many = pace.instances.checked_mul(nodes).is_none();
+    refuse_first([
+        (
+            run.update && (nodes > 1 || pace.is_load()),
+            "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
+        ),
         (
             parallel.is_some() && pace.rate.is_none() && load.stages.is_some(),
             "--stages gives the numbers of users, so it cannot go with -p",
-        ),
-        (
-            !pace.warm_up.is_zero() && !pace.is_looping(),
-            "--warm-up needs a run that goes on: add --duration, --repeat or --stages",
         ),
         (
             pace.until
                 .duration
                 .is_some_and(|duration| pace.warm_up >= duration),
             "--warm-up is part of the run, so it must be shorter than --duration or --stages",
-        ),
-        (
-            load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
-            "--rate needs an end: add --duration or --repeat",
         ),
         (
             load.rate.is_some() && run.jobs.is_some(),
@@ -258,12 +251,28 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
             too_many,
             "there would be more instances than can be numbered: lower -p",
         ),
-    ];
-    refusals.into_iter().try_for_each(|(applies, why)| {
-        if applies {
-            Err(Error::usage(why))
-        } else {
-            Ok(())
-        }
-    })
+    ])
+}
+
+/// Refuses a flag that lacks another.
+fn refuse_gaps(flags: &Flags, pace: &Pace) -> Result<(), Error> {
+    let load = &flags.load;
+    refuse_first([
+        (
+            !pace.warm_up.is_zero() && !pace.is_looping(),
+            "--warm-up needs a run that goes on: add --duration, --repeat or --stages",
+        ),
+        (
+            load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
+            "--rate needs an end: add --duration or --repeat",
+        ),
+    ])
+}
+
+/// Each refusal comes with whether it applies.
+fn refuse_first<const N: usize>(refusals: [(bool, &str); N]) -> Result<(), Error> {
+    match refusals.into_iter().find(|(applies, _)| *applies) {
+        Some((_, why)) => Err(Error::usage(why)),
+        None => Ok(()),
+    }
 }

@@ -118,6 +118,14 @@ pub(super) fn address(text: &str) -> Result<String, String> {
     }
 }
 
+/// People may give the value by mistake, as in `--secret $TOKEN`. Most values are no names.
+pub(super) fn variable_name(text: &str) -> Result<String, String> {
+    match crate::setup::is_variable_name(text) {
+        true => Ok(text.to_owned()),
+        false => Err("give the name of a variable, such as API_KEY, and not its value".into()),
+    }
+}
+
 pub(super) fn key_and_value(text: &str) -> Result<(String, String), String> {
     let pair = text.split_once('=').filter(|(key, _)| !key.is_empty());
     pair.map(|(key, value)| (key.into(), value.into()))

@@ -56,3 +56,12 @@ pub(crate) fn holds_packages(folder: &Path) -> bool {
     let marks = ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG"];
     marks.iter().any(|mark| folder.join(mark).exists())
 }
+
+/// A temporary folder that only its owner can enter. It is removed even if the runner is killed.
+pub(crate) fn private_folder(prefix: &str) -> std::io::Result<tempfile::TempDir> {
+    let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+    let mut builder = tempfile::Builder::new();
+    let folder = builder.permissions(private).prefix(prefix).tempdir()?;
+    super::remove_if_killed(folder.path());
+    Ok(folder)
+}

@@ -93,6 +93,20 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     Ok(())
 }
 
+/// Raises the soft limit on open files by this many, or as far as the hard limit allows.
+pub(crate) fn allow_more_files(more: u64) {
+    let files = limit_of!(libc::RLIMIT_NOFILE);
+    let wanted = count(files.rlim_cur).saturating_add(more);
+    let raised = libc::rlimit {
+        rlim_cur: wanted.min(count(files.rlim_max)) as libc::rlim_t,
+        ..files
+    };
+    // SAFETY: the pointer is to a live `rlimit`.
+    if unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0 {
+        ORIGINAL.get_or_init(|| files);
+    }
+}
+
 /// How many live scripts the present limit on open files allows.
 pub(crate) fn room_for_processes(workers: u64) -> u64 {
     let files = count(limit_of!(libc::RLIMIT_NOFILE).rlim_cur);

@@ -37,13 +37,15 @@ pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use clock::Clock;
 pub(crate) use destination::{Destination, replace_file};
 pub(crate) use files::{
-    entries, holds_packages, join_named_pipe, make_named_pipe, open_named_pipe, write_if_changed,
+    entries, holds_packages, join_named_pipe, make_named_pipe, open_named_pipe, private_folder,
+    write_if_changed,
 };
 pub(crate) use filter::filter;
 pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
 pub(crate) use limits::{
-    Busy, CpuClock, Reserve, is_out_of_resources, make_room_for, room_for_processes,
+    Busy, CpuClock, Reserve, allow_more_files, is_out_of_resources, make_room_for,
+    room_for_processes,
 };
 pub(crate) use loader::{LOADER_PATH, loader_path};
 pub(crate) use orphans::reap_orphans;

@@ -47,6 +47,14 @@ impl From<blake3::Hash> for Digest {
     }
 }
 
+impl Digest {
+    /// Reads what `Display` writes.
+    pub(crate) fn parse(hex: &[u8]) -> Option<Self> {
+        let hex = str::from_utf8(hex).ok().filter(|it| it.len() == 32)?;
+        Some(Self(u128::from_str_radix(hex, 16).ok()?.to_be_bytes()))
+    }
+}
+
 impl std::fmt::Display for Digest {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{:032x}", u128::from_be_bytes(self.0))

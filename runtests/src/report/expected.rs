@@ -20,10 +20,7 @@ pub(crate) struct Updates(TempDir);
 
 impl Updates {
     pub(crate) fn new() -> Result<Self, Error> {
-        let folder = tempfile::Builder::new()
-            .prefix("runtests-update-")
-            .tempdir();
-        let folder = folder.inspect(|folder| os::remove_if_killed(folder.path()));
+        let folder = os::private_folder("runtests-update-");
         folder.map(Self).map_err(|error| {
             let cause = text::cause(&error);
             Error::usage(format_args!("--update needs a temporary folder: {cause}"))
@@ -43,8 +40,13 @@ impl Updates {
             .join(&blake3::hash(script.as_bytes()).to_hex()[..32])
     }
 
-    /// Writes the files, and lists them in the Run. Returns the errors.
-    pub(crate) fn apply(self, run: &mut Run, cwd: &Path) -> Vec<String> {
+    /// Writes the files, and lists them in the Run. Adds their paths to `written`, and returns the errors.
+    pub(crate) fn apply(
+        self,
+        run: &mut Run,
+        cwd: &Path,
+        written: &mut Vec<PathBuf>,
+    ) -> Vec<String> {
         let mut errors = Vec::new();
         let mut files = BTreeMap::<PathBuf, Wanted>::new();
         for script in &run.script_runs {
@@ -101,7 +103,10 @@ impl Updates {
                 Wanted::New(bytes) => {
                     let did = if file.exists() { "changed" } else { "created" };
                     match os::replace_file(&file, &bytes) {
-                        Ok(()) => run.warnings.push(format!("--update {did} {name}")),
+                        Ok(()) => {
+                            run.warnings.push(format!("--update {did} {name}"));
+                            written.push(file);
+                        }
                         Err(error) => errors.push(left(&text::cause(&error))),
                     }
                 }

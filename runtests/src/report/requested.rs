@@ -144,6 +144,14 @@ fn cannot_write(flag: &str, path: &Path, why: io::Error) -> Error {
     Error::unwritten(format_args!("{flag} {}", path.display()), &why)
 }
 
+/// `runtests --html test_*.rs` has lost its file name, and would take the first script's.
+fn overwrites(given: &str, what: &str) -> Error {
+    let flag = given.split(' ').next().unwrap_or_default();
+    Error::usage(format!(
+        "{given} would overwrite {what}; {flag} takes the name of a file to write"
+    ))
+}
+
 /// Reports whose destinations have been checked.
 pub(crate) struct Requested {
     files: Vec<FileReport>,
@@ -216,21 +224,14 @@ impl Requested {
         Ok(requested)
     }
 
-    /// Notes that a flag writes to this path, unless another already does or it is a script.
+    /// Notes that a flag writes to this path, unless another already does.
     pub(crate) fn claim(&mut self, flag: &str, path: &Path) -> Result<(), Error> {
         let given = format!("{flag} {}", path.display());
-        // `runtests --html test_*.rs` has lost its file name, and would take the first script's.
-        let is_script = match path.extension().and_then(|extension| extension.to_str()) {
-            Some("rs" | "sh" | "py" | "pl" | "t" | "js" | "mjs" | "rb" | "bats") => true,
-            Some("tap") => flag != Format::Tap.flag(),
-            _ => false,
-        };
-        if is_script && path.is_file() {
-            return Err(Error::usage(format!(
-                "{given} would overwrite a script; {flag} takes the name of a file to write"
-            )));
+        let is_tap = path.extension().is_some_and(|it| it == "tap");
+        if is_tap && flag != Format::Tap.flag() && path.is_file() {
+            return Err(overwrites(&given, "a script"));
         }
-        if path.extension().is_some_and(|extension| extension == "tap") && has_test_name(path) {
+        if is_tap && has_test_name(path) {
             return Err(Error::usage(format!(
                 "{given} would be taken for a test by the next run; give it a name that does not start with test_"
             )));
@@ -246,6 +247,24 @@ impl Requested {
             )));
         }
         self.claims.push((given, place));
+        Ok(())
+    }
+
+    /// Refuses to write over a config file, or over a file that could run as a script.
+    pub(crate) fn protect_sources(&self, is_script: impl Fn(&Path) -> bool) -> Result<(), Error> {
+        for (given, place) in &self.claims {
+            match place {
+                Destination::File(file)
+                    if file.ends_with("runtests.toml") || file.ends_with("Cargo.toml") =>
+                {
+                    return Err(overwrites(given, "a config file"));
+                }
+                Destination::File(file) if file.is_file() && is_script(file) => {
+                    return Err(overwrites(given, "a script"));
+                }
+                _ => {}
+            }
+        }
         Ok(())
     }
 

@@ -1,18 +1,20 @@
 //! Each failure's got and expected as a pair of files, for the user's own diff tool.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::io::Write;
 use std::path::Path;
 use std::{fs, io};
 
 use crate::error::Error;
-use crate::model::{Failure, Run, is_saved_value};
+use crate::model::{Failure, LIST_OF_VALUES, Run};
+use crate::os::{self, Digest};
 use crate::text;
 
 /// Writes the got and expected of each distinct failure into `folder`, as
 /// `001-script-name-of-check.got` and `.expected`.
 ///
-/// The folder is made if need be. Files with names of that form are removed from it first, so that
-/// none is left from an earlier run. Values are whole if the run had `--save-values`; otherwise a
+/// The folder is made if need be. The files that the last call wrote there are removed first, unless
+/// they have been changed. No other file is removed or replaced. Values are whole if the run had `--save-values`; otherwise a
 /// very long one is cut, as it is in the Run.
 pub fn save_values(run: &Run, folder: impl AsRef<Path>) -> Result<(), Error> {
     let folder = folder.as_ref();
@@ -33,26 +35,55 @@ pub(super) fn probe(folder: &Path) -> io::Result<()> {
 
 fn write_all(run: &Run, folder: &Path) -> io::Result<()> {
     probe(folder)?;
-    for entry in fs::read_dir(folder)? {
-        let entry = entry?;
-        if entry.file_name().to_str().is_some_and(is_saved_value) {
-            fs::remove_file(entry.path())?;
-        }
-    }
-    let mut seen = HashSet::new();
+    remove_old_values(folder)?;
+    let (mut seen, mut number) = (HashSet::new(), 0);
     let scripts = run.script_runs.iter();
     let tries = scripts.flat_map(|script| script.attempts.iter().chain([script]));
     let failures = tries.flat_map(|run| &run.failures).chain(&run.failures);
     let failures = failures.filter(|failure| failure.got.is_some() || failure.expected.is_some());
-    for (failure, number) in failures.filter(|failure| seen.insert(*failure)).zip(1..) {
-        for (extension, value) in [("got", &failure.got), ("expected", &failure.expected)] {
+    for failure in failures.filter(|failure| seen.insert(*failure)) {
+        let slug = slug(failure);
+        let names = loop {
+            number += 1;
+            let names = ["got", "expected"].map(|side| format!("{number:03}-{slug}.{side}"));
+            if (names.iter()).all(|it| folder.join(it).symlink_metadata().is_err()) {
+                break names;
+            }
+        };
+        for (name, value) in names.iter().zip([&failure.got, &failure.expected]) {
             if let Some(value) = value {
-                let name = format!("{number:03}-{}.{extension}", slug(failure));
-                fs::write(folder.join(name), value)?;
+                write_value(folder, name, value)?;
             }
         }
     }
     Ok(())
+}
+
+/// The list has a line for each file: the digest of its content, a space and its name.
+fn write_value(folder: &Path, name: &str, value: &str) -> io::Result<()> {
+    let mut options = fs::File::options();
+    let mut list = (options.append(true).create(true)).open(folder.join(LIST_OF_VALUES))?;
+    writeln!(list, "{} {name}", Digest::of_bytes(value.as_bytes()))?;
+    fs::write(folder.join(name), value)
+}
+
+fn remove_old_values(folder: &Path) -> io::Result<()> {
+    let list = match fs::read_to_string(folder.join(LIST_OF_VALUES)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        list => list?,
+    };
+    let digests: HashMap<_, _> = (list.lines())
+        .filter_map(|line| line.split_once(' '))
+        .map(|(digest, name)| (folder.join(name), Digest::parse(digest.as_bytes())))
+        .collect();
+    for file in os::entries(folder) {
+        if let Some(digest) = digests.get(&file)
+            && fs::read(&file).is_ok_and(|now| Some(Digest::of_bytes(&now)) == *digest)
+        {
+            fs::remove_file(file)?;
+        }
+    }
+    fs::remove_file(folder.join(LIST_OF_VALUES))
 }
 
 fn slug(failure: &Failure) -> String {

@@ -10,6 +10,8 @@ use crate::{os, text};
 
 pub(super) const NO_KIND: &str = "it is not executable, and has neither a #! line nor a known extension. Name an interpreter with --exec";
 
+const NO_MODE: &str = "it is a compiled program, and is not executable. Run chmod +x on it";
+
 fn extension(path: &Path) -> &str {
     path.extension().and_then(OsStr::to_str).unwrap_or_default()
 }
@@ -34,14 +36,44 @@ fn is_shell(program: &OsStr) -> bool {
     )
 }
 
+/// Those of scripting languages that have no interpreter by default.
+const OTHER_LANGUAGES: [&str; 30] = [
+    "zsh", "fish", "ksh", "dash", "csh", "tcsh", "nu", "ps1", "ts", "mts", "cts", "tsx", "jsx",
+    "coffee", "php", "lua", "tcl", "exp", "r", "jl", "exs", "escript", "groovy", "kts", "raku",
+    "rakutest", "awk", "scm", "rkt", "clj",
+];
+
 /// Of a file that is no script: whether it looks meant as one.
 pub(super) fn is_in_another_language(path: &Path) -> bool {
     let extension = extension(path).to_ascii_lowercase();
     by_extension(&extension, false).is_some()
-        || [
-            "rs", "tap", "bash", "zsh", "fish", "ksh", "ts", "php", "lua", "tcl", "ps1",
-        ]
-        .contains(&&*extension)
+        || ["rs", "tap"].contains(&&*extension)
+        || OTHER_LANGUAGES.contains(&&*extension)
+}
+
+/// Why a file that is named like a test, and is in such a language, cannot run.
+pub(super) fn no_interpreter(path: &Path) -> Kind {
+    Kind::Unusable(format!(
+        "no interpreter is known for .{} files. Name one under [interpreters] in runtests.toml, \
+         or add the file to `exclude` if it is not a test",
+        extension(path)
+    ))
+}
+
+/// The command that runs Python files, if that is pytest.
+pub(super) fn pytest(config: &Config) -> Option<Vec<OsString>> {
+    let words = config.exec.as_ref().or(config.interpreters.get("py"))?;
+    let command = Vec::from_iter(words.iter().map(OsString::from));
+    (Harness::of(&command)?.0 == Harness::Pytest).then_some(command)
+}
+
+/// The same as [`of`] for a file that must run. pytest finds tests in other files than Python's too.
+pub(super) fn of_named(path: &Path, config: &Config) -> Kind {
+    match of(path, config) {
+        Some(kind) => kind,
+        None if is_in_another_language(path) => no_interpreter(path),
+        None => pytest(config).map_or(Kind::Unusable(NO_KIND.into()), Kind::Interpreted),
+    }
 }
 
 /// The same as [`of`], but for plain files only, and `--exec` does not make scripts of data files.
@@ -99,7 +131,9 @@ pub(super) fn of(path: &Path, config: &Config) -> Option<Kind> {
     let command = match (chosen, shebang) {
         (Some(words), _) if words.is_empty() => return Some(Kind::Executable),
         (Some(words), _) => words.iter().map(OsString::from).collect(),
-        _ if binary => return executable.then_some(Kind::Executable),
+        _ if binary && executable => return Some(Kind::Executable),
+        // An object file has an extension.
+        _ if binary => return extension.is_empty().then(|| Kind::Unusable(NO_MODE.into())),
         (None, Some(command)) => perl::adapt(split_env(command), extension == "t"),
         (None, None) => by_extension(extension, executable)?
             .iter()
@@ -114,6 +148,7 @@ pub(super) fn of(path: &Path, config: &Config) -> Option<Kind> {
 fn by_extension(extension: &str, executable: bool) -> Option<&'static [&'static str]> {
     Some(match extension {
         "sh" => &["sh"],
+        "bash" => &["bash"],
         "" if executable => &["sh"],
         "py" => &["python3"],
         "pl" | "t" => &["perl"],

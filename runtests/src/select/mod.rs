@@ -9,6 +9,7 @@ mod pytest;
 mod rust;
 mod shard;
 mod suite;
+mod tracked;
 mod walk;
 mod wildcard;
 
@@ -25,6 +26,9 @@ use crate::model::{Filter, Harness, Kind, Part, Script, has_test_name};
 use crate::text;
 use walk::Found;
 
+const NEVER_RUN: &str = "it has #[test] functions and no `fn main`, and it is no target of a Cargo \
+    package, so nothing runs its tests. Call them from a `main`, or add the file to `exclude`";
+
 #[derive(Default)]
 pub(crate) struct Config {
     pub(crate) cwd: PathBuf,
@@ -39,8 +43,6 @@ pub(crate) struct Config {
     /// By file extension.
     pub(crate) interpreters: BTreeMap<String, Vec<String>>,
     pub(crate) filter: Filter,
-    /// The config file gives every script other crates.
-    pub(crate) shares_dependencies: bool,
     pub(crate) split: Option<Split>,
     /// The seed, if the scripts are to be shuffled.
     pub(crate) shuffle: Option<u64>,
@@ -74,15 +76,26 @@ pub(crate) struct Selection {
     pub(crate) is_nothing: bool,
 }
 
-/// False only if it is certain to have no groups of named tests. A compiled program that does not
-/// know the filter's variable has none to choose.
-pub(crate) fn may_have_groups(script: &Script, config: &Config) -> bool {
-    let reads_filter =
-        |program: Vec<u8>| memchr::memmem::find(&program, b"CLEARTEST_FILTER").is_some();
-    match script.kind {
-        Kind::Rust => config.shares_dependencies || !rust::cannot_reach_a_group(&script.identity),
-        Kind::Executable => std::fs::read(&script.path).is_ok_and(reads_filter),
-        _ => false,
+/// Whether a script may be started to learn its tests. Starting any other would run all of it.
+pub(crate) fn has_groups(script: &Script) -> bool {
+    script.kind == Kind::Rust && rust::calls_group(&script.identity)
+}
+
+/// Whether an existing file could run as a script, here or with another flag.
+pub(crate) fn could_be_a_script(file: &Path, config: &Config) -> bool {
+    let without_exec = Config {
+        interpreters: config.interpreters.clone(),
+        ..Config::default()
+    };
+    // `--exec` makes a script of any file that is named.
+    let config = if has_test_name(file) {
+        config
+    } else {
+        &without_exec
+    };
+    match kind::of_discovered(file, config) {
+        Some(kind) => kind != Kind::Recorded,
+        None => kind::is_in_another_language(file),
     }
 }
 
@@ -118,12 +131,14 @@ impl Selection {
             let is_whole = filter.takes_whole(&path);
             if (is_whole && filter.excluded_tags.is_empty())
                 || takes_filters()
-                || may_have_groups(script, config)
+                || has_groups(script)
             {
                 return true;
             }
-            // A Rust script with no group has no tests inside to miss.
-            unreached.extend((script.kind != Kind::Rust).then_some((is_whole, path)));
+            // A Rust script with no group has no test that `--exclude-tag` could have missed.
+            if !is_whole || script.kind != Kind::Rust {
+                unreached.push((is_whole, path));
+            }
             is_whole
         });
         self.warnings
@@ -281,8 +296,7 @@ impl Collector<'_> {
                 self.selection
                     .folders
                     .extend(path.parent().map(Path::to_owned));
-                let kind = kind::of(&path, self.config)
-                    .unwrap_or_else(|| Kind::Unusable(kind::NO_KIND.into()));
+                let kind = kind::of_named(&path, self.config);
                 self.push(path, kind);
                 return Ok(());
             }
@@ -356,20 +370,33 @@ impl Collector<'_> {
                 let why = format!("{what}: {why}. --exclude it if it has none");
                 self.push(path, Kind::Unusable(why))
             }
+            Found::OfPytest(_) => {
+                let kind = kind::pytest(self.config).map(Kind::Interpreted);
+                self.push(path, kind.unwrap_or(Kind::Unusable(kind::NO_KIND.into())))
+            }
             Found::File(_) | Found::Match(_)
                 if kind::is_leftover(&path) || bats::is_helper(&path) => {}
             Found::File(_) | Found::Match(_) => match kind::of_discovered(&path, self.config) {
                 Some(Kind::Rust) => match rust::other_rust(&path) {
                     None => self.push(path, Kind::Rust),
                     Some(rust::OtherRust::Module) => {}
+                    Some(rust::OtherRust::TestFunctions)
+                        if has_test_name(&path) && !rust::is_cargo_target(&path) =>
+                    {
+                        self.push(path, Kind::Unusable(NEVER_RUN.into()))
+                    }
                     Some(rust::OtherRust::TestFunctions) => {
                         warn("it has no `fn main`, and its #[test] functions are for `cargo test`")
                     }
                     Some(rust::OtherRust::Library) => warn("it has no `fn main`"),
                 },
                 Some(kind) => self.push(path, kind),
-                None if kind::is_in_another_language(&path) => warn(kind::NO_KIND),
-                None => {}
+                None if !kind::is_in_another_language(&path) => {}
+                None if has_test_name(&path) => {
+                    let kind = kind::no_interpreter(&path);
+                    self.push(path, kind)
+                }
+                None => warn(kind::NO_KIND),
             },
         }
     }

@@ -13,6 +13,14 @@ use crate::text;
 pub(crate) type AskPytest<'a> =
     &'a dyn Fn(&[OsString], &Path) -> Result<BTreeMap<PathBuf, bool>, String>;
 
+/// Whether pytest finds tests in a file that is not named `test_*.py`, unless its settings say otherwise.
+fn is_taken_by_default(path: &Path) -> bool {
+    let name = text::path(path.file_name().unwrap_or_default());
+    let has_doctests = || std::fs::read(path).is_ok_and(|it| text::lenient(&it).contains(">>> "));
+    name.ends_with("_test.py")
+        || (name.starts_with("test") && name.ends_with(".txt") && has_doctests())
+}
+
 /// Keeps the files that are named like tests, but leaves those of pytest to its choice. Returns warnings.
 pub(super) fn keep_tests(
     all: &mut Vec<Found>,
@@ -20,32 +28,31 @@ pub(super) fn keep_tests(
     config: &Config,
     ask: AskPytest<'_>,
 ) -> Vec<String> {
-    let command = config
-        .exec
-        .iter()
-        .chain(config.interpreters.get("py"))
-        .next();
-    let command = Vec::from_iter(command.into_iter().flatten().map(OsString::from));
-    let is_python = |hit: &Found| hit.path().extension().is_some_and(|it| it == "py");
-    let is_asked = Harness::of(&command).is_some_and(|it| it.0 == Harness::Pytest)
-        && all.iter().any(is_python);
-    let answer = is_asked.then(|| ask(&command, folder));
+    let answer = kind::pytest(config).map(|command| ask(&command, folder));
+    let has_python = (all.iter()).any(|it| it.path().extension().is_some_and(|it| it == "py"));
     let is_for_pytest = |path: &Path| {
         kind::of_discovered(path, config).is_some_and(|it| it.harness() == Some(Harness::Pytest))
     };
+    let taken = all.extract_if(.., |hit| match (hit, &answer) {
+        (Found::File(path), Some(Err(_))) => is_taken_by_default(path),
+        _ => false,
+    });
+    let taken = Vec::from_iter(taken.map(|hit| Found::OfPytest(hit.path().to_owned())));
     all.retain(|hit| match (hit, &answer) {
         (Found::File(path), Some(Ok(_))) => has_test_name(path) && !is_for_pytest(path),
-        (Found::File(path), Some(Err(_))) if text::path(path).ends_with("_test.py") => true,
         (Found::File(path), _) => has_test_name(path),
         _ => true,
     });
     let files = match answer {
         None => return Vec::new(),
         Some(Ok(files)) => files,
+        Some(Err(_)) if !has_python && taken.is_empty() => return Vec::new(),
         Some(Err(why)) => {
+            all.extend(taken);
+            all.sort_by(|a, b| a.path().cmp(b.path()));
             let folder = text::path(folder);
             return vec![format!(
-                "pytest did not say which files of {folder} it finds, so test_*.py and *_test.py are taken: {why}"
+                "pytest did not say which files of {folder} it finds, so test_*.py, *_test.py and doctests in test*.txt are taken: {why}"
             )];
         }
     };
@@ -56,7 +63,7 @@ pub(super) fn keep_tests(
         let path = inside.map_or(file.clone(), |it| folder.join(it));
         if config.recursive || path.parent() == Some(folder) {
             match has_tests {
-                true => all.push(Found::Match(path)),
+                true => all.push(Found::OfPytest(path)),
                 false if has_test_name(&path) => warnings.push(format!(
                     "passed over {}: pytest finds no test in it",
                     text::path(tidy(&path))

@@ -1,5 +1,6 @@
 //! What the tokens of a Rust file tell: whether it is a script, and whether it can have groups.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use crate::text;
@@ -41,24 +42,77 @@ pub(super) fn other_rust(path: &Path) -> Option<OtherRust> {
     }
 }
 
-/// Whether all the code of a script is in its own file, and none of it names `group`. In a package
-/// or with frontmatter it has other crates, and only running it can tell.
-pub(super) fn cannot_reach_a_group(path: &Path) -> bool {
-    const WAYS: [&str; 5] = ["group", "mod", "include", "extern", "Command"];
-    let is_in_package = path
-        .ancestors()
-        .any(|folder| folder.join("Cargo.toml").exists());
-    let source = std::fs::read(path).ok().filter(|_| !is_in_package);
-    let tokens = source.and_then(|bytes| tokens::parse(&text::decode(&bytes)));
-    tokens.is_some_and(|tokens| {
-        let has_frontmatter = tokens
-            .windows(3)
-            .any(|three| three.iter().all(|it| *it == Punct('-')));
-        !has_frontmatter
-            && !tokens
-                .iter()
-                .filter_map(Token::word)
-                .any(|word| WAYS.contains(&word))
+/// Whether `cargo test` runs the `#[test]` functions of this file, as the root of a target.
+pub(super) fn is_cargo_target(path: &Path) -> bool {
+    let Ok(file) = path.canonicalize() else {
+        return false;
+    };
+    let is_target_of = |root: &Path| {
+        let manifest = std::fs::read_to_string(root.join("Cargo.toml")).ok()?;
+        let manifest: toml::Table = manifest.parse().ok()?;
+        let package = manifest.get("package")?;
+        let is_found = |folder: &str, key: &str| {
+            file.parent() == Some(&root.join(folder)) && package.get(key) != Some(&false.into())
+        };
+        let tables = ["test", "bin", "example", "bench"].iter();
+        let mut targets = tables
+            .filter_map(|it| manifest.get(*it)?.as_array())
+            .flatten();
+        let is_named = targets.any(
+            |target| match target.get("path").and_then(|it| it.as_str()) {
+                Some(path) => root.join(path).canonicalize().is_ok_and(|it| it == file),
+                None => {
+                    target.get("name").and_then(|it| it.as_str())
+                        == file.file_stem().and_then(|it| it.to_str())
+                }
+            },
+        );
+        Some(is_found("tests", "autotests") || is_found("src/bin", "autobins") || is_named)
+    };
+    file.ancestors().find_map(is_target_of).unwrap_or(false)
+}
+
+/// Whether a script or one of its modules calls `group` or `group_async`. A file that cannot be read
+/// as Rust may, and its build will say what is wrong with it.
+pub(super) fn calls_group(script: &Path) -> bool {
+    let (mut files, mut seen) = (vec![ModuleFile::root(script)], HashSet::new());
+    while let Some(file) = files.pop() {
+        let Ok(bytes) = std::fs::read(&file.path) else {
+            continue;
+        };
+        if !seen.insert(file.path.canonicalize().unwrap_or_default()) {
+            continue;
+        }
+        match tokens::parse(&text::decode(&bytes)) {
+            Some(tokens) if !has_group_call(&tokens) => files.extend(file.modules(&tokens)),
+            _ => return true,
+        }
+    }
+    false
+}
+
+/// A method, a variable or a function of the file's own with such a name does not count.
+fn has_group_call(tokens: &[Token]) -> bool {
+    let defines =
+        |name| (0..tokens.len()).any(|at| starts_with_words(&tokens[at..], &["fn", name]));
+    let mut places = tokens.iter().enumerate();
+    places.any(|(at, token)| {
+        let Some(name @ ("group" | "group_async")) = token.word() else {
+            return false;
+        };
+        let is_ours = match &tokens[..at] {
+            [.., Punct('.')] => false,
+            [.., Word(path), Punct(':'), Punct(':')] => path == "cleartest" || !defines(name),
+            _ => !defines(name),
+        };
+        match &tokens[at + 1..] {
+            [Open('('), ..] | [Punct(':'), Punct(':'), Punct('<'), ..] => is_ours,
+            // `use cleartest::group as describe;`
+            [Word(next), ..] => {
+                next == "as" && matches!(tokens[..at].last(), Some(Punct(':' | ',') | Open('{')))
+            }
+            _ => false,
+        }
     })
 }
 

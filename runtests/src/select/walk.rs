@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use super::tracked;
 use crate::model::has_test_name;
 use crate::text;
 
@@ -13,6 +14,8 @@ pub(super) enum Found {
     File(PathBuf),
     /// A file or folder that a wildcard names, whatever it is called.
     Match(PathBuf),
+    /// A file in which pytest finds a test.
+    OfPytest(PathBuf),
     /// A folder that was looked into.
     Folder(PathBuf),
     Dangling(PathBuf),
@@ -24,6 +27,7 @@ impl Found {
     pub(super) fn path(&self) -> &Path {
         let (Self::File(path)
         | Self::Match(path)
+        | Self::OfPytest(path)
         | Self::Folder(path)
         | Self::Dangling(path)
         | Self::Loop(path)
@@ -70,12 +74,46 @@ pub(super) fn folder(path: &Path) -> Vec<Found> {
         .collect()
 }
 
+/// All that is in and below a folder, except what git ignores and what is not the project's own. A
+/// file that git tracks is never left out.
 pub(super) fn tree(root: &Path) -> Vec<Found> {
-    lazily(root).collect()
+    let mut all = Vec::from_iter(walk(root, true));
+    let checkouts = if tracked::is_in_a_checkout(root) {
+        vec![root]
+    } else {
+        let folders = all.iter().filter(|it| matches!(it, Found::Folder(_)));
+        (folders
+            .map(Found::path)
+            .filter(|it| tracked::is_checkout(it)))
+        .collect()
+    };
+    let lists: Option<Vec<_>> = checkouts.into_iter().map(tracked::files).collect();
+    let Some(lists) = lists else {
+        // Any ignored file may be a tracked one.
+        return walk(root, false).collect();
+    };
+    let mut known: HashSet<_> = all.iter().map(|it| it.path().to_owned()).collect();
+    let walked = all.len();
+    for file in lists.into_iter().flatten() {
+        if !known.contains(&file) && file.is_file() {
+            let folders = file.ancestors().skip(1).take_while(|it| *it != root);
+            let new = folders.filter(|it| known.insert(it.to_path_buf()));
+            all.extend(new.map(|it| Found::Folder(it.to_owned())));
+            all.push(Found::File(file));
+        }
+    }
+    if all.len() > walked {
+        all.sort_by(|a, b| a.path().cmp(b.path()));
+    }
+    all
 }
 
-/// The same as [`tree`], for a search that may stop early.
+/// Most of [`tree`], for a search that may stop early.
 pub(super) fn lazily(root: &Path) -> impl Iterator<Item = Found> {
+    walk(root, true)
+}
+
+fn walk(root: &Path, obeys_gitignore: bool) -> impl Iterator<Item = Found> {
     // Links that fan out and meet again could otherwise make a walk take exponential time.
     let linked = Mutex::new(HashSet::new());
     let wanted = move |entry: &ignore::DirEntry| {
@@ -90,6 +128,9 @@ pub(super) fn lazily(root: &Path) -> impl Iterator<Item = Found> {
     };
     let mut walk = ignore::WalkBuilder::new(root);
     walk.ignore(false)
+        .git_ignore(obeys_gitignore)
+        .git_global(obeys_gitignore)
+        .git_exclude(obeys_gitignore)
         .follow_links(true)
         .sort_by_file_name(Ord::cmp)
         .filter_entry(wanted);

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::Path;
 
 use super::{Done, Session};
+use crate::compile::Build;
 use crate::error::{Error, ExitStatus};
 use crate::execute::{self, Capture, Control, Work};
 use crate::model::{Harness, Message, Script};
@@ -71,6 +72,13 @@ impl Session<'_> {
             .binaries_error()
             .filter(|why| failures.iter().all(|it| it.1 != *why));
         failures.extend(of_setup.map(|why| (Path::new("Cargo.toml"), why)));
+        for (script, build) in scripts.iter().zip(&builds) {
+            let errors = build.iter().flat_map(Build::errors);
+            failures.extend(errors.map(|it| (&*script.path, format!("error: {it}"))));
+        }
+        for (_, why) in &mut failures {
+            self.config.secrets.mask(why);
+        }
         let programs = scripts.iter().zip(&builds).filter_map(|(script, build)| {
             Some((
                 &*script.path,
@@ -87,7 +95,7 @@ impl Session<'_> {
     pub(super) fn list_tests(&mut self, scripts: &[Script]) -> Result<Done, Error> {
         let asked: Vec<_> = scripts
             .iter()
-            .filter(|script| select::may_have_groups(script, &self.config.select))
+            .filter(|script| select::has_groups(script))
             .cloned()
             .collect();
         let listed = self.ask_for_tests(&asked)?;
@@ -111,6 +119,7 @@ impl Session<'_> {
                 _ => {}
             }
         }
+        self.config.secrets.mask(&mut lines);
         let status = self.status(listed.values().any(Result::is_err), lines.is_empty());
         print(&mut self.output, "--list-tests", lines.as_bytes(), status)
     }
@@ -122,9 +131,15 @@ impl Session<'_> {
     ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
         let builds = self.build(scripts);
         let variables = self.run_variables(scripts);
+        let mut commands = self.commands(scripts, &builds, &variables, None)?;
+        // They do not keep a script from naming its tests.
+        commands.iter_mut().for_each(|it| it.build_errors.clear());
         let work = Work {
-            config: &execute::Config::default(),
-            commands: &self.commands(scripts, &builds, &variables, None)?,
+            config: &execute::Config {
+                secrets: self.config.secrets.clone(),
+                ..execute::Config::default()
+            },
+            commands: &commands,
             phases: vec![(0..scripts.len()).collect()],
             capture: Capture::default(),
             clock: Clock::starting(None),

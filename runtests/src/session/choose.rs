@@ -29,6 +29,8 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
             *seconds.entry(result.path).or_default() += result.time_elapsed;
         }
     }
+    let paths = selection.scripts.iter().map(|it| &*it.path);
+    config.secrets.spare_scripts(paths);
     selection.narrow(&config.select, &seconds);
     let pace = &config.execute.pace;
     if selection

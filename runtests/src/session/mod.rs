@@ -10,6 +10,7 @@ mod tools;
 mod users;
 mod watch;
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -22,7 +23,8 @@ use crate::model::{Event, Kind, ProblemKind, Run, Script, ScriptRun};
 use crate::options::{Action, Config, Options};
 use crate::os::{Interrupts, Output};
 use crate::report::{self, Events, Requested};
-use crate::select::{Selection, Selector};
+use crate::secrets::Secrets;
+use crate::select::{self, Selection, Selector};
 use crate::setup::Setup;
 use crate::{execute, tally, text};
 use choose::choose;
@@ -56,10 +58,22 @@ struct Session<'a> {
     history: Option<RunFolder>,
     /// That of a `--slack-script` in Rust, which stays in the cache while this is held.
     slack_build: Option<Build>,
+    /// The expected files that `--update` has written.
+    updated: Vec<PathBuf>,
 }
 
 pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
-    let config = &options.config()?;
+    let masked = |mut error: Error, secrets: &Secrets| {
+        secrets.mask(&mut error);
+        error
+    };
+    let config = options.config();
+    let config = config.map_err(|error| masked(error, &Secrets::of_environment(&[])))?;
+    act(&config, options, caller).map_err(|error| masked(error, &config.secrets))
+}
+
+/// Does what the command line asks for.
+fn act(config: &Config, options: &Options, caller: Caller) -> Result<Done, Error> {
     let mut output = Output::new(options.output.clone());
     let run = match &config.action {
         Action::Print(flag, text) => {
@@ -119,6 +133,8 @@ fn check_reports(config: &Config) -> Result<Requested, Error> {
     for (flag, path) in [("--events", &config.events), ("--log", &config.console.log)] {
         path.iter().try_for_each(|path| reports.claim(flag, path))?;
     }
+    reports.protect_sources(|file| select::could_be_a_script(file, &config.select))?;
+    reports.protect(&config.project.join("runtests.toml"))?;
     config
         .baseline
         .iter()
@@ -132,12 +148,20 @@ fn check_reports(config: &Config) -> Result<Requested, Error> {
 }
 
 fn merge(config: &Config, files: &[PathBuf]) -> Result<Run, Error> {
-    let parts = files
-        .iter()
-        .map(|file| Ok((text::path(file), report::read(file)?)));
-    let (rules, baseline) = (&config.tally.rules, config.tally.baseline.as_ref());
-    let mut run = tally::merge(parts.collect::<Result<_, Error>>()?, rules, baseline)?;
+    let mut parts = Vec::new();
+    for file in files {
+        let mut part = report::read(file)?;
+        let paths = BTreeSet::from_iter(part.script_runs.iter().map(|it| Path::new(&it.path)));
+        config.secrets.spare_scripts(paths.into_iter());
+        config.secrets.mask(&mut part);
+        parts.push((text::path(file), part));
+    }
+    // The steps that these name are masked in the parts.
+    let mut rules = config.tally.rules.clone();
+    config.secrets.mask(&mut rules);
+    let mut run = tally::merge(parts, &rules, config.tally.baseline.as_ref())?;
     run.meta.extend(config.header.meta.clone());
+    config.secrets.mask(&mut run.meta);
     Ok(run)
 }
 
@@ -168,10 +192,11 @@ impl<'a> Session<'a> {
             .report
             .history
             .as_ref()
-            .map(|it| RunFolder::open(it, tools));
+            .map(|it| RunFolder::open(it, matches!(config.action, Action::Watch), tools));
         Ok(Self {
             history: history.transpose()?,
             slack_build: None,
+            updated: Vec::new(),
             config,
             caller,
             console: Console::new(&config.console, output.clone(), muted)?,
@@ -201,8 +226,11 @@ impl<'a> Session<'a> {
             .collect();
         let config = self.config;
         let setups = services::is_any_needed(config, scripts).then_some(&*config.setup.folder);
-        let (builds, binaries) = self.with_compiler(|it| compile::build(&paths, setups, it));
+        let (mut builds, binaries) = self.with_compiler(|it| compile::build(&paths, setups, it));
         self.binaries = binaries;
+        for built in builds.iter_mut().flat_map(|it| &mut it.result) {
+            config.secrets.mask(&mut built.warnings);
+        }
         self.console
             .build_ended(builds.iter().flat_map(Build::warnings));
         let mut builds = builds.into_iter();
@@ -243,6 +271,12 @@ impl<'a> Session<'a> {
             let advice = "Options::new() does not read runtests.toml, so scripts do not get its [dependencies] or [env]. Options::from_args() does";
             run.warnings.push(advice.into());
         }
+        if run.ok {
+            run.forget_setup_output();
+        }
+        // This has what did not come through a message, and what came before a secret was declared.
+        self.console.pass_on_secrets();
+        self.config.secrets.mask(run);
         let unrecorded = self.history.as_ref().and_then(|it| it.record(run).err());
         self.console.summary(run);
         if self.output.is_closed() {
@@ -257,6 +291,7 @@ impl<'a> Session<'a> {
             tally::mark_interrupted(run);
             errors.retain(|error| !error.is_broken_pipe());
         }
+        self.config.secrets.mask(&mut errors);
         run.report_errors = errors.iter().map(Error::to_string).collect();
         // As with a usage error, the fault is not in the tests, and standard output may be the cause.
         for error in errors {

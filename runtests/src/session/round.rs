@@ -14,6 +14,7 @@ use crate::history::{LastResult, LastResults};
 use crate::model::{Command, Detail, Event, Message, Pace, Pacing, Progress, Run, Script};
 use crate::os::{self, Clock, CpuClock};
 use crate::report::{Events, Updates};
+use crate::secrets::Secrets;
 use crate::select::Selection;
 use crate::setup::Variables;
 use crate::tally::{self, KEPT_ITERATIONS, RunEnd, Tally};
@@ -41,9 +42,16 @@ pub(super) struct Stretch<'a> {
 }
 
 /// Ends a second of a load, with the figures of that second and those of the last few.
-fn tell_progress([last, recent]: &[Progress; 2], console: &mut Console<'_>, events: &mut Events) {
-    console.show_live(recent);
-    events.send(Event::Progress { figures: last });
+fn tell_progress(
+    [mut last, mut recent]: [Progress; 2],
+    secrets: &Secrets,
+    console: &mut Console<'_>,
+    events: &mut Events,
+) {
+    secrets.mask(&mut last);
+    secrets.mask(&mut recent);
+    console.show_live(&recent);
+    events.send(Event::Progress { figures: &last });
     events.flush();
 }
 
@@ -84,6 +92,7 @@ impl Session<'_> {
                 let clock = Clock::starting(config.start_at);
                 let mut header = self.header(selection, &clock);
                 self.record_setup(&mut header);
+                config.secrets.mask(&mut header);
                 self.begin(&header, &ready);
                 let stretch = Stretch {
                     execute: &execute,
@@ -96,7 +105,7 @@ impl Session<'_> {
         };
         self.record_setup(&mut run);
         self.end_suites(&mut run, started);
-        let errors = updates.map(|it| it.apply(&mut run, &config.select.cwd));
+        let errors = updates.map(|it| it.apply(&mut run, &config.select.cwd, &mut self.updated));
         (errors.into_iter().flatten()).for_each(|it| tally::add_error(&mut run, it));
         self.remember(&mut run, scripts, &records);
         Ok(run)
@@ -133,6 +142,7 @@ impl Session<'_> {
                     script,
                     instances: pace.of(place).instances,
                     passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
+                    build_errors: build.iter().flat_map(Build::errors).cloned().collect(),
                     updates: updates.map(|it| it.folder(&text::path(&script.path))),
                     binary: built
                         .map(|it| it.map(|it| &it.binary))
@@ -202,7 +212,12 @@ impl Session<'_> {
         let dropped = end.pacing.dropped_starts.iter().map(|it| it.1).sum();
         if stretch.execute.pace.is_load() {
             let figures = tally.progress(end.seconds, dropped);
-            tell_progress(&figures, &mut self.console, &mut self.events);
+            tell_progress(
+                figures,
+                &self.config.secrets,
+                &mut self.console,
+                &mut self.events,
+            );
         }
         Ok((tally.finish(&end), end))
     }
@@ -229,6 +244,7 @@ impl Session<'_> {
                 text::seconds((clock.start_time - at).as_seconds_f64())
             ));
         }
+        self.config.secrets.mask(&mut header);
         header
     }
 
@@ -294,6 +310,8 @@ impl Session<'_> {
             if !(self.setup).attend(&mut message, &work.clock, work.capture.results) {
                 control.cancel();
             }
+            self.console.pass_on_secrets();
+            self.config.secrets.mask(&mut message);
             let seconds = work.clock.seconds(os::now());
             let users_changed = match &message {
                 Message::Started { slot, .. } => live.insert(*slot),
@@ -336,7 +354,12 @@ impl Session<'_> {
             }
             if work.config.pace.is_load() && tally.is_progress_due(seconds) {
                 let figures = tally.progress(seconds, control.dropped_starts());
-                tell_progress(&figures, &mut self.console, &mut self.events);
+                tell_progress(
+                    figures,
+                    &self.config.secrets,
+                    &mut self.console,
+                    &mut self.events,
+                );
             }
             if tally.should_stop(seconds, control.dropped_starts()) {
                 control.stop();

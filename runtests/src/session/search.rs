@@ -51,7 +51,11 @@ impl Session<'_> {
                     cut_short = Some(run);
                     break;
                 }
-                Step::Probe(rate) => self.console.probed(finder.probed(rate, &config, run, &end)),
+                Step::Probe(rate) => {
+                    let mut probe = finder.probed(rate, &config, run, &end).clone();
+                    self.config.secrets.mask(&mut probe);
+                    self.console.probed(&probe);
+                }
                 Step::Recover { .. } if finder.looked(&run) => {}
                 Step::Recover { .. } => self.console.not_recovered(),
             }

@@ -55,6 +55,7 @@ impl Session<'_> {
             self.console.build_started();
             let progress = &mut |name: &str| self.console.busy_with("Setting up", name);
             self.setup.start(&needed, &env, progress);
+            self.console.pass_on_secrets();
             self.console.clear_status();
         }
         for (name, value) in self.setup.variables() {
@@ -82,6 +83,7 @@ impl Session<'_> {
             entries: vec![suite.service.clone()],
             folder: self.config.select.cwd.clone(),
             grace: self.config.execute.grace,
+            secrets: self.config.secrets.clone(),
         }
     }
 

@@ -17,8 +17,10 @@ impl Session<'_> {
         self.reports.protect(path)?;
         if script.kind == Kind::Rust {
             let (mut builds, _) = self.with_compiler(|it| compile::build(&[path], None, it));
-            self.console
-                .build_ended(builds.iter().flat_map(compile::Build::warnings));
+            let warnings = builds.iter().flat_map(compile::Build::warnings);
+            let mut warnings = Vec::from_iter(warnings.cloned());
+            config.secrets.mask(&mut warnings);
+            self.console.build_ended(warnings.iter());
             self.slack_build = builds.pop();
         }
         let built = self

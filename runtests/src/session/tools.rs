@@ -28,7 +28,8 @@ impl Session<'_> {
         if self.interrupts.seen() {
             return Ok(Done::Answered(flag, ExitStatus::Interrupted));
         }
-        let (text, status) = result.map_err(Error::usage)?;
+        let (mut text, status) = result.map_err(Error::usage)?;
+        self.config.secrets.mask(&mut text);
         print(&mut self.output, flag, text.as_bytes(), status)
     }
 

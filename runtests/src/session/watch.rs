@@ -18,7 +18,8 @@ impl Session<'_> {
         }) {
             match choose(self.config) {
                 Ok(selection) => run = self.run_affected(&mut watch, selection)?.unwrap_or(run),
-                Err(error) => {
+                Err(mut error) => {
+                    self.config.secrets.mask(&mut error);
                     watch.look(false)?;
                     self.console.watching(Some(&error));
                 }
@@ -28,6 +29,7 @@ impl Session<'_> {
         self.setup.forget_problems();
         let mut teardown = Run::default();
         self.tear_down(&mut teardown);
+        self.config.secrets.mask(&mut teardown);
         self.console.torn_down(&teardown);
         run.warnings.append(&mut teardown.warnings);
         teardown.setup.retain(|setup| setup.problem.is_some());
@@ -61,6 +63,7 @@ impl Session<'_> {
         }
         (self.binaries.iter()).for_each(|it| watch.add_inputs(None, &it.inputs, None));
         let mut run = self.round(&selection, &builds)?;
+        watch.accept(std::mem::take(&mut self.updated));
         let is_stale = self.setup.first_stale().is_some();
         watch.end_round(
             &mut run,

@@ -80,6 +80,7 @@ impl<'a> Begun<'a> {
         begun.programs = programs.since(std::mem::take(&mut begun.programs), &running);
         // A teardown may need what a failed command wrote, such as the id of a container.
         let read = begun.read_env_file();
+        config.secrets.add_variables(&begun.exported);
         match result.and(read.map_err(Halt::from)) {
             Ok(()) => begun.is_up = true,
             Err(Halt::Problem(problem)) => begun.problem = Some(problem),
@@ -94,13 +95,15 @@ impl<'a> Begun<'a> {
         go_on: &mut dyn FnMut() -> bool,
     ) -> Result<(), Halt> {
         self.prepare(ports)?;
-        let (entry, folder) = (self.entry, &*self.config.folder);
-        self.programs = Programs::of(&entry.command, &self.env, folder, &[]);
+        let (entry, config) = (self.entry, self.config);
+        self.programs = Programs::of(&entry.command, &self.env, &config.folder, &[]);
         let probe = entry.ready.as_ref();
-        let probe = probe.map(|ready| ReadyCheck::new(ready, &self.env, folder, go_on));
+        let probe = probe.map(|ready| ReadyCheck::new(ready, &self.env, config, go_on));
         let probe = probe.transpose()?;
         let awaited = probe.as_ref().and_then(ReadyCheck::awaited);
-        let mut process = SetupProcess::start(&entry.command, &self.env, folder, awaited)
+        // Scripts must not run on a set-up that is half done. A teardown does all that it can.
+        let command = format!("set -e; {}", entry.command);
+        let mut process = SetupProcess::start(&command, &self.env, config, awaited)
             .map_err(|why| format!("it {why}"))?;
         let result = match probe {
             Some(probe) => self.wait_until_ready(&mut process, probe, go_on),
@@ -245,7 +248,7 @@ impl<'a> Begun<'a> {
 
     /// An error completes "its teardown …".
     fn tear_down(&mut self, line: &str, go_on: &mut dyn FnMut() -> bool) -> Result<(), String> {
-        let mut process = SetupProcess::start(line, &self.env, &self.config.folder, None)?;
+        let mut process = SetupProcess::start(line, &self.env, self.config, None)?;
         let result = match process.wait(self.entry.timeout, go_on) {
             Waited::Exited(Exit::Code(0)) => Ok(()),
             Waited::Exited(exit) => Err(ending(exit)),

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::os;
+use crate::secrets::{AddMaskReader, Secrets};
 use crate::text::{self, Excerpt};
 
 /// How much of the whole goes in the Run.
@@ -19,6 +20,8 @@ const PAUSE: Duration = Duration::from_millis(5);
 pub(super) const GAP: Duration = PAUSE.saturating_mul(2);
 /// A colour code inside the awaited text may make it this many bytes longer.
 const CODES: usize = 4096;
+/// A longer line may be in several pieces.
+const LONGEST_LINE: usize = 16 << 10;
 const DROPPED: &str = "[... earlier output dropped ...]\n";
 
 pub(super) struct Log(Arc<Source>);
@@ -39,6 +42,7 @@ struct KeptLog {
     emptied: Instant,
     /// The text to look for, until it is seen, and the end of the output, where it may have begun.
     awaited: Option<(String, Vec<u8>)>,
+    add_masks: AddMaskReader,
 }
 
 /// Output that was written at some time between `after` and `read`.
@@ -49,8 +53,12 @@ struct Piece {
 }
 
 impl Log {
-    pub(super) fn start(pipe: PipeReader, awaited: Option<&str>) -> io::Result<Self> {
-        let kept = Mutex::new(KeptLog::new(os::now(), awaited));
+    pub(super) fn start(
+        pipe: PipeReader,
+        awaited: Option<&str>,
+        secrets: &Secrets,
+    ) -> io::Result<Self> {
+        let kept = Mutex::new(KeptLog::new(os::now(), awaited, secrets));
         let source = Arc::new(Source { pipe, kept });
         let shared = Arc::downgrade(&source);
         std::thread::Builder::new().spawn(move || {
@@ -99,7 +107,10 @@ impl Source {
     fn read(&self, kept: &mut KeptLog, buffer: &mut [u8]) -> bool {
         let began = os::now();
         let count = match (&self.pipe).read(buffer) {
-            Ok(0) => return false,
+            Ok(0) => {
+                kept.add_masks.finish();
+                return false;
+            }
             Ok(count) => count,
             Err(_) => 0,
         };
@@ -110,8 +121,9 @@ impl Source {
 }
 
 impl KeptLog {
-    fn new(now: Instant, awaited: Option<&str>) -> Self {
+    fn new(now: Instant, awaited: Option<&str>, secrets: &Secrets) -> Self {
         Self {
+            add_masks: AddMaskReader::new(secrets),
             whole: Excerpt::new(WHOLE),
             recent: VecDeque::new(),
             size: 0,
@@ -134,7 +146,9 @@ impl KeptLog {
                 .iter()
                 .any(|it| memchr::memmem::find(it, text.as_bytes()).is_some())
         });
+        self.add_masks.feed(bytes);
         self.whole.push(bytes);
+        let bytes = [&self.take_half_line(), bytes].concat();
         let size = |piece: &Piece| size_of::<Piece>() + piece.bytes.len();
         while let Some(old) = self.recent.pop_front_if(|_| self.size > RECENT) {
             (self.size, self.dropped) = (self.size - size(&old), Some(old.read));
@@ -143,6 +157,21 @@ impl KeptLog {
         let piece = Piece { after, read, bytes };
         self.size += size(&piece);
         self.recent.push_back(piece);
+    }
+
+    /// A line stays in one piece, so that no share has only a part of a secret.
+    fn take_half_line(&mut self) -> Vec<u8> {
+        let Some(last) = self.recent.back_mut() else {
+            return Vec::new();
+        };
+        let start = memchr::memrchr(b'\n', &last.bytes).map_or(0, |at| at + 1);
+        if start == last.bytes.len() || last.bytes.len() - start > LONGEST_LINE {
+            return Vec::new();
+        }
+        let half_line = last.bytes[start..].to_vec();
+        last.bytes = last.bytes[..start].into();
+        self.size -= half_line.len();
+        half_line
     }
 
     fn between(&self, from: Instant, to: Instant, limit: usize) -> String {
@@ -179,7 +208,7 @@ mod tests {
     fn kept(texts: &[&str], awaited: Option<&str>) -> (KeptLog, impl Fn(f64) -> Instant + use<>) {
         let start = Instant::now();
         let at = move |seconds| start + Duration::from_secs_f64(seconds);
-        let mut kept = KeptLog::new(start, awaited);
+        let mut kept = KeptLog::new(start, awaited, &Secrets::default());
         for (text, second) in texts.iter().zip(1..) {
             kept.emptied = at(f64::from(second) - 0.1);
             kept.push(text.as_bytes(), at(second.into()));
@@ -195,6 +224,13 @@ mod tests {
         assert_eq!(kept.between(at(3.5), at(3.6), 99), "");
         let end = kept.between(at(0.0), at(9.0), 13);
         assert_eq!(end, format!("{DROPPED}three\nfour\n"));
+    }
+
+    #[test]
+    fn a_share_has_whole_lines() {
+        let (kept, at) = kept(&["one\nsec", "ret\n"], None);
+        assert_eq!(kept.between(at(0.5), at(1.5), 99), "one\n");
+        assert_eq!(kept.between(at(1.5), at(2.5), 99), "secret\n");
     }
 
     #[test]

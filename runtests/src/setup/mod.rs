@@ -19,6 +19,7 @@ pub(crate) use variables::{Variables, is_variable_name};
 
 use crate::model::{Message, ScriptRun, SetupEntry, SetupRun, Slot, Status};
 use crate::os::{self, Clock, Environment, Interrupts, Port, Reserve};
+use crate::secrets::Secrets;
 use begun::Begun;
 use scratch::Scratch;
 
@@ -28,6 +29,9 @@ const CHECK: Duration = Duration::from_millis(50);
 const PROGRESS: Duration = Duration::from_secs(1);
 /// All results that a run keeps share this much memory for what the services logged.
 const LOG_BUDGET: usize = 16 << 20;
+
+/// The open files that the runner holds for one set-up, besides one for each of its ports.
+const FILES_EACH: usize = 4;
 
 /// The most that one script or test keeps of one service's log.
 const LOG_LIMIT: usize = 32 << 10;
@@ -41,6 +45,8 @@ pub(crate) struct Config {
     pub(crate) folder: PathBuf,
     /// From TERM to KILL.
     pub(crate) grace: Duration,
+    /// What set-ups export or declare secret is added to these.
+    pub(crate) secrets: Secrets,
 }
 
 /// All set-ups of one session. An entry goes by its place in [`Config::entries`].
@@ -120,6 +126,10 @@ impl<'a> Setup<'a> {
         progress: &mut dyn FnMut(&str),
     ) {
         (self.test_logs, self.test_log_room) = (HashMap::new(), LOG_BUDGET);
+        if self.begun.is_empty() {
+            let files = |entry: &SetupEntry| FILES_EACH + entry.ports.len();
+            os::allow_more_files(self.config.entries.iter().map(files).sum::<usize>() as u64);
+        }
         for &place in needed {
             if self.failed(false).is_some() || self.interrupts.seen() {
                 return;

@@ -1,8 +1,8 @@
 //! One shell command of a set-up, with its log.
 
-use std::path::Path;
 use std::time::Duration;
 
+use super::Config;
 use super::log::Log;
 use crate::os::{self, Environment, Exit, Signal, Tree};
 use crate::text;
@@ -35,12 +35,12 @@ impl SetupProcess {
     pub(super) fn start(
         line: &str,
         env: &Environment,
-        folder: &Path,
+        config: &Config,
         awaited: Option<&str>,
     ) -> Result<Self, String> {
         let start = || {
-            let (tree, pipe) = Tree::spawn(line, env, folder)?;
-            let log = Log::start(pipe, awaited)?;
+            let (tree, pipe) = Tree::spawn(line, env, &config.folder)?;
+            let log = Log::start(pipe, awaited, &config.secrets)?;
             Ok(Self { tree, log })
         };
         start().map_err(|error| format!("could not be started: {}", text::cause(&error)))

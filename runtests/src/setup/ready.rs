@@ -2,9 +2,9 @@
 
 use std::io::{ErrorKind, Read};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, TcpStream};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::Config;
 use super::log::Log;
 use super::process::{SetupProcess, Waited, ending};
 use crate::model::Ready;
@@ -28,7 +28,7 @@ pub(super) enum ReadyCheck<'a> {
 /// The tries of a `ready` command. One that may have hung is left to go on, since it may only be slow.
 pub(super) struct Tries<'a> {
     line: &'a str,
-    folder: &'a Path,
+    config: &'a Config,
     running: Vec<SetupProcess>,
     next: Instant,
     pause: Duration,
@@ -42,12 +42,12 @@ impl<'a> ReadyCheck<'a> {
     pub(super) fn new(
         ready: &'a Ready,
         env: &Environment,
-        folder: &'a Path,
+        config: &'a Config,
         go_on: &mut dyn FnMut() -> bool,
     ) -> Result<Self, String> {
         let port = match ready {
             Ready::Output(text) => return Ok(Self::Output(text)),
-            Ready::Command(line) => return Tries::new(line, env, folder, go_on).map(Self::Command),
+            Ready::Command(line) => return Tries::new(line, env, config, go_on).map(Self::Command),
             Ready::Port(port) => *port,
             Ready::PortIn(name) => {
                 let value = env.get(name).ok_or_else(|| {
@@ -114,12 +114,12 @@ impl<'a> Tries<'a> {
     fn new(
         line: &'a str,
         env: &Environment,
-        folder: &'a Path,
+        config: &'a Config,
         go_on: &mut dyn FnMut() -> bool,
     ) -> Result<Self, String> {
         let tries = Self {
             line,
-            folder,
+            config,
             running: Vec::new(),
             next: os::now(),
             pause: LONGEST_PAUSE / 128,
@@ -137,7 +137,7 @@ impl<'a> Tries<'a> {
     }
 
     fn start(&self, env: &Environment) -> Result<SetupProcess, String> {
-        let process = SetupProcess::start(self.line, env, self.folder, None);
+        let process = SetupProcess::start(self.line, env, self.config, None);
         process.map_err(|why| format!("its `ready` command {why}"))
     }
 

@@ -138,6 +138,7 @@ impl Totals {
         run.stack_traces = traces.take(MAX_TRACES).cloned().collect();
         if is_load || figures.has_steps() || !rules.is_empty() || baseline.is_some() {
             let load = figures.finish();
+            let baseline = &baseline.map(|it| it.with_names_of(&load));
             if let Some(baseline) = baseline {
                 run.baseline = Some(baseline.compare(&load, &mut run.warnings));
             }

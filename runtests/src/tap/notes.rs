@@ -79,6 +79,10 @@ impl Notes {
             return shown(TextKind::Error, &format!("  {more}"));
         }
         self.continues = false;
+        // The secret has been read already, as it is in any other line.
+        if note.starts_with(crate::secrets::ADD_MASK) {
+            return None;
+        }
         let (key, value) = note.split_once(':').unwrap_or((note, ""));
         let value = value.strip_prefix(' ').unwrap_or(value);
         let short = text::shorten(value, limits.value);

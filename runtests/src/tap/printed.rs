@@ -75,6 +75,12 @@ pub(super) struct Stderr {
     partial: Vec<u8>,
 }
 
+/// How many bytes come before the first place where a mark may start.
+fn before_a_mark(bytes: &[u8]) -> usize {
+    let last = bytes.len() - usize::from(bytes.ends_with(&MARK[..1]));
+    memchr::memmem::find(bytes, &MARK[..2]).unwrap_or(last)
+}
+
 impl Stderr {
     pub(super) fn new(divided: Divided) -> Self {
         let partial = Vec::new();
@@ -84,8 +90,10 @@ impl Stderr {
     /// Gives `text` all but the marks.
     pub(super) fn feed(&mut self, mut bytes: &[u8], text: &mut dyn FnMut(&[u8])) {
         while let [first, rest @ ..] = bytes {
-            if self.partial.is_empty() && *first != 0 {
-                let (plain, rest) = bytes.split_at(memchr::memchr(0, bytes).unwrap_or(bytes.len()));
+            if self.partial.is_empty()
+                && let length @ 1.. = before_a_mark(bytes)
+            {
+                let (plain, rest) = bytes.split_at(length);
                 self.divided.push(plain);
                 text(plain);
                 bytes = rest;

@@ -69,6 +69,18 @@ impl Files {
         }
     }
 
+    /// Takes these files, as they are now, for unchanged ones.
+    pub(super) fn accept(&mut self, files: Vec<PathBuf>) {
+        if files.is_empty() {
+            return;
+        }
+        let watched = self.list(&self.roots).0;
+        for file in files.into_iter().filter(|it| watched.contains(it)) {
+            let snapshot = Snapshot::quick(&file, None);
+            self.known.insert(file, snapshot);
+        }
+    }
+
     /// Whether `--watch=PATH` or a build has asked for the file.
     pub(super) fn is_named(&self, file: &Path) -> bool {
         self.roots.contains(&(Reach::File, file.into()))
@@ -137,7 +149,8 @@ impl Files {
                 }
             }
         }
-        files.retain(|it| !is_written(it, &self.written));
+        // A build keeps the editor's project up to date.
+        files.retain(|it| !is_written(it, &self.written) && !it.ends_with("rust-project.json"));
         folders.extend(above);
         (files, folders)
     }

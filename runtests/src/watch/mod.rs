@@ -208,6 +208,11 @@ impl<'a> Watch<'a> {
         Ok(begins)
     }
 
+    /// The runner has just written these files, which is no edit. A later change to one of them is.
+    pub(crate) fn accept(&mut self, files: Vec<PathBuf>) {
+        self.files.accept(files);
+    }
+
     /// Notes the files that went into a script's build or, with no `owner`, into a package's.
     pub(crate) fn add_inputs(
         &mut self,

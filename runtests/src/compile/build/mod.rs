@@ -29,6 +29,8 @@ pub(crate) struct Built {
     pub(crate) binary: Binary,
     /// The compiler's warnings, whenever it was compiled.
     pub(crate) warnings: Vec<BuildWarning>,
+    /// Those of its warnings that show a check to be lost. The script runs, and does not pass.
+    pub(crate) errors: Vec<String>,
     /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
     #[expect(dead_code, reason = "it works by being held")]
     pub(crate) lease: Lease,
@@ -47,6 +49,10 @@ pub(crate) struct Build {
 impl Build {
     pub(crate) fn warnings(&self) -> &[BuildWarning] {
         self.result.as_ref().map_or(&[], |built| &built.warnings)
+    }
+
+    pub(crate) fn errors(&self) -> &[String] {
+        self.result.as_ref().map_or(&[], |built| &built.errors)
     }
 }
 
@@ -141,13 +147,17 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
         cwd: host.map(|host| host.root.clone()),
         source_root: (host.map_or(unit.script.folder(), |host| &host.workspace)).to_owned(),
     };
+    let (mut warnings, mut errors) = (Vec::new(), Vec::new());
+    for warning in &program.warnings {
+        match warning.as_error_of(&unit.script.path) {
+            Some(error) => errors.push(error),
+            None => warnings.push(warning.for_user()),
+        }
+    }
     let built = Built {
         binary,
-        warnings: program
-            .warnings
-            .iter()
-            .map(CompilerWarning::for_user)
-            .collect(),
+        warnings,
+        errors,
         lease: lease.clone(),
     };
     Build {

@@ -120,7 +120,7 @@ impl<'a> Cache<'a> {
     /// A folder that goes when the value does.
     pub(super) fn work(&self) -> Result<tempfile::TempDir> {
         let parent = self.root.join(WORK);
-        let make = |()| tempfile::TempDir::with_prefix_in("", &parent);
+        let make = |()| tempfile::TempDir::with_prefix_in(prune::WORK_PREFIX, &parent);
         (fs::create_dir_all(&parent).and_then(make)).map_err(Error::cache(&parent))
     }
 

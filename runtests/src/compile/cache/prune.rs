@@ -13,10 +13,12 @@ use super::lock::Lock;
 use super::{cached, lease};
 use crate::compile::error::{Error, Result};
 use crate::os::cache_folder::{HISTORY, builds_dir, cache_dir};
-use crate::os::entries;
+use crate::os::{Digest, entries};
 
 pub(super) const PROGRAMS: &str = "programs";
 pub(super) const WORK: &str = "work";
+/// How the name of each folder in there starts.
+pub(super) const WORK_PREFIX: &str = "runtests-";
 
 const DEFAULT_LIMIT: u64 = 2 << 30;
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -61,7 +63,7 @@ pub(super) fn after_build(
         return None;
     };
     let leased = lease::leased(root);
-    for abandoned in entries(&root.join(WORK)) {
+    for abandoned in entries(&root.join(WORK)).filter(|it| is_work_folder(it)) {
         let _ = fs::remove_dir_all(abandoned);
     }
     // The marker adds up what has been written since the last sweep.
@@ -120,8 +122,21 @@ fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) -> Option<String> {
 
 /// Every folder that holds a build, including those that another version of the runner made.
 fn builds(root: &Path) -> impl Iterator<Item = PathBuf> {
-    let parts = entries(root).filter(|part| !part.ends_with(LEASES));
-    parts.flat_map(|part| entries(&part))
+    let parts = entries(root).filter(|part| !part.ends_with(LEASES) && !part.is_symlink());
+    let all = parts.flat_map(|part| entries(&part));
+    all.filter(|it| ends_in_a_digest(it) || is_work_folder(it))
+}
+
+/// The cache's folder may hold the user's files too. Only a name of this form is the runner's.
+fn ends_in_a_digest(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    let last_word = name.rsplit(|&byte| byte == b'-').next();
+    last_word.and_then(Digest::parse).is_some()
+}
+
+fn is_work_folder(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.starts_with(WORK_PREFIX) && path.parent().is_some_and(|it| it.ends_with(WORK))
 }
 
 /// The record goes first, so that a runner killed halfway leaves nothing that looks whole.
@@ -156,12 +171,14 @@ pub(crate) fn clean() -> Result<String> {
     let leased = lease::leased(&root);
     let (kept, mut unused): (Vec<_>, Vec<_>) =
         builds(&root).partition(|folder| leased.contains(folder));
-    unused.extend(Some(cache.join(HISTORY)).filter(|history| history.exists()));
+    unused.extend(entries(&cache.join(HISTORY)).filter(|it| it.is_file() && ends_in_a_digest(it)));
     let megabytes = unused.iter().map(|folder| size(folder)).sum::<u64>() as f64 / 1e6;
     for folder in &unused {
         remove(folder).map_err(Error::cache(folder))?;
     }
     let _ = fs::remove_file(root.join("swept"));
+    // This fails if anything else is in it.
+    let _ = fs::remove_dir(cache.join(HISTORY));
     drop(lock);
     let removed = format!("Removed {megabytes:.1} MB from {}", cache.display());
     Ok(match kept.is_empty() {

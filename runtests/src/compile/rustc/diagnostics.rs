@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel};
+use cargo_metadata::diagnostic::{Diagnostic, DiagnosticLevel, DiagnosticSpan};
 use serde::{Deserialize, Serialize};
 
 use crate::compile::messages::{callers, files_of, is_error, render};
@@ -42,8 +42,48 @@ pub(crate) struct CompilerWarning {
     pub(crate) place: Option<(PathBuf, usize)>,
     /// The line and the column of each item that it calls unused.
     pub(crate) unused: Vec<(usize, usize)>,
+    loss: Option<Loss>,
     message: String,
     rendered: String,
+}
+
+/// How a script may lose checks with no more than a warning from rustc.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Loss {
+    UncalledFunction,
+    DroppedValue,
+}
+
+impl Loss {
+    fn of(warning: &Diagnostic) -> Option<Self> {
+        // One lint is for all unused items. rustc names the items in backticks, after their kind.
+        let kind = warning.message.split('`').next().unwrap_or_default();
+        let is_named_function = |span: &DiagnosticSpan| {
+            let line = span.text.first()?;
+            let before = String::from_iter(line.text.chars().take(line.highlight_start - 1));
+            (span.is_primary && before.split_whitespace().last() == Some("fn")).then_some(())
+        };
+        let is_function = ["function", "method"].iter().any(|it| kind.contains(it))
+            || warning.spans.iter().find_map(is_named_function).is_some();
+        if has_code(warning, &[MUST_USE]) {
+            Some(Self::DroppedValue)
+        } else if has_code(warning, &["dead_code"]) && is_function {
+            Some(Self::UncalledFunction)
+        } else {
+            None
+        }
+    }
+
+    fn advice(self) -> &'static str {
+        match self {
+            Self::UncalledFunction => {
+                "If it is a test, it never ran. Call it, delete it, or mark it #[allow(dead_code)]."
+            }
+            Self::DroppedValue => {
+                "A failure there would go unseen. Check the value, or drop it on purpose with `let _ =`."
+            }
+        }
+    }
 }
 
 impl CompilerWarning {
@@ -61,6 +101,13 @@ impl CompilerWarning {
         let mut warning = Self::new(message);
         warning.rendered += &format!("\n{help}");
         warning
+    }
+
+    /// The error that it is, if it shows a loss in this script's own file.
+    pub(crate) fn as_error_of(&self, script: &Path) -> Option<String> {
+        let (file, line) = self.place.as_ref().filter(|it| it.0 == script)?;
+        let (message, advice) = (&self.message, self.loss?.advice());
+        Some(format!("{message}\nat {}:{line}\n{advice}", shown(file)))
     }
 
     /// With its paths as the user would type them.
@@ -140,6 +187,7 @@ impl Diagnostics {
             CompilerWarning {
                 place: (at.0 > 0).then_some((file, at.0)),
                 unused: items.map(|it| (it.line_start, it.column_start)).collect(),
+                loss: Loss::of(warning),
                 message: tidy(warning.message.lines().next().unwrap_or_default()),
                 rendered: tidy(&render([warning].into_iter())),
             }

@@ -19,6 +19,7 @@ use crate::model::{
     Checks, Entry, Failure, Fate, Finished, Message, Problem, ProblemKind, ScriptRun, Status, Test,
     TestStatus, TextKind,
 };
+use crate::os::Digest;
 use crate::text::Excerpt;
 use replay::Replay;
 use tree::Filling;
@@ -57,7 +58,7 @@ impl SplitScript {
     pub(super) fn new(
         mut main: Finished,
         held: Vec<Entry>,
-        passed_before: &HashSet<String>,
+        passed_before: &HashSet<Digest>,
         output_limit: usize,
     ) -> Self {
         let announced = std::mem::take(&mut main.facts.announced);
@@ -105,7 +106,11 @@ impl SplitScript {
                     unit::add_error(&mut split.whole.run, name, SAME_NAME);
                     split.settle(name, TestResult::failed(name), &mut Vec::new(), Vec::new());
                 }
-            } else if unit.tests.iter().all(|name| passed_before.contains(name)) {
+            } else if unit
+                .tests
+                .iter()
+                .all(|name| passed_before.contains(&Digest::of(name)))
+            {
                 for name in &unit.tests {
                     split.settle(
                         name,

@@ -20,6 +20,7 @@ use super::schedule::Job;
 use super::user::{Sink, User};
 use crate::model::{Command, Entry, Finished, Message, ScriptRun, Status};
 use crate::os::{self, Child, Exit, Pipe, Poll, Signal, Stray};
+use crate::secrets::AddMaskReader;
 
 /// Unless output is live, pipes are not read for this long. Most scripts end sooner and fit in the
 /// pipe, and then cost one wake-up rather than one a line.
@@ -89,6 +90,8 @@ pub(super) struct Process<'a> {
     place: usize,
     child: Child,
     pipes: [Option<Pipe>; 2],
+    /// One for each pipe.
+    add_masks: [AddMaskReader; 2],
     recorder: Recorder,
     sampler: Sampler,
     /// Present from when it first asks for a turn.
@@ -137,6 +140,7 @@ impl<'a> Process<'a> {
             place: 0,
             child,
             pipes: pipes.map(Some),
+            add_masks: STREAMS.map(|_| AddMaskReader::new(&shared.work.config.secrets)),
             recorder,
             sampler: Sampler::new(&job, shared.work.clock),
             user: None,
@@ -181,7 +185,12 @@ impl<'a> Process<'a> {
         if wake == Wake::Exit {
             return self.look_for_exit(now, io);
         }
-        self.read(wake, now, io)?;
+        // A secret that is declared on one stream must be known before the other is shown.
+        let mut turns = STREAMS.into_iter().cycle().skip(wake as usize).take(4);
+        while let Some(stream) = turns.next()
+            && self.read(stream, now, io)?
+            && !io.outbox.is_empty()
+        {}
         if self.pipes.iter().all(Option::is_none) {
             if self.uses_loop() {
                 self.recheck_at = Some(now + RECHECK);
@@ -297,6 +306,7 @@ impl<'a> Process<'a> {
             return Ok(false);
         };
         let (bytes, mut entries) = (&io.buffer[..count], Vec::new());
+        self.add_masks[stream as usize].feed(bytes);
         self.see_answer(&mut io.outbox);
         if stream == Wake::Stdout && !self.command.is_recording() {
             self.sampler.see(bytes);
@@ -329,7 +339,7 @@ impl<'a> Process<'a> {
             self.shared.fills_pipe[self.job.slot.script].store(true, Relaxed);
         }
         if self.current_recorder().reader.has_bailed_out() {
-            self.life.bail_out(now);
+            self.life.bail_out(now, self.command.is_rust);
             self.shared.control.cancel();
         }
         Ok(count > 0)
@@ -380,6 +390,7 @@ impl<'a> Process<'a> {
             io.poll.forget_pipe(pipe);
         }
         self.see_answer(&mut io.outbox);
+        self.add_masks.iter_mut().for_each(AddMaskReader::finish);
         self.judge_exit_between_turns();
         self.read_counters();
         let (work, job, mut entries) = (self.shared.work, self.job, Vec::new());

@@ -6,6 +6,8 @@ mod settings;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashMap;
+
 use chrono::{DateTime, Utc};
 
 pub(crate) use settings::same_load;
@@ -15,6 +17,7 @@ use super::counters;
 use super::threshold::{self, Measured, Row};
 use crate::error::Error;
 use crate::model::{Change, Changes, Comparison, Load, Metric, Percentile, Rule, Run, Threshold};
+use crate::secrets::Secrets;
 use crate::wording;
 use noise::{Pair, TooFew};
 
@@ -27,10 +30,11 @@ pub(crate) struct Baseline {
     start_time: DateTime<Utc>,
     ok: bool,
     load: Load,
+    secrets: Secrets,
 }
 
 impl Baseline {
-    pub(crate) fn new(file: String, run: Run) -> Result<Self, Error> {
+    pub(crate) fn new(file: String, run: Run, secrets: &Secrets) -> Result<Self, Error> {
         let Some(load) = run.load.filter(|load| load.overall.count > 0) else {
             return Err(Error::usage(format_args!(
                 "--baseline: {file} has no load figures. Save a load run with --json"
@@ -41,7 +45,28 @@ impl Baseline {
             start_time: run.start_time,
             ok: run.ok,
             load,
+            secrets: secrets.clone(),
         })
+    }
+
+    /// The same baseline, with the names that its masked steps and counters have in this load.
+    pub(super) fn with_names_of(&self, load: &Load) -> Self {
+        let steps = load.scripts.iter().flat_map(|it| &it.steps);
+        let names = steps.map(|it| &it.name);
+        let names = names.chain(load.counters.iter().map(|it| &it.name));
+        let real: HashMap<_, _> = names.map(|it| (self.secrets.masked(it), it)).collect();
+        let mut baseline = self.clone();
+        let Load {
+            scripts, counters, ..
+        } = &mut baseline.load;
+        let steps = scripts.iter_mut().flat_map(|it| &mut it.steps);
+        let stored = steps.map(|it| &mut it.name);
+        for name in stored.chain(counters.iter_mut().map(|it| &mut it.name)) {
+            if let Some(real) = real.get(name.as_str()) {
+                name.clone_from(real);
+            }
+        }
+        baseline
     }
 
     pub(super) fn compare(&self, load: &Load, warnings: &mut Vec<String>) -> Comparison {

@@ -60,7 +60,7 @@ fn baseline(load: Load) -> Baseline {
         load: Some(load),
         ..Run::default()
     };
-    Baseline::new("old.json".into(), run).unwrap()
+    Baseline::new("old.json".into(), run, &Default::default()).unwrap()
 }
 
 /// The threshold, and whether there was a warning of doubt.
