@@ -336,6 +336,6 @@ fn secrets(work: &Work, size: usize) -> Result<Contest<'_>> {
             Ok(command)
         })
     };
-    let plain = entrant("with no secret", 0).target(Faster(1.0 / 1.5));
+    let plain = entrant("with no secret", 0).target(Faster(0.67));
     Ok(Contest::new(size, entrant("runtests", 50), [plain]))
 }
