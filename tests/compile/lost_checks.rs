@@ -35,6 +35,19 @@ fn a_future_that_is_never_awaited_is_an_error_even_if_warnings_are_off() {
 }
 
 #[test]
+fn a_public_function_that_nothing_calls_and_a_name_with_no_call_are_errors() {
+    let sandbox = Sandbox::new();
+    let body = "succeed!(); pays; ships(); }\npub fn refunds() {}\nfn pays() {}\n\
+        #[allow(dead_code)]\npub fn later() {}\npub fn ships() {";
+    sandbox.rust("test_lost.rs", body);
+    let run = sandbox.json(&[], 3);
+    let problems = Vec::from_iter(run.script_runs[0].problems.iter().map(|it| &it.message));
+    assert_eq!(problems.len(), 2, "{problems:?}");
+    assert!(problems[0].contains("write `()` after its name"));
+    assert!(problems[1].contains("`refunds` is never used\nat test_lost.rs:4\n"));
+}
+
+#[test]
 fn a_function_that_nothing_calls_is_an_error_and_the_script_still_runs() {
     let sandbox = Sandbox::new();
     let lost = "succeed!(); }\nfn refunds() {}\nstruct Unused; impl Unused { fn pays() {}";

@@ -47,6 +47,34 @@ fn hides(text: &str, parts: &[&str]) {
 }
 
 #[test]
+#[ignore = "needs bats and pytest"]
+fn a_secret_is_declared_in_output_that_a_harness_captures() {
+    let sandbox = Sandbox::new();
+    let bats =
+        "@test a { echo \"::add-mask::$A\"; echo quiet; }\n@test b { echo \"got $A\"; false; }";
+    let python = "import os\nb, c = os.environ['B'], os.environ['C']\n\
+        def test_a(): print('::add-mask::' + b)\n\
+        def test_b():\n  print('::add-mask::' + c)\n  assert [b, c] == []";
+    let config = "[interpreters]\npy = 'pytest'";
+    sandbox
+        .write("a.bats", bats)
+        .write("test_b.py", python)
+        .write("runtests.toml", config);
+    let values = [
+        ("A", "first-live"),
+        ("B", "second-live"),
+        ("C", "third-live"),
+    ];
+    let ended = Ended::of(sandbox.command(&["--json", "run.json"]).envs(values));
+    let all = ended.exits(1).stdout.clone() + &sandbox.read("run.json");
+    hides(&all, &["-live", "quiet"]);
+    assert!(
+        all.contains("got ***") && all.contains("['***', '***']"),
+        "{all}"
+    );
+}
+
+#[test]
 fn a_secret_is_masked_in_every_part_of_a_result() {
     let sandbox = Sandbox::new();
     sandbox.rust(

@@ -254,3 +254,22 @@ fn a_secret_on_the_command_line_adds_to_those_of_the_file() {
         .run(&["--profile", "ci", "--secret", "C"])
         .says("*** *** ***");
 }
+
+#[test]
+fn a_tag_finds_a_group_in_a_local_library_and_starts_no_other_script() {
+    let sandbox = Sandbox::new();
+    let library = concat!(env!("CARGO_MANIFEST_DIR"), "/../cleartest-lib");
+    let manifest = "[package]\nname = 'my-shop'\nedition = '2021'\n[workspace]\n[dependencies]";
+    let group =
+        r#"cleartest::group("shop", |g| { g.test("pays", || cleartest::fail!()).tag("smoke"); });"#;
+    sandbox
+        .write(
+            "Cargo.toml",
+            format!("{manifest}\ncleartest.path = {library:?}"),
+        )
+        .write("src/lib.rs", format!("pub fn smoke() {{ {group} }}"))
+        .rust("t/test_a.rs", "my_shop::smoke();")
+        .rust("t/test_b.rs", "succeed!();");
+    let run = sandbox.json(&["--tag", "smoke", "t"], 1);
+    assert_eq!((run.passed, run.failed), (0, 1));
+}

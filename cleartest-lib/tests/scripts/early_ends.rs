@@ -126,6 +126,21 @@ fn the_async_forms_of_waiting_let_other_tasks_run() {
 }
 
 #[test]
+fn an_async_wait_that_is_dropped_half_way_fails() {
+    run(&format!(
+        r#"{BESIDE} drop(flag);
+        beside(eventually_async(Duration::from_millis(50), async || false), async {{
+            consistently_async(long, async || true).await;
+        }});"#
+    ))
+    .exits(1)
+    .says(&[
+        "not ok 2 - the condition holds for 600s",
+        "dropped before its end",
+    ]);
+}
+
+#[test]
 fn an_async_try_holds_back_its_own_checks_only() {
     run(&format!(
         r#"{BESIDE} let pause = Duration::from_millis(1);

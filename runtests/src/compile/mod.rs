@@ -27,6 +27,7 @@ mod prepare;
 mod rustc;
 mod source;
 mod toolchain;
+mod uncalled;
 mod unit;
 
 use std::path::Path;

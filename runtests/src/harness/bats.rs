@@ -1,11 +1,24 @@
-//! The runner's filters in the words of bats.
+//! Gives bats the runner's formatter, and the runner's filters in its own words.
 
 use std::ffi::OsString;
+use std::io;
+use std::os::unix::fs::PermissionsExt;
 
+use super::support::folder_with;
 use crate::model::Filter;
+use crate::text;
 
-pub(super) fn options(filter: &Filter, path: &str) -> Vec<OsString> {
-    let mut options = vec!["--timing".to_owned()];
+const PASSING_OUTPUT: &str = "--show-output-of-passing-tests";
+
+/// The options that follow the `given` ones.
+pub(super) fn options(
+    given: &[OsString],
+    filter: &Filter,
+    path: &str,
+) -> io::Result<Vec<OsString>> {
+    let formatter = formatter(given.iter().any(|it| it == PASSING_OUTPUT))?;
+    let options = ["--timing", PASSING_OUTPUT, "--formatter", &formatter];
+    let mut options = Vec::from(options.map(str::to_owned));
     if !filter.matches_path(path) {
         let names: Vec<_> = filter.names.iter().map(|name| in_any_case(name)).collect();
         options.extend(["--filter".into(), format!("({})", names.join("|"))]);
@@ -14,7 +27,17 @@ pub(super) fn options(filter: &Filter, path: &str) -> Vec<OsString> {
         // bats would take a leading dash for an option, and ignores a leading space.
         options.extend(["--filter-tags".into(), format!(" {list}")]);
     }
-    options.into_iter().map(OsString::from).collect()
+    Ok(options.into_iter().map(OsString::from).collect())
+}
+
+fn formatter(shows_passing_output: bool) -> io::Result<String> {
+    let mut source = include_str!("bats_formatter.bash").to_owned();
+    if shows_passing_output {
+        source = source.replace("shows_passing_output=no", "shows_passing_output=yes");
+    }
+    let file = folder_with("formatter", &source)?.join("formatter");
+    std::fs::set_permissions(&file, PermissionsExt::from_mode(0o755))?;
+    Ok(text::path(file))
 }
 
 /// A regular expression that matches this very text, in any letter case.

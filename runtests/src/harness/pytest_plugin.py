@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 
 import pytest
@@ -104,7 +105,18 @@ class Collection:
         self.out.write("\r" + "".join(line + "\n" for line in lines))
         self.out.flush()
 
+    def declare_secrets(self, report):
+        """pytest captures what a test prints, and drops it if the test passes."""
+        printed = "\n".join(text for _, text in report.sections)
+        lines = re.findall(r"^[^'\"`\n]*?(::add-mask::.*)", printed, re.MULTILINE)
+        if lines:
+            self.write(*["#@ " + line for line in lines])
+
+    def pytest_runtest_logreport(self, report):
+        self.declare_secrets(report)
+
     def pytest_collectreport(self, report):
+        self.declare_secrets(report)
         if report.skipped:
             self.reason = skip_reason(report)
         elif report.failed:
@@ -148,6 +160,7 @@ class Points(Collection):
         return report.outcome, "", ""
 
     def pytest_runtest_logreport(self, report):
+        self.declare_secrets(report)
         reports = self.reports.setdefault(report.nodeid, [])
         reports.append(report)
         if report.when == "teardown":

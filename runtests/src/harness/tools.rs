@@ -24,7 +24,7 @@ pub(super) fn adapt(
     let options = match harness {
         Harness::Bats => [
             given,
-            &bats::options(&config.filter, &text::path(&script[0])),
+            &bats::options(given, &config.filter, &text::path(&script[0]))?,
         ]
         .concat(),
         Harness::Node => node::options(given, &mut script, env)?,

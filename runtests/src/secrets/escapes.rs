@@ -1,5 +1,5 @@
-//! Reads a text again with its escapes undone, since a secret may be in JSON, in Rust's `Debug` form or
-//! in a URL, and those may be inside each other.
+//! Reads a text again with its escapes undone, since a secret may be in JSON, in Rust's `Debug` form, in
+//! a URL or in HTML, and those may be inside each other.
 
 use std::ops::Range;
 
@@ -14,7 +14,12 @@ type Escape = (usize, Option<char>);
 type ReadEscape = fn(&str) -> Option<Escape>;
 
 /// Each way of escaping: its first byte, and how to read one. A layer undoes the first that it has.
-const SYNTAXES: [(u8, ReadEscape); 3] = [(text::ESC, colour), (b'\\', backslash), (b'%', percent)];
+const SYNTAXES: [(u8, ReadEscape); 4] = [
+    (text::ESC, colour),
+    (b'\\', backslash),
+    (b'&', entity),
+    (b'%', percent),
+];
 
 /// A text with one layer of escapes undone.
 struct Layer {
@@ -116,6 +121,20 @@ fn backslash(text: &str) -> Option<Escape> {
         _ => return None,
     };
     Some((length, Some(char::from_u32(code)?)))
+}
+
+fn entity(text: &str) -> Option<Escape> {
+    let end = text.bytes().take(10).position(|it| it == b';')?;
+    let code = match &text[1..end] {
+        "amp" => '&'.into(),
+        "lt" => '<'.into(),
+        "gt" => '>'.into(),
+        "quot" => '"'.into(),
+        "apos" => '\''.into(),
+        name if name.starts_with("#x") => hex(text, 3..end)?,
+        name => name.strip_prefix('#')?.parse().ok()?,
+    };
+    Some((end + 1, Some(char::from_u32(code)?)))
 }
 
 fn percent(text: &str) -> Option<Escape> {

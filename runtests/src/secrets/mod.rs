@@ -75,6 +75,16 @@ impl Secrets {
             {
                 set.add(&value);
             }
+            // As in `postgres://db/shop?password=..`, and in `host=db password=..`.
+            for pair in value.split(['?', '&', ';', ' ']) {
+                if let Some((key, given)) = pair.split_once('=')
+                    && has_secret_name(key)
+                    && is_long(given)
+                {
+                    set.add(given);
+                    set.add(&escapes::without_percents(given));
+                }
+            }
             for url::Login { user, password } in url::logins(&value) {
                 // The name of the user is shown anyway.
                 if is_long(&value[password.clone()]) && value[password.clone()] != value[user] {
@@ -132,6 +142,10 @@ impl Set {
         }
         // The query of a URL may have `+` for a space.
         self.search.add(&value.replace(' ', "+"));
+        // A shell's trace, and Python's `shlex`, write a `'` inside quotes in these ways.
+        for quote in [r"'\''", r#"'"'"'"#] {
+            self.search.add(&value.replace('\'', quote));
+        }
         true
     }
 

@@ -33,6 +33,35 @@ fn a_variable_is_secret_by_its_name_and_length() {
 }
 
 #[test]
+fn a_secret_is_found_as_a_shell_and_a_web_page_write_it() {
+    let secrets = with("plum'K&tt<le");
+    for text in [
+        r"plum'\''K&tt<le",
+        r#"plum'"'"'K&tt<le"#,
+        "plum&#39;K&amp;tt&lt;le",
+        "plum&#x27;K&amp;tt&lt;le",
+    ] {
+        assert_eq!(secrets.masked(text), MASK);
+    }
+}
+
+#[test]
+fn a_part_of_a_variable_is_secret_by_its_own_name() {
+    let secrets = Secrets::default();
+    secrets.add_variables([
+        (
+            "DATABASE_URL",
+            "pg://db/shop?user=shopkeeper&password=Qw9Lk2Zp77",
+        ),
+        ("DSN", "host=db password=plum-kettle"),
+    ]);
+    assert_eq!(
+        secrets.masked("shopkeeper Qw9Lk2Zp77 plum-kettle"),
+        "shopkeeper *** ***"
+    );
+}
+
+#[test]
 fn the_password_of_a_url_is_masked_wherever_it_stands() {
     for (text, masked) in [
         ("at pg://app:pw@db/x.", "at pg://app:***@db/x."),
@@ -139,7 +168,8 @@ fn a_scripts_path_is_spared_but_the_secret_beside_it_is_not() {
 
 #[test]
 fn a_declared_secret_is_read_however_the_stream_is_cut() {
-    let stream = b"a::add\n# ::add-mask::first%0Aline 100%25\r\nb\n::add-mask::last";
+    let stream =
+        b"a::add\n# ::add-mask::first%0Aline 100%25\r\nprint('::add-mask::a\n::add-mask::last";
     for size in 1..stream.len() {
         let secrets = Secrets::default();
         let mut reader = AddMaskReader::new(&secrets);

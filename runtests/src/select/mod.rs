@@ -1,6 +1,7 @@
 //! From paths, wildcards and suite files to the scripts to run, in order.
 
 mod bats;
+mod groups;
 mod hints;
 mod kind;
 mod pattern;
@@ -78,7 +79,7 @@ pub(crate) struct Selection {
 
 /// Whether a script may be started to learn its tests. Starting any other would run all of it.
 pub(crate) fn has_groups(script: &Script) -> bool {
-    script.kind == Kind::Rust && rust::calls_group(&script.identity)
+    script.kind == Kind::Rust && groups::calls_group(&script.identity)
 }
 
 /// Whether an existing file could run as a script, here or with another flag.

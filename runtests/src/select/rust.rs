@@ -1,6 +1,5 @@
-//! What the tokens of a Rust file tell: whether it is a script, and whether it can have groups.
+//! What the tokens of a Rust file tell: whether it is a script.
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use crate::text;
@@ -70,50 +69,6 @@ pub(super) fn is_cargo_target(path: &Path) -> bool {
         Some(is_found("tests", "autotests") || is_found("src/bin", "autobins") || is_named)
     };
     file.ancestors().find_map(is_target_of).unwrap_or(false)
-}
-
-/// Whether a script or one of its modules calls `group` or `group_async`. A file that cannot be read
-/// as Rust may, and its build will say what is wrong with it.
-pub(super) fn calls_group(script: &Path) -> bool {
-    let (mut files, mut seen) = (vec![ModuleFile::root(script)], HashSet::new());
-    while let Some(file) = files.pop() {
-        let Ok(bytes) = std::fs::read(&file.path) else {
-            continue;
-        };
-        if !seen.insert(file.path.canonicalize().unwrap_or_default()) {
-            continue;
-        }
-        match tokens::parse(&text::decode(&bytes)) {
-            Some(tokens) if !has_group_call(&tokens) => files.extend(file.modules(&tokens)),
-            _ => return true,
-        }
-    }
-    false
-}
-
-/// A method, a variable or a function of the file's own with such a name does not count.
-fn has_group_call(tokens: &[Token]) -> bool {
-    let defines =
-        |name| (0..tokens.len()).any(|at| starts_with_words(&tokens[at..], &["fn", name]));
-    let mut places = tokens.iter().enumerate();
-    places.any(|(at, token)| {
-        let Some(name @ ("group" | "group_async")) = token.word() else {
-            return false;
-        };
-        let is_ours = match &tokens[..at] {
-            [.., Punct('.')] => false,
-            [.., Word(path), Punct(':'), Punct(':')] => path == "cleartest" || !defines(name),
-            _ => !defines(name),
-        };
-        match &tokens[at + 1..] {
-            [Open('('), ..] | [Punct(':'), Punct(':'), Punct('<'), ..] => is_ours,
-            // `use cleartest::group as describe;`
-            [Word(next), ..] => {
-                next == "as" && matches!(tokens[..at].last(), Some(Punct(':' | ',') | Open('{')))
-            }
-            _ => false,
-        }
-    })
 }
 
 /// Whether the file defines or imports `main`, if only inside a macro's call.

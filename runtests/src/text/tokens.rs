@@ -1,5 +1,6 @@
 //! Rust source as a flat list of tokens, in which slice patterns can look for things.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
@@ -146,6 +147,23 @@ fn marks_a_test(attribute: &[Token]) -> bool {
         Some("test" | "rstest" | "test_case" | "quickcheck" | "proptest") => true,
         name => name.is_some_and(|it| it.ends_with("_test")),
     }
+}
+
+/// The tokens of a crate's root and of each of its modules. `None` is a file that is not Rust.
+pub(crate) fn of_crate(root: &Path) -> impl Iterator<Item = Option<Vec<Token>>> + use<> {
+    let (mut files, mut seen) = (vec![ModuleFile::root(root)], HashSet::new());
+    std::iter::from_fn(move || {
+        loop {
+            let file = files.pop()?;
+            if seen.insert(file.path.canonicalize().unwrap_or_default())
+                && let Ok(bytes) = std::fs::read(&file.path)
+            {
+                let tokens = parse(&super::decode(&bytes));
+                files.extend(tokens.iter().flat_map(|it| file.modules(it)));
+                return Some(tokens);
+            }
+        }
+    })
 }
 
 /// A file of a crate.

@@ -159,7 +159,7 @@ pub fn eventually_async<C: Condition>(
     let polling = timeout.into();
     async move {
         let tries = Tries::new(call.start(), polling, Goal::Becomes);
-        tries.run_async(condition).await.report()
+        tries.check_async(condition).await
     }
 }
 
@@ -173,7 +173,7 @@ pub fn consistently_async<C: Condition>(
     let polling = duration.into();
     async move {
         let tries = Tries::new(call.start(), polling, Goal::Stays);
-        tries.run_async(condition).await.report()
+        tries.check_async(condition).await
     }
 }
 

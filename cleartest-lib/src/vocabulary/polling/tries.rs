@@ -89,6 +89,33 @@ impl Tries {
         }
     }
 
+    /// Reports the outcome. It is a failure if the future is dropped before it has one.
+    pub(super) async fn check_async<C: Condition>(self, condition: impl AsyncFnMut() -> C) -> bool {
+        struct IfDropped(Option<Outcome>);
+        impl Drop for IfDropped {
+            fn drop(&mut self) {
+                if let Some(failure) = self.0.take().filter(|_| !std::thread::panicking()) {
+                    failure.report();
+                }
+            }
+        }
+        let failure = Outcome::at(self.place, false, self.name("the condition").into());
+        let why = "It was dropped before its end, as by a time-out or an unjoined task.";
+        let mut if_dropped = IfDropped(Some(failure.message(why)));
+        let outcome = self.run_async(condition).await;
+        if_dropped.0 = None;
+        outcome.report()
+    }
+
+    fn name(&self, subject: &str) -> String {
+        let span = match self.goal {
+            Goal::Becomes => "within",
+            Goal::Stays => "for",
+        };
+        let usual = || format!("{subject} holds {span} {:?}", self.polling.duration);
+        self.polling.name.clone().unwrap_or_else(usual)
+    }
+
     fn begin_try(&mut self) {
         self.count += 1;
         self.is_last = self.began.elapsed() >= self.polling.duration;
@@ -154,12 +181,7 @@ impl Tries {
         } else {
             &last.name
         };
-        let span = match self.goal {
-            Goal::Becomes => "within",
-            Goal::Stays => "for",
-        };
-        let usual_name = format!("{subject} holds {span} {:?}", self.polling.duration);
-        let name = self.polling.name.take().unwrap_or(usual_name);
+        let name = self.name(subject);
         let (count, elapsed) = (self.count, self.began.elapsed());
         let mut message = format!("it did not hold at try {count}, after {elapsed:.1?}");
         if let Some(detail) = &last.message {

@@ -154,6 +154,7 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
             None => warnings.push(warning.for_user()),
         }
     }
+    errors.extend(super::uncalled::public_functions(&unit.script.path).unwrap_or_default());
     let built = Built {
         binary,
         warnings,

@@ -13,6 +13,9 @@ use crate::model::BuildWarning;
 /// The lint for a value that is dropped unused, which a future that is never awaited is.
 pub(crate) const MUST_USE: &str = "unused_must_use";
 
+pub(crate) const UNCALLED_ADVICE: &str =
+    "If it is a test, it never ran. Call it, delete it, or mark it #[allow(dead_code)].";
+
 /// The lints for an item that nothing uses.
 pub(crate) const UNUSED_ITEMS: [&str; 3] = ["dead_code", "unused_imports", "unused_macros"];
 
@@ -51,6 +54,8 @@ pub(crate) struct CompilerWarning {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 enum Loss {
     UncalledFunction,
+    /// `pays;`, where `pays();` was meant.
+    NameAlone,
     DroppedValue,
 }
 
@@ -67,6 +72,8 @@ impl Loss {
             || warning.spans.iter().find_map(is_named_function).is_some();
         if has_code(warning, &[MUST_USE]) {
             Some(Self::DroppedValue)
+        } else if has_code(warning, &["path_statements"]) && !warning.message.contains("drops") {
+            Some(Self::NameAlone)
         } else if has_code(warning, &["dead_code"]) && is_function {
             Some(Self::UncalledFunction)
         } else {
@@ -76,8 +83,9 @@ impl Loss {
 
     fn advice(self) -> &'static str {
         match self {
-            Self::UncalledFunction => {
-                "If it is a test, it never ran. Call it, delete it, or mark it #[allow(dead_code)]."
+            Self::UncalledFunction => UNCALLED_ADVICE,
+            Self::NameAlone => {
+                "If it is a test, it never ran. To call it, write `()` after its name."
             }
             Self::DroppedValue => {
                 "A failure there would go unseen. Check the value, or drop it on purpose with `let _ =`."

@@ -1,7 +1,7 @@
 //! Runs rustc on a script, or on a batch of them.
 
 mod advice;
-mod diagnostics;
+pub(super) mod diagnostics;
 mod linking;
 mod mirror;
 mod workshop;
