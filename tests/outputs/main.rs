@@ -8,7 +8,7 @@ mod sandbox;
 use sandbox::{Sandbox, checkout};
 
 /// Patterns of what differs from run to run, or from one compiler to the next, and their replacements.
-const UNSTABLE: [(&str, &str); 10] = [
+const UNSTABLE: [(&str, &str); 11] = [
     (r"\w{3}, \d{4} \w{3} \d\d [\d:]{8} UTC", "[date]"),
     (r"\d{4}-\d\d-\d\dT[\d:.]+Z?", "[date]"),
     (r"\d+:\d\d:\d\d\.\d+", "[time]"),
@@ -17,6 +17,7 @@ const UNSTABLE: [(&str, &str); 10] = [
         "$1[time]",
     ),
     (r"done: [\d.]+ms", "done: [time]"),
+    (r"(?m)^#  +Count .*\n", ""),
     (r"(?m)^# load: (Throughput|p\d+|Max) .*\n", ""),
     (r#"hostname="[^"]*""#, "hostname"),
     (r#"/[^ "]*/sandbox\w+/work/"#, ""),
