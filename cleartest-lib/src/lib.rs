@@ -74,6 +74,7 @@ mod hub;
 mod os;
 mod outcome;
 mod process;
+mod runner;
 mod tap;
 mod vocabulary;
 

@@ -65,6 +65,8 @@ pub struct Outcome {
     pub(crate) message: Option<String>,
     pub(crate) got: Option<String>,
     pub(crate) expected: Option<String>,
+    /// It fails only because of an error that has been counted.
+    pub(crate) follows_error: bool,
 }
 
 impl Outcome {
@@ -121,6 +123,7 @@ impl Outcome {
             message: None,
             got: None,
             expected: None,
+            follows_error: false,
         }
     }
 
@@ -140,11 +143,6 @@ impl Outcome {
             (self.got, self.expected) = (Some(texts.0), Some(texts.1));
         }
         self
-    }
-
-    /// A failure's name and place.
-    pub(crate) fn summary(&self) -> String {
-        format!("{}\nat {}", self.name, self.place)
     }
 
     pub(crate) fn passed(&self) -> bool {

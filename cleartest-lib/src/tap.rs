@@ -83,29 +83,6 @@ pub(crate) fn quoted(out: &mut String, text: &str) {
     out.push('"');
 }
 
-/// The text of a JSON string that has no surrogate pairs.
-pub(crate) fn unquoted(json: &str) -> Option<String> {
-    let (mut text, mut rest) = (String::new(), json.strip_prefix('"')?.strip_suffix('"')?);
-    while let Some((before, escape)) = rest.split_once('\\') {
-        let (letter, length) = match escape.chars().next()? {
-            'u' => (
-                char::from_u32(u32::from_str_radix(escape.get(1..5)?, 16).ok()?)?,
-                5,
-            ),
-            'b' => ('\u{8}', 1),
-            'f' => ('\u{c}', 1),
-            'n' => ('\n', 1),
-            'r' => ('\r', 1),
-            't' => ('\t', 1),
-            other => (other, other.len_utf8()),
-        };
-        text.push_str(before);
-        text.push(letter);
-        rest = &escape[length..];
-    }
-    Some(text + rest)
-}
-
 /// Writes `lead`, then `text` quoted, as one line.
 pub(crate) fn quoted_line(out: &mut String, lead: &str, text: &str) {
     out.push_str(lead);
@@ -149,10 +126,10 @@ pub(crate) fn time(out: &mut String, lead: &str, time: std::time::Duration, name
     _ = writeln!(out, "{lead}{millis}.{nanos:06}ms {}", step_name(name));
 }
 
-/// Writes the note that gives the time of the next point.
-pub(crate) fn took(out: &mut String, time: std::time::Duration) {
+/// The note that gives the time of the next point.
+pub(crate) fn took(time: std::time::Duration) -> String {
     let (millis, micros) = (time.as_millis(), time.subsec_micros() % 1000);
-    _ = writeln!(out, "#@ took: {millis}.{micros:03}ms");
+    format!("#@ took: {millis}.{micros:03}ms\n")
 }
 
 pub(crate) fn step_name(name: &str) -> String {
@@ -165,15 +142,14 @@ pub(crate) fn step_name(name: &str) -> String {
     }
 }
 
-/// Writes the line that opens a subtest.
-pub(crate) fn subtest(out: &mut String, name: &str) {
-    out.push_str(if name.trim().is_empty() {
-        "# Subtest"
-    } else {
-        "# Subtest: "
-    });
-    escaped(out, name);
-    out.push('\n');
+/// The line that opens a subtest.
+pub(crate) fn heading(name: &str) -> String {
+    let mut line = String::from("# Subtest");
+    if !name.trim().is_empty() {
+        line.push_str(": ");
+    }
+    escaped(&mut line, name);
+    line + "\n"
 }
 
 /// Writes `lead` and a reason, for a skipping plan or a bail-out.
@@ -256,22 +232,17 @@ pub(crate) fn point(out: &mut String, number: usize, outcome: &Outcome) {
     out.push_str("  ...\n");
 }
 
-/// Writes the note for a subtest that has ended, and whose closing point cannot be printed yet.
-pub(crate) fn result(out: &mut String, outcome: &Outcome, problem: Option<&str>) {
-    let (lead, detail) = match &outcome.directive {
-        Some(Directive::Skip(reason)) => ("#@ result: skipped ", Some(&**reason)),
-        Some(Directive::Todo(reason)) => ("#@ result: todo ", Some(&**reason)),
-        None if outcome.passed() => ("#@ result: passed ", None),
-        None => ("#@ result: failed ", problem.or(outcome.message.as_deref())),
-    };
-    quoted_line(out, lead, detail.unwrap_or(""));
-}
-
 /// Writes whole lines, `depth` levels further in.
 pub(crate) fn indented(out: &mut String, depth: usize, text: &str) {
     for line in text.lines() {
-        out.push_str(&INDENT.repeat(depth));
-        out.push_str(line);
-        out.push('\n');
+        indented_line(out, depth, line);
     }
+}
+
+pub(crate) fn indented_line(out: &mut String, depth: usize, line: &str) {
+    for _ in 0..depth {
+        out.push_str(INDENT);
+    }
+    out.push_str(line);
+    out.push('\n');
 }

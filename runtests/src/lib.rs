@@ -24,6 +24,7 @@ mod model;
 mod options;
 mod os;
 pub mod report;
+mod results;
 mod secrets;
 mod select;
 mod session;

@@ -16,6 +16,7 @@ const RUNNER: &[&[&str]] = &[
         "select", "compile", "harness", "setup", "execute", "tally", "history", "watch", "console",
         "report",
     ],
+    &["results"],
     &["tap", "wording"],
     &["secrets", "verdict"],
     &["model"],
@@ -29,7 +30,7 @@ const LIBRARY: &[&[&str]] = &[
     &["process"],
     &["hub"],
     &["tap"],
-    &["outcome"],
+    &["outcome", "runner"],
     &["os"],
 ];
 

@@ -163,7 +163,7 @@ fn begin_only_iteration() -> Instant {
 
 /// Keeps the set-up out of the sample, where each process is one.
 fn note_only_iteration(began: Instant) {
-    if hub::under_runner() {
+    if crate::runner::orders().is_some() {
         let mut text = String::new();
         tap::time(
             &mut text,

@@ -19,8 +19,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use crate::hub::{self, Share};
+use crate::hub;
 use crate::os;
+use crate::runner::{self, Share};
 use kinds::{Amount, Pause};
 
 /// This user's number. The N users of a run, over all its scripts and nodes, have the numbers 1 to N.
@@ -57,7 +58,7 @@ fn think_between(least: Duration, most: Duration) {
     static END: OnceLock<Option<File>> = OnceLock::new();
     /// A longer pause would overflow the clock.
     const LONGEST: Duration = Duration::from_secs(1 << 30);
-    if !matches!(hub::share(), Some(Share::Load)) {
+    if !matches!(runner::share(), Some(Share::Load)) {
         return;
     }
     let end = END.get_or_init(|| {

@@ -132,10 +132,9 @@ fn wait_for_output() {
             std::thread::sleep(Duration::from_micros(100));
         }
     }
-    let pause = std::env::var("RUNTESTS_LOG_WAIT").ok();
-    std::thread::sleep(Duration::from_millis(
-        pause.and_then(|it| it.parse().ok()).unwrap_or(0),
-    ));
+    if let Some(orders) = crate::runner::orders() {
+        std::thread::sleep(orders.log_wait);
+    }
 }
 
 fn assert_not_polling(place: Place) {

@@ -35,8 +35,9 @@ pub(super) struct User {
 impl User {
     /// Begins the loop, if the runner offers one.
     pub(super) fn enter(place: Place) -> Option<Self> {
-        let path =
-            PathBuf::from(std::env::var_os("RUNTESTS_LOOP").filter(|_| hub::under_runner())?);
+        let path = PathBuf::from(
+            std::env::var_os("RUNTESTS_LOOP").filter(|_| crate::runner::orders().is_some())?,
+        );
         // With both ends open, a read waits for the answer even before the runner has opened its own.
         let answers = File::options().read(true).write(true).open(&path).ok()?;
         let sums = Sums::create(&path.with_extension("sums"));

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::time::Instant;
 
-use crate::outcome::{Directive, Outcome, Place};
+use crate::outcome::{Directive, Level, Outcome, Place};
 
 /// Names a frame for as long as the process lives.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,8 +24,10 @@ pub(crate) enum Role {
 
 /// Where a frame's text goes.
 pub(super) enum Sink {
-    /// Straight out, this many levels in. Only the main thread's plain subtests are live.
-    Live(usize),
+    /// Straight out. Only the main thread's plain subtests are live, and other threads share them.
+    Live,
+    /// Straight out, though it may overlap others. The runner keeps them apart.
+    Apart,
     /// Kept until the subtest ends, so that subtests which overlap do not interleave.
     Held(String),
 }
@@ -39,8 +41,6 @@ pub(super) enum Plan {
 /// A subtest that has ended: its text, and the point that closes it.
 pub(super) struct Closed {
     pub(super) held: Option<String>,
-    /// What the runner is told before its text.
-    pub(super) note: Option<String>,
     pub(super) outcome: Outcome,
 }
 
@@ -48,12 +48,18 @@ pub(super) struct Frame {
     pub(super) id: FrameId,
     pub(super) parent: FrameId,
     pub(super) name: String,
-    /// The names of the subtests round it and its own, joined by ` > `.
-    pub(super) full_name: String,
+    /// How many levels in its points are.
+    pub(super) depth: usize,
+    /// Whose its lines are to the runner: its own, or those of a frame round it.
+    pub(super) lane: FrameId,
     pub(super) place: Place,
     pub(super) role: Role,
-    /// The name that the runner knows it by, if it is a group's test or an outermost subtest.
-    pub(super) test_name: Option<String>,
+    /// The runner keeps its output apart, as it does for a group's test and an outermost subtest.
+    pub(super) is_marked: bool,
+    /// The number of its closing point, if it took that at its start.
+    pub(super) number: Option<usize>,
+    /// An open subtest has taken the number after `ran`.
+    pub(super) is_number_taken: bool,
     pub(super) began: Instant,
     pub(super) ended: Option<Instant>,
     pub(super) sink: Sink,
@@ -61,8 +67,6 @@ pub(super) struct Frame {
     pub(super) ran: usize,
     pub(super) failed: usize,
     pub(super) errors: usize,
-    /// The first failure or error, in a line or two.
-    pub(super) first_problem: Option<String>,
     pub(super) skipped: usize,
     /// Why the first skipped point was skipped.
     pub(super) skip_reason: Option<String>,
@@ -75,30 +79,26 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    pub(super) fn new(
-        id: FrameId,
-        parent: FrameId,
-        name: &str,
-        place: Place,
-        sink: Sink,
-        began: Instant,
-    ) -> Self {
+    /// A live one, at the script's own level.
+    pub(super) fn new(id: FrameId, parent: FrameId, name: &str, place: Place) -> Self {
         Self {
             id,
             parent,
             name: name.to_owned(),
-            full_name: name.to_owned(),
+            depth: 0,
+            lane: FrameId::ROOT,
             place,
             role: Role::Subtest,
-            test_name: None,
-            began,
+            is_marked: false,
+            number: None,
+            is_number_taken: false,
+            began: Instant::now(),
             ended: None,
-            sink,
+            sink: Sink::Live,
             plan: Plan::None,
             ran: 0,
             failed: 0,
             errors: 0,
-            first_problem: None,
             skipped: 0,
             skip_reason: None,
             unanswered: None,
@@ -131,6 +131,31 @@ impl Frame {
         }
     }
 
+    /// Counts a point, and gives it the directive that a `todo` round this frame calls for.
+    pub(super) fn count(&mut self, outcome: &mut Outcome) {
+        self.ran += 1;
+        match (&outcome.directive, &self.todo) {
+            (Some(Directive::Skip(reason)), _) => {
+                self.skipped += 1;
+                self.skip_reason.get_or_insert_with(|| reason.clone());
+            }
+            (None, Some(reason)) if outcome.level == Level::Fail => {
+                outcome.directive = Some(Directive::Todo(reason.clone()));
+                self.failed += 1;
+            }
+            (None, _) if !outcome.passed() => self.failed += 1,
+            _ => {}
+        }
+        self.errors += usize::from(outcome.level == Level::Error);
+    }
+
+    /// Makes it ready for the next iteration of a loop. This reads no clock.
+    pub(super) fn clear(&mut self) {
+        self.plan = Plan::None;
+        (self.ran, self.failed, self.errors, self.skipped) = (0, 0, 0, 0);
+        (self.skip_reason, self.unanswered) = (None, None);
+    }
+
     /// The point that stands for this subtest in its parent.
     pub(super) fn closing_point(&self) -> Outcome {
         let miscount = self.miscount();
@@ -140,6 +165,7 @@ impl Frame {
             0 => miscount,
             _ => Some("It had a panic or another error.".to_owned()),
         };
+        outcome.follows_error = self.errors > 0;
         outcome.directive = match (&self.plan, &self.todo) {
             (Plan::SkipAll(reason), _) if passed => Some(Directive::Skip(reason.clone())),
             // Where nothing was checked, nothing has passed.

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::frame::{Frame, FrameId, Plan, Sink};
-use super::{Hub, Sums};
+use super::frame::{Frame, FrameId, Plan};
+use super::{Hub, PointOf, Sums};
 use crate::outcome::{Outcome, Place};
 use crate::tap;
 
@@ -41,10 +41,8 @@ impl Hub {
         if self.frames.len() > FRAME || self.finished {
             return false;
         }
-        self.opened += 1;
-        let id = FrameId(self.opened);
-        let frame = Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0), Instant::now());
-        self.frames.push(frame);
+        let id = self.new_id();
+        self.frames.push(Frame::new(id, FrameId::ROOT, "", place));
         self.iterations.errors_before = self.errors;
         self.iterations.sums = sums;
         self.take_paused();
@@ -128,10 +126,7 @@ impl Hub {
             }
             _ => self.print_iteration(number, time.saturating_sub(self.output.write_time)),
         };
-        let Frame {
-            id, place, began, ..
-        } = self.frames[FRAME];
-        self.frames[FRAME] = Frame::new(id, FrameId::ROOT, "", place, Sink::Live(0), began);
+        self.frames[FRAME].clear();
         self.errors = self.iterations.errors_before;
         self.iterations.checks = 0;
         self.output.write_time = Duration::ZERO;
@@ -151,11 +146,12 @@ impl Hub {
             && !is_planned
         {
             verdict.name = "the iteration passes".into();
-            self.point(FRAME, &mut verdict, false);
+            self.point(FRAME, &mut verdict, PointOf::Check);
         }
         self.write_last_plan(FRAME);
-        let text = self.output.pending();
-        tap::time(text, "#@ done: ", time, &number.to_string());
+        let mut text = String::new();
+        tap::time(&mut text, "#@ done: ", time, &number.to_string());
+        self.write(FRAME, &text);
         self.output.flush();
         self.output.hold();
         verdict.passed()

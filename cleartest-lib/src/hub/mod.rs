@@ -5,9 +5,9 @@
 //! under the lock: values are formatted before they get here.
 
 pub(crate) mod attempt;
+mod events;
 mod frame;
 mod iterations;
-mod named;
 mod output;
 mod step_table;
 mod steps;
@@ -21,19 +21,19 @@ use std::cell::Cell;
 use std::panic::Location;
 use std::sync::{Mutex, OnceLock, PoisonError, TryLockError};
 
+use events::Part;
+pub(crate) use events::{Event, say_hello};
 use frame::{Frame, Plan, Sink};
 pub(crate) use frame::{FrameId, Role};
 pub(crate) use iterations::is_looping;
-pub(crate) use named::{Share, share};
 use output::Output;
-pub(crate) use output::under_runner;
 pub(crate) use steps::Scope;
 pub(crate) use stop::{Stop, begin_ending, is_ending, main_thread_is_ending, unwind_if_ending};
 pub(crate) use subtests::{Opening, Overlap, Reporting};
 pub(crate) use sums::Sums;
 
 use crate::outcome::{Directive, Level, Outcome, Place};
-use crate::{os, tap};
+use crate::{os, runner, tap};
 
 /// The exit status for failed checks, a broken plan or no checks.
 pub(crate) const FAILED: i32 = 1;
@@ -55,6 +55,7 @@ pub(crate) struct Hub {
     output: Output,
     /// Standard error as it was at the start, if the runner wants marks on it.
     stderr: Option<std::fs::File>,
+    buffer: String,
     /// The script's own frame, then every open subtest in the order of opening.
     frames: Vec<Frame>,
     iterations: iterations::Iterations,
@@ -77,6 +78,15 @@ pub(crate) enum Verdict {
     Passed,
     Failed,
     Error,
+}
+
+/// What a point stands for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum PointOf {
+    Check,
+    Subtest,
+    /// A subtest that the runner knows by this id, and the number that it took at its start.
+    Reported(FrameId, Option<usize>),
 }
 
 pub(crate) enum ErrorKind {
@@ -131,7 +141,7 @@ impl Outcome {
             if outcome.directive.is_none() && outcome.level != Level::Error {
                 outcome.directive = todo::reason().map(Directive::Todo);
             }
-            locked(&mut |hub| hub.point(hub.current(), &mut outcome, false));
+            locked(&mut |hub| hub.point(hub.current(), &mut outcome, PointOf::Check));
         }
         passed
     }
@@ -154,18 +164,12 @@ impl Hub {
     fn start() -> Self {
         let (id, place) = (FrameId::ROOT, Location::caller());
         Self {
-            output: Output::open(steps::table_path().is_some()),
-            frames: vec![Frame::new(
-                id,
-                id,
-                "",
-                place,
-                Sink::Live(0),
-                std::time::Instant::now(),
-            )],
-            stderr: named::wants_output()
+            output: Output::open(),
+            frames: vec![Frame::new(id, id, "", place)],
+            stderr: events::marks_output()
                 .then(os::duplicate_stderr)
                 .and_then(Result::ok),
+            buffer: String::new(),
             steps: None,
             iterations: Default::default(),
             counters: None,
@@ -183,7 +187,7 @@ impl Hub {
 
     fn innermost_live(&self) -> usize {
         let mut index = self.frames.len() - 1;
-        while let Sink::Held(_) = self.frames[index].sink {
+        while !matches!(self.frames[index].sink, Sink::Live) {
             index -= 1;
         }
         index
@@ -198,16 +202,24 @@ impl Hub {
     }
 
     fn write(&mut self, index: usize, text: &str) {
-        match &mut self.frames[index].sink {
-            Sink::Live(depth) => tap::indented(self.output.pending(), *depth, text),
+        let frame = &mut self.frames[index];
+        match &mut frame.sink {
             Sink::Held(held) => held.push_str(text),
+            Sink::Live | Sink::Apart => events::lines(
+                self.output.pending(),
+                frame.lane,
+                Part::Body,
+                frame.depth,
+                text,
+            ),
         }
     }
 
-    fn point(&mut self, index: usize, outcome: &mut Outcome, closes_subtest: bool) {
+    fn point(&mut self, index: usize, outcome: &mut Outcome, of: PointOf) {
         if self.has_bailed_out {
             return;
         }
+        let closes_subtest = of != PointOf::Check;
         let is_skip = matches!(outcome.directive, Some(Directive::Skip(_)));
         if self.steps.is_some() && !closes_subtest && !is_skip {
             let is_todo = self.frames[index].todo.is_some() && outcome.level == Level::Fail;
@@ -227,42 +239,45 @@ impl Hub {
             }
             frame.failed += 1;
         }
-        frame.ran += 1;
-        match (&outcome.directive, &frame.todo) {
-            (Some(Directive::Skip(reason)), _) => {
-                frame.skipped += 1;
-                frame.skip_reason.get_or_insert_with(|| reason.clone());
-            }
-            (None, Some(reason)) if outcome.level == Level::Fail => {
-                outcome.directive = Some(Directive::Todo(reason.clone()));
-                frame.failed += 1;
-            }
-            (None, _) if !passed => frame.failed += 1,
-            _ => {}
-        }
-        if outcome.level == Level::Error {
-            frame.errors += 1;
-            self.errors += 1;
-        }
+        frame.count(outcome);
+        self.errors += usize::from(outcome.level == Level::Error);
         if !passed && outcome.directive.is_none() {
-            frame.first_problem.get_or_insert_with(|| outcome.summary());
             os::note_failure();
         }
-        let number = frame.ran;
-        if index == 0 && !closes_subtest {
-            tap::point_notes(self.output.pending(), outcome);
-            tap::point(self.output.pending(), number, outcome);
-        } else {
-            // Strict readers allow nothing at the parent's level before a closing point.
-            let (mut notes, mut text) = (String::new(), String::new());
-            tap::point_notes(&mut notes, outcome);
-            tap::indented(&mut text, usize::from(closes_subtest), &notes);
-            tap::point(&mut text, number, outcome);
-            self.write(index, &text);
-        }
+        self.write_point(index, outcome, of);
         if self.finished && outcome.directive.is_none() {
             self.exit_now(FAILED);
         }
+    }
+
+    fn write_point(&mut self, index: usize, outcome: &Outcome, of: PointOf) {
+        let frame = &self.frames[index];
+        let (next, depth) = (frame.ran + usize::from(frame.is_number_taken), frame.depth);
+        // The buffer is used again, so that a check which passes allocates nothing.
+        let mut text = std::mem::take(&mut self.buffer);
+        text.clear();
+        tap::point_notes(&mut text, outcome);
+        if outcome.follows_error && self.output.is_for_runner() {
+            text.push_str("#@ follows-error\n");
+        }
+        match of {
+            PointOf::Check => {
+                tap::point(&mut text, next, outcome);
+                self.write(index, &text);
+            }
+            PointOf::Subtest => {
+                // Strict readers allow nothing at the parent's level before a closing point.
+                let mut lines = String::new();
+                tap::indented(&mut lines, 1, &text);
+                tap::point(&mut lines, next, outcome);
+                self.write(index, &lines);
+            }
+            PointOf::Reported(id, number) => {
+                tap::point(&mut text, number.unwrap_or(next), outcome);
+                events::lines(self.output.pending(), id, Part::Closing, depth, &text);
+            }
+        }
+        self.buffer = text;
     }
 
     /// Ends the process for something that went wrong after the verdict.
@@ -282,8 +297,6 @@ impl Hub {
         self.output.release();
         let index = self.current();
         self.write(index, &text);
-        let first = &mut self.frames[index].first_problem;
-        first.get_or_insert_with(|| description.to_owned());
         self.errors += 1;
         self.fail_for_error();
         os::note_failure();
@@ -345,16 +358,24 @@ impl Hub {
             return;
         }
         self.output.release();
-        for index in 1..self.frames.len() {
+        let mut text = String::new();
+        for frame in &self.frames {
             // What other threads have found so far would otherwise be lost.
-            if let Sink::Held(held) = &self.frames[index].sink {
-                tap::comment(self.output.pending(), held);
+            if let Sink::Held(held) = &frame.sink {
+                tap::comment(&mut text, held);
             }
         }
-        tap::with_reason(self.output.pending(), "Bail out!", reason);
+        tap::with_reason(&mut text, "Bail out!", reason);
+        self.write(0, &text);
         self.errors += 1;
         self.finished = true;
         self.has_bailed_out = true;
+    }
+
+    /// Counts a group that has no test for this process. The runner is told nothing of it.
+    pub(crate) fn pass_over_group(&mut self) {
+        let index = self.current();
+        self.frames[index].ran += 1;
     }
 
     pub(crate) fn in_subtest(&self) -> bool {
@@ -440,8 +461,10 @@ impl Hub {
             {
                 root.failed += 1;
                 // The runner says so itself, for scripts in any language.
-                if !(planned && under_runner()) {
-                    tap::comment(self.output.pending(), &miscount);
+                if !(planned && runner::orders().is_some()) {
+                    let mut text = String::new();
+                    tap::comment(&mut text, &miscount);
+                    self.write(0, &text);
                 }
             }
             self.finished = true;

@@ -5,22 +5,16 @@ use std::io::{ErrorKind, Write};
 use std::time::{Duration, Instant};
 
 use super::ERROR;
-use crate::{os, tap};
+use super::events::{self, Part};
+use super::frame::FrameId;
+use crate::{os, runner, tap};
 
 /// What a shell reports for a program that wrote to a closed pipe.
 const BROKEN_PIPE: i32 = 141;
 
 const MAX_HELD: usize = 64 << 10;
 
-/// Whether `runtests` itself reads this process's output. A script's own children inherit the
-/// variable, so it holds a process id.
-pub(crate) fn under_runner() -> bool {
-    os::parent_is("RUNTESTS_PID")
-}
-
 pub(super) struct Output {
-    /// The runner reads the verdicts of steps, and has been told that it gets them.
-    pub(super) has_judged_steps: bool,
     file: File,
     /// Goes before each write, to end any half line that the script has printed.
     fence: &'static str,
@@ -38,20 +32,17 @@ pub(super) struct Output {
 }
 
 impl Output {
-    pub(crate) fn open(has_judged_steps: bool) -> Self {
+    pub(crate) fn open() -> Self {
         let file = os::duplicate_stdout().unwrap_or_else(|error| give_up(&error));
         // `runtests` drops an empty line that ends in CR, so there the fence leaves no trace.
-        let fence = if under_runner() { "\r" } else { "" };
+        let fence = if runner::orders().is_some() { "\r" } else { "" };
         let mut pending = String::from(fence);
-        pending.push_str(match std::env::var_os("CLEARTEST_TAP_VERSION") {
+        let version = match std::env::var_os("CLEARTEST_TAP_VERSION") {
             Some(version) if version == "14" => "TAP version 14\n",
             _ => "TAP version 13\n",
-        });
-        if has_judged_steps {
-            pending.push_str("#@ judged\n");
-        }
+        };
+        events::lines(&mut pending, FrameId::ROOT, Part::Body, 0, version);
         Self {
-            has_judged_steps,
             file,
             fence,
             pending,
@@ -70,7 +61,7 @@ impl Output {
     /// The text of the next write.
     pub(crate) fn pending(&mut self) -> &mut String {
         for _ in 0..std::mem::take(&mut self.unnamed_passes) {
-            self.pending.push_str("ok\n");
+            events::lines(&mut self.pending, FrameId::ROOT, Part::Body, 0, "ok\n");
         }
         &mut self.pending
     }
@@ -107,7 +98,8 @@ impl Output {
 
     /// Writes a note for the runner now. An iteration that is held back stays so.
     pub(super) fn write_note(&mut self, line: &str) {
-        if self.held {
+        // A forked child's other lines become comments, but its notes still hold.
+        if self.held || (os::is_forked() && self.is_for_runner()) {
             return self.write_past_held(line);
         }
         self.pending().push_str(line);

@@ -1,5 +1,5 @@
 //! The steps that the runner has not been told of yet, in a file that it reads when the process
-//! has ended. Later runners have to read this format too.
+//! has ended.
 //!
 //! It is mapped like the sums. Word 0 counts the steps that found no row. A row has three words:
 //!

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::frame::{FrameId, Sink};
 use super::step_table::{State, Table};
-use super::{Hub, under_runner};
-use crate::{os, tap};
+use super::{Event, Hub};
+use crate::{os, runner, tap};
 
 /// The runner takes no more names than this.
 const MAX_NAMES: usize = 100;
@@ -49,10 +49,9 @@ thread_local! {
     static THREAD: Cell<Scope> = const { Cell::new(Scope::NONE) };
 }
 
-/// Where the runner wants the table, if it is there and reads verdicts of steps.
+/// Where the runner wants the table, if there is a runner.
 pub(super) fn table_path() -> Option<PathBuf> {
-    let path = std::env::var_os("RUNTESTS_STEPS").filter(|_| under_runner());
-    path.map(PathBuf::from)
+    runner::orders()?.steps.clone()
 }
 
 enum Name {
@@ -121,7 +120,7 @@ impl Steps {
 impl Hub {
     /// The step's scope, or `None` if nobody reads verdicts, and when it began.
     pub(crate) fn begin_step(&mut self, name: &str) -> (Option<Scope>, Instant) {
-        if self.finished || os::is_forked() || !self.output.has_judged_steps {
+        if self.finished || os::is_forked() || runner::orders().is_none() {
             return (None, Instant::now());
         }
         let frame = self.frames[self.current()].id;
@@ -137,7 +136,7 @@ impl Hub {
         let known = steps.names.iter().position(|known| known == name);
         if known.is_none() && steps.names.len() < MAX_NAMES {
             steps.names.push(name.to_owned());
-            (self.output).write_note(&format!("#@ step: {}\n", tap::step_name(name)));
+            self.tell_now(Event::Step(name));
             return self.begin_step(name);
         }
         let number = known.map(|place| place as u8 + 1);
@@ -197,7 +196,7 @@ impl Hub {
         let frame = &self.frames[index];
         match (scope, &frame.sink) {
             // An async subtest may move from thread to thread.
-            (Scope::NONE, Sink::Held(_)) => (scope, frame.id),
+            (Scope::NONE, Sink::Held(_) | Sink::Apart) => (scope, frame.id),
             (Scope::NONE, _) if os::on_main_thread() => (THREAD.get(), frame.id),
             (Scope::NONE, _) => (THREAD.get(), FrameId::ROOT),
             _ => (scope, frame.id),
@@ -266,7 +265,7 @@ impl Hub {
             |step: &mut Step| (step.checked, step.failed) = (true, step.failed || failed);
         steps.each_round(&mut give);
         // As with subtests, a thread that has no step of its own shares those of the main thread.
-        let is_live = matches!(self.frames[index].sink, Sink::Live(_));
+        let is_live = matches!(self.frames[index].sink, Sink::Live);
         if scope == Scope::NONE && !follows_one && is_live && !os::on_main_thread() {
             let shared = steps.open.iter_mut().filter(|it| it.on_main_thread);
             shared.for_each(give);
@@ -366,10 +365,11 @@ impl Hub {
             Name::Number(number) => &names[usize::from(number) - 1],
             Name::Text(ref name) => name,
         };
-        let verdict = if step.failed { "failed" } else { "passed" };
-        let lead = format!("#@ sample: {verdict} {} ", ended.elapsed().as_micros());
-        let mut text = String::new();
-        tap::time(&mut text, &lead, step.time, name);
-        self.output.write_note(&text);
+        self.tell_now(Event::Sample {
+            name,
+            micros: (step.time.as_nanos() + 500) / 1000,
+            age: ended.elapsed().as_micros(),
+            passed: !step.failed,
+        });
     }
 }

@@ -1,5 +1,13 @@
 //! The sums of the iterations that have passed in one turn, in a file that the runner reads when the
-//! turn ends or the process dies. `docs/protocol.md` has the format.
+//! turn ends or the process dies. It has at most 1,024 64-bit words, in the machine's byte order.
+//!
+//! | word | holds |
+//! | --- | --- |
+//! | 0 | the iteration that began last. At a new turn, words 2 and 3 are set to zero before this one |
+//! | 1 | when it began, in microseconds into the turn |
+//! | 2 | how many checks the summed iterations passed |
+//! | 3 | how many entries follow |
+//! | 4 and on | two for each entry. The first has a step number in its top 8 bits, or 0 for whole iterations, and a time in microseconds below them. The second says how many took that long |
 
 use std::fs::File;
 use std::io::Write;

@@ -1,14 +1,14 @@
-//! Counters and pauses, as the runner learns of them. Later runners have to read this format too.
+//! Counters and pauses, as the runner learns of them.
 //!
 //! The counters are in a mapped file, whose path is that of the steps with the extension `counts`.
-//! `#@ counter: NAME` names its next three words. The two sums are `f64`.
+//! The event `Counter` names its next three words. The two sums are `f64`.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Duration;
 
 use super::sums::share;
-use super::{Hub, is_looping, steps};
+use super::{Event, Hub, is_looping, steps};
 use crate::{os, tap};
 
 /// Further names are printed each time, and the runner says that they are too many.
@@ -49,16 +49,13 @@ impl Hub {
         count.store(count.load(Relaxed) + 1, Release);
         if known.is_none() {
             counters.names.push(name.to_owned());
-            self.write_to_runner(&format!("#@ counter: {}\n", tap::step_name(name)));
+            self.tell_now(Event::Counter(name));
         }
     }
 
-    /// A forked child's other lines become comments, but these notes still hold.
+    /// Writes a public note at once.
     pub(crate) fn write_to_runner(&mut self, note: &str) {
-        match os::is_forked() && self.output.is_for_runner() {
-            true => self.output.write_past_held(note),
-            false => self.output.write_note(note),
-        }
+        self.output.write_note(note);
     }
 
     /// Whether the calling thread's pauses hold up the iteration, or else the script.

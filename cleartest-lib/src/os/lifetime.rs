@@ -40,7 +40,7 @@ pub(crate) fn early_args() -> Vec<String> {
 }
 
 /// Only for code that runs before `main`.
-pub(crate) fn set_variable_before_main(name: &str, value: &str) {
+pub(crate) fn set_variable_before_main(name: &str, value: &std::ffi::OsStr) {
     // SAFETY: the program has not started another thread, which could be reading the environment.
     unsafe { std::env::set_var(name, value) }
 }

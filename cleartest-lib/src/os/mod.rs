@@ -17,16 +17,19 @@ pub(crate) use stack::*;
 pub(crate) use streams::*;
 
 /// The id of the process that started this one.
-fn parent_id() -> Option<u32> {
+pub(crate) fn parent_id() -> Option<u32> {
     #[cfg(unix)]
     return Some(std::os::unix::process::parent_id());
     #[cfg(not(unix))]
     None
 }
 
-/// Whether an environment variable holds the id of the process that started this one.
-pub(crate) fn parent_is(variable: &str) -> bool {
-    std::env::var(variable).is_ok_and(|id| id.parse().is_ok_and(|id| parent_id() == Some(id)))
+/// The text with these bytes, which on Unix need not be UTF-8.
+pub(crate) fn string_of(bytes: Vec<u8>) -> std::ffi::OsString {
+    #[cfg(unix)]
+    return std::os::unix::ffi::OsStringExt::from_vec(bytes);
+    #[cfg(not(unix))]
+    String::from_utf8_lossy(&bytes).into_owned().into()
 }
 
 /// Whether this process was started by a copy of the same program. Only Linux tells.

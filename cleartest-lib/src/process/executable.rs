@@ -1,28 +1,19 @@
-//! Which other code is linked into this program, going by a message that only that code has.
+//! The library's one guess: whether this program has a test harness of its own.
+//!
+//! Cargo names, builds and starts a `harness = false` target just as it does one of `#[test]`
+//! functions, and libtest sets nothing that a library could ask. A wrong answer would hide tests, so the
+//! library looks at the program itself. It needs no guess for a script that `runtests` has built.
 
 use std::fs::File;
 use std::io::Read;
 
 use crate::os;
 
-pub(super) fn has_libtest() -> bool {
-    has_reversed(b"si SDAERHT_TSET_TSUR") == Some(true)
-}
-
-/// Whether the program may read libtest's flags itself, as libtest, libtest-mimic and criterion
-/// do. Each of them knows the older spelling of `--no-capture`.
-pub(super) fn may_have_harness() -> bool {
-    has_reversed(b"erutpacon") != Some(false)
-}
-
-pub(crate) fn has_tokio() -> bool {
-    has_reversed(b"emitnur a nihtiw morf emitnur a trats tonnaC") == Some(true)
-}
-
-/// A message is given backwards, or every program with this module in it would match.
-/// `None` if the program cannot be read.
-fn has_reversed(message: &[u8]) -> Option<bool> {
-    let mut message = std::hint::black_box(message).to_vec();
+/// Whether the program has the name of a flag that libtest documents, and that libtest-mimic and
+/// criterion take too: the older spelling of `--no-capture`. `None` if the program cannot be read.
+pub(super) fn has_harness() -> Option<bool> {
+    // It is given backwards, or every program with this module in it would match.
+    let mut message = std::hint::black_box(b"erutpacon").to_vec();
     message.reverse();
     let mut file = std::env::current_exe().and_then(File::open).ok()?;
     let mut window = vec![0; 1 << 16];

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::{env, io, process};
 
 use super::{executable, role};
-use crate::{hub, os};
+use crate::{hub, os, runner};
 
 /// Holds the name of the test target that is running, so that a copy of it which the script starts
 /// as a helper keeps its arguments.
@@ -44,7 +44,7 @@ impl Request {
                 None => (arg.as_str(), None),
             };
             let mut value = || attached.or_else(|| Some(args.next()?.as_str()));
-            // The older spelling must not be in this program: see `executable::may_have_harness`.
+            // The older spelling must not be in this program: see `executable::has_harness`.
             let flag = flag.replace("--noc", "--no-c");
             let is_among = |flags: &str| flags.split(' ').any(|known| known == flag);
             match flag.as_str() {
@@ -91,13 +91,12 @@ pub(super) fn answer() {
     let file = Path::new(program).file_name().unwrap_or_default();
     let file = file.to_str().unwrap_or_default();
     let target = role::test_target(file);
+    let may_have_harness = || executable::has_harness() != Some(false);
     if target.is_some() {
-        if env::var_os(STARTED).is_some_and(|started| started == file)
-            || executable::may_have_harness()
-        {
+        if env::var_os(STARTED).is_some_and(|started| started == file) || may_have_harness() {
             return;
         }
-        os::set_variable_before_main(STARTED, file);
+        os::set_variable_before_main(STARTED, file.as_ref());
     }
     let name = target.unwrap_or(file.trim_end_matches(env::consts::EXE_SUFFIX));
     let Some(request) = Request::parse(args) else {
@@ -107,9 +106,9 @@ pub(super) fn answer() {
     let is_asked = (target.is_some() && env::var_os("CARGO_MANIFEST_DIR").is_some())
         || (request.list && request.terse && role::has_script_name(file));
     let may_answer = |_: &String| {
-        !hub::under_runner()
+        runner::orders().is_none()
             && !os::parent_is_same_program()
-            && (target.is_some() || !executable::may_have_harness())
+            && (target.is_some() || !may_have_harness())
     };
     let answer = is_asked.then(|| request.answer(name)).flatten();
     if let Some(text) = answer.filter(may_answer) {

@@ -18,8 +18,8 @@ use std::{io, process};
 
 pub(crate) use role::{Role, role};
 
-use crate::hub::{self, ERROR, ErrorKind, FAILED, Hub, Verdict};
-use crate::os;
+use crate::hub::{self, ERROR, ErrorKind, Event, FAILED, Hub, Verdict};
+use crate::{os, runner};
 
 const CUT_SHORT: &str = "process::exit ended the script before `main` returned, so later checks \
     never ran\nif the script is meant to end there, give it a plan, or return from `main`";
@@ -42,13 +42,20 @@ extern "C" fn on_load() {
     if hub::ON_USE.set(on_use).is_err() {
         return;
     }
+    let orders = runner::claim();
+    if let Some(orders) = orders {
+        hub::say_hello();
+        if orders.is_script {
+            role::declare_script();
+        }
+    }
     libtest::answer();
     OWNER.store(process::id(), SeqCst);
     os::mark_main_thread();
     os::run_at_exit(on_exit);
     os::track_forks();
     panics::install_hook();
-    if os::parent_is("RUNTESTS_GATE") {
+    if orders.is_some_and(|it| it.waits_at_gate) {
         while let Ok(1..) = io::stdin().read_line(&mut String::new()) {}
         _ = GATE_OPENED.set(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
     }
@@ -58,7 +65,7 @@ extern "C" fn on_load() {
 pub fn start() {
     on_load();
     // A script that runs its own executable as a helper expects no TAP from the copy.
-    if hub::under_runner() || !os::parent_is_same_program() {
+    if runner::orders().is_some() || !os::parent_is_same_program() {
         role::declare_script();
     }
 }
@@ -69,7 +76,7 @@ fn on_use(hub: &mut Hub) {
         return;
     }
     if let Some(time) = GATE_OPENED.get() {
-        hub.print_now(&format!("#@ started: {}\n", time.as_nanos()));
+        hub.tell(Event::Released(time.as_nanos()));
     }
     let early = (role::decide() == Role::Script).then(panics::take_early);
     if let Some(text) = early.flatten() {
@@ -78,15 +85,16 @@ fn on_use(hub: &mut Hub) {
 }
 
 /// Tells the runner how many of a group's tests the filter chose.
-pub(crate) fn print_selected(count: usize) {
+pub(crate) fn tell_selected(count: usize) {
     SELECTED.store(true, SeqCst);
-    hub::with(|hub| hub.print_now(&format!("#@ selected: {count}\n")));
+    hub::with(|hub| hub.tell(Event::Selected(count)));
 }
 
 /// Whether only tests of certain names or tags are wanted, and the script had no group to offer.
 fn has_nothing_selected() -> bool {
     let is_set = |variable| std::env::var_os(variable).is_some_and(|it| !it.is_empty());
-    !SELECTED.load(SeqCst) && (is_set("CLEARTEST_FILTER") || is_set("CLEARTEST_TAGS"))
+    let has_names = runner::orders().is_some_and(|it| !it.names.is_empty());
+    !SELECTED.load(SeqCst) && (has_names || is_set("CLEARTEST_FILTER") || is_set("CLEARTEST_TAGS"))
 }
 
 fn on_exit(chosen: Option<i32>) -> Option<i32> {
@@ -132,7 +140,7 @@ fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
         let status = match hub.finish(!succeeding || in_libtest) {
             // A script that failed may have stopped before it came to its groups.
             Verdict::Passed if succeeding && !in_libtest && has_nothing_selected() => {
-                hub.print_now("#@ selected: 0\n");
+                hub.tell(Event::Selected(0));
                 None
             }
             Verdict::Passed => None,
@@ -143,7 +151,7 @@ fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
             hub.print_now("# A cleartest check failed above, so this test run fails.\n");
         }
         if status == Some(FAILED) {
-            hub.print_now("#@ exit: 1\n");
+            hub.tell(Event::Exit(FAILED));
         }
         status
     })

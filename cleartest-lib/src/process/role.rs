@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
 use super::executable;
-use crate::{hub, os};
+use crate::{os, runner};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -29,7 +29,7 @@ pub(super) fn decide() -> Role {
     // libtest gives each test a thread, so the usual script needs no look at its executable.
     let is_libtest = !os::on_main_thread()
         && ROLE.load(SeqCst) != Role::Script as u8
-        && executable::has_libtest();
+        && executable::has_harness() == Some(true);
     let role = if is_libtest {
         Role::Libtest
     } else {
@@ -74,8 +74,8 @@ fn looks_like_script() -> bool {
     let runs_no_tests = std::env::args_os().any(|it| it == "--bench" || it == "--list");
     // Cargo names and starts a `harness = false` target just as it does a libtest one, whose tests
     // need not call this library. Only the code that is linked in tells the two apart.
-    (has_script_name(&name) || hub::under_runner())
+    (has_script_name(&name) || runner::orders().is_some())
         && !runs_no_tests
         && !os::parent_is_same_program()
-        && !executable::has_libtest()
+        && executable::has_harness() != Some(true)
 }

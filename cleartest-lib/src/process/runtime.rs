@@ -2,11 +2,10 @@
 //!
 //! A runtime catches the panic of a task just as a script's own `catch_unwind` would, and the standard
 //! library has no way to tell the two apart. The names on the stack do, with or without debug info.
-//! Where even those are stripped, a program that links tokio is taken to be inside it.
+//! Where even those are stripped, every panic is taken for a task's, and so is an error.
 
 use std::time::Duration;
 
-pub(crate) use super::executable::has_tokio;
 use super::trace::Trace;
 
 /// Whether a panic here would end a spawned task, whose result the script may never look at.
@@ -21,7 +20,7 @@ pub(super) fn is_in_task(trace: &Trace) -> bool {
             return false;
         }
     }
-    may_be_in_tokio(trace)
+    !trace.has_names
 }
 
 /// How long this thread may wait with no wake-up before that is taken for a hang. There is a limit
@@ -48,14 +47,10 @@ pub(crate) fn longest_wait() -> Option<Duration> {
     } else if schedulers.into_iter().any(is_in) {
         // This thread runs tasks, and perhaps the timers and sockets too.
         Some(Duration::from_secs(2))
-    } else if is_in("runtime::park") || is_in("runtime::runtime") || may_be_in_tokio(&trace) {
+    } else if is_in("runtime::park") || is_in("runtime::runtime") {
         // Other threads run those, so only the futures that are joined with the caller are held up.
         Some(Duration::from_secs(10))
     } else {
         None
     }
-}
-
-fn may_be_in_tokio(trace: &Trace) -> bool {
-    !trace.has_names && has_tokio()
 }

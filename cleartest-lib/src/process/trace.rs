@@ -3,8 +3,8 @@
 use std::backtrace::Backtrace;
 
 use super::names::{batch_crate, unbatched};
-use crate::hub;
 use crate::outcome::Line;
+use crate::runner;
 
 pub(super) struct Trace {
     /// Innermost first.
@@ -111,7 +111,9 @@ impl Trace {
     pub(super) fn users_frames(&self) -> String {
         // A script may start in another folder than the runner, which shortens whole paths itself.
         let here = match std::env::current_dir() {
-            Ok(folder) if hub::under_runner() => folder.join("").to_string_lossy().into_owned(),
+            Ok(folder) if runner::orders().is_some() => {
+                folder.join("").to_string_lossy().into_owned()
+            }
             _ => String::new(),
         };
         let mut text = String::new();

@@ -65,9 +65,8 @@ struct Waiter {
     signal: Arc<Signal>,
     /// Since when, and for how many polls, the future has always been woken before the wait began.
     spinning: Option<(Instant, u64)>,
-    /// Both take long to find out, so each is asked once, and only for a future that seems stuck.
+    /// It takes long to find out, so it is asked once, and only for a future that seems stuck.
     longest_wait: OnceCell<Option<Duration>>,
-    has_tokio: OnceCell<bool>,
 }
 
 impl Waiter {
@@ -83,7 +82,12 @@ impl Waiter {
             let (since, spins) = self.spinning.get_or_insert((start, 0));
             *spins += 1;
             let is_loop = *spins > MAX_SPINS && since.elapsed() > PATIENCE;
-            if is_loop && *self.has_tokio.get_or_init(runtime::has_tokio) {
+            if is_loop
+                && self
+                    .longest_wait
+                    .get_or_init(runtime::longest_wait)
+                    .is_some()
+            {
                 return Err(IN_TOKIO);
             }
             return Ok(());

@@ -45,7 +45,10 @@ pub fn table<A: Debug, R: Answer<E>, E: Debug>(
             // The result may be a secret, so the name of a pass does not have it.
             Some(got) if got == expected => Outcome::new(true, format_args!("{name}{call}")),
             Some(got) => explain(Outcome::new(false, row()), &got, &expected),
-            None => Outcome::new(false, row()).message("The call panicked."),
+            None => Outcome {
+                follows_error: true,
+                ..Outcome::new(false, row()).message("The call panicked.")
+            },
         };
         all_passed = Some(outcome.report() & all_passed.unwrap_or(true));
     }

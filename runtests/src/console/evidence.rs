@@ -33,10 +33,11 @@ pub(super) fn show(page: &mut Page, mut sources: Option<&mut SourceCache>, run: 
     if is_whole {
         page.more(0, script::failures_after(run, MAX_FAILURES), "failure");
     }
+    // With no failure of its own, a test has a problem or was interrupted.
     let has_problem = |test: &&FailedTest| {
-        run.problems
-            .iter()
-            .any(|it| it.test.as_ref() == Some(&test.name))
+        let is_its = |name: &Option<String>| name.as_ref() == Some(&test.name);
+        run.problems.iter().any(|it| is_its(&it.test))
+            || (run.failures_dropped == 0 && !run.failures.iter().any(|it| is_its(&it.test)))
     };
     let mut left = left.into_iter().filter(has_problem);
     left.by_ref()

@@ -184,7 +184,7 @@ impl Console<'_> {
         let mut page = Page::new(self.look);
         let is_chosen = |entry: &Entry| match entry {
             Entry::Point { .. } => command.dialect.takes_filters,
-            other => matches!(other, Entry::Test { .. } | Entry::Ask(_)),
+            other => matches!(other, Entry::Test | Entry::Ask(_)),
         };
         if !self.stream.undecided.is_empty() && entries.iter().any(is_chosen) {
             self.decide(slot, command);
@@ -197,7 +197,7 @@ impl Console<'_> {
                     let prompt = text::printable(prompt.trim_end());
                     let _ = os::terminal().and_then(|mut terminal| write!(terminal, "{prompt} "));
                 }
-                (Mode::Quiet, _) | (_, Entry::Test { .. }) => {}
+                (Mode::Quiet, _) | (_, Entry::Test) => {}
                 (Mode::Minimal, _) => script::mark(&mut page, entry),
                 (_, Entry::Point { depth, test, .. }) => failure::point(&mut page, *depth, test),
                 (_, Entry::Details { depth, failure }) => {

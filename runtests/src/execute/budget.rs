@@ -28,7 +28,7 @@ impl Budget {
         };
         let results = capture.results;
         let mut limits = Limits {
-            line: share(16 * MB, at_once, 8 * KB, 4 * MB),
+            line: share(16 * MB, at_once, 64 * KB, 4 * MB),
             value: share(16 * MB, results, 2 * KB, 64 * KB),
             failures: share(8 * MB, results, 4 * KB, 4 * MB),
             remarks: share(4 * MB, results, 2 * KB, 64 * KB),
@@ -48,9 +48,13 @@ impl Budget {
         }
     }
 
-    /// The limits for one more process.
-    pub(super) fn limits(&self) -> Limits {
+    /// The limits for one more process. A retry keeps its points, to show that it skipped no failed one.
+    pub(super) fn limits(&self, is_retry: bool) -> Limits {
         let mut limits = self.limits.clone();
+        if is_retry {
+            limits.tests = Some(Arc::new(AtomicI64::new(28 * MB as i64)));
+            return limits;
+        }
         if let Some(tests) = limits.tests.as_mut().filter(|_| self.looping) {
             *tests = Arc::new(AtomicI64::new(16 * KB as i64));
         }

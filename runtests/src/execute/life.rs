@@ -4,6 +4,7 @@
 use std::time::{Duration, Instant};
 
 use crate::os::Signal;
+use crate::results::Stop;
 
 /// How long to wait for a process to die after KILL.
 const KILL_WAIT: Duration = Duration::from_secs(10);
@@ -31,13 +32,6 @@ enum LifeStage {
     /// Those children have had TERM.
     Sweeping(Instant),
     Over,
-}
-
-/// Why the runner ended a process.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Stop {
-    TimedOut(Duration),
-    Cancelled,
 }
 
 /// Work that is due, other than a signal to the process itself.

@@ -1,18 +1,14 @@
 //! Runs plain commands on a few rayon workers, each of which supervises many processes, and sends
 //! what happens to the calling thread as [`Message`]s.
 
-mod advice;
 mod budget;
 mod channel;
 mod ending;
 mod gate;
-mod isolated;
 mod life;
-mod named;
 mod numbers;
 mod process;
 mod recorder;
-mod result;
 mod sampler;
 mod schedule;
 mod start;
@@ -22,12 +18,13 @@ mod worker;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, sync_channel};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::error::Error;
-use crate::model::{Command, Detail, Finished, Input, Message, Pace, Pacing, ScriptRun};
+use crate::model::{Command, Detail, Input, Message, Pace, Pacing, ScriptRun, TestUnit};
 use crate::os::{self, Clock, Interrupts};
+use crate::results::{self, End, Recording, SplitScript, Stop};
 use crate::secrets::Secrets;
 use budget::Budget;
 use channel::Channels;
@@ -82,10 +79,10 @@ pub(crate) struct Work<'a> {
 }
 
 impl Work<'_> {
-    /// A result that says only which script it is of, and when.
-    fn blank(&self, job: &Job, began: Instant, ended: Instant) -> Finished {
+    /// An end that says only which script it is of, and when.
+    fn end(&self, job: &Job, began: Instant, ended: Instant) -> End {
         let command = &self.commands[job.slot.script];
-        let run = ScriptRun {
+        let blank = ScriptRun {
             name: command.name.clone(),
             path: command.path.clone(),
             instance: job.slot.instance,
@@ -95,9 +92,11 @@ impl Work<'_> {
             time_elapsed: (ended - began).as_secs_f64(),
             ..ScriptRun::default()
         };
-        Finished {
+        End {
+            slot: job.slot,
             warm_up: job.warm_up,
-            ..Finished::new(job.slot, run)
+            blank,
+            ..End::default()
         }
     }
 }
@@ -170,7 +169,7 @@ struct Shared<'a> {
     control: &'a Control<'a>,
     schedule: Mutex<Schedule<'a>>,
     /// The scripts whose isolated tests are under way, by their places.
-    splits: Mutex<BTreeMap<usize, isolated::SplitScript>>,
+    splits: Mutex<BTreeMap<usize, SplitScript>>,
     /// That of each command.
     paces: &'a [Pace],
     gate: Gate,
@@ -181,8 +180,9 @@ struct Shared<'a> {
 }
 
 impl<'a> Shared<'a> {
-    fn recorder(&self, may_be_utf16: bool) -> Recorder {
-        Recorder::new(self.budget, self.work.capture.detail, may_be_utf16)
+    fn recorder(&self, unit: Option<Arc<TestUnit>>, is_retry: bool) -> Recorder {
+        let limits = self.budget.limits(is_retry);
+        Recorder::new(limits, self.budget.output, self.work.capture.detail, unit)
     }
 
     /// The channels, if this command is offered a loop.
@@ -272,21 +272,38 @@ pub(crate) fn execute(
             channels: channels.as_ref(),
         };
         run_workers(&shared, at_once, &mut on_message)?;
-        let stopped = std::mem::take(&mut *lock(&shared.splits)).into_values();
-        stopped
-            .flat_map(isolated::SplitScript::finish)
-            .for_each(&mut on_message);
+        for (script, split) in std::mem::take(&mut *lock(&shared.splits)) {
+            last_messages(split, &commands[script])
+                .into_iter()
+                .for_each(&mut on_message);
+        }
         let schedule = lock(&shared.schedule);
         for job in schedule.never_started() {
-            let now = os::now();
-            on_message(Message::Finished(Box::new(result::not_run(
-                work.blank(&job, now, now),
+            let (now, command) = (os::now(), &commands[job.slot.script]);
+            let end = End {
+                exit: os::Exit::Unknown,
+                stop: Some(Stop::BeforeStart),
+                ..work.end(&job, now, now)
+            };
+            let process = results::close(Recording::empty(None), end, command);
+            on_message(Message::Finished(Box::new(results::finish(
+                &process, command,
             ))));
         }
         schedule.add_to(&mut pacing);
     }
     pacing.was_stopped = control.is_stopped();
     Ok(pacing)
+}
+
+/// The last lines of a script with isolated tests, and its one result.
+fn last_messages(split: SplitScript, command: &Command) -> [Message; 2] {
+    let (entries, finished) = split.finish(command);
+    let slot = finished.slot;
+    [
+        Message::Output { slot, entries },
+        Message::Finished(Box::new(finished)),
+    ]
 }
 
 /// Runs one phase, of at most `at_once` processes at a time.

@@ -1,12 +1,17 @@
 //! Takes in a process's two streams: standard output is read as TAP, and both are kept, bounded.
 
-use super::budget::Budget;
-use crate::model::{Detail, Dialect, Entry, TextKind};
-use crate::tap::{Document, Lines, Reader};
+use std::sync::Arc;
+
+use crate::model::{Command, Detail, Entry, TestEvent, TestUnit, TextKind};
+use crate::results::{Growth, Recording, Transcript};
+use crate::tap::{self, Limits, Lines, Reader};
 use crate::text::{self, Excerpt};
 
 pub(super) struct Recorder {
     pub(super) reader: Reader,
+    growth: Growth,
+    /// Those that the tree has yet to get.
+    events: Vec<TestEvent>,
     encoding: Encoding,
     output: Excerpt,
     /// The last line of each stream, if it has no end yet. Only whole lines go to `output`, so that the
@@ -23,32 +28,36 @@ enum Encoding {
     Utf16(encoding_rs::Decoder),
 }
 
-pub(super) struct Recording {
-    pub(super) document: Document,
-    pub(super) output: String,
-    pub(super) output_dropped: u64,
-}
-
 impl Recorder {
-    pub(super) fn new(budget: &Budget, detail: Detail, may_be_utf16: bool) -> Self {
-        let limits = budget.limits();
+    /// `output` is how many bytes of that are kept. A process of isolated tests has a `unit`.
+    pub(super) fn new(
+        limits: Limits,
+        output: usize,
+        detail: Detail,
+        unit: Option<Arc<TestUnit>>,
+    ) -> Self {
+        let mut reader = Reader::new(limits.clone(), detail);
+        if unit.is_some() {
+            reader.keep_all_output();
+        }
         Self {
             stderr_lines: (detail == Detail::Everything).then(|| Lines::new(limits.value)),
-            reader: Reader::new(limits, detail),
-            encoding: if may_be_utf16 {
-                Encoding::Undecided(Vec::new())
-            } else {
-                Encoding::Bytes
-            },
-            output: Excerpt::new(budget.output),
+            reader,
+            growth: Growth::new(limits, detail, unit),
+            events: Vec::new(),
+            encoding: Encoding::Bytes,
+            output: Excerpt::new(output),
             half_lines: Default::default(),
         }
     }
 
-    /// The same recorder, for output of this dialect.
-    pub(super) fn of(mut self, dialect: Dialect) -> Self {
-        if dialect.names_have_times {
+    /// The same recorder, for the output of this command.
+    pub(super) fn of(mut self, command: &Command) -> Self {
+        if command.dialect.names_have_times {
             self.reader.expect_times_in_names();
+        }
+        if command.is_recording() {
+            self.encoding = Encoding::Undecided(Vec::new());
         }
         self
     }
@@ -83,7 +92,15 @@ impl Recorder {
 
     fn read(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
         push_lines(&mut self.output, &mut self.half_lines[0], bytes);
-        self.reader.feed(bytes, entries);
+        self.reader.feed(bytes, &mut self.events);
+        self.grow(entries);
+    }
+
+    fn grow(&mut self, entries: &mut Vec<Entry>) {
+        if !self.events.is_empty() {
+            self.events.drain(..).for_each(|it| self.growth.add(it));
+            entries.append(&mut self.growth.take_lines());
+        }
     }
 
     pub(super) fn stderr(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
@@ -94,25 +111,25 @@ impl Recorder {
         self.reader.feed_stderr(bytes, &mut |text| {
             push_lines(&mut self.output, &mut self.half_lines[1], text);
             if let Some(lines) = &mut self.stderr_lines {
-                lines.feed(text, |line| entries.push(stderr_entry(line)));
+                lines.feed(text, |line| self.events.push(stderr_event(line)));
             }
         });
+        self.grow(entries);
     }
 
-    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Recording {
+    /// The transcript has the lines that wait for isolated tests, or that are of those.
+    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> (Recording, Transcript) {
         self.decide(entries);
         self.read_stderr(None, entries);
-        let document = self.reader.finish(entries);
+        let document = self.reader.finish(&mut self.events);
         if let Some(lines) = &mut self.stderr_lines {
-            lines.finish(|line| entries.push(stderr_entry(line)));
+            lines.finish(|line| self.events.push(stderr_event(line)));
         }
+        self.events.into_iter().for_each(|it| self.growth.add(it));
         self.half_lines.iter().for_each(|it| self.output.push(it));
-        let (output, output_dropped) = self.output.finish();
-        Recording {
-            document,
-            output: without_notes(without_leading_crs(output)),
-            output_dropped,
-        }
+        let (output, dropped) = self.output.finish();
+        self.growth
+            .end(document, tap::as_plain(output), dropped, entries)
     }
 }
 
@@ -130,52 +147,8 @@ fn push_lines(output: &mut Excerpt, half_line: &mut Vec<u8>, bytes: &[u8]) {
     }
 }
 
-fn stderr_entry(line: &[u8]) -> Entry {
-    Entry::Text {
-        kind: TextKind::Stderr,
-        text: text::lenient(line).into_owned(),
-    }
-}
-
-/// Takes out the CR with which the library starts each write.
-fn without_leading_crs(output: String) -> String {
-    if !output.contains('\r') {
-        return output;
-    }
-    let lines = output.split_inclusive('\n');
-    lines
-        .map(|line| {
-            line.strip_prefix('\r')
-                .filter(|rest| *rest != "\n")
-                .unwrap_or(line)
-        })
-        .collect()
-}
-
-/// Takes out the notes that the library writes only to the runner, whose facts are in the Run.
-fn without_notes(output: String) -> String {
-    const NOTES: [&str; 13] = [
-        crate::secrets::ADD_MASK,
-        "counter: ",
-        "woke: ",
-        "took: ",
-        "judged",
-        "step: ",
-        "sample: ",
-        "ahead: ",
-        "isolated: ",
-        "omitted: ",
-        "is: ",
-        "from: ",
-        "until: ",
-    ];
-    if !output.contains("#@ ") {
-        return output;
-    }
-    let is_note = |line: &&str| {
-        let note = line.trim_start().strip_prefix("#@ ");
-        note.is_some_and(|note| NOTES.iter().any(|it| note.starts_with(it)))
-    };
-    let lines = output.split_inclusive('\n');
-    lines.filter(|line| !is_note(line)).collect()
+fn stderr_event(line: &[u8]) -> TestEvent {
+    let (kind, text) = (TextKind::Stderr, text::lenient(line).into_owned());
+    let entry = Entry::Text { kind, text };
+    TestEvent::Shown { id: None, entry }
 }

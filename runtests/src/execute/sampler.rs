@@ -4,8 +4,6 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
-use memchr::memmem;
-
 use super::channel::{self, Sums};
 use super::schedule::{Job, Turn};
 use crate::model::{Counter, Message, Phase, Sample, Slot};
@@ -14,7 +12,6 @@ use crate::tap::{Timing, Timings};
 
 /// As many as a file of sums can number.
 const MAX_NAMES: usize = 255;
-const MAX_UNJUDGED: usize = 10_000;
 
 pub(super) struct Sampler {
     slot: Slot,
@@ -23,10 +20,6 @@ pub(super) struct Sampler {
     phase: Phase,
     /// How far into the run its warm-up ended.
     warm_until: f64,
-    /// Whether its library gives steps no verdict, once that is known. Such a library prints a step
-    /// after the checks in it, so the step gets the verdict of its iteration.
-    is_old_library: Option<bool>,
-    unjudged: Vec<Sample>,
     /// It has printed a `#@ timed:` note since this was last taken.
     pub(super) has_bare_note: bool,
     samples: Vec<Sample>,
@@ -49,8 +42,6 @@ impl Sampler {
                 Phase::OutsideLoop
             },
             warm_until: -1.0,
-            is_old_library: None,
-            unjudged: Vec::new(),
             has_bare_note: false,
             samples: Vec::new(),
             unread: 0,
@@ -60,18 +51,8 @@ impl Sampler {
         }
     }
 
-    /// Looks for the library's first write.
-    pub(super) fn see(&mut self, stdout: &[u8]) {
-        if self.is_old_library.is_none() {
-            let first = memmem::find(stdout, b"\rTAP version 1");
-            let rest = first.map(|at| stdout.get(at + b"\rTAP version 13\n".len()..));
-            self.is_old_library = rest.map(|it| !it.is_some_and(|it| it.starts_with(b"#@ judged")));
-        }
-    }
-
     /// The process has got a turn, or with `None` left its loop.
     pub(super) fn begin(&mut self, turn: Option<&Turn>, at: Instant) {
-        self.judge(true);
         if self.phase == Phase::WarmUp {
             self.warm_until = self.clock.seconds(at);
         }
@@ -135,17 +116,8 @@ impl Sampler {
                 passed,
                 ended.unwrap_or(self.clock.start),
             );
-            match self.is_old_library == Some(true) && self.unjudged.len() < MAX_UNJUDGED {
-                true => self.unjudged.push(sample),
-                false => self.samples.push(sample),
-            }
+            self.samples.push(sample);
         }
-    }
-
-    /// An iteration or the process has ended.
-    pub(super) fn judge(&mut self, passed: bool) {
-        let judged = self.unjudged.drain(..).map(|it| Sample { passed, ..it });
-        self.samples.extend(judged);
     }
 
     /// Adds the sums of a turn that was `given` then, and returns how many iterations they have.

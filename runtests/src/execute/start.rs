@@ -6,9 +6,8 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use super::Shared;
-use super::isolated::TestUnit;
 use super::schedule::Job;
-use crate::model::{Input, Problem, ProblemKind};
+use crate::model::{Input, Orders, Problem, ProblemKind, TestUnit};
 use crate::os::{self, Child, Environment, Pipe, Spawner, Stdin};
 use crate::text;
 
@@ -28,10 +27,29 @@ impl From<io::Error> for StartError {
     }
 }
 
+fn orders(shared: &Shared<'_>, job: &Job, unit: Option<&TestUnit>) -> Orders {
+    let mut orders = shared.work.commands[job.slot.script].orders.clone();
+    orders.set("runner", std::process::id().to_string());
+    if let Some(unit) = unit {
+        orders.set("isolated", &unit.name.first);
+        orders.set("size", unit.name.size.to_string());
+    } else if shared.work.config.pace.is_load() {
+        orders.set("load", "");
+    }
+    if let Some(channels) = shared.channels {
+        orders.set("steps", channels.steps(job));
+    }
+    if job.gated {
+        orders.set("gate", "");
+    }
+    orders
+}
+
 pub(super) fn start(
     shared: &Shared<'_>,
     job: &Job,
     unit: Option<&TestUnit>,
+    attempt: usize,
     spawner: &mut Spawner,
 ) -> Result<(Child, [Pipe; 2]), StartError> {
     let (command, gate) = (&shared.work.commands[job.slot.script], &shared.gate);
@@ -51,26 +69,13 @@ pub(super) fn start(
     if let Some(ending) = &shared.ending {
         env.set("RUNTESTS_END", &ending.path)?;
     }
-    let all = if shared.work.config.pace.is_load() {
-        "load"
-    } else {
-        "main"
-    };
-    env.set(
-        "RUNTESTS_TESTS",
-        unit.map_or(all.to_owned(), TestUnit::request),
-    )?;
+    env.set("RUNTESTS_ATTEMPT", attempt.to_string())?;
+    env.set(Orders::VARIABLE, orders(shared, job, unit).into_value())?;
     if let Some(channels) = shared.offer(command) {
         env.set(
             "RUNTESTS_LOOP",
             channels.offer(job.slot).map_err(StartError::Machine)?,
         )?;
-    }
-    if let Some(channels) = shared.channels {
-        env.set("RUNTESTS_STEPS", channels.steps(job))?;
-    }
-    if job.gated {
-        env.set("RUNTESTS_GATE", std::process::id().to_string())?;
     }
     let mut spawn = |stdin: Stdin<'_>| spawner.spawn(program, &env, stdin);
     let mut attempt = || match &command.input {

@@ -6,14 +6,16 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
-use super::isolated::{self, SplitScript, TestUnit};
 use super::process::{self, Ended, Io, Order, Process, Wake};
 use super::schedule::{Job, Next};
 use super::start::{StartError, start};
-use super::{Shared, lock, result};
+use super::{Shared, last_messages, lock};
 use crate::error::Error;
-use crate::model::{Entry, Finished, Looping, Message, ScriptRun, TextKind};
+use crate::model::{
+    Entry, Finished, Looping, Message, Problem, ProblemKind, ScriptRun, Status, TestUnit, TextKind,
+};
 use crate::os::{self, Poll, Spawner};
+use crate::results::{self, End, Recording, SplitScript, Transcript};
 use crate::text;
 
 /// The longest that a worker goes without looking at whether the run was stopped.
@@ -173,7 +175,13 @@ impl<'a> Worker<'a> {
     fn start(&mut self, order: Order) -> io::Result<()> {
         let (work, job) = (self.shared.work, order.job);
         let began = os::now();
-        let spawned = start(self.shared, &job, order.unit.as_deref(), &mut self.spawner);
+        let spawned = start(
+            self.shared,
+            &job,
+            order.unit.as_deref(),
+            order.attempts.len() + 1,
+            &mut self.spawner,
+        );
         // If the machine has failed, the gate stays shut.
         if job.gated && !matches!(spawned, Err(StartError::Machine(_))) {
             self.shared.gate.arrive();
@@ -194,12 +202,20 @@ impl<'a> Worker<'a> {
             Err(StartError::Machine(error)) => Err(error),
             Err(StartError::Script(problem)) => {
                 self.send_outbox();
-                let mut finished = result::never_began(work.blank(&job, began, began), problem);
-                order
-                    .unit
-                    .iter()
-                    .for_each(|unit| unit.judge(&mut finished, false));
-                self.report(job, order.unit.as_deref(), finished, Vec::new(), None);
+                let command = &work.commands[job.slot.script];
+                let end = End {
+                    exit: os::Exit::Unknown,
+                    problem: Some(problem),
+                    earlier: order.attempts,
+                    ..work.end(&job, began, began)
+                };
+                let ended = Ended {
+                    record: results::close(Recording::empty(order.unit), end, command),
+                    next: None,
+                    transcript: Transcript::default(),
+                };
+                let finished = results::finish(&ended.record, command);
+                self.report(job, ended, finished);
                 Ok(())
             }
         }
@@ -243,37 +259,33 @@ impl<'a> Worker<'a> {
         &mut self,
         job: Job,
         unit: Option<Arc<TestUnit>>,
-        ended: Ended,
+        mut ended: Ended,
     ) -> io::Result<()> {
-        let Ended {
-            mut finished,
-            next,
-            held,
-            was_cancelled,
-        } = ended;
-        unit.iter()
-            .for_each(|unit| unit.judge(&mut finished, was_cancelled));
+        let command = &self.shared.work.commands[job.slot.script];
+        let mut finished = results::finish(&ended.record, command);
         if finished.bail_out.is_some() {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
         }
         let has_looped = matches!(finished.looping, Looping::Looped(_));
-        let retries = self.shared.work.commands[job.slot.script].retries;
         if finished.run.ok
             || has_looped
-            || finished.run.attempts.len() >= retries as usize
+            || ended.record.earlier_attempts().len() >= command.retries as usize
             || self.shared.control.is_stopped()
         {
-            self.report(job, unit.as_deref(), finished, held, next);
+            // A script that skips itself from the first would only spin.
+            let spins = finished.run.status == Status::Skipped
+                && job.iteration == 1
+                && job.scheduled.is_none();
+            ended.next = ended.next.or((!spins).then_some(job.iteration + 1));
+            self.report(job, ended, finished);
             return Ok(());
         }
-        let mut attempts = std::mem::take(&mut finished.run.attempts);
+        let lines = ended.transcript.take_rest(&ended.record);
+        process::show(&job, lines, &mut self.io.outbox);
+        finished.run.attempts.clear();
+        let mut attempts = ended.record.into_earlier_attempts();
         attempts.push(finished.run.clone());
-        process::show(
-            &job,
-            if unit.is_none() { held } else { Vec::new() },
-            &mut self.io.outbox,
-        );
         self.io.outbox.push(Message::Retrying(Box::new(finished)));
         self.send_outbox();
         let job = Job {
@@ -287,76 +299,68 @@ impl<'a> Worker<'a> {
         })
     }
 
-    /// `next` is the iteration that the slot would go on with.
-    fn report(
-        &mut self,
-        job: Job,
-        unit: Option<&TestUnit>,
-        mut finished: Finished,
-        mut held: Vec<Entry>,
-        next: Option<u64>,
-    ) {
+    /// `finished` is the result of the process by itself.
+    fn report(&mut self, job: Job, mut ended: Ended, mut finished: Finished) {
+        let (command, next) = (&self.shared.work.commands[job.slot.script], ended.next);
         // No retry could mend these, and once is enough for all the processes of a script.
-        let command = &self.shared.work.commands[job.slot.script];
-        let has_errors = unit.is_none() && !command.build_errors.is_empty();
+        let has_errors = job.unit.is_none() && !command.build_errors.is_empty();
         if has_errors && !self.shared.has_reported[job.slot.script].swap(true, SeqCst) {
             for error in &command.build_errors {
-                let error = format!("Error: {error}");
-                result::add_error(&mut finished, &error);
-                held.extend(error.lines().map(|line| Entry::Text {
+                ended
+                    .record
+                    .add_problem(Problem::new(ProblemKind::Reported, error));
+                let text = format!("Error: {error}");
+                let lines = text.lines().map(|line| Entry::Text {
                     kind: TextKind::Error,
                     text: format!("# {line}"),
-                }));
+                });
+                process::show(&job, lines.collect(), &mut self.io.outbox);
             }
+            finished = results::finish(&ended.record, command);
         }
         let mut units = 0;
         // The result goes first, so that no listener sees the slot's next process before it.
-        if unit.is_none() && !isolated::has_isolated_tests(&finished) {
+        if job.unit.is_none() && !ended.record.has_isolated_tests() {
             self.count_failure(finished.own_run());
-            process::show(&job, held, &mut self.io.outbox);
             self.io.outbox.push(Message::Finished(Box::new(finished)));
             self.send_outbox();
         } else {
-            units = self.join(job, unit, finished, held);
+            units = self.join(job, ended, &finished);
         }
         let mut schedule = lock(&self.shared.schedule);
         schedule.add_isolated(job, units);
         schedule.give_back(job, next, os::now());
     }
 
-    /// Adds one process to the result of a script with isolated tests. Returns how many more it calls for.
-    fn join(
-        &mut self,
-        job: Job,
-        unit: Option<&TestUnit>,
-        finished: Finished,
-        held: Vec<Entry>,
-    ) -> usize {
+    /// Adds one process to a script with isolated tests. Returns how many more it calls for.
+    fn join(&mut self, job: Job, ended: Ended, finished: &Finished) -> usize {
         let (shared, script) = (self.shared, job.slot.script);
+        let command = &shared.work.commands[script];
+        let Ended {
+            record, transcript, ..
+        } = ended;
         // It stays locked while the lines are sent, so that two workers cannot mix them up.
         let mut splits = lock(&shared.splits);
-        let (mut split, had_failed) = match unit.and_then(|it| Some((it, splits.remove(&script)?)))
-        {
-            Some((unit, mut split)) => {
-                let had_failed = split.has_failed();
-                split.add(unit, finished, held);
-                (split, had_failed)
+        let had_failed = splits.get(&script).is_some_and(SplitScript::has_failed);
+        let (mut split, units) = match (job.unit, splits.remove(&script)) {
+            (Some(place), Some(mut split)) => {
+                split.add(place, record, transcript, finished);
+                (split, 0)
             }
-            None => {
-                let passed = &shared.work.commands[script].passed_before;
-                (
-                    SplitScript::new(finished, held, passed, shared.budget.output),
-                    false,
-                )
+            _ => {
+                let (has_failed, passed) = (finished.run.has_failed(), &command.passed_before);
+                let split =
+                    SplitScript::new(record, transcript, has_failed, passed, shared.budget.output);
+                let units = split.units.len();
+                (split, units)
             }
         };
         if split.has_failed() && !had_failed {
             self.count_failed_script();
         }
-        let units = if unit.is_none() { split.units.len() } else { 0 };
-        process::show(&job, split.lines(), &mut self.io.outbox);
+        process::show(&job, split.take_lines(), &mut self.io.outbox);
         if split.is_done() {
-            self.io.outbox.extend(split.finish());
+            self.io.outbox.extend(last_messages(split, command));
         } else {
             splits.insert(script, split);
         }

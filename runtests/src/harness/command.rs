@@ -9,7 +9,9 @@ use std::time::Duration;
 use super::config::Config;
 use super::{pytest, tools};
 use crate::error::Error;
-use crate::model::{Binary, Command, Harness, Input, Kind, Problem, ProblemKind, Script, is_perl};
+use crate::model::{
+    Binary, Command, Harness, Input, Kind, Orders, Problem, ProblemKind, Script, is_perl,
+};
 use crate::os::{self, Environment, Program};
 use crate::text;
 
@@ -18,19 +20,15 @@ const RESERVED: &[&str] = &[
     os::SLACK_URL_VARIABLE,
     "RUNTESTS_INSTANCE",
     "RUNTESTS_ITERATION",
-    "RUNTESTS_GATE",
+    "RUNTESTS_ATTEMPT",
     "RUNTESTS_SLOT",
     "RUNTESTS_LOOP",
-    "RUNTESTS_STEPS",
-    "RUNTESTS_TESTS",
     "RUNTESTS_USER",
     "RUNTESTS_END",
     "RUNTESTS_ENV",
     "RUNTESTS_SCRIPT",
-    "CLEARTEST_ACCEPT",
-    "CLEARTEST_UPDATE",
+    Orders::VARIABLE,
     "CLEARTEST_FILTER",
-    "CLEARTEST_NAMES",
     "CLEARTEST_TAGS",
     "CLEARTEST_EXCLUDE_TAGS",
     "CLEARTEST_SHUFFLE",
@@ -55,6 +53,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) instances: u32,
     /// Its folder for `--update`.
     pub(crate) updates: Option<PathBuf>,
+    /// How long to pause after a failed test, if a service is up whose log is read.
+    pub(crate) log_wait: Option<Duration>,
 }
 
 pub(crate) fn commands<'a>(
@@ -78,15 +78,10 @@ pub(crate) fn commands<'a>(
             is_rust: script.kind == Kind::Rust,
             dialect: tools::dialect(script, may_be_empty),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
+            orders: orders(config, &own),
             program: match own.binary {
-                Ok(built) => program(
-                    config,
-                    script,
-                    built,
-                    (own.updates, own.instances),
-                    env.clone(),
-                )
-                .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
+                Ok(built) => program(config, script, built, own.instances, env.clone())
+                    .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
                 Err(why) => Err(Problem::new(ProblemKind::Build, why)),
             },
             input: match &script.kind {
@@ -135,7 +130,7 @@ pub(crate) fn helper(
             let args = [&command[..], &[config.cwd.join(&script.path).into()]].concat();
             Program::new(&found, &args, env, None)
         }),
-        _ => program(&plain, script, built, (None, 1), env),
+        _ => program(&plain, script, built, 1, env),
     })
 }
 
@@ -205,33 +200,57 @@ pub(crate) fn environment(
     Ok(env)
 }
 
+/// Whether a script is a program that may use the library, and will get the runner's orders.
+fn takes_orders(config: &Config, script: &Script) -> bool {
+    matches!(script.kind, Kind::Rust | Kind::Executable) && !config.is_debugged
+}
+
+fn orders(config: &Config, launch: &Launch<'_>) -> Orders {
+    let (script, mut orders) = (launch.script, Orders::default());
+    if let Some(folder) = &launch.updates {
+        orders.set("update", folder);
+    }
+    if let Some(time) = launch.log_wait {
+        orders.set("log-wait", time.as_millis().to_string());
+    }
+    if !takes_orders(config, script) {
+        return orders;
+    }
+    match launch.binary {
+        Ok(Some(built)) => {
+            orders.set("program", &built.program);
+            orders.set("script", "");
+        }
+        _ => orders.set("program", Path::new(".").join(&script.path)),
+    }
+    orders.set("accept", update_command(config, script));
+    let path = text::path(&script.path);
+    if !config.filter.matches_path(&path) {
+        let names = config.filter.whole_names(&path);
+        names.iter().for_each(|name| orders.set("name", name));
+    }
+    orders
+}
+
 fn program(
     config: &Config,
     script: &Script,
     built: Option<&Binary>,
-    (updates, instances): (Option<PathBuf>, u32),
+    instances: u32,
     mut env: Environment,
 ) -> io::Result<Program> {
     env.set(
         "RUNTESTS_INSTANCES",
         instances.saturating_mul(config.nodes).to_string(),
     )?;
-    if let Some(folder) = updates {
-        env.set("CLEARTEST_UPDATE", folder)?;
-    }
     let path = text::path(&script.path);
     if !config.filter.matches_path(&path) {
-        let whole = config.filter.whole_names(&path);
-        let texts = config
-            .filter
-            .names
-            .iter()
-            .map(String::as_str)
-            .chain(whole.clone());
-        env.set("CLEARTEST_FILTER", Vec::from_iter(texts).join("\n"))?;
-        if !whole.is_empty() {
-            env.set("CLEARTEST_NAMES", whole.join("\n"))?;
+        let mut texts = Vec::from_iter(config.filter.names.iter().map(String::as_str));
+        if !takes_orders(config, script) {
+            // It cannot be told that these are whole names.
+            texts.extend(config.filter.whole_names(&path));
         }
+        env.set("CLEARTEST_FILTER", texts.join("\n"))?;
     }
     // A path must never look like a flag, or like a name to look up.
     let looks_like_a_flag = script.path.as_os_str().as_encoded_bytes().starts_with(b"-");
@@ -242,7 +261,6 @@ fn program(
     };
     if matches!(script.kind, Kind::Rust | Kind::Executable) {
         env.set("RUNTESTS_SCRIPT", config.cwd.join(&script.path))?;
-        env.set("CLEARTEST_ACCEPT", update_command(config, script))?;
     }
     let mut args = match (&script.kind, built) {
         (_, Some(built)) => {
@@ -278,6 +296,7 @@ fn program(
         for name in [
             "RUNTESTS_INSTANCE",
             "RUNTESTS_ITERATION",
+            "RUNTESTS_ATTEMPT",
             "RUNTESTS_SLOT",
             "RUNTESTS_USER",
         ] {

@@ -55,6 +55,43 @@ function passOn(events) {
   }
 }
 
+/** The ids of the tests that are running, by their places in the file. @type {Map<string, number>} */
+const running = new Map();
+/** The latest test at each depth. @type {{ name: string, place: string }[]} */
+const latest = [];
+let started = 0;
+
+/** In the form of tap/wire.rs. @param {object} value */
+function send(value) {
+  print(`\x1e\x1f${JSON.stringify(value)}\n`);
+}
+
+/** @param {string} place */
+function finish(place) {
+  const id = running.get(place);
+  if (running.delete(place)) send({ finish: { id, how: "in_stream" } });
+}
+
+/**
+ * node's TAP names a test only when it has ended. This tells the runner of the innermost ones that are running.
+ * @param {TestEvent} event
+ */
+function tellRunner(event) {
+  const { type, data } = event;
+  if (data?.name === undefined || isOfTheFile(event)) return;
+  const place = JSON.stringify([data.nesting, data.line, data.column, data.name]);
+  if (type === "test:dequeue") {
+    finish(place);
+    finish(latest[data.nesting - 1]?.place);
+    latest.splice(data.nesting, Infinity, { name: data.name, place });
+    running.set(place, ++started);
+    send({ declare: { id: started, kind: "harness", name: latest.map((it) => it.name).join(" > ") } });
+    send({ start: { id: started } });
+  } else if (["test:complete", "test:pass", "test:fail"].includes(type)) {
+    finish(place);
+  }
+}
+
 /** @param {AsyncIterable<TestEvent>} source */
 module.exports = async function* choose(source) {
   /** @type {"node" | "file" | undefined} */
@@ -72,6 +109,7 @@ module.exports = async function* choose(source) {
 
   for await (const event of source) {
     if (chosen === "file") passOn([event]);
+    else tellRunner(event);
     if (chosen) continue;
     held.push(event);
     if (event.data?.name !== undefined && !isOfTheFile(event)) settle("node");

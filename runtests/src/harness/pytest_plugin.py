@@ -1,11 +1,17 @@
-"""Makes pytest print TAP for runtests, and heed its filters. runtests loads it with `-p`."""
+"""Makes pytest report in the form of tap/wire.rs, and heed the filters. runtests loads it with `-p`."""
 
 import json
 import os
 import re
+import signal
 import sys
+import threading
 
 import pytest
+
+TAG = "\x1e\x1f"
+# The runner reads no longer line. A letter may take six bytes in it.
+LONGEST_MESSAGE = 10_000
 
 
 def lines_of(variable):
@@ -61,6 +67,20 @@ def quoted(text):
     return json.dumps(text, ensure_ascii=False)
 
 
+def shortened(text):
+    if len(quoted(text).encode("utf-8", "replace")) < 6 * LONGEST_MESSAGE:
+        return text
+    return "%s\n[... %d letters dropped ...]\n%s" % (
+        text[: LONGEST_MESSAGE // 2],
+        len(text) - LONGEST_MESSAGE,
+        text[-LONGEST_MESSAGE // 2 :],
+    )
+
+
+def has_failed(report):
+    return report.failed or report.outcome == "rerun"
+
+
 def escaped(text):
     return " ".join(text.splitlines()).replace("\\", "\\\\").replace("#", "\\#")
 
@@ -100,9 +120,10 @@ class Collection:
         # While a test runs, pytest points standard output elsewhere.
         self.out = os.fdopen(os.dup(1), "w", encoding="utf-8", errors="backslashreplace", newline="")
 
-    def write(self, *lines):
+    def write(self, *lines, lead=":"):
+        """With no `lead`, the lines are the script's own TAP."""
         # The CR ends any half line that a test has printed.
-        self.out.write("\r" + "".join(line + "\n" for line in lines))
+        self.out.write("\r" + "".join(TAG + lead + line + "\n" for line in lines))
         self.out.flush()
 
     def declare_secrets(self, report):
@@ -122,7 +143,7 @@ class Collection:
         elif report.failed:
             self.is_explained = True
             lines = ["pytest could not collect " + report.nodeid] + report.longreprtext.splitlines()
-            self.write("#@ error: " + "\n#@   ".join(lines))
+            self.write("#@ error: " + lines[0], *["#@   " + line for line in lines[1:]])
 
     def pytest_deselected(self):
         self.reason = "filtered out"
@@ -154,6 +175,53 @@ class Points(Collection):
         self.count = 0
         self.reports = {}
         self.reruns = set()
+        self.ids = {}
+        self.started = 0
+        self.pid = os.getpid()
+        self.send("hello", 1)
+        if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self.on_term)
+
+    def send(self, kind, value):
+        self.write(json.dumps({kind: value}), lead="")
+
+    def on_term(self, number, frame):
+        try:
+            if os.getpid() == self.pid:
+                self.show_captured()
+        finally:
+            signal.signal(number, signal.SIG_DFL)
+            os.kill(os.getpid(), number)
+
+    def show_captured(self):
+        """What the running test has printed would end with the process."""
+        capture = self.config.pluginmanager.get_plugin("capturemanager")
+        if capture and capture.is_globally_capturing():
+            printed = "".join(capture.read_global_capture())
+            self.write(*["# " + line for line in printed.splitlines()])
+
+    @pytest.hookimpl(hookwrapper=True, trylast=True)
+    def pytest_runtest_call(self, item):
+        outcome = yield
+        if outcome.excinfo and outcome.excinfo[0] is KeyboardInterrupt:
+            self.show_captured()
+
+    def pytest_runtest_logstart(self, nodeid):
+        self.end_repeated_try(nodeid)
+        self.start(nodeid)
+
+    def start(self, nodeid):
+        if nodeid not in self.ids:
+            self.started += 1
+            self.ids[nodeid] = self.started
+            name = own_name(nodeid)[:LONGEST_MESSAGE // 2]
+            self.send("declare", {"id": self.started, "kind": "harness", "name": name})
+            self.send("start", {"id": self.started, "overlaps": True})
+
+    def end_repeated_try(self, nodeid):
+        """Some versions of pytest-rerunfailures report no teardown of a try that they repeat."""
+        if any(report.outcome == "rerun" for report in self.reports.get(nodeid, [])):
+            self.point(self.reports.pop(nodeid))
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report):
@@ -161,18 +229,12 @@ class Points(Collection):
 
     def pytest_runtest_logreport(self, report):
         self.declare_secrets(report)
-        reports = self.reports.setdefault(report.nodeid, [])
-        reports.append(report)
+        if report.when == "setup":
+            self.end_repeated_try(report.nodeid)
+        self.start(report.nodeid)
+        self.reports.setdefault(report.nodeid, []).append(report)
         if report.when == "teardown":
-            del self.reports[report.nodeid]
-            if any(report.outcome == "rerun" for report in reports):
-                self.reruns.add(report.nodeid)
-            else:
-                self.point(reports)
-        elif report.when == "setup" and len(reports) > 1:
-            # Some versions of pytest-rerunfailures report no teardown of a try that they repeat.
-            self.reruns.add(report.nodeid)
-            del reports[:-1]
+            self.point(self.reports.pop(report.nodeid))
 
     def pytest_sessionfinish(self, session, exitstatus):
         for reports in self.reports.values():
@@ -185,8 +247,13 @@ class Points(Collection):
             self.write("1..%d" % self.count)
 
     def point(self, reports):
-        self.count += 1
         name, nodeid = own_name(reports[0].nodeid), reports[0].nodeid
+        is_repeated = any(report.outcome == "rerun" for report in reports)
+        own_number = self.count + 1
+        if is_repeated:
+            self.reruns.add(nodeid)
+        else:
+            self.count = own_number
         own = [report for report in reports if not is_subtest(report)]
         parts = [(subtest_name(report), [report]) for report in reports if is_subtest(report)]
         lines = []
@@ -197,17 +264,19 @@ class Points(Collection):
             for number, (part, its_reports) in enumerate(parts, 1):
                 lines += ["    " + line for line in self.lines(number, part, its_reports)]
             lines.append("    1..%d" % len(parts))
-        has_failed = any(report.failed for report in reports)
-        if nodeid in self.reruns and not has_failed:
+        is_failure = any(has_failed(report) for report in reports)
+        if nodeid in self.reruns and not is_failure:
             lines.append('#@ outcome: warn "passed on a rerun"')
-        if parts and has_failed:
-            lines.append("not ok %d - %s" % (self.count, escaped(name)))
+        if parts and is_failure:
+            lines.append("not ok %d - %s" % (own_number, escaped(name)))
         else:
-            lines += self.lines(self.count, name, own)
-        self.write(*lines)
+            lines += self.lines(own_number, name, own)
+        test = self.ids.pop(nodeid)
+        self.write(*lines, lead="%d=" % test)
+        self.send("finish", {"id": test, "how": "retried" if is_repeated else "ended"})
 
     def lines(self, number, name, reports):
-        failed = [report for report in reports if report.failed]
+        failed = [report for report in reports if has_failed(report)]
         expected = [report for report in reports if hasattr(report, "wasxfail")]
         skipped = [report for report in reports if report.skipped]
         ok, directive = not failed, ""
@@ -229,7 +298,7 @@ class Points(Collection):
             for report in failed
         ]
         texts += ["%s:\n%s" % (title, text.rstrip()) for title, text in sections]
-        lines = ["  message: " + quoted("\n".join(texts))]
+        lines = ["  message: " + quoted(shortened("\n".join(texts)))]
         # The outermost frame is the line of the test itself.
         entries = getattr(getattr(failed[0].longrepr, "reprtraceback", None), "reprentries", [])
         place = getattr(entries[0], "reprfileloc", None) if entries else None

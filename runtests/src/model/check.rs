@@ -41,6 +41,12 @@ pub struct Test {
 }
 
 impl Test {
+    /// Roughly the memory that it takes, without its failure and the points inside it.
+    pub(crate) fn size(&self) -> usize {
+        let texts = [&self.reason, &self.full_name].into_iter().flatten();
+        size_of::<Self>() + 32 + self.name.len() + texts.map(String::len).sum::<usize>()
+    }
+
     /// A point with nothing but a name.
     pub(crate) fn new(number: u64, name: &str, status: TestStatus) -> Self {
         Self {
@@ -199,6 +205,23 @@ pub struct Failure {
 }
 
 impl Failure {
+    /// Roughly the memory that it takes.
+    pub(crate) fn size(&self) -> usize {
+        let optional = [
+            &self.file,
+            &self.got,
+            &self.expected,
+            &self.detail,
+            &self.test,
+        ];
+        let texts = optional
+            .into_iter()
+            .flatten()
+            .chain(&self.within)
+            .chain([&self.message]);
+        size_of::<Self>() + texts.map(|text| text.len() + 32).sum::<usize>()
+    }
+
     /// The names of its subtests and its own, joined by ` > `.
     pub(crate) fn full_name(&self) -> String {
         let own = if self.message.is_empty() {

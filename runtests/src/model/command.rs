@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Failure, Problem};
+use super::{Failure, Orders, Problem};
 use crate::os::{Digest, Program};
 use crate::text;
 
@@ -16,6 +16,8 @@ pub(crate) struct Command {
     pub(crate) dialect: Dialect,
     /// What to start, or why it is known not to start.
     pub(crate) program: Result<Program, Problem>,
+    /// Those for the library that all its processes get.
+    pub(crate) orders: Orders,
     pub(crate) input: Input,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
-use super::{Announced, Counter, Failure, ScriptRun, Test};
+use super::{Counter, Failure, ScriptRun, Test};
 
 /// What a build is busy with. Nothing is sent if nothing needs building.
 #[derive(Clone, Debug)]
@@ -150,7 +150,7 @@ impl Finished {
 }
 
 /// What a script's notes said that is not part of its result.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Facts {
     /// How long its iteration took, if it said. That is less than the process if it has a set-up.
     pub(crate) iteration_time: Option<Duration>,
@@ -164,7 +164,6 @@ pub(crate) struct Facts {
     pub(crate) seed: Option<u64>,
     /// The names of its tests, under `--list-tests`.
     pub(crate) listed: Vec<String>,
-    pub(crate) announced: Vec<Announced>,
     /// The isolated tests that `--failed` need not run again.
     pub(crate) passed_isolated: Vec<String>,
 }
@@ -199,11 +198,8 @@ pub(crate) enum Entry {
         kind: TextKind,
         text: String,
     },
-    /// The lines of a group's test come next. One that runs elsewhere has only a skipped point.
-    Test {
-        name: String,
-        is_elsewhere: bool,
-    },
+    /// The lines of a group's test come next.
+    Test,
     /// A manual step's prompt.
     Ask(String),
 }

@@ -12,6 +12,7 @@ mod message;
 mod metric;
 mod migrate;
 mod named;
+mod orders;
 mod pace;
 mod progress;
 mod rule;
@@ -20,6 +21,7 @@ mod script;
 mod script_run;
 mod setup_entry;
 mod setup_run;
+mod test_event;
 mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
@@ -36,7 +38,7 @@ pub(crate) use message::{
 };
 pub(crate) use metric::{Metric, NAMED_METRICS, Percentile};
 pub use named::FailedTest;
-pub(crate) use named::{Announced, Fate, UnitName};
+pub(crate) use orders::{Orders, PROTOCOL};
 pub(crate) use pace::{Pace, Pacing, Shortfall, Stage, Until};
 pub use progress::{Progress, ScriptProgress, StepProgress};
 pub(crate) use rule::{Bound, Rule};
@@ -46,4 +48,7 @@ pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
 pub(crate) use setup_entry::{Ready, SetupEntry};
 pub use setup_run::SetupRun;
+pub(crate) use test_event::{
+    Conclusion, Declaration, PassingTodos, Points, TestEvent, TestId, TestKind, TestUnit, UnitName,
+};
 pub(crate) use written::{LIST_OF_VALUES, is_written};

@@ -5,8 +5,6 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-use super::Checks;
-
 /// A test that failed, and what was printed while it ran. Each text is its head and its tail, if it was long.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -25,35 +23,4 @@ pub struct FailedTest {
     pub stderr: String,
     /// What each service logged, by the service's name.
     pub service_output: BTreeMap<String, String>,
-}
-
-/// A test of a group, which its script has named before running it.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Announced {
-    pub(crate) name: String,
-    /// The process that it is to run in, if it is isolated.
-    pub(crate) unit: Option<UnitName>,
-    pub(crate) fate: Fate,
-}
-
-/// How a script is asked for the isolated tests that share one process.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct UnitName {
-    /// The full name of the first.
-    pub(crate) first: String,
-    pub(crate) size: u64,
-}
-
-/// How far a test got in the process that named it.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Fate {
-    Ahead,
-    /// With the checks that it had made when the output ended.
-    Began(Checks),
-    /// With the checks that its point stands for.
-    Ended(Checks),
-    /// It is isolated, and a skipped point keeps its place.
-    Elsewhere,
-    /// A `before_all` skipped its whole group, for this reason.
-    Omitted(String),
 }

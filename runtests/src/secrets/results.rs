@@ -164,9 +164,8 @@ impl HasText for Entry {
         match self {
             Self::Point { test, .. } => test.mask(secrets),
             Self::Details { failure, .. } => failure.mask(secrets),
-            Self::Text { text, .. } | Self::Test { name: text, .. } | Self::Ask(text) => {
-                text.mask(secrets)
-            }
+            Self::Test => {}
+            Self::Text { text, .. } | Self::Ask(text) => text.mask(secrets),
         }
     }
 }

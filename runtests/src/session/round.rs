@@ -144,6 +144,7 @@ impl Session<'_> {
                     passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
                     build_errors: build.iter().flat_map(Build::errors).cloned().collect(),
                     updates: updates.map(|it| it.folder(&text::path(&script.path))),
+                    log_wait: self.setup.log_wait(),
                     binary: built
                         .map(|it| it.map(|it| &it.binary))
                         .map_err(ToString::to_string),

@@ -104,12 +104,13 @@ impl<'a> Setup<'a> {
 
     /// What the set-ups pass on to scripts.
     pub(crate) fn variables(&self) -> Variables {
-        let mut variables = self.variables_before(usize::MAX);
-        if self.begun.values().any(|it| it.entry.ready.is_some()) {
-            let wait = log::GAP.as_millis().to_string();
-            variables.insert("RUNTESTS_LOG_WAIT".into(), wait.into());
-        }
-        variables
+        self.variables_before(usize::MAX)
+    }
+
+    /// How long a script should pause after a failed test, so that a service's log shows whose each line is.
+    pub(crate) fn log_wait(&self) -> Option<Duration> {
+        let has_service = self.begun.values().any(|it| it.entry.ready.is_some());
+        has_service.then_some(log::GAP)
     }
 
     fn variables_before(&self, place: usize) -> Variables {

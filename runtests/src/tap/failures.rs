@@ -21,26 +21,6 @@ struct Kept {
     bytes: usize,
 }
 
-/// Roughly the memory that a failure takes.
-pub(super) fn size(failure: &Failure) -> usize {
-    let Failure {
-        message,
-        file,
-        got,
-        expected,
-        detail,
-        within,
-        test,
-        ..
-    } = failure;
-    let texts = [file, got, expected, detail, test]
-        .into_iter()
-        .flatten()
-        .chain(within)
-        .chain([message]);
-    size_of::<Failure>() + texts.map(|text| text.len() + 32).sum::<usize>()
-}
-
 impl Failures {
     pub(super) fn new(limit: usize) -> Self {
         Self {
@@ -62,7 +42,7 @@ impl Failures {
         } else {
             &mut self.tail
         };
-        kept.bytes += size(&failure);
+        kept.bytes += failure.size();
         kept.failures.push_back((self.total, failure));
         self.total += 1;
         let tail = &mut self.tail;
@@ -71,7 +51,7 @@ impl Failures {
             tail.bytes -= tail
                 .failures
                 .pop_front()
-                .map_or(0, |(_, failure)| size(&failure));
+                .map_or(0, |(_, failure)| failure.size());
         }
     }
 
@@ -79,7 +59,7 @@ impl Failures {
     pub(super) fn truncate(&mut self, total: u64) {
         for kept in [&mut self.tail, &mut self.head] {
             while let Some((_, failure)) = kept.failures.pop_back_if(|(place, _)| *place >= total) {
-                kept.bytes -= size(&failure);
+                kept.bytes -= failure.size();
             }
         }
         self.total = total;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
-use super::{Detail, Document, Entry, Limits, Reader};
+use super::{Detail, Document, Limits, Reader, TestEvent};
 
 pub(super) fn limits() -> Limits {
     Limits {
@@ -20,19 +20,20 @@ pub(super) fn read(
     read_size: usize,
     limits: Limits,
     detail: Detail,
-) -> (Document, Vec<Entry>) {
-    let (mut reader, mut entries) = (Reader::new(limits, detail), Vec::new());
+) -> (Document, Vec<TestEvent>) {
+    let (mut reader, mut events) = (Reader::new(limits, detail), Vec::new());
     bytes
         .chunks(read_size)
-        .for_each(|chunk| reader.feed(chunk, &mut entries));
-    (reader.finish(&mut entries), entries)
+        .for_each(|chunk| reader.feed(chunk, &mut events));
+    (reader.finish(&mut events), events)
 }
 
 pub(super) fn passes(document: &Document) -> bool {
-    document.counts.failed == 0
-        && document.faults.is_empty()
-        && document.bail_out.is_none()
-        && document.notes.errors == 0
+    let script = &document.script;
+    script.points.counts.failed == 0
+        && script.faults.is_empty()
+        && document.notes.bail_out.is_none()
+        && script.points.errors == 0
 }
 
 /// Panics if the reader is inconsistent about these bytes.
@@ -53,9 +54,11 @@ pub fn check(bytes: &[u8], read_size: usize) {
         ..limits()
     };
     let (quiet, _) = read(bytes, usize::MAX, tight, Detail::Prompts);
+    let (has_passed, has_passed_quietly) = (passes(&whole), passes(&quiet));
+    let (whole, quiet) = (whole.script.points, quiet.script.points);
     assert_eq!(
-        (whole.counts, whole.plan, passes(&whole)),
-        (quiet.counts, quiet.plan, passes(&quiet)),
+        (whole.counts, whole.plan, has_passed),
+        (quiet.counts, quiet.plan, has_passed_quietly),
         "a limit changed the verdict"
     );
 
@@ -65,11 +68,12 @@ pub fn check(bytes: &[u8], read_size: usize) {
         quiet.failures.len() as u64 + quiet.failures_dropped
     );
     assert!(
-        failures >= whole.counts.failed,
+        failures >= whole.counts.failed || memchr::memmem::find(bytes, b"follows-error").is_some(),
         "a failed point has no failure"
     );
     assert_eq!(whole.tests.len() as u64, whole.counts.ran);
-    if passes(&whole) {
+    // A line of the private form is not plain TAP, and the tree judges what it says.
+    if has_passed && !bytes.contains(&0x1e) {
         assert_eq!((whole.plan, failures), (Some(whole.counts.ran), 0));
         let spoiled = [b"not ok\n", bytes].concat();
         assert!(

@@ -44,6 +44,15 @@ impl Divided {
         self.open.iter_mut().for_each(|(_, text)| text.push(bytes));
     }
 
+    pub(super) fn push_line(&mut self, line: &[u8]) {
+        self.push(line);
+        self.push(b"\n");
+    }
+
+    pub(super) fn push_to_rest(&mut self, bytes: &[u8]) {
+        self.rest.push(bytes);
+    }
+
     pub(super) fn end(&mut self, id: u64, failed: bool) {
         let place = self.open.iter().position(|it| it.0 == id);
         let text = place.map(|place| self.open.remove(place).1);
@@ -71,6 +80,8 @@ impl Divided {
 /// Standard error, in which the library marks where each test begins and ends.
 pub(super) struct Stderr {
     pub(super) divided: Divided,
+    /// The output of tests that pass is kept too.
+    pub(super) keeps_all: bool,
     /// What may be the start of a mark.
     partial: Vec<u8>,
 }
@@ -83,8 +94,11 @@ fn before_a_mark(bytes: &[u8]) -> usize {
 
 impl Stderr {
     pub(super) fn new(divided: Divided) -> Self {
-        let partial = Vec::new();
-        Self { divided, partial }
+        Self {
+            divided,
+            keeps_all: false,
+            partial: Vec::new(),
+        }
     }
 
     /// Gives `text` all but the marks.
@@ -125,7 +139,7 @@ impl Stderr {
         let (word, id) = mark.trim_end().split_once(' ')?;
         match (word, id.parse().ok()?) {
             ("from", id) => self.divided.begin(id),
-            ("passed" | "failed", id) => self.divided.end(id, word == "failed"),
+            ("passed" | "failed", id) => self.divided.end(id, word == "failed" || self.keeps_all),
             _ => return None,
         }
         Some(())

@@ -2,7 +2,7 @@
 
 use super::ids::{Ids, MAX_GAPS, Refused};
 use crate::model::{Checks, Failure, Problem, ProblemKind, Test, TestStatus};
-use crate::text::count;
+use crate::text::{self, count};
 
 #[derive(Debug, Default)]
 pub(super) struct Scope {
@@ -19,6 +19,8 @@ pub(super) struct Scope {
     /// The last point opened a brace, so its subtest follows it. This holds that point as a
     /// failure, to be recorded if it fails and no point inside says why.
     pub(super) braced: Option<Box<Failure>>,
+    /// How many more points it has, which stand for tests and so are not in `counts`.
+    reserved: u64,
     plan_came_last: bool,
     ids: Ids,
     faults: Vec<Problem>,
@@ -50,16 +52,43 @@ impl Scope {
             Some(first) => self.fault(ProblemKind::Plan, || {
                 format!("There are two plans: 1..{first} and 1..{planned}.")
             }),
-            None => (self.plan, self.plan_came_last) = (Some(planned), self.counts.ran > 0),
+            None => (self.plan, self.plan_came_last) = (Some(planned), self.ran() > 0),
         }
+    }
+
+    pub(super) fn ran(&self) -> u64 {
+        self.counts.ran + self.reserved
     }
 
     /// Counts a point, and returns its number.
     #[inline]
-    pub(super) fn add_point(&mut self, id: Option<u64>, status: TestStatus) -> u64 {
-        let number = id.unwrap_or(self.counts.ran + 1);
+    pub(super) fn add_point(
+        &mut self,
+        id: Option<u64>,
+        status: TestStatus,
+        explained: bool,
+    ) -> u64 {
+        let number = id.unwrap_or(self.ran() + 1);
         self.counts.count(status, 1);
         self.checks.count(status, 1);
+        self.take_number(number);
+        self.last = Some(Last {
+            number,
+            status,
+            kept: false,
+            explained,
+        });
+        number
+    }
+
+    pub(super) fn reserve(&mut self, number: u64) {
+        self.reserved += 1;
+        self.take_number(number);
+        self.last = None;
+    }
+
+    #[inline]
+    fn take_number(&mut self, number: u64) {
         if self.plan_came_last {
             self.fault(ProblemKind::Plan, || {
                 format!("Test {number} comes after the closing plan: a plan must be first or last.")
@@ -74,7 +103,16 @@ impl Scope {
                 }
             });
         }
-        number
+    }
+
+    pub(super) fn refuse_if_strict(&mut self, line: &[u8]) {
+        if self.strict {
+            self.fault(ProblemKind::Tap, || {
+                let line = text::lenient(line);
+                let line = text::shorten(&line, 200);
+                format!("`pragma +strict` forbids this line, which is not TAP: {line}")
+            });
+        }
     }
 
     /// Counts the checks of a subtest in place of the point that stands for it.
@@ -103,7 +141,7 @@ impl Scope {
 
     /// Everything that is wrong, now that the level has ended.
     pub(super) fn take_faults(&mut self) -> Vec<Problem> {
-        let (ran, highest) = (self.counts.ran, self.ids.highest());
+        let (ran, highest) = (self.ran(), self.ids.highest());
         match self.plan {
             None if ran == 0 && self.depth > 0 => {}
             None if ran == 0 => self.fault(ProblemKind::Plan, || {

@@ -3,7 +3,7 @@ use proptest::test_runner::RngSeed;
 
 use super::invariants::{self, limits, passes};
 use super::*;
-use crate::model::TestStatus;
+use crate::model::{Failure, TestStatus};
 
 fn read(text: impl AsRef<[u8]>) -> Document {
     invariants::check(text.as_ref(), 3);
@@ -59,7 +59,7 @@ fn streams_that_fail_say_why() {
             "swallowed a failure",
         ),
     ] {
-        let faults = read(text).faults;
+        let faults = read(text).script.faults;
         assert!(
             faults.iter().any(|fault| fault.message.contains(why)),
             "{text:?}: {faults:?}"
@@ -87,7 +87,10 @@ fn failures_cannot_be_talked_away() {
     ] {
         let document = read(text);
         assert_eq!(
-            (document.counts.failed, document.failures.len()),
+            (
+                document.script.points.counts.failed,
+                document.script.points.failures.len()
+            ),
             (1, 1),
             "{text:?}"
         );
@@ -97,12 +100,18 @@ fn failures_cannot_be_talked_away() {
 #[test]
 fn a_bail_out_counts_at_any_depth_and_after_the_plan() {
     assert_eq!(
-        read("ok\n1..1\nbail OUT! a \\# b\n").bail_out.as_deref(),
+        read("ok\n1..1\nbail OUT! a \\# b\n")
+            .notes
+            .bail_out
+            .as_deref(),
         Some("a # b")
     );
     let document = read("1..2\n    Bail out!\nok\nok\n");
     assert_eq!(
-        (document.bail_out.as_deref(), document.counts.ran),
+        (
+            document.notes.bail_out.as_deref(),
+            document.script.points.counts.ran
+        ),
         (Some(""), 0)
     );
 }
@@ -114,13 +123,15 @@ fn only_the_innermost_failure_is_listed_with_its_subtests() {
     );
     assert_eq!(
         document
+            .script
+            .points
             .failures
             .iter()
             .map(Failure::full_name)
             .collect::<Vec<_>>(),
         ["a > b > c"]
     );
-    let innermost = &document.tests[0].tests[0].tests[0];
+    let innermost = &document.script.points.tests[0].tests[0].tests[0];
     assert_eq!(
         (innermost.status, innermost.failure.is_some()),
         (TestStatus::Failed, true)
@@ -163,6 +174,8 @@ fn details_come_from_yaml_or_comments() {
         ),
     ] {
         let failure = read(format!("1..1\nnot ok\n{details}\n"))
+            .script
+            .points
             .failures
             .remove(0);
         assert_eq!(
@@ -184,7 +197,10 @@ fn an_alias_bomb_is_not_expanded() {
         text += &format!("  a{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1);
     }
     text += "  got: *a59\n  ...\n";
-    assert_eq!(read(text).failures[0].got.as_deref(), Some("*"));
+    assert_eq!(
+        read(text).script.points.failures[0].got.as_deref(),
+        Some("*")
+    );
 }
 
 #[test]
@@ -192,14 +208,17 @@ fn a_long_stream_keeps_its_first_and_last_failures() {
     let document = read("not ok\n".repeat(5000) + "1..5000\n");
     assert_eq!(
         (
-            document.counts.failed,
-            document.failures.len(),
-            document.failures_dropped
+            document.script.points.counts.failed,
+            document.script.points.failures.len(),
+            document.script.points.failures_dropped
         ),
         (5000, 1100, 3900)
     );
     assert_eq!(
-        (document.failures[0].number, document.failures[1099].number),
+        (
+            document.script.points.failures[0].number,
+            document.script.points.failures[1099].number
+        ),
         (1, 5000)
     );
 }
@@ -210,10 +229,13 @@ fn notes_carry_panics_names_and_timings() {
         "#@ panic: boom\n#@   at a.rs:1\n#@ name: \"a\\nb\"\nok 1 - a b\n#@ timed: 1.5ms log in\n#@ timed: soon\n1..1\n",
     );
     assert_eq!(
-        (document.notes.errors, &*document.notes.problems[0].message),
+        (
+            document.script.points.errors,
+            &*document.script.points.problems[0].message
+        ),
         (1, "boom\nat a.rs:1")
     );
-    assert_eq!(document.tests[0].name, "a\nb");
+    assert_eq!(document.script.points.tests[0].name, "a\nb");
     let steps = document.notes.timings.settled.iter();
     assert_eq!(Vec::from_iter(steps.map(|it| &*it.name)), ["log in"]);
     assert!(document.notes.warning.unwrap().contains("timed: soon"));

@@ -7,9 +7,9 @@ use super::schedule::Schedule;
 use super::test::{TestRun, set_up, tear_down};
 use super::tree::{Node, When, full_name};
 use crate::flow::open::{OpenSubtest, Task};
-use crate::hub::{self, FrameId, Opening, Overlap, Reporting, Role, todo};
+use crate::hub::{self, Event, FrameId, Hub, Opening, Overlap, Reporting, Role, todo};
 use crate::outcome::{Directive, Outcome};
-use crate::tap;
+use crate::{runner, tap};
 
 const NOT_RUN: &str = "not run: set-up failed";
 
@@ -25,6 +25,8 @@ pub(super) struct GroupRun<'r, 'a> {
     nodes: &'r [Node<'a>],
     schedule: &'r Schedule,
     statuses: Vec<Cell<Status>>,
+    /// What the runner knows each node by, if it has been told of it.
+    ids: Vec<Option<FrameId>>,
     /// It is part of a test, so its own tests are only subtests.
     is_nested: bool,
     /// The frame that it shares with another async group that is under way.
@@ -42,45 +44,72 @@ impl<'r, 'a> GroupRun<'r, 'a> {
             nodes,
             schedule,
             statuses: vec![Cell::new(Status::NotRun); nodes.len()],
+            ids: vec![None; nodes.len()],
             is_nested,
             beside,
         }
     }
 
-    /// A note for each chosen test at or below a node, in order. `lead` gives its start.
-    fn notes(&self, index: usize, lead: &dyn Fn(usize) -> String, text: &mut String) {
-        if self.nodes[index].test.is_some() {
-            tap::quoted_line(text, &lead(index), &full_name(self.nodes, index));
+    /// The chosen nodes, in the order in which they begin.
+    fn in_order(&self) -> Vec<usize> {
+        let (mut order, mut ahead) = (Vec::new(), vec![0]);
+        while let Some(index) = ahead.pop() {
+            order.push(index);
+            ahead.extend(self.schedule.order[index].iter().rev());
         }
-        for &child in &self.schedule.order[index] {
-            self.notes(child, lead, text);
-        }
-    }
-
-    fn tell_runner(&self, index: usize, lead: &dyn Fn(usize) -> String) {
-        if hub::share().is_some() && !self.is_nested {
-            let mut text = String::new();
-            self.notes(index, lead, &mut text);
-            hub::with(|hub| hub.print_test_notes(&text));
-        }
+        order
     }
 
     pub(super) fn list(&self) {
-        let mut text = String::new();
-        self.notes(0, &|_| "#@ test: ".to_owned(), &mut text);
-        hub::print(&text);
+        for index in self.in_order() {
+            if self.nodes[index].test.is_none() {
+                continue;
+            }
+            let name = full_name(self.nodes, index);
+            if runner::orders().is_some() {
+                hub::with(|hub| hub.tell(Event::Listed(&name)));
+            } else {
+                let mut line = String::new();
+                tap::quoted_line(&mut line, "# Test: ", &name);
+                hub::print(&line);
+            }
+        }
     }
 
     /// Names the tests before any runs, so that the runner knows them even after a crash.
-    pub(super) fn announce(&self) {
-        self.tell_runner(0, &|index| match self.schedule.elsewhere[index] {
-            Some(unit) => {
-                let mut lead = format!("#@ isolated: {} ", unit.size);
-                tap::quoted(&mut lead, &full_name(self.nodes, unit.first));
-                lead + " "
-            }
-            None => "#@ ahead: ".to_owned(),
-        });
+    pub(super) fn declare(&mut self) {
+        if !self.is_nested {
+            hub::with(|hub| self.declare_to(hub));
+        }
+    }
+
+    fn declare_to(&mut self, hub: &mut Hub) {
+        let Some(outer) = hub.place_for_group(self.beside) else {
+            return;
+        };
+        let order = self.in_order();
+        for &index in &order {
+            self.ids[index] = Some(hub.new_id());
+        }
+        for index in order {
+            let node = &self.nodes[index];
+            let unit = self.schedule.elsewhere[index].filter(|_| node.test.is_some());
+            hub.tell(Event::Declare {
+                id: self.ids[index].unwrap_or(outer),
+                parent: node.parent.and_then(|it| self.ids[it]).unwrap_or(outer),
+                role: self.role(index),
+                name: &node.name,
+                unit: unit.map(|it| (full_name(self.nodes, it.first), it.size)),
+            });
+        }
+    }
+
+    fn role(&self, index: usize) -> Role {
+        match self.nodes[index].test {
+            _ if self.is_nested => Role::Subtest,
+            Some(_) => Role::Test,
+            None => Role::Group,
+        }
     }
 
     /// Runs a test or a group as one point, unless there is a reason to `skip` it.
@@ -120,12 +149,8 @@ impl<'r, 'a> GroupRun<'r, 'a> {
             } else {
                 Overlap::ByThread
             },
-            role: match node.test {
-                _ if self.is_nested => Role::Subtest,
-                Some(_) => Role::Test,
-                None => Role::Group,
-            },
-            full_name: Some(full_name(self.nodes, index)),
+            role: self.role(index),
+            declared: self.ids[index],
         })
     }
 
@@ -133,11 +158,10 @@ impl<'r, 'a> GroupRun<'r, 'a> {
     fn skip(&self, index: usize, reason: Option<&str>) -> bool {
         let node = &self.nodes[index];
         let outcome = Outcome::skipped(node.place, &node.name, reason.unwrap_or("isolated"));
-        if self.is_nested {
+        let Some(id) = self.ids[index] else {
             return outcome.report();
-        }
-        let name = full_name(self.nodes, index);
-        hub::with(|hub| hub.skip_test(&name, reason.is_none(), outcome));
+        };
+        hub::with(|hub| hub.skip_test(id, reason.is_none(), outcome));
         true
     }
 
@@ -179,11 +203,7 @@ impl<'r, 'a> GroupRun<'r, 'a> {
         if uses_hooks && !set_up(node, When::BeforeAll).await {
             skip = Some(NOT_RUN);
         }
-        if skipped_all() {
-            let mut lead = "#@ omitted: ".to_owned();
-            hub::with(|hub| tap::quoted(&mut lead, hub.skip_all_reason().unwrap_or_default()));
-            self.tell_runner(index, &|_| format!("{lead} "));
-        } else {
+        if !skipped_all() {
             for &child in &self.schedule.order[index] {
                 if hub::is_ending() {
                     break;

@@ -3,8 +3,8 @@
 use super::isolation::{self, Unit};
 use super::selection::{self, Selection};
 use super::tree::{Node, SEPARATOR, full_name, lineage};
-use crate::hub::Share;
 use crate::outcome::Place;
+use crate::runner::Share;
 
 /// Each list has one entry for each node.
 pub(super) struct Schedule {

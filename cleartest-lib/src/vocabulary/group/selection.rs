@@ -4,14 +4,14 @@ use std::env;
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
-use crate::hub::{self, Share};
+use crate::runner::{self, Share};
 
 #[derive(Default)]
 pub(super) struct Selection {
     /// In lower case.
     texts: Vec<String>,
     /// Whole names, as `--list-tests` prints them.
-    names: Vec<String>,
+    names: &'static [String],
     tags: Vec<String>,
     excluded_tags: Vec<String>,
     pub(super) shuffle: bool,
@@ -38,14 +38,10 @@ fn lines(text: &str) -> Vec<String> {
 
 impl Selection {
     pub(super) fn from_environment() -> Self {
-        // The filter has the whole names too, for a library that does not know them.
-        let names = lines(&variable("CLEARTEST_NAMES"));
-        let mut texts = lines(&variable("CLEARTEST_FILTER").to_lowercase());
-        texts.retain(|text| names.iter().all(|name| name.to_lowercase() != *text));
         Self {
-            texts,
-            names,
-            share: hub::share(),
+            texts: lines(&variable("CLEARTEST_FILTER").to_lowercase()),
+            names: runner::orders().map_or(&[], |it| &it.names),
+            share: runner::share(),
             tags: lines(&variable("CLEARTEST_TAGS")),
             excluded_tags: lines(&variable("CLEARTEST_EXCLUDE_TAGS")),
             shuffle: variable("CLEARTEST_SHUFFLE") == "1",

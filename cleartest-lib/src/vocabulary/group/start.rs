@@ -7,12 +7,13 @@ use std::future::poll_fn;
 use super::run::GroupRun;
 use super::schedule::Schedule;
 use super::selection::Selection;
-use super::tree::Node;
+use super::tree::{Node, SEPARATOR};
 use crate::flow::{self, open::Task, sleep::InFuture};
-use crate::hub::{self, FrameId, Share};
+use crate::hub::{self, Event, FrameId};
 use crate::outcome::{Outcome, Place};
 use crate::process;
 use crate::process::panics::{self, OnPanic};
+use crate::runner::{self, Share};
 
 thread_local! {
     /// Whether this thread is running a group's code at this moment.
@@ -45,10 +46,19 @@ impl<'r> Start<'r> {
 
     /// The full name of the one test that this process is for, if there is just one.
     pub(super) fn only_test(&self) -> Option<&'static str> {
-        match hub::share() {
+        match runner::share() {
             Some(Share::Isolated { name, size: 1 }) if !self.is_nested => Some(name),
             _ => None,
         }
+    }
+
+    /// Whether this process is for isolated tests of another group.
+    fn is_of_other_process(&self) -> bool {
+        let Some(Share::Isolated { name, .. }) = runner::share() else {
+            return false;
+        };
+        let rest = name.strip_prefix(self.name);
+        !self.is_nested && !rest.is_some_and(|it| it.starts_with(SEPARATOR))
     }
 
     /// False if the group has failed already.
@@ -79,10 +89,18 @@ impl<'r> Start<'r> {
 
     pub(super) fn run(&'r self, nodes: &'r [Node]) -> Task<'r, bool> {
         Box::pin(async move {
-            let selection = match self.is_nested {
+            if self.is_of_other_process() && self.beside.is_none() {
+                hub::with(hub::Hub::pass_over_group);
+                return true;
+            }
+            let mut selection = match self.is_nested {
                 true => Selection::default(),
                 false => Selection::from_environment(),
             };
+            if hub::with(|hub| hub.place_for_group(self.beside)).is_none() {
+                // The runner is not told of these tests, so it could not start the isolated ones.
+                selection.share = None;
+            }
             let schedule = match Schedule::new(nodes, &selection) {
                 Ok(schedule) => schedule,
                 Err(error) => {
@@ -91,12 +109,15 @@ impl<'r> Start<'r> {
                 }
             };
             if selection.filters() {
-                process::print_selected(schedule.tests);
+                process::tell_selected(schedule.tests);
             }
             if let Some(seed) = schedule.seed {
-                hub::print(&format!("#@ seed: {seed}\n"));
+                match runner::orders() {
+                    Some(_) => hub::with(|hub| hub.tell(Event::Seed(seed))),
+                    None => hub::print(&format!("# Shuffled with CLEARTEST_SEED={seed}\n")),
+                }
             }
-            let run = GroupRun::new(nodes, &schedule, self.is_nested, self.beside);
+            let mut run = GroupRun::new(nodes, &schedule, self.is_nested, self.beside);
             if selection.list {
                 run.list();
                 return self.report(Outcome::skipped(self.place, self.name, "only listed"));
@@ -104,7 +125,7 @@ impl<'r> Start<'r> {
             if selection.narrows() && schedule.tests == 0 {
                 return self.report(Outcome::skipped(self.place, self.name, "filtered out"));
             }
-            run.announce();
+            run.declare();
             let mut task = run.node(0, None);
             let passed = poll_fn(|context| {
                 let _in_future = self.is_async.then(InFuture::enter);

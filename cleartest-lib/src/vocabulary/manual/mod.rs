@@ -77,7 +77,7 @@ enum Channel {
 
 fn channel() -> Option<Channel> {
     // A script's own child inherits the variable, but the runner would never see its question.
-    let runner_listens = hub::under_runner() || env::var_os("RUNTESTS_PID").is_none();
+    let runner_listens = crate::runner::orders().is_some() || env::var_os("RUNTESTS_PID").is_none();
     match env::var("CLEARTEST_ASK").as_deref() {
         _ if listing() => None,
         Ok("gui") => Some(Channel::Dialog),

@@ -153,7 +153,11 @@ impl Tries {
                 let panic = panics::describe_expected(&payload);
                 (failed().message(format!("it panicked: {panic}")), false)
             }
-            (Err(payload), _) if !payload.is::<Stop>() => (failed().message("it panicked"), true),
+            (Err(payload), _) if !payload.is::<Stop>() => {
+                let mut outcome = failed().message("it panicked");
+                outcome.follows_error = true;
+                (outcome, true)
+            }
             (Err(stop), Some(check)) if !check.passed() && ends_only_the_try(&stop) => {
                 (check, false)
             }

@@ -4,11 +4,11 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::{Io, Process, show};
-use crate::execute::life::Stop;
 use crate::execute::recorder::Recorder;
 use crate::execute::user::{Sink, User};
 use crate::model::{Entry, Message};
 use crate::os::{Exit, Signal};
+use crate::results::Stop;
 use crate::tap::LoopNote;
 
 /// A user's exit shows by its pipes closing. In case a child holds them open, it is also asked about.
@@ -89,7 +89,12 @@ impl Process<'_> {
 
     fn ask(&mut self, now: Instant, outbox: &mut Vec<Message>) -> io::Result<()> {
         if let (None, Some(channels)) = (&self.user, self.shared.offer(self.command)) {
-            self.user = Some(Box::new(User::new(self.shared, channels, self.job)?));
+            self.user = Some(Box::new(User::new(
+                self.shared,
+                channels,
+                self.job,
+                &self.recorder,
+            )?));
             self.early_pipe = None;
             // No check in the loop, or after it, follows a step of the set-up.
             self.recorder.reader.timings().settle_from(0);

@@ -11,15 +11,15 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use super::Shared;
-use super::isolated::{HeldLines, TestUnit};
-use super::life::{Chore, Life, SILENCE, Stop};
+use super::life::{Chore, Life, SILENCE};
 use super::recorder::Recorder;
-use super::result::{self, End};
 use super::sampler::Sampler;
 use super::schedule::Job;
 use super::user::{Sink, User};
-use crate::model::{Command, Entry, Finished, Message, ScriptRun, Status};
+use crate::error::Error;
+use crate::model::{Command, Entry, Message, PROTOCOL, Problem, ProblemKind, ScriptRun, TestUnit};
 use crate::os::{self, Child, Exit, Pipe, Poll, Signal, Stray};
+use crate::results::{self, End, ProcessRecord, Stop, Transcript};
 use crate::secrets::AddMaskReader;
 
 /// Unless output is live, pipes are not read for this long. Most scripts end sooner and fit in the
@@ -71,18 +71,16 @@ pub(super) struct Order {
 
 /// What a process leaves.
 pub(super) struct Ended {
-    pub(super) finished: Finished,
-    /// The iteration that its slot would go on with.
+    pub(super) record: ProcessRecord,
+    /// The iteration that its slot would go on with, if it has looped.
     pub(super) next: Option<u64>,
     /// Its lines that wait for isolated tests, or that are of those.
-    pub(super) held: Vec<Entry>,
-    pub(super) was_cancelled: bool,
+    pub(super) transcript: Transcript,
 }
 
 pub(super) struct Process<'a> {
     pub(super) job: Job,
     pub(super) unit: Option<Arc<TestUnit>>,
-    held: HeldLines,
     pub(super) life: Life,
     shared: &'a Shared<'a>,
     command: &'a Command,
@@ -126,13 +124,11 @@ impl<'a> Process<'a> {
         spawned: Instant,
     ) -> Self {
         let command = &shared.work.commands[job.slot.script];
-        let mut recorder = shared.recorder(command.is_recording()).of(command.dialect);
-        if unit.is_some() {
-            recorder.reader.keep_tests();
-        }
+        let recorder = shared
+            .recorder(unit.clone(), !attempts.is_empty())
+            .of(command);
         Self {
             job,
-            held: HeldLines::new(unit.is_some()),
             unit,
             life: Life::new(spawned, command.timeout, shared.work.config.grace),
             shared,
@@ -308,9 +304,6 @@ impl<'a> Process<'a> {
         let (bytes, mut entries) = (&io.buffer[..count], Vec::new());
         self.add_masks[stream as usize].feed(bytes);
         self.see_answer(&mut io.outbox);
-        if stream == Wake::Stdout && !self.command.is_recording() {
-            self.sampler.see(bytes);
-        }
         match stream {
             Wake::Stdout if self.shared.offer(self.command).is_some() => {
                 let had_user = self.user.is_some();
@@ -323,7 +316,9 @@ impl<'a> Process<'a> {
             Wake::Stdout => self.record_stdout(bytes, now, &mut entries),
             _ => self.current_recorder().stderr(bytes, &mut entries),
         }
-        self.held.sift(&mut entries);
+        if stream == Wake::Stdout {
+            self.check_protocol(bytes);
+        }
         show(&self.job, entries, &mut io.outbox);
         let (slot, failed) = (self.job.slot, self.recorder.reader.take_failed_tests());
         io.outbox.extend(
@@ -343,6 +338,23 @@ impl<'a> Process<'a> {
             self.shared.control.cancel();
         }
         Ok(count > 0)
+    }
+
+    /// A library of another version would run other tests than it is asked for, so the run ends.
+    fn check_protocol(&self, stdout: &[u8]) {
+        // The library had no version at first. It is the only program that starts its TAP in this way.
+        let has_no_version = || memchr::memmem::find(stdout, b"\rTAP version 13\n").is_some();
+        let is_other = match self.recorder.reader.protocol() {
+            Some(version) => version != PROTOCOL,
+            None => !self.command.is_recording() && has_no_version(),
+        };
+        if is_other {
+            self.shared.control.give_up(Error::usage(format_args!(
+                "{} is built with a version of the cleartest library that does not fit this runtests. \
+                 Upgrade the library, as with `cargo update cleartest`, or take it out of Cargo.toml",
+                self.command.path
+            )));
+        }
     }
 
     /// Reads all that the pipes hold now. Bounded, since a background child may go on writing.
@@ -398,9 +410,7 @@ impl<'a> Process<'a> {
         let mut end = End {
             exit: self.exit,
             stop: self.life.stop,
-            error: self.error,
-            warnings: self.warnings,
-            attempts: self.attempts,
+            ..End::default()
         };
         let (sampler, outbox) = (&mut self.sampler, &mut io.outbox);
         let table = || self.shared.channels.map(|it| it.steps(&job));
@@ -409,30 +419,27 @@ impl<'a> Process<'a> {
         if let Some(user) = &mut self.user {
             user.end(&mut end, ended, &mut Sink { sampler, outbox })?;
         }
-        let mut recording = self.recorder.finish(&mut entries);
+        let (mut recording, transcript) = self.recorder.finish(&mut entries);
         sampler.take(&mut recording.document.notes.timings);
-        self.held.sift(&mut entries);
         show(&job, entries, &mut io.outbox);
         let released = recording.document.notes.facts.started.filter(|_| job.gated);
         let released = released.map(|time| work.clock.instant_of(time));
         let began = job.scheduled.or(released).unwrap_or(self.life.began);
-        let blank = work.blank(&job, began.min(ended), ended);
-        let mut finished = result::judge(blank, self.command, recording, end);
-        self.sampler.judge(!finished.run.has_failed());
         self.sampler.send(&mut io.outbox);
-        // A script that skips itself from the first would only spin.
-        let spins =
-            finished.run.status == Status::Skipped && job.iteration == 1 && job.scheduled.is_none();
-        let mut next = (!spins).then_some(job.iteration + 1);
-        if let Some(user) = self.user {
-            next = Some(user.next_iteration());
-            user.add_to(&mut finished);
-        }
+        let next = self.user.as_ref().map(|user| user.next_iteration());
+        let end = End {
+            exit: end.exit,
+            stop: end.stop,
+            problem: self.error.map(|it| Problem::new(ProblemKind::Reported, it)),
+            warnings: self.warnings,
+            earlier: self.attempts,
+            iterations: self.user.map(|user| user.into_iterations()),
+            ..work.end(&job, began.min(ended), ended)
+        };
         Ok(Ended {
-            finished,
+            record: results::close(recording, end, self.command),
             next,
-            held: self.held.entries,
-            was_cancelled,
+            transcript,
         })
     }
 }

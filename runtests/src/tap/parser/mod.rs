@@ -1,29 +1,50 @@
 //! What each line means where it stands, and which point a YAML block or a comment is about.
 
+mod notes;
 mod points;
 mod titles;
 mod unfinished;
 
 use super::failures::Failures;
-use super::named::NamedTests;
+use super::notes::{Notes, PointNotes};
 use super::scope::Scope;
 use super::syntax::{self, Line, Point, unescape};
-use super::{Detail, Document, Entry, Limits, Notes, PassingTodos, times, yaml};
-use crate::model::TextKind;
-use crate::model::{Failure, ProblemKind, Test};
+use super::{Limits, times, yaml};
+use crate::model::{Detail, Entry, Failure, PassingTodos, Points, Problem, ProblemKind, TextKind};
 use crate::text;
 use crate::text::Excerpt;
+use notes::Errors;
 use titles::Titles;
+use unfinished::Unfinished;
 
 /// Deeper points are judged but left out of the tree, which JSON readers could not load.
 const TREE_DEPTH: usize = 32;
 
+/// All that the lines of one script or test said.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Parsed {
+    pub(crate) points: Points,
+    /// What is wrong with the plan or the TAP.
+    pub(crate) faults: Vec<Problem>,
+    /// The comment on a `1..0` plan.
+    pub(crate) skip_reason: Option<String>,
+    pub(crate) unfinished: Unfinished,
+}
+
+pub(super) enum Remark {
+    Comment,
+    /// It is not TAP.
+    Text,
+}
+
 pub(super) struct Parser {
     pub(super) entries: Vec<Entry>,
-    pub(super) bail_out: Option<String>,
+    /// How many levels in its top level is.
+    margin: usize,
+    is_closing: bool,
     limits: Limits,
     detail: Detail,
-    pub(super) top: Scope,
+    top: Scope,
     /// The open subtests, outermost first.
     nested: Vec<Scope>,
     /// The `# Subtest:` names in force, with their depths.
@@ -38,9 +59,8 @@ pub(super) struct Parser {
     failures: Failures,
     points: u64,
     skip_reason: Option<String>,
-    pub(super) notes: Notes,
-    pub(super) named: NamedTests,
-    pub(super) keeps_tests: bool,
+    next: PointNotes,
+    errors: Errors,
     pub(super) names_have_times: bool,
     titles: Titles,
     passing_todos: PassingTodos,
@@ -64,10 +84,11 @@ fn gives_own_cause(line: &[u8]) -> bool {
 }
 
 impl Parser {
-    pub(super) fn new(limits: Limits, detail: Detail) -> Self {
+    pub(super) fn new(limits: Limits, detail: Detail, margin: usize) -> Self {
         Self {
             entries: Vec::new(),
-            bail_out: None,
+            margin,
+            is_closing: false,
             detail,
             top: Scope::default(),
             nested: Vec::new(),
@@ -79,9 +100,8 @@ impl Parser {
             failures: Failures::new(limits.failures),
             points: 0,
             skip_reason: None,
-            named: NamedTests::new(&limits),
-            keeps_tests: false,
-            notes: Notes::default(),
+            next: PointNotes::default(),
+            errors: Errors::default(),
             names_have_times: false,
             titles: Titles::default(),
             passing_todos: PassingTodos::default(),
@@ -89,39 +109,56 @@ impl Parser {
         }
     }
 
-    pub(super) fn line(&mut self, whole: &[u8]) {
-        let indent = whole.iter().take_while(|&&byte| byte == b' ').count();
+    /// One for the lines of a test of the same stream, which are `margin` levels in.
+    pub(super) fn for_test(&self, detail: Detail, margin: usize) -> Self {
+        Self {
+            names_have_times: self.names_have_times,
+            ..Self::new(self.limits.clone(), detail, margin)
+        }
+    }
+
+    /// The same parser, for the one point that stands for a test. It always keeps that point.
+    pub(super) fn of_closing_point(self) -> Self {
+        Self {
+            is_closing: true,
+            ..self
+        }
+    }
+
+    pub(super) fn has_point(&self) -> bool {
+        self.top.ran() > 0
+    }
+
+    pub(super) fn next_number(&self) -> u64 {
+        self.top.ran() + 1
+    }
+
+    /// Counts, for the plan only, a top-level point that another parser has read.
+    pub(super) fn reserve(&mut self, number: u64) {
+        self.flush_pending();
+        self.top.reserve(number);
+    }
+
+    /// Says what the line is, if it is no result and explains none.
+    #[inline]
+    pub(super) fn line(&mut self, whole: &[u8], notes: &mut Notes) -> Option<Remark> {
+        let spaces = whole.iter().take_while(|&&byte| byte == b' ').count();
+        let margin = spaces.min(4 * self.margin);
+        let (whole, indent) = (&whole[margin..], spaces - margin);
         let (line, depth) = (&whole[indent..], indent / 4);
         if self.take_as_yaml(whole, indent) {
-            return;
+            return None;
         }
         match syntax::classify(indent, line) {
-            Line::Note(note) => {
-                let entry = self.notes.read(
-                    &text::lenient(note),
-                    indent.min(4 * TREE_DEPTH),
-                    &self.limits,
-                    &mut self.named,
-                );
-                self.entries.extend(entry.filter(|entry| match entry {
-                    Entry::Ask(_) => true,
-                    Entry::Test { .. } => self.detail > Detail::Prompts,
-                    _ => self.detail == Detail::Everything,
-                }));
-            }
-            Line::Comment => self.comment(whole),
-            Line::Blank => self.text(whole),
+            Line::Note(note) => self.note(&text::lenient(note), indent, notes),
+            Line::Comment => return self.comment(whole),
+            Line::Blank => return self.text(whole),
             Line::Version => self.titles.version(),
-            Line::BailOut(_) | Line::Plan { .. } if self.bail_out.is_some() => {}
-            _ if self.bail_out.is_some() => self.show(TextKind::Other, whole),
-            Line::Point(point) => self.point(depth, &point),
+            Line::BailOut(_) | Line::Plan { .. } if notes.bail_out.is_some() => {}
+            _ if notes.bail_out.is_some() => self.show(TextKind::Other, whole),
+            Line::Point(point) => self.point(depth, &point, notes),
             Line::Plan { count, reason } => {
-                self.flush_pending();
-                let reason = self
-                    .notes
-                    .reason
-                    .take()
-                    .unwrap_or_else(|| unescape(reason, self.limits.value));
+                let reason = self.take_reason(reason);
                 if depth == 0 && count == 0 && !reason.is_empty() {
                     self.skip_reason = Some(reason);
                 }
@@ -129,13 +166,7 @@ impl Parser {
                 self.show(TextKind::Plan, whole);
             }
             Line::BailOut(reason) => {
-                self.flush_pending();
-                self.bail_out = Some(
-                    self.notes
-                        .reason
-                        .take()
-                        .unwrap_or_else(|| unescape(reason, self.limits.value)),
-                );
+                notes.bail_out = Some(self.take_reason(reason));
                 self.show(TextKind::Error, whole);
             }
             Line::Pragma(Some(strict)) => {
@@ -146,25 +177,13 @@ impl Parser {
             Line::Heading(name) => {
                 self.flush_pending();
                 self.headings.retain(|(at, _)| *at < depth);
-                self.named.heading(depth.min(TREE_DEPTH));
                 if depth < TREE_DEPTH && !name.is_empty() {
                     self.headings.push((depth, unescape(name, 200)));
                 }
                 self.show(TextKind::Comment, whole);
             }
             Line::OpenBrace if self.after_point == Some(indent) => {
-                let failed = self.pending.as_ref().map(|it| it.failure.message.clone());
-                self.flush_pending();
-                let kept = self.scope(depth).last_test().map(|test| test.name.clone());
-                self.name_braces(depth, &failed.or(kept).unwrap_or_default());
-                let scope = self.scope(depth);
-                let number = scope.last.map_or(0, |last| last.number);
-                scope.braced.get_or_insert_with(|| {
-                    Box::new(Failure {
-                        number,
-                        ..Failure::default()
-                    })
-                });
+                self.open_brace(depth);
                 self.show(TextKind::Other, whole);
             }
             Line::CloseBrace
@@ -175,19 +194,34 @@ impl Parser {
                 self.show(TextKind::Other, whole);
             }
             Line::OpenBrace | Line::CloseBrace | Line::Other => {
-                let scope = self.innermost_at(depth);
-                if scope.strict {
-                    let line = text::lenient(line);
-                    scope.fault(ProblemKind::Tap, || {
-                        format!(
-                            "`pragma +strict` forbids this line, which is not TAP: {}",
-                            text::shorten(&line, 200)
-                        )
-                    });
-                }
-                self.text(whole);
+                self.innermost_at(depth).refuse_if_strict(line);
+                return self.text(whole);
             }
         }
+        None
+    }
+
+    /// That of a plan or a bail-out.
+    fn take_reason(&mut self, escaped: &[u8]) -> String {
+        self.flush_pending();
+        let exact = self.next.reason.take();
+        exact.unwrap_or_else(|| unescape(escaped, self.limits.value))
+    }
+
+    /// A `{` on a line of its own gives a subtest to the point before it.
+    fn open_brace(&mut self, depth: usize) {
+        let failed = self.pending.as_ref().map(|it| it.failure.message.clone());
+        self.flush_pending();
+        let kept = self.scope(depth).last_test().map(|test| test.name.clone());
+        self.name_braces(depth, &failed.or(kept).unwrap_or_default());
+        let scope = self.scope(depth);
+        let number = scope.last.map_or(0, |last| last.number);
+        scope.braced.get_or_insert_with(|| {
+            Box::new(Failure {
+                number,
+                ..Failure::default()
+            })
+        });
     }
 
     /// Opens, continues or closes a YAML block, and says whether that used the line up.
@@ -271,7 +305,7 @@ impl Parser {
             self.limits.value,
         );
         if self.detail == Detail::Everything {
-            let depth = self.after_point.unwrap_or(0) / 4;
+            let depth = self.margin + self.after_point.unwrap_or(0) / 4;
             self.entries.push(Entry::Details {
                 depth,
                 failure: Box::new(pending.failure.clone()),
@@ -279,73 +313,72 @@ impl Parser {
         }
     }
 
-    fn comment(&mut self, whole: &[u8]) {
+    fn comment(&mut self, whole: &[u8]) -> Option<Remark> {
         let line = whole.trim_ascii();
         let text = line.strip_prefix(b"# ").unwrap_or(&line[1..]);
+        self.show(TextKind::Comment, whole);
         // Comments explain the failure before them, unless a YAML block already has.
         let is_open = |it: &Pending| it.failure.file.is_none() && it.failure.detail.is_none();
         match &mut self.pending {
             Some(pending) if pending.takes_comments && is_open(pending) => {
-                pending.comments.push_line(text)
+                pending.comments.push_line(text);
+                None
             }
             _ => {
-                self.named.comment(line);
-                self.titles
-                    .comment(text, self.points == 0 && self.top.plan.is_none());
+                let is_first = self.points == 0 && self.top.plan.is_none();
+                self.titles.comment(text, is_first);
+                Some(Remark::Comment)
             }
         }
-        self.show(TextKind::Comment, whole);
     }
 
     /// A line that is not TAP.
-    fn text(&mut self, line: &[u8]) {
-        self.named.text(line);
+    fn text(&mut self, line: &[u8]) -> Option<Remark> {
         self.show(TextKind::Other, line);
+        Some(Remark::Text)
     }
 
     fn show(&mut self, kind: TextKind, line: &[u8]) {
         if self.detail == Detail::Everything {
-            let text = text::shorten(&text::lenient(line), self.limits.value).into_owned();
+            let line = text::lenient(line);
+            let text = "    ".repeat(self.margin) + &text::shorten(&line, self.limits.value);
             self.entries.push(Entry::Text { kind, text });
         }
     }
 
-    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Document {
+    pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> Parsed {
         self.end_yaml();
         self.flush_pending();
         self.release_brace(0);
-        self.notes.timings.settle_from(0);
         let mut unfinished = self.take_unfinished();
         let unclosed = self.close_deeper(0, false);
-        unfinished.checks = unclosed.checks;
         if unclosed.failed {
-            self.top.checks.add(std::mem::take(&mut unfinished.checks));
+            self.top.checks.add(unclosed.checks);
             self.top.fault(ProblemKind::Tap, || {
                 "A subtest has a failure, and no test point closes it.".into()
             });
+        } else {
+            unfinished.points.checks = unclosed.checks;
         }
         entries.append(&mut self.entries);
         let (failures, failures_dropped) = self.failures.finish();
-        self.notes.facts.announced = std::mem::take(&mut self.named.announced);
-        Document {
-            plan: self.top.plan,
-            skip_reason: self.skip_reason,
-            counts: self.top.counts,
-            checks: self.top.checks,
+        Parsed {
             faults: self.top.take_faults(),
-            bail_out: self.bail_out,
-            failures,
-            failures_dropped,
-            tests_dropped: self.points - size(&self.top.tests),
-            tests: self.top.tests,
+            skip_reason: self.skip_reason,
             unfinished,
-            printed: self.named.finish(),
-            notes: self.notes,
-            passing_todos: self.passing_todos,
+            points: Points {
+                plan: self.top.plan,
+                counts: self.top.counts,
+                checks: self.top.checks,
+                tests: self.top.tests,
+                seen: self.points,
+                failures,
+                failures_dropped,
+                errors: self.errors.count,
+                problems: self.errors.problems,
+                passing_todos: self.passing_todos,
+                not_run: Vec::new(),
+            },
         }
     }
-}
-
-fn size(tests: &[Test]) -> u64 {
-    tests.iter().map(|test| 1 + size(&test.tests)).sum()
 }

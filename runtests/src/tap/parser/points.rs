@@ -1,20 +1,15 @@
 //! Counts each test point at its level, and joins it to the subtest before or after it.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::{Parser, Pending, TREE_DEPTH};
-use crate::model::{Checks, Failure, Level, Problem, ProblemKind, Test, TestStatus};
-use crate::tap::named::LabelKind;
+use crate::model::{
+    Checks, Detail, Entry, Failure, Level, PassingTodos, Problem, ProblemKind, Test, TestStatus,
+};
+use crate::tap::notes::{Notes, PointNotes};
 use crate::tap::scope::{Last, Scope};
 use crate::tap::syntax::{Directive, Point, unescape};
-use crate::tap::{Detail, Entry, comments, failures, times};
+use crate::tap::{comments, times};
 use crate::text;
 use crate::text::Excerpt;
-
-/// How many TODO points that pass are named.
-const NAMED_TODOS: usize = 5;
-/// How many points of one group's hooks are kept in the process of an isolated test.
-const MAX_HOOK_POINTS: usize = 1000;
 
 fn unbraced(name: &str) -> String {
     name.trim_end_matches('{').trim_end().to_owned()
@@ -24,12 +19,23 @@ fn unbraced(name: &str) -> String {
 #[derive(Default)]
 pub(super) struct Closed {
     pub(super) failed: bool,
+    has_failed_point: bool,
     pub(super) checks: Checks,
     /// What was wrong, other than failed points.
     fault: Option<Problem>,
     /// How many failures had been recorded before them. `None` if there was no subtest.
     failures_before: Option<u64>,
     tests: Vec<Test>,
+}
+
+/// A point that is in the counts.
+struct Counted {
+    number: u64,
+    ok: bool,
+    status: TestStatus,
+    /// What made it fail has been recorded.
+    is_explained: bool,
+    closed: Closed,
 }
 
 impl Parser {
@@ -59,45 +65,86 @@ impl Parser {
 
     /// Counts a top-level pass that nothing hangs on and nobody wants to see, and says whether it
     /// was one. Nearly every line of a big quiet run is.
-    fn count_plain_pass(&mut self, depth: usize, point: &Point<'_>) -> bool {
-        let plain = depth == 0 && point.ok && point.directive.is_none() && !point.braced;
-        let unwanted =
-            self.detail == Detail::Prompts && self.limits.tests.is_none() && !self.keeps_tests;
-        let notes = &self.notes;
+    fn count_plain_pass(&mut self, depth: usize, point: &Point<'_>, notes: &Notes) -> bool {
+        let is_plain = depth == 0 && point.ok && point.directive.is_none() && !point.braced;
         let nothing_open = self.pending.is_none()
             && self.nested.is_empty()
             && self.headings.is_empty()
-            && self.named.is_idle()
             && self.top.braced.is_none()
             && !notes.timings.wait_for_check()
-            && notes.name.is_none()
-            && notes.reason.is_none()
-            && notes.time.is_none()
-            && notes.outcome.is_none();
-        if plain && unwanted && nothing_open {
-            let status = TestStatus::Passed;
-            let number = self.top.add_point(point.id, status);
-            self.top.last = Some(Last {
-                number,
-                status,
-                kept: false,
-                explained: false,
-            });
-            self.points += 1;
-            self.after_point = Some(0);
+            && self.next.is_empty();
+        if !is_plain || !nothing_open || self.wants_points() {
+            return false;
         }
-        plain && unwanted && nothing_open
+        self.top.add_point(point.id, TestStatus::Passed, false);
+        self.points += 1;
+        self.after_point = Some(0);
+        true
+    }
+
+    fn wants_points(&self) -> bool {
+        self.detail > Detail::Prompts || self.limits.tests.is_some() || self.is_closing
     }
 
     #[inline]
-    pub(in crate::tap) fn point(&mut self, depth: usize, point: &Point<'_>) {
-        if !self.count_plain_pass(depth, point) {
-            self.any_point(depth, point);
+    pub(in crate::tap) fn point(&mut self, depth: usize, point: &Point<'_>, notes: &mut Notes) {
+        if !self.count_plain_pass(depth, point, notes) {
+            self.any_point(depth, point, notes);
         }
     }
 
     #[inline(never)]
-    fn any_point(&mut self, depth: usize, point: &Point<'_>) {
+    fn any_point(&mut self, depth: usize, point: &Point<'_>, notes: &mut Notes) {
+        let next = std::mem::take(&mut self.next);
+        let counted = self.count(depth, point, next.follows_error, notes);
+        let is_passing_todo = counted.ok && counted.status == TestStatus::Todo;
+        let is_failed = counted.status == TestStatus::Failed;
+        let is_remarkable = is_failed || is_passing_todo || point.braced || next.outcome.is_some();
+        if !self.wants_points() && !is_remarkable {
+            return;
+        }
+        let follows_error = next.follows_error;
+        let mut test = self.describe(depth, point, &counted, next);
+        let title = self.titles.of(point).filter(|_| depth == 0);
+        if is_passing_todo {
+            self.note_passing_todo(test.number, &test.name);
+        }
+        if is_failed
+            && let Some(outcome) = test.outcome.as_ref().filter(|it| it.level == Level::Error)
+        {
+            let message = format!("{}: {}", outcome.label, test.name);
+            (self.errors).add(ProblemKind::Reported, &message, self.limits.remarks);
+        }
+        if is_failed || point.braced {
+            self.await_details(depth, point, &counted, &test, title.clone());
+        }
+        if point.braced {
+            self.name_braces(depth, &test.name);
+        }
+        if self.detail > Detail::Prompts {
+            let inner = counted.closed.checks;
+            let stands_alone = inner.ran == 0 || (is_failed && inner.failed == 0);
+            self.entries.push(Entry::Point {
+                depth: self.margin + depth,
+                test: test.clone(),
+                is_check: stands_alone && !point.braced && !follows_error,
+            });
+        }
+        if let Some(title) = title {
+            test.name = format!("{title} > {}", test.name);
+        }
+        test.tests = counted.closed.tests;
+        self.keep(depth, test);
+    }
+
+    /// Ends the subtest before a point, and adds the point to the counts.
+    fn count(
+        &mut self,
+        depth: usize,
+        point: &Point<'_>,
+        follows_error: bool,
+        notes: &mut Notes,
+    ) -> Counted {
         self.flush_pending();
         self.scope(depth);
         let closed = self.close_deeper(depth, true);
@@ -108,170 +155,113 @@ impl Parser {
             None if ok => TestStatus::Passed,
             None => TestStatus::Failed,
         };
-        let explained = self.account_for(&closed, status);
+        let is_failed = status == TestStatus::Failed;
+        // A subtest whose failed points all follow errors has no failure of its own either.
+        let follows_error = is_failed && (follows_error || closed.has_failed_point);
+        let is_explained = self.account_for(&closed, status) || follows_error;
         self.release_brace(depth);
-        self.notes.timings.settle_from(depth + 1);
+        notes.timings.settle_from(self.margin + depth + 1);
         if closed.checks.ran == 0 && status != TestStatus::Skipped {
-            self.notes.timings.check(status == TestStatus::Failed);
+            notes.timings.check(is_failed);
         }
         let scope = self.scope(depth);
-        let number = scope.add_point(point.id, status);
-        scope.count_subtest(status, closed.checks);
-        scope.last = Some(Last {
-            number,
-            status,
-            kept: false,
-            explained,
-        });
+        let number = scope.add_point(point.id, status, is_explained);
+        if follows_error {
+            scope.checks.uncount(status, 1);
+            scope.checks.add(closed.checks);
+        } else {
+            scope.count_subtest(status, closed.checks);
+        }
         self.points += 1;
         self.after_point = Some(depth * 4);
-        let label = self.named.point(depth);
-        if let Some(label) = &label {
-            let mut own = Scope::default();
-            own.checks.count(status, 1);
-            own.count_subtest(status, closed.checks);
-            self.named.count(label, own.checks);
-        }
-        let kind = label.as_ref().map(|label| label.kind);
-        let full_name = label.map(|label| label.name);
-        let in_test = || full_name.clone().or_else(|| self.named.current());
-        let in_test = (status == TestStatus::Failed).then(in_test).flatten();
-        // The results of isolated tests are joined by these points.
-        let is_of_hook = self.keeps_tests && depth > 0 && self.named.is_idle();
-        let is_needed = kind == Some(LabelKind::Isolated)
-            || (self.keeps_tests && kind == Some(LabelKind::Test))
-            || (is_of_hook && self.scope(depth).tests.len() < MAX_HOOK_POINTS)
-            || !closed.tests.is_empty();
-        if !self.notes.held.tests.is_empty() {
-            let name = self.open_name(depth);
-            self.notes.held.printed(&name);
-        }
         self.headings.retain(|(at, _)| *at < depth);
-
-        let (name, reason, outcome) = (
-            self.notes.name.take(),
-            self.notes.reason.take(),
-            self.notes.outcome.take(),
-        );
-        let time = self.notes.time.take();
-        let (failed, todo_passed) = (
-            status == TestStatus::Failed,
-            ok && status == TestStatus::Todo,
-        );
-        let wanted = is_needed || self.detail > Detail::Prompts || self.limits.tests.is_some();
-        if !(wanted || failed || todo_passed || point.braced || outcome.is_some()) {
-            return;
+        Counted {
+            number,
+            ok,
+            status,
+            is_explained,
+            closed,
         }
+    }
+
+    /// The point with its name, its reason and its time, but not its subtest.
+    fn describe(
+        &self,
+        depth: usize,
+        point: &Point<'_>,
+        counted: &Counted,
+        next: PointNotes,
+    ) -> Test {
         // A brace holds on to its name, and there may be any number of them open.
         let limit = if point.braced && depth >= TREE_DEPTH {
             80
         } else {
             self.limits.value
         };
-        let mut name = name
+        let mut name = (next.name)
             .filter(|name| name.len() <= limit || !point.braced)
             .unwrap_or_else(|| unescape(point.name, limit));
-        let time = time.or_else(|| match self.names_have_times {
+        let time_elapsed = next.time.or_else(|| match self.names_have_times {
             true => times::take_words(&mut name),
             false if point.name.windows(7).any(|part| part == b" # time") => {
                 times::take_comment(&mut name)
             }
             false => None,
         });
-        let title = self.titles.of(point).filter(|_| depth == 0);
-        if todo_passed {
-            self.note_passing_todo(number, &name);
-        }
-        if let Some(outcome) = outcome
-            .as_ref()
-            .filter(|outcome| outcome.level == Level::Error && status == TestStatus::Failed)
-        {
-            self.notes.add_error(
-                ProblemKind::Reported,
-                &format!("{}: {name}", outcome.label),
-                in_test.clone(),
-                &self.limits,
-            );
-        }
-        if failed || point.braced {
-            let within = self
-                .headings
-                .iter()
-                .filter(|_| !point.braced || depth < TREE_DEPTH)
-                .map(|(_, name)| name.clone())
-                .chain(title.clone())
-                .collect();
-            let detail = closed.fault.map(|fault| fault.message);
-            let failure = Failure {
-                number,
-                message: name.clone(),
-                detail,
-                within,
-                test: in_test,
-                ..Failure::default()
-            };
-            self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));
-            let comments = Excerpt::new(self.limits.value);
-            self.pending = failed.then(|| {
-                Box::new(Pending {
-                    failure,
-                    yaml: Vec::new(),
-                    comments,
-                    takes_comments: !explained,
-                    is_explained: explained,
-                })
-            });
-        }
-        if point.braced {
-            self.name_braces(depth, &name);
-        }
-        let reason = point
-            .directive
-            .map(|(_, text)| reason.unwrap_or_else(|| unescape(text, self.limits.value)));
-        let mut test = Test {
-            number,
+        let reason = (point.directive).map(|(_, text)| {
+            next.reason
+                .unwrap_or_else(|| unescape(text, self.limits.value))
+        });
+        Test {
             name,
-            ok,
-            status,
+            ok: counted.ok,
             reason: reason.filter(|text| !text.is_empty()),
-            outcome,
-            failure: None,
-            time_elapsed: time,
-            full_name,
-            of_group: matches!(kind, Some(LabelKind::Test | LabelKind::Isolated)),
-            tests: Vec::new(),
+            outcome: next.outcome,
+            time_elapsed,
+            ..Test::new(counted.number, "", counted.status)
+        }
+    }
+
+    /// Holds a point that has failed, or may yet, until all that explains it has been read.
+    fn await_details(
+        &mut self,
+        depth: usize,
+        point: &Point<'_>,
+        counted: &Counted,
+        test: &Test,
+        title: Option<String>,
+    ) {
+        let mut within = Vec::new();
+        if !point.braced || depth < TREE_DEPTH {
+            within.extend(self.headings.iter().map(|(_, name)| name.clone()));
+        }
+        within.extend(title);
+        let failure = Failure {
+            number: test.number,
+            message: test.name.clone(),
+            detail: counted.closed.fault.as_ref().map(|it| it.message.clone()),
+            within,
+            ..Failure::default()
         };
-        if self.detail > Detail::Prompts {
-            let inner = closed.checks;
-            self.entries.push(Entry::Point {
-                depth,
-                test: test.clone(),
-                is_check: !point.braced && (inner.ran == 0 || (failed && inner.failed == 0)),
-            });
+        self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));
+        if test.status == TestStatus::Failed {
+            self.pending = Some(Box::new(Pending {
+                failure,
+                yaml: Vec::new(),
+                comments: Excerpt::new(self.limits.value),
+                takes_comments: !counted.is_explained,
+                is_explained: counted.is_explained,
+            }));
         }
-        if let Some(title) = title {
-            test.name = format!("{title} > {}", test.name);
-        }
-        let size = size_of::<Test>()
-            + 32
-            + test.name.len()
-            + [&test.reason, &test.full_name]
-                .into_iter()
-                .flatten()
-                .map(String::len)
-                .sum::<usize>();
-        if depth < TREE_DEPTH && (self.afford(size) || is_needed) {
+    }
+
+    /// Puts a point in the tree, if there is room.
+    fn keep(&mut self, depth: usize, test: Test) {
+        let is_needed = !test.tests.is_empty() || (self.is_closing && depth == 0);
+        if is_needed || (self.margin + depth < TREE_DEPTH && self.limits.afford(test.size())) {
             let scope = self.scope(depth);
-            scope.tests.push(Test {
-                tests: closed.tests,
-                ..test
-            });
-            scope.last = Some(Last {
-                number,
-                status,
-                kept: true,
-                explained,
-            });
+            scope.tests.push(test);
+            scope.last.iter_mut().for_each(|last| last.kept = true);
         }
     }
 
@@ -287,7 +277,7 @@ impl Parser {
 
     fn note_passing_todo(&mut self, number: u64, name: &str) {
         self.passing_todos.count += 1;
-        if self.passing_todos.names.len() < NAMED_TODOS {
+        if self.passing_todos.names.len() < PassingTodos::NAMED {
             let point = Failure {
                 number,
                 message: name.to_owned(),
@@ -297,13 +287,6 @@ impl Parser {
             let name = text::shorten(&point.full_name(), 200).into_owned();
             self.passing_todos.names.push(name);
         }
-    }
-
-    fn afford(&self, bytes: usize) -> bool {
-        self.limits
-            .tests
-            .as_ref()
-            .is_some_and(|left| left.load(Relaxed) > 0 && left.fetch_sub(bytes as i64, Relaxed) > 0)
     }
 
     /// Drops the failures of subtests whose point excuses them, and says whether any are left.
@@ -342,7 +325,7 @@ impl Parser {
 
     /// Records a failure of the latest point at this depth.
     fn record(&mut self, depth: usize, failure: Failure) {
-        let affordable = self.afford(failures::size(&failure)) || self.keeps_tests;
+        let affordable = self.limits.afford(failure.size());
         let scope = self.scope(depth);
         if let Some(test) = scope.last_test().filter(|_| affordable) {
             test.failure = Some(Box::new(failure.clone()));
@@ -417,6 +400,7 @@ impl Parser {
                 closed.fault = closed.fault.or(scope.take_faults().into_iter().next());
             }
             closed.failed |= scope.counts.failed > 0 || closed.fault.is_some();
+            closed.has_failed_point |= scope.counts.failed > 0;
             closed.checks.add(scope.checks);
             closed.failures_before = Some(scope.failures_before);
             scope.tests.append(&mut closed.tests);

@@ -79,9 +79,9 @@ impl Wording {
         if holds {
             return self.outcome(true, &sentence).report();
         }
-        let advice = match env::var("CLEARTEST_ACCEPT") {
+        let advice = match crate::runner::orders().and_then(|it| it.accept.as_ref()) {
             _ if !may_write => "--update writes nothing for a todo or a polled condition".into(),
-            Ok(command) if hub::under_runner() => format!("to accept the text: {command}"),
+            Some(command) => format!("to accept the text: {command}"),
             _ => format!(
                 "to accept the text: runtests --update {}",
                 self.place.file()
@@ -112,7 +112,11 @@ fn locate(path: &Path, place: Place) -> Option<PathBuf> {
     // A program that a script starts inherits the variable, and is not that script.
     let by_runner = env::var_os("RUNTESTS_SCRIPT").map(PathBuf::from);
     let script = match by_runner {
-        Some(script) if hub::under_runner() && script.extension() == Some("rs".as_ref()) => script,
+        Some(script)
+            if crate::runner::orders().is_some() && script.extension() == Some("rs".as_ref()) =>
+        {
+            script
+        }
         by_runner => by_source().or(by_runner)?,
     };
     Some(script.parent()?.join(path))

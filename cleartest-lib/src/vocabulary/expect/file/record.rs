@@ -1,7 +1,7 @@
 //! Under `--update`: tells the runner what each expected file should hold. Later runners have to
 //! read this format too.
 //!
-//! The first check of each file leaves `HASH.record` in the folder `CLEARTEST_UPDATE`. It has four
+//! The first check of each file leaves `HASH.record` in the folder that the runner names. It has four
 //! fields, with a NUL between them: the file's absolute path, the check's place, `new` or `same`, and
 //! the text that the file should hold. A later check that wants other text leaves `HASH.disputed`, and
 //! the file stays as it was. HASH is the 64-bit FNV-1a hash of the path, in hexadecimal.
@@ -12,9 +12,8 @@
 use std::fmt::{self, Display, Formatter};
 use std::path::{Component, Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::{env, fs, io, process};
+use std::{fs, io, process};
 
-use crate::hub;
 use crate::outcome::Place;
 
 /// The runner's folder, with at most one record for each file.
@@ -55,11 +54,11 @@ impl Display for Refusal {
 }
 
 impl Records {
-    /// Only the runner's own child takes its word. A variable that came from further up would turn
+    /// Only the script that the runner started takes its word. A variable that came from further up would turn
     /// every mismatch into a pass.
     pub(super) fn of_run() -> Option<Self> {
-        let folder = env::var_os("CLEARTEST_UPDATE").filter(|_| hub::under_runner());
-        folder.map(|folder| Self(folder.into()))
+        let folder = crate::runner::orders()?.update.clone();
+        folder.map(Self)
     }
 
     /// Records that a file should hold a `new` text, or else keep its `old` one.

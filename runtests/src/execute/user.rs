@@ -1,23 +1,19 @@
 //! A process that loops, as one user of a load test. Its output is cut into iterations, and each of
 //! those gets a verdict of its own.
 
-mod total;
-
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, Channels};
-use super::life::Stop;
-use super::recorder::{Recorder, Recording};
-use super::result::{self, End};
+use super::recorder::Recorder;
 use super::sampler::Sampler;
 use super::schedule::{Job, Turn};
 use super::{Shared, lock};
-use crate::model::{Finished, Looping, Message, ProblemKind};
+use crate::model::{Looping, Message, Problem, ProblemKind};
 use crate::os::Exit;
-use total::Total;
+use crate::results::{self, End, Iterations, Recording, Stop};
 
 /// Where a user puts what comes of its iterations.
 pub(super) struct Sink<'a> {
@@ -45,7 +41,7 @@ pub(super) struct User<'a> {
     pub(super) recorder: Recorder,
     /// The iteration that it printed last.
     printed: u64,
-    total: Total,
+    total: Iterations,
 }
 
 impl<'a> User<'a> {
@@ -53,6 +49,7 @@ impl<'a> User<'a> {
         shared: &'a Shared<'a>,
         channels: &'a Channels,
         job: Job,
+        own: &Recorder,
     ) -> io::Result<Self> {
         Ok(Self {
             shared,
@@ -60,10 +57,16 @@ impl<'a> User<'a> {
             channel: channels.open(job.slot)?,
             job,
             state: State::Waiting,
-            recorder: shared.recorder(false),
+            recorder: Self::recorder_after(shared, own),
             printed: 0,
-            total: Total::new(shared.budget.loop_failures),
+            total: Iterations::new(shared.budget.loop_failures),
         })
+    }
+
+    fn recorder_after(shared: &Shared<'_>, earlier: &Recorder) -> Recorder {
+        let mut recorder = shared.recorder(None, false);
+        recorder.reader.set_protocol(earlier.reader.protocol());
+        recorder
     }
 
     pub(super) fn is_in_loop(&self) -> bool {
@@ -94,7 +97,7 @@ impl<'a> User<'a> {
         self.state = turn.map_or(State::Dismissed, |turn| State::Running(turn, at, at));
         if turn.is_none() {
             self.judge_stray_output(at, sink);
-            self.total.end(&mut own.reader);
+            self.total.end(own.reader.reserve_point());
         }
         sink.sampler.begin(turn.as_ref(), at);
         Some(at)
@@ -150,8 +153,9 @@ impl<'a> User<'a> {
     }
 
     fn take_recording(&mut self, sink: &mut Sink<'_>) -> Recording {
-        let recorder = std::mem::replace(&mut self.recorder, self.shared.recorder(false));
-        let mut recording = recorder.finish(&mut Vec::new());
+        let next = Self::recorder_after(self.shared, &self.recorder);
+        let (mut recording, _) =
+            std::mem::replace(&mut self.recorder, next).finish(&mut Vec::new());
         sink.sampler.take(&mut recording.document.notes.timings);
         recording
     }
@@ -178,8 +182,7 @@ impl<'a> User<'a> {
     /// What was printed outside any iteration counts only if it holds a failure, which must not be lost.
     fn judge_stray_output(&mut self, now: Instant, sink: &mut Sink<'_>) {
         let recording = self.take_recording(sink);
-        let document = &recording.document;
-        if document.checks.failed + document.notes.errors > 0 || document.bail_out.is_some() {
+        if recording.has_failure() {
             let last = self.job.iteration.max(2) - 1;
             self.judge(last, recording, now..now, End::default(), sink);
             if let Some(Message::Iteration(stray)) = sink.outbox.last_mut() {
@@ -191,37 +194,33 @@ impl<'a> User<'a> {
     fn judge(
         &mut self,
         iteration: u64,
-        mut recording: Recording,
+        recording: Recording,
         time: Range<Instant>,
         end: End,
         sink: &mut Sink<'_>,
     ) {
-        let (work, document) = (self.shared.work, &mut recording.document);
-        // An iteration needs no plan.
-        if document.plan.is_none() && document.counts.ran > 0 {
-            document
-                .faults
-                .retain(|fault| fault.kind != ProblemKind::Plan);
-        }
-        let took = document.notes.facts.iteration_time;
+        let work = self.shared.work;
+        let took = recording.document.notes.facts.iteration_time;
         let began = took
             .and_then(|took| time.end.checked_sub(took))
             .unwrap_or(time.start.min(time.end));
         let warm_up = matches!(self.state, State::Running(turn, ..) if turn.warm_up);
-        let blank = work.blank(
-            &Job {
-                iteration,
-                warm_up,
-                ..self.job
-            },
-            began,
-            time.end,
-        );
-        let mut finished =
-            result::judge(blank, &work.commands[self.job.slot.script], recording, end);
+        let job = Job {
+            iteration,
+            warm_up,
+            ..self.job
+        };
+        let end = End {
+            exit: end.exit,
+            stop: end.stop,
+            problem: end.problem,
+            is_iteration: true,
+            ..work.end(&job, began, time.end)
+        };
+        let command = &work.commands[job.slot.script];
+        let mut finished = results::finish(&results::close(recording, end, command), command);
         finished.looping = Looping::Whole;
         self.total.add(&finished);
-        sink.sampler.judge(!finished.run.has_failed());
         sink.outbox.push(Message::Iteration(Box::new(finished)));
     }
 
@@ -246,10 +245,11 @@ impl<'a> User<'a> {
             stop: end.stop.replace(Stop::Cancelled),
             ..End::default()
         };
-        if let (Exit::Code(code), None, None) = (own.exit, own.stop, &recording.document.bail_out) {
-            own.error = Some(format!(
-                "it exited with status {code} in the middle of an iteration"
-            ));
+        if let (Exit::Code(code), None, None) =
+            (own.exit, own.stop, &recording.document.notes.bail_out)
+        {
+            let message = format!("it exited with status {code} in the middle of an iteration");
+            own.problem = Some(Problem::new(ProblemKind::Reported, message));
             own.exit = Exit::Code(0);
         }
         self.judge(self.job.iteration, recording, began..now, own, sink);
@@ -257,7 +257,7 @@ impl<'a> User<'a> {
         Ok(())
     }
 
-    pub(super) fn add_to(self, finished: &mut Finished) {
-        self.total.add_to(finished);
+    pub(super) fn into_iterations(self) -> Iterations {
+        self.total
     }
 }

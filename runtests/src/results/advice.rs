@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
-use crate::model::{Command, ScriptRun, Status};
-use crate::tap::PassingTodos;
+use crate::model::{Command, PassingTodos, ScriptRun, Status};
+
 use crate::text;
 
 const MAX_READ: u64 = 1 << 20;

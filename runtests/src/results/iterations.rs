@@ -1,22 +1,22 @@
 //! What the iterations of one process add to that process's own result.
 
-use crate::execute::result::LOOP_NAME;
-use crate::model::{Failure, Finished, Looping, ScriptRun, Status, TestStatus};
-use crate::tap::Reader;
+use crate::model::{Failure, Finished, Points, ScriptRun, Status, Test, TestStatus};
 
+/// The name of the point that stands for a loop.
+pub(super) const LOOP_NAME: &str = "each_iteration";
 /// How many distinct failures, problems, warnings and traces one process keeps.
 const KEPT: usize = 10;
 
-pub(super) struct Total {
+pub(crate) struct Iterations {
     /// The checks, errors and first failures of all iterations.
-    sum: ScriptRun,
-    worst: Status,
+    pub(super) sum: ScriptRun,
+    pub(super) worst: Status,
     has_samples: bool,
-    bail_out: Option<String>,
+    pub(super) bail_out: Option<String>,
     /// Bytes that are left for the failures' values.
     room: usize,
     /// The number of the loop's point, once the loop has ended.
-    point: Option<(u64, TestStatus)>,
+    number: Option<u64>,
 }
 
 fn size(failure: &Failure) -> usize {
@@ -24,24 +24,24 @@ fn size(failure: &Failure) -> usize {
     failure.message.len() + values.into_iter().flatten().map(String::len).sum::<usize>()
 }
 
-impl Total {
-    pub(super) fn new(room: usize) -> Self {
+impl Iterations {
+    pub(crate) fn new(room: usize) -> Self {
         Self {
             sum: ScriptRun::default(),
             worst: Status::Passed,
             has_samples: false,
             bail_out: None,
             room,
-            point: None,
+            number: None,
         }
     }
 
-    pub(super) fn add_passes(&mut self, checks: u64) {
+    pub(crate) fn add_passes(&mut self, checks: u64) {
         self.has_samples = true;
         self.sum.checks.count(TestStatus::Passed, checks);
     }
 
-    pub(super) fn add(&mut self, finished: &Finished) {
+    pub(crate) fn add(&mut self, finished: &Finished) {
         let (sum, run) = (&mut self.sum, &finished.run);
         sum.checks.add(run.checks);
         if run.status == Status::Failed && run.checks.failed == 0 {
@@ -82,43 +82,37 @@ impl Total {
         self.bail_out = self.bail_out.take().or(finished.bail_out.clone());
     }
 
-    /// Adds the loop's point to the process's own. It never fails there, so that the process can be
-    /// judged on what it did outside the loop. A user that got no turn has skipped nothing.
-    pub(super) fn end(&mut self, own: &mut Reader) {
-        let (status, reason) = match self.has_samples || self.sum.checks.ran == 0 {
-            true => (TestStatus::Passed, None),
-            false => (TestStatus::Skipped, Some("no iteration made a check")),
-        };
-        self.point = Some((own.add_point(LOOP_NAME, reason), status));
+    /// The loop has ended, and its point has this number.
+    pub(crate) fn end(&mut self, number: u64) {
+        self.number = Some(number);
     }
 
-    pub(super) fn add_to(self, finished: &mut Finished) {
-        let (run, sum) = (&mut finished.run, self.sum);
-        finished.looping = Looping::Looped(Box::new(run.clone()));
-        finished.bail_out = finished.bail_out.take().or(self.bail_out);
-        if let Some((number, status)) = self.point {
-            run.checks.uncount(status, 1);
-            if self.worst != Status::Passed {
-                (run.passed, run.failed) = (run.passed.saturating_sub(1), run.failed + 1);
-                for test in run.tests.iter_mut().filter(|test| test.number == number) {
-                    (test.ok, test.status) = (false, TestStatus::Failed);
-                }
-            }
+    /// The loop's point, if it has one, with or without the counts of the iterations. Without them it
+    /// never fails, so that the process can be judged on what it did outside the loop.
+    pub(super) fn point(&self, with_iterations: bool) -> Points {
+        let mut points = Points::default();
+        if with_iterations {
+            points.checks = self.sum.checks;
+            points.errors = self.sum.errors;
+            points.failures_dropped = self.sum.failures_dropped;
         }
-        run.checks.add(sum.checks);
-        run.errors += sum.errors;
-        run.failures_dropped += sum.failures_dropped;
-        run.failures.extend(sum.failures);
-        run.problems.extend(sum.problems);
-        run.stack_traces.extend(sum.stack_traces);
-        run.warnings.extend(sum.warnings);
-        run.meta.extend(sum.meta);
-        run.output += &sum.output;
-        if self.worst != Status::Passed {
-            (run.status, run.ok, run.flaky) = (run.status.worse(self.worst), false, false);
+        let Some(number) = self.number else {
+            return points;
+        };
+        let mut test = Test::new(number, LOOP_NAME, TestStatus::Passed);
+        if with_iterations && self.worst != Status::Passed {
+            (test.status, test.ok) = (TestStatus::Failed, false);
+        } else if !self.has_samples && self.sum.checks.ran > 0 {
+            // A user that got no turn has skipped nothing.
+            test.status = TestStatus::Skipped;
+            test.reason = Some("no iteration made a check".into());
         }
-        if !run.ok {
-            run.reason = run.reason.take().filter(|_| run.status == Status::NotRun);
-        }
+        points.counts.count(test.status, 1);
+        points
+            .checks
+            .count(test.status, u64::from(!with_iterations));
+        points.seen = 1;
+        points.tests.push(test);
+        points
     }
 }

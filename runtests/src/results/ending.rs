@@ -1,0 +1,325 @@
+//! Closes the record of a process: what is wrong with how it ended, and which test that is of.
+
+use super::finish::evidence::during;
+use super::finish::points::TreeView;
+use super::growth::Recording;
+use super::tree::{End, Nodes, ProcessRecord, Stop};
+use crate::model::{
+    Command, Points, Problem, ProblemKind, ScriptRun, Test, TestId, TestKind, TestStatus, TestUnit,
+};
+use crate::os::{self, Exit};
+use crate::tap::Notes;
+
+pub(crate) fn close(recording: Recording, end: End, command: &Command) -> ProcessRecord {
+    let Recording {
+        nodes,
+        unit,
+        document,
+        output,
+        output_dropped,
+    } = recording;
+    let mut script = document.script;
+    let mut process = ProcessRecord {
+        running: Vec::from_iter(nodes.running().map(|id| nodes.path(id).join(" > "))),
+        nodes,
+        unit,
+        end,
+        problems: Points {
+            errors: std::mem::take(&mut script.points.errors),
+            problems: std::mem::take(&mut script.points.problems),
+            ..Points::default()
+        },
+        skip_reason: script.skip_reason,
+        notes: document.notes,
+        printed: document.printed,
+        output,
+        output_dropped,
+    };
+    if let Some(problem) = process.end.problem.take() {
+        process.add_problem(problem);
+    }
+    let is_told = process
+        .running
+        .iter()
+        .any(|it| it.starts_with(&script.unfinished.name));
+    if !script.unfinished.name.is_empty() && !is_told {
+        process.running.insert(0, script.unfinished.name);
+    }
+    let plan = script.points.plan;
+    process.nodes.add_to_script(script.points);
+
+    let is_skip = command.dialect.skip_status.map(Exit::Code) == Some(process.end.exit)
+        && (process.end.stop, plan) == (None, Some(0))
+        && process.notes.bail_out.is_none();
+    let mut errors = process.problems.errors + process.nodes.sum(|it| it.errors);
+    if !is_skip && let Some(cause) = cause_of_end(&process, errors, &script.faults) {
+        let test = (process.nodes.running().last()).and_then(|id| process.nodes.test_of(id));
+        let test = test.cloned();
+        process.add_problem(Problem { test, ..cause });
+        errors += 1;
+    }
+    if errors > 0 || process.end.stop.is_some() {
+        process.nodes.add_to_script(script.unfinished.points);
+    } else {
+        process.nodes.forget_running_of_harness();
+    }
+    // A script that died or was stopped had no chance to meet its plan. A process of isolated tests
+    // leaves the other tests out.
+    let is_iteration = process.end.is_iteration && plan.is_none() && process.nodes.has_points();
+    let needs_plan = errors == 0 && process.unit.is_none() && !is_iteration;
+    for fault in script.faults {
+        if !process.was_cancelled() && (needs_plan || fault.kind != ProblemKind::Plan) {
+            process.add_problem(fault);
+        }
+    }
+    if let Some(unit) = process.unit.clone() {
+        give_problems_to_tests(&mut process, &unit);
+    }
+    if !process.was_cancelled() && process.problems.problems.is_empty() {
+        let problems = hidden_problems(&process);
+        problems.into_iter().for_each(|it| process.add_problem(it));
+    }
+    process
+}
+
+impl Nodes {
+    fn add_to_script(&mut self, points: Points) {
+        if let Some(attempt) = self
+            .all
+            .get_mut(&TestId::SCRIPT)
+            .and_then(|it| it.attempt.as_mut())
+        {
+            let has_subtests = !attempt.points.tests.is_empty() && points.counts.ran > 0;
+            attempt.points.add(points);
+            if has_subtests {
+                attempt.points.tests.sort_by_key(|it| it.number);
+            }
+        }
+    }
+
+    /// Adds up something over the points of all nodes.
+    fn sum(&self, of: impl Fn(&Points) -> u64) -> u64 {
+        let attempts = self.all.values().filter_map(|it| it.attempt.as_ref());
+        let all = attempts.flat_map(|it| it.closing.iter().chain([&it.points]));
+        all.map(of).sum()
+    }
+
+    fn has_points(&self) -> bool {
+        self.sum(|it| it.counts.ran) > 0
+    }
+
+    /// A harness that has come to its end has said in its plan whether any test is missing.
+    fn forget_running_of_harness(&mut self) {
+        let is_of_harness = |id: &TestId| self.all[id].kind == TestKind::Harness;
+        for id in Vec::from_iter(self.running().filter(is_of_harness)) {
+            self.remove(id);
+        }
+    }
+}
+
+/// The error in how a process ended, unless what it printed has already accounted for that.
+fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Option<Problem> {
+    let Notes { bail_out, exit, .. } = &process.notes;
+    let during = during(&process.running);
+    let (kind, message) = match (process.end.stop, bail_out, process.end.exit) {
+        (_, Some(reason), _) => (ProblemKind::BailOut, format!("Bail out! {reason}")),
+        (Some(Stop::TimedOut(limit)), ..) => {
+            let limit = humantime::format_duration(limit);
+            (
+                ProblemKind::Timeout,
+                format!("Timed out after {limit}{during}."),
+            )
+        }
+        (Some(Stop::Cancelled | Stop::BeforeStart), ..) | (.., Exit::Code(0)) => return None,
+        (.., Exit::Code(code)) => {
+            let is_for_plan = *exit == Some(code) && !faults.is_empty();
+            if errors > 0 || process.nodes.sum(|it| it.counts.failed) > 0 || is_for_plan {
+                return None;
+            }
+            let message = format!("Exited with status {code}{during}, but no check failed.");
+            (ProblemKind::Exit, message)
+        }
+        (.., Exit::Signal(signal)) => {
+            let after = match has_overflowed(process) {
+                true => " after a stack overflow",
+                false if process.end.exit.is_abort() && has_just_panicked(process) => return None,
+                false => "",
+            };
+            let signal = os::signal_name(signal);
+            (
+                ProblemKind::Crash,
+                format!("Killed by {signal}{after}{during}."),
+            )
+        }
+        // It never began.
+        (.., Exit::Unknown) if errors > 0 => return None,
+        (.., Exit::Unknown) => {
+            let message = "Its exit status was lost: something else in this program waited for it.";
+            (ProblemKind::Exit, message.into())
+        }
+    };
+    Some(Problem::new(kind, message.trim_end()))
+}
+
+fn has_overflowed(process: &ProcessRecord) -> bool {
+    let attempts = process
+        .nodes
+        .all
+        .values()
+        .filter_map(|it| it.attempt.as_ref());
+    let of_tests = attempts.filter_map(|it| Some(&it.printed.as_ref()?.1));
+    (of_tests.chain([&process.printed.stderr])).any(|it| it.contains("has overflowed its stack"))
+}
+
+/// Whether the last error of the test that was running, or else of the script, is a panic.
+fn has_just_panicked(process: &ProcessRecord) -> bool {
+    let ends_in_panic = |points: &Points| {
+        points
+            .problems
+            .last()
+            .is_some_and(|it| it.kind == ProblemKind::Panic)
+    };
+    let running = process.nodes.all.values().filter(|it| it.is_running());
+    let mut attempts = running.filter_map(|it| it.attempt.as_ref()).peekable();
+    match attempts.peek() {
+        Some(_) => attempts.any(|it| ends_in_panic(&it.points)),
+        None => ends_in_panic(&process.problems),
+    }
+}
+
+/// No other test runs in the process of an isolated test, so what goes wrong there is that test's.
+fn give_problems_to_tests(process: &mut ProcessRecord, unit: &TestUnit) {
+    let nodes = &process.nodes;
+    let node = |name: &String| nodes.find(name).map(|id| (id, &nodes.all[&id]));
+    let has_ended = |name: &&String| {
+        node(name)
+            .is_some_and(|(id, it)| it.closing_point().is_some() || nodes.omitted_by(id).is_some())
+    };
+    let unended = unit.tests.iter().find(|name| !has_ended(name));
+    let blamed = unended.or(unit.tests.last());
+    let all = std::mem::take(&mut process.problems);
+    let mut own = Points {
+        errors: all
+            .errors
+            .saturating_sub(all.problems.iter().filter(|it| it.kind.is_error()).count() as u64),
+        ..Points::default()
+    };
+    for mut problem in all.problems {
+        if unended.is_none() && unit.known_problems.contains(&problem) {
+            continue;
+        }
+        problem.test = problem.test.or(blamed.cloned());
+        own.add_problem(problem);
+    }
+    // A failed test that ends its process, as by `must` on another thread, explains those after it.
+    let is_explained = !own.problems.is_empty() || nodes.sum(|it| it.counts.failed + it.errors) > 0;
+    if let Some(name) = unended.filter(|_| !is_explained && !process.was_cancelled()) {
+        own.add_problem(isolation_error(name, match node(name) {
+            None => "was not found in its own process. A script has to declare the same tests each time",
+            Some(_) => "never reported: its process ended first",
+        }));
+    }
+    for name in &unit.tests {
+        if nodes.by_name.get(name).is_some_and(|ids| ids.len() > 1) {
+            own.add_problem(isolation_error(name, SAME_NAME));
+        }
+    }
+    process.problems = own;
+}
+
+pub(super) const SAME_NAME: &str = "has the name of another test. Give each a name of its own";
+
+/// `why` follows the test's name.
+pub(super) fn isolation_error(test: &str, why: &str) -> Problem {
+    Problem {
+        test: Some(test.to_owned()),
+        ..Problem::new(
+            ProblemKind::Start,
+            format!("The isolated test `{test}` {why}."),
+        )
+    }
+}
+
+/// What keeps a process from passing, though none of its checks has failed.
+fn hidden_problems(process: &ProcessRecord) -> Vec<Problem> {
+    let (nodes, earlier) = (&process.nodes, &process.end.earlier);
+    if let Some(id) = nodes.running().last()
+        && nodes.sum(|it| it.counts.failed + it.errors) == 0
+    {
+        let message = format!("It ended{}.", during(&process.running));
+        let test = nodes.test_of(id).cloned();
+        return vec![Problem {
+            test,
+            ..Problem::new(ProblemKind::Exit, message)
+        }];
+    }
+    if earlier.is_empty() && nodes.reruns.is_empty() {
+        return Vec::new();
+    }
+    let points = TreeView::of(process, None).inside(TestId::SCRIPT);
+    let has_run = points.checks.ran > points.checks.skipped || process.has_isolated_tests();
+    if !earlier.is_empty() && !has_run && !points.has_failed() {
+        let test = process
+            .unit
+            .as_ref()
+            .and_then(|it| it.tests.first().cloned());
+        let message = "The retry skipped everything, so the failure stands.";
+        return vec![Problem {
+            test,
+            ..Problem::new(ProblemKind::Plan, message)
+        }];
+    }
+    let mut failed = Vec::from_iter(earlier.iter().flat_map(failed_names));
+    failed.extend(nodes.reruns.iter().map(|it| it.0.clone()));
+    let mut problems = Vec::new();
+    find_dodged(&points.tests, "", &failed, nodes, &mut problems);
+    problems
+}
+
+/// The full names of all that failed in an attempt. A check also goes by its number, since a skipped
+/// one may have no name.
+fn failed_names(attempt: &ScriptRun) -> Vec<String> {
+    let mut names = Vec::from_iter(attempt.problems.iter().filter_map(|it| it.test.clone()));
+    for failure in &attempt.failures {
+        let mut unnamed = failure.clone();
+        unnamed.message.clear();
+        names.extend([failure.full_name(), unnamed.full_name()]);
+    }
+    names
+}
+
+/// A test that has failed, and is skipped when it is tried again, has never passed.
+fn find_dodged(
+    tests: &[Test],
+    groups: &str,
+    failed: &[String],
+    nodes: &Nodes,
+    problems: &mut Vec<Problem>,
+) {
+    for test in tests {
+        let path = match test.name.as_str() {
+            "" => format!("{groups}test {}", test.number),
+            name => format!("{groups}{name}"),
+        };
+        let inside = format!("{path} > ");
+        let is_it = |name: &String| {
+            *name == path || name.starts_with(&inside) || test.full_name.as_ref() == Some(name)
+        };
+        let id = test.full_name.as_ref().and_then(|it| nodes.find(it));
+        let runs_elsewhere =
+            id.is_some_and(|id| nodes.all.get(&id).is_some_and(|it| it.unit.is_some()));
+        if test.status != TestStatus::Skipped || holds_tests(test) {
+            find_dodged(&test.tests, &inside, failed, nodes, problems);
+        } else if !runs_elsewhere && failed.iter().any(is_it) {
+            let message = format!("`{path}` was skipped on the retry, so its failure stands.");
+            problems.push(Problem {
+                test: test.full_name.clone(),
+                ..Problem::new(ProblemKind::Plan, message)
+            });
+        }
+    }
+}
+
+fn holds_tests(group: &Test) -> bool {
+    group.tests.iter().any(|it| it.of_group || holds_tests(it))
+}
