@@ -11,7 +11,7 @@ def main() -> None:
     print(f"*Nightly:* {checks['passed']} passed, {checks['failed']} failed")
     for key, word in [("newly_failing", "Broke"), ("fixed", "Fixed")]:
         for entry in history.get(key, []):
-            names = filter(None, [entry["script"], entry["test"]])
+            names = filter(None, [entry["script"], entry["test"], entry["check"]])
             print(f"{word}: {': '.join(names)}")
 
 

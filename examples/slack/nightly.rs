@@ -12,7 +12,7 @@ fn main() -> serde_json::Result<()> {
     println!("*Nightly:* {passed} passed, {failed} failed");
     for (list, word) in [("newly_failing", "Broke"), ("fixed", "Fixed")] {
         for entry in run["history"][list].as_array().into_iter().flatten() {
-            let names = [entry["script"].as_str(), entry["test"].as_str()];
+            let names = ["script", "test", "check"].map(|key| entry[key].as_str());
             let names: Vec<&str> = names.into_iter().flatten().collect();
             println!("{word}: {}", names.join(": "));
         }

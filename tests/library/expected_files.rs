@@ -34,7 +34,10 @@ fn a_mismatch_is_a_diff_with_a_command_that_accepts_it() {
     let before = [metadata("real.txt").ino(), metadata("t/same.txt").ino()];
 
     let mut command = sandbox.command(&["-q", "t", "--timeout", "9m", "--", "a b"]);
-    let ended = Ended::of(command.env("CLEARTEST_UPDATE", &sandbox.dir));
+    let ended = Ended::of(command.env(
+        "CLEARTEST_RUNNER",
+        format!("update={}\n", sandbox.dir.display()),
+    ));
     ended.exits(1).says("there is no such file");
     ended.says("#   - old\n#   + new\n#     took [..]s\n");
     assert!(sandbox.read("real.txt") == old && !sandbox.path("t/new").exists());

@@ -100,13 +100,12 @@ fn block_on_inside_tokio_works_or_says_why_not() {
         tokio::task::spawn_blocking(move || subtest("sleeps elsewhere", sleep)).await.unwrap();"#;
     for (script, stuck) in in_both_flavours(&sandbox, body).iter().zip([3, 2]) {
         let run = sandbox.json(&["--timeout", "2m", script], 3);
-        assert_eq!((run.passed, run.failed), (4 - stuck, stuck));
-        assert_eq!(run.stack_traces.len() as u64, stuck);
-        assert!(
-            run.stack_traces
-                .iter()
-                .all(|it| it.contains("subtest_async"))
+        assert_eq!(
+            (run.passed, run.checks.failed, run.errors),
+            (4 - stuck, 0, stuck)
         );
+        let mut problems = run.script_runs[0].problems.iter();
+        assert!(problems.all(|it| it.message.contains("subtest_async")));
     }
 }
 

@@ -24,7 +24,7 @@ const SUITE: &str = r#"fn act(name: &str) -> bool {
         g.test("alone", || ok!(act("alone"))).isolated();
     });
     subtest("sub", || ok!(act("sub")));
-    ok!(act("own"));"#;
+    ok!(act("own"), "own");"#;
 
 fn night(sandbox: &Sandbox, args: &[&str], status: i32) -> Run {
     sandbox.json(&[&["--history", "nights"], args].concat(), status)
@@ -33,7 +33,13 @@ fn night(sandbox: &Sandbox, args: &[&str], status: i32) -> Run {
 /// The four lists, as `+new -fixed =still ~flaky`.
 fn news(run: &Run) -> String {
     let history = run.history.as_ref().unwrap();
-    let name = |it: &TestHistory| it.test.clone().or(it.script.clone()).unwrap();
+    let name = |it: &TestHistory| {
+        it.test
+            .clone()
+            .or(it.check.clone())
+            .or(it.script.clone())
+            .unwrap()
+    };
     let lists = [
         &history.newly_failing,
         &history.fixed,
@@ -59,14 +65,14 @@ fn tests_break_stay_broken_are_fixed_and_turn_flaky() {
 
     sandbox.write("sub", "fail").write("own", "fail");
     let second = night(&sandbox, &[], 1);
-    assert_eq!(news(&second), "+test_a.rs +sub =g > a");
+    assert_eq!(news(&second), "+own +sub =g > a");
     assert_eq!(
         second.history.unwrap().still_failing[0].since,
         Some(first.start_time)
     );
 
     sandbox.write("a", "").write("sub", "").write("own", "");
-    assert_eq!(news(&night(&sandbox, &[], 0)), "-test_a.rs -g > a -sub");
+    assert_eq!(news(&night(&sandbox, &[], 0)), "-own -g > a -sub");
 
     sandbox.write("b", "once").write("alone", "once");
     assert_eq!(
@@ -112,6 +118,56 @@ fn a_test_that_did_not_run_is_neither_fixed_nor_forgotten() {
 }
 
 #[test]
+fn a_second_failed_check_of_a_red_script_is_news() {
+    let sandbox = Sandbox::new();
+    let with = |lines: &str, status| {
+        sandbox.write("test_a.sh", format!("printf '1..2\\n{lines}\\n'"));
+        news(&night(&sandbox, &[], status))
+    };
+    assert_eq!(with("ok - a\\nnot ok - b", 1), "+b");
+    assert_eq!(with("not ok - a\\nnot ok - b", 1), "+a =b");
+    assert_eq!(
+        with("not ok - a\\nnot ok - b\\n#@ error: down", 3),
+        "+test_a.sh =a =b"
+    );
+    assert_eq!(with("ok - a\\nok - b # SKIP", 0), "-test_a.sh -a");
+    assert_eq!(with("ok - a\\nok - b, renamed", 0), "-b");
+    assert_eq!(with("not ok - a\\nok - b, renamed", 1), "+a ~a");
+    assert_eq!(with("ok - a\\nok - b, renamed", 0), "~a");
+}
+
+#[test]
+fn a_check_whose_name_has_a_new_value_is_still_failing() {
+    let sandbox = Sandbox::new();
+    sandbox.rust(
+        "test_a.rs",
+        r#"ok!(false, "process {}", std::process::id());"#,
+    );
+    assert!(news(&night(&sandbox, &[], 1)).starts_with("+process "));
+    assert!(news(&night(&sandbox, &[], 1)).starts_with("=process "));
+}
+
+#[test]
+fn filtered_runs_fix_no_hook_and_push_out_no_result() {
+    let sandbox = Sandbox::new();
+    sandbox.rust(
+        "test_a.rs",
+        r#"let open = std::cell::Cell::new(0);
+        group("g", |g| {
+            g.after_all(|| _ = equals!(open.get(), 0, "closes"));
+            g.test("quick", || ok!(true));
+            g.test("slow", || { open.set(1); fail!() });
+        });"#,
+    );
+    assert_eq!(news(&night(&sandbox, &[], 1)), "+g > closes +g > slow");
+    for _ in 0..101 {
+        assert_eq!(news(&night(&sandbox, &["-k", "quick"], 0)), "");
+    }
+    assert_eq!(files(&sandbox), 101);
+    assert_eq!(news(&night(&sandbox, &[], 1)), "=g > closes =g > slow");
+}
+
+#[test]
 fn another_checkout_and_another_folder_give_the_same_answers() {
     let sandbox = Sandbox::new();
     let history = sandbox.path("nights");
@@ -147,10 +203,10 @@ fn shards_and_a_load_make_one_night_with_thresholds_and_trends() {
         sandbox.run(&[&rules[..], &["load.sh", "-p", users, "--json", "load.json"]].concat());
         night(&sandbox, &["--merge", "1.json", "load.json", "2.json"], 1)
     };
-    assert_eq!(news(&merged("10ms", "2")), "+test_b.sh");
-    assert_eq!(news(&merged("20ms", "3")), "=test_b.sh");
+    assert_eq!(news(&merged("10ms", "2")), "+totals match");
+    assert_eq!(news(&merged("20ms", "3")), "=totals match");
     let last = merged("80ms", "2");
-    assert_eq!(news(&last), "+pay.p95<50ms =test_b.sh");
+    assert_eq!(news(&last), "+pay.p95<50ms =totals match");
     holds(
         &render(&last, runtests::report::github_summary),
         &["▂█ 10", "ms to 80"],
@@ -232,7 +288,7 @@ fn a_run_is_not_compared_with_itself_and_a_bad_folder_is_refused() {
     for _ in 0..2 {
         assert_eq!(
             news(&night(&sandbox, &["--merge", "run.json"], 1)),
-            "+test_a.sh"
+            "+totals match"
         );
     }
     assert_eq!(files(&sandbox), 1);

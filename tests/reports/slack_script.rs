@@ -142,7 +142,7 @@ fn the_examples_say_what_changed() {
         run(sandbox.write("test_a.sh", FAILS), &hook, &args).exits(1);
         assert_eq!(
             hook.last_text(),
-            "*Nightly:* 1 passed, 1 failed\nBroke: test_a.sh"
+            "*Nightly:* 1 passed, 1 failed\nBroke: test_a.sh: totals match"
         );
     }
 }

@@ -36,7 +36,7 @@ const LIBRARY: &[&[&str]] = &[
 
 const COMPILE: &[&[&str]] = &[
     &["build", "lint", "editor"],
-    &["batch", "prepare"],
+    &["batch", "prepare", "uncalled"],
     &["cargo", "rustc"],
     &["unit", "dep_info", "messages"],
     &["toolchain"],

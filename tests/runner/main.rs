@@ -30,6 +30,7 @@ mod processes;
 mod producers;
 mod progress;
 mod real_services;
+mod results;
 mod safe_defaults;
 mod samples_model;
 mod saved;

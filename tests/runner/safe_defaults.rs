@@ -198,7 +198,7 @@ fn the_folder_of_update_is_private() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "test_a.sh",
-        r#"echo 1..1; echo ok - $(ls -ld "$CLEARTEST_UPDATE/..")"#,
+        r#"echo 1..1; echo ok - $(ls -ld "$(printenv CLEARTEST_RUNNER | sed -n 's/^update=//p')/..")"#,
     );
     sandbox.run(&["--update"]).exits(0).says("drwx------");
 }

@@ -2,10 +2,6 @@
 
 use crate::PASS;
 use crate::sandbox::{Ended, Sandbox};
-use crate::selection::list;
-
-/// `тест` in Windows-1251, and `测试` in GBK.
-const WORDS: [(&[u8], &str); 2] = [(b"\xF2\xE5\xF1\xF2", "тест"), (b"\xB2\xE2\xCA\xD4", "测试")];
 
 fn with_config(parts: &[&[u8]]) -> Ended {
     let sandbox = Sandbox::new();
@@ -14,34 +10,23 @@ fn with_config(parts: &[&[u8]]) -> Ended {
 }
 
 #[test]
-fn a_config_value_in_a_legacy_code_page_is_never_garbled_in_silence() {
-    for (word, _) in WORDS {
-        with_config(&[b"[env]\nWORD = '#", word, b"'\n"]).refuses("line 2 is not UTF-8");
-        let in_comment = with_config(&[b"[env]\nWORD = 'a' # ", word, b"\n"]);
-        in_comment.exits(0).says("[a]").never_says("UTF-8");
-    }
-    let western = with_config(&[b"[env]\nWORD = 'Gr\xFC\xDFe'\n"]);
-    western
-        .exits(0)
-        .says("[Grüße]")
-        .says("line 2 is not UTF-8, and was read as Windows-1252");
-}
-
-#[test]
-fn a_suite_file_is_read_in_the_code_page_in_which_it_names_something() {
-    let sandbox = Sandbox::new();
-    for (word, name) in WORDS {
-        sandbox.write("suite", [word, b"/*.sh\r\n"].concat());
-        sandbox
+fn a_config_file_or_a_suite_file_that_is_not_utf8_is_refused() {
+    let no_bom: Vec<u8> = "\njobs = 2"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    for text in [
+        &b"# one\nWORD = '\xF2\xE5\xF1\xF2'\n"[..],
+        b"\n# Gr\xFC\xDFe\n",
+        &no_bom,
+    ] {
+        let why = "line 2 is not UTF-8. Save the file as UTF-8";
+        with_config(&[text]).refuses(why);
+        Sandbox::new()
+            .write("suite", text)
             .run(&["-f", "suite"])
-            .refuses("is not UTF-8, and names no file");
-        sandbox.write(format!("{name}/a.sh"), PASS);
-        assert_eq!(list(&sandbox, &["-f", "suite"]), [format!("{name}/a.sh")]);
+            .refuses(why);
     }
-    sandbox
-        .write("²âÊÔ/a.sh", PASS)
-        .run(&["-f", "suite"])
-        .refuses("may mean");
 }
 
 #[test]

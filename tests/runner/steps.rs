@@ -179,11 +179,6 @@ fn a_printed_timing_is_judged_by_the_checks_that_follow_it() {
             "a 1/1, b 0/1",
         ),
         ("    #@ timed: 1ms a\n    ok\n    1..1\nok\nnot ok", "a 1/1"),
-        // The released library prints a step after the checks in it.
-        (
-            "\rTAP version 13\n\rnot ok\n\r#@ timed: 1ms a\n\rok",
-            "a 0/1",
-        ),
     ] {
         sandbox
             .write("lines", format!("{lines}\n1..2\n"))

@@ -44,7 +44,7 @@ impl Request {
                 None => (arg.as_str(), None),
             };
             let mut value = || attached.or_else(|| Some(args.next()?.as_str()));
-            // The older spelling must not be in this program: see `executable::has_harness`.
+            // The older spelling must not be in this program: see `executable::may_have_harness`.
             let flag = flag.replace("--noc", "--no-c");
             let is_among = |flags: &str| flags.split(' ').any(|known| known == flag);
             match flag.as_str() {
@@ -91,9 +91,10 @@ pub(super) fn answer() {
     let file = Path::new(program).file_name().unwrap_or_default();
     let file = file.to_str().unwrap_or_default();
     let target = role::test_target(file);
-    let may_have_harness = || executable::has_harness() != Some(false);
     if target.is_some() {
-        if env::var_os(STARTED).is_some_and(|started| started == file) || may_have_harness() {
+        if env::var_os(STARTED).is_some_and(|started| started == file)
+            || executable::may_have_harness()
+        {
             return;
         }
         os::set_variable_before_main(STARTED, file.as_ref());
@@ -108,7 +109,7 @@ pub(super) fn answer() {
     let may_answer = |_: &String| {
         runner::orders().is_none()
             && !os::parent_is_same_program()
-            && (target.is_some() || !may_have_harness())
+            && (target.is_some() || !executable::may_have_harness())
     };
     let answer = is_asked.then(|| request.answer(name)).flatten();
     if let Some(text) = answer.filter(may_answer) {

@@ -29,7 +29,7 @@ pub(super) fn decide() -> Role {
     // libtest gives each test a thread, so the usual script needs no look at its executable.
     let is_libtest = !os::on_main_thread()
         && ROLE.load(SeqCst) != Role::Script as u8
-        && executable::has_harness() == Some(true);
+        && executable::has_libtest();
     let role = if is_libtest {
         Role::Libtest
     } else {
@@ -77,5 +77,5 @@ fn looks_like_script() -> bool {
     (has_script_name(&name) || runner::orders().is_some())
         && !runs_no_tests
         && !os::parent_is_same_program()
-        && executable::has_harness() != Some(true)
+        && !executable::has_libtest()
 }

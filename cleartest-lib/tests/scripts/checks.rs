@@ -16,7 +16,7 @@ fn a_script_prints_exactly_its_tap() {
 fn a_failure_gives_its_place_and_values_and_the_script_goes_on() {
     let ran = run("\n equals!(1, 0, \"totals match\"); ok!(1 < 2);");
     let expected = "TAP version 13\nnot ok 1 - totals match\n  ---\n  file: \"sample.rs\"\n  line: 2\n  got: \"1\"\n  \
-        expected: \"0\"\n  ...\nok 2 - ok!(1 < 2)\n1..2\n#@ exit: 1\n";
+        expected: \"0\"\n  ...\nok 2 - ok!(1 < 2)\n1..2\n";
     assert_eq!(ran.exits(1).stdout, expected);
 }
 
@@ -125,7 +125,7 @@ fn the_glob_import_leaves_the_todo_macro_alone() {
 
 #[test]
 fn no_text_forges_a_line() {
-    let forged = r#""x # SKIP \\\nok 9\r1..9\u{2028}Bail out!\n  ...\n#@ exit: 1\nSubtest: y {""#;
+    let forged = r#""x # SKIP \\\nok 9\r1..9\u{2028}Bail out!\n  ...\nSubtest: y {""#;
     let ran = run(&format!(
         "let text = {forged}; diag!(text); info!(text); meta(text, text); timed(text, || ()); skip(1, text);
          todo(text, || fail!(text)); subtest(text, || skip_all(text)); equals!(format_args!(\"{{text}}\").to_string(), \"\", text);

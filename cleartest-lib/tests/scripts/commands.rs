@@ -71,8 +71,10 @@ fn an_expected_file_reads_the_same_however_it_is_saved_and_no_variable_writes_it
     let file = folder.join("want.txt");
     let env = [
         ("CARGO_MANIFEST_DIR", folder.to_str().unwrap()),
-        ("CLEARTEST_UPDATE", folder.to_str().unwrap()),
-        ("RUNTESTS_PID", "1"),
+        (
+            "CLEARTEST_RUNNER",
+            &*format!("runner=1\nupdate={}\n", folder.display()),
+        ),
     ];
     let missing = script.run(&env);
     missing

@@ -6,7 +6,7 @@ use crate::rig::{Script, in_main, run, script};
 fn a_broken_plan_fails() {
     run("plan(3); ok!(true); ok!(true);")
         .exits(1)
-        .says(&["# Looks like you ran 2 tests, but planned 3.\n#@ exit: 1\n"]);
+        .says(&["# Looks like you ran 2 tests, but planned 3.\n"]);
     run(r#"subtest("s", || { plan(1); ok!(true); ok!(true); });"#)
         .exits(1)
         .fails_all(1);
@@ -135,9 +135,13 @@ fn a_panic_has_its_place_where_debug_info_is_split_off() {
     // Under another name, the program cannot find the file of debug info beside it.
     let moved = script.renamed();
     moved
-        .run(&[("RUNTESTS_PID", &std::process::id().to_string())])
+        .run(&[("CLEARTEST_RUNNER", &crate::rig::orders(""))])
         .exits(101)
-        .says(&["#@ panic: boom\n#@   at sample.rs:2:2\n#@     in sample::main\n"]);
+        .says(&[
+            "#@ panic: boom\n",
+            "#@   at sample.rs:2:2\n",
+            "#@     in sample::main\n",
+        ]);
 }
 
 #[test]
@@ -160,7 +164,10 @@ fn who_catches_a_panic_decides_the_verdict_however_the_script_is_built() {
             _ => _ = own(),
         }"#,
     );
-    for flags in [&[][..], &["-O", "-Cdebuginfo=0", "-Cstrip=symbols"]] {
+    // With no names on the stack, a panic that the script catches could be a task's.
+    let stripped = Script::new(&source, &["-O", "-Cstrip=symbols"]);
+    stripped.run(&[("CASE", "own")]).exits(101);
+    for flags in [&[][..], &["-O", "-Cdebuginfo=0", "-Cstrip=debuginfo"]] {
         let script = Script::new(&source, flags);
         script.run(&[("CASE", "own")]).exits(0).never_says("#@");
         for case in ["main", "subtest", "thread"] {

@@ -13,7 +13,6 @@ mod flow;
 mod futures;
 mod groups;
 mod harnesses;
-mod killed;
 mod manual;
 mod nested;
 mod polling;

@@ -49,8 +49,7 @@ fn a_failed_check_never_ends_in_zero() {
     ] {
         run(&format!("fail!(); {ending}"))
             .exits(1)
-            .counts("\n1..", 1)
-            .says(&["#@ exit: 1\n"]);
+            .counts("\n1..", 1);
     }
 }
 
@@ -104,8 +103,8 @@ fn half_a_line_hides_no_point() {
         .exits(0)
         .has_points(0, &["ok 1 - a", "ok 2 - a"]);
     flushed
-        .run(&[("RUNTESTS_PID", &std::process::id().to_string())])
-        .says(&[".\rTAP version 13\n", ".\rok 2 - a\n"]);
+        .run(&[("CLEARTEST_RUNNER", &crate::rig::orders(""))])
+        .says(&[".\r\x1e\x1f:TAP version 13\n", ".\r\x1e\x1f:ok 2 - a\n"]);
 }
 
 #[test]
@@ -183,14 +182,17 @@ fn only_the_runners_own_child_waits_at_the_gate() {
         "equals!(std::io::read_to_string(std::io::stdin()).unwrap(), std::env::var(\"LEFT\").unwrap());",
     );
     script
-        .run_with_input(&[("RUNTESTS_GATE", "0"), ("LEFT", "x\n")], "x\n")
+        .run_with_input(
+            &[("CLEARTEST_RUNNER", "runner=0\ngate=\n"), ("LEFT", "x\n")],
+            "x\n",
+        )
         .exits(0)
-        .never_says("#@ started");
+        .never_says("released");
 
     let before = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_nanos();
     let ran = script.run_with_input(
         &[
-            ("RUNTESTS_GATE", &std::process::id().to_string()),
+            ("CLEARTEST_RUNNER", &crate::rig::orders("gate=\n")),
             ("LEFT", ""),
         ],
         "x\n",
@@ -199,7 +201,7 @@ fn only_the_runners_own_child_waits_at_the_gate() {
         .exits(0)
         .stdout
         .lines()
-        .find_map(|line| line.strip_prefix("#@ started: "));
+        .find_map(|line| line.split_once(r#"{"released":"#)?.1.strip_suffix('}'));
     assert!(started.unwrap().parse::<u128>().unwrap() >= before);
 }
 

@@ -275,3 +275,8 @@ impl Ran {
         )
     }
 }
+
+/// The orders by which a script takes this test for its runner, with `more` lines.
+pub fn orders(more: &str) -> String {
+    format!("runner={}\n{more}", std::process::id())
+}

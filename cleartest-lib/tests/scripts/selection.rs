@@ -28,16 +28,11 @@ fn filters_choose_tests_and_keep_the_plan() {
         .never_says("#@");
     shop.run(&[("CLEARTEST_FILTER", "shop > CART > a\nbuild")])
         .exits(0)
-        .traces("hook add docs")
-        .counts("#@ selected: 1", 2);
+        .traces("hook add docs");
     shop.run(&[("CLEARTEST_FILTER", "pays")])
         .exits(0)
         .traces("hook login pay")
-        .says(&[
-            "#@ selected: 2",
-            "#@ selected: 0",
-            "ok 3 - Docs # SKIP filtered out",
-        ]);
+        .says(&["ok 3 - Docs # SKIP filtered out"]);
     shop.run(&[
         ("CLEARTEST_TAGS", "cart"),
         ("CLEARTEST_EXCLUDE_TAGS", "slow"),
@@ -51,14 +46,14 @@ fn filters_choose_tests_and_keep_the_plan() {
     shop.run(&[("CLEARTEST_FILTER", "nothing")])
         .exits(0)
         .traces("")
-        .counts("#@ selected: 0", 2);
+        .counts("# SKIP filtered out", 2);
 }
 
 #[test]
 fn listing_names_the_tests_and_runs_no_body_or_hook() {
     script(SHOP).run(&[("CLEARTEST_LIST", "1")]).exits(0).traces("").says(&[
-        "#@ test: \"Shop > logs in\"\n#@ test: \"Shop > cart > adds\"\n#@ test: \"Shop > cart > pays\"\n",
-        "#@ test: \"Docs > build\"\n",
+        "# Test: \"Shop > logs in\"\n# Test: \"Shop > cart > adds\"\n# Test: \"Shop > cart > pays\"\n",
+        "# Test: \"Docs > build\"\n",
     ]);
 }
 
@@ -74,7 +69,10 @@ fn a_shuffle_repeats_by_seed_and_keeps_dependencies() {
     let mut orders = HashSet::new();
     for seed in (0..20).map(|seed| seed.to_string()) {
         let ran = script.run(&[("CLEARTEST_SHUFFLE", "1"), ("CLEARTEST_SEED", &seed)]);
-        let order = &ran.exits(0).says(&[&format!("#@ seed: {seed}\n")]).stderr;
+        let order = &ran
+            .exits(0)
+            .says(&[&format!("CLEARTEST_SEED={seed}\n")])
+            .stderr;
         assert!(
             order.len() == 7 && order.find('3') < order.find('z'),
             "{order}"
@@ -91,7 +89,7 @@ fn a_shuffle_repeats_by_seed_and_keeps_dependencies() {
             .stdout;
         let names = listed
             .lines()
-            .filter(|line| line.starts_with("#@ test"))
+            .filter(|line| line.starts_with("# Test"))
             .map(|line| &line[line.len() - 2..][..1]);
         assert_eq!(&names.collect::<String>(), order);
         orders.insert(order.clone());
@@ -100,8 +98,11 @@ fn a_shuffle_repeats_by_seed_and_keeps_dependencies() {
     script
         .run(&[("CLEARTEST_SEED", "1")])
         .traces("012345z")
-        .never_says("#@ seed");
-    script.run(&[("ALWAYS", "1")]).exits(0).says(&["#@ seed: "]);
+        .never_says("Shuffled");
+    script
+        .run(&[("ALWAYS", "1")])
+        .exits(0)
+        .says(&["# Shuffled with "]);
     script
         .run(&[("ALWAYS", "1"), ("CLEARTEST_SEED", "x")])
         .exits(101)
@@ -111,18 +112,19 @@ fn a_shuffle_repeats_by_seed_and_keeps_dependencies() {
 #[test]
 fn a_script_with_no_group_says_that_nothing_was_chosen() {
     let script = script(r#"must(ok!(std::env::var("DOWN").is_err()));"#);
+    let runner = ("CLEARTEST_RUNNER", &*crate::rig::orders(""));
     for filter in ["CLEARTEST_FILTER", "CLEARTEST_TAGS"] {
         script
-            .run(&[(filter, "x")])
+            .run(&[runner, (filter, "x")])
             .exits(0)
-            .counts("#@ selected: 0\n", 1);
+            .counts(r#"{"selected":0}"#, 1);
         script
-            .run(&[(filter, "x"), ("DOWN", "1")])
+            .run(&[runner, (filter, "x"), ("DOWN", "1")])
             .exits(1)
             .never_says("selected");
     }
     script
-        .run(&[("CLEARTEST_EXCLUDE_TAGS", "x")])
+        .run(&[runner, ("CLEARTEST_EXCLUDE_TAGS", "x")])
         .exits(0)
         .never_says("selected");
 }

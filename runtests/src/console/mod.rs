@@ -198,7 +198,7 @@ impl<'a> Console<'a> {
             mode => mode,
         };
         self.search_began = self.config.find_limit.map(|_| run.start_time);
-        let grouped = pace.instances > 1 || pace.is_looping() || !pace.weights.is_empty();
+        let grouped = pace.is_load();
         let at_once = pace.at_once(commands.len());
         let layout = Layout {
             mode,

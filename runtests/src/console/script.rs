@@ -51,7 +51,7 @@ pub(super) fn panic(page: &mut Page, trace: &str) {
 
 /// A Rust script's `diag!` lines always, and any script's comments and other output if it failed.
 pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
-    let failed = finished.run.has_failed();
+    let failed = !finished.run.ok;
     for (shown, style, text) in [
         (failed || is_rust, DIM, &finished.comments),
         (failed, PLAIN, &finished.stdout),

@@ -12,20 +12,14 @@ pub(super) struct Recorder {
     growth: Growth,
     /// Those that the tree has yet to get.
     events: Vec<TestEvent>,
-    encoding: Encoding,
+    /// For a recorded file, which may be in UTF-16.
+    decoder: Option<encoding_rs::Decoder>,
     output: Excerpt,
     /// The last line of each stream, if it has no end yet. Only whole lines go to `output`, so that the
     /// other stream never splits a secret.
     half_lines: [Vec<u8>; 2],
     /// Present if standard error is shown as it comes.
     stderr_lines: Option<Lines>,
-}
-
-enum Encoding {
-    Bytes,
-    /// A recorded file, of which too little has come to tell.
-    Undecided(Vec<u8>),
-    Utf16(encoding_rs::Decoder),
 }
 
 impl Recorder {
@@ -45,7 +39,7 @@ impl Recorder {
             reader,
             growth: Growth::new(limits, detail, unit),
             events: Vec::new(),
-            encoding: Encoding::Bytes,
+            decoder: None,
             output: Excerpt::new(output),
             half_lines: Default::default(),
         }
@@ -57,37 +51,19 @@ impl Recorder {
             self.reader.expect_times_in_names();
         }
         if command.is_recording() {
-            self.encoding = Encoding::Undecided(Vec::new());
+            self.decoder = Some(encoding_rs::UTF_8.new_decoder());
         }
         self
     }
 
     pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
-        match &mut self.encoding {
-            Encoding::Bytes => self.read(bytes, entries),
-            Encoding::Utf16(decoder) => {
-                let mut text =
-                    String::with_capacity(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(0));
-                let _ = decoder.decode_to_string(bytes, &mut text, false);
-                self.read(text.as_bytes(), entries);
-            }
-            Encoding::Undecided(start) => {
-                start.extend_from_slice(bytes);
-                if start.len() >= 4 {
-                    self.decide(entries);
-                }
-            }
-        }
-    }
-
-    fn decide(&mut self, entries: &mut Vec<Entry>) {
-        if let Encoding::Undecided(start) = &mut self.encoding {
-            let start = std::mem::take(start);
-            self.encoding = text::utf16(&start).map_or(Encoding::Bytes, |utf16| {
-                Encoding::Utf16(utf16.new_decoder())
-            });
-            self.stdout(&start, entries);
-        }
+        let Some(decoder) = &mut self.decoder else {
+            return self.read(bytes, entries);
+        };
+        let room = decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(0);
+        let mut text = String::with_capacity(room);
+        _ = decoder.decode_to_string(bytes, &mut text, false);
+        self.read(text.as_bytes(), entries);
     }
 
     fn read(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
@@ -119,7 +95,6 @@ impl Recorder {
 
     /// The transcript has the lines that wait for isolated tests, or that are of those.
     pub(super) fn finish(mut self, entries: &mut Vec<Entry>) -> (Recording, Transcript) {
-        self.decide(entries);
         self.read_stderr(None, entries);
         let document = self.reader.finish(&mut self.events);
         if let Some(lines) = &mut self.stderr_lines {

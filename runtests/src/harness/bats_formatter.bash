@@ -4,8 +4,9 @@
 # bats is told to show the output of passing tests, because a test may declare a secret there.
 # Nothing else of that output is passed on, unless the user has asked for it too.
 
-# When a test is stopped, what bats still says of it has to get through.
-trap '' INT TERM
+# bats fails a test that is interrupted, and shows its output. To the runner that test never finishes.
+is_stopped=no
+trap 'is_stopped=yes' INT TERM
 shows_passing_output=no
 tag=$'\x1e\x1f'
 # The latest test: its id for the runner, its number and name, and how far it is.
@@ -36,7 +37,8 @@ begin() {
 }
 
 printf '%s{"hello":1}\n' "$tag"
-while IFS= read -r line || [[ $line ]]; do
+while IFS= read -r line || (($? > 128)) || [[ $line ]]; do
+    [[ $is_stopped == yes && $state == running && $line == "not ok $number "* ]] && continue
     case $state:$line in
     *:'suite '*) ;;
     *:'begin '[0-9]*)

@@ -10,7 +10,8 @@ use super::config::Config;
 use super::{pytest, tools};
 use crate::error::Error;
 use crate::model::{
-    Binary, Command, Harness, Input, Kind, Orders, Problem, ProblemKind, Script, is_perl,
+    Binary, Command, Harness, Input, Kind, Orders, Problem, ProblemKind, Script, ScriptLock,
+    is_perl,
 };
 use crate::os::{self, Environment, Program};
 use crate::text;
@@ -46,7 +47,7 @@ pub(crate) struct Launch<'a> {
     pub(crate) binary: Result<Option<&'a Binary>, String>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
-    pub(crate) locks: Vec<String>,
+    pub(crate) locks: Vec<ScriptLock>,
     pub(crate) passed_before: HashSet<os::Digest>,
     pub(crate) build_errors: Vec<String>,
     /// How many instances it has on this machine.

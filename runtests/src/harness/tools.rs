@@ -39,6 +39,7 @@ pub(super) fn dialect(script: &Script, may_be_empty: bool) -> Dialect {
     let extension = script.path.extension().and_then(OsStr::to_str);
     Dialect {
         names_have_times: harness == Some(Harness::Bats),
+        stops_by_interrupt: harness == Some(Harness::Bats),
         points_are_tests: harness.is_some(),
         skip_status: match harness {
             // pytest exits with 5 when it has run no test, even because the module skipped itself.

@@ -1,22 +1,25 @@
 //! Sets a Run beside earlier ones. Of each of those, it keeps only what bears on this one.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
 
-use super::results::{self, TestId};
+use super::results::{self, CheckPlace, Extent, Topic};
 use super::trends::{self, SameLoad};
-use crate::model::PastResult::{self, Failed, Retried};
+use crate::model::PastResult::{self, Failed, Passed, Retried};
 use crate::model::{History, Run, TestHistory, TrendLine, TrendPoint};
 
 /// So many of a test's results are shown, and decide whether it is flaky.
-const LAST_RESULTS: usize = 20;
+pub(super) const LAST_RESULTS: usize = 20;
 
 /// The Run that the others are compared with.
 pub(super) struct Tonight<'a> {
     run: &'a Run,
-    results: Vec<(TestId<'a>, PastResult)>,
-    places: HashMap<TestId<'a>, usize>,
+    results: Vec<(Topic, PastResult)>,
+    places: HashMap<Topic, usize>,
+    /// The same for the checks that have failed, by where they are.
+    failed_checks: HashMap<CheckPlace, usize>,
+    extents: HashMap<String, Extent>,
     trends: Vec<TrendLine>,
     same_load: SameLoad,
 }
@@ -25,18 +28,66 @@ pub(super) struct Tonight<'a> {
 pub(super) struct Night {
     time: DateTime<Utc>,
     results: Vec<Option<PastResult>>,
+    /// The checks that failed then, and that tonight's Run does not have by those names.
+    other_failures: HashSet<Topic>,
+    extents: HashMap<String, Extent>,
     /// Since when a test had been failing then, which may be before the oldest Run that is kept.
-    failing_since: HashMap<usize, DateTime<Utc>>,
+    failing_since: HashMap<Topic, DateTime<Utc>>,
     figures: Vec<Option<f64>>,
+    /// A hash for each test that it has a result of, and for each script with the tests that it ran.
+    pub(super) holds: Vec<u64>,
+}
+
+/// The results of one topic, as they are gone through from the oldest on.
+#[derive(Default)]
+struct Course {
+    results: Vec<PastResult>,
+    /// While it fails: since when, and beside which tests it failed last.
+    failing: Option<(DateTime<Utc>, Option<u64>)>,
+}
+
+impl Course {
+    /// What a Run says of the topic, given the `result` that it has under that name.
+    fn reading(
+        &self,
+        topic: &Topic,
+        result: Option<PastResult>,
+        extent: Option<&Extent>,
+    ) -> Option<PastResult> {
+        let (Some((_, tests)), Some(extent), None) = (self.failing, extent, &topic.test) else {
+            return result;
+        };
+        let is_comparable = !extent.is_filtered || Some(extent.tests) == tests;
+        match result {
+            Some(Failed) => result,
+            _ if !is_comparable => None,
+            // A check may have another name when it passes.
+            None if topic.check.is_some() && extent.is_clean => Some(Passed),
+            _ => result,
+        }
+    }
+
+    fn add(&mut self, result: PastResult, time: DateTime<Utc>, extent: Option<&Extent>) {
+        let since = self.failing.map_or(time, |it| it.0);
+        self.failing = (result == Failed).then_some((since, extent.map(|it| it.tests)));
+        self.results.push(result);
+    }
 }
 
 impl<'a> Tonight<'a> {
     pub(super) fn new(run: &'a Run, same_load: SameLoad) -> Self {
-        let mut results = results::of_run(run);
-        results.sort_unstable_by_key(|&(id, result)| (id, std::cmp::Reverse(result)));
-        results.dedup_by_key(|it| it.0);
+        let found = results::of_run(run);
+        let mut results = found.all;
+        results.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.cmp(&a.1)));
+        results.dedup_by(|a, b| a.0 == b.0);
+        let places: HashMap<_, _> = results.iter().map(|it| it.0.clone()).zip(0..).collect();
+        let checks = found.places.into_iter();
         Self {
-            places: results.iter().map(|it| it.0).zip(0..).collect(),
+            failed_checks: checks
+                .filter_map(|(it, at)| Some((at, *places.get(&it)?)))
+                .collect(),
+            places,
+            extents: found.extents,
             trends: trends::of_run(run),
             run,
             results,
@@ -45,15 +96,34 @@ impl<'a> Tonight<'a> {
     }
 
     pub(super) fn night(&self, earlier: &Run) -> Night {
-        let mut results = vec![None; self.results.len()];
-        for (id, result) in results::of_run(earlier) {
-            if let Some(&place) = self.places.get(&id) {
-                results[place] = results[place].max(Some(result));
+        let found = results::of_run(earlier);
+        let mut holds = Vec::from_iter(
+            found
+                .extents
+                .iter()
+                .map(|(path, it)| results::hash((path, it.tests))),
+        );
+        let (mut results, mut other_failures) = (vec![None; self.results.len()], HashSet::new());
+        for (topic, result) in found.all {
+            holds.extend(topic.test.as_ref().map(|_| results::hash(&topic)));
+            let by_place = || self.failed_checks.get(found.places.get(&topic)?);
+            match self.places.get(&topic).or_else(by_place) {
+                Some(&place) => results[place] = results[place].max(Some(result)),
+                None if result == Failed && topic.check.is_some() => {
+                    _ = other_failures.insert(topic)
+                }
+                None => {}
             }
         }
+        holds.sort_unstable();
+        holds.dedup();
         let since = |it: &TestHistory| {
-            let id = (it.script.as_deref(), it.test.as_deref());
-            Some((*self.places.get(&id)?, it.since?))
+            let topic = Topic {
+                script: it.script.clone(),
+                test: it.test.clone(),
+                check: it.check.clone(),
+            };
+            Some((topic, it.since?))
         };
         let still_failing = earlier.history.iter().flat_map(|it| &it.still_failing);
         let is_alike = trends::are_alike(earlier, self.run, self.same_load);
@@ -72,6 +142,9 @@ impl<'a> Tonight<'a> {
         Night {
             time: earlier.start_time,
             results,
+            other_failures,
+            extents: found.extents,
+            holds,
             failing_since: still_failing.filter_map(since).collect(),
             figures: self.trends.iter().map(figure).collect(),
         }
@@ -83,34 +156,16 @@ impl<'a> Tonight<'a> {
             runs: nights.len() as u64,
             ..History::default()
         };
-        for (place, &((script, test), now)) in self.results.iter().enumerate() {
-            let (mut results, mut since) = (Vec::new(), None);
-            for night in nights {
-                let Some(result) = night.results[place] else {
-                    continue;
-                };
-                let known = night
-                    .failing_since
-                    .get(&place)
-                    .filter(|_| results.is_empty());
-                since = (result == Failed).then(|| since.or(known.copied()).unwrap_or(night.time));
-                results.push(result);
-            }
-            results.push(now);
-            let results = &results[results.len().saturating_sub(LAST_RESULTS)..];
-            let entry = || TestHistory {
-                script: script.map(str::to_owned),
-                test: test.map(str::to_owned),
-                since: since.or((now == Failed).then_some(self.run.start_time)),
-                results: results.to_vec(),
-            };
-            match (since.is_some(), now == Failed) {
-                (false, true) => history.newly_failing.push(entry()),
-                (true, true) => history.still_failing.push(entry()),
-                (true, false) => history.fixed.push(entry()),
-                (false, false) => {}
-            }
-            history.flaky.extend(is_flaky(results).then(entry));
+        let gone = nights.iter().flat_map(|it| &it.other_failures);
+        let mut topics = BTreeMap::from_iter(gone.map(|it| (it, None)));
+        topics.extend(
+            self.results
+                .iter()
+                .zip(0..)
+                .map(|(it, place)| (&it.0, Some(place))),
+        );
+        for (topic, place) in topics {
+            self.add_subject(&mut history, topic, place, nights);
         }
         for (place, line) in self.trends.iter_mut().enumerate() {
             let point = |night: &Night| {
@@ -122,10 +177,68 @@ impl<'a> Tonight<'a> {
         history.trends = self.trends;
         history
     }
+
+    /// `place` is that among tonight's results, if it has one.
+    fn add_subject(
+        &self,
+        history: &mut History,
+        topic: &Topic,
+        place: Option<usize>,
+        nights: &[Night],
+    ) {
+        let script = topic.script.as_deref().unwrap_or_default();
+        let mut course = Course::default();
+        for night in nights {
+            let result = match place {
+                Some(place) => night.results[place],
+                None => night.other_failures.contains(topic).then_some(Failed),
+            };
+            if result.is_none() && course.failing.is_none() {
+                continue;
+            }
+            let extent = night.extents.get(script);
+            if let Some(result) = course.reading(topic, result, extent) {
+                let known = course
+                    .results
+                    .is_empty()
+                    .then(|| night.failing_since.get(topic));
+                course.add(
+                    result,
+                    known.flatten().copied().unwrap_or(night.time),
+                    extent,
+                );
+            }
+        }
+        let result = place.map(|place| self.results[place].1);
+        let Some(now) = course.reading(topic, result, self.extents.get(script)) else {
+            return;
+        };
+        let since = course.failing.map(|it| it.0);
+        course.results.push(now);
+        let results = &course.results[course.results.len().saturating_sub(LAST_RESULTS)..];
+        let entry = || TestHistory {
+            script: topic.script.clone(),
+            test: topic.test.clone(),
+            check: topic.check.clone(),
+            since: since.or((now == Failed).then_some(self.run.start_time)),
+            results: results.to_vec(),
+        };
+        let is_unsteady = now == Retried || has_broken_twice(results);
+        match (since.is_some(), now == Failed) {
+            (false, true) => history.newly_failing.push(entry()),
+            (true, true) => history.still_failing.push(entry()),
+            // What has been fixed is not flaky, and the other way round.
+            (true, false) if !is_unsteady => return history.fixed.push(entry()),
+            _ => {}
+        }
+        if is_unsteady || results.contains(&Retried) {
+            history.flaky.push(entry());
+        }
+    }
 }
 
 /// One break and one fix are the usual course of things. A second break is not.
-fn is_flaky(results: &[PastResult]) -> bool {
+fn has_broken_twice(results: &[PastResult]) -> bool {
     let stretches = results.chunk_by(|a, b| (*a == Failed) == (*b == Failed));
-    results.contains(&Retried) || stretches.filter(|it| it[0] == Failed).count() > 1
+    stretches.filter(|it| it[0] == Failed).count() > 1
 }

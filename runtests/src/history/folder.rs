@@ -1,12 +1,13 @@
 //! The folder of `--history`: a file for each Run, so that runs at the same time need no lock.
 
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 use tempfile::TempDir;
 
-use super::compare::{Night, Tonight};
+use super::compare::{LAST_RESULTS, Night, Tonight};
 use super::trends::SameLoad;
 use crate::error::Error;
 use crate::model::Run;
@@ -49,6 +50,24 @@ fn name_of(run: &Run) -> String {
     format!("run-{time}-{}.json", &hash[..8])
 }
 
+/// The names of the older Runs that hold one of the last results of some test. Runs of a few tests
+/// would otherwise push out all that is known of the others. `saved` has the oldest first.
+fn still_needed(saved: &[Saved]) -> HashSet<String> {
+    let (mut counts, mut needed) = (HashMap::<u64, usize>::new(), HashSet::new());
+    for (newer, file) in saved.iter().rev().enumerate() {
+        let mut is_needed = false;
+        for &topic in file.night.iter().flat_map(|it| &it.holds) {
+            let count = counts.entry(topic).or_default();
+            *count += 1;
+            is_needed |= *count < LAST_RESULTS;
+        }
+        if is_needed && newer >= KEPT_RUNS - 1 && needed.len() < KEPT_RUNS {
+            needed.insert(file.name.clone());
+        }
+    }
+    needed
+}
+
 impl RunFolder {
     /// Makes the folder, or refuses one that cannot be written to.
     pub(crate) fn open(path: &Path, is_watch: bool, tools: Tools) -> Result<Self, Error> {
@@ -84,12 +103,18 @@ impl RunFolder {
         let home = self.rounds.as_ref().map_or(&*self.path, TempDir::path);
         let is_ours = |it: &&Saved| it.file == home.join(&it.name) && !it.file.is_symlink();
         let ours = saved.iter().filter(is_ours).filter(|it| it.name != name);
-        let too_old = Vec::from_iter(ours.rev().skip(KEPT_RUNS - 1).map(|it| it.file.clone()));
+        let needed = still_needed(&saved);
+        let older = ours.rev().skip(KEPT_RUNS - 1);
+        let too_old = older.filter(|it| !needed.contains(&it.name));
+        let too_old = Vec::from_iter(too_old.map(|it| it.file.clone()));
 
         // A Run may be there twice, under another name.
         saved.dedup_by(|a, b| a.name == b.name);
-        let nights = Vec::from_iter(saved.into_iter().filter_map(|it| it.night));
-        run.history = Some(tonight.compare(&nights[nights.len().saturating_sub(KEPT_RUNS)..]));
+        saved.retain(|it| it.night.is_some());
+        let first_recent = saved.len().saturating_sub(KEPT_RUNS);
+        let used = saved.into_iter().enumerate();
+        let used = used.filter(|(place, it)| *place >= first_recent || needed.contains(&it.name));
+        run.history = Some(tonight.compare(&Vec::from_iter(used.filter_map(|it| it.1.night))));
         run.warnings.extend(unread);
 
         Destination::of(&home.join(name))

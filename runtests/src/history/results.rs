@@ -1,24 +1,73 @@
 //! How each test of one Run did. A test that did not run has no result.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use crate::model::PastResult::{self, Failed, Passed, Retried};
-use crate::model::{Run, ScriptRun, Status, Test, TestStatus};
+use crate::model::{Failure, Run, ScriptRun, Status, Test, TestStatus};
 use crate::verdict::{self, Reason};
 
-/// A script's path in the project and a test's full name, as in a `TestHistory`.
-pub(super) type TestId<'a> = (Option<&'a str>, Option<&'a str>);
+/// What a result is of, as in a `TestHistory`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Topic {
+    pub(super) script: Option<String>,
+    pub(super) test: Option<String>,
+    pub(super) check: Option<String>,
+}
 
-/// A test may have several results, as from several instances. The worst is the one that counts.
-pub(super) fn of_run(run: &Run) -> Vec<(TestId<'_>, PastResult)> {
-    let (mut all, reasons) = (Vec::new(), verdict::reasons(run));
+/// How much of a script a Run had. What is outside its tests may fail only beside some of them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Extent {
+    pub(super) is_filtered: bool,
+    /// A hash of the names of the tests that ran.
+    pub(super) tests: u64,
+    /// It came to its end, with no failure and no skipped check outside its tests.
+    pub(super) is_clean: bool,
+}
+
+/// The script, the file, the line and the number of a failed check.
+pub(super) type CheckPlace = (String, String, u32, u64);
+
+#[derive(Default)]
+pub(super) struct RunResults {
+    /// A topic may have several results, as from several instances. The worst is the one that counts.
+    pub(super) all: Vec<(Topic, PastResult)>,
+    pub(super) extents: HashMap<String, Extent>,
+    /// The name of a failed check may hold a value that differs each time. Its place does not.
+    pub(super) places: HashMap<Topic, CheckPlace>,
+}
+
+pub(super) fn hash(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+}
+
+pub(super) fn of_run(run: &Run) -> RunResults {
+    let (mut results, reasons) = (RunResults::default(), verdict::reasons(run));
     for script in &run.script_runs {
-        let (path, is_excused) = (
-            run.project_path(&script.path),
-            is_excused(script, run, &reasons),
-        );
-        for (test, result) in of_script(script).0 {
-            all.push(((Some(path), test), if is_excused { Passed } else { result }));
+        let (path, own) = (run.project_path(&script.path), of_script(script));
+        let is_excused = is_excused(script, run, &reasons);
+        let tests = BTreeSet::from_iter(own.all.iter().filter_map(|it| it.0.test.as_ref()));
+        let extent = results.extents.entry(path.to_owned()).or_insert(Extent {
+            is_filtered: run.filter_matches.is_some(),
+            tests: hash(tests),
+            is_clean: true,
+        });
+        extent.is_clean &= script.status == Status::Passed && !own.has_skipped_check;
+        let in_script = |topic| Topic {
+            script: Some(path.to_owned()),
+            ..topic
+        };
+        for failure in script.failures.iter().filter(|it| it.test.is_none()) {
+            if let (Some(file), Some(line)) = (&failure.file, failure.line) {
+                let place = (path.to_owned(), file.clone(), line, failure.number);
+                results
+                    .places
+                    .insert(in_script(check(failure.full_name())), place);
+            }
+        }
+        for (topic, result) in own.all {
+            let result = if is_excused { Passed } else { result };
+            results.all.push((in_script(topic), result));
         }
     }
     // A load that was cut short or never began says nothing of a threshold.
@@ -26,10 +75,12 @@ pub(super) fn of_run(run: &Run) -> Vec<(TestId<'_>, PastResult)> {
     for threshold in &run.thresholds {
         let result = if threshold.ok { Passed } else { Failed };
         if was_made || (result == Failed && threshold.actual.is_some() && !run.interrupted) {
-            all.push(((None, Some(&*threshold.expression)), result));
+            results
+                .all
+                .push((test(Some(&threshold.expression)), result));
         }
     }
-    all
+    results
 }
 
 /// Whether a floor on `pass_rate` allows the script's failures, or is missed in their place.
@@ -51,72 +102,145 @@ fn is_excused(script: &ScriptRun, run: &Run, reasons: &[Reason<'_>]) -> bool {
     script.status == Status::Failed && is_of_load && !reasons.iter().any(blames_it)
 }
 
-/// Each with the test's name, or `None` for the script itself.
-#[derive(Default)]
-struct ScriptResults<'a>(Vec<(Option<&'a str>, PastResult)>);
+/// With no name, it is the script itself.
+fn test(name: Option<&String>) -> Topic {
+    Topic {
+        test: name.cloned(),
+        ..Topic::default()
+    }
+}
 
-fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
+fn check(name: String) -> Topic {
+    Topic {
+        check: Some(name),
+        ..Topic::default()
+    }
+}
+
+/// Its topics have no `script` yet.
+#[derive(Default)]
+struct ScriptResults {
+    all: Vec<(Topic, PastResult)>,
+    has_skipped_check: bool,
+}
+
+fn of_script(script: &ScriptRun) -> ScriptResults {
     let mut results = ScriptResults::default();
     for point in &script.tests {
-        if results.add_point(point, true) {
-            results.add(None, Failed);
-        }
+        results.add_point(point, "");
+    }
+    // If it has a reason, the run stopped it.
+    let was_stopped = script.reason.is_some();
+    if was_stopped {
+        // The point of a test that was interrupted has failed, though the test has found no fault.
+        results.all.retain(|it| it.1 != Failed);
     }
     // The tree may have left these out.
-    for failure in script.failures.iter().filter(|_| script.tests_dropped > 0) {
-        let test = failure.test.as_ref().or(failure.within.first());
-        results.add(test.map(String::as_str), Failed);
+    for failure in script
+        .failures
+        .iter()
+        .filter(|_| script.tests_dropped > 0 || was_stopped)
+    {
+        results
+            .all
+            .push((results.topic_of(failure, script), Failed));
     }
     // A test that ends the process also breaks the plan, which is then not the script's fault.
     let is_cut_short = script.errors > 0 && (script.underrun || script.plan.is_none());
     for problem in &script.problems {
         if problem.kind.is_error() || !is_cut_short {
-            results.add(problem.test.as_deref(), Failed);
+            results.all.push((test(problem.test.as_ref()), Failed));
         }
     }
-    let has_failure = results.0.iter().any(|it| it.1 == Failed);
-    match script.status {
-        Status::NotRun => results.0.retain(|it| it.1 != Failed),
-        Status::Skipped => {}
-        _ if !script.ok && !has_failure => results.add(None, Failed),
-        // If it has a reason, the run stopped it.
-        _ if is_cut_short || script.reason.is_some() => {}
-        _ if script.passed + script.failed > 0 => results.add(None, Passed),
-        _ => {}
+    if script.has_failed() && results.all.iter().all(|it| it.1 != Failed) {
+        results.all.push((test(None), Failed));
+    } else if !is_cut_short && !was_stopped && script.passed + script.failed > 0 {
+        results.all.push((test(None), Passed));
     }
     let mut retried = HashSet::new();
     for attempt in &script.attempts {
-        let failed = of_script(attempt).0.into_iter().filter(|it| it.1 == Failed);
-        retried.extend(failed.map(|(test, _)| test.or(attempt.test.as_deref())));
+        let failed = of_script(attempt)
+            .all
+            .into_iter()
+            .filter(|it| it.1 == Failed);
+        retried.extend(failed.map(|(topic, _)| match topic.test {
+            None if attempt.test.is_some() => test(attempt.test.as_ref()),
+            _ => topic,
+        }));
     }
-    for (_, result) in results.0.iter_mut().filter(|it| retried.contains(&it.0)) {
+    for (_, result) in results.all.iter_mut().filter(|it| retried.contains(&it.0)) {
         *result = Retried.max(*result);
     }
+    // A check may have another name when it passes.
+    let checks = retried
+        .into_iter()
+        .filter(|it| it.check.is_some() && script.ok);
+    results.all.extend(checks.map(|it| (it, Retried)));
     results
 }
 
-impl<'a> ScriptResults<'a> {
-    fn add(&mut self, test: Option<&'a str>, result: PastResult) {
-        self.0.push((test, result));
+fn is_group(point: &Test) -> bool {
+    !point.of_group && point.tests.iter().any(|it| it.of_group || is_group(it))
+}
+
+impl ScriptResults {
+    fn topic_of(&self, failure: &Failure, script: &ScriptRun) -> Topic {
+        let name = failure.full_name();
+        let is_a_test = |it: &(Topic, _)| it.0.test.as_ref() == Some(&name);
+        let mut groups = script.tests.iter().filter(|it| is_group(it));
+        match failure.test.as_ref().or(failure.within.first()) {
+            _ if self.all.iter().any(is_a_test) => test(Some(&name)),
+            Some(outer) if !groups.any(|it| it.name == *outer) => test(Some(outer)),
+            _ => check(name),
+        }
     }
 
-    /// Returns whether the point has a failure that belongs to no test in it. A group answers for its hooks.
-    fn add_point(&mut self, point: &'a Test, is_outermost: bool) -> bool {
+    /// Adds a point that is in no test. `groups` are the names round it, each with its ` > `.
+    fn add_point(&mut self, point: &Test, groups: &str) {
+        let is_subtest = groups.is_empty() && !point.tests.is_empty() && !is_group(point);
+        if point.full_name.is_some() || is_subtest {
+            self.add_test(point, true);
+            return;
+        }
+        let name = match point.name.as_str() {
+            "" => format!("{groups}test {}", point.number),
+            name => format!("{groups}{name}"),
+        };
+        match point.status {
+            TestStatus::Skipped | TestStatus::Todo => {
+                self.has_skipped_check |= point.tests.is_empty()
+            }
+            // A group with no failure of its own has failed for what is inside it.
+            TestStatus::Failed if point.failure.is_some() || point.tests.is_empty() => {
+                self.all.push((check(name.clone()), Failed))
+            }
+            TestStatus::Passed if point.tests.is_empty() => {
+                self.all.push((check(name.clone()), Passed))
+            }
+            _ => {}
+        }
+        for inner in &point.tests {
+            self.add_point(inner, &format!("{name} > "));
+        }
+    }
+
+    /// Returns whether the point has a failure that belongs to no test in it.
+    fn add_test(&mut self, point: &Test, is_outermost: bool) -> bool {
         if matches!(point.status, TestStatus::Skipped | TestStatus::Todo) {
             return false;
         }
         let has_failed = |it: &Test| it.status == TestStatus::Failed;
         let mut failed = has_failed(point) && !point.tests.iter().any(has_failed);
         for inner in &point.tests {
-            failed |= self.add_point(inner, false);
+            failed |= self.add_test(inner, false);
         }
-        let is_subtest = is_outermost && !point.tests.is_empty();
         let name = point
             .full_name
             .as_ref()
-            .or(is_subtest.then_some(&point.name));
-        if let Some(name) = name {
-            self.add(Some(name), if failed { Failed } else { Passed });
+            .or(is_outermost.then_some(&point.name));
+        if name.is_some() {
+            self.all
+                .push((test(name), if failed { Failed } else { Passed }));
         }
         failed && name.is_none()
     }

@@ -22,7 +22,7 @@ pub(crate) struct Command {
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
     /// No two live processes hold the same one.
-    pub(crate) locks: Vec<String>,
+    pub(crate) locks: Vec<ScriptLock>,
     /// The isolated tests that are not to run again, as digests of their names.
     pub(crate) passed_before: HashSet<Digest>,
     /// What its build has shown to be lost, such as a function that nothing calls. Each is an error.
@@ -40,6 +40,8 @@ pub(crate) struct Dialect {
     pub(crate) names_have_times: bool,
     /// Each innermost point is a whole test, and not a check.
     pub(crate) points_are_tests: bool,
+    /// It shows what its running test has printed only if it is stopped by INT, and not by TERM.
+    pub(crate) stops_by_interrupt: bool,
     /// With a plan of no tests, this exit status is no error.
     pub(crate) skip_status: Option<i32>,
     /// It has applied the filters itself, so each point is a test that they chose.
@@ -74,6 +76,14 @@ pub(crate) enum Input {
     Descriptor(PathBuf),
     /// Recorded TAP, on the runner's standard input.
     Stdin,
+}
+
+/// What no two live processes may hold at once.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum ScriptLock {
+    Named(String),
+    /// That of a script which runs alone. It keeps the script's isolated tests apart too.
+    Alone,
 }
 
 impl Command {

@@ -21,14 +21,17 @@ pub struct History {
     pub trends: Vec<TrendLine>,
 }
 
-/// How a test, a script or a threshold has done.
+/// How a test, a check, a script or a threshold has done.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TestHistory {
     /// The script's path in the project, or `None` for a threshold.
     pub script: Option<String>,
-    /// A test's full name or a threshold, or `None` for what belongs to the script itself.
+    /// A test's full name or a threshold, or `None` for what is in no test.
     pub test: Option<String>,
+    /// The name of a check that is in no test. With no `test` either, the entry is of the script's errors.
+    #[serde(default)]
+    pub check: Option<String>,
     /// If it fails or has just been fixed: the start of the first Run of those failures.
     pub since: Option<DateTime<Utc>>,
     /// Its last 20 results at most, ending with this one.

@@ -12,6 +12,8 @@ pub(crate) struct Pace {
     pub(crate) instances: u32,
     /// How many instances the earlier nodes have.
     pub(crate) instances_before: u32,
+    /// How many machines share the load.
+    pub(crate) nodes: u32,
     /// The highest iteration that an earlier probe of a search had.
     pub(crate) iterations_before: u64,
     /// The most processes at a time. `None` is all of them.
@@ -50,6 +52,7 @@ impl Default for Pace {
         Self {
             instances: 1,
             instances_before: 0,
+            nodes: 1,
             iterations_before: 0,
             jobs: Some(1),
             until: Until::default(),
@@ -119,9 +122,13 @@ impl Pace {
         self.slots(scripts).min(self.jobs.unwrap_or(u64::MAX))
     }
 
-    /// Whether a script runs more than once. Its isolated tests then run in place.
+    /// Whether a script runs more than once, here or on another node. Its isolated tests then run in place.
     pub(crate) fn is_load(&self) -> bool {
-        self.instances > 1 || self.is_looping() || self.rate.is_some() || !self.weights.is_empty()
+        self.instances > 1
+            || self.nodes > 1
+            || self.is_looping()
+            || self.rate.is_some()
+            || !self.weights.is_empty()
     }
 
     /// The most processes at a time, those of isolated tests included.

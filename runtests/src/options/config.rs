@@ -1,6 +1,7 @@
 //! Divides what was asked for into one small config for each stage.
 
 use std::collections::BTreeSet;
+use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
@@ -15,7 +16,7 @@ use super::setup::Audience;
 use super::values::job_id;
 use super::wrapper;
 use crate::error::Error;
-use crate::model::{Filter, Pace, Run};
+use crate::model::{Filter, Pace, Run, Script};
 use crate::secrets::Secrets;
 use crate::select::{Pattern, Split};
 use crate::tally::Baseline;
@@ -56,10 +57,9 @@ pub(crate) struct Config {
     pub(crate) report: report::Config,
     /// What is known of the Run before anything is selected.
     pub(crate) header: Run,
-    /// The folder that the last results are kept for.
-    pub(crate) project: PathBuf,
     /// The nearest folder with a `runtests.toml`, or else with a `.git`, or else the current directory.
-    pub(crate) root: PathBuf,
+    /// `--failed`, `--watch` and `--history` all go by it.
+    pub(crate) project: PathBuf,
     /// A custom runner has passed over a `runtests.toml` that a build may need.
     pub(crate) has_unread_file: bool,
     pub(crate) only_failed: bool,
@@ -71,105 +71,45 @@ pub(crate) struct Config {
     pub(crate) start_at: Option<DateTime<Utc>>,
     pub(crate) events: Option<PathBuf>,
     pub(crate) prometheus: Option<String>,
-    /// It is a load, so the scripts' weights hold.
-    pub(crate) is_weighted: bool,
     /// `-j`, if it was given.
-    pub(crate) jobs: Option<u64>,
+    jobs: Option<u64>,
     pub(crate) baseline: Option<PathBuf>,
     pub(crate) search: Option<SearchConfig>,
 }
 
 impl Config {
-    pub(super) fn new(resolved: Resolved) -> Result<Self, Error> {
+    pub(super) fn new(mut resolved: Resolved) -> Result<Self, Error> {
+        // Small, so that it is easy to type and exact in any JSON reader.
+        let seed = (resolved.flags.select.seed).unwrap_or_else(|| fastrand::u32(..).into());
+        let secrets = Secrets::of_environment(&resolved.flags.console.secret);
+        secrets.add_variables(&resolved.file.env);
+        let action = action(&resolved.flags)?;
+        let tally = tally(&resolved, baseline(&resolved.flags, &action, &secrets)?);
+        let selectors_given = !resolved.selectors.is_empty();
+        let console = console(&resolved, secrets.clone());
+        let harness = harness(&resolved, seed)?;
+        let select = select(&mut resolved, seed)?;
         let Resolved {
             flags,
             file,
             cwd,
             pace,
-            selectors,
             ..
         } = resolved;
-        let (run, chosen, rules) = (&flags.run, &flags.select, &flags.load.threshold);
-        let filter = Filter {
-            names: chosen.filter.clone(),
-            tags: chosen.tag.clone(),
-            excluded_tags: chosen.exclude_tag.clone(),
-        };
-        // Small, so that it is easy to type and exact in any JSON reader.
-        let seed = chosen.seed.unwrap_or_else(|| fastrand::u32(..).into());
-        let instances = pace.instances * flags.cluster.node.map_or(1, |node| node.count);
-        let selectors_given = !selectors.is_empty();
-        let excludes = chosen.exclude.iter().map(|pattern| {
-            Pattern::new(pattern, &cwd)
-                .map_err(|why| Error::usage(format_args!("--exclude: {why}")))
-        });
-        let is_under_load = instances > 1 || pace.is_load();
-        let secrets = Secrets::of_environment(&flags.console.secret);
-        secrets.add_variables(&file.env);
-        // The flags of a load would make `--update` refuse.
-        let update_flags = resolved.rerun_flags.iter().filter(|_| !is_under_load);
-        let update_flags = update_flags.cloned().collect();
+        let (run, project) = (&flags.run, project_folder(&cwd));
         let (entries, audiences) = file.setups.into_iter().unzip();
-        let project = file.root.unwrap_or_else(|| cwd.clone());
-        let nearest = |name| cwd.ancestors().find(|it| it.join(name).exists());
-        let root = nearest("runtests.toml")
-            .or(nearest(".git"))
-            .unwrap_or(&cwd)
-            .to_owned();
-        let action = action(&flags)?;
-        let baseline = baseline(&flags, &action, &secrets)?;
         let inspector = wrapper::inspector(&flags);
         Ok(Self {
             action,
-            baseline: flags.load.baseline.clone(),
-            search: resolved.search,
-            select: select::Config {
-                cwd: cwd.clone(),
-                selectors: if selectors_given {
-                    selectors
-                } else {
-                    file.selectors
-                },
-                recursive: (chosen.recursive || flags.tools.editor)
-                    && flags.tools.editor_check.is_none(),
-                excludes: excludes.collect::<Result<_, _>>()?,
-                default_excludes: file.excludes,
-                exec: run.exec.clone().map(|words| words.0),
-                interpreters: file.interpreters,
-                filter: filter.clone(),
-                split: split(&flags, &pace, &file.scripts),
-                shuffle: chosen.shuffle.then_some(seed),
-            },
-            console: console(
-                &flags,
-                &filter,
-                resolved.rerun_flags,
-                nothing_found(&flags, &filter, selectors_given),
-                secrets.clone(),
-            ),
+            select,
+            console,
+            harness,
+            tally,
             watch: watch::Config {
                 cwd: cwd.clone(),
                 project: project.clone(),
                 asked: run.watch.clone().unwrap_or_default(),
                 libraries: perl_libraries(&flags, &cwd),
-            },
-            harness: harness::Config {
-                cwd: cwd.clone(),
-                args: flags.script_args.clone(),
-                wrapper: wrapper::words(&flags, file.env.get("PATH"), &cwd)?,
-                is_debugged: flags.tools.debug.is_some(),
-                env: file.env,
-                update_flags,
-                instances,
-                nodes: flags.cluster.node.map_or(1, |node| node.count),
-                filter: filter.clone(),
-                seed,
-                shuffle: chosen.shuffle,
-                list_tests: chosen.list_tests,
-                interactive: run.interactive,
-                gui: run.gui,
-                voice: run.voice,
-                perl_libraries: perl_libraries(&flags, &cwd),
             },
             scripts: ScriptConfig {
                 cwd: cwd.clone(),
@@ -183,20 +123,12 @@ impl Config {
             },
             setup: setup::Config {
                 entries,
-                folder: project.clone(),
+                folder: file.root.unwrap_or(cwd),
                 secrets: secrets.clone(),
                 grace: run.grace,
             },
             audiences,
             dependencies: file.dependencies,
-            tally: tally::Config {
-                is_load: instances > 1 || pace.is_looping() || !rules.is_empty(),
-                pace: pace.clone(),
-                filter,
-                rules: rules.clone(),
-                stop_on_miss: flags.load.stop_on_miss,
-                baseline,
-            },
             execute: execute::Config {
                 pace,
                 fail_fast: run.fail_fast,
@@ -206,23 +138,22 @@ impl Config {
             },
             header: Run {
                 parallel: resolved.parallel,
-                warnings: file.warning.into_iter().collect(),
-                seed: chosen.shuffle.then_some(seed),
+                seed: flags.select.shuffle.then_some(seed),
                 meta: flags.console.meta.iter().cloned().collect(),
                 ..Run::default()
             },
             project,
-            root,
             has_unread_file: resolved.has_unread_file,
             update: run.update,
-            only_failed: chosen.failed,
+            only_failed: flags.select.failed,
             selectors_given,
+            baseline: flags.load.baseline,
+            search: resolved.search,
             balance: flags.cluster.shard.and(flags.cluster.balance),
             start_at: flags.cluster.start_at,
             events: flags.console.events,
             prometheus: flags.console.prometheus,
-            is_weighted: is_under_load,
-            jobs: flags.run.jobs,
+            jobs: run.jobs,
             compile: compile::Config {
                 inspector,
                 ..flags.build
@@ -230,6 +161,113 @@ impl Config {
             report: flags.reports,
             secrets,
         })
+    }
+
+    /// Weights hold only in a load.
+    pub(crate) fn weight_of(&self, script: &Path) -> f64 {
+        match self.execute.pace.is_load() {
+            true => self.scripts.for_script(script).weight.unwrap_or(1.0),
+            false => 1.0,
+        }
+    }
+
+    /// The pace of the run, with the weights of these scripts.
+    pub(crate) fn pace_of(&self, scripts: &[Script]) -> Pace {
+        let mut pace = self.execute.pace.clone();
+        let weights = Vec::from_iter(scripts.iter().map(|it| self.weight_of(&it.path)));
+        if weights.iter().any(|&weight| weight != 1.0) {
+            pace.weights = weights;
+            // Weights ask for users side by side, even with no `-p`.
+            pace.jobs = self.jobs;
+        }
+        pace
+    }
+}
+
+fn project_folder(cwd: &Path) -> PathBuf {
+    let nearest = |name| cwd.ancestors().find(|it| it.join(name).exists());
+    let found = nearest("runtests.toml").or(nearest(".git"));
+    found.unwrap_or(cwd).to_owned()
+}
+
+fn filter(flags: &Flags) -> Filter {
+    Filter {
+        names: flags.select.filter.clone(),
+        tags: flags.select.tag.clone(),
+        excluded_tags: flags.select.exclude_tag.clone(),
+    }
+}
+
+/// It takes the selectors and the file's patterns out of `resolved`.
+fn select(resolved: &mut Resolved, seed: u64) -> Result<select::Config, Error> {
+    let Resolved {
+        flags,
+        file,
+        cwd,
+        pace,
+        selectors,
+        ..
+    } = resolved;
+    let excludes = flags.select.exclude.iter().map(|pattern| {
+        Pattern::new(pattern, cwd).map_err(|why| Error::usage(format_args!("--exclude: {why}")))
+    });
+    Ok(select::Config {
+        cwd: cwd.clone(),
+        selectors: match selectors.is_empty() {
+            true => take(&mut file.selectors),
+            false => take(selectors),
+        },
+        recursive: (flags.select.recursive || flags.tools.editor)
+            && flags.tools.editor_check.is_none(),
+        excludes: excludes.collect::<Result<_, _>>()?,
+        default_excludes: take(&mut file.excludes),
+        exec: flags.run.exec.clone().map(|words| words.0),
+        interpreters: take(&mut file.interpreters),
+        filter: filter(flags),
+        split: split(flags, pace, &file.scripts),
+        shuffle: flags.select.shuffle.then_some(seed),
+    })
+}
+
+fn harness(resolved: &Resolved, seed: u64) -> Result<harness::Config, Error> {
+    let Resolved {
+        flags,
+        file,
+        cwd,
+        pace,
+        ..
+    } = resolved;
+    Ok(harness::Config {
+        cwd: cwd.clone(),
+        args: flags.script_args.clone(),
+        wrapper: wrapper::words(flags, file.env.get("PATH"), cwd)?,
+        is_debugged: flags.tools.debug.is_some(),
+        env: file.env.clone(),
+        // The flags of a load would make `--update` refuse.
+        update_flags: match pace.is_load() {
+            true => Vec::new(),
+            false => resolved.rerun_flags.clone(),
+        },
+        instances: pace.instances * pace.nodes,
+        nodes: pace.nodes,
+        filter: filter(flags),
+        seed,
+        shuffle: flags.select.shuffle,
+        list_tests: flags.select.list_tests,
+        interactive: flags.run.interactive,
+        gui: flags.run.gui,
+        voice: flags.run.voice,
+        perl_libraries: perl_libraries(flags, cwd),
+    })
+}
+
+fn tally(Resolved { flags, pace, .. }: &Resolved, baseline: Option<Baseline>) -> tally::Config {
+    tally::Config {
+        pace: pace.clone(),
+        filter: filter(flags),
+        rules: flags.load.threshold.clone(),
+        stop_on_miss: flags.load.stop_on_miss,
+        baseline,
     }
 }
 
@@ -301,14 +339,9 @@ fn split(flags: &Flags, pace: &Pace, scripts: &[ScriptRule]) -> Option<Split> {
     })
 }
 
-fn console(
-    flags: &Flags,
-    filter: &Filter,
-    rerun_flags: Vec<String>,
-    nothing_found: &'static str,
-    secrets: Secrets,
-) -> console::Config {
-    let own = &flags.console;
+fn console(resolved: &Resolved, secrets: Secrets) -> console::Config {
+    let flags = &resolved.flags;
+    let (own, filter) = (&flags.console, filter(flags));
     console::Config {
         mode: match (own.quiet, own.minimal) {
             (true, _) => console::Mode::Quiet,
@@ -322,10 +355,10 @@ fn console(
         github: flags.reports.github,
         interactive: flags.run.interactive,
         find_limit: flags.load.find_limit,
-        filter: filter.clone(),
-        rerun_flags,
+        nothing_found: nothing_found(flags, &filter, !resolved.selectors.is_empty()),
+        filter,
+        rerun_flags: resolved.rerun_flags.clone(),
         script_args: flags.script_args.clone(),
-        nothing_found,
         secrets,
     }
 }

@@ -46,7 +46,6 @@ const NOT_DEFAULTS: &[&str] = &[
 pub(super) struct ConfigFile {
     /// The folder that the file is in.
     pub(super) root: Option<PathBuf>,
-    pub(super) warning: Option<String>,
     pub(super) env: BTreeMap<String, String>,
     /// By file extension.
     pub(super) interpreters: BTreeMap<String, Vec<String>>,
@@ -104,12 +103,11 @@ struct Loader<'a> {
 impl Loader<'_> {
     fn read(&mut self, chosen: Option<&str>) -> Result<ConfigFile, String> {
         let bytes = std::fs::read(self.file).map_err(|error| text::cause(&error))?;
-        let (mut top, warning) = toml_text::parse(&bytes)?;
+        let mut top = toml_text::parse(&bytes)?;
         let profiles = top.remove("profile").unwrap_or(Table::new().into());
         let profiles = table("profile", &profiles)?;
         let mut config = ConfigFile {
             root: Some(self.root.to_owned()),
-            warning: warning.map(|why| format!("{}: {why}", text::path(self.file))),
             ..ConfigFile::default()
         };
         self.apply(&top, &mut config)?;

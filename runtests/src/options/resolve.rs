@@ -202,6 +202,7 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
         rate,
         stages: stages.map(|stages| stages.list.clone()).unwrap_or_default(),
         warm_up: load.warm_up.unwrap_or_default(),
+        nodes: flags.cluster.node.map_or(1, |node| node.count),
         weights: Vec::new(),
         users_ahead: parallel.or(for_rate(AHEAD_SECONDS)).unwrap_or(1),
     }
@@ -216,7 +217,7 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
     let too_many = pace.instances.checked_mul(nodes).is_none();
     refuse_first([
         (
-            run.update && (nodes > 1 || pace.is_load()),
+            run.update && pace.is_load(),
             "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
         ),
         (

@@ -5,60 +5,13 @@ use toml::{Table, Value};
 
 use crate::text;
 
-/// The table, and a warning if its encoding had to be assumed.
-pub(super) fn parse(bytes: &[u8]) -> Result<(Table, Option<String>), String> {
-    let source = text::decode(bytes);
-    let table = source.parse::<Table>();
-    let is_legacy = text::utf16(bytes).is_none() && str::from_utf8(bytes).is_err();
-    // If all that is not UTF-8 is in comments, any reading gives the same table.
-    let other_reading = || {
-        String::from_utf8_lossy(bytes)
-            .trim_start_matches('\u{feff}')
-            .parse()
-    };
-    let matters = is_legacy && table != other_reading();
-    let lines = (1..).zip(bytes.split(|&byte| byte == b'\n'));
-    let unclear: Vec<_> = lines
-        .filter(|(_, line)| matters && !is_utf8_or_comment(line))
-        .collect();
-    if let Some((number, _)) = unclear.iter().find(|(_, line)| !text::may_be_western(line)) {
-        return Err(format!(
-            "line {number} is not UTF-8. It is in a legacy code page, such as Windows-1251 or GBK, \
-             and the file does not say which. Save it as UTF-8"
-        ));
-    }
-    let warning = unclear.first().map(|(number, line)| {
-        format!(
-            "line {number} is not UTF-8, and was read as Windows-1252: `{}`. Save the file as UTF-8",
-            text::shorten(text::lenient(line).trim(), 200)
-        )
-    });
-    match table {
-        Ok(table) => Ok((table, warning)),
+pub(super) fn parse(bytes: &[u8]) -> Result<Table, String> {
+    let source = text::exactly(bytes)?;
+    match source.parse::<Table>() {
+        Ok(table) => Ok(table),
         Err(_) if text::has_only_crs(&source) => Err(text::ONLY_CRS.to_owned()),
-        Err(error) => {
-            let lines = [error.to_string().trim_end().to_owned()]
-                .into_iter()
-                .chain(warning);
-            Err(lines.collect::<Vec<_>>().join("\n"))
-        }
+        Err(error) => Err(error.to_string().trim_end().to_owned()),
     }
-}
-
-/// Whether a line is UTF-8 up to its comment.
-fn is_utf8_or_comment(line: &[u8]) -> bool {
-    let Some(start) = line
-        .utf8_chunks()
-        .next()
-        .filter(|it| !it.invalid().is_empty())
-    else {
-        return true;
-    };
-    // A `#` is inside a string if an odd number of quotes comes before it.
-    let start = start.valid();
-    start
-        .match_indices('#')
-        .any(|(at, _)| start[..at].matches(['"', '\'']).count() % 2 == 0)
 }
 
 pub(super) fn table<'a>(key: &str, value: &'a Value) -> Result<&'a Table, String> {

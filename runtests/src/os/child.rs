@@ -24,6 +24,7 @@ pub(crate) enum Exit {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Signal {
+    Interrupt = libc::SIGINT as isize,
     Terminate = libc::SIGTERM as isize,
     Kill = libc::SIGKILL as isize,
 }

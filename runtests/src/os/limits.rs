@@ -4,29 +4,28 @@ use std::io;
 use std::sync::OnceLock;
 use std::time::Instant;
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
 /// Two pipes, and a handle that tells of the exit.
 const FILES_EACH: u64 = 3;
 const FILES_SPARE: u64 = 32;
 const FILES_A_WORKER: u64 = 12;
 
 /// The limit on open files before we raised it. Scripts get it back, since `select` breaks above it.
-static ORIGINAL: OnceLock<libc::rlimit> = OnceLock::new();
+static ORIGINAL: OnceLock<Rlimit> = OnceLock::new();
 
-macro_rules! limit_of {
-    ($resource:expr) => {{
-        let mut limit = libc::rlimit {
-            rlim_cur: libc::RLIM_INFINITY,
-            rlim_max: libc::RLIM_INFINITY,
-        };
-        // SAFETY: the pointer is to a live `rlimit`.
-        unsafe { libc::getrlimit($resource, &mut limit) };
-        limit
-    }};
+fn open_files() -> u64 {
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
 
-/// `rlim_t` has 32 bits on some systems, and a sign on others.
-fn count(limit: libc::rlim_t) -> u64 {
-    i128::from(limit).try_into().unwrap_or(u64::MAX)
+/// Raises the limit on open files as near to `wanted` as it may go, and returns the new limit.
+fn raise_open_files(wanted: u64) -> u64 {
+    let files = getrlimit(Resource::Nofile);
+    let current = Some(wanted.min(files.maximum.unwrap_or(u64::MAX)));
+    if setrlimit(Resource::Nofile, Rlimit { current, ..files }).is_ok() {
+        ORIGINAL.get_or_init(|| files);
+    }
+    open_files()
 }
 
 /// Raises the soft limit on open files for this many live scripts, or says which limit forbids them.
@@ -34,21 +33,11 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     let needed = processes
         .saturating_mul(FILES_EACH)
         .saturating_add(FILES_SPARE + workers * FILES_A_WORKER);
-    let files = limit_of!(libc::RLIMIT_NOFILE);
-    if needed > count(files.rlim_cur) {
-        let wanted = needed.saturating_add(256).min(count(files.rlim_max));
-        let raised = libc::rlimit {
-            rlim_cur: wanted as libc::rlim_t,
-            ..files
-        };
-        // SAFETY: the pointer is to a live `rlimit`.
-        if needed > wanted || unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } != 0 {
-            return Err(format!(
-                "they need {needed} open files, and the hard limit on open files (ulimit -Hn) is {}",
-                files.rlim_max
-            ));
-        }
-        ORIGINAL.get_or_init(|| files);
+    if needed > open_files() && raise_open_files(needed.saturating_add(256)) < needed {
+        let most = getrlimit(Resource::Nofile).maximum.unwrap_or(u64::MAX);
+        return Err(format!(
+            "they need {needed} open files, and the hard limit on open files (ulimit -Hn) is {most}"
+        ));
     }
     if processes <= 8 {
         return Ok(());
@@ -63,7 +52,9 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     let limits = [
         (
             "the limit on a user's processes (ulimit -u)",
-            (super::user_id() != 0).then(|| count(limit_of!(libc::RLIMIT_NPROC).rlim_cur)),
+            getrlimit(Resource::Nproc)
+                .current
+                .filter(|_| super::user_id() != 0),
         ),
         ("kernel.pid_max", from_file("/proc/sys/kernel/pid_max")),
         (
@@ -82,35 +73,18 @@ pub(crate) fn make_room_for(processes: u64, workers: u64) -> Result<(), String> 
     }
     // Growing the table of descriptors stalls a process for milliseconds once it has threads, so
     // grow it in one step, before the workers exist.
-    // SAFETY: this only opens and closes a spare copy of standard error.
-    unsafe {
-        libc::close(libc::fcntl(
-            2,
-            libc::F_DUPFD_CLOEXEC,
-            needed as libc::c_int - 1,
-        ))
-    };
+    _ = rustix::io::fcntl_dupfd_cloexec(io::stderr(), needed as i32 - 1);
     Ok(())
 }
 
 /// Raises the soft limit on open files by this many, or as far as the hard limit allows.
 pub(crate) fn allow_more_files(more: u64) {
-    let files = limit_of!(libc::RLIMIT_NOFILE);
-    let wanted = count(files.rlim_cur).saturating_add(more);
-    let raised = libc::rlimit {
-        rlim_cur: wanted.min(count(files.rlim_max)) as libc::rlim_t,
-        ..files
-    };
-    // SAFETY: the pointer is to a live `rlimit`.
-    if unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raised) } == 0 {
-        ORIGINAL.get_or_init(|| files);
-    }
+    raise_open_files(open_files().saturating_add(more));
 }
 
 /// How many live scripts the present limit on open files allows.
 pub(crate) fn room_for_processes(workers: u64) -> u64 {
-    let files = count(limit_of!(libc::RLIMIT_NOFILE).rlim_cur);
-    files.saturating_sub(FILES_SPARE + workers * FILES_A_WORKER) / FILES_EACH
+    open_files().saturating_sub(FILES_SPARE + workers * FILES_A_WORKER) / FILES_EACH
 }
 
 /// Open files that nothing else can use up, until it is dropped. They are enough to start a command.
@@ -129,8 +103,7 @@ impl Reserve {
 /// Safe to call between `fork` and `execve`.
 pub(super) fn restore_open_files() {
     if let Some(original) = ORIGINAL.get() {
-        // SAFETY: the pointer is to a live `rlimit`.
-        unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, original) };
+        _ = setrlimit(Resource::Nofile, *original);
     }
 }
 

@@ -33,6 +33,8 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
+use rustix::process::Pid;
+
 pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use clock::Clock;
 pub(crate) use destination::{Destination, replace_file};
@@ -72,15 +74,13 @@ pub(crate) fn cores() -> usize {
 
 /// The effective user's id.
 pub(crate) fn user_id() -> u32 {
-    // SAFETY: `geteuid` takes no argument and cannot fail.
-    unsafe { libc::geteuid() }
+    rustix::process::geteuid().as_raw()
 }
 
 /// Whether no process has this id.
 pub(crate) fn has_ended(id: u32) -> bool {
-    // SAFETY: `kill` takes plain integers, and signal 0 only asks.
-    let is_there = unsafe { libc::kill(id as libc::pid_t, 0) } == 0;
-    !is_there && std::io::Error::last_os_error().raw_os_error() == Some(libc::ESRCH)
+    let pid = Pid::from_raw(id.try_into().unwrap_or(0));
+    pid.is_some_and(|pid| rustix::process::test_kill_process(pid) == Err(rustix::io::Errno::SRCH))
 }
 
 /// Whether anyone may write in the file's folder, and the file, or a link to it, is neither this
@@ -106,23 +106,15 @@ pub(crate) fn is_executable(metadata: &std::fs::Metadata) -> bool {
 
 /// Whether the system would let this user start the file. That also goes by how it is mounted.
 pub(crate) fn may_execute(path: &Path) -> bool {
-    // SAFETY: the pointer is to a live string that ends in a zero.
-    std::ffi::CString::new(path.as_os_str().as_bytes())
-        .is_ok_and(|path| unsafe { libc::access(path.as_ptr(), libc::X_OK) } == 0)
+    rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
 }
 
 /// Where a program is: a name is looked up in `search`, and a path is taken as it is.
 pub(crate) fn find_program(name: &OsStr, search: &OsStr) -> Option<PathBuf> {
-    let runnable = |path: &PathBuf| {
-        path.metadata()
-            .is_ok_and(|metadata| is_executable(&metadata))
-    };
     if name.as_bytes().contains(&b'/') {
-        return Some(Path::new(name).to_owned()).filter(runnable);
+        return Some(PathBuf::from(name)).filter(|it| it.is_file() && may_execute(it));
     }
-    std::env::split_paths(search)
-        .map(|folder| folder.join(name))
-        .find(runnable)
+    which::which_in_global(name, Some(search)).ok()?.next()
 }
 
 /// `cat`, which copies a recording to the runner, and drains the pipes that it leaves behind.

@@ -5,6 +5,11 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use rustix::event::PollFlags;
+
+use super::poll::wait_for;
 
 use super::destination::{Destination, open_stream};
 use crate::error::Error;
@@ -97,28 +102,15 @@ impl Write for Output {
 
 /// Whether standard output is a pipe that nobody reads any more.
 fn stdout_is_closed() -> bool {
-    let mut stdout = libc::pollfd {
-        fd: 1,
-        events: libc::POLLOUT,
-        revents: 0,
-    };
-    // SAFETY: the pointer is to one valid `pollfd`.
-    unsafe {
-        libc::poll(&mut stdout, 1, 0) == 1 && stdout.revents & (libc::POLLERR | libc::POLLHUP) != 0
-    }
+    wait_for(io::stdout(), PollFlags::OUT, Duration::ZERO)
+        .intersects(PollFlags::ERR | PollFlags::HUP)
 }
 
 /// Waits until standard output has room. False if its reader is still stalled two seconds after an
 /// interrupt, so that a paused pager cannot keep the reports from being written.
 fn wait_for_stdout() -> bool {
-    let mut stdout = libc::pollfd {
-        fd: 1,
-        events: libc::POLLOUT,
-        revents: 0,
-    };
-    let mut patience = 20;
-    // SAFETY: the pointer is to one valid `pollfd`.
-    while patience > 0 && unsafe { libc::poll(&mut stdout, 1, 100) } <= 0 {
+    let (mut patience, pause) = (20, Duration::from_millis(100));
+    while patience > 0 && wait_for(io::stdout(), PollFlags::OUT, pause).is_empty() {
         patience -= i32::from(super::signals::pending().is_some());
     }
     patience > 0

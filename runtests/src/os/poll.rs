@@ -8,6 +8,8 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use polling::{Event, Events, PollMode, Poller};
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl};
 
 use super::Child;
 
@@ -26,14 +28,12 @@ impl Pipe {
     };
 
     pub(crate) fn may_be_full(&self) -> bool {
-        let mut waiting: libc::c_int = 0;
-        // SAFETY: the descriptor is open, and FIONREAD writes one integer.
-        unsafe { libc::ioctl(self.reader.as_raw_fd(), libc::FIONREAD, &mut waiting) };
+        let waiting = rustix::io::ioctl_fionread(&self.reader).unwrap_or(0);
         waiting as usize >= Self::LEAST_CAPACITY
     }
 
     pub(super) fn new(reader: PipeReader) -> io::Result<Self> {
-        set_flags(reader.as_fd(), libc::O_NONBLOCK)?;
+        fcntl_setfl(&reader, OFlags::NONBLOCK)?;
         Ok(Self {
             reader,
             watched: false,
@@ -51,7 +51,7 @@ impl Pipe {
 
     /// Leaves the pipe to a `cat` that lives as long as its writers, so that they get no SIGPIPE.
     pub(crate) fn abandon(self) -> io::Result<()> {
-        set_flags(self.reader.as_fd(), 0)?;
+        fcntl_setfl(&self.reader, OFlags::empty())?;
         let mut command = Command::new(super::cat());
         let mut sink = command
             .stdin(self.reader)
@@ -65,35 +65,33 @@ impl Pipe {
     }
 }
 
-fn set_flags(fd: BorrowedFd<'_>, flags: libc::c_int) -> io::Result<()> {
-    // SAFETY: the descriptor is open, and F_SETFL takes an integer.
-    match unsafe { libc::fcntl(fd.as_raw_fd(), libc::F_SETFL, flags) } {
-        -1 => Err(io::Error::last_os_error()),
-        _ => Ok(()),
-    }
+/// What has happened to a descriptor within this time. A signal cuts the wait short.
+pub(super) fn wait_for(source: impl AsFd, wanted: PollFlags, time: Duration) -> PollFlags {
+    let mut fds = [PollFd::new(&source, wanted)];
+    _ = poll(&mut fds, time.try_into().ok().as_ref());
+    fds[0].revents()
 }
 
 /// The same input, for a program that expects its reads to wait. If another program has made it
 /// non-blocking, that flag is shared with it and must stay, so a thread copies the input to a pipe.
 pub(crate) fn blocking(input: BorrowedFd<'_>) -> io::Result<OwnedFd> {
     let input = input.try_clone_to_owned()?;
-    // SAFETY: the descriptor is open, and F_GETFL only asks.
-    if unsafe { libc::fcntl(input.as_raw_fd(), libc::F_GETFL) } & libc::O_NONBLOCK == 0 {
+    if !fcntl_getfl(&input)?.contains(OFlags::NONBLOCK) {
         return Ok(input);
     }
     let (mut input, (reader, mut writer)) = (File::from(input), io::pipe()?);
-    // No event is asked of the pipe, which then wakes the thread only when its reader has gone.
-    let fds = [(input.as_raw_fd(), libc::POLLIN), (writer.as_raw_fd(), 0)];
-    let mut fds = fds.map(|(fd, events)| libc::pollfd {
-        fd,
-        events,
-        revents: 0,
-    });
     std::thread::Builder::new().spawn(move || {
         let is_empty = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
-        while fds[1].revents == 0 && io::copy(&mut input, &mut writer).is_err_and(is_empty) {
-            // SAFETY: the pointer is to two valid `pollfd`s.
-            unsafe { libc::poll(fds.as_mut_ptr(), 2, -1) };
+        while io::copy(&mut input, &mut writer).is_err_and(is_empty) {
+            // No event is asked of the pipe, which then wakes the thread only when its reader has gone.
+            let mut fds = [
+                PollFd::new(&input, PollFlags::IN),
+                PollFd::new(&writer, PollFlags::empty()),
+            ];
+            _ = poll(&mut fds, None);
+            if !fds[1].revents().is_empty() {
+                break;
+            }
         }
     })?;
     Ok(reader.into())

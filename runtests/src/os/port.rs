@@ -1,9 +1,11 @@
 //! Finds a free port for a service, and keeps other runs from choosing the same.
 
 use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::Range;
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::net::UnixDatagram;
+
+use socket2::{Domain, Socket, Type};
 
 /// Below the ports that Linux and macOS hand out by themselves. One of those could go to any
 /// outgoing connection before the service has bound it.
@@ -47,9 +49,12 @@ fn claim(_: u16) -> io::Result<UnixDatagram> {
 
 /// For TCP and UDP, on every address of IPv4 and of IPv6.
 fn is_free(number: u16) -> io::Result<bool> {
-    for kind in [libc::SOCK_STREAM, libc::SOCK_DGRAM] {
-        for family in [libc::AF_INET, libc::AF_INET6] {
-            if !binds(family, kind, number)? {
+    for kind in [Type::STREAM, Type::DGRAM] {
+        for any in [
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED),
+        ] {
+            if !binds(kind, SocketAddr::new(any, number))? {
                 return Ok(false);
             }
         }
@@ -59,32 +64,17 @@ fn is_free(number: u16) -> io::Result<bool> {
 
 /// Binds it for a moment, and does not listen. The standard library would set `SO_REUSEADDR`, and
 /// so pass a port that a server without that option cannot have yet.
-fn binds(family: libc::c_int, kind: libc::c_int, number: u16) -> io::Result<bool> {
-    // SAFETY: the descriptor is new and ours, all-zero is the address that stands for any, and each
-    // pointer comes with the size of its value.
-    unsafe {
-        let socket = match libc::socket(family, kind, 0) {
-            -1 => {
-                let error = io::Error::last_os_error();
-                let has_no_ipv6 =
-                    family == libc::AF_INET6 && !super::limits::is_out_of_resources(&error);
-                return if has_no_ipv6 { Ok(true) } else { Err(error) };
-            }
-            socket => OwnedFd::from_raw_fd(socket),
-        };
-        libc::fcntl(socket.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC);
-        let (mut old, mut new): (libc::sockaddr_in, libc::sockaddr_in6) = std::mem::zeroed();
-        (old.sin_family, old.sin_port) = (family as _, number.to_be());
-        (new.sin6_family, new.sin6_port) = (family as _, number.to_be());
-        let (address, size) = match family {
-            libc::AF_INET => ((&raw const old).cast(), size_of_val(&old)),
-            _ => ((&raw const new).cast(), size_of_val(&new)),
-        };
-        let is_bound = libc::bind(socket.as_raw_fd(), address, size as libc::socklen_t) == 0;
+fn binds(kind: Type, address: SocketAddr) -> io::Result<bool> {
+    let socket = match Socket::new(Domain::for_address(address), kind, None) {
+        Ok(socket) => socket,
+        Err(error) if address.is_ipv6() && !super::is_out_of_resources(&error) => return Ok(true),
+        Err(error) => return Err(error),
+    };
+    Ok(match socket.bind(&address.into()) {
+        Ok(()) => true,
         // With IPv6 turned off, a bind may fail for every port.
-        let is_in_use = io::Error::last_os_error().kind() == io::ErrorKind::AddrInUse;
-        Ok(is_bound || (family == libc::AF_INET6 && !is_in_use))
-    }
+        Err(error) => address.is_ipv6() && error.kind() != io::ErrorKind::AddrInUse,
+    })
 }
 
 #[cfg(test)]

@@ -161,12 +161,5 @@ impl Drop for Tree {
 
 /// Whether there is something to read, or the end, within this time. A signal cuts the wait short.
 pub(crate) fn wait_readable(source: impl AsFd, time: Duration) -> bool {
-    let mut source = libc::pollfd {
-        fd: source.as_fd().as_raw_fd(),
-        events: libc::POLLIN,
-        revents: 0,
-    };
-    let millis = c_int::try_from(time.as_micros().div_ceil(1000)).unwrap_or(c_int::MAX);
-    // SAFETY: the pointer is to one valid `pollfd`.
-    unsafe { libc::poll(&mut source, 1, millis) == 1 }
+    !super::poll::wait_for(source, rustix::event::PollFlags::IN, time).is_empty()
 }

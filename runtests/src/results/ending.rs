@@ -68,7 +68,7 @@ pub(crate) fn close(recording: Recording, end: End, command: &Command) -> Proces
     let is_iteration = process.end.is_iteration && plan.is_none() && process.nodes.has_points();
     let needs_plan = errors == 0 && process.unit.is_none() && !is_iteration;
     for fault in script.faults {
-        if !process.was_cancelled() && (needs_plan || fault.kind != ProblemKind::Plan) {
+        if process.end.stop.is_none() && (needs_plan || fault.kind != ProblemKind::Plan) {
             process.add_problem(fault);
         }
     }

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 
 use super::finish::points::TreeView;
 use super::transcript::{self, Transcript};
-use super::tree::{Attempt, Node, Nodes};
+use super::tree::{Attempt, Nodes, TestNode};
 use crate::model::{
     Conclusion, Declaration, Detail, Entry, Failure, Points, Test, TestEvent, TestId, TestKind,
     TestUnit,
@@ -167,7 +167,7 @@ impl Growth {
                 .is_some_and(|it| it.tests.contains(&full_name));
             self.nodes.by_name.entry(full_name).or_default().push(id);
         }
-        let node = Node {
+        let node = TestNode {
             depth: self
                 .nodes
                 .lineage(parent)
@@ -178,7 +178,7 @@ impl Growth {
             name,
             full_name,
             unit,
-            ..Node::default()
+            ..TestNode::default()
         };
         self.nodes.all.insert(id, node);
         self.nodes
@@ -254,7 +254,7 @@ impl Growth {
             problem.test.clone_from(&test);
         }
         for name in &mut points.passing_todos.names {
-            *name = [&path[..], &[name.clone()]].concat().join(" > ");
+            *name = [&path[..], std::slice::from_ref(name)].concat().join(" > ");
         }
         points.problems.truncate(self.problem_room);
         self.problem_room -= points.problems.len();
@@ -317,7 +317,7 @@ impl Growth {
 
     fn is_explained(&self, id: TestId) -> bool {
         let node = &self.nodes.all[&id];
-        let has_failed = |node: &Node| {
+        let has_failed = |node: &TestNode| {
             let attempt = node.attempt.as_ref();
             attempt.is_some_and(|it| {
                 it.closing

@@ -10,7 +10,9 @@ use crate::model::{Entry, Points, Test, TestId, TestKind, TestStatus, TextKind};
 /// No more lines than this wait for their turn, in one process.
 const MAX_WAITING: usize = 100_000;
 
-enum Turn {
+const MAX_FAULTS: usize = 1000;
+
+enum Queued {
     Entry(Entry),
     /// The point of an isolated test, or of a group that has one. It waits for their results.
     Closing(TestId),
@@ -18,20 +20,20 @@ enum Turn {
 
 #[derive(Default)]
 pub(crate) struct Transcript {
-    queue: VecDeque<Turn>,
+    queue: VecDeque<Queued>,
     /// Prompts, which never wait.
     prompts: Vec<Entry>,
     /// The running tests that are shown as they go, the innermost last.
     live: Vec<TestId>,
     /// For each other running test, whose list its lines go to.
     lists: HashMap<TestId, TestId>,
-    apart: HashMap<TestId, Vec<Turn>>,
+    apart: HashMap<TestId, Vec<Queued>>,
     /// The lines of tests that ended while a live one was open beside them, with their parent.
-    finished: Vec<(TestId, Vec<Turn>)>,
+    finished: Vec<(TestId, Vec<Queued>)>,
     waiting: usize,
     /// Present in the process of isolated tests, whose lines are shown among those of the script.
     isolated: Option<Outside>,
-    /// The failures and errors outside isolated tests that have been shown.
+    /// The failures and errors of the main process, and those outside isolated tests that have been shown.
     faults: Vec<Entry>,
 }
 
@@ -39,7 +41,7 @@ pub(crate) struct Transcript {
 #[derive(Default)]
 struct Outside {
     running: Option<TestId>,
-    stderr: Vec<Turn>,
+    stderr: Vec<Queued>,
     faults: Vec<Entry>,
 }
 
@@ -120,21 +122,27 @@ impl Transcript {
             // Standard error is in no order with the rest.
             (entry, Some(outside)) if is_stderr => {
                 self.waiting += 1;
-                outside.stderr.push(Turn::Entry(entry));
+                outside.stderr.push(Queued::Entry(entry));
             }
-            (entry, _) => self.push(list, Turn::Entry(entry)),
+            (entry, _) => self.push(list, Queued::Entry(entry)),
         }
     }
 
-    fn push(&mut self, list: Option<TestId>, turn: Turn) {
-        let is_blocked = matches!(self.queue.front(), Some(Turn::Closing(_)));
+    fn push(&mut self, list: Option<TestId>, turn: Queued) {
+        let is_blocked = matches!(self.queue.front(), Some(Queued::Closing(_)));
         match (list, &mut self.isolated, turn) {
             (Some(list), _, turn) => self.apart.entry(list).or_default().push(turn),
-            (None, Some(outside), Turn::Entry(entry)) if is_fault(&entry) => {
+            (None, Some(outside), Queued::Entry(entry)) if is_fault(&entry) => {
                 outside.faults.push(entry)
             }
             (None, Some(_), _) => return,
             (None, None, turn) => {
+                if let Queued::Entry(entry) = &turn
+                    && is_fault(entry)
+                    && self.faults.len() < MAX_FAULTS
+                {
+                    self.faults.push(entry.clone());
+                }
                 self.queue.push_back(turn);
                 if !is_blocked {
                     return;
@@ -144,7 +152,7 @@ impl Transcript {
         self.waiting += 1;
         if self.waiting == MAX_WAITING {
             let (kind, text) = (TextKind::Other, "[... more lines dropped ...]".to_owned());
-            self.push(list, Turn::Entry(Entry::Text { kind, text }));
+            self.push(list, Queued::Entry(Entry::Text { kind, text }));
         }
     }
 
@@ -161,8 +169,8 @@ impl Transcript {
         let mut turns = self.apart.remove(&id).unwrap_or_default();
         self.waiting = self.waiting.saturating_sub(turns.len());
         match lines {
-            Some(lines) => turns.extend(lines.into_iter().map(Turn::Entry)),
-            None => turns.push(Turn::Closing(id)),
+            Some(lines) => turns.extend(lines.into_iter().map(Queued::Entry)),
+            None => turns.push(Queued::Closing(id)),
         }
         self.live.retain(|it| *it != id);
         let innermost = self.live.last().copied().unwrap_or(TestId::SCRIPT);
@@ -194,20 +202,11 @@ impl Transcript {
     /// The lines that can be shown before any isolated test has its result.
     pub(super) fn take_ready(&mut self) -> Vec<Entry> {
         let mut shown = std::mem::take(&mut self.prompts);
-        while let Some(Turn::Entry(_)) = self.queue.front() {
-            shown.extend(self.pop_entry());
+        let is_ready = |turn: &mut Queued| matches!(turn, Queued::Entry(_));
+        while let Some(Queued::Entry(entry)) = self.queue.pop_front_if(is_ready) {
+            shown.push(entry);
         }
         shown
-    }
-
-    fn pop_entry(&mut self) -> Option<Entry> {
-        let Some(Turn::Entry(entry)) = self.queue.pop_front() else {
-            return None;
-        };
-        if is_fault(&entry) && self.faults.len() < 1000 {
-            self.faults.push(entry.clone());
-        }
-        Some(entry)
     }
 
     /// All the lines that are left, of a process whose isolated tests will not run.
@@ -224,7 +223,7 @@ impl Transcript {
         is_over: bool,
     ) -> Vec<Entry> {
         let mut shown = self.take_ready();
-        while let Some(&Turn::Closing(id)) = self.queue.front() {
+        while let Some(&Queued::Closing(id)) = self.queue.front() {
             let state = view.joined.and_then(|it| it.tests.get(&id));
             if state == Some(&Isolated::Awaited) && !is_over {
                 break;
@@ -255,7 +254,7 @@ impl Transcript {
         let outside = self.isolated.take().unwrap_or_default();
         let own = id.and_then(|id| self.apart.remove(&id)).unwrap_or_default();
         for turn in outside.stderr.into_iter().chain(own) {
-            if let Turn::Entry(entry) = turn {
+            if let Queued::Entry(entry) = turn {
                 shown.push(entry);
             }
         }

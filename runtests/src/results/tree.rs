@@ -16,7 +16,7 @@ use crate::text;
 
 /// The script, a group, a test or a subtest.
 #[derive(Default)]
-pub(super) struct Node {
+pub(super) struct TestNode {
     pub(super) parent: TestId,
     pub(super) kind: TestKind,
     pub(super) name: String,
@@ -50,7 +50,7 @@ pub(super) struct Attempt {
     pub(super) printed: Option<(String, String)>,
 }
 
-impl Node {
+impl TestNode {
     pub(super) fn closing_point(&self) -> Option<&Test> {
         self.attempt.as_ref()?.closing.as_ref()?.tests.first()
     }
@@ -75,7 +75,7 @@ impl Node {
 
 /// All that one process has said of its tests.
 pub(super) struct Nodes {
-    pub(super) all: BTreeMap<TestId, Node>,
+    pub(super) all: BTreeMap<TestId, TestNode>,
     /// The tests of groups, by their full names. Several may have one name.
     pub(super) by_name: HashMap<String, Vec<TestId>>,
     /// The tries that a harness has repeated by itself: the test's name, and its failed point.
@@ -84,9 +84,9 @@ pub(super) struct Nodes {
 
 impl Nodes {
     pub(super) fn new() -> Self {
-        let script = Node {
+        let script = TestNode {
             attempt: Some(Box::default()),
-            ..Node::default()
+            ..TestNode::default()
         };
         Self {
             all: BTreeMap::from([(TestId::SCRIPT, script)]),
@@ -114,7 +114,7 @@ impl Nodes {
     }
 
     /// A node and those round it, the innermost first, without the script.
-    pub(super) fn lineage(&self, id: TestId) -> impl Iterator<Item = (TestId, &Node)> {
+    pub(super) fn lineage(&self, id: TestId) -> impl Iterator<Item = (TestId, &TestNode)> {
         let entry = |id| Some((id, self.all.get(&id).filter(|_| id != TestId::SCRIPT)?));
         std::iter::successors(entry(id), move |(_, node)| entry(node.parent))
     }
@@ -139,7 +139,7 @@ impl Nodes {
 
     /// Those that are running, and have no other running inside them.
     pub(super) fn running(&self) -> impl Iterator<Item = TestId> {
-        let is_innermost = |node: &Node| {
+        let is_innermost = |node: &TestNode| {
             node.is_running() && node.children.iter().all(|it| !self.all[it].is_running())
         };
         let innermost = self.all.iter().filter(move |(_, node)| is_innermost(node));
@@ -147,7 +147,7 @@ impl Nodes {
     }
 
     /// The group whose `skip_all` has left this test out.
-    pub(super) fn omitted_by(&self, id: TestId) -> Option<&Node> {
+    pub(super) fn omitted_by(&self, id: TestId) -> Option<&TestNode> {
         let mut lineage = self.lineage(id).map(|(_, node)| node);
         let is_unstarted = lineage.next()?.attempt.is_none();
         lineage.find(|it| is_unstarted && it.has_skipped_all())

@@ -162,7 +162,7 @@ fn by_extension(extension: &str, executable: bool) -> Option<&'static [&'static 
 /// The words of a `#!` line. We run them ourselves, since the kernel would stumble over a BOM, a
 /// CR or a bare `perl`, and cannot say that it is the interpreter that is missing.
 fn shebang(start: &[u8]) -> Option<Vec<OsString>> {
-    let decoded = text::utf16(start).map(|_| text::decode(start));
+    let decoded = text::is_utf16(start).then(|| text::decode(start));
     let start = decoded.as_deref().map_or(
         start.strip_prefix(text::BOM).unwrap_or(start),
         str::as_bytes,
@@ -228,7 +228,7 @@ fn interpreter(command: &[OsString]) -> Option<&OsStr> {
 fn flaw(start: &[u8], command: &[OsString]) -> Option<&'static str> {
     let shell = interpreter(command).is_some_and(is_shell);
     let first_ending = start.iter().find(|byte| b"\r\n".contains(byte));
-    if text::utf16(start).is_some()
+    if text::is_utf16(start)
         && (shell || start.contains(&0))
         && !command
             .iter()

@@ -274,12 +274,9 @@ struct Collector<'a> {
 
 impl Collector<'_> {
     /// Adds a line of a file, in the first of its readings that names something.
-    fn add_line(&mut self, base: &Path, line: &std::ffi::OsStr) -> Result<(), String> {
+    fn add_line(&mut self, base: &Path, line: &str) -> Result<(), String> {
         let readings = suite::readings(line);
         let exists = |reading: &&PathBuf| base.join(reading).symlink_metadata().is_ok();
-        if line.to_str().is_none() && !exists(&&PathBuf::from(line)) {
-            return self.add(base, &suite::in_its_code_page(base, line)?);
-        }
         let chosen = readings.iter().find(exists).or(readings.last());
         self.add(base, chosen.map_or(Path::new(line), PathBuf::as_path))
     }

@@ -37,7 +37,7 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
         .scripts
         .iter()
         .any(|script| script.kind == Kind::Stdin)
-        && (pace.instances > 1 || pace.is_looping() || matches!(config.action, Action::Watch))
+        && (pace.is_load() || matches!(config.action, Action::Watch))
     {
         return Err(Error::usage(
             "standard input can be read only once, so `-` cannot go with -p, --repeat, --duration or --watch",

@@ -108,7 +108,7 @@ fn act(config: &Config, options: &Options, caller: Caller) -> Result<Done, Error
             scripts
                 .iter()
                 .try_for_each(|script| reports.protect(&script.path))?;
-            execute::make_room(&users::pace(config, scripts), scripts.len())?;
+            execute::make_room(&config.pace_of(scripts), scripts.len())?;
             let mut session = Session::open(config, options, caller, output, reports)?;
             if matches!(action, Action::Run | Action::Watch | Action::BuildOnly) {
                 session.prepare_slack_script()?;

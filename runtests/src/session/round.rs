@@ -11,6 +11,7 @@ use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
 use crate::harness::{self, Launch};
 use crate::history::{LastResult, LastResults};
+use crate::model::ScriptLock;
 use crate::model::{Command, Detail, Event, Message, Pace, Pacing, Progress, Run, Script};
 use crate::os::{self, Clock, CpuClock};
 use crate::report::{Events, Updates};
@@ -64,14 +65,14 @@ impl Session<'_> {
         let (config, scripts) = (self.config, &selection.scripts);
         let updates = config.update.then(Updates::new).transpose()?;
 
+        let pace = config.pace_of(scripts);
         let variables = self.set_up(scripts, builds)?;
         let timeout = |it: &Script| config.scripts.for_script(&it.path).timeout;
-        let suites = harness::suites(scripts, &config.select.cwd, config.tally.is_load, timeout)?;
+        let suites = harness::suites(scripts, &config.select.cwd, pace.is_load(), timeout)?;
         let services = Vec::from_iter(suites.iter().map(|it| self.service_of(it)));
         let mut adapted = scripts.clone();
         let started = self.start_suites(suites.iter().zip(&services), &mut adapted, &variables)?;
         let commands = self.commands(&adapted, builds, &variables, updates.as_ref())?;
-        let pace = users::pace(config, scripts);
         let execute = execute::Config {
             pace: pace.clone(),
             ..config.execute.clone()
@@ -124,7 +125,7 @@ impl Session<'_> {
             .only_failed
             .then(|| LastResults::load(&self.config.project))
             .transpose()?;
-        let pace = users::pace(self.config, scripts);
+        let pace = self.config.pace_of(scripts);
         let launches = scripts
             .iter()
             .zip(builds)
@@ -133,10 +134,10 @@ impl Session<'_> {
                 let own = self.config.scripts.for_script(&script.path);
                 let built = build.as_ref().map(|it| it.result.as_ref()).transpose();
                 let last = last_time.as_ref().and_then(|it| it.get(&script.identity));
-                let mut locks = self.config.scripts.locks(&script.path);
-                // Its isolated tests have to run alone too. No lock of a user's has a NUL in its name.
-                if own.alone == Some(true) && !self.config.execute.pace.is_load() {
-                    locks.push("\0alone".to_owned());
+                let named = self.config.scripts.locks(&script.path);
+                let mut locks = Vec::from_iter(named.into_iter().map(ScriptLock::Named));
+                if own.alone == Some(true) && !pace.is_load() {
+                    locks.push(ScriptLock::Alone);
                 }
                 Launch {
                     script,
@@ -197,7 +198,8 @@ impl Session<'_> {
             users: users::numbers(self.config, ready.selection, &stretch.execute.pace),
             clock,
         };
-        let cpu = stretch.tally.is_load.then(CpuClock::start);
+        let has_figures = stretch.execute.pace.is_load() || !stretch.tally.rules.is_empty();
+        let cpu = has_figures.then(CpuClock::start);
         let pacing = self.execute(&work, &mut tally, ready.builds, records)?;
         let ended = os::now().max(clock.start);
         let end = RunEnd {
@@ -236,7 +238,7 @@ impl Session<'_> {
             shard: selection.part.clone().filter(|_| is_shard),
             node: selection.part.clone().filter(|_| !is_shard),
             nothing_found: selection.is_nothing,
-            project_paths: selection.project_paths(&self.config.root),
+            project_paths: selection.project_paths(&self.config.project),
             ..self.config.header.clone()
         };
         if let Some(at) = self.config.start_at.filter(|&at| at < clock.start_time) {

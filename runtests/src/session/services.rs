@@ -71,7 +71,7 @@ impl Session<'_> {
     /// The variables that need no set-up.
     pub(super) fn run_variables(&mut self, scripts: &[Script]) -> Variables {
         // The pace of a search is that of its highest rate.
-        let slots = super::users::pace(self.config, scripts).most_processes(scripts.len());
+        let slots = self.config.pace_of(scripts).most_processes(scripts.len());
         Variables::from([
             ("RUNTESTS_SCRATCH".into(), self.setup.scratch().into()),
             ("RUNTESTS_SLOTS".into(), slots.max(1).to_string().into()),

@@ -1,33 +1,15 @@
-//! How many users each script gets, and their numbers.
+//! The numbers of each script's users.
 
 use crate::execute::UserNumbers;
 use crate::model::{Pace, Script};
 use crate::options::Config;
 use crate::select::Selection;
 
-fn weight(config: &Config, script: &std::path::Path) -> f64 {
-    if !config.is_weighted {
-        return 1.0;
-    }
-    config.scripts.for_script(script).weight.unwrap_or(1.0)
-}
-
-/// The pace of the run, with the weights of these scripts.
-pub(super) fn pace(config: &Config, scripts: &[Script]) -> Pace {
-    let mut pace = config.execute.pace.clone();
-    let weights = Vec::from_iter(scripts.iter().map(|it| weight(config, &it.path)));
-    if weights.iter().any(|&weight| weight != 1.0) {
-        // Weights ask for users side by side, even with no `-p`.
-        (pace.weights, pace.jobs) = (weights, config.jobs);
-    }
-    pace
-}
-
 pub(super) fn numbers(config: &Config, selection: &Selection, pace: &Pace) -> UserNumbers {
     let (mut before, mut all) = (std::collections::HashMap::new(), 0);
     for path in &selection.before_split {
         before.insert(path, all);
-        all += u64::from(pace.weighted(weight(config, path)).instances);
+        all += u64::from(pace.weighted(config.weight_of(path)).instances);
     }
     let part = selection
         .part

@@ -43,8 +43,6 @@ pub(crate) struct Config {
     pub(crate) pace: Pace,
     pub(crate) filter: Filter,
     pub(crate) rules: Vec<Rule>,
-    /// The run is about figures as well as a verdict.
-    pub(crate) is_load: bool,
     pub(crate) stop_on_miss: bool,
     pub(crate) baseline: Option<Baseline>,
 }
@@ -233,12 +231,12 @@ impl<'a> Tally<'a> {
         figures.load.measured = Some((from, to)).filter(|it| *it != (0.0, end.seconds));
 
         run.warnings.extend(figures.warnings());
-        if self.config.is_load && (pace.is_looping() || figures.has_steps() || !rules.is_empty()) {
+        if pace.is_looping() || (pace.is_load() && figures.has_steps()) || !rules.is_empty() {
             run.warnings.extend(strain::warnings(pace, end, figures));
         }
         // An empty shard has no samples of its own to hold to a threshold.
         let rules = if self.scripts == 0 { &[][..] } else { rules };
         let baseline = self.config.baseline.as_ref();
-        self.totals.finish(self.config.is_load, rules, baseline)
+        self.totals.finish(pace.is_load(), rules, baseline)
     }
 }

@@ -28,7 +28,6 @@ fn result(status: Status, millis: u32) -> Finished {
 
 fn config(rules: &[&str]) -> Config {
     let mut config = Config {
-        is_load: true,
         ..Config::default()
     };
     config.rules = rules.iter().map(|rule| rule.parse().unwrap()).collect();

@@ -11,7 +11,7 @@ use super::parser::{Parsed, Parser, Remark};
 use super::printing::{Printed, Printing};
 use super::syntax::{self, Line};
 use super::timings::Timing;
-use super::wire::{self, Signal, Tagged};
+use super::wire::{self, Announcement, Tagged};
 use crate::model::{
     Conclusion, Declaration, Detail, Entry, PROTOCOL, Problem, ProblemKind, TestEvent, TestId,
     TestKind, TextKind,
@@ -80,8 +80,8 @@ impl Translator {
             Some(Tagged::Body(id, line)) => self.parse(id, false, line),
             Some(Tagged::Closing(id, line)) => self.parse(id, true, line),
             Some(Tagged::Heading(id, line)) => self.show(Some(id), TextKind::Comment, line),
-            Some(Tagged::Signal(json)) => match serde_json::from_str(&text::lenient(json)) {
-                Ok(signal) => self.signal(signal),
+            Some(Tagged::Announcement(json)) => match serde_json::from_str(&text::lenient(json)) {
+                Ok(announcement) => self.announce(announcement),
                 Err(_) => self.lose(&text::lenient(json)),
             },
         }
@@ -156,30 +156,32 @@ impl Translator {
         }
     }
 
-    fn signal(&mut self, signal: Signal) {
+    fn announce(&mut self, announcement: Announcement) {
         let notes = &mut self.notes;
-        match signal {
-            Signal::Hello(version) => self.protocol = Some(version),
+        match announcement {
+            Announcement::Hello(version) => self.protocol = Some(version),
             _ if self.protocol.is_some_and(|it| it != PROTOCOL) => {}
-            Signal::Declare(declaration) => self.declare(declaration),
-            Signal::Start { id, at, overlaps } => self.start(id, at, overlaps),
-            Signal::Finish { id, at, how } => self.finish_test(id, at, how),
-            Signal::Listed(name) if self.listed_bytes < self.limits.failures => {
+            Announcement::Declare(declaration) => self.declare(declaration),
+            Announcement::Start { id, at, overlaps } => self.start(id, at, overlaps),
+            Announcement::Finish { id, at, how } => self.finish_test(id, at, how),
+            Announcement::Listed(name) if self.listed_bytes < self.limits.failures => {
                 self.listed_bytes += name.len() + 32;
                 notes.facts.listed.push(name);
             }
-            Signal::Listed(name) => notes.warn_malformed(&name),
-            Signal::Selected(count) => {
+            Announcement::Listed(name) => notes.warn_malformed(&name),
+            Announcement::Selected(count) => {
                 notes.facts.selected = Some(count.saturating_add(notes.facts.selected.unwrap_or(0)))
             }
-            Signal::Seed(seed) => notes.facts.seed = Some(seed),
-            Signal::Released(nanos) => {
+            Announcement::Seed(seed) => notes.facts.seed = Some(seed),
+            Announcement::Released(nanos) => {
                 notes.facts.started = Some(DateTime::from_timestamp_nanos(nanos))
             }
-            Signal::Exit(status) => notes.exit = Some(status),
-            Signal::Step(name) => notes.timings.names.push(step_name(&name).into()),
-            Signal::Counter(name) => notes.timings.counter_names.push(step_name(&name).into()),
-            Signal::Sample {
+            Announcement::Exit(status) => notes.exit = Some(status),
+            Announcement::Step(name) => notes.timings.names.push(step_name(&name).into()),
+            Announcement::Counter(name) => {
+                notes.timings.counter_names.push(step_name(&name).into())
+            }
+            Announcement::Sample {
                 name,
                 micros,
                 age,
@@ -213,7 +215,8 @@ impl Translator {
 
     fn start(&mut self, id: TestId, at: Option<DateTime<Utc>>, overlaps: bool) {
         if let Some(test) = self.open.get(&id) {
-            if at.is_some() || test.kind == TestKind::Harness {
+            // With no hello, as under node, the lines of the stream are in no order with this one.
+            if at.is_some() || (test.kind == TestKind::Harness && self.protocol.is_some()) {
                 self.printing.begin(id, at);
             }
             self.running.push(id);

@@ -4,7 +4,7 @@
 //!
 //! | form | meaning |
 //! | --- | --- |
-//! | `{"start":{"id":3}}` | a [`Signal`], as JSON |
+//! | `{"start":{"id":3}}` | a [`Announcement`], as JSON |
 //! | `3:ok 1 - adds` | a line of TAP inside test 3. With no number it is the script's own |
 //! | `3=ok 2 - cart` | a line of the one point that stands for test 3. Its `finish` follows |
 //! | `3-# Subtest: cart` | the heading of test 3, which is only shown |
@@ -24,7 +24,7 @@ pub(super) const FOLLOWS_ERROR: &str = "follows-error";
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Signal {
+pub(super) enum Announcement {
     /// From now on only tagged lines are results. It has the version of the protocol.
     Hello(u32),
     Declare(Declaration),
@@ -64,7 +64,7 @@ pub(super) enum Signal {
 }
 
 pub(super) enum Tagged<'a> {
-    Signal(&'a [u8]),
+    Announcement(&'a [u8]),
     Heading(TestId, &'a [u8]),
     Body(TestId, &'a [u8]),
     Closing(TestId, &'a [u8]),
@@ -81,7 +81,7 @@ pub(super) fn tagged(line: &[u8]) -> Option<Tagged<'_>> {
         [b':', line @ ..] => Some(Tagged::Body(id, line)),
         [b'=', line @ ..] => Some(Tagged::Closing(id, line)),
         [b'-', line @ ..] => Some(Tagged::Heading(id, line)),
-        [b'{', ..] => Some(Tagged::Signal(rest)),
+        [b'{', ..] => Some(Tagged::Announcement(rest)),
         _ => None,
     }
 }
@@ -99,7 +99,7 @@ pub(crate) fn as_plain(output: String) -> String {
         let (before, rest) = line.split_at(line.find(TAG).unwrap_or(0));
         plain.push_str(before);
         let text = match tagged(rest.as_bytes()) {
-            Some(Tagged::Signal(_)) => continue,
+            Some(Tagged::Announcement(_)) => continue,
             Some(Tagged::Heading(_, text) | Tagged::Body(_, text) | Tagged::Closing(_, text)) => {
                 &rest[rest.len() - text.len()..]
             }

@@ -11,45 +11,28 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
 pub(crate) use colour::{ESC, strip_colours, without_colours};
 pub(crate) use duration::{LONGEST_DURATION, parse_duration};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use github::{defuse, defuse_json};
 pub(crate) use saved::*;
 
-/// Decodes a whole file: UTF-16, or UTF-8 with or without a BOM, or Windows-1252.
+/// Decodes a whole file: UTF-8, or UTF-16 with a BOM.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match utf16(bytes) {
-        Some(encoding) => encoding.decode_with_bom_removal(bytes).0,
-        None => lenient(bytes.strip_prefix(BOM).unwrap_or(bytes)),
-    }
+    encoding_rs::UTF_8.decode(bytes).0
 }
 
 /// The byte-order mark in UTF-8.
 pub(crate) const BOM: &[u8] = b"\xEF\xBB\xBF";
 
-/// Which UTF-16 a file is in, if any, going by its BOM or by the zeros in its first characters.
-pub(crate) fn utf16(start: &[u8]) -> Option<&'static Encoding> {
-    match start {
-        [0xFF, 0xFE, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
-        [0xFE, 0xFF, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
-        _ => None,
-    }
+/// Whether a file starts with the byte-order mark of UTF-16.
+pub(crate) fn is_utf16(start: &[u8]) -> bool {
+    matches!(start, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..])
 }
 
-/// Reads UTF-8, and takes any byte that is not UTF-8 as Windows-1252, so that none is lost.
+/// Reads UTF-8. A byte that is not UTF-8 becomes the replacement character.
 pub(crate) fn lenient(bytes: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(bytes) {
-        return text.into();
-    }
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
-    }
-    text.into()
+    String::from_utf8_lossy(bytes)
 }
 
 /// A path as text. Bytes that are not UTF-8 become `\xNN`, so that two paths never look alike.
@@ -156,11 +139,8 @@ mod tests {
         for bytes in [
             "café".as_bytes().to_vec(),
             "\u{feff}café".as_bytes().to_vec(),
-            b"caf\xE9".to_vec(),
             wide(u16::to_le_bytes, "\u{feff}café"),
             wide(u16::to_be_bytes, "\u{feff}café"),
-            wide(u16::to_le_bytes, "café"),
-            wide(u16::to_be_bytes, "café"),
         ] {
             assert_eq!(decode(&bytes), "café", "{bytes:?}");
         }

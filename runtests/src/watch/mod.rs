@@ -60,7 +60,7 @@ pub(crate) struct Watch<'a> {
 impl<'a> Watch<'a> {
     /// `written` has the files that the runner itself writes.
     pub(crate) fn new(config: &'a Config, written: Vec<PathBuf>) -> Result<Self, Error> {
-        let mut roots = vec![(Reach::Project, project_root(&config.project))];
+        let mut roots = vec![(Reach::Project, watched_root(config))];
         roots.extend(
             config
                 .libraries
@@ -292,13 +292,10 @@ impl<'a> Watch<'a> {
     }
 }
 
-/// The folder of `runtests.toml`, or else the git repository that `folder` is in, or else `folder`.
-fn project_root(folder: &Path) -> PathBuf {
-    let is_root = |it: &&Path| it.join("runtests.toml").exists() || it.join(".git").exists();
-    // A repository of settings may span a whole home folder.
-    let home = std::env::home_dir();
-    let mut above = folder
-        .ancestors()
-        .take_while(|it| Some(*it) != home.as_deref());
-    above.find(is_root).unwrap_or(folder).to_owned()
+/// The project, unless that has a whole home folder in it, as a repository of settings may.
+fn watched_root(config: &Config) -> PathBuf {
+    match std::env::home_dir() {
+        Some(home) if home.starts_with(&config.project) => config.cwd.clone(),
+        _ => config.project.clone(),
+    }
 }

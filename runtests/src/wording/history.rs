@@ -27,7 +27,7 @@ impl News {
 
     /// `test_a.rs: cart > adds, since 2026-03-01 02:00 UTC`.
     pub(crate) fn line(self, entry: &TestHistory) -> String {
-        let name = match (&entry.script, &entry.test) {
+        let name = match (&entry.script, entry.test.as_ref().or(entry.check.as_ref())) {
             (Some(script), Some(test)) => format!("{script}: {}", plain::short_line(test, 150)),
             (None, Some(threshold)) => format!("threshold {threshold}"),
             (script, None) => script.clone().unwrap_or_default(),

@@ -63,7 +63,7 @@ impl<'a> ScriptLoader<'a> {
         let digest = Digest::of_bytes(&bytes);
 
         let in_script = |problem| Error::Text(script.to_owned(), problem);
-        let recoded = crate::text::utf16(&bytes).is_some();
+        let recoded = crate::text::is_utf16(&bytes);
         let mut text = decode(bytes).map_err(in_script)?;
         blank_shebang(&mut text);
         let frontmatter = frontmatter::take(&mut text).map_err(in_script)?;
@@ -83,7 +83,7 @@ impl<'a> ScriptLoader<'a> {
 
 /// Windows-1252 is refused: a wrong guess would change the script's strings without a word.
 fn decode(mut bytes: Vec<u8>) -> Result<String, TextError> {
-    if crate::text::utf16(&bytes).is_some() {
+    if crate::text::is_utf16(&bytes) {
         return Ok(crate::text::decode(&bytes).into_owned());
     }
     if bytes.starts_with(crate::text::BOM) {

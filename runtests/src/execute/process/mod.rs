@@ -261,11 +261,18 @@ impl<'a> Process<'a> {
         let control = self.shared.control;
         // The signal handler has already passed an interrupt on.
         if control.is_cancelled() && self.life.cancel(now) && !control.interrupts.seen() {
-            self.child.signal(Signal::Terminate);
+            self.signal(Signal::Terminate);
         }
         if let Some(signal) = self.life.signal_due(now, || self.child.has_exited()) {
-            self.child.signal(signal);
+            self.signal(signal);
         }
+    }
+
+    fn signal(&self, signal: Signal) {
+        self.child.signal(match signal {
+            Signal::Terminate if self.command.dialect.stops_by_interrupt => Signal::Interrupt,
+            _ => signal,
+        });
     }
 
     fn leave_gate(&mut self) {

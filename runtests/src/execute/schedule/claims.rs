@@ -6,12 +6,13 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap, HashSet};
 
 use super::Needs;
+use crate::model::ScriptLock;
 
 #[derive(Default)]
 pub(super) struct Claims<'a> {
     /// By script, for those that have any.
-    locks: HashMap<usize, &'a [String]>,
-    held: HashSet<&'a String>,
+    locks: HashMap<usize, &'a [ScriptLock]>,
+    held: HashSet<&'a ScriptLock>,
     /// How many places have ever been taken at once.
     places: u32,
     free: BinaryHeap<Reverse<u32>>,
@@ -26,7 +27,7 @@ impl<'a> Claims<'a> {
         }
     }
 
-    fn locks(&self, script: usize) -> &'a [String] {
+    fn locks(&self, script: usize) -> &'a [ScriptLock] {
         self.locks.get(&script).copied().unwrap_or_default()
     }
 

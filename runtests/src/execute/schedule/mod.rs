@@ -9,7 +9,7 @@ mod tests;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use crate::model::{Pace, Pacing, Slot};
+use crate::model::{Pace, Pacing, ScriptLock, Slot};
 use claims::Claims;
 use crowd::Crowd;
 use rate::Pool;
@@ -24,7 +24,7 @@ pub(super) struct Needs<'a> {
     pub(super) script: usize,
     pub(super) waits_at_gate: bool,
     pub(super) cannot_start: bool,
-    pub(super) locks: &'a [String],
+    pub(super) locks: &'a [ScriptLock],
     /// With its weight. `None` is that of the run.
     pub(super) pace: Option<&'a Pace>,
 }

@@ -254,7 +254,7 @@ fn a_lock_holds_back_only_those_who_share_it_and_places_are_used_again() {
     let locks = [&["a", "b"][..], &["b", "a"], &[], &["c"]].map(|names| {
         names
             .iter()
-            .map(|name| name.to_string())
+            .map(|name| crate::model::ScriptLock::Named(name.to_string()))
             .collect::<Vec<_>>()
     });
     let needs = [0, 1, 2, 3].map(|script| Needs {

@@ -1,6 +1,7 @@
 //! JUnit XML, in the shape that Jenkins and GitLab both read: a suite for each script run, and a
 //! case for each test of a group, for each innermost check outside those, and for each other problem.
 
+mod attempts;
 mod shrink;
 mod suite;
 
@@ -66,7 +67,9 @@ pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
 fn write(run: &Run, suites: &[TestSuite], budget: usize, out: &mut Bounded) -> io::Result<()> {
     let scripts = || run.script_runs.iter();
     let cases = suites.iter().flat_map(|suite| &suite.cases);
-    let attempts: usize = scripts().map(|script| script.attempts.len()).sum();
+    let attempts: usize = (suites.iter().flat_map(|it| it.earlier.values()))
+        .map(Vec::len)
+        .sum();
     let share = |among: usize| (budget / (among + attempts).max(1)).clamp(200, TEXT_LIMIT);
     let has_details = |case: &&ReportPoint| {
         case.failure.is_some() || case.text.is_some() || !case.parts.is_empty()
@@ -237,10 +240,8 @@ impl<W: Write> JunitWriter<'_, W> {
         let timestamp = start_time.format("%Y-%m-%dT%H:%M:%S").to_string();
         let mut start = tag_with_totals("testsuite", &suite.name, cases, seconds);
         start.extend_attributes([("skipped", &*skipped), ("timestamp", &timestamp)]);
-        let mut attempts = Vec::new();
         if let Some(script) = script {
             start.push_attribute(("file", &*plain::line(&script.path)));
-            attempts.extend(script.attempts.iter().map(|run| (suite.case_for(run), run)));
         }
         let file = script.map(|script| in_repository(&script.path));
         // GitLab reads output only from a case.
@@ -248,16 +249,18 @@ impl<W: Write> JunitWriter<'_, W> {
         let output = output.map(|script| output_of(script, self.case_output_limit));
         self.within(start, |this| {
             this.properties(script)?;
-            for (index, case) in suite.cases.iter().enumerate() {
-                let own = attempts.iter().filter(|(at, _)| *at == index);
-                let own: Vec<_> = own.map(|(_, attempt)| *attempt).collect();
+            for case in &suite.cases {
+                let own = suite
+                    .earlier
+                    .get(&*case.name)
+                    .map_or(&[][..], Vec::as_slice);
                 let mut start = tag("testcase", &[("classname", &suite.class)]);
                 let time = format!("{:.6}", case.seconds.unwrap_or_default());
                 start.extend_attributes([("name", &*plain::line(&case.name)), ("time", &time)]);
                 start.extend_attributes(file.as_deref().map(|file| ("file", file)));
                 let test = script.and_then(|script| script.failed_test(case.test));
                 let of_test = test.map(|test| output_of_test(test, this.test_output_limit));
-                this.case(start, case, &own, of_test.as_deref().or(output.as_deref()))?;
+                this.case(start, case, own, of_test.as_deref().or(output.as_deref()))?;
             }
             if let Some(script) = script.filter(|script| shows_output(script)) {
                 this.output(script)?;
@@ -290,7 +293,7 @@ impl<W: Write> JunitWriter<'_, W> {
         &mut self,
         start: BytesStart,
         case: &ReportPoint,
-        attempts: &[&ScriptRun],
+        attempts: &[attempts::EarlierTry],
         output: Option<&str>,
     ) -> io::Result<()> {
         let has_notes = case.outcome.is_some()
@@ -335,28 +338,28 @@ impl<W: Write> JunitWriter<'_, W> {
         })
     }
 
-    fn attempt(&mut self, attempt: &ScriptRun, never_passed: bool) -> io::Result<()> {
+    fn attempt(&mut self, attempt: &attempts::EarlierTry, never_passed: bool) -> io::Result<()> {
         let element = match never_passed {
             true => "rerunFailure",
             false => "flakyFailure",
         };
-        let (status, message) = (
-            wording::status(attempt.status),
-            wording::first_failure(attempt),
-        );
+        let (status, message) = (wording::status(attempt.run.status), attempt.cause());
         let mut trace = Vec::new();
         for failure in attempt.failures.iter().take(10) {
             trace.push(wording::place(failure) + ": " + &failure.full_name());
             trace.push(wording::evidence(failure, self.detail_limit));
         }
-        for (problem, text) in wording::problems(attempt).take(10) {
+        for (problem, text) in attempt.problems.iter().take(10) {
             trace.push(format!("{}\n{}", problem.message, text.unwrap_or_default()));
         }
         let trace = plain::output(&trace.join("\n"), self.detail_limit);
         let start = tag(element, &[("type", status), ("message", &message)]);
         self.within(start, |this| {
             this.text(tag("stackTrace", &[]), &trace)?;
-            this.output(attempt)
+            match attempt.test() {
+                Some(test) => this.optional("system-out", &output_of_test(test, this.output_limit)),
+                None => this.output(attempt.run),
+            }
         })
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
+use super::attempts::{self, EarlierTry};
 use crate::model::{Run, ScriptRun};
 use crate::report::points::{Mark, ReportPoint, Role};
 use crate::text;
@@ -35,6 +36,8 @@ pub(super) struct TestSuite<'a> {
     pub(super) script: Option<&'a ScriptRun>,
     /// Flat, and with full names.
     pub(super) cases: Vec<ReportPoint<'a>>,
+    /// What failed in earlier attempts, by the name of the case that it is of.
+    pub(super) earlier: HashMap<String, Vec<EarlierTry<'a>>>,
     /// What is left out to keep the file small.
     pub(super) unlisted: Unlisted,
 }
@@ -61,33 +64,21 @@ impl<'a> TestSuite<'a> {
             script.map_or(0.0, |script| script.time_elapsed),
         );
         flatten(points, "", &mut cases);
+        let earlier = script.map_or_else(HashMap::new, |it| attempts::by_case(it, &cases));
         for case in &mut cases {
             let name = plain::short_line(&case.name, NAME_LIMIT) + suffix;
             case.name = names.unique(&class, name).into();
         }
+        let named = |(place, tries): (usize, _)| Some((cases.get(place)?.name.to_string(), tries));
+        let earlier = earlier.into_iter().filter_map(named).collect();
         Self {
             name: names.unique("", name.to_owned()),
             class,
             script,
             cases,
+            earlier,
             unlisted: Unlisted::default(),
         }
-    }
-
-    /// The case that shows an earlier attempt: the one that failed then, if it can be found.
-    pub(super) fn case_for(&self, attempt: &ScriptRun) -> usize {
-        let cause = wording::first_failure(attempt);
-        let is_named = |case: &ReportPoint| {
-            let rest = case.name.strip_prefix(&cause);
-            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(" ["))
-        };
-        let test = attempt
-            .test
-            .as_ref()
-            .or(attempt.failed_tests.first().map(|it| &it.name));
-        let own = test.and_then(|test| self.cases.iter().position(|case| case.test == Some(test)));
-        let failing = own.or_else(|| self.cases.iter().position(|case| case.mark.is_failing()));
-        (failing.or_else(|| self.cases.iter().position(is_named))).unwrap_or(0)
     }
 }
 

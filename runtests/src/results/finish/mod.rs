@@ -47,6 +47,7 @@ pub(super) fn finish_script(
         without.add(iterations.point(false));
         outside = Some(result(without, &processes, is_cut_short, command).run);
         points.add(iterations.point(true));
+        points.tests.sort_by_key(|it| it.number);
     }
     let mut finished = result(points, &processes, is_cut_short, command);
     match (outside, &main.end.iterations) {

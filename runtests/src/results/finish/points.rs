@@ -1,9 +1,9 @@
 //! The point of each group, test and subtest, from all that is known of it.
 
-use std::ops::Add;
+use std::ops::{Add, Range};
 
 use crate::model::{Checks, Failure, Points, Problem, Test, TestId, TestKind, TestStatus};
-use crate::results::tree::{Isolated, Joined, Node, Nodes, ProcessRecord};
+use crate::results::tree::{Isolated, Joined, Nodes, ProcessRecord, TestNode};
 
 const NOT_RUN: &str = "not run: its process ended first";
 const STOPPED: &str = "not run: the run stopped first";
@@ -44,12 +44,12 @@ impl<'a> TreeView<'a> {
         }
     }
 
-    fn blames(self, node: &Node) -> bool {
+    fn blames(self, node: &TestNode) -> bool {
         node.full_name.is_some() && self.problems.iter().any(|it| it.test == node.full_name)
     }
 
     /// Puts a node's own point round the points `inside` it.
-    fn close(self, node: &Node, number: u64, mut inside: Points) -> Points {
+    fn close(self, node: &TestNode, number: u64, mut inside: Points) -> Points {
         let attempt = node.attempt.as_deref();
         let mut own = (attempt.and_then(|it| it.closing.clone())).unwrap_or_default();
         let reported = own.tests.pop();
@@ -78,12 +78,11 @@ impl<'a> TreeView<'a> {
         if said != Some(status) {
             (test.status, test.ok, test.reason) = (status, status != TestStatus::Failed, None);
         }
-        if node.holds_isolated || said.is_none() {
-            if status == TestStatus::Skipped
-                && let Some(first) = inside.tests.first()
-            {
-                test.reason.clone_from(&first.reason);
-            }
+        if status == TestStatus::Skipped
+            && (node.holds_isolated || said.is_none())
+            && let Some(first) = inside.tests.first()
+        {
+            test.reason.clone_from(&first.reason);
         }
         if node.holds_isolated {
             let times = inside.tests.iter().filter_map(|it| it.time_elapsed);
@@ -116,13 +115,13 @@ impl<'a> TreeView<'a> {
             && own.counts.ran == 0
             && let Some(place) = others.iter().position(|(_, it)| it.counts.ran > 0)
         {
-            let (first_test, mut hooks) = others.remove(place);
-            hooks_before = first_test.saturating_sub(1);
-            let more = node.children.len() as u64 - 1;
-            renumber(
-                &mut hooks,
-                |it| if it > first_test { it + more } else { it },
-            );
+            let (tests, mut hooks) = others.remove(place);
+            hooks_before = tests.start - 1;
+            let after_all_tests = tests.start + node.children.len() as u64;
+            renumber(&mut hooks, |number| match number.checked_sub(tests.end) {
+                Some(later) => after_all_tests + later,
+                None => number,
+            });
             own.add(hooks);
         }
         let mut sum = self.with_children(id, own, hooks_before, |_| true);
@@ -138,7 +137,7 @@ impl<'a> TreeView<'a> {
         id: TestId,
         mut own: Points,
         shift: u64,
-        wanted: impl Fn(&Node) -> bool,
+        wanted: impl Fn(&TestNode) -> bool,
     ) -> Points {
         let node = &self.nodes.all[&id];
         let children = node.children.iter().map(|id| (*id, &self.nodes.all[id]));
@@ -171,9 +170,9 @@ impl<'a> TreeView<'a> {
         own
     }
 
-    /// What each isolated test's process did in a node besides that test, and the number of the point
-    /// that holds the test.
-    fn other_attempts(self, id: TestId) -> Vec<(u64, Points)> {
+    /// What each isolated test's process did in a node besides that test, and the numbers of the points
+    /// that hold its tests.
+    fn other_attempts(self, id: TestId) -> Vec<(Range<u64>, Points)> {
         let Some(joined) = self.joined else {
             return Vec::new();
         };
@@ -182,11 +181,11 @@ impl<'a> TreeView<'a> {
             let view = Self::of(&joined.processes[&place], None);
             let node = &view.nodes.all[&id];
             let own = node.attempt.as_ref()?.points.clone();
-            let mut children = node.children.iter().map(|it| &view.nodes.all[it]);
-            let holder = children
-                .find(|it| it.holds_isolated)
-                .and_then(Node::closing_point);
-            let number = holder.map_or(own.counts.ran + 1, |it| it.number);
+            let children = node.children.iter().map(|it| &view.nodes.all[it]);
+            let holders = Vec::from_iter(children.filter(|it| it.holds_isolated));
+            let first = holders.first().and_then(|it| it.closing_point());
+            let first = first.map_or(own.counts.ran + 1, |it| it.number.max(1));
+            let number = first..first + holders.len() as u64;
             Some((
                 number,
                 view.with_children(id, own, 0, |it| !it.holds_isolated),
@@ -197,7 +196,7 @@ impl<'a> TreeView<'a> {
 }
 
 /// The point of an isolated test, from the process that was started for it.
-fn ran_in(process: &ProcessRecord, node: &Node, number: u64) -> Points {
+fn ran_in(process: &ProcessRecord, node: &TestNode, number: u64) -> Points {
     let view = TreeView::of(process, None);
     let id = node.full_name.as_ref().and_then(|it| view.nodes.find(it));
     let omitted_by = id.and_then(|id| view.nodes.omitted_by(id)?.closing_point());
@@ -245,7 +244,7 @@ fn renumber(points: &mut Points, new: impl Fn(u64) -> u64) {
     }
 }
 
-fn name_as(test: &mut Test, node: &Node) {
+fn name_as(test: &mut Test, node: &TestNode) {
     // The innermost points of a harness are its tests, and get their names at the end.
     if node.kind != TestKind::Harness {
         test.full_name.clone_from(&node.full_name);
@@ -253,7 +252,7 @@ fn name_as(test: &mut Test, node: &Node) {
     test.of_group = node.kind == TestKind::Test;
 }
 
-fn named(node: &Node, number: u64, status: TestStatus) -> Test {
+fn named(node: &TestNode, number: u64, status: TestStatus) -> Test {
     let mut test = Test::new(number, &node.name, status);
     name_as(&mut test, node);
     test
@@ -269,11 +268,11 @@ fn stand_in(test: Test) -> Points {
 }
 
 /// A problem of its process says why.
-fn failed(node: &Node, number: u64) -> Points {
+fn failed(node: &TestNode, number: u64) -> Points {
     stand_in(named(node, number, TestStatus::Failed))
 }
 
-fn skipped(node: &Node, number: u64, reason: &str) -> Points {
+fn skipped(node: &TestNode, number: u64, reason: &str) -> Points {
     let mut points = stand_in(Test {
         reason: Some(reason.to_owned()).filter(|it| !it.is_empty()),
         ..named(node, number, TestStatus::Skipped)
@@ -282,7 +281,7 @@ fn skipped(node: &Node, number: u64, reason: &str) -> Points {
     points
 }
 
-fn not_run(node: &Node, number: u64, reason: &str) -> Points {
+fn not_run(node: &TestNode, number: u64, reason: &str) -> Points {
     Points {
         not_run: Vec::from_iter(node.full_name.clone()),
         ..skipped(node, number, reason)
