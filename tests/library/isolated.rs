@@ -169,7 +169,7 @@ fn a_hang_a_crash_or_an_exit_costs_only_its_test() {
             .message
     };
     assert!(said("g > crashes").contains("SIGABRT"));
-    assert!(said("g > vanishes").contains("never reported"));
+    assert!(said("g > vanishes").contains("Exited with status 0"));
 }
 
 #[test]

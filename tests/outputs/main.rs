@@ -5,7 +5,7 @@
 #[path = "../sandbox/mod.rs"]
 mod sandbox;
 
-use sandbox::{Sandbox, checkout};
+use sandbox::{Ended, Sandbox, checkout};
 
 /// Patterns of what differs from run to run, or from one compiler to the next, and their replacements.
 const UNSTABLE: [(&str, &str); 11] = [
@@ -37,7 +37,9 @@ fn outputs(script: &str, args: &[&str]) -> String {
     let reports = ["--json", "json", "--junit", "junit", "--tap", "tap"];
     let mut all = String::new();
     for mode in [&reports[..], &["-m"], &["-q"]] {
-        let ended = sandbox.run(&[mode, &[script], args].concat());
+        let mut command = sandbox.command(&[mode, &[script], args].concat());
+        // All tests share the cache, and a full one gives a warning.
+        let ended = Ended::of(command.env("RUNTESTS_CACHE_LIMIT", "1000G"));
         let status = ended.code.unwrap();
         all += &format!(
             "===== {} gives {status}\n{}{}",

@@ -146,7 +146,16 @@ impl Event<'_> {
 pub(crate) fn say_hello() {
     let mut stdout = std::io::stdout();
     // If this cannot be written, the first result cannot either, and that is an error.
-    _ = writeln!(stdout, r#"{TAG}{{"hello":{PROTOCOL}}}"#);
+    _ = writeln!(stdout, "\r{TAG}{{\"hello\":{PROTOCOL}}}");
+}
+
+/// Starts a line of the script's own TAP.
+#[inline]
+pub(super) fn begin_own_line(out: &mut String) {
+    if runner::orders().is_some() && !os::is_forked() {
+        out.push_str(TAG);
+        out.push(Part::Body as u8 as char);
+    }
 }
 
 /// Writes whole lines of TAP, `depth` levels in. For the runner, each says which test it is of.

@@ -55,7 +55,6 @@ pub(crate) struct Hub {
     output: Output,
     /// Standard error as it was at the start, if the runner wants marks on it.
     stderr: Option<std::fs::File>,
-    buffer: String,
     /// The script's own frame, then every open subtest in the order of opening.
     frames: Vec<Frame>,
     iterations: iterations::Iterations,
@@ -169,7 +168,6 @@ impl Hub {
             stderr: events::marks_output()
                 .then(os::duplicate_stderr)
                 .and_then(Result::ok),
-            buffer: String::new(),
             steps: None,
             iterations: Default::default(),
             counters: None,
@@ -253,14 +251,17 @@ impl Hub {
     fn write_point(&mut self, index: usize, outcome: &Outcome, of: PointOf) {
         let frame = &self.frames[index];
         let (next, depth) = (frame.ran + usize::from(frame.is_number_taken), frame.depth);
-        // The buffer is used again, so that a check which passes allocates nothing.
-        let mut text = std::mem::take(&mut self.buffer);
-        text.clear();
+        let mut text = String::new();
         tap::point_notes(&mut text, outcome);
         if outcome.follows_error && self.output.is_for_runner() {
             text.push_str("#@ follows-error\n");
         }
         match of {
+            // Nearly every point is this one line, which needs no copy.
+            PointOf::Check if index == 0 && text.is_empty() && outcome.passed() => {
+                events::begin_own_line(self.output.pending());
+                tap::point(self.output.pending(), next, outcome);
+            }
             PointOf::Check => {
                 tap::point(&mut text, next, outcome);
                 self.write(index, &text);
@@ -277,7 +278,6 @@ impl Hub {
                 events::lines(self.output.pending(), id, Part::Closing, depth, &text);
             }
         }
-        self.buffer = text;
     }
 
     /// Ends the process for something that went wrong after the verdict.

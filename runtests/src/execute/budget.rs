@@ -48,10 +48,10 @@ impl Budget {
         }
     }
 
-    /// The limits for one more process. A retry keeps its points, to show that it skipped no failed one.
-    pub(super) fn limits(&self, is_retry: bool) -> Limits {
+    /// The limits for one more process. One that may be retried keeps its points, to compare the attempts.
+    pub(super) fn limits(&self, has_retries: bool) -> Limits {
         let mut limits = self.limits.clone();
-        if is_retry {
+        if has_retries {
             limits.tests = Some(Arc::new(AtomicI64::new(28 * MB as i64)));
             return limits;
         }

@@ -180,8 +180,8 @@ struct Shared<'a> {
 }
 
 impl<'a> Shared<'a> {
-    fn recorder(&self, unit: Option<Arc<TestUnit>>, is_retry: bool) -> Recorder {
-        let limits = self.budget.limits(is_retry);
+    fn recorder(&self, unit: Option<Arc<TestUnit>>, has_retries: bool) -> Recorder {
+        let limits = self.budget.limits(has_retries);
         Recorder::new(limits, self.budget.output, self.work.capture.detail, unit)
     }
 

@@ -25,8 +25,6 @@ begin() {
     if [[ $state == running && $1 == "$number" ]]; then
         printf '%s%d=not ok %s %s\n' "$tag" "$id" "$number" "$name"
         finish retried
-    elif [[ $state == running ]]; then
-        finish in_stream
     fi
     end_test
     id=$((id + 1)) number=$1 name=$2 state=running

@@ -170,12 +170,11 @@ impl ScriptRun {
 
     /// Whether all that went wrong in it is in the tests that have their own output.
     pub(crate) fn failed_only_in_tests(&self) -> bool {
-        let errors = self.problems.iter().filter(|it| it.kind.is_error());
         let mut tests = self
             .failures
             .iter()
             .map(|it| &it.test)
-            .chain(errors.map(|it| &it.test));
+            .chain(self.problems.iter().map(|it| &it.test));
         !self.failed_tests.is_empty() && tests.all(|it| self.failed_test(it.as_deref()).is_some())
     }
 }

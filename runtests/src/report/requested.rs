@@ -72,7 +72,13 @@ impl When {
                 // No list has a failed set-up, or a run that found nothing, and those must not be silent.
                 let is_unlisted =
                     history.still_failing.is_empty() || run.setup.iter().any(|it| !it.ok);
-                let has_news = !history.newly_failing.is_empty() || !history.fixed.is_empty();
+                let has_recovered = |it: &crate::model::TestHistory| {
+                    use crate::model::PastResult::{Failed, Passed, Retried};
+                    matches!(it.results[..], [.., Failed, Passed | Retried])
+                };
+                let has_news = !history.newly_failing.is_empty()
+                    || !history.fixed.is_empty()
+                    || history.flaky.iter().any(has_recovered);
                 has_news || (!run.ok && !run.interrupted && is_unlisted)
             }
             _ => !run.ok,

@@ -3,10 +3,9 @@
 use super::finish::evidence::during;
 use super::finish::points::TreeView;
 use super::growth::Recording;
+use super::retry::Retry;
 use super::tree::{End, Nodes, ProcessRecord, Stop};
-use crate::model::{
-    Command, Points, Problem, ProblemKind, ScriptRun, Test, TestId, TestKind, TestStatus, TestUnit,
-};
+use crate::model::{Command, Points, Problem, ProblemKind, TestId, TestUnit};
 use crate::os::{self, Exit};
 use crate::tap::Notes;
 
@@ -60,23 +59,24 @@ pub(crate) fn close(recording: Recording, end: End, command: &Command) -> Proces
     }
     if errors > 0 || process.end.stop.is_some() {
         process.nodes.add_to_script(script.unfinished.points);
-    } else {
-        process.nodes.forget_running_of_harness();
     }
     // A script that died or was stopped had no chance to meet its plan. A process of isolated tests
     // leaves the other tests out.
     let is_iteration = process.end.is_iteration && plan.is_none() && process.nodes.has_points();
-    let needs_plan = errors == 0 && process.unit.is_none() && !is_iteration;
+    let needs_plan = process.unit.is_none() && !is_iteration;
     for fault in script.faults {
-        if process.end.stop.is_none() && (needs_plan || fault.kind != ProblemKind::Plan) {
+        if errors == 0
+            && process.end.stop.is_none()
+            && (needs_plan || fault.kind != ProblemKind::Plan)
+        {
             process.add_problem(fault);
         }
     }
     if let Some(unit) = process.unit.clone() {
         give_problems_to_tests(&mut process, &unit);
     }
-    if !process.was_cancelled() && process.problems.problems.is_empty() {
-        let problems = hidden_problems(&process);
+    if process.problems.problems.is_empty() {
+        let problems = standing_failures(&process, command);
         problems.into_iter().for_each(|it| process.add_problem(it));
     }
     process
@@ -105,15 +105,7 @@ impl Nodes {
     }
 
     fn has_points(&self) -> bool {
-        self.sum(|it| it.counts.ran) > 0
-    }
-
-    /// A harness that has come to its end has said in its plan whether any test is missing.
-    fn forget_running_of_harness(&mut self) {
-        let is_of_harness = |id: &TestId| self.all[id].kind == TestKind::Harness;
-        for id in Vec::from_iter(self.running().filter(is_of_harness)) {
-            self.remove(id);
-        }
+        self.sum(|it| it.counts.ran + it.problems.len() as u64) > 0
     }
 }
 
@@ -130,10 +122,15 @@ fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Opt
                 format!("Timed out after {limit}{during}."),
             )
         }
-        (Some(Stop::Cancelled | Stop::BeforeStart), ..) | (.., Exit::Code(0)) => return None,
+        (Some(Stop::Cancelled | Stop::BeforeStart), ..) => return None,
+        (.., Exit::Code(code)) if errors == 0 && process.nodes.running().next().is_some() => (
+            ProblemKind::Exit,
+            format!("Exited with status {code}{during}."),
+        ),
+        (.., Exit::Code(0)) => return None,
         (.., Exit::Code(code)) => {
             let is_for_plan = *exit == Some(code) && !faults.is_empty();
-            if errors > 0 || process.nodes.sum(|it| it.counts.failed) > 0 || is_for_plan {
+            if errors > 0 || process.nodes.sum(|it| it.has_failed().into()) > 0 || is_for_plan {
                 return None;
             }
             let message = format!("Exited with status {code}{during}, but no check failed.");
@@ -240,86 +237,42 @@ pub(super) fn isolation_error(test: &str, why: &str) -> Problem {
     }
 }
 
-/// What keeps a process from passing, though none of its checks has failed.
-fn hidden_problems(process: &ProcessRecord) -> Vec<Problem> {
+/// Why the failure of an earlier attempt stands, though this one may have none.
+fn standing_failures(process: &ProcessRecord, command: &Command) -> Vec<Problem> {
     let (nodes, earlier) = (&process.nodes, &process.end.earlier);
-    if let Some(id) = nodes.running().last()
-        && nodes.sum(|it| it.counts.failed + it.errors) == 0
-    {
-        let message = format!("It ended{}.", during(&process.running));
-        let test = nodes.test_of(id).cloned();
-        return vec![Problem {
-            test,
-            ..Problem::new(ProblemKind::Exit, message)
-        }];
-    }
     if earlier.is_empty() && nodes.reruns.is_empty() {
         return Vec::new();
     }
     let points = TreeView::of(process, None).inside(TestId::SCRIPT);
+    let of_process = |message: &str| {
+        vec![Problem {
+            test: process
+                .unit
+                .as_ref()
+                .and_then(|it| it.tests.first().cloned()),
+            ..Problem::new(ProblemKind::Plan, message)
+        }]
+    };
+    if process.was_cancelled() {
+        return match earlier.is_empty() || points.checks.failed > 0 {
+            true => Vec::new(),
+            false => of_process("The retry was stopped, so the failure stands."),
+        };
+    }
     let has_run = points.checks.ran > points.checks.skipped || process.has_isolated_tests();
     if !earlier.is_empty() && !has_run && !points.has_failed() {
-        let test = process
-            .unit
-            .as_ref()
-            .and_then(|it| it.tests.first().cloned());
-        let message = "The retry skipped everything, so the failure stands.";
-        return vec![Problem {
-            test,
-            ..Problem::new(ProblemKind::Plan, message)
-        }];
+        return of_process("The retry skipped everything, so the failure stands.");
     }
-    let mut failed = Vec::from_iter(earlier.iter().flat_map(failed_names));
-    failed.extend(nodes.reruns.iter().map(|it| it.0.clone()));
-    let mut problems = Vec::new();
-    find_dodged(&points.tests, "", &failed, nodes, &mut problems);
-    problems
-}
-
-/// The full names of all that failed in an attempt. A check also goes by its number, since a skipped
-/// one may have no name.
-fn failed_names(attempt: &ScriptRun) -> Vec<String> {
-    let mut names = Vec::from_iter(attempt.problems.iter().filter_map(|it| it.test.clone()));
-    for failure in &attempt.failures {
-        let mut unnamed = failure.clone();
-        unnamed.message.clear();
-        names.extend([failure.full_name(), unnamed.full_name()]);
-    }
-    names
-}
-
-/// A test that has failed, and is skipped when it is tried again, has never passed.
-fn find_dodged(
-    tests: &[Test],
-    groups: &str,
-    failed: &[String],
-    nodes: &Nodes,
-    problems: &mut Vec<Problem>,
-) {
-    for test in tests {
-        let path = match test.name.as_str() {
-            "" => format!("{groups}test {}", test.number),
-            name => format!("{groups}{name}"),
-        };
-        let inside = format!("{path} > ");
-        let is_it = |name: &String| {
-            *name == path || name.starts_with(&inside) || test.full_name.as_ref() == Some(name)
-        };
-        let id = test.full_name.as_ref().and_then(|it| nodes.find(it));
-        let runs_elsewhere =
-            id.is_some_and(|id| nodes.all.get(&id).is_some_and(|it| it.unit.is_some()));
-        if test.status != TestStatus::Skipped || holds_tests(test) {
-            find_dodged(&test.tests, &inside, failed, nodes, problems);
-        } else if !runs_elsewhere && failed.iter().any(is_it) {
-            let message = format!("`{path}` was skipped on the retry, so its failure stands.");
-            problems.push(Problem {
-                test: test.full_name.clone(),
-                ..Problem::new(ProblemKind::Plan, message)
-            });
-        }
-    }
-}
-
-fn holds_tests(group: &Test) -> bool {
-    group.tests.iter().any(|it| it.of_group || holds_tests(it))
+    let runs_elsewhere = |name: &str| {
+        nodes
+            .find(name)
+            .is_some_and(|id| nodes.all[&id].unit.is_some())
+    };
+    let mut retry = Retry::new(command, &runs_elsewhere);
+    earlier.iter().for_each(|it| retry.compare(it, &points));
+    nodes
+        .reruns
+        .iter()
+        .for_each(|it| retry.compare_rerun(&it.1, &points));
+    retry.problems
 }

@@ -8,6 +8,7 @@ mod finish;
 mod growth;
 mod isolated;
 mod iterations;
+mod retry;
 #[cfg(test)]
 mod tests;
 mod transcript;

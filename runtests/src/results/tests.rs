@@ -194,6 +194,10 @@ fn a_test_that_failed_has_passed_only_if_a_retry_passes_it() {
     for (lines, expected) in [
         ("2:ok; 2=ok 1 - a", "Passed 2/0/0, flaky"),
         ("2=ok 1 - a # SKIP", "Failed 1/0/1, Plan in g > a"),
+        (
+            "2:ok # SKIP; 2:ok; 2=ok 1 - a",
+            "Failed 2/0/1, Plan in g > a",
+        ),
     ] {
         let first = attempt("2:not ok; 2=not ok 1 - a", Vec::new());
         assert_eq!(summary(&attempt(lines, vec![first])), expected);
@@ -202,11 +206,53 @@ fn a_test_that_failed_has_passed_only_if_a_retry_passes_it() {
         ("1..2; ok; ok", "Passed 2/0/0, flaky"),
         ("1..2; ok; ok # SKIP", "Failed 1/0/1, Plan"),
         ("1..2; ok # SKIP; ok", "Passed 1/0/1, flaky"),
+        ("1..2; ok; not ok - x # TODO", "Failed 1/0/0, Plan"),
+        (
+            "1..2; ok; ok - x, with another value",
+            "Passed 2/0/0, flaky",
+        ),
         ("1..0", "Failed 0/0/0, Plan"),
     ] {
         let first = result("1..2; ok; not ok - x", EXITS_0, Vec::new());
         assert_eq!(summary(&result(lines, EXITS_0, vec![first])), expected);
     }
+}
+
+#[test]
+fn a_retry_has_to_run_what_an_error_kept_from_running() {
+    let first = || vec![result("1..3; ok", ABORTS, Vec::new())];
+    for (lines, end, expected) in [
+        ("1..3; ok; ok # SKIP; ok", EXITS_0, "Failed 2/0/1, Plan"),
+        ("1..3; ok; ok; ok # SKIP", EXITS_0, "Passed 2/0/1, flaky"),
+        ("1..3; ok", IS_STOPPED, "Failed 1/0/0, Plan"),
+    ] {
+        assert_eq!(summary(&result(lines, end, first())), expected);
+    }
+}
+
+#[test]
+fn a_failed_test_that_the_retry_lacks_has_not_passed() {
+    let first = result(
+        &format!("{GROUP}; 2=not ok 1 - a; finish 2; {REST}"),
+        EXITS_0,
+        Vec::new(),
+    );
+    let lines = "hello; group 1 0 g; test 3 1 b; start 1; start 3; 3=ok 1 - b; finish 3; 1=ok 1 - g; finish 1; :1..1";
+    assert_eq!(
+        summary(&result(lines, EXITS_0, vec![first])),
+        "Failed 1/0/0, Plan in g > a"
+    );
+}
+
+#[test]
+fn a_program_that_starts_again_has_ids_of_its_own() {
+    let first = format!("{GROUP}; 2=not ok 1 - a; finish 2; {REST}");
+    let run = result(
+        &format!("{first}; {GROUP}; 2=ok 1 - a; finish 2; {REST}"),
+        EXITS_0,
+        Vec::new(),
+    );
+    assert_eq!(summary(&run), "Failed 3/1/0, g > a, Plan, Tap");
 }
 
 #[test]
@@ -253,7 +299,7 @@ fn what_happens_in_the_process_of_an_isolated_test_is_that_tests() {
         ),
         ("start 2".into(), IS_STOPPED, "NotRun 0/0/0"),
         (String::new(), IS_STOPPED, "NotRun 0/0/1, not run: g > a"),
-        (String::new(), EXITS_0, "Error 0/0/0, Start in g > a"),
+        (String::new(), EXITS_0, "Error 0/0/0, Exit in g > a"),
     ] {
         let main = record(main, EXITS_0, Vec::new(), None);
         let mut split =

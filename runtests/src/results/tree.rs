@@ -97,9 +97,17 @@ impl Nodes {
 
     /// Takes away a node that has no children.
     pub(super) fn remove(&mut self, id: TestId) {
-        let parent = self.all.remove(&id).map(|it| it.parent);
-        if let Some(parent) = parent.and_then(|it| self.all.get_mut(&it)) {
+        let Some(node) = self.all.remove(&id) else {
+            return;
+        };
+        if let Some(parent) = self.all.get_mut(&node.parent) {
             parent.children.remove(&id);
+        }
+        if let Some(name) = node
+            .full_name
+            .filter(|it| self.by_name.get(it).is_some_and(|ids| *ids == [id]))
+        {
+            self.by_name.remove(&name);
         }
     }
 

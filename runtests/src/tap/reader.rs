@@ -1,6 +1,6 @@
 //! Turns the lines of one process into [`TestEvent`]s. Each running test has a parser of its own.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -26,6 +26,8 @@ const MAX_STRAYS: usize = 10;
 struct OpenTest {
     parent: TestId,
     kind: TestKind,
+    /// Those of its subtests that have started, and have not finished.
+    running: HashSet<TestId>,
     /// How many levels in its closing point is.
     depth: usize,
     body: Option<Box<Parser>>,
@@ -48,7 +50,9 @@ pub(super) struct Translator {
     /// The version of the protocol, once the library or a plugin reports for the process.
     pub(super) protocol: Option<u32>,
     open: HashMap<TestId, OpenTest>,
-    running: Vec<TestId>,
+    /// The highest id so far. A program that starts again counts from 1, so its ids get `first_id` added.
+    last_id: u64,
+    first_id: u64,
     limits: Limits,
     detail: Detail,
     strays: usize,
@@ -64,7 +68,8 @@ impl Translator {
             printing: Printing::new(&limits),
             protocol: None,
             open: HashMap::new(),
-            running: Vec::new(),
+            last_id: 0,
+            first_id: 0,
             limits,
             detail,
             strays: 0,
@@ -77,13 +82,23 @@ impl Translator {
         match wire::tagged(line) {
             None if self.protocol.is_none() => self.parse(TestId::SCRIPT, false, line),
             None => self.output(line),
-            Some(Tagged::Body(id, line)) => self.parse(id, false, line),
-            Some(Tagged::Closing(id, line)) => self.parse(id, true, line),
-            Some(Tagged::Heading(id, line)) => self.show(Some(id), TextKind::Comment, line),
+            Some(Tagged::Body(id, line)) => self.parse(self.own(id), false, line),
+            Some(Tagged::Closing(id, line)) => self.parse(self.own(id), true, line),
+            Some(Tagged::Heading(id, line)) => {
+                self.show(Some(self.own(id)), TextKind::Comment, line)
+            }
             Some(Tagged::Announcement(json)) => match serde_json::from_str(&text::lenient(json)) {
                 Ok(announcement) => self.announce(announcement),
                 Err(_) => self.lose(&text::lenient(json)),
             },
+        }
+    }
+
+    #[inline]
+    fn own(&self, id: TestId) -> TestId {
+        match id {
+            TestId::SCRIPT => id,
+            TestId(number) => TestId(number.saturating_add(self.first_id)),
         }
     }
 
@@ -159,11 +174,14 @@ impl Translator {
     fn announce(&mut self, announcement: Announcement) {
         let notes = &mut self.notes;
         match announcement {
-            Announcement::Hello(version) => self.protocol = Some(version),
+            Announcement::Hello(version) => {
+                self.protocol = Some(version);
+                self.first_id = self.last_id;
+            }
             _ if self.protocol.is_some_and(|it| it != PROTOCOL) => {}
             Announcement::Declare(declaration) => self.declare(declaration),
-            Announcement::Start { id, at, overlaps } => self.start(id, at, overlaps),
-            Announcement::Finish { id, at, how } => self.finish_test(id, at, how),
+            Announcement::Start { id, at, overlaps } => self.start(self.own(id), at, overlaps),
+            Announcement::Finish { id, at, how } => self.finish_test(self.own(id), at, how),
             Announcement::Listed(name) if self.listed_bytes < self.limits.failures => {
                 self.listed_bytes += name.len() + 32;
                 notes.facts.listed.push(name);
@@ -194,17 +212,21 @@ impl Translator {
         }
     }
 
-    fn declare(&mut self, declaration: Declaration) {
+    fn declare(&mut self, mut declaration: Declaration) {
+        declaration.id = self.own(declaration.id);
+        declaration.parent = self.own(declaration.parent);
         let Declaration {
             id, parent, kind, ..
         } = declaration;
         let depth = self.open.get(&parent).map_or(0, |it| it.depth + 1);
-        if self.open.len() >= MAX_OPEN || id == TestId::SCRIPT || self.open.contains_key(&id) {
+        if self.open.len() >= MAX_OPEN || id.0 <= self.last_id {
             return self.lose(&declaration.name);
         }
+        self.last_id = id.0;
         let test = OpenTest {
             parent,
             kind,
+            running: HashSet::new(),
             depth,
             body: None,
             closing: None,
@@ -219,7 +241,10 @@ impl Translator {
             if at.is_some() || (test.kind == TestKind::Harness && self.protocol.is_some()) {
                 self.printing.begin(id, at);
             }
-            self.running.push(id);
+            let parent = test.parent;
+            self.open
+                .entry(parent)
+                .and_modify(|it| _ = it.running.insert(id));
             self.events.push(TestEvent::Started { id, at, overlaps });
         }
     }
@@ -228,12 +253,15 @@ impl Translator {
         let Some(mut test) = self.open.remove(&id) else {
             return;
         };
-        self.running.retain(|it| *it != id);
         // A subtest on another thread may outlive this one. Its point is then of the next one out.
-        for other in &self.running {
-            if let Some(child) = self.open.get_mut(other).filter(|it| it.parent == id) {
-                child.parent = test.parent;
-            }
+        for &child in &test.running {
+            self.open
+                .entry(child)
+                .and_modify(|it| it.parent = test.parent);
+        }
+        if let Some(parent) = self.open.get_mut(&test.parent) {
+            parent.running.remove(&id);
+            parent.running.extend(&test.running);
         }
         self.end_body(id, test.body.take());
         let mut parsed = Parsed::default();

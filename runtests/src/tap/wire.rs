@@ -9,7 +9,8 @@
 //! | `3=ok 2 - cart` | a line of the one point that stands for test 3. Its `finish` follows |
 //! | `3-# Subtest: cart` | the heading of test 3, which is only shown |
 //!
-//! A change to this form raises [`PROTOCOL`](crate::model::PROTOCOL).
+//! Each test has a higher id than the one declared before it. A change to this form raises
+//! [`PROTOCOL`](crate::model::PROTOCOL), here and in the `hello` of the library, bats and pytest.
 
 use chrono::serde::ts_microseconds_option;
 use chrono::{DateTime, Utc};

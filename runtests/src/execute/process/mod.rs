@@ -125,7 +125,7 @@ impl<'a> Process<'a> {
     ) -> Self {
         let command = &shared.work.commands[job.slot.script];
         let recorder = shared
-            .recorder(unit.clone(), !attempts.is_empty())
+            .recorder(unit.clone(), command.retries > 0)
             .of(command);
         Self {
             job,

@@ -64,6 +64,13 @@ impl<'a> TestSuite<'a> {
             script.map_or(0.0, |script| script.time_elapsed),
         );
         flatten(points, "", &mut cases);
+        if cases.iter().any(|it| matches!(it.mark, Mark::Error(_))) {
+            // A group whose hook has had an error says no more than the case of that error.
+            cases.retain(|it| {
+                let is_bare = it.failure.is_none() && it.parts.is_empty() && it.test.is_none();
+                it.mark != Mark::Failed || !is_bare || it.text.is_some()
+            });
+        }
         let earlier = script.map_or_else(HashMap::new, |it| attempts::by_case(it, &cases));
         for case in &mut cases {
             let name = plain::short_line(&case.name, NAME_LIMIT) + suffix;
