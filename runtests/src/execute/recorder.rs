@@ -12,7 +12,8 @@ pub(super) struct Recorder {
     growth: Growth,
     /// Those that the tree has yet to get.
     events: Vec<TestEvent>,
-    /// For a recorded file, which may be in UTF-16.
+    /// It is a recorded file, of which nothing has come yet.
+    may_be_utf16: bool,
     decoder: Option<encoding_rs::Decoder>,
     output: Excerpt,
     /// The last line of each stream, if it has no end yet. Only whole lines go to `output`, so that the
@@ -39,6 +40,7 @@ impl Recorder {
             reader,
             growth: Growth::new(limits, detail, unit),
             events: Vec::new(),
+            may_be_utf16: false,
             decoder: None,
             output: Excerpt::new(output),
             half_lines: Default::default(),
@@ -50,13 +52,15 @@ impl Recorder {
         if command.dialect.names_have_times {
             self.reader.expect_times_in_names();
         }
-        if command.is_recording() {
-            self.decoder = Some(encoding_rs::UTF_8.new_decoder());
-        }
+        self.may_be_utf16 = command.is_recording();
         self
     }
 
     pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {
+        if !bytes.is_empty() && std::mem::take(&mut self.may_be_utf16) && text::is_utf16(bytes) {
+            // It takes the order of the bytes from their mark.
+            self.decoder = Some(encoding_rs::UTF_16LE.new_decoder());
+        }
         let Some(decoder) = &mut self.decoder else {
             return self.read(bytes, entries);
         };

@@ -94,7 +94,7 @@ impl Suite {
         let service = SetupEntry {
             name: text::path(file.strip_prefix(cwd).unwrap_or(file)),
             command: format!(
-                "set +e; echo $$ >{here}/pid; {bats} --tap --show-output-of-passing-tests {OPTION} {setup} {here}/hold.bats; \
+                "set +e; echo $$ >{here}/pid; {bats} --tap {OPTION} {setup} {here}/hold.bats; \
                  code=$?; echo $code >{here}/status; exit $code"
             ),
             ports: Vec::new(),

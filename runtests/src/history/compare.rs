@@ -1,5 +1,6 @@
 //! Sets a Run beside earlier ones. Of each of those, it keeps only what bears on this one.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
@@ -15,8 +16,8 @@ pub(super) const LAST_RESULTS: usize = 20;
 /// The Run that the others are compared with.
 pub(super) struct Tonight<'a> {
     run: &'a Run,
-    results: Vec<(Topic, PastResult)>,
-    places: HashMap<Topic, usize>,
+    results: Vec<(Topic<'a>, PastResult)>,
+    places: foldhash::HashMap<Topic<'a>, usize>,
     /// The same for the checks that have failed, by where they are.
     failed_checks: HashMap<CheckPlace, usize>,
     extents: HashMap<String, Extent>,
@@ -29,10 +30,10 @@ pub(super) struct Night {
     time: DateTime<Utc>,
     results: Vec<Option<PastResult>>,
     /// The checks that failed then, and that tonight's Run does not have by those names.
-    other_failures: HashSet<Topic>,
+    other_failures: HashSet<Topic<'static>>,
     extents: HashMap<String, Extent>,
     /// Since when a test had been failing then, which may be before the oldest Run that is kept.
-    failing_since: HashMap<Topic, DateTime<Utc>>,
+    failing_since: HashMap<Topic<'static>, DateTime<Utc>>,
     figures: Vec<Option<f64>>,
     /// A hash for each test that it has a result of, and for each script with the tests that it ran.
     pub(super) holds: Vec<u64>,
@@ -80,7 +81,8 @@ impl<'a> Tonight<'a> {
         let mut results = found.all;
         results.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.cmp(&a.1)));
         results.dedup_by(|a, b| a.0 == b.0);
-        let places: HashMap<_, _> = results.iter().map(|it| it.0.clone()).zip(0..).collect();
+        let places: foldhash::HashMap<_, _> =
+            results.iter().map(|it| it.0.clone()).zip(0..).collect();
         let checks = found.places.into_iter();
         Self {
             failed_checks: checks
@@ -97,31 +99,22 @@ impl<'a> Tonight<'a> {
 
     pub(super) fn night(&self, earlier: &Run) -> Night {
         let found = results::of_run(earlier);
-        let mut holds = Vec::from_iter(
-            found
-                .extents
-                .iter()
-                .map(|(path, it)| results::hash((path, it.tests))),
-        );
         let (mut results, mut other_failures) = (vec![None; self.results.len()], HashSet::new());
         for (topic, result) in found.all {
-            holds.extend(topic.test.as_ref().map(|_| results::hash(&topic)));
             let by_place = || self.failed_checks.get(found.places.get(&topic)?);
             match self.places.get(&topic).or_else(by_place) {
                 Some(&place) => results[place] = results[place].max(Some(result)),
                 None if result == Failed && topic.check.is_some() => {
-                    _ = other_failures.insert(topic)
+                    _ = other_failures.insert(topic.into_owned())
                 }
                 None => {}
             }
         }
-        holds.sort_unstable();
-        holds.dedup();
         let since = |it: &TestHistory| {
             let topic = Topic {
-                script: it.script.clone(),
-                test: it.test.clone(),
-                check: it.check.clone(),
+                script: it.script.clone().map(Cow::Owned),
+                test: it.test.clone().map(Cow::Owned),
+                check: it.check.clone().map(Cow::Owned),
             };
             Some((topic, it.since?))
         };
@@ -144,7 +137,7 @@ impl<'a> Tonight<'a> {
             results,
             other_failures,
             extents: found.extents,
-            holds,
+            holds: found.hashes,
             failing_since: still_failing.filter_map(since).collect(),
             figures: self.trends.iter().map(figure).collect(),
         }
@@ -196,7 +189,9 @@ impl<'a> Tonight<'a> {
             if result.is_none() && course.failing.is_none() {
                 continue;
             }
-            let extent = night.extents.get(script);
+            // Only a failure is ever compared with another Run by its extent.
+            let has_failed = result == Some(Failed) || course.failing.is_some();
+            let extent = has_failed.then(|| night.extents.get(script)).flatten();
             if let Some(result) = course.reading(topic, result, extent) {
                 let known = course
                     .results
@@ -217,9 +212,9 @@ impl<'a> Tonight<'a> {
         course.results.push(now);
         let results = &course.results[course.results.len().saturating_sub(LAST_RESULTS)..];
         let entry = || TestHistory {
-            script: topic.script.clone(),
-            test: topic.test.clone(),
-            check: topic.check.clone(),
+            script: topic.script.as_deref().map(str::to_owned),
+            test: topic.test.as_deref().map(str::to_owned),
+            check: topic.check.as_deref().map(str::to_owned),
             since: since.or((now == Failed).then_some(self.run.start_time)),
             results: results.to_vec(),
         };

@@ -1,6 +1,6 @@
 //! The folder of `--history`: a file for each Run, so that runs at the same time need no lock.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -53,7 +53,7 @@ fn name_of(run: &Run) -> String {
 /// The names of the older Runs that hold one of the last results of some test. Runs of a few tests
 /// would otherwise push out all that is known of the others. `saved` has the oldest first.
 fn still_needed(saved: &[Saved]) -> HashSet<String> {
-    let (mut counts, mut needed) = (HashMap::<u64, usize>::new(), HashSet::new());
+    let (mut counts, mut needed) = (foldhash::HashMap::<u64, usize>::default(), HashSet::new());
     for (newer, file) in saved.iter().rev().enumerate() {
         let mut is_needed = false;
         for &topic in file.night.iter().flat_map(|it| &it.holds) {

@@ -1,7 +1,8 @@
 //! How each test of one Run did. A test that did not run has no result.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, Hash};
 
 use crate::model::PastResult::{self, Failed, Passed, Retried};
 use crate::model::{Failure, Run, ScriptRun, Status, Test, TestStatus};
@@ -9,10 +10,21 @@ use crate::verdict::{self, Reason};
 
 /// What a result is of, as in a `TestHistory`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Topic {
-    pub(super) script: Option<String>,
-    pub(super) test: Option<String>,
-    pub(super) check: Option<String>,
+pub(super) struct Topic<'a> {
+    pub(super) script: Option<Cow<'a, str>>,
+    pub(super) test: Option<Cow<'a, str>>,
+    pub(super) check: Option<Cow<'a, str>>,
+}
+
+impl Topic<'_> {
+    pub(super) fn into_owned(self) -> Topic<'static> {
+        let owned = |text: Option<Cow<'_, str>>| text.map(|it| it.into_owned().into());
+        Topic {
+            script: owned(self.script),
+            test: owned(self.test),
+            check: owned(self.check),
+        }
+    }
 }
 
 /// How much of a script a Run had. What is outside its tests may fail only beside some of them.
@@ -29,32 +41,42 @@ pub(super) struct Extent {
 pub(super) type CheckPlace = (String, String, u32, u64);
 
 #[derive(Default)]
-pub(super) struct RunResults {
+pub(super) struct RunResults<'a> {
     /// A topic may have several results, as from several instances. The worst is the one that counts.
-    pub(super) all: Vec<(Topic, PastResult)>,
+    pub(super) all: Vec<(Topic<'a>, PastResult)>,
     pub(super) extents: HashMap<String, Extent>,
     /// The name of a failed check may hold a value that differs each time. Its place does not.
-    pub(super) places: HashMap<Topic, CheckPlace>,
+    pub(super) places: HashMap<Topic<'a>, CheckPlace>,
+    /// A hash for each test, and for each script with the tests that it ran.
+    pub(super) hashes: Vec<u64>,
 }
 
-pub(super) fn hash(value: impl Hash) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
+fn hash(value: impl Hash) -> u64 {
+    foldhash::quality::FixedState::default().hash_one(value)
 }
 
-pub(super) fn of_run(run: &Run) -> RunResults {
+pub(super) fn of_run(run: &Run) -> RunResults<'_> {
     let (mut results, reasons) = (RunResults::default(), verdict::reasons(run));
     for script in &run.script_runs {
         let (path, own) = (run.project_path(&script.path), of_script(script));
         let is_excused = is_excused(script, run, &reasons);
-        let tests = BTreeSet::from_iter(own.all.iter().filter_map(|it| it.0.test.as_ref()));
+        let names = own.all.iter().filter_map(|it| it.0.test.as_ref());
+        let hashes = Vec::from_iter(names.map(|name| hash((path, name))));
+        // A sum does not depend on the order of the tests.
+        let tests = hashes.iter().copied().fold(0, u64::wrapping_add);
+        if !results.extents.contains_key(path) {
+            results
+                .hashes
+                .extend(hashes.into_iter().chain([hash((path, tests))]));
+        }
         let extent = results.extents.entry(path.to_owned()).or_insert(Extent {
             is_filtered: run.filter_matches.is_some(),
-            tests: hash(tests),
+            tests,
             is_clean: true,
         });
         extent.is_clean &= script.status == Status::Passed && !own.has_skipped_check;
         let in_script = |topic| Topic {
-            script: Some(path.to_owned()),
+            script: Some(path.into()),
             ..topic
         };
         for failure in script.failures.iter().filter(|it| it.test.is_none()) {
@@ -103,28 +125,28 @@ fn is_excused(script: &ScriptRun, run: &Run, reasons: &[Reason<'_>]) -> bool {
 }
 
 /// With no name, it is the script itself.
-fn test(name: Option<&String>) -> Topic {
+fn test(name: Option<&String>) -> Topic<'_> {
     Topic {
-        test: name.cloned(),
+        test: name.map(Cow::from),
         ..Topic::default()
     }
 }
 
-fn check(name: String) -> Topic {
+fn check(name: String) -> Topic<'static> {
     Topic {
-        check: Some(name),
+        check: Some(name.into()),
         ..Topic::default()
     }
 }
 
 /// Its topics have no `script` yet.
 #[derive(Default)]
-struct ScriptResults {
-    all: Vec<(Topic, PastResult)>,
+struct ScriptResults<'a> {
+    all: Vec<(Topic<'a>, PastResult)>,
     has_skipped_check: bool,
 }
 
-fn of_script(script: &ScriptRun) -> ScriptResults {
+fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
     let mut results = ScriptResults::default();
     for point in &script.tests {
         results.add_point(point, "");
@@ -183,20 +205,20 @@ fn is_group(point: &Test) -> bool {
     !point.of_group && point.tests.iter().any(|it| it.of_group || is_group(it))
 }
 
-impl ScriptResults {
-    fn topic_of(&self, failure: &Failure, script: &ScriptRun) -> Topic {
+impl<'a> ScriptResults<'a> {
+    fn topic_of(&self, failure: &'a Failure, script: &ScriptRun) -> Topic<'a> {
         let name = failure.full_name();
-        let is_a_test = |it: &(Topic, _)| it.0.test.as_ref() == Some(&name);
+        let is_a_test = |it: &(Topic, _)| it.0.test.as_deref() == Some(&name);
         let mut groups = script.tests.iter().filter(|it| is_group(it));
         match failure.test.as_ref().or(failure.within.first()) {
-            _ if self.all.iter().any(is_a_test) => test(Some(&name)),
+            _ if self.all.iter().any(is_a_test) => test(Some(&name)).into_owned(),
             Some(outer) if !groups.any(|it| it.name == *outer) => test(Some(outer)),
             _ => check(name),
         }
     }
 
     /// Adds a point that is in no test. `groups` are the names round it, each with its ` > `.
-    fn add_point(&mut self, point: &Test, groups: &str) {
+    fn add_point(&mut self, point: &'a Test, groups: &str) {
         let is_subtest = groups.is_empty() && !point.tests.is_empty() && !is_group(point);
         if point.full_name.is_some() || is_subtest {
             self.add_test(point, true);
@@ -225,7 +247,7 @@ impl ScriptResults {
     }
 
     /// Returns whether the point has a failure that belongs to no test in it.
-    fn add_test(&mut self, point: &Test, is_outermost: bool) -> bool {
+    fn add_test(&mut self, point: &'a Test, is_outermost: bool) -> bool {
         if matches!(point.status, TestStatus::Skipped | TestStatus::Todo) {
             return false;
         }
