@@ -1,7 +1,7 @@
 //! Sets a Run beside earlier ones. Of each of those, it keeps only what bears on this one.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
 
@@ -149,16 +149,11 @@ impl<'a> Tonight<'a> {
             runs: nights.len() as u64,
             ..History::default()
         };
-        let gone = nights.iter().flat_map(|it| &it.other_failures);
-        let mut topics = BTreeMap::from_iter(gone.map(|it| (it, None)));
-        topics.extend(
-            self.results
-                .iter()
-                .zip(0..)
-                .map(|(it, place)| (&it.0, Some(place))),
-        );
-        for (topic, place) in topics {
-            self.add_subject(&mut history, topic, place, nights);
+        for (place, (topic, _)) in self.results.iter().enumerate() {
+            self.add_topic(&mut history, topic, Some(place), nights);
+        }
+        for topic in BTreeSet::from_iter(nights.iter().flat_map(|it| &it.other_failures)) {
+            self.add_topic(&mut history, topic, None, nights);
         }
         for (place, line) in self.trends.iter_mut().enumerate() {
             let point = |night: &Night| {
@@ -172,7 +167,7 @@ impl<'a> Tonight<'a> {
     }
 
     /// `place` is that among tonight's results, if it has one.
-    fn add_subject(
+    fn add_topic(
         &self,
         history: &mut History,
         topic: &Topic,

@@ -87,6 +87,7 @@ pub(super) fn of_run(run: &Run) -> RunResults<'_> {
                     .insert(in_script(check(failure.full_name())), place);
             }
         }
+        results.all.reserve(own.all.len());
         for (topic, result) in own.all {
             let result = if is_excused { Passed } else { result };
             results.all.push((in_script(topic), result));
