@@ -283,8 +283,9 @@ fn every_example_with_dependencies_gives_the_same_output_both_ways() {
 #[test]
 fn lints_judge_a_script_the_same_in_a_batch() {
     let sandbox = Sandbox::new();
-    let public =
-        format!("pub fn spare() {{}}\nfn main() {{ {SHOW_PROGRAM} cleartest::succeed!(); }}");
+    let public = format!(
+        "pub fn _spare() {{}} pub struct Spare;\nfn main() {{ {SHOW_PROGRAM} cleartest::succeed!(); }}"
+    );
     sandbox.write("test_Public.rs", public).rust(
         "test_case.rs",
         &format!("{SHOW_PROGRAM}\nlet Odd = 1; ok!(Odd == 1);"),

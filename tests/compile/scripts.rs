@@ -107,15 +107,13 @@ fn scripts_run_with_a_bom_crlf_or_in_utf_16() {
         .write("test_le.rs", wide(u16::to_le_bytes))
         .write("test_be.rs", wide(u16::to_be_bytes));
     sandbox.write("test_no_mark.rs", &wide(u16::to_le_bytes)[2..]);
+    sandbox
+        .run(&["test_no_mark.rs"])
+        .exits(3)
+        .says("save the file as UTF-8");
     for flags in [&[][..], &["--no-batch"]] {
-        let ended = sandbox.run(
-            &[
-                flags,
-                &["test_bom.rs", "test_le.rs", "test_be.rs", "test_no_mark.rs"],
-            ]
-            .concat(),
-        );
-        assert_eq!(ended.exits(0).stdout.matches("ok 1 - café").count(), 4);
+        let ended = sandbox.run(&[flags, &["test_bom.rs", "test_le.rs", "test_be.rs"]].concat());
+        assert_eq!(ended.exits(0).stdout.matches("ok 1 - café").count(), 3);
     }
 }
 
