@@ -43,7 +43,10 @@ fn only_a_change_is_posted_and_the_message_leads_with_it() {
         assert_eq!(hook.received().len(), posts);
         if !heading.is_empty() {
             let list = &hook.received()[posts - 1]["blocks"][2]["text"]["text"];
-            assert_eq!(*list, format!("*{heading}*\n• test_&lt;!here&gt;.sh"));
+            assert_eq!(
+                *list,
+                format!("*{heading}*\n• test_&lt;!here&gt;.sh: totals match")
+            );
         }
     }
     sandbox.write("runtests.toml", "[[setup]]\nname = 'db'\ncommand = 'false'");

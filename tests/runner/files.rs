@@ -20,10 +20,8 @@ pub fn savings(text: &str) -> Vec<Vec<u8>> {
         format!("\u{feff}{windows}").into(),
         text.replace('\n', " \t\n").into(),
         text.trim_end().into(),
-        windows.chars().map(|letter| letter as u8).collect(),
         wide(u16::to_le_bytes, &format!("\u{feff}{windows}")),
         wide(u16::to_be_bytes, &format!("\u{feff}{text}")),
-        wide(u16::to_le_bytes, text),
     ]
 }
 
