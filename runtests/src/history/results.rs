@@ -203,7 +203,7 @@ fn of_script(script: &ScriptRun) -> ScriptResults<'_> {
 }
 
 fn is_group(point: &Test) -> bool {
-    !point.of_group && point.tests.iter().any(|it| it.of_group || is_group(it))
+    !point.of_group && point.holds_tests()
 }
 
 impl<'a> ScriptResults<'a> {
@@ -225,10 +225,7 @@ impl<'a> ScriptResults<'a> {
             self.add_test(point, true);
             return;
         }
-        let name = match point.name.as_str() {
-            "" => format!("{groups}test {}", point.number),
-            name => format!("{groups}{name}"),
-        };
+        let name = point.name_after(groups);
         match point.status {
             TestStatus::Skipped | TestStatus::Todo => {
                 self.has_skipped_check |= point.tests.is_empty()

@@ -41,6 +41,19 @@ pub struct Test {
 }
 
 impl Test {
+    /// Whether a group's test is anywhere inside it.
+    pub(crate) fn holds_tests(&self) -> bool {
+        self.tests.iter().any(|it| it.of_group || it.holds_tests())
+    }
+
+    /// Its name after `lead`. One with no name goes by its number, as in `test 3`.
+    pub(crate) fn name_after(&self, lead: &str) -> String {
+        match self.name.as_str() {
+            "" => format!("{lead}test {}", self.number),
+            name => format!("{lead}{name}"),
+        }
+    }
+
     /// Roughly the memory that it takes, without its failure and the points inside it.
     pub(crate) fn size(&self) -> usize {
         let texts = [&self.reason, &self.full_name].into_iter().flatten();

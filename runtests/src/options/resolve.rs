@@ -209,12 +209,9 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
 }
 
 fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result<(), Error> {
-    let Flags {
-        run, load, cluster, ..
-    } = flags;
+    let Flags { run, load, .. } = flags;
     judging::refuse_conflicts(flags)?;
-    let nodes = cluster.node.map_or(1, |node| node.count);
-    let too_many = pace.instances.checked_mul(nodes).is_none();
+    let too_many = pace.instances.checked_mul(pace.nodes).is_none();
     refuse_first([
         (
             run.update && pace.is_load(),

@@ -99,7 +99,7 @@ impl Nodes {
 
     /// Adds up something over the points of all nodes.
     fn sum(&self, of: impl Fn(&Points) -> u64) -> u64 {
-        let attempts = self.all.values().filter_map(|it| it.attempt.as_ref());
+        let attempts = self.attempts();
         let all = attempts.flat_map(|it| it.closing.iter().chain([&it.points]));
         all.map(of).sum()
     }
@@ -159,11 +159,7 @@ fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Opt
 }
 
 fn has_overflowed(process: &ProcessRecord) -> bool {
-    let attempts = process
-        .nodes
-        .all
-        .values()
-        .filter_map(|it| it.attempt.as_ref());
+    let attempts = process.nodes.attempts();
     let of_tests = attempts.filter_map(|it| Some(&it.printed.as_ref()?.1));
     (of_tests.chain([&process.printed.stderr])).any(|it| it.contains("has overflowed its stack"))
 }

@@ -42,8 +42,7 @@ impl Recording {
     }
 
     pub(crate) fn has_failure(&self) -> bool {
-        let mut attempts = self.nodes.all.values().filter_map(|it| it.attempt.as_ref());
-        attempts.any(|it| it.points.has_failed())
+        self.nodes.attempts().any(|it| it.points.has_failed())
             || self.document.script.points.has_failed()
             || self.document.notes.bail_out.is_some()
     }

@@ -24,10 +24,6 @@ fn is_excused(point: &Test) -> bool {
     point.status == TestStatus::Skipped || (point.status == TestStatus::Todo && !point.ok)
 }
 
-fn holds_tests(group: &Test) -> bool {
-    group.tests.iter().any(|it| it.of_group || holds_tests(it))
-}
-
 fn by_name(points: &[Test]) -> HashMap<&str, Vec<&Test>> {
     let mut all = HashMap::<_, Vec<_>>::new();
     for point in points {
@@ -79,7 +75,7 @@ impl<'a> Retry<'a> {
                 _ if old.status != TestStatus::Failed => {}
                 Some(new) => self.point(old, new, outer),
                 // A check may be made only when something is wrong. node has a point for a file that fails.
-                None if old.full_name.is_none() && !holds_tests(old) => {}
+                None if old.full_name.is_none() && !old.holds_tests() => {}
                 None if old.name.ends_with(&self.command.path) => {}
                 None if has_fewer => self.object(old, outer, "is missing from"),
                 None => {}
@@ -91,7 +87,7 @@ impl<'a> Retry<'a> {
         if new.full_name.as_deref().is_some_and(self.runs_elsewhere) {
             return;
         }
-        if is_excused(new) && !holds_tests(new) {
+        if is_excused(new) && !new.holds_tests() {
             return self.object(old, outer, "was skipped on");
         }
         let inner = Outer {
@@ -119,17 +115,14 @@ impl<'a> Retry<'a> {
         let parting = before.iter().zip(now).take_while(is_same).count();
         if let Some(new) = now
             .get(parting)
-            .filter(|it| is_excused(it) && !holds_tests(it))
+            .filter(|it| is_excused(it) && !it.holds_tests())
         {
             self.object(new, outer, "was skipped on");
         }
     }
 
     fn object(&mut self, point: &Test, outer: &Outer, what: &str) {
-        let name = match point.name.as_str() {
-            "" => format!("{}test {}", outer.lead, point.number),
-            name => format!("{}{name}", outer.lead),
-        };
+        let name = point.name_after(&outer.lead);
         let of_harness = self.command.dialect.points_are_tests.then(|| name.clone());
         let message = format!("`{name}` {what} the retry, so its failure stands.");
         let problem = Problem {

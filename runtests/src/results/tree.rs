@@ -121,6 +121,10 @@ impl Nodes {
         }
     }
 
+    pub(super) fn attempts(&self) -> impl Iterator<Item = &Attempt> {
+        self.all.values().filter_map(|it| it.attempt.as_deref())
+    }
+
     /// A node and those round it, the innermost first, without the script.
     pub(super) fn lineage(&self, id: TestId) -> impl Iterator<Item = (TestId, &TestNode)> {
         let entry = |id| Some((id, self.all.get(&id).filter(|_| id != TestId::SCRIPT)?));

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::rust::manifest;
 use crate::text::tokens::Token::{self, Open, Punct, Word};
 use crate::text::tokens::{self, starts_with_words};
 
@@ -54,11 +55,6 @@ fn local_libraries(file: &Path) -> Option<BTreeMap<String, PathBuf>> {
         }
     }
     Some(libraries)
-}
-
-fn manifest(folder: &Path) -> Option<toml::Table> {
-    let text = std::fs::read_to_string(folder.join("Cargo.toml"));
-    text.ok()?.parse().ok()
 }
 
 fn library(folder: &Path, manifest: &toml::Table) -> Option<(String, PathBuf)> {

@@ -41,14 +41,19 @@ pub(super) fn other_rust(path: &Path) -> Option<OtherRust> {
     }
 }
 
+/// The `Cargo.toml` of a folder, if it has one that can be read.
+pub(super) fn manifest(folder: &Path) -> Option<toml::Table> {
+    let text = std::fs::read_to_string(folder.join("Cargo.toml"));
+    text.ok()?.parse().ok()
+}
+
 /// Whether `cargo test` runs the `#[test]` functions of this file, as the root of a target.
 pub(super) fn is_cargo_target(path: &Path) -> bool {
     let Ok(file) = path.canonicalize() else {
         return false;
     };
     let is_target_of = |root: &Path| {
-        let manifest = std::fs::read_to_string(root.join("Cargo.toml")).ok()?;
-        let manifest: toml::Table = manifest.parse().ok()?;
+        let manifest = manifest(root)?;
         let package = manifest.get("package")?;
         let is_found = |folder: &str, key: &str| {
             file.parent() == Some(&root.join(folder)) && package.get(key) != Some(&false.into())
