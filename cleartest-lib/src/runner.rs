@@ -13,7 +13,7 @@ use crate::os;
 
 /// The version of all that only the library and the runner say to each other: this variable, the
 /// events, and the mapped files. Any change to one of them raises it.
-pub(crate) const PROTOCOL: u32 = 1;
+pub(crate) const PROTOCOL: u32 = 2;
 const VARIABLE: &str = "CLEARTEST_RUNNER";
 
 static ORDERS: OnceLock<Orders> = OnceLock::new();
@@ -23,6 +23,10 @@ pub(crate) struct Orders {
     pub(crate) share: Share,
     /// The runner has built this program from a script.
     pub(crate) is_script: bool,
+    /// The name of the one `#[test]` function that libtest runs in this process.
+    pub(crate) function: Option<String>,
+    /// This shard's turn among those that share the script's isolated tests, from 0, and how many they are.
+    pub(crate) shard: Option<(usize, usize)>,
     /// Standard input is a gate, which the runner closes to start all instances together.
     pub(crate) waits_at_gate: bool,
     /// The path of the table of steps.
@@ -43,6 +47,8 @@ pub(crate) enum Share {
     /// All of them, in place, as one user of a load.
     #[default]
     Load,
+    /// All of them, in place, as a part of one `#[test]` function.
+    InFunction,
     /// All but the isolated ones, which it only declares.
     Main,
     /// The test of this name, and those joined to it. They are so many in all.
@@ -90,8 +96,14 @@ pub(crate) fn claim() -> Option<&'static Orders> {
                 size: size as usize,
             },
             _ if value("load").is_some() => Share::Load,
+            _ if value("function").is_some() => Share::InFunction,
             _ => Share::Main,
         },
+        function: text("function"),
+        shard: text("shard").and_then(|text| {
+            let (turn, count) = text.split_once('/')?;
+            turn.parse().ok().zip(count.parse().ok())
+        }),
         is_script: value("script").is_some(),
         waits_at_gate: value("gate").is_some(),
         steps: value("steps").map(PathBuf::from),

@@ -9,6 +9,7 @@ mod history;
 mod load_peers;
 mod load_rows;
 mod nginx;
+mod own_tests;
 mod package;
 mod peers;
 mod race;

@@ -7,7 +7,7 @@ use crate::contest::{Contest, Entrant};
 use crate::counts::Count;
 use crate::work::Style::{self, CargoTests, Scripts};
 use crate::work::{CHECKS, Suite, Work, remove};
-use crate::{Result, package, peers, service};
+use crate::{Result, own_tests, package, peers, service};
 
 pub struct Row {
     pub name: &'static str,
@@ -34,7 +34,19 @@ const fn row(
     }
 }
 
-pub const ROWS: [Row; 19] = [
+pub const ROWS: [Row; 21] = [
+    row(
+        "own",
+        "{} small #[test] functions, nothing changed, -j 2",
+        1000,
+        own_tests::small,
+    ),
+    row(
+        "own-edit",
+        "{} files of #[tokio::test] functions, the service edited, -j 2",
+        12,
+        own_tests::service_edited,
+    ),
     row(
         "service-library",
         "{} files of async tests, the service edited, -j 2",

@@ -10,7 +10,7 @@ use crate::rows::{TWO_AT_A_TIME, built, runtests};
 use crate::work::{Style, Suite, Work};
 use crate::{Result, peers};
 
-const TESTS_IN_A_FILE: usize = 5;
+pub const TESTS_IN_A_FILE: usize = 5;
 const CHECKS_IN_A_TEST: usize = 2;
 
 const DEPENDENCIES: &str = "
@@ -88,7 +88,7 @@ pub fn write_all(suite: &Suite, size: usize) -> Result<()> {
     (0..size).try_for_each(|number| write_file(suite, number, 0))
 }
 
-fn write_library(suite: &Suite, revision: usize) -> Result<()> {
+pub fn write_library(suite: &Suite, revision: usize) -> Result<()> {
     let text = LIBRARY.replace("REVISION", &revision.to_string());
     Ok(fs::write(suite.folder.join("src/lib.rs"), text)?)
 }

@@ -21,6 +21,8 @@ pub enum Style {
     ScriptsInPackage,
     /// The same calls in `#[test]` functions, which are modules of one test target.
     OneBinary,
+    /// One test target of tests that do next to nothing.
+    SmallTests,
     /// S, as scripts and as one test target.
     Service,
     ServiceInOneBinary,
@@ -62,10 +64,11 @@ impl Work {
             fs::create_dir(suite.folder.join("src"))?;
             let manifest = "[package]\nname = 'work'\nedition = '2024'\n[lib]\ntest = false\ndoctest = false\n";
             let mut manifest = manifest.to_owned();
-            if !matches!(style, Style::CargoTests) {
+            let finds_tests = matches!(style, Style::CargoTests | Style::SmallTests);
+            if !finds_tests {
                 manifest = manifest.replace("[lib]", "autotests = false\n[lib]");
             }
-            if suite.is_for_cargo() && !matches!(style, Style::CargoTests) {
+            if suite.is_for_cargo() && !finds_tests {
                 manifest += "[[test]]\nname = 'all'\n";
                 let modules = (0..size).map(|number| format!("mod test_{number:04};\n"));
                 fs::write(
@@ -81,6 +84,7 @@ impl Work {
             | Style::ServiceInOneBinary
             | Style::IsolatedService
             | Style::WaitingServiceInOneBinary => crate::service::write_all(&suite, size)?,
+            Style::SmallTests => crate::own_tests::write_small_tests(&suite, size)?,
             _ => (0..size).try_for_each(|number| suite.write(number, 0))?,
         }
         Ok(suite)
@@ -114,6 +118,7 @@ impl Suite {
         matches!(
             self.style,
             Style::CargoTests
+                | Style::SmallTests
                 | Style::OneBinary
                 | Style::ServiceInOneBinary
                 | Style::WaitingServiceInOneBinary

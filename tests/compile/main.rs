@@ -18,6 +18,8 @@ mod linking;
 mod lint;
 mod lost_checks;
 mod lsp;
+mod own_test_units;
+mod own_tests;
 mod packages;
 mod registry;
 mod rig;

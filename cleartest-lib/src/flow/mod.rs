@@ -40,7 +40,9 @@ pub fn plan(count: usize) {
     let place = Location::caller();
     let thread = std::thread::current();
     hub::with(|hub| {
-        if process::role() == Role::Libtest && !hub.in_subtest() {
+        // Under the runner, each function has a process of its own.
+        let shares_process = process::role() == Role::Libtest && crate::runner::orders().is_none();
+        if shares_process && !hub.in_subtest() {
             let name = thread.name().unwrap_or("");
             let id = hub.open(Opening::subtest(place, name, None, Overlap::ByThread));
             TEST_FUNCTION.set(Some(TestFunction(id)));

@@ -147,7 +147,7 @@ fn finish(chosen: Option<i32>, cut_short: bool) -> Option<i32> {
             Verdict::Failed => succeeding.then_some(FAILED),
             Verdict::Error => succeeding.then_some(ERROR),
         };
-        if status.is_some() && in_libtest {
+        if status.is_some() && in_libtest && runner::orders().is_none() {
             hub.print_now("# A cleartest check failed above, so this test run fails.\n");
         }
         if status == Some(FAILED) {

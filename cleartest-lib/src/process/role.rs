@@ -26,6 +26,9 @@ pub(super) fn declare_script() {
 
 /// Fixes the role at the first call into the library.
 pub(super) fn decide() -> Role {
+    if is_told_of_libtest() {
+        return Role::Libtest;
+    }
     // libtest gives each test a thread, so the usual script needs no look at its executable.
     let is_libtest = !os::on_main_thread()
         && ROLE.load(SeqCst) != Role::Script as u8
@@ -39,7 +42,14 @@ pub(super) fn decide() -> Role {
     role
 }
 
+fn is_told_of_libtest() -> bool {
+    runner::orders().is_some_and(|it| it.function.is_some())
+}
+
 pub(crate) fn role() -> Role {
+    if is_told_of_libtest() {
+        return Role::Libtest;
+    }
     if ROLE.load(SeqCst) == 0 {
         let role = if looks_like_script() {
             Role::Script

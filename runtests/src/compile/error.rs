@@ -22,7 +22,7 @@ pub(crate) enum Error {
     #[error("cannot {} {}: {}", .0, shown(.1), .2)]
     Io(&'static str, PathBuf, String),
 
-    #[error("no Rust toolchain: `{}` is not on the PATH. Rust scripts need one; get it from https://rustup.rs", .0.display())]
+    #[error("no Rust toolchain: `{}` is not on the PATH. Rust scripts and Cargo packages need one; get it from https://rustup.rs", .0.display())]
     NoTool(PathBuf),
     #[error("the Rust toolchain does not work: {} says\n{}", .0.display(), .1)]
     BrokenToolchain(PathBuf, String),

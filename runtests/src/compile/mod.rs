@@ -32,10 +32,10 @@ mod unit;
 
 use std::path::Path;
 
-pub(crate) use build::{Binaries, Build};
+pub(crate) use build::{Binaries, Build, build_targets};
 pub(crate) use builder::Context;
 pub(crate) use cache::clean;
-pub(crate) use cargo::package_of;
+pub(crate) use cargo::{describe_workspace, doctest_command};
 pub(crate) use config::{Config, Inspector};
 pub(crate) use lint::{Lints, lint};
 pub(crate) use source::Dependencies;

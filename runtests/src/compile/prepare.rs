@@ -120,7 +120,9 @@ impl<'a> Preparer<'a> {
     fn folder_info(&mut self, folder: &Path) -> Result<FolderInfo, BuildFailure> {
         let chooser = self.chooser.as_ref().map_err(Clone::clone)?;
         let package = cargo::package_of(folder);
-        match chooser.toolchain(package.as_deref().unwrap_or(folder), self.builder) {
+        let (toolchain, files) =
+            chooser.toolchain(package.as_deref().unwrap_or(folder), self.builder);
+        match (toolchain.and_then(Toolchain::for_scripts), files) {
             (Err(error), inputs) => Err(BuildFailure { error, inputs }),
             (Ok(toolchain), toolchain_files) => Ok(FolderInfo {
                 toolchain,

@@ -1,7 +1,7 @@
 //! The shell commands that run the failed scripts again.
 
 use super::Config;
-use crate::model::{Load, Run};
+use crate::model::{Load, Run, file_in_label};
 use crate::secrets::MASK;
 use crate::text;
 
@@ -170,7 +170,9 @@ pub(super) fn command(
         && !failed.iter().any(|path| path.contains("\\x"))
     {
         let folder = |path: &str| if path.starts_with('-') { "./" } else { "" };
-        words.extend(failed.iter().map(|path| format!("{}{path}", folder(path))));
+        let mut files = Vec::from_iter(failed.iter().map(|it| file_in_label(it)));
+        files.dedup();
+        words.extend(files.iter().map(|path| format!("{}{path}", folder(path))));
     } else {
         words.push("--failed".into());
     }

@@ -140,15 +140,31 @@ fn failed_checks(run: &Run, path: &str) -> u64 {
     own.map(|it| script::failures_after(it, 0)).sum()
 }
 
+/// A script that has tests with times of their own is listed by test.
 pub(super) fn slowest(page: &mut Page, run: &Run, count: usize) {
-    let mut scripts = Vec::from_iter(&run.script_runs);
-    scripts.retain(|script| script.status != Status::NotRun);
-    scripts.sort_by(|a, b| b.time_elapsed.total_cmp(&a.time_elapsed));
+    let mut all = Vec::new();
+    for script in run
+        .script_runs
+        .iter()
+        .filter(|it| it.status != Status::NotRun)
+    {
+        let tests = script.timed_tests();
+        if tests.is_empty() {
+            all.push((script.path.clone(), script.time_elapsed));
+        }
+        let whole_name = |name| format!("{}: {name}", script.path);
+        all.extend(
+            tests
+                .into_iter()
+                .map(|(name, time)| (whole_name(name), time)),
+        );
+    }
+    all.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let mut seen = HashSet::new();
     page.end();
     page.line(BOLD, "# Slowest:");
-    for script in first_of_each(scripts.into_iter()).iter().take(count) {
-        let time = text::seconds(script.time_elapsed);
-        page.comment(PLAIN, 2, &format!("{time:>7}  {}", script.path));
+    for (name, time) in all.iter().filter(|it| seen.insert(&it.0)).take(count) {
+        page.comment(PLAIN, 2, &format!("{:>7}  {name}", text::seconds(*time)));
     }
 }
 

@@ -241,7 +241,9 @@ pub(crate) fn execute(
         let origin = work.clock.start.max(os::now());
         let needs = |&script: &usize| {
             let command = &commands[script];
-            let can_wait = command.is_rust && matches!(command.input, Input::Nothing);
+            let can_wait = command.is_rust
+                && command.list.is_none()
+                && matches!(command.input, Input::Nothing);
             Needs {
                 script,
                 waits_at_gate: can_wait && pace.starts_together(phase.len()),

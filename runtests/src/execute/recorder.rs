@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::model::{Command, Detail, Entry, TestEvent, TestUnit, TextKind};
+use chrono::{DateTime, Utc};
+
+use crate::model::{Command, Detail, Entry, ListedTest, TestEvent, TestUnit, TextKind};
 use crate::results::{Growth, Recording, Transcript};
 use crate::tap::{self, Limits, Lines, Reader};
 use crate::text::{self, Excerpt};
@@ -54,6 +56,12 @@ impl Recorder {
         }
         self.may_be_utf16 = command.is_recording();
         self
+    }
+
+    /// The process runs this one test of a Cargo target. Its standard error is shown when it has ended.
+    pub(super) fn begin_listed(&mut self, test: &ListedTest, at: DateTime<Utc>) {
+        self.stderr_lines = None;
+        self.reader.begin_listed(test, at);
     }
 
     pub(super) fn stdout(&mut self, bytes: &[u8], entries: &mut Vec<Entry>) {

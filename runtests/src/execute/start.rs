@@ -1,5 +1,6 @@
 //! Starts one process of a command.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
@@ -7,9 +8,9 @@ use std::time::Duration;
 
 use super::Shared;
 use super::schedule::Job;
-use crate::model::{Input, Orders, Problem, ProblemKind, TestUnit};
-use crate::os::{self, Child, Environment, Pipe, Spawner, Stdin};
-use crate::text;
+use crate::model::{Command, Input, Orders, Problem, ProblemKind, TestForm, TestUnit};
+use crate::os::{self, Child, Environment, Pipe, Program, Spawner, Stdin};
+use crate::{tap, text};
 
 pub(super) enum StartError {
     Script(Problem),
@@ -28,9 +29,15 @@ impl From<io::Error> for StartError {
 }
 
 fn orders(shared: &Shared<'_>, job: &Job, unit: Option<&TestUnit>) -> Orders {
-    let mut orders = shared.work.commands[job.slot.script].orders.clone();
+    let command = &shared.work.commands[job.slot.script];
+    let (mut orders, listed) = (command.orders.clone(), command.listed_test(unit));
+    if listed.is_some_and(|it| matches!(it.form, TestForm::Doctests | TestForm::WholeProgram)) {
+        // Its exit status says all, so any copy of the library in it works as it does under cargo.
+        return Orders::default();
+    }
     orders.set("runner", std::process::id().to_string());
-    if let Some(unit) = unit {
+    listed.inspect(|it| orders.set("function", &it.name));
+    if let Some(unit) = unit.filter(|_| listed.is_none()) {
         orders.set("isolated", &unit.name.first);
         orders.set("size", unit.name.size.to_string());
     } else if shared.work.config.pace.is_load() {
@@ -45,6 +52,24 @@ fn orders(shared: &Shared<'_>, job: &Job, unit: Option<&TestUnit>) -> Orders {
     orders
 }
 
+fn program<'a>(
+    command: &'a Command,
+    unit: Option<&TestUnit>,
+) -> Result<Cow<'a, Program>, StartError> {
+    let test = command.listed_test(unit);
+    let program = match (&command.list, test) {
+        (Some(list), Some(test)) if test.form == TestForm::Doctests => &list.doctests,
+        _ => &command.program,
+    };
+    let program = program
+        .as_ref()
+        .map_err(|it| StartError::Script(it.clone()))?;
+    Ok(match test {
+        Some(test) => Cow::Owned(program.with_args(tap::libtest_arguments(test))?),
+        None => Cow::Borrowed(program),
+    })
+}
+
 pub(super) fn start(
     shared: &Shared<'_>,
     job: &Job,
@@ -53,10 +78,7 @@ pub(super) fn start(
     spawner: &mut Spawner,
 ) -> Result<(Child, [Pipe; 2]), StartError> {
     let (command, gate) = (&shared.work.commands[job.slot.script], &shared.gate);
-    let program = command
-        .program
-        .as_ref()
-        .map_err(|problem| StartError::Script(problem.clone()))?;
+    let program = program(command, unit)?;
     let mut env = Environment::default();
     env.set("RUNTESTS_INSTANCE", job.slot.instance.to_string())?;
     env.set("RUNTESTS_ITERATION", job.iteration.to_string())?;
@@ -77,7 +99,7 @@ pub(super) fn start(
             channels.offer(job.slot).map_err(StartError::Machine)?,
         )?;
     }
-    let mut spawn = |stdin: Stdin<'_>| spawner.spawn(program, &env, stdin);
+    let mut spawn = |stdin: Stdin<'_>| spawner.spawn(&program, &env, stdin);
     let mut attempt = || match &command.input {
         Input::Nothing if job.gated => spawn(Stdin::Fd(gate.stdin())),
         Input::Nothing | Input::File => spawn(Stdin::Null),

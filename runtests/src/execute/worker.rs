@@ -12,7 +12,8 @@ use super::start::{StartError, start};
 use super::{Shared, last_messages, lock};
 use crate::error::Error;
 use crate::model::{
-    Entry, Finished, Looping, Message, Problem, ProblemKind, ScriptRun, Status, TestUnit, TextKind,
+    Entry, Finished, Looping, Message, Problem, ProblemKind, ScriptRun, Status, TestList, TestUnit,
+    TextKind,
 };
 use crate::os::{self, Poll, Spawner};
 use crate::results::{self, End, Recording, SplitScript, Transcript};
@@ -175,6 +176,11 @@ impl<'a> Worker<'a> {
     fn start(&mut self, order: Order) -> io::Result<()> {
         let (work, job) = (self.shared.work, order.job);
         let began = os::now();
+        let list = work.commands[job.slot.script].list.as_ref();
+        if let Some(list) = list.filter(|_| job.unit.is_none() && !work.config.pace.is_load()) {
+            self.declare(job, list, began);
+            return Ok(());
+        }
         let spawned = start(
             self.shared,
             &job,
@@ -218,6 +224,37 @@ impl<'a> Worker<'a> {
                 self.report(job, ended, finished);
                 Ok(())
             }
+        }
+    }
+
+    /// A Cargo target has no main process. Its list of tests stands for one.
+    fn declare(&mut self, job: Job, list: &TestList, now: Instant) {
+        let (work, slot, iteration) = (self.shared.work, job.slot, job.iteration);
+        let (command, mut entries) = (&work.commands[slot.script], Vec::new());
+        let mut recorder = self.shared.recorder(None, false);
+        recorder.reader.declare_listed(&list.tests);
+        let (recording, transcript) = recorder.finish(&mut entries);
+        self.io.outbox.push(Message::Started { slot, iteration });
+        process::show(&job, entries, &mut self.io.outbox);
+        let end = End {
+            exit: os::Exit::Code(0),
+            ..work.end(&job, now, now)
+        };
+        let ended = Ended {
+            record: results::close(recording, end, command),
+            next: None,
+            transcript,
+        };
+        let finished = results::finish(&ended.record, command);
+        self.report(job, ended, finished);
+    }
+
+    /// The services' logs of a failed `#[test]` are taken before the next test can add to them.
+    fn ask_for_logs(&mut self, job: &Job, list: &TestList, run: &ScriptRun) {
+        for test in &run.failed_tests {
+            std::thread::sleep(list.log_wait);
+            let (slot, during) = (job.slot, (test.start_time, test.end_time));
+            self.io.outbox.push(Message::TestFailed { slot, during });
         }
     }
 
@@ -266,6 +303,9 @@ impl<'a> Worker<'a> {
         if finished.bail_out.is_some() {
             // It may have been on a last line with no ending, which is read only now.
             self.shared.control.cancel();
+        }
+        if let Some(list) = command.list.as_ref().filter(|_| job.unit.is_some()) {
+            self.ask_for_logs(&job, list, &finished.run);
         }
         let has_looped = matches!(finished.looping, Looping::Looped(_));
         if finished.run.ok

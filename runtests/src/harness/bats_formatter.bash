@@ -34,7 +34,7 @@ begin() {
     printf '%s{"start":{"id":%d}}\n' "$tag" "$id"
 }
 
-printf '%s{"hello":1}\n' "$tag"
+printf '%s{"hello":2}\n' "$tag"
 while IFS= read -r line || (($? > 128)) || [[ $line ]]; do
     [[ $is_stopped == yes && $state == running && $line == "not ok $number "* ]] && continue
     case $state:$line in

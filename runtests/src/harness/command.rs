@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::config::Config;
-use super::{pytest, tools};
+use super::{pytest, target, tools};
 use crate::error::Error;
 use crate::model::{
-    Binary, Command, Harness, Input, Kind, Orders, Problem, ProblemKind, Script, ScriptLock,
-    is_perl,
+    Binary, Command, Harness, Input, Kind, ListedTest, Orders, Problem, ProblemKind, Script,
+    ScriptLock, TestList, is_perl,
 };
 use crate::os::{self, Environment, Program};
 use crate::text;
@@ -45,6 +45,8 @@ pub(crate) struct Launch<'a> {
     pub(crate) script: &'a Script,
     /// For one in Rust, its program, or why it did not build.
     pub(crate) binary: Result<Option<&'a Binary>, String>,
+    /// For a Cargo target, the command that would run its doctests, or why there is none.
+    pub(crate) doctests: Result<Vec<OsString>, String>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
     pub(crate) locks: Vec<ScriptLock>,
@@ -71,15 +73,20 @@ pub(crate) fn commands<'a>(
         .filter(|it| it.script.kind.harness() == Some(Harness::Bats));
     let may_be_empty = config.filter.is_set() || of_bats.count() > 1;
     let command = |own @ Launch { script, .. }| {
-        let mut source_root =
-            (own.binary.iter().flatten()).map(|it| config.cwd.join(&it.source_root));
+        let workspace = script
+            .target()
+            .map(|it| &it.packages.workspace.workspace_root);
+        let mut source_root = (own.binary.iter().flatten())
+            .map(|it| config.cwd.join(&it.source_root))
+            .chain(workspace.map(PathBuf::from));
         Command {
             name: script.name(),
-            path: text::path(&script.path),
-            is_rust: script.kind == Kind::Rust,
+            path: script.label(),
+            is_rust: matches!(script.kind, Kind::Rust | Kind::Target(_)),
             dialect: tools::dialect(script, may_be_empty),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
             orders: orders(config, &own),
+            list: list(config, &own, &env),
             program: match own.binary {
                 Ok(built) => program(config, script, built, own.instances, env.clone())
                     .map_err(|why| Problem::new(ProblemKind::Start, text::cause(&why))),
@@ -108,6 +115,30 @@ pub(crate) fn commands<'a>(
         }
     };
     Ok(scripts.into_iter().map(command).collect())
+}
+
+fn list(config: &Config, launch: &Launch<'_>, env: &Environment) -> Option<TestList> {
+    let target = launch.script.target().filter(|_| launch.binary.is_ok())?;
+    let doctests = launch.doctests.clone().and_then(|cargo| {
+        let program = target::doctests(config, launch.script, target, &cargo, env.clone());
+        program.map_err(|why| text::cause(&why))
+    });
+    let doctests = doctests.map_err(|why| Problem::new(ProblemKind::Start, why));
+    let log_wait = launch.log_wait.unwrap_or_default();
+    Some(TestList::new(target.tests.clone(), doctests, log_wait))
+}
+
+/// The tests of a Cargo target that are to run. Any other script has none. The outer error is the config file's.
+pub(crate) fn list_tests(
+    config: &Config,
+    script: &Script,
+    built: Option<&Binary>,
+) -> Result<io::Result<Vec<ListedTest>>, Error> {
+    let Some(target) = script.target() else {
+        return Ok(Ok(Vec::new()));
+    };
+    let env = environment(config, &BTreeMap::new(), false)?;
+    Ok(target::tests(config, script, target, built, env))
 }
 
 /// A script that is no test: it gets no harness, wrapper, argument or filter. The outer error is the
@@ -203,7 +234,7 @@ pub(crate) fn environment(
 
 /// Whether a script is a program that may use the library, and will get the runner's orders.
 fn takes_orders(config: &Config, script: &Script) -> bool {
-    matches!(script.kind, Kind::Rust | Kind::Executable) && !config.is_debugged
+    matches!(script.kind, Kind::Rust | Kind::Executable | Kind::Target(_)) && !config.is_debugged
 }
 
 fn orders(config: &Config, launch: &Launch<'_>) -> Orders {
@@ -218,6 +249,7 @@ fn orders(config: &Config, launch: &Launch<'_>) -> Orders {
         return orders;
     }
     match launch.binary {
+        Ok(Some(built)) if script.target().is_some() => orders.set("program", &built.program),
         Ok(Some(built)) => {
             orders.set("program", &built.program);
             orders.set("script", "");
@@ -225,8 +257,11 @@ fn orders(config: &Config, launch: &Launch<'_>) -> Orders {
         _ => orders.set("program", Path::new(".").join(&script.path)),
     }
     orders.set("accept", update_command(config, script));
+    if let Some(shard) = script.shard_turn {
+        orders.set("shard", format!("{}/{}", shard.turn, shard.count));
+    }
     let path = text::path(&script.path);
-    if !config.filter.matches_path(&path) {
+    if !config.filter.matches_path(&path) && script.target().is_none() {
         let names = config.filter.whole_names(&path);
         names.iter().for_each(|name| orders.set("name", name));
     }
@@ -244,6 +279,24 @@ fn program(
         "RUNTESTS_INSTANCES",
         instances.saturating_mul(config.nodes).to_string(),
     )?;
+    if config.is_debugged {
+        // No runner reads this script's output, so it has to behave as it does alone.
+        env.remove("RUNTESTS_PID");
+        for name in [
+            "RUNTESTS_INSTANCE",
+            "RUNTESTS_ITERATION",
+            "RUNTESTS_ATTEMPT",
+            "RUNTESTS_SLOT",
+            "RUNTESTS_USER",
+        ] {
+            env.set(name, "1")?;
+        }
+    }
+    if let Some(own) = script.target() {
+        let built = built.ok_or_else(|| io::Error::other("it has only doctests"))?;
+        let args = config.is_debugged.then(|| target::debugger_args(own));
+        return target::program(built, &config.wrapper, env)?.with_args(args.unwrap_or_default());
+    }
     let path = text::path(&script.path);
     if !config.filter.matches_path(&path) {
         let mut texts = Vec::from_iter(config.filter.names.iter().map(String::as_str));
@@ -264,6 +317,7 @@ fn program(
         env.set("RUNTESTS_SCRIPT", config.cwd.join(&script.path))?;
     }
     let mut args = match (&script.kind, built) {
+        (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),
         (_, Some(built)) => {
             if let Some(path) = os::loader_path(&built.loader_path, env.get(os::LOADER_PATH)) {
                 env.set(os::LOADER_PATH, path)?;
@@ -271,7 +325,6 @@ fn program(
             (built.env.iter()).try_for_each(|(name, value)| env.set(name, value))?;
             [&[built.program.clone().into()], &config.args[..]].concat()
         }
-        (Kind::Unusable(why), _) => return Err(io::Error::other(why.clone())),
         (Kind::Recorded | Kind::Stdin, _) => {
             // `cat` does the opening, which for a named pipe may never end.
             let is_opened = script.kind == Kind::Recorded && !names_a_descriptor(script);
@@ -288,22 +341,11 @@ fn program(
             args.extend_from_slice(&command[1..]);
             args
         }
-        (Kind::Executable | Kind::Rust, None) => [&[file], &config.args[..]].concat(),
+        (Kind::Executable | Kind::Rust | Kind::Target(_), None) => {
+            [&[file], &config.args[..]].concat()
+        }
     };
     args.splice(..0, config.wrapper.iter().cloned());
-    if config.is_debugged {
-        // No runner reads this script's output, so it has to behave as it does alone.
-        env.remove("RUNTESTS_PID");
-        for name in [
-            "RUNTESTS_INSTANCE",
-            "RUNTESTS_ITERATION",
-            "RUNTESTS_ATTEMPT",
-            "RUNTESTS_SLOT",
-            "RUNTESTS_USER",
-        ] {
-            env.set(name, "1")?;
-        }
-    }
     let cwd = built.and_then(|built| built.cwd.as_deref());
     Program::new(args[0].as_ref(), &args, env, cwd)
 }

@@ -44,7 +44,7 @@ pub(super) fn files(
     args.extend((folder != Path::new(".")).then(|| Path::new(".").join(folder).into()));
     env.set("RUNTESTS_FILES", answer.path())?;
     let program = Program::new(program, &args, env, None)?;
-    let (status, streams) = os::filter(&program, tempfile::tempfile()?, LISTING_TIMEOUT)?;
+    let (status, streams) = os::filter(&program, tempfile::tempfile()?, LISTING_TIMEOUT, 1)?;
     serde_json::from_reader(io::BufReader::new(answer)).map_err(|_| {
         let said = text::lenient(&streams.concat()).into_owned();
         let last = said

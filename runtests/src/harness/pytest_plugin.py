@@ -178,7 +178,7 @@ class Points(Collection):
         self.ids = {}
         self.started = 0
         self.pid = os.getpid()
-        self.send("hello", 1)
+        self.send("hello", 2)
         if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, self.on_term)
 

@@ -91,6 +91,10 @@ impl LastResults {
         records: impl Iterator<Item = (&'a Script, LastResult)>,
     ) -> Result<(), String> {
         let mut changed = false;
+        // Several scripts may be of one file, which has passed only if all have.
+        let mut records = Vec::from_iter(records);
+        records.sort_by_key(|(_, record)| !record.passed);
+        let records = records.into_iter();
         for (script, record) in records.filter(|(script, _)| script.identity.is_absolute()) {
             let differs = |old: &LastResult| {
                 old.passed != record.passed

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::{Failure, Orders, Problem};
+use super::{Failure, ListedTest, Orders, Problem, TestList, TestUnit};
 use crate::os::{Digest, Program};
 use crate::text;
 
@@ -18,6 +18,8 @@ pub(crate) struct Command {
     pub(crate) program: Result<Program, Problem>,
     /// Those for the library that all its processes get.
     pub(crate) orders: Orders,
+    /// The tests of a Cargo target.
+    pub(crate) list: Option<TestList>,
     pub(crate) input: Input,
     pub(crate) timeout: Option<Duration>,
     pub(crate) retries: u32,
@@ -50,9 +52,13 @@ pub(crate) struct Dialect {
     pub(crate) other_tool: Option<(&'static str, &'static str)>,
 }
 
-/// A Rust script's program.
-#[derive(Clone, Debug)]
+/// The program of a Rust script, or of a Cargo target.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Binary {
+    /// The `runner` of cargo's configuration, which goes before the program of a target.
+    pub(crate) runner: Vec<OsString>,
+    /// It is a target's, and libtest runs its tests.
+    pub(crate) has_libtest: bool,
     /// An absolute path.
     pub(crate) program: PathBuf,
     pub(crate) env: Vec<(OsString, OsString)>,
@@ -92,6 +98,11 @@ impl Command {
             self.input,
             Input::File | Input::Descriptor(_) | Input::Stdin
         )
+    }
+
+    /// The one test of a Cargo target that the process for this unit runs.
+    pub(crate) fn listed_test(&self, unit: Option<&TestUnit>) -> Option<&ListedTest> {
+        self.list.as_ref()?.test_of(unit)
     }
 
     /// Says which script a failure is of, and makes its file one that opens from here.

@@ -160,6 +160,8 @@ pub(crate) struct Facts {
     pub(crate) started: Option<DateTime<Utc>>,
     /// How many tests a filter chose, if there was a group.
     pub(crate) selected: Option<u64>,
+    /// It is a Cargo target that has turned out to have no test at all.
+    pub(crate) is_empty: bool,
     /// The seed of a group that was shuffled.
     pub(crate) seed: Option<u64>,
     /// The names of its tests, under `--list-tests`.

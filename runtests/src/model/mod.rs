@@ -21,6 +21,7 @@ mod script;
 mod script_run;
 mod setup_entry;
 mod setup_run;
+mod target;
 mod test_event;
 mod written;
 
@@ -44,10 +45,13 @@ pub use progress::{Progress, ScriptProgress, StepProgress};
 pub(crate) use rule::{Bound, Rule};
 pub(crate) use run::FORMAT;
 pub use run::{Part, Run, Statuses};
-pub(crate) use script::{Filter, Kind, Script, has_test_name, is_perl};
+pub(crate) use script::{Filter, Kind, Script, ShardTurn, file_in_label, has_test_name, is_perl};
 pub use script_run::{Problem, ProblemKind, ScriptRun, Status};
 pub(crate) use setup_entry::{Ready, SetupEntry};
 pub use setup_run::SetupRun;
+pub(crate) use target::{
+    CargoTarget, DOCTESTS, ListedTest, Packages, TestForm, TestList, is_library, kind_of,
+};
 pub(crate) use test_event::{
     Conclusion, Declaration, PassingTodos, Points, TestEvent, TestId, TestKind, TestUnit, UnitName,
 };

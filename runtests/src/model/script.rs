@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use super::Harness;
+use super::{CargoTarget, Harness};
 use crate::text;
 
 #[derive(Clone, Debug)]
@@ -13,12 +13,27 @@ pub(crate) struct Script {
     /// Absolute, with links resolved: the same however the script was reached.
     pub(crate) identity: PathBuf,
     pub(crate) kind: Kind,
+    /// What tells it from other scripts of the same path: one test of a Cargo target in a load, or a
+    /// second target with the same root.
+    pub(crate) part: Option<String>,
+    /// Present if its isolated tests are shared out among shards.
+    pub(crate) shard_turn: Option<ShardTurn>,
+}
+
+/// Where this shard stands among those that share a script's tests.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ShardTurn {
+    /// 0 for the shard that also runs the tests which are not isolated.
+    pub(crate) turn: u32,
+    pub(crate) count: u32,
 }
 
 /// How a script is run.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Kind {
     Rust,
+    /// A package's own tests, which cargo builds.
+    Target(Box<CargoTarget>),
     Executable,
     /// The interpreter and its options.
     Interpreted(Vec<OsString>),
@@ -39,9 +54,48 @@ impl Kind {
 }
 
 impl Script {
-    pub(crate) fn name(&self) -> String {
-        text::path(self.path.file_stem().unwrap_or(self.path.as_os_str()))
+    pub(crate) fn new(path: PathBuf, identity: PathBuf, kind: Kind) -> Self {
+        Self {
+            path,
+            identity,
+            kind,
+            part: None,
+            shard_turn: None,
+        }
     }
+
+    pub(crate) fn name(&self) -> String {
+        match (&self.part, self.target()) {
+            (Some(part), _) => part.clone(),
+            (_, Some(target)) => target.target.name.clone(),
+            _ => text::path(self.path.file_stem().unwrap_or(self.path.as_os_str())),
+        }
+    }
+
+    /// Its `path` in the Run.
+    pub(crate) fn label(&self) -> String {
+        self.label_at(&self.path)
+    }
+
+    /// The same, with another way to write its path.
+    pub(crate) fn label_at(&self, path: &Path) -> String {
+        match &self.part {
+            Some(part) => format!("{}: {part}", text::path(path)),
+            None => text::path(path),
+        }
+    }
+
+    pub(crate) fn target(&self) -> Option<&CargoTarget> {
+        match &self.kind {
+            Kind::Target(target) => Some(target),
+            _ => None,
+        }
+    }
+}
+
+/// The file in a script's [label](Script::label).
+pub(crate) fn file_in_label(label: &str) -> &str {
+    (label.find(".rs: ")).map_or(label, |at| &label[..at + ".rs".len()])
 }
 
 /// Whether a search of its folder takes this file for a script.
@@ -87,6 +141,17 @@ impl Filter {
         let own = self.names.iter().map(|it| it.trim_start_matches("./"));
         own.filter_map(|it| it.strip_prefix(path)?.strip_prefix(": "))
             .collect()
+    }
+
+    /// Whether `-k` chooses a test of the script at this path.
+    pub(crate) fn matches_test(&self, path: &str, test: &str) -> bool {
+        self.matches_path(path) || self.matches_path(test) || self.whole_names(path).contains(&test)
+    }
+
+    /// Whether `--tag` and `--exclude-tag` let a test with this tag through.
+    pub(crate) fn takes_tag(&self, tag: Option<&str>) -> bool {
+        let is_among = |tags: &[String]| tags.iter().any(|it| Some(&**it) == tag);
+        (self.tags.is_empty() || is_among(&self.tags)) && !is_among(&self.excluded_tags)
     }
 
     /// Whether a script with no groups is asked for. It counts as one test, which has no tag.

@@ -164,6 +164,20 @@ impl ScriptRun {
         !self.ok && self.status != Status::NotRun
     }
 
+    /// The full name and the seconds of each `#[test]`, and of each test of a group, that has run.
+    pub(crate) fn timed_tests(&self) -> Vec<(&str, f64)> {
+        let (mut timed, mut left) = (Vec::new(), Vec::from_iter(&self.tests));
+        while let Some(test) = left.pop() {
+            match (&test.full_name, test.time_elapsed) {
+                (Some(name), Some(time)) if test.of_group => {
+                    timed.push((&**name, time.as_secs_f64()))
+                }
+                _ => left.extend(&test.tests),
+            }
+        }
+        timed
+    }
+
     pub(crate) fn failed_test(&self, name: Option<&str>) -> Option<&FailedTest> {
         self.failed_tests.iter().find(|it| Some(&*it.name) == name)
     }

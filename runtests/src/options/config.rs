@@ -226,6 +226,8 @@ fn select(resolved: &mut Resolved, seed: u64) -> Result<select::Config, Error> {
         filter: filter(flags),
         split: split(flags, pace, &file.scripts),
         shuffle: flags.select.shuffle.then_some(seed),
+        is_load: pace.is_load(),
+        only_scripts: flags.tools.lint || flags.tools.editor || flags.tools.editor_check.is_some(),
     })
 }
 

@@ -9,16 +9,15 @@ use std::time::{Duration, Instant};
 use super::live::{set_live, signal_group};
 use super::program::Program;
 
-/// The most that each stream may hold.
-const MAX_OUTPUT: u64 = 1 << 20;
-
 /// Runs the program to its end, and then kills what it left behind. Returns how it ended, and both streams.
+/// Each stream may hold so many `megabytes`.
 ///
 /// It starts even after a Ctrl-C, as reports do. A later signal is passed on to it.
 pub(crate) fn filter(
     program: &Program,
     mut input: File,
     limit: Duration,
+    megabytes: u64,
 ) -> io::Result<(ExitStatus, [Vec<u8>; 2])> {
     // With files in the place of pipes, neither side can wait for the other.
     let streams = [tempfile::tempfile()?, tempfile::tempfile()?];
@@ -37,12 +36,18 @@ pub(crate) fn filter(
         streams
             .iter()
             .flat_map(File::metadata)
-            .any(|it| it.len() > MAX_OUTPUT)
+            .any(|it| it.len() > megabytes << 20)
     };
     let ended = loop {
         match child.try_wait() {
-            _ if is_too_big() => break Err(io::Error::other("it printed more than 1 MB")),
-            Ok(None) if began.elapsed() < limit => std::thread::sleep(Duration::from_millis(5)),
+            _ if is_too_big() => {
+                let why = format!("it printed more than {megabytes} MB");
+                break Err(io::Error::other(why));
+            }
+            Ok(None) if began.elapsed() < limit => {
+                // Most programs end within a millisecond or two.
+                std::thread::sleep((began.elapsed() / 4).min(Duration::from_millis(5)))
+            }
             Ok(None) => {
                 break Err(io::Error::other(format!(
                     "it did not end in {} s",
@@ -59,7 +64,7 @@ pub(crate) fn filter(
     let mut output = [Vec::new(), Vec::new()];
     for (mut stream, bytes) in streams.iter().zip(&mut output) {
         stream.rewind()?;
-        stream.take(MAX_OUTPUT).read_to_end(bytes)?;
+        stream.take(megabytes << 20).read_to_end(bytes)?;
     }
     Ok((ended?, output))
 }

@@ -67,7 +67,7 @@ fn value_of<'a>(pair: &'a CStr, name: &OsStr) -> Option<&'a OsStr> {
 }
 
 /// A command that can be started many times.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Program {
     pub(super) path: CString,
     /// From the program's own name on.
@@ -90,6 +90,19 @@ impl Program {
         }
         command
     }
+
+    /// The same program, with more arguments at the end.
+    pub(crate) fn with_args<'a>(
+        &self,
+        args: impl IntoIterator<Item = &'a str>,
+    ) -> io::Result<Self> {
+        let mut program = self.clone();
+        for arg in args {
+            program.args.push(c_string(arg.as_ref())?);
+        }
+        Ok(program)
+    }
+
     pub(crate) fn new(
         path: &Path,
         args: &[OsString],

@@ -29,6 +29,7 @@ fn command() -> Command {
         dialect: Default::default(),
         program: Err(Problem::new(ProblemKind::Start, "made up")),
         orders: Default::default(),
+        list: None,
         input: Input::Nothing,
         timeout: None,
         retries: 0,
@@ -47,7 +48,7 @@ fn line(short: &str) -> String {
         .starts_with([':', '=']);
     let signal = match Vec::from_iter(short.split(' '))[..] {
         _ if is_tagged => short.to_owned(),
-        ["hello"] => r#"{"hello":1}"#.to_owned(),
+        ["hello"] => format!(r#"{{"hello":{}}}"#, crate::model::PROTOCOL),
         ["isolated", id, parent, name] => format!(
             r#"{{"declare":{{"id":{id},"parent":{parent},"kind":"test","name":"{name}","unit":{{"first":"g > {name}","size":1}}}}}}"#
         ),

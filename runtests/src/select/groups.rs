@@ -3,13 +3,23 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use super::rust::manifest;
 use crate::text::tokens::Token::{self, Open, Punct, Word};
 use crate::text::tokens::{self, starts_with_words};
 
-/// Whether a script calls `group` or `group_async`: in its file, in its modules, or in a local library
-/// that those name. A file that cannot be read as Rust may, and its build will say what is wrong with it.
+/// Whether a script calls `group` or `group_async`.
 pub(super) fn calls_group(script: &Path) -> bool {
+    any_file(script, has_group_call)
+}
+
+/// Whether a script calls `.isolated()`.
+pub(super) fn isolates_tests(script: &Path) -> bool {
+    let is_call = |tokens: &[Token]| matches!(tokens, [Punct('.'), Word(name), Open('(')] if name == "isolated");
+    any_file(script, |tokens| tokens.windows(3).any(is_call))
+}
+
+/// Looks in a script's file, in its modules, and in the local libraries that those name. A file that cannot
+/// be read as Rust may have the call, and its build will say what is wrong with it.
+fn any_file(script: &Path, has_call: impl Fn(&[Token]) -> bool) -> bool {
     let (mut roots, mut seen) = (vec![script.to_owned()], HashSet::new());
     while let Some(root) = roots.pop() {
         if !seen.insert(root.canonicalize().unwrap_or_default()) {
@@ -17,7 +27,7 @@ pub(super) fn calls_group(script: &Path) -> bool {
         }
         let mut libraries = local_libraries(&root).unwrap_or_default();
         for file in tokens::of_crate(&root) {
-            let Some(tokens) = file.filter(|it| !has_group_call(it)) else {
+            let Some(tokens) = file.filter(|it| !has_call(it)) else {
                 return true;
             };
             let words = tokens.iter().filter_map(Token::word);
@@ -55,6 +65,12 @@ fn local_libraries(file: &Path) -> Option<BTreeMap<String, PathBuf>> {
         }
     }
     Some(libraries)
+}
+
+/// The `Cargo.toml` of a folder, if it has one that can be read.
+fn manifest(folder: &Path) -> Option<toml::Table> {
+    let text = std::fs::read_to_string(folder.join("Cargo.toml"));
+    text.ok()?.parse().ok()
 }
 
 fn library(folder: &Path, manifest: &toml::Table) -> Option<(String, PathBuf)> {

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use super::paths::tidy;
 use super::walk::{self, Found};
-use super::{Config, kind, tidy};
+use super::{Config, kind};
 use crate::model::has_test_name;
 use crate::text;
 

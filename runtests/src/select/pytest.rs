@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use super::paths::tidy;
 use super::walk::Found;
-use super::{Config, kind, tidy};
+use super::{Config, kind};
 use crate::model::{Harness, has_test_name};
 use crate::text;
 

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::model::has_test_name;
 use crate::text;
 use crate::text::tokens::Token::{self, Open, Punct, Word};
 use crate::text::tokens::{self, ModuleFile, bracketed, depths, starts_with_words};
@@ -24,9 +25,7 @@ pub(super) fn other_rust(path: &Path) -> Option<OtherRust> {
     // Most scripts need no more reading. If the text before `fn main(` is whole tokens, then that
     // is not inside a string, a comment or a bracket.
     let before_main = source.find("\nfn main(").map(|at| &source[..at]);
-    let opening = source.trim_start();
-    let has_header = opening.starts_with("---") || opening.starts_with("#!/");
-    if has_header || before_main.and_then(tokens::parse).is_some() {
+    if has_header(&source) || before_main.and_then(tokens::parse).is_some() {
         return None;
     }
     let tokens = tokens::parse(&source).filter(|it| !has_main(it))?;
@@ -41,39 +40,31 @@ pub(super) fn other_rust(path: &Path) -> Option<OtherRust> {
     }
 }
 
-/// The `Cargo.toml` of a folder, if it has one that can be read.
-pub(super) fn manifest(folder: &Path) -> Option<toml::Table> {
-    let text = std::fs::read_to_string(folder.join("Cargo.toml"));
-    text.ok()?.parse().ok()
+/// Whether this file is a script even if it is the root of a Cargo target. It then has a `main` and no
+/// `#[test]` function, and it is named like a script or uses cleartest.
+pub(super) fn is_script_target(path: &Path) -> bool {
+    let bytes = std::fs::read(path).unwrap_or_default();
+    let source = text::decode(&bytes);
+    let is_named_so = has_test_name(path);
+    if has_header(&source) || !(is_named_so || source.contains("cleartest")) {
+        return has_header(&source);
+    } else if is_named_so && source.contains("\nfn main(") && !source.contains("test]") {
+        // Most scripts need no more reading.
+        return true;
+    }
+    // If the file is not Rust, the compiler will say so either way.
+    tokens::parse(&source).map_or(is_named_so, |tokens| {
+        let uses_cleartest = tokens.iter().any(|it| it.word() == Some("cleartest"));
+        has_main(&tokens)
+            && tokens::test_function(&tokens).is_none()
+            && (is_named_so || uses_cleartest)
+    })
 }
 
-/// Whether `cargo test` runs the `#[test]` functions of this file, as the root of a target.
-pub(super) fn is_cargo_target(path: &Path) -> bool {
-    let Ok(file) = path.canonicalize() else {
-        return false;
-    };
-    let is_target_of = |root: &Path| {
-        let manifest = manifest(root)?;
-        let package = manifest.get("package")?;
-        let is_found = |folder: &str, key: &str| {
-            file.parent() == Some(&root.join(folder)) && package.get(key) != Some(&false.into())
-        };
-        let tables = ["test", "bin", "example", "bench"].iter();
-        let mut targets = tables
-            .filter_map(|it| manifest.get(*it)?.as_array())
-            .flatten();
-        let is_named = targets.any(
-            |target| match target.get("path").and_then(|it| it.as_str()) {
-                Some(path) => root.join(path).canonicalize().is_ok_and(|it| it == file),
-                None => {
-                    target.get("name").and_then(|it| it.as_str())
-                        == file.file_stem().and_then(|it| it.to_str())
-                }
-            },
-        );
-        Some(is_found("tests", "autotests") || is_found("src/bin", "autobins") || is_named)
-    };
-    file.ancestors().find_map(is_target_of).unwrap_or(false)
+/// Frontmatter, or a `#!` line.
+fn has_header(source: &str) -> bool {
+    let opening = source.trim_start();
+    opening.starts_with("---") || opening.starts_with("#!/")
 }
 
 /// Whether the file defines or imports `main`, if only inside a macro's call.

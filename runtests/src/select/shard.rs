@@ -5,8 +5,8 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::model::{Kind, Part, Script};
-use crate::text;
+use super::{Config, groups};
+use crate::model::{Kind, Part, Script, ShardTurn};
 
 /// `--shard` or `--node`.
 pub(crate) struct Split {
@@ -20,45 +20,99 @@ pub(crate) struct Split {
 }
 
 impl Split {
-    /// Keeps only this machine's scripts, and describes its part.
+    /// Keeps only this machine's scripts, and describes its part. A Cargo target, and a script with
+    /// isolated tests, is in every shard: its tests are shared out later.
     pub(super) fn take_part(
         &self,
         scripts: &mut Vec<Script>,
-        cwd: &Path,
+        config: &Config,
         seconds: &HashMap<String, f64>,
     ) -> Part {
         let Self { index, count, .. } = *self;
-        // The checkout may be in another place on each machine.
-        let name =
-            |script: &Script| text::path(script.path.strip_prefix(cwd).unwrap_or(&script.path));
+        let name = |script: &Script| name(script, &config.cwd);
         let mut names: Vec<_> = scripts.iter().map(name).collect();
         names.sort();
         // A compiled program may differ from machine to machine, but a source should not.
-        let is_source = |script: &&Script| matches!(script.kind, Kind::Rust | Kind::Interpreted(_));
+        let is_source =
+            |it: &&Script| matches!(it.kind, Kind::Rust | Kind::Interpreted(_) | Kind::Target(_));
         let digest =
             |script: &Script| Some(blake3::hash(&std::fs::read(&script.path).ok()?).to_string());
         let contents: BTreeSet<_> = scripts.iter().filter(is_source).map(digest).collect();
         let mut shards = Vec::new();
         if self.is_shard {
-            shards = deal(&names, seconds, count);
-            scripts.retain(|script| {
-                names
-                    .binary_search(&name(script))
-                    .is_ok_and(|place| shards[place] == index)
+            let goes_by_test = |script: &Script| script.target().is_some() && !config.is_load;
+            let mut dealt = Vec::from_iter(scripts.iter().filter(|it| !goes_by_test(it)).map(name));
+            dealt.sort();
+            shards = deal(&dealt, seconds, count);
+            scripts.retain_mut(|script| {
+                let Ok(place) = dealt.binary_search(&name(script)) else {
+                    return true;
+                };
+                let is_isolated = script.kind == Kind::Rust
+                    && !config.is_load
+                    && groups::isolates_tests(&script.identity);
+                script.shard_turn = is_isolated.then(|| ShardTurn {
+                    turn: (index + count - shards[place]) % count,
+                    count,
+                });
+                is_isolated || shards[place] == index
             });
         }
         let mut agreed = vec![json!(names), json!(contents), json!(shards)];
         agreed.extend_from_slice(&self.agreed);
-        let digest = blake3::hash(json!(agreed).to_string().as_bytes());
         Part {
             index,
             count,
-            fingerprint: digest.to_hex()[..16].to_owned(),
+            fingerprint: fingerprint(&json!(agreed)),
         }
+    }
+
+    /// Keeps only this shard's share of the tests of Cargo targets.
+    pub(super) fn take_tests(
+        &self,
+        scripts: &mut [Script],
+        part: &mut Part,
+        cwd: &Path,
+        seconds: &HashMap<String, f64>,
+    ) {
+        let mut names = Vec::new();
+        for script in &*scripts {
+            let (path, tests) = (name(script, cwd), script.target().map(|it| &it.tests));
+            names.extend(
+                tests
+                    .into_iter()
+                    .flatten()
+                    .map(|it| format!("{path}: {}", it.name)),
+            );
+        }
+        if names.is_empty() || !self.is_shard {
+            return;
+        }
+        names.sort();
+        let shards = deal(&names, seconds, self.count);
+        for script in scripts {
+            let path = name(script, cwd);
+            if let Kind::Target(target) = &mut script.kind {
+                target.tests.retain(|test| {
+                    let place = names.binary_search(&format!("{path}: {}", test.name));
+                    place.is_ok_and(|place| shards[place] == self.index)
+                });
+            }
+        }
+        part.fingerprint = fingerprint(&json!([part.fingerprint, names, shards]));
     }
 }
 
-/// Gives each script, the longest first, to the shard that has least so far. With no durations
+/// The checkout may be in another place on each machine.
+fn name(script: &Script, cwd: &Path) -> String {
+    script.label_at(script.path.strip_prefix(cwd).unwrap_or(&script.path))
+}
+
+fn fingerprint(agreed: &serde_json::Value) -> String {
+    blake3::hash(agreed.to_string().as_bytes()).to_hex()[..16].to_owned()
+}
+
+/// Gives each script or test, the longest first, to the shard that has least so far. With no durations
 /// that is round-robin. A script of unknown duration counts as an average one.
 fn deal(names: &[String], seconds: &HashMap<String, f64>, count: u32) -> Vec<u32> {
     let known: Vec<_> = names

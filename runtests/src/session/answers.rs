@@ -8,10 +8,13 @@ use super::{Done, Session};
 use crate::compile::Build;
 use crate::error::{Error, ExitStatus};
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Harness, Message, Script};
+use crate::model::{Harness, Kind, Message, Script};
 use crate::os::{Clock, Output};
 use crate::select::{self, Selection};
 use crate::text;
+
+/// By path: the names of a script's tests, or why it could not tell them.
+type TestNames = HashMap<String, Result<Vec<String>, String>>;
 
 pub(super) fn print(
     output: &mut Output,
@@ -92,17 +95,19 @@ impl Session<'_> {
         )
     }
 
-    pub(super) fn list_tests(&mut self, scripts: &[Script]) -> Result<Done, Error> {
-        let asked: Vec<_> = scripts
-            .iter()
+    pub(super) fn list_tests(&mut self, selection: Selection) -> Result<Done, Error> {
+        let asked: Vec<_> = (selection.scripts.iter())
             .filter(|script| select::has_groups(script))
             .cloned()
             .collect();
-        let listed = self.ask_for_tests(&asked)?;
+        let mut listed = self.ask_for_tests(&asked)?;
+        let scripts = &selection.scripts.clone();
+        listed.extend(self.ask_targets(selection)?);
         let mut lines = String::new();
         for script in scripts {
-            let path = text::path(&script.path);
+            let path = script.label();
             match listed.get(&path) {
+                None if script.target().is_some() => {}
                 Some(Err(why)) => {
                     lines += &format!("# {path}: {}\n", why.trim_end().replace('\n', "\n# "))
                 }
@@ -124,11 +129,29 @@ impl Session<'_> {
         print(&mut self.output, "--list-tests", lines.as_bytes(), status)
     }
 
-    /// By path: the names of a script's tests, or why it could not tell them.
-    fn ask_for_tests(
-        &mut self,
-        scripts: &[Script],
-    ) -> Result<HashMap<String, Result<Vec<String>, String>>, Error> {
+    fn ask_targets(&mut self, mut selection: Selection) -> Result<TestNames, Error> {
+        let is_cargos = |it: &Script| it.target().is_some() || it.path.ends_with("Cargo.toml");
+        selection.scripts.retain(is_cargos);
+        let mut builds = self.build(&selection.scripts);
+        self.list_targets(&mut selection, &mut builds)?;
+        let names = |(script, build): (&Script, Option<Build>)| {
+            let names = match (&script.kind, build.map(|it| it.result)) {
+                (Kind::Unusable(why), _) => Err(why.clone()),
+                (_, Some(Err(why))) => Err(why.to_string()),
+                _ => Ok(Vec::from_iter(
+                    script
+                        .target()
+                        .iter()
+                        .flat_map(|it| &it.tests)
+                        .map(|it| it.name.clone()),
+                )),
+            };
+            (script.label(), names)
+        };
+        Ok(selection.scripts.iter().zip(builds).map(names).collect())
+    }
+
+    fn ask_for_tests(&mut self, scripts: &[Script]) -> Result<TestNames, Error> {
         let builds = self.build(scripts);
         let variables = self.run_variables(scripts);
         let mut commands = self.commands(scripts, &builds, &variables, None)?;

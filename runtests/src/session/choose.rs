@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::error::Error;
 use crate::history::LastResults;
-use crate::model::Kind;
+use crate::model::{Kind, Run, Script};
 use crate::options::{Action, Config};
 use crate::select::{self, Selection, Selector};
 use crate::{compile, harness, report};
@@ -15,23 +15,20 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     } else {
         find(config, &config.select.selectors)?
     };
-    let is_in_package = |folder: &_| compile::package_of(&config.select.cwd.join(folder)).is_some();
-    if selection.scripts.is_empty() && selection.folders.iter().any(is_in_package) {
-        selection.warnings.push(
-            "this is a Cargo package, and its #[test] functions are for `cargo test`. \
-             A script is a file such as t/test_login.rs, with a `fn main`"
-                .to_owned(),
-        );
-    }
-    let mut seconds = HashMap::new();
     if let Some(file) = &config.balance {
-        for result in report::read(file)?.script_runs {
-            *seconds.entry(result.path).or_default() += result.time_elapsed;
-        }
+        selection.seconds = durations(&report::read(file)?);
+    }
+    let is_target = |it: &Script| it.target().is_some();
+    let are_all_targets = !selection.scripts.is_empty() && selection.scripts.iter().all(is_target);
+    if are_all_targets && !config.harness.args.is_empty() {
+        return Err(Error::usage(
+            "what follows -- goes to scripts, and only a package's own tests were found. \
+             To choose among those, use -k NAME or --tag ignored",
+        ));
     }
     let paths = selection.scripts.iter().map(|it| &*it.path);
     config.secrets.spare_scripts(paths);
-    selection.narrow(&config.select, &seconds);
+    selection.narrow(&config.select);
     let pace = &config.execute.pace;
     if selection
         .scripts
@@ -46,9 +43,22 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     Ok(selection)
 }
 
+/// How long each script took, and each of its tests as `PATH: NAME`.
+fn durations(run: &Run) -> HashMap<String, f64> {
+    let mut seconds = HashMap::new();
+    for result in &run.script_runs {
+        *seconds.entry(result.path.clone()).or_default() += result.time_elapsed;
+        for (name, time) in result.timed_tests() {
+            seconds.insert(format!("{}: {name}", result.path), time);
+        }
+    }
+    seconds
+}
+
 fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
     let ask = |command: &[_], folder: &_| harness::pytest_files(&config.harness, command, folder);
-    select::find(&config.select, selectors, &ask)
+    let ask_cargo = |folder: &_| compile::describe_workspace(folder).map_err(|it| it.to_string());
+    select::find(&config.select, selectors, &ask, &ask_cargo)
 }
 
 /// With paths, scripts that have never run count too.

@@ -6,6 +6,7 @@ mod round;
 mod search;
 mod services;
 mod slack;
+mod targets;
 mod tools;
 mod users;
 mod watch;
@@ -115,12 +116,12 @@ fn act(config: &Config, options: &Options, caller: Caller) -> Result<Done, Error
             }
             match action {
                 Action::BuildOnly => return Ok(session.build_only(scripts)),
-                Action::ListTests => return session.list_tests(scripts),
+                Action::ListTests => return session.list_tests(selection),
                 Action::Lint => return session.lint(scripts),
                 Action::SetUpEditor => return session.set_up_editor(scripts),
-                Action::Debug => return session.debug(scripts),
+                Action::Debug => return session.debug(selection),
                 Action::Watch => session.watch(selection)?,
-                _ => session.run(&selection)?,
+                _ => session.run(selection)?,
             }
         }
     };
@@ -209,14 +210,15 @@ impl<'a> Session<'a> {
         })
     }
 
-    fn run(&mut self, selection: &Selection) -> Result<Run, Error> {
-        let builds = self.build(&selection.scripts);
-        let mut run = self.round(selection, &builds)?;
+    fn run(&mut self, mut selection: Selection) -> Result<Run, Error> {
+        let mut builds = self.build(&selection.scripts);
+        self.list_targets(&mut selection, &mut builds)?;
+        let mut run = self.round(&selection, &builds)?;
         self.conclude(&mut run);
         Ok(run)
     }
 
-    /// A build for each script that is in Rust.
+    /// A build for each script that is in Rust, and for each Cargo target that has a program.
     fn build(&mut self, scripts: &[Script]) -> Vec<Option<Build>> {
         let in_rust = |script: &&Script| script.kind == Kind::Rust;
         let paths: Vec<&Path> = scripts
@@ -226,18 +228,25 @@ impl<'a> Session<'a> {
             .collect();
         let config = self.config;
         let setups = services::is_any_needed(config, scripts).then_some(&*config.setup.folder);
-        let (mut builds, binaries) = self.with_compiler(|it| compile::build(&paths, setups, it));
+        let targets = Vec::from_iter(scripts.iter().filter_map(Script::target));
+        // The targets go first, so that the call of cargo for the scripts finds them up to date.
+        let (of_targets, (of_scripts, binaries)) = self.with_compiler(|context| {
+            let of_targets = compile::build_targets(&targets, context);
+            (of_targets, compile::build(&paths, setups, context))
+        });
         self.binaries = binaries;
-        for built in builds.iter_mut().flat_map(|it| &mut it.result) {
+        let (mut of_targets, mut of_scripts) = (of_targets.into_iter(), of_scripts.into_iter());
+        let mut builds = Vec::from_iter(scripts.iter().map(|script| match script.kind {
+            Kind::Rust => of_scripts.next(),
+            Kind::Target(_) => of_targets.next()?,
+            _ => None,
+        }));
+        for built in builds.iter_mut().flatten().flat_map(|it| &mut it.result) {
             config.secrets.mask(&mut built.warnings);
         }
-        self.console
-            .build_ended(builds.iter().flat_map(Build::warnings));
-        let mut builds = builds.into_iter();
-        scripts
-            .iter()
-            .map(|script| in_rust(&script).then(|| builds.next())?)
-            .collect()
+        let warnings = builds.iter().flatten().flat_map(Build::warnings);
+        self.console.build_ended(warnings);
+        builds
     }
 
     /// Calls the compile stage, and shows its progress.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::{Caller, Session, users};
-use crate::compile::Build;
+use crate::compile::{self, Build};
 use crate::console::Console;
 use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
@@ -149,6 +149,10 @@ impl Session<'_> {
                     binary: built
                         .map(|it| it.map(|it| &it.binary))
                         .map_err(ToString::to_string),
+                    doctests: script.target().map_or(Ok(Vec::new()), |target| {
+                        compile::doctest_command(target, &self.config.compile)
+                            .map_err(|it| it.to_string())
+                    }),
                     timeout: own.timeout,
                     retries: own.retries.unwrap_or(0),
                     locks,
@@ -286,7 +290,9 @@ impl Session<'_> {
         Capture {
             detail: self.console.detail().max(for_events.unwrap_or_default()),
             live: self.console.is_live(),
-            tests: self.caller == Caller::Program || self.reports.needs_tests(),
+            tests: self.caller == Caller::Program
+                || self.reports.needs_tests()
+                || self.config.console.slowest.is_some(),
             whole_values: self.reports.needs_whole_values(),
             results: if pace.is_looping() {
                 KEPT_ITERATIONS as u64
@@ -398,7 +404,10 @@ impl Session<'_> {
             record.passed_tests.retain(|_| thresholds_met);
             record.passed &= thresholds_met;
             // Passing some of a script's tests says nothing of the rest.
-            (!record.passed || !self.config.select.filter.is_set()).then_some((script, record))
+            let is_by_test = script.target().is_some() || script.shard_turn.is_some();
+            let select = &self.config.select;
+            let is_partial = select.filter.is_set() || (is_by_test && select.is_shard());
+            (!record.passed || !is_partial).then_some((script, record))
         });
         let history = LastResults::load(&self.config.project).map_err(|error| error.to_string());
         if let Err(why) = history.and_then(|history| history.update(records))

@@ -6,7 +6,7 @@ use super::answers::print;
 use super::{Caller, Done, Session};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Kind, Run, Script};
-use crate::select::{self, Selector};
+use crate::select::{self, Selection, Selector};
 use crate::{compile, console};
 use crate::{os, text};
 
@@ -84,9 +84,10 @@ impl Session<'_> {
     pub(super) fn check_for_editor(&mut self, script: &Path) -> Result<Done, Error> {
         let script = self.config.select.cwd.join(script);
         let folder = Selector::Path(script.with_file_name(""));
-        let beside = select::find(&self.config.select, &[folder], &|_, _| {
-            Ok(Default::default())
-        });
+        let ask_cargo =
+            |folder: &_| compile::describe_workspace(folder).map_err(|it| it.to_string());
+        let no_pytest = |_: &_, _: &_| Ok(Default::default());
+        let beside = select::find(&self.config.select, &[folder], &no_pytest, &ask_cargo);
         let beside = beside.unwrap_or_default();
         let beside = rust_paths(&beside.scripts);
         let messages = self.with_compiler(|it| compile::editor::check_saved(&script, &beside, it));
@@ -97,20 +98,27 @@ impl Session<'_> {
     }
 
     /// Nothing reads the script's TAP, so there is no Run, and the status is the debugger's.
-    pub(super) fn debug(&mut self, scripts: &[Script]) -> Result<Done, Error> {
+    pub(super) fn debug(&mut self, mut selection: Selection) -> Result<Done, Error> {
+        // Of several Cargo targets, `-k` may leave one.
+        let mut builds = None;
+        if selection.scripts.iter().any(|it| it.target().is_some()) {
+            let builds = builds.insert(self.build(&selection.scripts));
+            self.list_targets(&mut selection, builds)?;
+        }
+        let scripts = &selection.scripts[..];
         let [script] = scripts else {
             let found = text::count(scripts.len() as u64, "script");
             return Err(Error::usage(format_args!(
                 "--debug takes one script, and found {found}: name the one to debug"
             )));
         };
-        if !matches!(script.kind, Kind::Rust | Kind::Executable) {
+        if !matches!(script.kind, Kind::Rust | Kind::Executable | Kind::Target(_)) {
             return Err(Error::usage(format_args!(
                 "--debug takes a Rust script or a compiled program, and {} is neither",
                 text::path(&script.path)
             )));
         }
-        let builds = self.build(scripts);
+        let builds = builds.unwrap_or_else(|| self.build(scripts));
         if let Some(Err(why)) = builds[0].as_ref().map(|build| &build.result) {
             return self.answer(
                 "--debug",

@@ -7,9 +7,9 @@ use crate::select::Selection;
 
 pub(super) fn numbers(config: &Config, selection: &Selection, pace: &Pace) -> UserNumbers {
     let (mut before, mut all) = (std::collections::HashMap::new(), 0);
-    for path in &selection.before_split {
-        before.insert(path, all);
-        all += u64::from(pace.weighted(config.weight_of(path)).instances);
+    for script in &selection.before_split {
+        before.insert(script.label(), all);
+        all += u64::from(pace.weighted(config.weight_of(&script.path)).instances);
     }
     let part = selection
         .part
@@ -22,6 +22,6 @@ pub(super) fn numbers(config: &Config, selection: &Selection, pace: &Pace) -> Us
         part.0 * all
     };
     let of =
-        |script: &Script| earlier_nodes + before.get(&script.path).copied().unwrap_or_default();
+        |script: &Script| earlier_nodes + before.get(&script.label()).copied().unwrap_or_default();
     UserNumbers::new(selection.scripts.iter().map(of).collect(), part)
 }

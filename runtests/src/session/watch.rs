@@ -49,7 +49,7 @@ impl Session<'_> {
         if !watch.begin_round(&mut selection.scripts, &selection.folders, is_stale)? {
             return Ok(None);
         }
-        let builds = self.build(&selection.scripts);
+        let mut builds = self.build(&selection.scripts);
         for (script, build) in selection.scripts.iter().zip(&builds) {
             if let Some(build) = build {
                 let built = build.result.as_ref().ok();
@@ -62,6 +62,7 @@ impl Session<'_> {
             }
         }
         (self.binaries.iter()).for_each(|it| watch.add_inputs(None, &it.inputs, None));
+        self.list_targets(&mut selection, &mut builds)?;
         let mut run = self.round(&selection, &builds)?;
         watch.accept(std::mem::take(&mut self.updated));
         let is_stale = self.setup.first_stale().is_some();

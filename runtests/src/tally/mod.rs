@@ -71,6 +71,8 @@ pub(crate) struct Tally<'a> {
     /// How many samples are of failed attempts, which use up no iteration.
     attempts: u64,
     users: u64,
+    /// How many scripts have turned out to have no test at all.
+    empty_scripts: usize,
     /// How many dropped starts the progress so far has had.
     dropped_starts: u64,
 }
@@ -88,6 +90,7 @@ impl<'a> Tally<'a> {
             watch: config.stop_on_miss.then(watch),
             attempts: 0,
             users: 0,
+            empty_scripts: 0,
             dropped_starts: 0,
             config,
             totals: Totals::new(header, config.pace.is_looping()),
@@ -182,6 +185,7 @@ impl<'a> Tally<'a> {
         let (run, facts) = (&mut self.totals.run, &finished.facts);
         run.bail_out = run.bail_out.take().or(finished.bail_out.take());
         run.seed = run.seed.or(facts.seed);
+        self.empty_scripts += usize::from(facts.is_empty);
         if let Some(matches) = &mut run.filter_matches {
             let whole = self.config.filter.takes_whole(&finished.run.path);
             *matches = matches.saturating_add(facts.selected.unwrap_or(whole.into()));
@@ -198,7 +202,8 @@ impl<'a> Tally<'a> {
         (run.end_time, run.time_elapsed) = (end.time, end.seconds);
         run.interrupted = end.interrupted;
         // One shard may well have no match. `--merge` judges them together.
-        run.nothing_found |= run.filter_matches == Some(0)
+        let are_all_empty = self.empty_scripts > 0 && self.empty_scripts == self.scripts;
+        run.nothing_found |= (run.filter_matches == Some(0) || are_all_empty)
             && run.shard.is_none()
             && run.statuses.not_run + run.statuses.failed + run.errors == 0;
         figures.load.rate = pace.rate.filter(|_| pace.stages.is_empty());

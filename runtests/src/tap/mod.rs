@@ -6,6 +6,7 @@ mod failures;
 mod ids;
 #[cfg(any(test, fuzzing))]
 pub mod invariants;
+mod libtest;
 mod lines;
 mod notes;
 mod parser;
@@ -29,6 +30,7 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use chrono::{DateTime, Utc};
 
+pub(crate) use libtest::arguments as libtest_arguments;
 pub(crate) use lines::Lines;
 pub(crate) use notes::{LoopNote, Notes};
 pub(crate) use printing::Printed;
@@ -38,7 +40,7 @@ pub(crate) use test_more::add_test_more_details;
 pub(crate) use timings::{Timing, Timings};
 pub(crate) use wire::as_plain;
 
-use crate::model::{Detail, TestEvent};
+use crate::model::{Detail, ListedTest, TestEvent};
 
 /// How much of a stream is kept. None of these changes a count.
 #[derive(Clone, Debug)]
@@ -81,6 +83,24 @@ impl Reader {
         self.translator.script.names_have_times = true;
     }
 
+    /// Declares the tests of a Cargo target, in the place of a process.
+    pub(crate) fn declare_listed(&mut self, tests: &[ListedTest]) {
+        self.translator.declare_listed(tests);
+    }
+
+    /// Says that the process runs this one test of a Cargo target.
+    pub(crate) fn begin_listed(&mut self, test: &ListedTest, at: DateTime<Utc>) {
+        self.translator.begin_listed(test, at);
+    }
+
+    /// Ends that test. `status` is `None` if the process did not exit by itself.
+    pub(crate) fn end_listed(&mut self, status: Option<i32>, during: [DateTime<Utc>; 2]) {
+        if self.translator.listed.is_some() {
+            self.lines.finish(|line| self.translator.line(line));
+            self.translator.end_listed(status, during);
+        }
+    }
+
     /// Keeps the output of tests that pass too. The process of an isolated test may fail after it.
     pub(crate) fn keep_all_output(&mut self) {
         self.translator.printing.keep_all();
@@ -104,6 +124,10 @@ impl Reader {
 
     /// Reads standard error, and gives `text` all of it but the library's marks. No bytes is its end.
     pub(crate) fn feed_stderr(&mut self, bytes: Option<&[u8]>, text: &mut dyn FnMut(&[u8])) {
+        if let (Some(listed), Some(bytes)) = (&mut self.translator.listed, bytes) {
+            listed.stderr.push(bytes);
+            return text(bytes);
+        }
         match bytes {
             Some(bytes) => self.translator.printing.stderr.feed(bytes, text),
             None => self.translator.printing.stderr.release(text),

@@ -1,5 +1,7 @@
 //! Decides which tests of a group run, and in what order. It runs nothing.
 
+use std::collections::BTreeMap;
+
 use super::isolation::{self, Unit};
 use super::selection::{self, Selection};
 use super::tree::{Node, SEPARATOR, full_name, lineage};
@@ -36,9 +38,14 @@ impl Schedule {
         let (mut chosen, mut elsewhere) =
             (choose(nodes, &needs, selection), vec![None; nodes.len()]);
         match selection.share {
-            Some(Share::Main) => elsewhere = isolation::units(nodes, &needs),
+            Some(Share::Main) => {
+                elsewhere = isolation::units(nodes, &needs);
+                if let Some(shard) = selection.shard {
+                    keep_share(nodes, &elsewhere, shard, &mut chosen);
+                }
+            }
             Some(Share::Isolated { name, .. }) => keep_unit(nodes, &needs, name, &mut chosen),
-            Some(Share::Load) | None => {}
+            Some(Share::Load | Share::InFunction) | None => {}
         }
         let mut sorter = Sorter {
             nodes,
@@ -165,10 +172,49 @@ fn keep_unit(nodes: &[Node], needs: &[Vec<usize>], name: &str, chosen: &mut [boo
         is_first[index] =
             unit.is_some_and(|it| it.first == index) && full_name(nodes, index) == name;
     }
+    keep_tests(nodes, chosen, &|index| {
+        units[index].is_some_and(|unit| is_first[unit.first])
+    });
+}
+
+/// Leaves chosen only this shard's tests. The shard of turn 0 has those that are not isolated.
+///
+/// Each shard has to decide alike, so this goes by names and not by the order of declaration.
+fn keep_share(
+    nodes: &[Node],
+    units: &[Option<Unit>],
+    (turn, count): (usize, usize),
+    chosen: &mut [bool],
+) {
+    let mut names = BTreeMap::<usize, String>::new();
+    for (index, node) in nodes.iter().enumerate() {
+        if let Some(unit) = units[index].filter(|_| chosen[index] && node.test.is_some()) {
+            let name = full_name(nodes, index);
+            if names.get(&unit.first).is_none_or(|least| name < *least) {
+                names.insert(unit.first, name);
+            }
+        }
+    }
+    let mut sorted = Vec::from_iter(names.values());
+    sorted.sort();
+    // Many groups of one test would otherwise all go to one shard.
+    let start = nodes[0].name.bytes().map(usize::from).sum::<usize>();
+    keep_tests(
+        nodes,
+        chosen,
+        &|index| match units[index].and_then(|it| names.get(&it.first)) {
+            Some(name) => (start + sorted.partition_point(|it| *it < name)) % count == turn,
+            None => turn == 0,
+        },
+    );
+}
+
+/// Leaves chosen only the tests that are wanted, and their groups.
+fn keep_tests(nodes: &[Node], chosen: &mut [bool], is_wanted: &dyn Fn(usize) -> bool) {
     // A node comes after its parent, so each group is decided after all that is in it.
     for (index, node) in nodes.iter().enumerate().rev() {
         chosen[index] &= match node.test {
-            Some(_) => units[index].is_some_and(|unit| is_first[unit.first]),
+            Some(_) => is_wanted(index),
             None => node.children.iter().any(|&child| chosen[child]),
         };
     }

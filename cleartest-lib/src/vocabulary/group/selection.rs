@@ -17,6 +17,8 @@ pub(super) struct Selection {
     pub(super) shuffle: bool,
     pub(super) list: bool,
     pub(super) share: Option<&'static Share>,
+    /// This shard's turn, and the number of shards.
+    pub(super) shard: Option<(usize, usize)>,
 }
 
 fn variable(name: &str) -> String {
@@ -42,6 +44,7 @@ impl Selection {
             texts: lines(&variable("CLEARTEST_FILTER").to_lowercase()),
             names: runner::orders().map_or(&[], |it| &it.names),
             share: runner::share(),
+            shard: runner::orders().and_then(|it| it.shard),
             tags: lines(&variable("CLEARTEST_TAGS")),
             excluded_tags: lines(&variable("CLEARTEST_EXCLUDE_TAGS")),
             shuffle: variable("CLEARTEST_SHUFFLE") == "1",
@@ -59,7 +62,7 @@ impl Selection {
 
     /// Whether some tests may be left out, by a filter or for being of another process.
     pub(super) fn narrows(&self) -> bool {
-        self.filters() || matches!(self.share, Some(Share::Isolated { .. }))
+        self.filters() || self.shard.is_some() || matches!(self.share, Some(Share::Isolated { .. }))
     }
 
     /// Whether a test is asked for, leaving exclusion aside.

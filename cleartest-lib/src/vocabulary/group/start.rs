@@ -123,7 +123,11 @@ impl<'r> Start<'r> {
                 return self.report(Outcome::skipped(self.place, self.name, "only listed"));
             }
             if selection.narrows() && schedule.tests == 0 {
-                return self.report(Outcome::skipped(self.place, self.name, "filtered out"));
+                let why = match selection.filters() || selection.shard.is_none() {
+                    true => "filtered out",
+                    false => "in another shard",
+                };
+                return self.report(Outcome::skipped(self.place, self.name, why));
             }
             run.declare();
             let mut task = run.node(0, None);

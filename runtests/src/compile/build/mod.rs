@@ -1,8 +1,10 @@
 //! Gives each script a program: the one in the cache, or a new one.
 
 mod binaries;
+mod outcome;
 mod queue;
 mod slot;
+mod targets;
 mod tests_folder;
 mod warnings;
 
@@ -10,6 +12,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use binaries::Binaries;
+pub(crate) use outcome::{Build, Built};
+pub(crate) use targets::build_targets;
 
 use super::builder::{Builder, Context};
 use super::cache::{self, Lease};
@@ -17,44 +21,11 @@ use super::error::{BuildFailure, Result};
 use super::prepare::{Prepared, Preparer};
 use super::rustc::CompilerWarning;
 use super::unit::Unit;
-use crate::model::{Binary, BuildWarning};
+use crate::model::Binary;
 use slot::Executable;
 
 /// How often a build starts again when files that cargo built go missing under it.
 const RETRIES: u8 = 2;
-
-/// A script that is ready to start.
-#[derive(Clone, Debug)]
-pub(crate) struct Built {
-    pub(crate) binary: Binary,
-    /// The compiler's warnings, whenever it was compiled.
-    pub(crate) warnings: Vec<BuildWarning>,
-    /// Those of its warnings that show a check to be lost. The script runs, and does not pass.
-    pub(crate) errors: Vec<String>,
-    /// Keeps other runners from pruning `program`. Hold it for as long as the program may start.
-    #[expect(dead_code, reason = "it works by being held")]
-    pub(crate) lease: Lease,
-}
-
-/// What became of one script.
-#[derive(Clone, Debug)]
-pub(crate) struct Build {
-    pub(crate) result: Result<Built>,
-    /// The user's files that went into it, or would have, as absolute paths.
-    pub(crate) inputs: Vec<PathBuf>,
-    /// The same for its package and path dependencies. Scripts that share them share this list.
-    pub(crate) shared_inputs: Arc<[PathBuf]>,
-}
-
-impl Build {
-    pub(crate) fn warnings(&self) -> &[BuildWarning] {
-        self.result.as_ref().map_or(&[], |built| &built.warnings)
-    }
-
-    pub(crate) fn errors(&self) -> &[String] {
-        self.result.as_ref().map_or(&[], |built| &built.errors)
-    }
-}
 
 /// Is told of the scripts after any of them was compiled, since one may be new or have new crates.
 pub(super) type OnChange = fn(&[&Path], &[Prepared], &Builder<'_>) -> Result<()>;
@@ -146,6 +117,7 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
         loader_path: build_env.loader_path.clone(),
         cwd: host.map(|host| host.root.clone()),
         source_root: (host.map_or(unit.script.folder(), |host| &host.workspace)).to_owned(),
+        ..Binary::default()
     };
     let (mut warnings, mut errors) = (Vec::new(), Vec::new());
     for warning in &program.warnings {
@@ -159,7 +131,7 @@ fn success(unit: &Unit, mut program: Executable, lease: &Lease) -> Build {
         binary,
         warnings,
         errors,
-        lease: lease.clone(),
+        lease: Some(lease.clone()),
     };
     Build {
         result: Ok(built),

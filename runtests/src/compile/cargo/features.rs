@@ -41,7 +41,20 @@ pub(super) fn for_package(
         unused.extend(names.is_empty().then(|| wanted.to_owned()));
         args.extend(names.iter().map(|name| format!("--features={name}")));
     }
-    args.extend(flags.all_features.then(|| "--all-features".into()));
-    args.extend((flags.no_default_features).then(|| "--no-default-features".into()));
+    args.extend(switches(flags));
     (args, unused)
+}
+
+/// Cargo's flags for several members at once.
+pub(super) fn as_given(flags: &Config) -> Vec<String> {
+    let features = flags
+        .each_feature()
+        .map(|name| format!("--features={name}"));
+    features.chain(switches(flags)).collect()
+}
+
+fn switches(flags: &Config) -> impl Iterator<Item = String> {
+    let all = flags.all_features.then(|| "--all-features".into());
+    let no_default = (flags.no_default_features).then(|| "--no-default-features".into());
+    all.into_iter().chain(no_default)
 }

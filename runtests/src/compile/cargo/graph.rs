@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::config::CargoConfig;
 use super::invoke::{BuildMessages, Cargo};
-use super::package::{is_library, is_local, manifests};
+use super::package::{is_local, manifests};
 use crate::compile::builder::Builder;
 use crate::compile::cache::Cached;
 use crate::compile::error::Result;
 use crate::compile::unit::{BuildEnv, Libraries, Library};
+use crate::model::is_library;
 use crate::os::Digest;
 
 /// What a library's manifest adds to what its build showed.

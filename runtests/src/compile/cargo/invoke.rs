@@ -39,13 +39,13 @@ pub(super) struct BuildMessages {
     pub(super) artifacts: Vec<Artifact>,
     pub(super) build_scripts: Vec<BuildScript>,
     pub(super) errors: Vec<CompilerMessage>,
-    /// Some package of the user's own has one.
-    pub(super) has_warning: bool,
+    /// Those of the user's own packages.
+    pub(super) warnings: Vec<CompilerMessage>,
     /// The command that had the probe's flag.
     pub(super) probe: Option<NotedCommand>,
     /// The commands of the package's tests, which the wrapper did not run.
     pub(super) test_commands: Vec<NotedCommand>,
-    /// The tests that the user's own cargo has built.
+    /// The tests that were built, or were up to date.
     pub(super) built_tests: Vec<Artifact>,
     /// The standard error of the last build, to show if there is no better message.
     stderr: String,
@@ -70,7 +70,7 @@ impl NotedCommand {
 }
 
 impl Cargo<'_> {
-    fn command(&self, name: &str) -> Result<Command> {
+    pub(super) fn command(&self, name: &str) -> Result<Command> {
         let flags = self.builder.flags;
         let mut command = Command::new(find_tool("cargo", None)?);
         command
@@ -143,7 +143,7 @@ impl Cargo<'_> {
     }
 
     /// The running program cannot stand in for this one, since it may be a user's custom runner.
-    fn wrapper(&self) -> Result<PathBuf> {
+    pub(super) fn wrapper(&self) -> Result<PathBuf> {
         let (source, toolchain) = (include_str!("wrapper.rs.in"), self.config.toolchain);
         let key = Digest::of(&(source, &toolchain.host));
         let program = made("wrapper", key, self.builder, |work| {
@@ -171,19 +171,34 @@ impl Cargo<'_> {
             true => base.join(name),
             false => PathBuf::from(name),
         });
-        let work = self.builder.cache.work()?;
-        let (stdout, probe) = (work.path().join("stdout"), work.path().join("probe"));
         let mut command = self.command(name)?;
         for name in WRAPPER_VARIABLES {
             command.env_remove(name);
         }
+        command
+            .arg("--keep-going")
+            .arg(format!("--config=build.rustc-wrapper={wrapper}"))
+            .env("__RUNTESTS_NEXT_WRAPPER", users.unwrap_or_default());
+        let is_whole = self.run(command, args, messages)?;
+        // The wrapper has compiled none of the others.
+        messages.built_tests.retain(|it| it.fresh);
+        Ok(is_whole)
+    }
+
+    /// Runs a command that builds, and says whether it succeeded.
+    pub(super) fn run(
+        &self,
+        mut command: Command,
+        args: &[String],
+        messages: &mut BuildMessages,
+    ) -> Result<bool> {
+        let work = self.builder.cache.work()?;
+        let (stdout, probe) = (work.path().join("stdout"), work.path().join("probe"));
         let target = self.builder.flags.target.iter();
         command
-            .args(["--keep-going", "--message-format=json"])
-            .arg(format!("--config=build.rustc-wrapper={wrapper}"))
+            .arg("--message-format=json")
             .args(target.map(|name| format!("--target={name}")))
             .args(args)
-            .env("__RUNTESTS_NEXT_WRAPPER", users.unwrap_or_default())
             .env("__RUNTESTS_COMMANDS", work.path())
             // Only one stream can be read at a time without a thread, so the other goes to a file.
             .stdout(fs::File::create(&stdout).map_err(Error::cache(&stdout))?)
@@ -213,15 +228,15 @@ impl Cargo<'_> {
         for line in printed.split(|&it| it == b'\n') {
             match serde_json::from_slice(line) {
                 Ok(Message::CompilerArtifact(it)) if it.profile.test => {
-                    messages.built_tests.extend(it.fresh.then_some(it))
+                    messages.built_tests.push(it)
                 }
                 Ok(Message::CompilerArtifact(it)) => messages.artifacts.push(it),
                 Ok(Message::BuildScriptExecuted(it)) => messages.build_scripts.push(it),
                 Ok(Message::CompilerMessage(it)) if is_error(&it.message) => {
                     messages.errors.push(it)
                 }
-                Ok(Message::CompilerMessage(it)) => {
-                    messages.has_warning |= is_local(&it.package_id)
+                Ok(Message::CompilerMessage(it)) if is_local(&it.package_id) => {
+                    messages.warnings.push(it)
                 }
                 _ => {}
             }
@@ -243,14 +258,18 @@ impl BuildMessages {
 
     /// The compiler's errors if there are any, or else cargo's.
     pub(super) fn failure(&self, workspace: &Path) -> Error {
+        self.failure_of(|_| true, workspace)
+    }
+
+    /// The same, with only some of the compiler's errors.
+    pub(super) fn failure_of(
+        &self,
+        is_wanted: impl Fn(&CompilerMessage) -> bool,
+        workspace: &Path,
+    ) -> Error {
         let mut texts = Vec::new();
-        for error in &self.errors {
-            let rendered = error.message.rendered.as_deref().unwrap_or_default();
-            let mut text = rendered.trim_end().to_owned();
-            for file in files_of(&error.message).filter(|file| file.is_relative()) {
-                let place = |file: &Path| format!("--> {}:", file.display());
-                text = text.replace(&place(file), &place(&workspace.join(file)));
-            }
+        for error in self.errors.iter().filter(|it| is_wanted(it)) {
+            let text = rendered(error, workspace);
             if !texts.contains(&text) {
                 texts.push(text);
             }
@@ -262,12 +281,23 @@ impl BuildMessages {
     }
 }
 
-fn is_same(one: &Target, other: &Target) -> bool {
+/// The compiler's text, with absolute paths.
+pub(super) fn rendered(message: &CompilerMessage, workspace: &Path) -> String {
+    let rendered = message.message.rendered.as_deref().unwrap_or_default();
+    let mut text = rendered.trim_end().to_owned();
+    for file in files_of(&message.message).filter(|file| file.is_relative()) {
+        let place = |file: &Path| format!("--> {}:", file.display());
+        text = text.replace(&place(file), &place(&workspace.join(file)));
+    }
+    text
+}
+
+pub(super) fn is_same(one: &Target, other: &Target) -> bool {
     (&one.name, &one.kind, &one.src_path) == (&other.name, &other.kind, &other.src_path)
 }
 
 /// Shortens cargo's standard error for the user, by the lines of progress that it starts with.
-fn from_first_error(stderr: &str) -> Error {
+pub(super) fn from_first_error(stderr: &str) -> Error {
     let text = match stderr[stderr.find("\nerror").unwrap_or(0)..].trim() {
         "" => "cargo ended without saying why",
         _ if stderr.starts_with("error") => stderr.trim(),

@@ -6,13 +6,13 @@ use cargo_metadata::semver::VersionReq;
 use cargo_metadata::{Dependency, DependencyKind, Package};
 use toml::{Table, Value};
 
-use super::package::is_library;
 use crate::compile::builder::Builder;
 use crate::compile::config::Config;
 use crate::compile::error::Result;
 use crate::compile::source::{anchor_paths, join_features, read_toml};
 use crate::compile::toolchain::library;
 use crate::compile::unit::Extern;
+use crate::model::is_library;
 
 /// Makes the manifest's `default` feature turn on what the flags ask for, of those that it declares.
 pub(crate) fn choose_features(manifest: &mut Table, flags: &Config) {

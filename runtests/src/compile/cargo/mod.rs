@@ -15,6 +15,8 @@ mod products;
 mod project;
 mod recipe;
 mod restored;
+mod runner;
+mod targets;
 mod workspace;
 
 use std::collections::HashMap;
@@ -25,7 +27,9 @@ use toml::Table;
 
 pub(super) use graph::{Node, nodes};
 pub(super) use manifest::choose_features;
-pub(crate) use package::package_of;
+pub(super) use package::package_of;
+pub(super) use targets::{TargetBuild, build_targets};
+pub(crate) use targets::{describe_workspace, doctest_command};
 
 use super::builder::Builder;
 use super::error::{BuildFailure, Result};
@@ -88,7 +92,7 @@ impl Projects {
             build.recipe.use_crates_of(both.recipe);
             (build.built, build.libraries) = (both.built, both.libraries);
         }
-        let library = (build.package.targets.iter()).find(|it| package::is_library(it));
+        let library = (build.package.targets.iter()).find(|it| crate::model::is_library(it));
         let host = HostPackage {
             root: root.to_owned(),
             workspace: build.recipe.workspace.clone(),

@@ -3,8 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use cargo_metadata::{Metadata, PackageId, Target};
+use toml::{Table, Value};
 
 use crate::compile::source::read_toml;
+use crate::model::kind_of;
 
 /// The root of the package that a folder is in. A workspace's root with no package is not one.
 pub(crate) fn package_of(folder: &Path) -> Option<PathBuf> {
@@ -26,14 +28,14 @@ pub(super) fn manifests(root: &Path) -> impl Iterator<Item = PathBuf> {
     folders.map(|folder| folder.join("Cargo.toml"))
 }
 
-pub(super) fn is_library(target: &Target) -> bool {
-    let others = [
-        Target::is_bin,
-        Target::is_test,
-        Target::is_example,
-        Target::is_bench,
-    ];
-    !target.is_custom_build() && !others.iter().any(|is| is(target))
+/// Only the manifest tells whether a target has `harness = false`.
+pub(super) fn has_libtest(manifest: &Table, target: &Target) -> bool {
+    let is_its = |entry: &&Value| entry.get("name").and_then(Value::as_str) == Some(&target.name);
+    let entry = match manifest.get(kind_of(target)) {
+        Some(Value::Array(entries)) => entries.iter().find(is_its),
+        library => library,
+    };
+    entry.and_then(|it| it.get("harness")?.as_bool()) != Some(false)
 }
 
 /// Whether a package is the user's own, and not a download.

@@ -13,7 +13,7 @@ use cargo_metadata::{Metadata, Package, Target};
 use serde::{Deserialize, Serialize};
 
 use super::invoke::{BuildMessages, Cargo};
-use super::package::{is_library, manifests};
+use super::package::manifests;
 use super::recipe::{PROBE, Recipe, native_folders};
 use super::{features, graph, products, restored, workspace};
 use crate::compile::cache::{BuildInputs, Cached};
@@ -21,6 +21,7 @@ use crate::compile::config::Config;
 use crate::compile::error::{BuildFailure, Error, Result};
 use crate::compile::messages::files_of;
 use crate::compile::unit::Libraries;
+use crate::model::is_library;
 use crate::os::{Digest, FileStamp, LOADER_PATH};
 
 /// What cargo built of a package.
@@ -165,7 +166,7 @@ fn warning(
 ) -> Option<String> {
     // Cargo heeds this setting only when it prints the messages itself.
     let level = (cargo.config).value(["build", "warnings"], &["CARGO_BUILD_WARNINGS"]);
-    let is_denied = messages.has_warning && level.is_some_and(|it| it.0 == "deny");
+    let is_denied = !messages.warnings.is_empty() && level.is_some_and(|it| it.0 == "deny");
     let what = match (is_whole, is_denied) {
         (false, _) => format!("an example of {name} does not compile"),
         (_, true) => format!("{name} has warnings, which cargo's `build.warnings` denies"),

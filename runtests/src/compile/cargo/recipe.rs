@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::config::CargoConfig;
 use super::debug_info;
 use super::invoke::{BuildMessages, NotedCommand};
-use super::package::{build_folders, is_library};
+use super::package::build_folders;
 use crate::compile::error::{Error, Result};
 use crate::compile::toolchain::library;
 use crate::compile::unit::Extern;
+use crate::model::is_library;
 use crate::os::{Digest, LOADER_PATH};
 
 /// The flag that makes the wrapper write a command down.

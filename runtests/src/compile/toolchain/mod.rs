@@ -36,9 +36,16 @@ pub(crate) struct Toolchain {
     pub(crate) rustc: OsString,
     pub(crate) sysroot: String,
     pub(crate) host: String,
+    /// Such as `1.85.0`.
+    release: String,
 }
 
 impl Toolchain {
+    /// Refuses one that is too old for scripts. A package's own tests may use any.
+    pub(crate) fn for_scripts(self) -> Result<Self> {
+        check_release(&self.release).map(|()| self)
+    }
+
     /// Where the standard library is as a shared one.
     pub(crate) fn standard_folder(&self, platform: Option<&str>) -> PathBuf {
         let platform = platform.unwrap_or(&self.host);
@@ -120,7 +127,7 @@ impl Chooser {
         let rustc = if proxy { &real } else { &self.rustc };
         let version = ask(rustc, &["-vV"], folder, builder)?;
         let field = |name| version.lines().find_map(|line| line.strip_prefix(name));
-        check_release(field("release: ").unwrap_or_default())?;
+        let release = field("release: ").unwrap_or_default().to_owned();
         let host = field("host: ").unwrap_or_default().to_owned();
         let wrapper = (!proxy).then_some(key);
         // A release is the same compiler wherever it is installed, as each CI job does afresh.
@@ -133,6 +140,7 @@ impl Chooser {
                 rustc: rustc.into(),
                 sysroot,
                 host,
+                release,
             },
             inputs,
         };

@@ -124,9 +124,12 @@ impl<'a> Process<'a> {
         spawned: Instant,
     ) -> Self {
         let command = &shared.work.commands[job.slot.script];
-        let recorder = shared
+        let mut recorder = shared
             .recorder(unit.clone(), command.retries > 0)
             .of(command);
+        if let Some(test) = command.listed_test(unit.as_deref()) {
+            recorder.begin_listed(test, shared.work.clock.time_of(spawned));
+        }
         Self {
             job,
             unit,
@@ -426,6 +429,12 @@ impl<'a> Process<'a> {
         if let Some(user) = &mut self.user {
             user.end(&mut end, ended, &mut Sink { sampler, outbox })?;
         }
+        let status = match (end.exit, end.stop) {
+            (Exit::Code(status), None) => Some(status),
+            _ => None,
+        };
+        let during = [self.spawned, ended].map(|it| work.clock.time_of(it));
+        self.recorder.reader.end_listed(status, during);
         let (mut recording, transcript) = self.recorder.finish(&mut entries);
         sampler.take(&mut recording.document.notes.timings);
         show(&job, entries, &mut io.outbox);

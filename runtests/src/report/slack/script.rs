@@ -56,7 +56,7 @@ impl Slack {
 fn payload(run: &Run, script: &Program) -> Result<Option<Value>, Fault> {
     let mut input = tempfile::tempfile()?;
     crate::report::json::json(run, &mut input)?;
-    let (status, [stdout, stderr]) = os::filter(script, input, TIMEOUT)?;
+    let (status, [stdout, stderr]) = os::filter(script, input, TIMEOUT, 1)?;
     if !status.success() {
         let stderr = String::from_utf8_lossy(&stderr);
         let last = stderr

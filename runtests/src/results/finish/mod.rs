@@ -123,7 +123,10 @@ fn result(
     run.flaky = run.ok && !run.attempts.is_empty();
     run.warnings.extend(todos);
     run.warnings.extend(advice::on_failure(command, run));
-    if command.dialect.takes_filters {
+    if command.list.is_some() {
+        finished.facts.selected = Some(run.checks.ran + run.errors);
+        finished.facts.is_empty = run.ok && run.checks.ran == 0;
+    } else if command.dialect.takes_filters {
         finished.facts.selected = Some(run.ran + main.running.len() as u64);
     }
     finished

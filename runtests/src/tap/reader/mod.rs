@@ -1,11 +1,14 @@
 //! Turns the lines of one process into [`TestEvent`]s. Each running test has a parser of its own.
 
+mod listed;
+
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 
 use super::Limits;
+use super::libtest::TestProcess;
 use super::notes::{Notes, step_name};
 use super::parser::{Parsed, Parser, Remark};
 use super::printing::{Printed, Printing};
@@ -49,6 +52,8 @@ pub(super) struct Translator {
     pub(super) printing: Printing,
     /// The version of the protocol, once the library or a plugin reports for the process.
     pub(super) protocol: Option<u32>,
+    /// Present in the process of one test of a Cargo target.
+    pub(super) listed: Option<Box<TestProcess>>,
     open: HashMap<TestId, OpenTest>,
     /// The highest id so far. A program that starts again counts from 1, so its ids get `first_id` added.
     last_id: u64,
@@ -67,6 +72,7 @@ impl Translator {
             notes: Notes::default(),
             printing: Printing::new(&limits),
             protocol: None,
+            listed: None,
             open: HashMap::new(),
             last_id: 0,
             first_id: 0,
@@ -79,6 +85,9 @@ impl Translator {
 
     #[inline]
     pub(super) fn line(&mut self, line: &[u8]) {
+        if self.listed.is_some() {
+            return self.line_of_listed(line);
+        }
         match wire::tagged(line) {
             None if self.protocol.is_none() => self.parse(TestId::SCRIPT, false, line),
             None => self.output(line),
@@ -87,16 +96,21 @@ impl Translator {
             Some(Tagged::Heading(id, line)) => {
                 self.show(Some(self.own(id)), TextKind::Comment, line)
             }
-            Some(Tagged::Announcement(json)) => match serde_json::from_str(&text::lenient(json)) {
-                Ok(announcement) => self.announce(announcement),
-                Err(_) => self.lose(&text::lenient(json)),
-            },
+            Some(Tagged::Announcement(json)) => self.read_announcement(json),
+        }
+    }
+
+    fn read_announcement(&mut self, json: &[u8]) {
+        match serde_json::from_str(&text::lenient(json)) {
+            Ok(announcement) => self.announce(announcement),
+            Err(_) => self.lose(&text::lenient(json)),
         }
     }
 
     #[inline]
     fn own(&self, id: TestId) -> TestId {
         match id {
+            TestId::SCRIPT if self.listed.is_some() => listed::HOST,
             TestId::SCRIPT => id,
             TestId(number) => TestId(number.saturating_add(self.first_id)),
         }
