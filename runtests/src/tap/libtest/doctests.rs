@@ -31,6 +31,12 @@ fn failure(name: &str) -> Failure {
     }
 }
 
+/// The name and the verdict in a line such as `test src/lib.rs - add (line 3) - compile fail ... ok`.
+fn result(line: &str) -> Option<(&str, &str)> {
+    let (label, verdict) = line.strip_prefix("test ")?.split_once(" ... ")?;
+    Some((&label[..=label.rfind(')')?], verdict))
+}
+
 impl Doctests {
     pub(super) fn line(&mut self, line: &str) {
         let heading = line
@@ -46,13 +52,10 @@ impl Doctests {
             output.push_line(line.as_bytes());
         } else if summary(line).is_some() {
             self.has_summary = true;
-        } else if let Some(result) = line
-            .strip_prefix("test ")
-            .and_then(|it| it.split_once(") "))
-            && let Some((_mode, verdict)) = result.1.split_once("... ")
+        } else if let Some((name, verdict)) = result(line)
             && self.tests.len() < MAX_DOCTESTS
         {
-            self.add(&format!("{})", result.0), verdict);
+            self.add(name, verdict);
         }
     }
 
@@ -84,4 +87,10 @@ impl Doctests {
         self.tests.sort_by(|a, b| a.name.cmp(&b.name));
         self.tests
     }
+}
+
+#[test]
+fn a_name_may_hold_brackets_and_be_followed_by_a_mode() {
+    let line = "test a.rs - (A,B) (line 6) - compile fail ... ok";
+    assert_eq!(result(line), Some(("a.rs - (A,B) (line 6)", "ok")));
 }
