@@ -29,6 +29,8 @@ pub(crate) struct Orders {
     pub(crate) shard: Option<(usize, usize)>,
     /// Standard input is a gate, which the runner closes to start all instances together.
     pub(crate) waits_at_gate: bool,
+    /// A named pipe that can be read once the load has ended.
+    pub(crate) end: Option<PathBuf>,
     /// The path of the table of steps.
     pub(crate) steps: Option<PathBuf>,
     /// The whole names of the tests that are asked for, as `--list-tests` prints them.
@@ -106,6 +108,7 @@ pub(crate) fn claim() -> Option<&'static Orders> {
         }),
         is_script: value("script").is_some(),
         waits_at_gate: value("gate").is_some(),
+        end: value("end").map(PathBuf::from),
         steps: value("steps").map(PathBuf::from),
         names: Vec::from_iter(names.map(|it| it.1.to_string_lossy().into_owned())),
         update: value("update").map(PathBuf::from),

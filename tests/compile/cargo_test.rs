@@ -163,18 +163,3 @@ fn only_scripts_that_cargo_takes_for_its_tests_are_warned_of() {
         .says("fails on the frontmatter of tests/test_c.rs");
     with("autotests = false").exits(0).never_says("cargo test");
 }
-
-#[test]
-fn a_package_with_no_script_is_pointed_to_cargo_test() {
-    let sandbox = Sandbox::new();
-    sandbox.run(&[]).exits(5).never_says("cargo test");
-    sandbox
-        .package(".", "app", "", "")
-        .write("tests/api.rs", "#[test] fn works() {}");
-    for args in [&[][..], &["-r", "-q"], &["tests"]] {
-        sandbox
-            .run(args)
-            .exits(5)
-            .says("#[test] functions are for `cargo test`");
-    }
-}

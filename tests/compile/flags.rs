@@ -104,7 +104,7 @@ fn coverage_through_rustflags_counts_the_packages_code_even_when_a_check_fails()
     sandbox
         .rust("test_a.rs", "ok!(app::covered());")
         .rust("test_b.rs", "not_ok!(app::covered());");
-    let mut command = sandbox.command(&[]);
+    let mut command = sandbox.command(&["--exclude", "Cargo.toml"]);
     command.env("RUSTFLAGS", "-C instrument-coverage").env(
         "LLVM_PROFILE_FILE",
         sandbox.path("target/profiles/%p.profraw"),

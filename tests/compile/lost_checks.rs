@@ -100,7 +100,7 @@ fn exit_in_main_is_no_end_however_the_script_is_built() {
 fn test_functions_are_an_error_unless_cargo_runs_them() {
     let sandbox = Sandbox::new();
     let functions = "#[test] fn pays() {}";
-    let manifest = "[package]\nname = 'shop'\n[[test]]\nname = 'x'\npath = 'it/test_named.rs'";
+    let manifest = "[package]\nname = 'shop'\nedition = '2021'\n[[test]]\nname = 'x'\npath = 'it/test_named.rs'";
     sandbox
         .write("Cargo.toml", manifest)
         .write("tests/test_found.rs", functions)

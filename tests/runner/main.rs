@@ -26,6 +26,7 @@ mod loops;
 mod merge;
 mod mock_service;
 mod own_harness;
+mod pace;
 mod processes;
 mod producers;
 mod progress;

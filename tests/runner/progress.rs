@@ -108,8 +108,32 @@ fn names_stay_text_and_scrapers_that_stall_hold_nothing_back() {
             "no {line} in {metrics}"
         );
     }
+    end_with_a_last_scrape(&sandbox, live, &address);
+}
+
+/// Returns what that scrape got.
+fn end_with_a_last_scrape(sandbox: &Sandbox, live: Live, address: &str) -> String {
     sandbox.write("end", "");
+    live.wait_to_say("one more scrape", 1);
+    let metrics = get(address, "/metrics");
     live.end().exits(0);
+    metrics
+}
+
+#[test]
+fn a_series_begins_at_zero_and_the_final_figures_wait_for_a_scrape() {
+    let (sandbox, address) = (Sandbox::new(), free_address());
+    sandbox.write("test_a.sh", SCRIPT);
+    let mut command = sandbox.command(&LOAD);
+    let live = Live::start(&sandbox, command.args(["--prometheus", &address]));
+    let (series, mut first) = ("runtests_counted_count{name=\"bytes\"} ", String::new());
+    wait_for("the series", || {
+        first = get(&address, "/metrics");
+        first.contains(series)
+    });
+    assert!(first.contains(&format!("{series}0\n")), "{first}");
+    let last = end_with_a_last_scrape(&sandbox, live, &address);
+    assert!(last.contains(&format!("{series}200\n")) && last.contains("runtests_users 0\n"));
 }
 
 #[test]
@@ -173,6 +197,8 @@ fn prometheus_itself_agrees_with_the_run() {
         answer.unwrap()
     };
     let step = r#"{step="say \"a\\b\"} 1"}"#;
+    // The first scrape of each series is zero, and a quantile of that is no number.
+    wait_for("a second scrape", || ask("runtests_counted_count") > 0.0);
     let p95 = ask(&format!(
         "histogram_quantile(0.95, runtests_step_duration_seconds_bucket{step})"
     ));

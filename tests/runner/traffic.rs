@@ -56,7 +56,12 @@ fn a_pause_is_skipped_outside_a_load_and_ends_with_the_load() {
         "--rate 2/s --duration 1s",
         "--stages 0s:2,1s:2",
     ] {
-        assert_eq!(iterations(&sandbox.json(&words(load), 0)), [2, 2], "{load}");
+        let figures = sandbox.json(&words(load), 0).load.unwrap();
+        assert_eq!(
+            (figures.overall.count, figures.unfinished),
+            (0, 4),
+            "{load}"
+        );
     }
 }
 

@@ -57,9 +57,9 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
     let _inside = hub::Scope::LOOP.enter();
     while let Some(mut turn) = user.wait() {
         while let Some((number, began)) = user.begin(&turn) {
-            cleanup::scope(&mut || ending::report(place, body(number)));
-            hub::unwind_if_ending();
-            user.end(&mut turn, began);
+            let mut is_whole = false;
+            cleanup::scope(&mut || is_whole = report(place, body(number)));
+            user.end(&mut turn, began, is_whole);
         }
     }
     user.all_passed
@@ -109,17 +109,24 @@ pub fn each_iteration_async<R: Ending>(
         let reader = Reader::start(&user);
         while let Some(mut turn) = user.wait_with(&reader).await {
             while let Some((number, began)) = user.begin(&turn) {
-                guarded(place, async { body(number).await.failure() }).await;
-                hub::unwind_if_ending();
-                user.end(&mut turn, began);
+                let is_whole = guarded(place, async { body(number).await.failure() }).await;
+                user.end(&mut turn, began, is_whole);
             }
         }
         user.all_passed
     }
 }
 
-/// Runs one iteration to its end, or to a panic, and then what it deferred.
-async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>) {
+/// Reports how an iteration's body has returned, and says whether it came to its end.
+fn report(place: Place, failure: Option<Failure>) -> bool {
+    let is_whole = !matches!(failure, Some(Failure::Err(_)));
+    ending::report(place, failure);
+    is_whole
+}
+
+/// Runs one iteration to its end, or to a panic, and then what it deferred. Says whether it came to its end.
+async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>) -> bool {
+    let mut is_whole = false;
     let (mut iteration, mut cleanups) = (pin!(iteration), Cleanups::new());
     poll_fn(|context| {
         let (mut poll, _inside) = (Poll::Ready(()), hub::Scope::LOOP.enter());
@@ -128,13 +135,14 @@ async fn guarded(place: Place, iteration: impl Future<Output = Option<Failure>>)
             poll = iteration
                 .as_mut()
                 .poll(context)
-                .map(|failure| ending::report(place, failure))
+                .map(|failure| is_whole = report(place, failure))
         };
         cleanups.collect(&mut || _ = panics::guard(OnPanic::Count, &mut step));
         poll
     })
     .await;
     cleanups.run_after_polls(place);
+    is_whole
 }
 
 fn is_second_call(place: Place) -> bool {

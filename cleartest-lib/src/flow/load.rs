@@ -14,14 +14,14 @@
 //! });
 //! ```
 
-use std::fs::File;
-use std::hash::{BuildHasher, RandomState};
+use std::panic::Location;
 use std::sync::OnceLock;
-use std::time::{Duration, Instant};
 
+use super::awaitable::Call;
+use super::pause::Pausing;
+use super::sleep::is_in_future;
 use crate::hub;
-use crate::os;
-use crate::runner::{self, Share};
+use crate::process::panics;
 use kinds::{Amount, Pause};
 
 /// This user's number. The N users of a run, over all its scripts and nodes, have the numbers 1 to N.
@@ -46,36 +46,46 @@ fn count_number(name: &str, value: f64) {
 
 /// Pauses as a person would: for a `Duration`, or for a random time in a range of them.
 ///
-/// The pause is in the time of no step and no iteration, and does not count towards `--timeout`. It is
-/// skipped outside a load, and cut short when the load ends. It blocks its thread, in async code too.
+/// The pause is not part of any step's or iteration's time, and does not count towards `--timeout`. It is
+/// skipped outside a load. If the load ends during the pause, the iteration ends there: its values are
+/// dropped, and the code after the loop runs.
+///
+/// It blocks its thread, so in async code it is an error. Use [`think_async`] there.
+#[track_caller]
 pub fn think(time: impl Pause) {
-    let (least, most) = time.bounds();
-    think_between(least, most);
+    if is_in_future() {
+        let problem =
+            "load::think would block other tasks; in async code, use `load::think_async(..).await`";
+        panics::stop_with_error(Location::caller(), problem);
+    }
+    if let Some(pause) = Pausing::begin(time.bounds()) {
+        pause.wait();
+    }
 }
 
-fn think_between(least: Duration, most: Duration) {
-    /// It can be read once the load has ended.
-    static END: OnceLock<Option<File>> = OnceLock::new();
-    /// A longer pause would overflow the clock.
-    const LONGEST: Duration = Duration::from_secs(1 << 30);
-    if !matches!(runner::share(), Some(Share::Load)) {
-        return;
-    }
-    let end = END.get_or_init(|| {
-        let path = std::env::var_os("RUNTESTS_END")?;
-        File::options().read(true).write(true).open(path).ok()
-    });
-    let chance = (RandomState::new().hash_one(0) >> 11) as f64 / (1u64 << 53) as f64;
-    let (least, most) = (least.min(LONGEST), most.min(LONGEST));
-    let time = least + most.saturating_sub(least).mul_f64(chance);
-    let began = Instant::now();
-    hub::with(|hub| hub.begin_pause(time));
-    while let Some(left) = time.checked_sub(began.elapsed()).filter(|it| !it.is_zero()) {
-        if os::wait_readable(end.as_ref(), left) {
-            break;
+/// [`think`] for async code, on any runtime. Other tasks go on during the pause.
+///
+/// ```
+/// # use cleartest::*;
+/// # use std::time::Duration;
+/// # async fn search() -> u16 { 200 }
+/// # block_on(async {
+/// each_iteration_async(async |_| {
+///     equals!(timed_async("search", search()).await, 200);
+///     load::think_async(Duration::from_secs(2)).await;
+/// })
+/// .await;
+/// # });
+/// ```
+#[track_caller]
+pub fn think_async(time: impl Pause) -> impl Future<Output = ()> {
+    let (mut call, bounds) = (Call::new("load::think_async", None::<&str>), time.bounds());
+    async move {
+        call.start();
+        if let Some(pause) = Pausing::begin(bounds) {
+            pause.wait_async().await;
         }
     }
-    hub::with(|hub| hub.end_pause(time, began.elapsed()));
 }
 
 mod kinds {

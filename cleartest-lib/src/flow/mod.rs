@@ -8,6 +8,7 @@ pub mod load;
 pub(crate) mod not_future;
 pub(crate) mod notes;
 pub(crate) mod open;
+mod pause;
 pub(crate) mod sleep;
 mod turns;
 

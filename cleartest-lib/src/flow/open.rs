@@ -52,7 +52,11 @@ impl OpenSubtest {
     /// Fails it, once `drop_body` has run inside it.
     pub(super) fn give_up(mut self, drop_body: &mut dyn FnMut()) {
         self.run(drop_body);
+        let is_of_load = hub::with(|hub| hub.is_unfinished());
         self.close(&mut |outcome| {
+            if is_of_load {
+                return;
+            }
             let why = "It was dropped before its end, as by a time-out or an unjoined task.";
             (outcome.level, outcome.directive) = (Level::Fail, None);
             outcome.message = Some(why.to_owned());

@@ -86,12 +86,18 @@ impl User {
         ))
     }
 
-    pub(super) fn end(&mut self, turn: &mut Turn, began: Instant) {
+    /// An iteration that is not `is_whole` did not come to the end of its body.
+    pub(super) fn end(&mut self, turn: &mut Turn, began: Instant, is_whole: bool) {
+        hub::set_leaving(false);
+        hub::unwind_if_ending();
         let now = Instant::now();
         let (number, time) = (turn.next, now - began + turn.late);
-        self.all_passed &= hub::with(|hub| hub.end_iteration(number, time));
+        let passed = hub::with(|hub| hub.end_iteration(number, time, is_whole));
+        self.all_passed &= passed;
         turn.next += 1;
-        if now - turn.given >= turn.time
+        // The runner sees to it that the user makes up for any pause that it has missed.
+        if !(passed && is_whole)
+            || now - turn.given >= turn.time
             || self
                 .sums
                 .as_ref()

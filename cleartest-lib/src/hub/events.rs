@@ -48,6 +48,13 @@ pub(crate) enum Event<'a> {
     Released(u128),
     /// The script exits with this status only because of what its TAP shows.
     Exit(i32),
+    /// The end of the load has stopped the iteration, or else the script, in a pause.
+    Unfinished,
+    /// The iteration that is about to end has paused for so long.
+    Paused {
+        micros: u128,
+        is_cut_short: bool,
+    },
     /// The name of the next step number, or of the next counter.
     Step(&'a str),
     Counter(&'a str),
@@ -124,6 +131,14 @@ impl Event<'_> {
             Self::Seed(seed) => ("seed", seed.to_string()),
             Self::Released(nanos) => ("released", nanos.to_string()),
             Self::Exit(status) => ("exit", status.to_string()),
+            Self::Unfinished => ("unfinished", "null".to_owned()),
+            Self::Paused {
+                micros,
+                is_cut_short,
+            } => (
+                "paused",
+                format!(r#"{{"micros":{micros},"is_cut_short":{is_cut_short}}}"#),
+            ),
             Self::Step(name) => ("step", quoted(&tap::step_name(name))),
             Self::Counter(name) => ("counter", quoted(&tap::step_name(name))),
             Self::Sample {

@@ -71,6 +71,7 @@ impl Hub {
         self.settle_steps_in(self.frames[FRAME].id, false);
         self.frames.remove(FRAME);
         self.frames[0].ran += 1;
+        self.pauses.is_after_loop = true;
     }
 
     /// Takes note of a point in a loop, and says whether nothing more is to be done about it.
@@ -103,28 +104,39 @@ impl Hub {
             .is_some()
     }
 
-    /// The time-out of the current iteration is to come this much later.
-    pub(super) fn delay_iteration(&self, time: Duration) {
-        self.iterations
-            .sums
-            .iter()
-            .for_each(|sums| sums.delay(time.as_micros() as u64));
+    /// The time-out of the current iteration stands still from this moment.
+    pub(super) fn pause_iteration(&self, since: Instant) {
+        if let (Some(sums), Some(turn)) = (&self.iterations.sums, &self.iterations.turn) {
+            sums.pause((since - turn.start).as_micros() as u64);
+        }
     }
 
-    /// Returns whether it passed.
-    pub(crate) fn end_iteration(&mut self, number: u64, time: Duration) -> bool {
+    pub(super) fn resume_iteration(&self, paused: Duration) {
+        (self.iterations.sums.iter()).for_each(|sums| sums.resume(paused.as_micros() as u64));
+    }
+
+    /// Returns whether it passed. One that is not `is_whole` did not come to the end of its body.
+    pub(crate) fn end_iteration(&mut self, number: u64, time: Duration, is_whole: bool) -> bool {
         self.settle_steps_in(self.frames[FRAME].id, true);
-        let time = time.saturating_sub(self.take_paused());
+        self.skip_unmade_checks(FRAME);
+        self.pauses.is_unfinished = false;
+        let paused = self.take_paused();
+        let time = time.saturating_sub(paused);
         let frame = &self.frames[FRAME];
-        let is_quiet = self.output.is_held() && frame.errors == 0 && frame.miscount().is_none();
+        let is_quiet =
+            is_whole && self.output.is_held() && frame.errors == 0 && frame.miscount().is_none();
         let passed = match &mut self.iterations.sums {
             Some(sums) if is_quiet && sums.room() > 0 => {
                 self.output.discard();
                 sums.add_checks(self.iterations.checks);
+                sums.set_paused(paused.as_micros() as u64);
                 sums.add(0, time.as_micros() as u64);
                 true
             }
-            _ => self.print_iteration(number, time.saturating_sub(self.output.write_time)),
+            _ => {
+                self.tell_paused(paused, is_whole);
+                self.print_iteration(number, time.saturating_sub(self.output.write_time))
+            }
         };
         self.frames[FRAME].clear();
         self.errors = self.iterations.errors_before;

@@ -9,6 +9,7 @@ mod events;
 mod frame;
 mod iterations;
 mod output;
+mod pauses;
 mod step_table;
 mod steps;
 mod stop;
@@ -27,8 +28,12 @@ use frame::{Frame, Plan, Sink};
 pub(crate) use frame::{FrameId, Role};
 pub(crate) use iterations::is_looping;
 use output::Output;
+pub(crate) use pauses::OpenPause;
 pub(crate) use steps::Scope;
-pub(crate) use stop::{Stop, begin_ending, is_ending, main_thread_is_ending, unwind_if_ending};
+pub(crate) use stop::{
+    Stop, begin_ending, is_ending, is_unwinding, main_thread_is_ending, set_leaving,
+    unwind_if_ending,
+};
 pub(crate) use subtests::{Opening, Overlap, Reporting};
 pub(crate) use sums::Sums;
 
@@ -61,8 +66,7 @@ pub(crate) struct Hub {
     /// From the first timed step on, under the runner.
     steps: Option<Box<steps::Steps>>,
     counters: Option<traffic::Counters>,
-    /// The think time of the current iteration.
-    paused: std::time::Duration,
+    pauses: pauses::Pauses,
     opened: u64,
     errors: usize,
     /// The verdict is out. Other threads may still run for a moment.
@@ -171,7 +175,7 @@ impl Hub {
             steps: None,
             iterations: Default::default(),
             counters: None,
-            paused: std::time::Duration::ZERO,
+            pauses: Default::default(),
             opened: 0,
             errors: 0,
             finished: false,
@@ -255,6 +259,11 @@ impl Hub {
         tap::point_notes(&mut text, outcome);
         if outcome.follows_error && self.output.is_for_runner() {
             text.push_str("#@ follows-error\n");
+        }
+        if of == PointOf::Check && !outcome.passed() {
+            if let Some(step) = self.step_of_check(index) {
+                tap::quoted_line(&mut text, "#@ of-step: ", &tap::step_name(&step));
+            }
         }
         match of {
             // Nearly every point is this one line, which needs no copy.
@@ -452,6 +461,7 @@ impl Hub {
                     outcome.message = Some("The script ended inside this subtest.".to_owned());
                 });
             }
+            self.skip_unmade_checks(0);
             self.write_last_plan(0);
             let root = &mut self.frames[0];
             let planned = matches!(root.plan, Plan::Count(1.., _));

@@ -29,6 +29,10 @@ impl Scope {
     const NONE: Self = Self(0);
     pub(crate) const LOOP: Self = Self(1);
 
+    pub(super) fn current() -> Self {
+        SCOPE.get()
+    }
+
     /// This thread is inside it until the value is dropped.
     pub(crate) fn enter(self) -> Inside {
         Inside(SCOPE.replace(self))
@@ -69,6 +73,8 @@ struct Step {
     began: Instant,
     /// Its think time. `began` has been moved on by that.
     paused: Duration,
+    /// When its last pause ended. Async pauses may overlap, and no moment is taken out twice.
+    woke: Instant,
     time: Duration,
     failed: bool,
     /// A check has been made inside it.
@@ -149,6 +155,7 @@ impl Hub {
             row: steps.table.add(number, began),
             began,
             paused: Duration::ZERO,
+            woke: began,
             time: Duration::ZERO,
             failed: false,
             checked: false,
@@ -178,10 +185,15 @@ impl Hub {
             let mut step = steps.open.swap_remove(at);
             let time = time.saturating_sub(step.paused);
             step.time = time;
-            step.failed |= cut_short && !step.skipped;
+            let is_unfinished = cut_short && self.pauses.is_unfinished;
+            step.failed |= cut_short && !step.skipped && !is_unfinished;
             steps.table.end(step.row, time, State::of(step.failed));
             self.settle_where(&mut steps, |(scope, _)| scope == id);
-            self.let_wait(&mut steps, step);
+            // The time of a step that the end of the load has stopped would make the service look fast.
+            match is_unfinished && !step.failed {
+                true => steps.table.remove(step.row),
+                false => self.let_wait(&mut steps, step),
+            }
         }
         self.steps = Some(steps);
     }
@@ -237,6 +249,19 @@ impl Hub {
         ended.steps.push(step);
     }
 
+    /// The name of the step that a check in the subtest at this index would follow, or else be inside.
+    pub(super) fn step_of_check(&self, index: usize) -> Option<String> {
+        let (steps, scope) = (self.steps.as_ref()?, SCOPE.get());
+        let ended = steps.find(self.place(scope, index));
+        let step = ended.and_then(|at| steps.ended[at].steps.last());
+        Some(
+            match &step.or(steps.open.iter().rfind(|it| it.id == scope))?.name {
+                Name::Number(number) => steps.names[usize::from(*number) - 1].clone(),
+                Name::Text(name) => name.clone(),
+            },
+        )
+    }
+
     /// Gives a check in the subtest at this index to the steps that it belongs to.
     pub(super) fn check_steps(&mut self, index: usize, failed: bool) {
         let Some(mut steps) = self.take_steps() else {
@@ -281,11 +306,12 @@ impl Hub {
             == Scope::LOOP
     }
 
-    /// Takes a pause out of the steps that are open round it.
-    pub(super) fn pause_steps(&mut self, time: Duration) {
+    /// Takes a pause, which began in this scope and ends now, out of the steps that are open round it.
+    pub(super) fn pause_steps(&mut self, mut scope: Scope, began: Instant) {
         if let Some(mut steps) = self.take_steps() {
-            let mut scope = SCOPE.get();
+            let now = Instant::now();
             while let Some(step) = steps.open.iter_mut().rfind(|it| it.id == scope) {
+                let time = now - began.max(std::mem::replace(&mut step.woke, now));
                 (step.began, step.paused, scope) =
                     (step.began + time, step.paused + time, step.outer);
                 steps.table.delay(step.row, time);

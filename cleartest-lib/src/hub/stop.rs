@@ -1,5 +1,6 @@
 //! Leaving a test, or the whole script, by unwinding, so that values are dropped and teardowns run.
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::os;
@@ -11,6 +12,13 @@ pub(crate) enum Stop {
     Asked,
     /// By an error of the library's own, as when `block_on` gives up.
     Error,
+    /// By the end of the load, in a pause.
+    LoadEnded,
+}
+
+thread_local! {
+    /// This thread is unwinding out of an iteration that the end of the load has stopped.
+    static IS_LEAVING: Cell<bool> = const { Cell::new(false) };
 }
 
 static IS_ENDING: AtomicBool = AtomicBool::new(false);
@@ -34,9 +42,23 @@ pub(crate) fn main_thread_is_ending() -> bool {
     MAIN_THREAD_KNOWS.load(SeqCst)
 }
 
-/// Unwinds further if the script is ending. A subtest calls this once its own clean-ups have run.
+pub(crate) fn set_leaving(is_leaving: bool) {
+    IS_LEAVING.set(is_leaving);
+}
+
+/// Whether the script or this thread's iteration is ending, so that no further test may begin.
+pub(crate) fn is_unwinding() -> bool {
+    is_ending() || IS_LEAVING.get()
+}
+
+/// Unwinds further if the script or the iteration is ending. A subtest calls this once its own clean-ups have run.
 pub(crate) fn unwind_if_ending() {
-    if is_ending() && !std::thread::panicking() {
-        std::panic::resume_unwind(Box::new(Stop::Asked));
+    if is_unwinding() && !std::thread::panicking() {
+        let stop = if is_ending() {
+            Stop::Asked
+        } else {
+            Stop::LoadEnded
+        };
+        std::panic::resume_unwind(Box::new(stop));
     }
 }

@@ -138,6 +138,7 @@ impl Hub {
             return false;
         };
         self.settle_steps_in(id, false);
+        self.skip_unmade_checks(index);
         self.write_last_plan(index);
         let frame = self.frames.remove(index);
         let mut outcome = frame.closing_point();

@@ -4,10 +4,12 @@
 //! | word | holds |
 //! | --- | --- |
 //! | 0 | the iteration that began last. At a new turn, words 2 and 3 are set to zero before this one |
-//! | 1 | when it began, in microseconds into the turn |
+//! | 1 | when it began, in microseconds into the turn. Each pause that has ended moves this on |
 //! | 2 | how many checks the summed iterations passed |
 //! | 3 | how many entries follow |
-//! | 4 and on | two for each entry. The first has a step number in its top 8 bits, or 0 for whole iterations, and a time in microseconds below them. The second says how many took that long |
+//! | 4 | how long the last summed iteration paused, in microseconds |
+//! | 5 | 0, or during a pause 1 more than when it began, in microseconds into the turn |
+//! | 6 and on | two for each entry. The first has a step number in its top 8 bits, or 0 for whole iterations, and a time in microseconds below them. The second says how many took that long |
 
 use std::fs::File;
 use std::io::Write;
@@ -21,7 +23,9 @@ const ITERATION: usize = 0;
 const BEGAN: usize = 1;
 const CHECKS: usize = 2;
 const ENTRIES: usize = 3;
-const HEADER: usize = 4;
+const PAUSED: usize = 4;
+const PAUSING: usize = 5;
+const HEADER: usize = 6;
 
 /// A file of zeros, as memory that the runner can read.
 pub(super) fn share(path: &Path) -> Option<&'static [AtomicU64]> {
@@ -67,9 +71,19 @@ impl Sums {
         self.set(ITERATION, iteration);
     }
 
+    /// `micros` is how far into the turn the pause began.
+    pub(super) fn pause(&self, micros: u64) {
+        self.set(PAUSING, micros + 1);
+    }
+
     /// The iteration counts as having begun so much later.
-    pub(super) fn delay(&self, micros: u64) {
+    pub(super) fn resume(&self, micros: u64) {
         self.set(BEGAN, self.get(BEGAN).saturating_add(micros));
+        self.set(PAUSING, 0);
+    }
+
+    pub(super) fn set_paused(&self, micros: u64) {
+        self.set(PAUSED, micros);
     }
 
     /// How many more entries fit.

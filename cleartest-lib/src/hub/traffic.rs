@@ -1,14 +1,13 @@
-//! Counters and pauses, as the runner learns of them.
+//! Counters, as the runner learns of them.
 //!
 //! The counters are in a mapped file, whose path is that of the steps with the extension `counts`.
 //! The event `Counter` names its next three words. The two sums are `f64`.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, Release};
-use std::time::Duration;
 
 use super::sums::share;
-use super::{Event, Hub, is_looping, steps};
+use super::{Event, Hub, steps};
 use crate::{os, tap};
 
 /// Further names are printed each time, and the runner says that they are too many.
@@ -56,41 +55,5 @@ impl Hub {
     /// Writes a public note at once.
     pub(crate) fn write_to_runner(&mut self, note: &str) {
         self.output.write_note(note);
-    }
-
-    /// Whether the calling thread's pauses hold up the iteration, or else the script.
-    fn pauses_all(&mut self) -> bool {
-        match is_looping() {
-            true => self.is_in_iteration(),
-            false => os::on_main_thread() && !os::is_forked(),
-        }
-    }
-
-    /// Moves the time-out on, before it can strike.
-    pub(crate) fn begin_pause(&mut self, planned: Duration) {
-        if self.pauses_all() && is_looping() {
-            self.delay_iteration(planned);
-        } else if self.pauses_all() {
-            self.write_to_runner(&format!("#@ think: {}us\n", planned.as_micros()));
-        }
-    }
-
-    pub(crate) fn end_pause(&mut self, planned: Duration, taken: Duration) {
-        self.pause_steps(taken);
-        if self.pauses_all() {
-            self.paused += taken;
-            if !is_looping() {
-                self.write_to_runner(&format!(
-                    "#@ woke: {}us {}us\n",
-                    planned.as_micros(),
-                    taken.as_micros()
-                ));
-            }
-        }
-    }
-
-    /// How long the iteration has paused since the last call.
-    pub(crate) fn take_paused(&mut self) -> Duration {
-        std::mem::take(&mut self.paused)
     }
 }

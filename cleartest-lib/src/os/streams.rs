@@ -63,29 +63,42 @@ pub(crate) fn redirect(_: Stream, _: &File) -> io::Result<File> {
 
 /// Waits for this long, or for less, and says whether there is something to read.
 pub(crate) fn wait_readable(file: Option<&File>, time: std::time::Duration) -> bool {
-    #[cfg(unix)]
-    if let (Some(file), millis @ 1..) = (file, time.as_millis().min(1 << 30) as c_int) {
-        const READABLE: i16 = 1;
-        #[repr(C)]
-        struct Wanted(c_int, i16, i16);
-        #[cfg(target_os = "linux")]
-        type Count = std::ffi::c_ulong;
-        #[cfg(not(target_os = "linux"))]
-        type Count = std::ffi::c_uint;
-        unsafe extern "C" {
-            fn poll(wanted: *mut Wanted, count: Count, millis: c_int) -> c_int;
-        }
-        let mut wanted = Wanted(std::os::fd::AsRawFd::as_raw_fd(file), READABLE, 0);
-        // SAFETY: the pointer is to one live value, which has the layout of `pollfd`.
-        let has_news = unsafe { poll(&mut wanted, 1, millis) } == 1;
-        // A file that cannot be waited for leaves only the sleep.
-        if !has_news || wanted.2 & READABLE != 0 {
-            return has_news;
-        }
+    let millis = time.as_millis().min(1 << 30) as i32;
+    let answer = file
+        .filter(|_| millis > 0)
+        .and_then(|file| poll_readable(file, millis));
+    answer.unwrap_or_else(|| {
+        std::thread::sleep(time);
+        false
+    })
+}
+
+pub(crate) fn is_readable(file: &File) -> bool {
+    poll_readable(file, 0) == Some(true)
+}
+
+/// `None` for a file that cannot be waited for.
+#[cfg(unix)]
+fn poll_readable(file: &File, millis: c_int) -> Option<bool> {
+    const READABLE: i16 = 1;
+    #[repr(C)]
+    struct Wanted(c_int, i16, i16);
+    #[cfg(target_os = "linux")]
+    type Count = std::ffi::c_ulong;
+    #[cfg(not(target_os = "linux"))]
+    type Count = std::ffi::c_uint;
+    unsafe extern "C" {
+        fn poll(wanted: *mut Wanted, count: Count, millis: c_int) -> c_int;
     }
-    _ = file;
-    std::thread::sleep(time);
-    false
+    let mut wanted = Wanted(std::os::fd::AsRawFd::as_raw_fd(file), READABLE, 0);
+    // SAFETY: the pointer is to one live value, which has the layout of `pollfd`.
+    let has_news = unsafe { poll(&mut wanted, 1, millis) } == 1;
+    (!has_news || wanted.2 & READABLE != 0).then_some(has_news)
+}
+
+#[cfg(not(unix))]
+fn poll_readable(_: &File, _: i32) -> Option<bool> {
+    None
 }
 
 /// Creates a file that only this user can read, and that every write appends to.

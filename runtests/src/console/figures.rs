@@ -2,7 +2,7 @@
 
 use super::page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW};
 use crate::model::{Comparison, Counter, Load, Run};
-use crate::wording::{self, CHANGE_COLUMNS, Subject};
+use crate::wording::{self, CHANGE_COLUMNS, FailureRow, Subject};
 
 /// Without `all_scripts`, only the scripts with timed steps have rows.
 pub(super) fn table(page: &mut Page, load: &Load, all_scripts: bool) {
@@ -69,6 +69,38 @@ pub(super) fn grid(page: &mut Page, columns: &[&str], mut rows: Vec<(String, Vec
             for three in pairs.chunks(3) {
                 page.comment(PLAIN, 4, &three.join(", "));
             }
+        }
+    }
+}
+
+/// A row for each step and check that has failed in a load, with a line for each example.
+pub(super) fn failures(page: &mut Page, run: &Run) {
+    let rows = wording::failure_rows(run);
+    if rows.is_empty() {
+        return;
+    }
+    let [times, step, place, examples] = wording::FAILURE_COLUMNS;
+    let width = |heading: &str, cell: fn(&FailureRow) -> &String| {
+        let widths = rows.iter().map(|it| cell(it).chars().count());
+        widths.fold(heading.len(), usize::max)
+    };
+    let (first, second) = (width(times, |it| &it.times), width(step, |it| &it.step));
+    let start =
+        |times: &str, step: &str, place: &str| format!("{times:>first$}  {step:second$}  {place}");
+    page.end();
+    page.comment(
+        BOLD,
+        0,
+        &format!(
+            "{}, and {}",
+            start(times, step, place),
+            examples.to_lowercase()
+        ),
+    );
+    for row in &rows {
+        page.comment(RED, 0, &start(&row.times, &row.step, &row.place));
+        for example in &row.examples {
+            page.comment(PLAIN, first + second + 6, example);
         }
     }
 }

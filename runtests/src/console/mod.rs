@@ -324,6 +324,7 @@ impl<'a> Console<'a> {
             if layout.grouped {
                 summary::groups(page, sources, run);
                 setup::first_service_logs(page, run);
+                figures::failures(page, run);
             }
             setup::failures(page, run);
             if let Some(note) = wording::shown_probe(run) {
@@ -370,6 +371,11 @@ impl<'a> Console<'a> {
                 &format!("Time elapsed: {}", summary::elapsed(seconds)),
             );
         });
+    }
+
+    pub(crate) fn waiting_for_scrape(&mut self) {
+        let line = "Waiting up to a minute for one more scrape of /metrics. Ctrl-C ends the wait.";
+        self.print(|page, _| page.comment(DIM, 0, line));
     }
 
     /// Between the runs of `--watch`, with why there could be no run.

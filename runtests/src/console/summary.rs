@@ -22,7 +22,14 @@ pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
         let failure = &*finding.failure;
         let frequency = finding.frequency.as_deref().unwrap_or("1 time");
         page.end();
-        page.comment(BOLD, 0, &format!("{}: {frequency}", failure.script));
+        let step = failure.step.as_ref().map(|it| format!(", step {it}"));
+        let varies = (!finding.examples.is_empty()).then_some(". The first was:");
+        let (step, varies) = (step.unwrap_or_default(), varies.unwrap_or_default());
+        page.comment(
+            BOLD,
+            0,
+            &format!("{}{step}: {frequency}{varies}", failure.script),
+        );
         match (finding.problem, &failure.detail) {
             (None, _) => failure::show(page, sources, failure),
             (Some(ProblemKind::Panic), Some(trace)) => script::panic(page, trace),

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use crate::execute::lock;
 use crate::execute::schedule::{Job, Turn};
@@ -34,6 +34,10 @@ pub(super) struct Sums {
     /// The iteration that it began last, and how many microseconds into the turn.
     pub(super) current: (u64, u64),
     pub(super) checks: u64,
+    /// How long the last of those iterations paused.
+    pub(super) paused: Duration,
+    /// If the current iteration is pausing, how many microseconds into the turn that began.
+    pub(super) pausing_since: Option<u64>,
     /// Each is a step's number or 0 for whole iterations, microseconds, and how many took that long.
     pub(super) entries: Vec<(usize, u64, u64)>,
 }
@@ -125,7 +129,7 @@ impl Channel {
         if word(0) < turn.first {
             return Ok(Sums::default());
         }
-        let places = (4..words.len()).step_by(2).take(word(3) as usize);
+        let places = (6..words.len()).step_by(2).take(word(3) as usize);
         let entry = |place| {
             (
                 (word(place) >> 56) as usize,
@@ -136,6 +140,8 @@ impl Channel {
         Ok(Sums {
             current: (word(0), word(1)),
             checks: word(2),
+            paused: Duration::from_micros(word(4).min(1 << 50)),
+            pausing_since: word(5).checked_sub(1),
             entries: places.map(entry).collect(),
         })
     }

@@ -15,6 +15,9 @@ const LINGER: Duration = Duration::from_millis(250);
 /// The library ends a script that is still unwinding a minute after its bail-out. This is longer.
 const UNWINDING: Duration = Duration::from_secs(65);
 
+/// With no time-out, work may go on for this long after the end of a load.
+pub(super) const OVERTIME: Duration = Duration::from_secs(30);
+
 /// A script with no time-out is named when it has printed nothing for this long.
 pub(super) const SILENCE: Duration = Duration::from_secs(60);
 
@@ -58,6 +61,8 @@ pub(super) struct Life {
     pub(super) stop: Option<Stop>,
     /// If it has bailed out: until when it may exit by itself.
     bailed_out: Option<Instant>,
+    /// When it has timed out if it has no time-out of its own, for being so long past the end of the load.
+    pub(super) load_deadline: Option<Instant>,
     /// When it last printed, unless its silence has been reported since.
     heard: Option<Instant>,
 }
@@ -73,6 +78,7 @@ impl Life {
             timed_from: spawned,
             grace,
             bailed_out: None,
+            load_deadline: None,
             heard: None,
         }
     }
@@ -100,6 +106,21 @@ impl Life {
     /// It has spent this long waiting for the runner to read, or is about to think for this long.
     pub(super) fn excuse(&mut self, time: Duration) {
         self.timed_from += time;
+    }
+
+    /// Time that was excused ahead, for a pause that has now ended.
+    pub(super) fn take_back(&mut self, time: Duration) {
+        self.timed_from =
+            (self.timed_from.checked_sub(time)).map_or(self.began, |it| it.max(self.began));
+    }
+
+    /// The load has ended in its pause. True if the process is to be told so now.
+    pub(super) fn stop_in_pause(&mut self, now: Instant) -> bool {
+        let is_due = self.exited.is_none() && self.cancel(now);
+        if is_due {
+            self.stop = Some(Stop::InPause);
+        }
+        is_due
     }
 
     /// It is in a loop, and has come to another part of it. The time-out begins again.
@@ -166,7 +187,8 @@ impl Life {
     fn deadline(&self) -> Option<(Instant, Stop)> {
         let timeout = self
             .timeout
-            .map(|limit| (self.timed_from + limit, Stop::TimedOut(limit)));
+            .map(|limit| (self.timed_from + limit, Stop::TimedOut(limit)))
+            .or(self.load_deadline.map(|at| (at, Stop::AfterLoad(OVERTIME))));
         let after_bail_out = self.bailed_out.map(|at| (at, Stop::Cancelled));
         let first = timeout
             .into_iter()
@@ -201,7 +223,9 @@ impl Life {
 
     pub(super) fn chore_due(&mut self, now: Instant) -> Option<Chore> {
         match self.stage {
-            LifeStage::Running if self.deadline().is_none() => {
+            LifeStage::Running
+                if self.timeout.is_none() && self.bailed_out.is_none() && self.exited.is_none() =>
+            {
                 let silent = self.heard.take_if(|at| now >= *at + SILENCE);
                 silent.map(|_| Chore::ReportSilence)
             }
@@ -253,6 +277,24 @@ mod tests {
         life.start(spawned + 10 * SECOND);
         life.excuse(5 * SECOND);
         assert_eq!(life.next_timer(), Some(spawned + 16 * SECOND));
+    }
+
+    #[test]
+    fn only_the_part_of_a_pause_that_was_made_moves_the_time_out() {
+        let (mut life, start) = running(Some(SECOND));
+        life.excuse(60 * SECOND);
+        life.excuse(2 * SECOND);
+        life.take_back(60 * SECOND);
+        assert_eq!(life.next_timer(), Some(start + 3 * SECOND));
+    }
+
+    #[test]
+    fn the_end_of_a_load_is_a_time_out_only_for_a_script_that_has_none() {
+        for (timeout, seconds) in [(None, 31), (Some(100 * SECOND), 100)] {
+            let (mut life, start) = running(timeout);
+            life.load_deadline = Some(start + SECOND + OVERTIME);
+            assert_eq!(life.next_timer(), Some(start + seconds * SECOND));
+        }
     }
 
     #[test]

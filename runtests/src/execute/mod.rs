@@ -202,6 +202,11 @@ fn workers_for(processes: u64) -> u64 {
 /// Refuses a run whose processes the machine cannot hold at once.
 pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
     let (processes, slots) = (pace.at_once(scripts), pace.slots(scripts));
+    if pace.adds_users {
+        // Most of these will never be needed. If they are, and cannot be had, starts are dropped.
+        let _ = os::make_room_for(processes, workers_for(processes));
+        return Ok(());
+    }
     os::make_room_for(processes, workers_for(processes)).map_err(|why| {
         Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, cap it with -j, or raise the limit"))
     })?;
@@ -248,6 +253,7 @@ pub(crate) fn execute(
                 script,
                 waits_at_gate: can_wait && pace.starts_together(phase.len()),
                 cannot_start: command.program.is_err(),
+                habits: command.habits,
                 locks: &command.locks,
                 pace: Some(&paces[script]),
             }
@@ -259,6 +265,9 @@ pub(crate) fn execute(
             let room = os::room_for_processes(workers_for(at_once)).max(at_once);
             schedule.most_processes = pace.most_processes(phase.len()).min(room);
         }
+        if pace.adds_users {
+            schedule.most_users = os::room_for_processes(workers_for(at_once)).max(1);
+        }
         let shared = Shared {
             work,
             budget: &budget,
@@ -269,8 +278,8 @@ pub(crate) fn execute(
             schedule: Mutex::new(schedule),
             splits: Mutex::default(),
             paces: &paces,
-            ending: (channels.as_ref().filter(|_| pace.is_load()))
-                .and_then(|it| Ending::new(it.end(number))),
+            ending: (pace.is_load())
+                .then(|| Ending::new(channels.as_ref().map(|it| it.end(number)))),
             channels: channels.as_ref(),
         };
         run_workers(&shared, at_once, &mut on_message)?;

@@ -46,6 +46,13 @@ fn orders(shared: &Shared<'_>, job: &Job, unit: Option<&TestUnit>) -> Orders {
     if let Some(channels) = shared.channels {
         orders.set("steps", channels.steps(job));
     }
+    if let Some(pipe) = shared
+        .ending
+        .as_ref()
+        .and_then(|it| it.for_library.as_ref())
+    {
+        orders.set("end", &pipe.path);
+    }
     if job.gated {
         orders.set("gate", "");
     }
@@ -88,8 +95,8 @@ pub(super) fn start(
         .users
         .of(job.slot, &shared.paces[job.slot.script]);
     env.set("RUNTESTS_USER", user.to_string())?;
-    if let Some(ending) = &shared.ending {
-        env.set("RUNTESTS_END", &ending.path)?;
+    if let Some(pipe) = shared.ending.as_ref().and_then(|it| it.public.as_ref()) {
+        env.set("RUNTESTS_END", &pipe.path)?;
     }
     env.set("RUNTESTS_ATTEMPT", attempt.to_string())?;
     env.set(Orders::VARIABLE, orders(shared, job, unit).into_value())?;

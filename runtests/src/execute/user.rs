@@ -3,17 +3,32 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, Channels};
 use super::recorder::Recorder;
 use super::sampler::Sampler;
-use super::schedule::{Job, Turn};
+use super::schedule::{Job, Lap, Schedule, Turn};
 use super::{Shared, lock};
-use crate::model::{Looping, Message, Problem, ProblemKind};
-use crate::os::Exit;
+use crate::model::{Finished, Looping, Message, Problem, ProblemKind};
+use crate::os::{self, Exit};
 use crate::results::{self, End, Iterations, Recording, Stop};
+
+/// While a user pauses, its time-out is looked at no more often than this.
+const PAUSE_CHECK: Duration = Duration::from_millis(50);
+
+/// What an iteration says of the pace of its user.
+pub(super) fn lap(Finished { run, facts, .. }: &Finished) -> Lap {
+    let (paused, is_cut_short) = (facts.thought, facts.is_cut_short);
+    match run.ok && run.ran > run.skipped && !facts.is_unfinished && !is_cut_short {
+        true => Lap::Whole(paused),
+        false => Lap::Failed {
+            paused,
+            is_cut_short,
+        },
+    }
+}
 
 /// Where a user puts what comes of its iterations.
 pub(super) struct Sink<'a> {
@@ -42,6 +57,8 @@ pub(super) struct User<'a> {
     /// The iteration that it printed last.
     printed: u64,
     total: Iterations,
+    /// Of the iterations that the schedule has yet to hear of: the last whole one, and the last if it failed.
+    laps: [Option<Lap>; 2],
 }
 
 impl<'a> User<'a> {
@@ -59,6 +76,7 @@ impl<'a> User<'a> {
             state: State::Waiting,
             recorder: Self::recorder_after(shared, own),
             printed: 0,
+            laps: [None; 2],
             total: Iterations::new(shared.budget.loop_failures),
         })
     }
@@ -103,15 +121,22 @@ impl<'a> User<'a> {
         Some(at)
     }
 
-    /// When its current iteration began, as far as can be told.
+    /// When its current iteration would have begun had it made no pause, as far as can be told.
     pub(super) fn iteration_began(&self) -> Option<Instant> {
         let State::Running(turn, given, last_end) = self.state else {
             return None;
         };
         let sums = self.channel.sums(&turn).unwrap_or_default();
-        Some(match sums.current {
-            (0, _) => last_end,
-            (_, micros) => given + Duration::from_micros(micros.min(1 << 40)),
+        let time = |micros: u64| Duration::from_micros(micros.min(1 << 40));
+        Some(match (sums.current, sums.pausing_since) {
+            ((0, _), _) => last_end,
+            ((_, began), None) => given + time(began),
+            ((_, began), Some(since)) => {
+                let worked = time(since.saturating_sub(began));
+                (os::now() + PAUSE_CHECK)
+                    .checked_sub(worked)
+                    .unwrap_or(given)
+            }
         })
     }
 
@@ -148,8 +173,16 @@ impl<'a> User<'a> {
         // any, or may, each iteration gets a turn of its own.
         let is_single = std::mem::take(&mut sink.sampler.has_bare_note) || !self.has_turn();
         self.state = State::Waiting;
-        lock(&self.shared.schedule).ask(self.job, now, is_single);
+        self.tell_laps(now).ask(self.job, now, is_single);
         Ok(())
+    }
+
+    fn tell_laps(&mut self, now: Instant) -> MutexGuard<'a, Schedule<'a>> {
+        let mut schedule = lock(&self.shared.schedule);
+        for lap in std::mem::take(&mut self.laps).into_iter().flatten() {
+            schedule.note_lap(self.job.slot, lap, now);
+        }
+        schedule
     }
 
     fn take_recording(&mut self, sink: &mut Sink<'_>) -> Recording {
@@ -167,6 +200,7 @@ impl<'a> User<'a> {
         sink: &mut Sink<'_>,
     ) -> io::Result<()> {
         let sums = self.channel.sums(turn)?;
+        let paused = sums.paused;
         let (checks, last_ended) = (
             sums.checks,
             (sums.current.0 != self.printed).then_some(time.end),
@@ -175,6 +209,7 @@ impl<'a> User<'a> {
         if iterations > 0 {
             self.job.iteration += iterations.min(turn.count);
             self.total.add_passes(checks);
+            self.laps[0] = Some(Lap::Whole(paused));
         }
         Ok(())
     }
@@ -221,6 +256,10 @@ impl<'a> User<'a> {
         let mut finished = results::finish(&results::close(recording, end, command), command);
         finished.looping = Looping::Whole;
         self.total.add(&finished);
+        self.laps = match lap(&finished) {
+            whole @ Lap::Whole(_) => [Some(whole), None],
+            failed => [self.laps[0], Some(failed)],
+        };
         sink.outbox.push(Message::Iteration(Box::new(finished)));
     }
 
@@ -228,6 +267,7 @@ impl<'a> User<'a> {
     /// changed so that the process is not blamed a second time.
     pub(super) fn end(
         &mut self,
+        outside: &mut Recorder,
         end: &mut End,
         now: Instant,
         sink: &mut Sink<'_>,
@@ -242,9 +282,13 @@ impl<'a> User<'a> {
         let recording = self.take_recording(sink);
         let mut own = End {
             exit: end.exit,
-            stop: end.stop.replace(Stop::Cancelled),
+            stop: end.stop,
             ..End::default()
         };
+        match end.stop {
+            Some(Stop::InPause) => self.total.end(outside.reader.reserve_point()),
+            _ => end.stop = Some(Stop::Cancelled),
+        }
         if let (Exit::Code(code), None, None) =
             (own.exit, own.stop, &recording.document.notes.bail_out)
         {
@@ -254,6 +298,7 @@ impl<'a> User<'a> {
         }
         self.judge(self.job.iteration, recording, began..now, own, sink);
         self.job.iteration += 1;
+        drop(self.tell_laps(now));
         Ok(())
     }
 

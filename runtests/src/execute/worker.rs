@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::process::{self, Ended, Io, Order, Process, Wake};
 use super::schedule::{Job, Next};
 use super::start::{StartError, start};
-use super::{Shared, last_messages, lock};
+use super::{Shared, last_messages, lock, user};
 use crate::error::Error;
 use crate::model::{
     Entry, Finished, Looping, Message, Problem, ProblemKind, ScriptRun, Status, TestList, TestUnit,
@@ -37,8 +37,8 @@ struct Worker<'a> {
     processes: Vec<Option<Process<'a>>>,
     vacant: Vec<usize>,
     next_timer: Instant,
-    /// What the timers last saw: whether the gate was open, and the run cancelled.
-    seen: (bool, bool),
+    /// What the timers last saw: whether the gate was open, the run cancelled, and the load over.
+    seen: (bool, bool, bool),
 }
 
 pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<Message>) {
@@ -57,7 +57,7 @@ pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<M
             processes,
             vacant,
             next_timer,
-            seen: (false, false),
+            seen: (false, false, false),
         }
         .supervise(share)
     };
@@ -90,7 +90,8 @@ impl<'a> Worker<'a> {
             // A cancelled run leaves the gate shut: its instances are to end, not to begin.
             let opening = gate.try_open(control.is_stopped() && !control.is_cancelled());
             let now = os::now();
-            let seen = (opening.is_ok(), control.is_cancelled());
+            let (is_over, end) = self.watch_end(now);
+            let seen = (opening.is_ok(), control.is_cancelled(), is_over);
             if std::mem::replace(&mut self.seen, seen) != seen {
                 self.next_timer = now;
             }
@@ -100,7 +101,7 @@ impl<'a> Worker<'a> {
                 Next::Wait(at) => at,
                 _ => now + LONGEST_WAIT,
             };
-            let wake = self.watch_end(now).map_or(wake, |end| end.min(wake));
+            let wake = end.map_or(wake, |end| end.min(wake));
             let wake = opening
                 .err()
                 .flatten()
@@ -122,13 +123,15 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// Tells the users whether the load is over, and returns when it will be.
-    fn watch_end(&mut self, now: Instant) -> Option<Instant> {
-        let ending = self.shared.ending.as_ref()?;
+    /// Tells the users whether the load is over. Returns that, and when it will be.
+    fn watch_end(&mut self, now: Instant) -> (bool, Option<Instant>) {
+        let Some(ending) = &self.shared.ending else {
+            return (false, None);
+        };
         let schedule = lock(&self.shared.schedule);
-        let end = schedule.end_of_load(now);
-        ending.set(schedule.stopped || end.is_some_and(|end| end <= now));
-        end.filter(|&end| end > now)
+        let (is_over, end) = (schedule.is_over(now), schedule.end_of_load(now));
+        ending.set(is_over, end, now);
+        (is_over, end.filter(|&end| end > now))
     }
 
     /// Gives every answer that is due, and returns what else the schedule has to say.
@@ -316,7 +319,8 @@ impl<'a> Worker<'a> {
             // A script that skips itself from the first would only spin.
             let spins = finished.run.status == Status::Skipped
                 && job.iteration == 1
-                && job.scheduled.is_none();
+                && job.scheduled.is_none()
+                && !finished.facts.is_unfinished;
             ended.next = ended.next.or((!spins).then_some(job.iteration + 1));
             self.report(job, ended, finished);
             return Ok(());
@@ -359,6 +363,11 @@ impl<'a> Worker<'a> {
             finished = results::finish(&ended.record, command);
         }
         let mut units = 0;
+        let lap = match finished.looping {
+            Looping::Looped(_) => None,
+            Looping::Whole if !finished.run.ok => Some((user::lap(&finished), true)),
+            _ => Some((user::lap(&finished), false)),
+        };
         // The result goes first, so that no listener sees the slot's next process before it.
         if job.unit.is_none() && !ended.record.has_isolated_tests() {
             self.count_failure(finished.own_run());
@@ -369,6 +378,9 @@ impl<'a> Worker<'a> {
         }
         let mut schedule = lock(&self.shared.schedule);
         schedule.add_isolated(job, units);
+        if let Some((lap, may_be_early)) = lap {
+            schedule.note_process(job.slot, lap, may_be_early, os::now());
+        }
         schedule.give_back(job, next, os::now());
     }
 

@@ -10,8 +10,8 @@ use super::config::Config;
 use super::{pytest, target, tools};
 use crate::error::Error;
 use crate::model::{
-    Binary, Command, Harness, Input, Kind, ListedTest, Orders, Problem, ProblemKind, Script,
-    ScriptLock, TestList, is_perl,
+    Binary, Command, Habits, Harness, Input, Kind, ListedTest, Orders, Problem, ProblemKind,
+    Script, ScriptLock, TestList, is_perl,
 };
 use crate::os::{self, Environment, Program};
 use crate::text;
@@ -52,8 +52,9 @@ pub(crate) struct Launch<'a> {
     pub(crate) locks: Vec<ScriptLock>,
     pub(crate) passed_before: HashSet<os::Digest>,
     pub(crate) build_errors: Vec<String>,
-    /// How many instances it has on this machine.
+    /// How many instances it has on all nodes together.
     pub(crate) instances: u32,
+    pub(crate) habits: Habits,
     /// Its folder for `--update`.
     pub(crate) updates: Option<PathBuf>,
     /// How long to pause after a failed test, if a service is up whose log is read.
@@ -83,6 +84,7 @@ pub(crate) fn commands<'a>(
             name: script.name(),
             path: script.label(),
             is_rust: matches!(script.kind, Kind::Rust | Kind::Target(_)),
+            habits: own.habits,
             dialect: tools::dialect(script, may_be_empty),
             source_root: source_root.next().unwrap_or_else(|| config.cwd.clone()),
             orders: orders(config, &own),
@@ -275,10 +277,7 @@ fn program(
     instances: u32,
     mut env: Environment,
 ) -> io::Result<Program> {
-    env.set(
-        "RUNTESTS_INSTANCES",
-        instances.saturating_mul(config.nodes).to_string(),
-    )?;
+    env.set("RUNTESTS_INSTANCES", instances.to_string())?;
     if config.is_debugged {
         // No runner reads this script's output, so it has to behave as it does alone.
         env.remove("RUNTESTS_PID");

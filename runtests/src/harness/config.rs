@@ -19,7 +19,6 @@ pub(crate) struct Config {
     pub(crate) update_flags: Vec<String>,
     /// How many instances a script of weight 1 has, across all nodes.
     pub(crate) instances: u32,
-    pub(crate) nodes: u32,
     pub(crate) filter: Filter,
     pub(crate) seed: u64,
     pub(crate) shuffle: bool,

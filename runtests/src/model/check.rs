@@ -215,6 +215,9 @@ pub struct Failure {
     /// The `full_name` of the test that it is in, if that has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub test: Option<String>,
+    /// The name of the timed step that the check belongs to, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step: Option<String>,
 }
 
 impl Failure {
@@ -226,6 +229,7 @@ impl Failure {
             &self.expected,
             &self.detail,
             &self.test,
+            &self.step,
         ];
         let texts = optional
             .into_iter()

@@ -14,6 +14,7 @@ pub(crate) struct Command {
     pub(crate) path: String,
     pub(crate) is_rust: bool,
     pub(crate) dialect: Dialect,
+    pub(crate) habits: Habits,
     /// What to start, or why it is known not to start.
     pub(crate) program: Result<Program, Problem>,
     /// Those for the library that all its processes get.
@@ -33,6 +34,13 @@ pub(crate) struct Command {
     pub(crate) source_root: PathBuf,
     /// The runner's directory.
     pub(crate) cwd: PathBuf,
+}
+
+/// What a script's source says that it may do under load.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Habits {
+    pub(crate) may_loop: bool,
+    pub(crate) may_pause: bool,
 }
 
 /// How a script's TAP and exit status differ from the usual.

@@ -25,9 +25,13 @@ pub struct Load {
     pub rate: Option<f64>,
     /// Under `--rate`, the starts that were dropped because no slot was free.
     pub dropped_starts: u64,
+    /// How many iterations the end of the load stopped in a pause. Their checks and steps count. Each is a
+    /// sample of an iteration only if it has failed.
+    #[serde(default)]
+    pub unfinished: u64,
     /// The run cut into equal intervals, by when iterations ended.
     pub timeline: Vec<Interval>,
-    /// Identical failures and errors, each once, the most frequent first.
+    /// The failures of each step and check, and each kind of error. The most frequent come first.
     pub failure_groups: Vec<FailureGroup>,
     /// The load that was asked for. `None` if a stored Run lacks it, or merged Runs differ in it.
     #[serde(default)]
@@ -181,11 +185,15 @@ pub struct FailureGroup {
     pub count: u64,
     /// The first few instances that had it.
     pub instances: Vec<u32>,
+    /// A few more of its failures, which differ from the first in their names or values.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub examples: Vec<Failure>,
 }
 
 impl FailureGroup {
     /// The most instances that a group names.
     pub(crate) const MAX_INSTANCES: usize = 5;
+    pub(crate) const MAX_EXAMPLES: usize = 2;
 }
 
 /// A `--threshold`, and whether it was met.

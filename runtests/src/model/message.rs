@@ -156,6 +156,10 @@ pub(crate) struct Facts {
     pub(crate) iteration_time: Option<Duration>,
     /// How much of its time it has said was think time.
     pub(crate) thought: Duration,
+    /// The end of the load has stopped it in a pause.
+    pub(crate) is_unfinished: bool,
+    /// It is an iteration that `must`, a panic or an `Err` has ended.
+    pub(crate) is_cut_short: bool,
     /// When the start gate opened for it.
     pub(crate) started: Option<DateTime<Utc>>,
     /// How many tests a filter chose, if there was a group.

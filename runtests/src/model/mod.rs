@@ -26,7 +26,7 @@ mod test_event;
 mod written;
 
 pub use check::{Checks, Failure, Level, Outcome, Test, TestStatus};
-pub(crate) use command::{Binary, Command, Dialect, Input, ScriptLock};
+pub(crate) use command::{Binary, Command, Dialect, Habits, Input, ScriptLock};
 pub use comparison::{Change, Changes, Comparison, CounterChanges, LoadSettings};
 pub use event::Event;
 pub(crate) use harness::Harness;

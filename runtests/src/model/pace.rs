@@ -12,6 +12,10 @@ pub(crate) struct Pace {
     pub(crate) instances: u32,
     /// How many instances the earlier nodes have.
     pub(crate) instances_before: u32,
+    /// How many instances all nodes have together.
+    pub(crate) all_instances: u32,
+    /// Under a rate with no `-p`: `instances` is only the most, and the machine may allow fewer.
+    pub(crate) adds_users: bool,
     /// How many machines share the load.
     pub(crate) nodes: u32,
     /// The highest iteration that an earlier probe of a search had.
@@ -52,6 +56,8 @@ impl Default for Pace {
         Self {
             instances: 1,
             instances_before: 0,
+            all_instances: 1,
+            adds_users: false,
             nodes: 1,
             iterations_before: 0,
             jobs: Some(1),
@@ -83,10 +89,21 @@ impl Pace {
         self.weighted(self.weights.get(script).copied().unwrap_or(1.0))
     }
 
-    /// Numbers of users are rounded, and every script keeps one.
+    /// The users of all nodes together are rounded, and every script keeps one. So a node may have none.
     pub(crate) fn weighted(&self, weight: f64) -> Self {
         let whole = |count: u64| (count as f64 * weight).round().max(1.0);
-        let instances = whole(self.instances.into()) as u32;
+        let (nodes, node) = (
+            u64::from(self.nodes),
+            u64::from(self.instances_before / self.instances),
+        );
+        let all = match self.rate {
+            Some(_) if self.adds_users => u64::from(self.instances) * nodes,
+            // Each node makes its own rate.
+            Some(_) => whole(self.instances.into()) as u64 * nodes,
+            None => whole(u64::from(self.instances) * nodes) as u64,
+        };
+        let up_to_node = |node: u64| all.saturating_mul(node).div_ceil(nodes) as u32;
+        let instances = up_to_node(node + 1) - up_to_node(node);
         let scale = if self.rate.is_some() {
             weight
         } else {
@@ -102,7 +119,8 @@ impl Pace {
         };
         Self {
             instances,
-            instances_before: (self.instances_before / self.instances).saturating_mul(instances),
+            instances_before: up_to_node(node),
+            all_instances: all as u32,
             until: Until {
                 repeats: self.until.repeats.map(repeats),
                 ..self.until

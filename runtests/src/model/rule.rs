@@ -29,6 +29,11 @@ pub(crate) enum Bound {
 }
 
 impl Rule {
+    /// Whether it says how many starts may be dropped. With no such rule, none may.
+    pub(crate) fn limits_drops(&self) -> bool {
+        self.metric == Metric::Dropped && self.is_ceiling
+    }
+
     /// It sets a floor under a pass rate, and so lets some failures through.
     pub(crate) fn tolerates_failures(&self) -> bool {
         self.metric == Metric::PassRate && !self.is_ceiling && !self.is_relative

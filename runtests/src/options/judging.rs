@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::flags::Flags;
-use super::values::{AHEAD_SECONDS, SLOT_SECONDS, slots_for};
+use super::values::users_ahead;
 use crate::error::Error;
 use crate::model::Pace;
 use crate::text;
@@ -40,8 +40,7 @@ impl SearchConfig {
     pub(crate) fn pace(&self, of_run: &Pace, rate: f64) -> Pace {
         Pace {
             rate: Some(rate),
-            instances: self.slots.unwrap_or(slots_for(rate, SLOT_SECONDS)),
-            users_ahead: self.slots.unwrap_or(slots_for(rate, AHEAD_SECONDS)),
+            users_ahead: self.slots.unwrap_or(users_ahead(rate)),
             ..of_run.clone()
         }
     }

@@ -11,7 +11,7 @@ use super::file::ConfigFile;
 use super::flags::Flags;
 use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
-use super::values::{AHEAD_SECONDS, SLOT_SECONDS, Stages, slots_for};
+use super::values::{MOST_USERS, Stages, users_ahead};
 use super::{Options, defaults, help, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
@@ -104,6 +104,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         && !flags.other.no_config
         && ConfigFile::find(&cwd, None)
             .is_ok_and(|it| !it.dependencies.is_empty() || !it.env.is_empty());
+    let has_own_jobs = flags.run.jobs.is_some() || overrides.jobs.is_some();
     if !file.defaults.is_empty() {
         let all = defaults::with_keys(args, (&flags, &matches), &file.defaults, is_contradiction);
         flags = parse(&all)?.0;
@@ -112,6 +113,10 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let parallel = overrides.parallel.map_or_else(|| parallel(&flags), Ok)?;
     let parallel = Some(parallel).filter(|&count| count > 0);
     let mut search = SearchConfig::new(&mut flags, parallel);
+    // The file's `jobs` is for the ordinary suite. It would make a load smaller.
+    if !has_own_jobs && pace(&flags, parallel).is_load() {
+        flags.run.jobs = None;
+    }
     let pace = pace(&flags, parallel);
     judging::refuse_gaps(&flags)?;
     refuse_conflicts(&flags, &pace, parallel)?;
@@ -181,17 +186,15 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
     let users = stages
         .filter(|stages| !stages.are_rates)
         .map(|stages| stages.peak() as u32);
-    // A search has room for its highest rate, and each probe uses a part of that.
-    let for_rate = |seconds| {
-        load.find_limit
-            .or(rate)
-            .map(|rate| slots_for(rate, seconds))
-    };
-    let instances = users.or(parallel).or(for_rate(SLOT_SECONDS));
+    let highest_rate = load.find_limit.or(rate);
+    let instances = users.or(parallel).or(highest_rate.map(|_| MOST_USERS));
+    let nodes = cluster.node.map_or(1, |node| node.count);
     let earlier_nodes = cluster.node.map_or(0, |node| node.index - 1);
     Pace {
         instances: instances.unwrap_or(1),
         instances_before: instances.unwrap_or(1).saturating_mul(earlier_nodes),
+        all_instances: instances.unwrap_or(1).saturating_mul(nodes),
+        adds_users: highest_rate.is_some() && parallel.is_none(),
         iterations_before: 0,
         jobs: run.jobs.or(instances.is_none().then_some(1)),
         until: Until {
@@ -202,9 +205,9 @@ fn pace(flags: &Flags, parallel: Option<u32>) -> Pace {
         rate,
         stages: stages.map(|stages| stages.list.clone()).unwrap_or_default(),
         warm_up: load.warm_up.unwrap_or_default(),
-        nodes: flags.cluster.node.map_or(1, |node| node.count),
+        nodes,
         weights: Vec::new(),
-        users_ahead: parallel.or(for_rate(AHEAD_SECONDS)).unwrap_or(1),
+        users_ahead: parallel.or(highest_rate.map(users_ahead)).unwrap_or(1),
     }
 }
 

@@ -235,12 +235,10 @@ pub(super) fn job_id() -> Option<String> {
     names.into_iter().find_map(|name| std::env::var(name).ok())
 }
 
-/// Without `-p`, a rate has slots for iterations of this length, and starts users ahead for this.
-pub(super) const SLOT_SECONDS: f64 = 5.0;
+/// Under a rate with no `-p`, each script gets users as it needs them, up to this many.
+pub(super) const MOST_USERS: u32 = 1000;
 
-pub(super) const AHEAD_SECONDS: f64 = 0.1;
-
-/// Enough slots for iterations that take this many seconds, within reason.
-pub(super) fn slots_for(rate: f64, seconds: f64) -> u32 {
-    (rate * seconds).clamp(10.0, 1000.0) as u32
+/// How many of those are started ahead: enough for iterations of a tenth of a second.
+pub(super) fn users_ahead(rate: f64) -> u32 {
+    (rate / 10.0).clamp(10.0, MOST_USERS.into()) as u32
 }

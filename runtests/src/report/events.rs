@@ -1,9 +1,10 @@
 //! Hands each [`Event`] to the caller's callback, to the `--events` file and to `--prometheus`.
 
-use std::io::{self, BufWriter, Write};
+use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::relay::Relay;
 use crate::error::Error;
 use crate::model::{Command, Entry, Event, Message};
 use crate::os::Output;
@@ -14,7 +15,7 @@ pub(crate) type Listener = Arc<Mutex<dyn FnMut(&Event<'_>) + Send>>;
 pub(crate) struct Events {
     listener: Option<Listener>,
     /// With its name.
-    file: Option<(String, BufWriter<Box<dyn Write + Send>>)>,
+    file: Option<(String, Relay)>,
     #[cfg(feature = "prometheus")]
     exporter: Option<super::prometheus::Exporter>,
     github: bool,
@@ -27,6 +28,7 @@ impl Events {
         path: Option<&Path>,
         prometheus: Option<&str>,
         github: bool,
+        is_load: bool,
         output: &Output,
         listener: Option<Listener>,
     ) -> Result<Self, Error> {
@@ -40,9 +42,8 @@ impl Events {
             ));
         }
         let open = |path: &Path| {
-            output
-                .open(path)
-                .map(|file| (text::path(path), BufWriter::new(file)))
+            let relay = Relay::new(output.open(path)?, !is_load).map_err(Error::usage)?;
+            Ok::<_, Error>((text::path(path), relay))
         };
         let file = path.map(open).transpose()?;
         Ok(Self {
@@ -64,13 +65,15 @@ impl Events {
             listener.lock().unwrap_or_else(PoisonError::into_inner)(&event);
         }
         #[cfg(feature = "prometheus")]
-        if let (Some(exporter), Event::Progress { figures }) = (&self.exporter, event) {
-            exporter.add(figures);
+        match (&self.exporter, event) {
+            (Some(exporter), Event::Progress { figures }) => exporter.add(figures),
+            (Some(exporter), Event::RunFinished { run }) => exporter.end(run),
+            _ => {}
         }
         let github = self.github;
         self.write(|file| {
             let line = serde_json::to_string(&event)?;
-            writeln!(file, "{}", if github { defuse_json(&line) } else { line })
+            file.send(&if github { defuse_json(&line) } else { line })
         });
     }
 
@@ -105,18 +108,23 @@ impl Events {
             | Message::TestFailed { .. }
             | Message::Tick => {}
         }
-        self.flush();
     }
 
+    /// Waits until the file has all events so far.
     pub(crate) fn flush(&mut self) {
-        self.write(|file| file.flush());
+        self.write(Relay::flush);
     }
 
-    fn write(
-        &mut self,
-        write: impl FnOnce(&mut BufWriter<Box<dyn Write + Send>>) -> io::Result<()>,
-    ) {
-        if let Some(Err(error)) = self.file.as_mut().map(|(_, file)| write(file)) {
+    /// Whether `/metrics` has been scraped, but not since the run ended.
+    pub(crate) fn awaits_scrape(&self) -> bool {
+        #[cfg(feature = "prometheus")]
+        return self.exporter.as_ref().is_some_and(|it| it.awaits_scrape());
+        #[cfg(not(feature = "prometheus"))]
+        false
+    }
+
+    fn write(&mut self, write: impl FnOnce(&Relay) -> io::Result<()>) {
+        if let Some(Err(error)) = self.file.as_ref().map(|(_, file)| write(file)) {
             self.error = self
                 .file
                 .take()

@@ -19,6 +19,7 @@ mod junit;
 mod points;
 #[cfg(feature = "prometheus")]
 mod prometheus;
+mod relay;
 mod requested;
 #[cfg(feature = "slack")]
 mod slack;

@@ -34,6 +34,7 @@ pub(crate) fn close(recording: Recording, end: End, command: &Command) -> Proces
         output,
         output_dropped,
     };
+    process.notes.facts.is_unfinished |= process.end.stop == Some(Stop::InPause);
     if let Some(problem) = process.end.problem.take() {
         process.add_problem(problem);
     }
@@ -122,15 +123,23 @@ fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Opt
                 format!("Timed out after {limit}{during}."),
             )
         }
-        (Some(Stop::Cancelled | Stop::BeforeStart), ..) => return None,
+        (Some(Stop::AfterLoad(time)), ..) => {
+            let time = humantime::format_duration(time);
+            let message = format!(
+                "Timed out{during}: it was still running {time} after the end of the load."
+            );
+            (ProblemKind::Timeout, message)
+        }
+        (Some(Stop::Cancelled | Stop::BeforeStart | Stop::InPause), ..) => return None,
         (.., Exit::Code(code)) if errors == 0 && process.nodes.running().next().is_some() => (
             ProblemKind::Exit,
             format!("Exited with status {code}{during}."),
         ),
         (.., Exit::Code(0)) => return None,
         (.., Exit::Code(code)) => {
-            let is_for_plan = *exit == Some(code) && !faults.is_empty();
-            if errors > 0 || process.nodes.sum(|it| it.has_failed().into()) > 0 || is_for_plan {
+            let has_cause = !faults.is_empty() || process.notes.facts.is_unfinished;
+            let is_explained = *exit == Some(code) && has_cause;
+            if errors > 0 || process.nodes.sum(|it| it.has_failed().into()) > 0 || is_explained {
                 return None;
             }
             let message = format!("Exited with status {code}{during}, but no check failed.");

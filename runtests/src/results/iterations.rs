@@ -102,8 +102,7 @@ impl Iterations {
         let mut test = Test::new(number, LOOP_NAME, TestStatus::Passed);
         if with_iterations && self.worst != Status::Passed {
             (test.status, test.ok) = (TestStatus::Failed, false);
-        } else if !self.has_samples && self.sum.checks.ran > 0 {
-            // A user that got no turn has skipped nothing.
+        } else if !self.has_samples {
             test.status = TestStatus::Skipped;
             test.reason = Some("no iteration made a check".into());
         }

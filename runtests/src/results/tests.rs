@@ -30,6 +30,7 @@ fn command() -> Command {
         program: Err(Problem::new(ProblemKind::Start, "made up")),
         orders: Default::default(),
         list: None,
+        habits: Default::default(),
         input: Input::Nothing,
         timeout: None,
         retries: 0,

@@ -170,6 +170,10 @@ impl Nodes {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Stop {
     TimedOut(Duration),
+    /// It had no time-out, and was still going so long after the end of the load.
+    AfterLoad(Duration),
+    /// The load ended while it paused, which is no fault.
+    InPause,
     Cancelled,
     /// The run stopped first.
     BeforeStart,

@@ -53,7 +53,7 @@ has_text! {
     Load { scripts, failure_groups, counters }
     ScriptLoad { steps }
     StepLoad { name }
-    FailureGroup { failure }
+    FailureGroup { failure, examples }
     Counter { name }
     Progress { scripts, counters, thresholds }
     ScriptProgress { steps }
@@ -116,6 +116,7 @@ impl HasText for Failure {
             &mut self.expected,
             &mut self.detail,
             &mut self.test,
+            &mut self.step,
         ] {
             text.mask(secrets);
         }

@@ -19,7 +19,7 @@ pub(super) fn isolates_tests(script: &Path) -> bool {
 
 /// Looks in a script's file, in its modules, and in the local libraries that those name. A file that cannot
 /// be read as Rust may have the call, and its build will say what is wrong with it.
-fn any_file(script: &Path, has_call: impl Fn(&[Token]) -> bool) -> bool {
+pub(super) fn any_file(script: &Path, has_call: impl Fn(&[Token]) -> bool) -> bool {
     let (mut roots, mut seen) = (vec![script.to_owned()], HashSet::new());
     while let Some(root) = roots.pop() {
         if !seen.insert(root.canonicalize().unwrap_or_default()) {

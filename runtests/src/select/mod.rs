@@ -3,6 +3,7 @@
 mod bats;
 mod collect;
 mod groups;
+mod habits;
 mod hints;
 mod kind;
 mod paths;
@@ -21,6 +22,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 pub(crate) use collect::find;
+pub(crate) use habits::habits;
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
 

@@ -15,6 +15,7 @@ use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use crate::compile::{self, Build};
 use crate::console::Console;
@@ -29,6 +30,8 @@ use crate::select::{self, Selection, Selector};
 use crate::setup::Setup;
 use crate::{execute, tally, text};
 use choose::choose;
+
+const SCRAPE_WAIT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Caller {
@@ -181,6 +184,7 @@ impl<'a> Session<'a> {
             config.events.as_deref(),
             config.prometheus.as_deref(),
             config.report.github,
+            config.execute.pace.is_load(),
             &output,
             options.listener.clone(),
         )?;
@@ -215,7 +219,20 @@ impl<'a> Session<'a> {
         self.list_targets(&mut selection, &mut builds)?;
         let mut run = self.round(&selection, &builds)?;
         self.conclude(&mut run);
+        self.wait_for_scrape();
         Ok(run)
+    }
+
+    /// A scraper that has been coming gets the chance to see the final figures.
+    fn wait_for_scrape(&mut self) {
+        let began = Instant::now();
+        if self.events.awaits_scrape() && !self.is_interrupted() {
+            self.console.waiting_for_scrape();
+        }
+        while self.events.awaits_scrape() && !self.is_interrupted() && began.elapsed() < SCRAPE_WAIT
+        {
+            std::thread::sleep(Duration::from_millis(20));
+        }
     }
 
     /// A build for each script that is in Rust, and for each Cargo target that has a program.
@@ -231,8 +248,14 @@ impl<'a> Session<'a> {
         let targets = Vec::from_iter(scripts.iter().filter_map(Script::target));
         // The targets go first, so that the call of cargo for the scripts finds them up to date.
         let (of_targets, (of_scripts, binaries)) = self.with_compiler(|context| {
-            let of_targets = compile::build_targets(&targets, context);
-            (of_targets, compile::build(&paths, setups, context))
+            let mut of_targets = compile::build_targets(&targets, context);
+            let of_scripts = compile::build(&paths, setups, context);
+            // If that call has found a target out of date after all, it has deleted the target's program.
+            let mut built = of_targets.iter().flatten().flat_map(|it| &it.result);
+            if built.any(|it| !it.binary.program.exists()) {
+                of_targets = compile::build_targets(&targets, context);
+            }
+            (of_targets, of_scripts)
         });
         self.binaries = binaries;
         let (mut of_targets, mut of_scripts) = (of_targets.into_iter(), of_scripts.into_iter());
@@ -292,8 +315,9 @@ impl<'a> Session<'a> {
             tally::mark_interrupted(run);
         }
         self.events.send(Event::RunFinished { run });
-        self.events.flush();
+        // The reports do not wait for a reader of the events.
         let mut errors = self.reports.write(run, &mut self.output);
+        self.events.flush();
         errors.extend(unrecorded.into_iter().chain(self.events.error.take()));
         errors.extend(self.console.take_errors());
         if self.output.is_closed() {

@@ -11,12 +11,12 @@ use crate::error::Error;
 use crate::execute::{self, Capture, Control, Work};
 use crate::harness::{self, Launch};
 use crate::history::{LastResult, LastResults};
-use crate::model::ScriptLock;
 use crate::model::{Command, Detail, Event, Message, Pace, Pacing, Progress, Run, Script};
+use crate::model::{Habits, ScriptLock};
 use crate::os::{self, Clock, CpuClock};
 use crate::report::{Events, Updates};
 use crate::secrets::Secrets;
-use crate::select::Selection;
+use crate::select::{self, Selection};
 use crate::setup::Variables;
 use crate::tally::{self, KEPT_ITERATIONS, RunEnd, Tally};
 use crate::text;
@@ -53,7 +53,6 @@ fn tell_progress(
     secrets.mask(&mut recent);
     console.show_live(&recent);
     events.send(Event::Progress { figures: &last });
-    events.flush();
 }
 
 impl Session<'_> {
@@ -141,7 +140,11 @@ impl Session<'_> {
                 }
                 Launch {
                     script,
-                    instances: pace.of(place).instances,
+                    instances: pace.of(place).all_instances,
+                    habits: match pace.is_load() {
+                        true => select::habits(script),
+                        false => Habits::default(),
+                    },
                     passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
                     build_errors: build.iter().flat_map(Build::errors).cloned().collect(),
                     updates: updates.map(|it| it.folder(&text::path(&script.path))),
@@ -178,7 +181,6 @@ impl Session<'_> {
             scripts: &paths,
             start_time: header.start_time,
         });
-        self.events.flush();
     }
 
     /// Executes the commands, and adds up what comes of them.
@@ -194,6 +196,11 @@ impl Session<'_> {
             .iter()
             .map(|command| (&*command.name, &*command.path));
         let mut tally = Tally::new(stretch.tally, stretch.header, names);
+        for (place, command) in commands.iter().enumerate() {
+            if command.habits.may_loop {
+                tally.expect_loop(place);
+            }
+        }
         let work = Work {
             config: stretch.execute,
             commands,
@@ -395,7 +402,10 @@ impl Session<'_> {
         let is_of_all = |it: &Reason<'_>| {
             matches!(
                 it,
-                Reason::Missed(_) | Reason::StoppedOnMiss(_) | Reason::NoRateHeld
+                Reason::Missed(_)
+                    | Reason::StoppedOnMiss(_)
+                    | Reason::NoRateHeld
+                    | Reason::Dropped(_)
             )
         };
         let thresholds_met = !verdict::reasons(run).iter().any(is_of_all);

@@ -51,6 +51,18 @@ impl Session<'_> {
         }
         let mut builds = self.build(&selection.scripts);
         for (script, build) in selection.scripts.iter().zip(&builds) {
+            if let Some(target) = script.target().filter(|it| !it.target.is_test()) {
+                // Any script may start a package's binary, or use its library.
+                let inputs = build
+                    .iter()
+                    .flat_map(|it| &it.inputs)
+                    .chain([&script.identity]);
+                watch.add_inputs(
+                    None,
+                    &Vec::from_iter(inputs.cloned()),
+                    Some(target.folder()),
+                );
+            }
             if let Some(build) = build {
                 let built = build.result.as_ref().ok();
                 watch.add_inputs(built.map(|_| script), &build.inputs, None);

@@ -9,6 +9,7 @@ use super::counters::{self, Counters};
 use super::groups::Groups;
 use super::live::Live;
 use super::miss::Standing;
+use super::mix::Ingredient;
 use super::samples::Samples;
 use super::series::{ScriptSeries, Series, Spans};
 use super::timeline::Timeline;
@@ -29,7 +30,7 @@ pub(super) struct Figures {
     released: Option<(DateTime<Utc>, DateTime<Utc>)>,
     /// When the last counted iteration ended, in seconds into the run.
     pub(super) last_end: f64,
-    /// Its `measured`, `rate`, `dropped_starts` and `settings`.
+    /// Its `measured`, `rate`, `dropped_starts`, `unfinished` and `settings`.
     pub(super) load: Load,
 }
 
@@ -73,6 +74,27 @@ impl Figures {
         }
     }
 
+    /// If all processes of a script with a loop have failed before it, none of them was an iteration.
+    pub(super) fn note_unreached_loops(&mut self) {
+        for place in 0..self.scripts.len() {
+            let script = &self.scripts[place];
+            let passes = script.iterations.samples.passed + script.load.warm_up_count
+                - script.load.warm_up_failures;
+            if script.may_loop && passes == 0 && script.iterations.samples.count() > 0 {
+                self.note_loop(place);
+            }
+        }
+    }
+
+    pub(super) fn mix(&self) -> Vec<Ingredient<'_>> {
+        let each = self.scripts.iter().map(|script| Ingredient {
+            load: &script.load,
+            iterations: script.iterations.samples.count(),
+            skipped_users: script.skipped_users,
+        });
+        each.collect()
+    }
+
     fn add_overall_anew(&mut self) {
         self.overall.samples = Samples::default();
         self.overall.timeline.forget_samples();
@@ -90,6 +112,10 @@ impl Figures {
         if is_from_loop || !matches!(finished.looping, Looping::Whole) {
             self.note_loop(place);
         }
+        let is_unfinished = finished.facts.is_unfinished;
+        let skips_itself = run.status == Status::Skipped && run.iteration == 1;
+        self.scripts[place].skipped_users +=
+            u64::from(skips_itself && !is_from_loop && !is_unfinished);
         let script = &mut self.scripts[place].load;
         let (is_iteration, failed_outside) = match finished.looping {
             _ if run.complete_failure.is_some() => return,
@@ -98,7 +124,8 @@ impl Figures {
             _ => (false, run.has_failed()),
         };
         script.unsampled_failures += u64::from(failed_outside);
-        if !is_iteration || run.status == Status::NotRun {
+        self.load.unfinished += u64::from(is_iteration && is_unfinished);
+        if !is_iteration || run.status == Status::NotRun || (is_unfinished && run.ok) {
             return;
         } else if run.ok && run.skipped == run.ran {
             script.skipped += u64::from(!finished.warm_up);
@@ -244,7 +271,7 @@ impl Figures {
             self.record_release(last.unwrap_or(first));
         }
         let ours = &mut self.load;
-        super::add!(ours, load: dropped_starts);
+        super::add!(ours, load: dropped_starts, unfinished);
         if load.measured.is_some() {
             let (first, last) = ours.measured.unwrap_or((f64::MAX, 0.0));
             ours.measured = Some((first.min(offset + from), last.max(offset + to)));

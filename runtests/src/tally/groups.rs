@@ -1,19 +1,43 @@
-//! Counts identical failures and problems, so that each is shown once.
+//! Counts the failures of each check and each problem, so that each is shown once, with a few examples.
 
 use std::collections::HashMap;
 
 use crate::model::{Failure, FailureGroup, ProblemKind, Run, ScriptRun};
 
-/// Beyond this many groups, failures that differ only in their values share one.
-const EXACT_GROUPS: usize = 50;
-/// The limit for failed checks, and for each kind of problem, so that no kind hides another.
-const MAX_GROUPS: usize = 200;
+/// One line of source may have this many groups. Its further messages share one more.
+const MAX_AT_ONE_PLACE: usize = 10;
+/// The same for the failures of one script and step that say no line.
+const MAX_WITH_NO_PLACE: usize = 100;
+/// Beyond this many places, failures are told apart only by their script and kind.
+const MAX_PLACES: usize = 1000;
+
+/// Where a failure is from.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct FailureSource {
+    script: String,
+    problem: Option<ProblemKind>,
+    step: Option<String>,
+    file: Option<String>,
+    line: Option<u32>,
+}
 
 #[derive(Default)]
 pub(super) struct Groups {
-    /// Where in `groups` each failure is, by its kind of problem.
-    indexes: HashMap<Option<ProblemKind>, HashMap<Failure, usize>>,
+    /// Where in `groups` each failure is, by its source and then by its [`pattern`].
+    indexes: HashMap<FailureSource, HashMap<Option<String>, usize>>,
     groups: Vec<FailureGroup>,
+}
+
+/// A failure's name without the words that hold a digit. Those are mostly ids and values, as in `request 7-1a`.
+fn pattern(failure: &Failure) -> String {
+    let name = failure.full_name();
+    let words = name
+        .split(' ')
+        .map(|word| match word.contains(|it: char| it.is_ascii_digit()) {
+            true => "#",
+            false => word,
+        });
+    Vec::from_iter(words).join(" ")
 }
 
 impl Groups {
@@ -33,6 +57,7 @@ impl Groups {
                 problem,
                 count: 1,
                 instances: vec![run.instance],
+                examples: Vec::new(),
             });
         }
     }
@@ -48,33 +73,62 @@ impl Groups {
         }
     }
 
-    fn add(&mut self, new: FailureGroup) {
-        let (mut failure, indexes) = (new.failure, self.indexes.entry(new.problem).or_default());
-        // A check in a loop fails under many numbers, and is still one failure.
-        let number = std::mem::take(&mut failure.number);
-        if self.groups.len() >= EXACT_GROUPS && !indexes.contains_key(&failure) {
-            (failure.got, failure.expected) = (None, None);
-            failure.detail = Some("The values vary.".into());
-        }
-        let index = match indexes.get(&failure) {
-            Some(&index) => index,
-            None if indexes.len() >= MAX_GROUPS => return,
-            None => {
-                indexes.insert(failure.clone(), self.groups.len());
-                self.groups.push(FailureGroup {
-                    failure: Failure { number, ..failure },
-                    problem: new.problem,
-                    ..FailureGroup::default()
-                });
-                self.groups.len() - 1
-            }
+    /// The place in `groups` for a failure. It is at the end if the failure is of a new kind.
+    fn place(
+        &mut self,
+        FailureGroup {
+            failure, problem, ..
+        }: &FailureGroup,
+    ) -> usize {
+        let anywhere = FailureSource {
+            script: failure.script.clone(),
+            problem: *problem,
+            ..FailureSource::default()
         };
-        let group = &mut self.groups[index];
+        let mut source = FailureSource {
+            step: failure.step.clone(),
+            file: failure.file.clone(),
+            line: failure.line,
+            ..anywhere.clone()
+        };
+        if self.indexes.len() >= MAX_PLACES && !self.indexes.contains_key(&source) {
+            source = anywhere;
+        }
+        let most = source.line.map_or(MAX_WITH_NO_PLACE, |_| MAX_AT_ONE_PLACE);
+        let patterns = self.indexes.entry(source).or_default();
+        let pattern = Some(pattern(failure));
+        let has_room = patterns.len() < most || patterns.contains_key(&pattern);
+        *(patterns.entry(pattern.filter(|_| has_room))).or_insert(self.groups.len())
+    }
+
+    fn add(&mut self, new: FailureGroup) {
+        let place = self.place(&new);
+        let Some(group) = self.groups.get_mut(place) else {
+            return self.groups.push(new);
+        };
         group.count = group.count.saturating_add(new.count);
         group.instances.extend(new.instances);
         group.instances.sort_unstable();
         group.instances.dedup();
         group.instances.truncate(FailureGroup::MAX_INSTANCES);
+        for example in [new.failure].into_iter().chain(new.examples) {
+            // A check in a loop fails under many numbers, and is still one failure.
+            let is_same = |known: &Failure| {
+                (&known.message, &known.within, &known.got, &known.expected)
+                    == (
+                        &example.message,
+                        &example.within,
+                        &example.got,
+                        &example.expected,
+                    )
+            };
+            if group.examples.len() < FailureGroup::MAX_EXAMPLES
+                && !is_same(&group.failure)
+                && !group.examples.iter().any(is_same)
+            {
+                group.examples.push(example);
+            }
+        }
     }
 
     pub(super) fn finish(mut self) -> Vec<FailureGroup> {

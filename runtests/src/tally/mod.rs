@@ -9,6 +9,7 @@ mod limit;
 mod live;
 mod merge;
 mod miss;
+mod mix;
 mod samples;
 mod series;
 mod strain;
@@ -104,6 +105,11 @@ impl<'a> Tally<'a> {
         tally
     }
 
+    /// The source of the script at this place has a loop.
+    pub(crate) fn expect_loop(&mut self, script: usize) {
+        self.totals.figures.scripts[script].may_loop = true;
+    }
+
     /// The counts so far.
     pub(crate) fn run(&self) -> &Run {
         &self.totals.run
@@ -162,7 +168,11 @@ impl<'a> Tally<'a> {
             );
             let planned = planned.map(|planned| planned.saturating_add(self.attempts));
             let standing = |rule: &Rule| figures.standing(rule, planned);
-            run.stopped_on_miss = watch.look(seconds, dropped_starts, standing);
+            let may_drop = self.config.rules.iter().any(Rule::limits_drops);
+            run.stopped_on_miss = match dropped_starts > 0 && !may_drop {
+                true => Some("a scheduled start was dropped, and no threshold allows that.".into()),
+                false => watch.look(seconds, dropped_starts, standing),
+            };
         }
         run.stopped_on_miss.is_some()
     }
@@ -201,6 +211,7 @@ impl<'a> Tally<'a> {
         let Totals { run, figures, .. } = &mut self.totals;
         (run.end_time, run.time_elapsed) = (end.time, end.seconds);
         run.interrupted = end.interrupted;
+        figures.note_unreached_loops();
         // One shard may well have no match. `--merge` judges them together.
         let are_all_empty = self.empty_scripts > 0 && self.empty_scripts == self.scripts;
         run.nothing_found |= (run.filter_matches == Some(0) || are_all_empty)
@@ -236,6 +247,9 @@ impl<'a> Tally<'a> {
         figures.load.measured = Some((from, to)).filter(|it| *it != (0.0, end.seconds));
 
         run.warnings.extend(figures.warnings());
+        if pace.is_load() {
+            run.warnings.extend(mix::warning(pace, &figures.mix()));
+        }
         if pace.is_looping() || (pace.is_load() && figures.has_steps()) || !rules.is_empty() {
             run.warnings.extend(strain::warnings(pace, end, figures));
         }

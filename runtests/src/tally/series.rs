@@ -57,6 +57,10 @@ pub(super) struct ScriptSeries {
     pub(super) iterations: Series,
     pub(super) steps: Vec<StepSeries>,
     pub(super) spans: Spans,
+    /// Its source has a loop, whether or not a user has come to it.
+    pub(super) may_loop: bool,
+    /// How many of its users have ended at once, by skipping themselves.
+    pub(super) skipped_users: u64,
 }
 
 impl ScriptSeries {

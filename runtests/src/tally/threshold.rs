@@ -11,11 +11,8 @@ pub(super) fn judge_all(
     load: &Load,
     mut relative: impl FnMut(&Rule) -> Threshold,
 ) -> Vec<Threshold> {
-    let allows_drops = rules.iter().any(|rule| {
-        rule.metric == Metric::Dropped
-            && rule.is_ceiling
-            && rule.is_met_by(load.dropped_starts as f64)
-    });
+    let dropped = load.dropped_starts as f64;
+    let allows_drops = (rules.iter()).any(|it| it.limits_drops() && it.is_met_by(dropped));
     let each = |rule: &Rule| {
         let rows = sources(rule, load);
         if is_of_counter(rule, load) {
@@ -36,7 +33,8 @@ pub(super) fn judge_all(
             .iter()
             .map(|it| it.dropped(load))
             .fold(0, u64::saturating_add);
-        let dropped = if is_latency && rule.is_ceiling && !allows_drops {
+        let is_floor = rule.metric == Metric::PassRate && !rule.is_ceiling;
+        let dropped = if ((is_latency && rule.is_ceiling) || is_floor) && !allows_drops {
             dropped
         } else {
             0
@@ -47,17 +45,19 @@ pub(super) fn judge_all(
             true => relative(rule),
             false => judge(rule, actual, unread(rule, load)),
         };
-        // A dropped start is slower than any bound.
+        // A dropped start has failed, and is slower than any bound.
         if dropped > 0 && threshold.ok {
             measured
                 .samples
                 .add(&Samples::of([(LONGEST, dropped)], false));
             let slowest = measured.figure(rule.metric, 0).unwrap_or_default();
-            let is_lost = rule.metric == Metric::Mean || slowest * 2e6 > LONGEST as f64;
+            let is_lost =
+                rule.metric == Metric::Mean || (is_latency && slowest * 2e6 > LONGEST as f64);
+            let how = if is_floor { "failed" } else { "slower" };
             if is_lost || !(rule.is_relative || rule.is_met_by(slowest)) {
                 let starts = wording::number(load.dropped_starts);
                 threshold.actual_text +=
-                    &format!(", but a dropped start counts as slower, and the load had {starts}");
+                    &format!(", but a dropped start counts as {how}, and the load had {starts}");
                 threshold.ok = false;
             }
         }

@@ -46,8 +46,11 @@ pub(crate) struct Timings {
     pub(crate) counts: Vec<Counter>,
     pub(crate) unread_counts: u64,
     pub(crate) counter_names: Vec<String>,
-    /// The think time that it is about to take.
+    /// Think time that it has taken or is about to take, and think time that it had planned and is done with.
     pub(crate) pause: Duration,
+    pub(crate) pause_over: Duration,
+    /// How long it is pausing for, if that has changed. Zero means that it has woken.
+    pub(crate) pausing_for: Option<Duration>,
     /// The outermost first.
     waiting: Vec<Waiting>,
 }
@@ -56,6 +59,11 @@ impl Timings {
     #[inline]
     pub(super) fn wait_for_check(&self) -> bool {
         !self.waiting.is_empty()
+    }
+
+    /// The step that a check would follow now.
+    pub(super) fn last_step(&self) -> Option<String> {
+        Some(self.waiting.last()?.steps.last()?.name.to_string())
     }
 
     pub(super) fn add_bare(&mut self, depth: usize, timing: Timing) {

@@ -20,8 +20,10 @@ use crate::model::{Conclusion, Declaration, TestId};
 
 /// No text that a test prints has these two control characters.
 pub(super) const TAG: &str = "\x1e\x1f";
-/// The one note of this form, which goes before a point that fails only for an error.
+/// The note that goes before a point that fails only for an error.
 pub(super) const FOLLOWS_ERROR: &str = "follows-error";
+/// The note that goes before a failed check of a timed step, with the step's name.
+pub(super) const OF_STEP: &str = "of-step";
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -52,6 +54,13 @@ pub(super) enum Announcement {
     Released(i64),
     /// The exit status that only repeats what the TAP shows.
     Exit(i32),
+    /// The end of the load has stopped the iteration, or else the script, in a pause.
+    Unfinished(()),
+    /// The iteration that is about to end has paused for so many microseconds.
+    Paused {
+        micros: u64,
+        is_cut_short: bool,
+    },
     /// The name of the next step number, or of the next counter, in the mapped files.
     Step(String),
     Counter(String),
@@ -89,7 +98,13 @@ pub(super) fn tagged(line: &[u8]) -> Option<Tagged<'_>> {
 
 /// A process's output as plain TAP: with no tags, and with nothing whose facts are in the Run.
 pub(crate) fn as_plain(output: String) -> String {
-    let hidden = [crate::secrets::ADD_MASK, "woke: ", "took: ", FOLLOWS_ERROR];
+    let hidden = [
+        crate::secrets::ADD_MASK,
+        "woke: ",
+        "took: ",
+        FOLLOWS_ERROR,
+        OF_STEP,
+    ];
     if !output.contains(['\r', '\x1e']) && !output.contains("#@ ") {
         return output;
     }

@@ -22,6 +22,8 @@ pub(crate) enum Reason<'a> {
     SetupUnfinished(&'a str),
     NoRateHeld,
     Missed(&'a Threshold),
+    /// So many scheduled starts were not made, and no threshold is about that.
+    Dropped(u64),
     NotRun(u64),
     /// Failed checks or broken plans, with no floor on `pass_rate` to judge them.
     Failures,
@@ -39,6 +41,7 @@ pub(crate) enum Reason<'a> {
 pub(crate) fn reasons(run: &Run) -> Vec<Reason<'_>> {
     let (statuses, mut found) = (&run.statuses, Vec::new());
     let rules = run.thresholds.iter().flat_map(|it| it.expression.parse());
+    let may_drop = rules.clone().any(|it: Rule| it.limits_drops());
     let floors = Vec::from_iter(rules.filter(Rule::tolerates_failures));
     let despite_floor = !floors.is_empty();
 
@@ -55,6 +58,8 @@ pub(crate) fn reasons(run: &Run) -> Vec<Reason<'_>> {
     found.extend(no_rate_held.then_some(Reason::NoRateHeld));
     let missed = run.thresholds.iter().filter(|it| !it.ok);
     found.extend(missed.map(Reason::Missed));
+    let dropped = run.load.as_ref().map_or(0, |it| it.dropped_starts);
+    found.extend((dropped > 0 && !may_drop).then_some(Reason::Dropped(dropped)));
     found.extend((statuses.not_run > 0).then_some(Reason::NotRun(statuses.not_run)));
     found.extend(run.failed_parts.iter().map(|it| Reason::FailedPart(it)));
 

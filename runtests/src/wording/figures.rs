@@ -207,6 +207,13 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
         };
         format!("Starts were scheduled at {rate} for each script{weights}; {dropped} dropped.")
     });
+    let unfinished = (load.unfinished > 0).then(|| {
+        let iterations = text::count(load.unfinished, "iteration");
+        format!(
+            "The end of the load stopped {iterations} in a pause. Their steps and checks count."
+        )
+    });
+    let schedule = schedule.into_iter().chain(unfinished);
     let skipping = load
         .scripts
         .iter()

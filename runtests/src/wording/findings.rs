@@ -15,6 +15,8 @@ pub(crate) struct Finding<'a> {
     /// `40 times, in instances 1, 2, 3`, if there is more to say than "once".
     pub(crate) frequency: Option<String>,
     pub(crate) count: u64,
+    /// Other failures of the same check, which differ in their names or values.
+    pub(crate) examples: &'a [Failure],
 }
 
 impl<'a> Finding<'a> {
@@ -24,6 +26,7 @@ impl<'a> Finding<'a> {
             problem,
             frequency: None,
             count: 1,
+            examples: &[],
         }
     }
 
@@ -59,6 +62,7 @@ impl<'a> Finding<'a> {
         Self {
             frequency: frequency(run, group),
             count: group.count,
+            examples: &group.examples,
             ..first
         }
     }
@@ -115,12 +119,11 @@ impl<'a> Findings<'a> {
     /// The failure groups of a load run, which count even the iterations that the Run left out.
     /// Of any other run, each failure and problem of each script.
     pub(crate) fn of_scripts(run: &'a Run) -> Self {
-        let grouped = run.load.as_ref().filter(|load| {
-            !load.failure_groups.is_empty()
-                && (load.overall.count > load.scripts.len() as u64 || is_repeated(run))
-        });
-        let list: Vec<_> = match grouped.map(|load| load.failure_groups.iter()) {
-            Some(groups) => groups.map(|group| Finding::of_group(run, group)).collect(),
+        let list: Vec<_> = match groups(run) {
+            Some(groups) => groups
+                .iter()
+                .map(|group| Finding::of_group(run, group))
+                .collect(),
             None => run.script_runs.iter().flat_map(of_script).collect(),
         };
         let checks = list.iter().filter(|finding| finding.problem.is_none());
@@ -134,6 +137,16 @@ impl<'a> Findings<'a> {
         let rest = self.list.iter().skip(shown);
         rest.map(|finding| finding.count).sum::<u64>() + self.unlisted
     }
+}
+
+/// The failure groups, if any script of the run has run more than once.
+pub(super) fn groups(run: &Run) -> Option<&[FailureGroup]> {
+    let load = run
+        .load
+        .as_ref()
+        .filter(|it| !it.failure_groups.is_empty())?;
+    let is_load = load.overall.count > load.scripts.len() as u64 || is_repeated(run);
+    is_load.then_some(&load.failure_groups)
 }
 
 fn of_script(script: &ScriptRun) -> Vec<Finding<'_>> {

@@ -3,6 +3,7 @@
 
 mod comparison;
 pub(crate) mod diff;
+mod failure_table;
 mod figures;
 mod findings;
 mod history;
@@ -14,6 +15,7 @@ mod setup;
 mod verdict;
 
 pub(crate) use comparison::*;
+pub(crate) use failure_table::{FAILURE_COLUMNS, FailureRow, failure_rows};
 pub(crate) use figures::*;
 pub(crate) use findings::*;
 pub(crate) use history::*;

@@ -113,6 +113,13 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
         Reason::Errors { .. } | Reason::Failures | Reason::NoRateHeld => return None,
         Reason::SetupUnfinished(name) => format!("Set-up `{name}` was cut short."),
         Reason::Missed(missed) => format!("Threshold {}", threshold(missed)),
+        Reason::Dropped(starts) => format!(
+            "The load was not made: {} dropped. To allow that, give a threshold such as 'dropped<10'.",
+            match starts {
+                1 => "1 scheduled start was".to_owned(),
+                _ => format!("{} scheduled starts were", number(starts)),
+            }
+        ),
         Reason::NotRun(scripts) => format!("{} did not run.", text::count(scripts, "script")),
         Reason::OutsideLoop(script, count) => format!(
             "{} failed {} outside its loop. {allows} only failed iterations.",

@@ -205,7 +205,7 @@ impl<'r, 'a> GroupRun<'r, 'a> {
         }
         if !skipped_all() {
             for &child in &self.schedule.order[index] {
-                if hub::is_ending() {
+                if hub::is_unwinding() {
                     break;
                 }
                 self.node(child, skip).await;

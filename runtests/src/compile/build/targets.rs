@@ -1,11 +1,12 @@
 //! Gives each Cargo target its program, with one call of cargo for each set of packages.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::outcome::{Build, Built};
 use crate::compile::builder::{Builder, Context};
 use crate::compile::cargo::{self, TargetBuild};
-use crate::compile::error::Result;
+use crate::compile::error::{Error, Result};
 use crate::compile::paths::shown;
 use crate::compile::toolchain::Chooser;
 use crate::model::{CargoTarget, Packages};
@@ -36,6 +37,14 @@ pub(crate) fn build_targets(targets: &[&CargoTarget], context: &Context<'_>) -> 
         };
         for (place, outcome) in places.into_iter().zip(outcomes) {
             builds[place] = outcome;
+        }
+    }
+    // Two checkouts that share a target folder give a program the same name, and the later build wins.
+    let mut programs = HashSet::new();
+    for build in builds.iter_mut().rev().flatten() {
+        let mut built = build.result.iter();
+        if built.any(|it| !programs.insert(it.binary.program.clone())) {
+            build.result = Err(Error::Overwritten);
         }
     }
     builds

@@ -4,6 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::{Io, Process, show};
+use crate::execute::ending::Ending;
 use crate::execute::recorder::Recorder;
 use crate::execute::user::{Sink, User};
 use crate::model::{Entry, Message};
@@ -55,8 +56,32 @@ impl Process<'_> {
         recorder.reader.timings().now = Some(now);
         recorder.stdout(bytes, entries);
         self.sampler.take(recorder.reader.timings());
-        self.life
-            .excuse(std::mem::take(&mut recorder.reader.timings().pause));
+        let timings = recorder.reader.timings();
+        self.life.excuse(std::mem::take(&mut timings.pause));
+        self.life.take_back(std::mem::take(&mut timings.pause_over));
+        if let Some(time) = timings.pausing_for.take() {
+            self.pause_end = now + time;
+            self.follow_load(now);
+        }
+    }
+
+    /// Once the load is over, no pause is finished. The library stops its own user, by unwinding.
+    pub(super) fn follow_load(&mut self, now: Instant) {
+        let Some(state) = self.shared.ending.as_ref().map(Ending::state) else {
+            return;
+        };
+        self.life.load_deadline = state.deadline;
+        let is_plain =
+            self.recorder.reader.protocol().is_none() && !self.command.dialect.points_are_tests;
+        // The code after the loop may have something to clean up.
+        let may_stop = is_plain && self.user.as_ref().is_none_or(|it| it.has_turn());
+        if may_stop
+            && state.over_since.is_some()
+            && self.pause_end > now
+            && self.life.stop_in_pause(now)
+        {
+            self.child.signal(Signal::Terminate);
+        }
     }
 
     /// Reads standard output a line at a time, since any line may be the end of an iteration.
@@ -145,7 +170,7 @@ impl Process<'_> {
             self.checked = now;
             self.look_for_exit(now, io)?;
         }
-        if self.shared.offer(self.command).is_none() || !self.life.is_overdue(now) {
+        if self.shared.ending.is_none() || !self.life.is_overdue(now) {
             return Ok(());
         }
         self.read_all(now, io)?;

@@ -29,7 +29,7 @@ const UNWATCHED: Duration = Duration::from_millis(5);
 /// How often to ask about something that cannot be waited for.
 const RECHECK: Duration = Duration::from_millis(5);
 
-/// How often to read the counters of a process that does not loop.
+/// How often to read the counters of a process.
 const COUNTING: Duration = Duration::from_millis(500);
 
 /// What a worker lends to each of its processes.
@@ -106,6 +106,8 @@ pub(super) struct Process<'a> {
     checked: Instant,
     /// When its counters were last read.
     counted: Instant,
+    /// When the last pause that it has told of is to end.
+    pause_end: Instant,
     strays: Vec<Stray>,
     error: Option<String>,
     warnings: Vec<String>,
@@ -150,6 +152,7 @@ impl<'a> Process<'a> {
             recheck_at: None,
             checked: spawned,
             counted: spawned,
+            pause_end: spawned,
             strays: Vec::new(),
             error: None,
             warnings: Vec::new(),
@@ -174,6 +177,7 @@ impl<'a> Process<'a> {
             self.watch_at,
             self.recheck_at,
             pipe_check,
+            self.sampler.has_counters().then(|| self.counted + COUNTING),
         ]
         .into_iter()
         .flatten()
@@ -210,9 +214,10 @@ impl<'a> Process<'a> {
             self.look_for_exit(now, io)?;
             self.look_for_strays(now);
         }
+        self.follow_load(now);
         self.follow_loop(now, io)?;
-        // Those of a loop are read at the end of each turn.
-        if self.user.is_none() && now >= self.counted + COUNTING {
+        if now >= self.counted + COUNTING {
+            self.see_answer(&mut io.outbox);
             self.counted = now;
             self.read_counters();
             self.sampler.send(&mut io.outbox);
@@ -247,7 +252,11 @@ impl<'a> Process<'a> {
         self.leave_gate();
         if self.child.has_exited() {
             self.life.exited.get_or_insert(now);
-        } else if self.user.is_some() || self.pipes.iter().flatten().any(Pipe::may_be_full) {
+        } else if self.shared.ending.is_some() {
+            // Only its unread output can tell whether a user of a load is pausing.
+            self.life.excuse(now - since);
+            return self.send_cancel(now);
+        } else if self.pipes.iter().flatten().any(Pipe::may_be_full) {
             self.life.excuse(now - since);
         }
         self.send_due_signal(now);
@@ -260,12 +269,16 @@ impl<'a> Process<'a> {
         }
     }
 
-    fn send_due_signal(&mut self, now: Instant) {
+    fn send_cancel(&mut self, now: Instant) {
         let control = self.shared.control;
         // The signal handler has already passed an interrupt on.
         if control.is_cancelled() && self.life.cancel(now) && !control.interrupts.seen() {
             self.signal(Signal::Terminate);
         }
+    }
+
+    fn send_due_signal(&mut self, now: Instant) {
+        self.send_cancel(now);
         if let Some(signal) = self.life.signal_due(now, || self.child.has_exited()) {
             self.signal(signal);
         }
@@ -424,10 +437,15 @@ impl<'a> Process<'a> {
         };
         let (sampler, outbox) = (&mut self.sampler, &mut io.outbox);
         let table = || self.shared.channels.map(|it| it.steps(&job));
-        let was_cancelled = end.stop == Some(Stop::Cancelled);
+        let was_cancelled = matches!(end.stop, Some(Stop::Cancelled | Stop::InPause));
         sampler.add_table(table, ended, was_cancelled);
         if let Some(user) = &mut self.user {
-            user.end(&mut end, ended, &mut Sink { sampler, outbox })?;
+            user.end(
+                &mut self.recorder,
+                &mut end,
+                ended,
+                &mut Sink { sampler, outbox },
+            )?;
         }
         let status = match (end.exit, end.stop) {
             (Exit::Code(status), None) => Some(status),

@@ -3,16 +3,21 @@
 mod claims;
 mod crowd;
 mod rate;
+mod rests;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod whole_loads;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
-use crate::model::{Pace, Pacing, ScriptLock, Slot};
+use crate::model::{Habits, Pace, Pacing, ScriptLock, Slot};
 use claims::Claims;
 use crowd::Crowd;
 use rate::Pool;
+pub(super) use rests::Lap;
+use rests::Rests;
 
 /// How often to look again at what another worker may change, such as a lock.
 const RECHECK: Duration = Duration::from_millis(2);
@@ -24,6 +29,7 @@ pub(super) struct Needs<'a> {
     pub(super) script: usize,
     pub(super) waits_at_gate: bool,
     pub(super) cannot_start: bool,
+    pub(super) habits: Habits,
     pub(super) locks: &'a [ScriptLock],
     /// With its weight. `None` is that of the run.
     pub(super) pace: Option<&'a Pace>,
@@ -69,6 +75,15 @@ pub(super) enum Next {
     Idle,
 }
 
+/// What a user that rests is waiting to do.
+#[derive(Clone, Copy)]
+enum AfterRest {
+    /// Get the turn that it has asked for.
+    Turn { is_single: bool },
+    /// Under a rate, be started again when it is needed.
+    Start,
+}
+
 pub(super) struct Schedule<'a> {
     pace: &'a Pace,
     /// That of each script.
@@ -91,6 +106,15 @@ pub(super) struct Schedule<'a> {
     isolated: VecDeque<Job>,
     /// No more processes than this are alive.
     pub(super) most_processes: u64,
+    /// Under a rate, no user is added once so many are alive.
+    pub(super) most_users: u64,
+    /// That of each script. A script that has passed with no loop is known to have none.
+    habits: BTreeMap<usize, Habits>,
+    /// The scripts whose time has not begun, since their first users are on the way to the loop.
+    on_the_way: BTreeSet<usize>,
+    rests: Rests,
+    /// By when each rest ends.
+    resting: BTreeMap<(Instant, Slot), (Job, AfterRest)>,
     answers: VecDeque<(Slot, Option<Turn>)>,
     /// Under a rate, the slots of each script.
     pools: VecDeque<Pool<'a>>,
@@ -126,6 +150,14 @@ impl<'a> Schedule<'a> {
             }
         }
         timed.sort_by_key(|(at, job)| (!job.gated, *at));
+        let is_on_the_way = |it: &&Needs<'_>| {
+            it.habits.may_loop && pace.stages.is_empty() && paces[&it.script].instances > 0
+        };
+        let on_the_way = scripts
+            .iter()
+            .filter(is_on_the_way)
+            .map(|it| it.script)
+            .collect();
         let for_many = Duration::from_micros(200 * pace.at_once(scripts.len()));
         Self {
             pace,
@@ -140,6 +172,11 @@ impl<'a> Schedule<'a> {
             again: VecDeque::new(),
             isolated: VecDeque::new(),
             most_processes: u64::MAX,
+            most_users: u64::MAX,
+            habits: scripts.iter().map(|it| (it.script, it.habits)).collect(),
+            on_the_way,
+            rests: Rests::default(),
+            resting: BTreeMap::new(),
             answers: VecDeque::new(),
             pools,
             claims: Claims::new(scripts),
@@ -164,6 +201,7 @@ impl<'a> Schedule<'a> {
     /// `has_room` says whether the caller can take another script. An isolated test goes to whoever
     /// asks, since the other workers may have ended by then.
     pub(super) fn next(&mut self, now: Instant, has_room: bool) -> Next {
+        self.end_rests(now);
         if self.stopped {
             let waiting = self.pools.iter_mut().flat_map(Pool::take_waiting);
             self.answers.extend(waiting.map(|slot| (slot, None)));
@@ -195,6 +233,42 @@ impl<'a> Schedule<'a> {
             }
             other => other,
         }
+    }
+
+    fn end_rests(&mut self, now: Instant) {
+        while let Some(rest) = self.resting.first_entry()
+            && (rest.key().0 <= now || self.stopped)
+        {
+            match rest.remove() {
+                (job, AfterRest::Turn { is_single }) => self.give_turn(job, now, is_single),
+                (job, AfterRest::Start) => self.pool(&job).into_iter().for_each(|it| it.wake(job)),
+            }
+        }
+    }
+
+    /// An iteration of a loop has ended. Only a load of a set length makes up for missed pauses, since
+    /// a rate sets the pace by itself, and under `--repeat` a failure brings no more iterations.
+    pub(super) fn note_lap(&mut self, slot: Slot, lap: Lap, now: Instant) {
+        let keeps_pace = self.pace.rate.is_none() || !matches!(lap, Lap::Failed { .. });
+        if self.pace.until.duration.is_some() && keeps_pace {
+            let may_pause = self.habits[&slot.script].may_pause;
+            self.rests.note(slot, lap, may_pause, now);
+        }
+    }
+
+    /// The same for a process that has not looped. If it `may_be_early`, it has failed, perhaps before its loop.
+    pub(super) fn note_process(&mut self, slot: Slot, lap: Lap, may_be_early: bool, now: Instant) {
+        let script = slot.script;
+        let has_looped = self.crowds.contains_key(&script)
+            || self.pools.iter().any(|it| it.script == script && it.loops);
+        let habits = self.habits.entry(script).or_default();
+        habits.may_loop &= !matches!(lap, Lap::Whole(_));
+        let is_early = may_be_early && (has_looped || habits.may_loop);
+        self.note_lap(
+            slot,
+            if is_early { Lap::FailedBeforeLoop } else { lap },
+            now,
+        );
     }
 
     fn next_in_order(&mut self, now: Instant) -> Next {
@@ -230,7 +304,10 @@ impl<'a> Schedule<'a> {
             let Some(pool) = self.pools.back_mut() else {
                 break;
             };
-            match pool.next(now, self.claims.is_free(pool.script)) {
+            match pool.next(
+                now,
+                self.claims.is_free(pool.script) && self.claims.live() < self.most_users,
+            ) {
                 Next::Wait(at) => wake = Some(wake.map_or(at, |wake| wake.min(at))),
                 Next::Idle => {}
                 action => return action,
@@ -266,6 +343,12 @@ impl<'a> Schedule<'a> {
         Some(began? + duration)
     }
 
+    /// Whether users are to stop in their pauses.
+    pub(super) fn is_over(&self, now: Instant) -> bool {
+        let has_ended = self.end_of_load(now).is_some_and(|end| end <= now);
+        self.stopped || (has_ended && self.on_the_way.is_empty())
+    }
+
     fn warm_up_left(&self, script: usize, now: Instant) -> Duration {
         let passed = now.saturating_duration_since(self.began(script, now));
         self.pace.warm_up.saturating_sub(passed)
@@ -297,6 +380,7 @@ impl<'a> Schedule<'a> {
     /// A process that loops wants a turn, from the iteration that `job` has. [`next`](Self::next) answers.
     /// A turn that `is_single` has one iteration.
     pub(super) fn ask(&mut self, job: Job, now: Instant, is_single: bool) {
+        self.on_the_way.remove(&job.slot.script);
         if let Some(pool) = self.pool(&job) {
             let turn = pool.ask(job, now);
             return self.answers.extend(turn.map(|turn| (job.slot, Some(turn))));
@@ -306,6 +390,21 @@ impl<'a> Schedule<'a> {
         let stretch = || pace.stretch(instance - pace.instances_before - 1, Duration::ZERO);
         let crowd = self.crowds.entry(script).or_insert_with(|| Crowd::new(now));
         crowd.enter(instance, now, || Some(origin + stretch()?.start));
+        let is_wanted = self
+            .pace
+            .until
+            .repeats
+            .is_none_or(|last| job.iteration <= last);
+        match self.rests.until(job.slot, now).filter(|_| is_wanted) {
+            Some(until) => {
+                let until = self.end(&job, now).map_or(until, |end| end.min(until));
+                (self.resting).insert((until, job.slot), (job, AfterRest::Turn { is_single }));
+            }
+            None => self.give_turn(job, now, is_single),
+        }
+    }
+
+    fn give_turn(&mut self, job: Job, now: Instant, is_single: bool) {
         let count = self
             .pace
             .until
@@ -325,7 +424,10 @@ impl<'a> Schedule<'a> {
             warm_up: warm_up.is_some(),
         };
         // Every slot has at least one iteration.
-        let is_wanted = !self.stopped && count > 0 && (!left.is_zero() || job.iteration == 1);
+        let is_wanted = !self.stopped
+            && count > 0
+            && (!left.is_zero() || job.iteration == 1)
+            && self.rests.until(job.slot, now).is_none();
         self.answers
             .push_back((job.slot, is_wanted.then_some(turn)));
         if !is_wanted {
@@ -347,6 +449,8 @@ impl<'a> Schedule<'a> {
             return;
         }
         self.answers.retain(|(slot, _)| *slot != job.slot);
+        self.resting.retain(|(_, slot), _| *slot != job.slot);
+        self.on_the_way.remove(&job.slot.script);
         self.leave(job.slot);
         let last = job.iteration.max(next.unwrap_or(1) - 1);
         self.last_iteration = self.last_iteration.max(last);
@@ -356,8 +460,14 @@ impl<'a> Schedule<'a> {
             scheduled: None,
             ..job
         });
+        let rest = self.rests.until(job.slot, now);
         if let Some(pool) = self.pool(&job) {
-            return pool.give_back(job.slot, next);
+            pool.give_back(job.slot, next.filter(|_| rest.is_none()));
+            if let Some((until, next)) = rest.zip(next) {
+                self.resting
+                    .insert((until, job.slot), (next, AfterRest::Start));
+            }
+            return;
         }
         let until = self.pace.until;
         let is_wanted = |job: &Job| {
@@ -368,12 +478,17 @@ impl<'a> Schedule<'a> {
         let Some(job) = next.filter(is_wanted) else {
             return;
         };
-        match self.stretch(&job, now) {
-            Some((from, _)) if from > now => {
+        let ready = rest.unwrap_or(now);
+        let from = self
+            .stretch(&job, ready)
+            .map_or(ready, |it| it.0.max(ready));
+        match from > now {
+            true if self.end(&job, from).is_some_and(|end| end <= from) => {}
+            true => {
                 let place = self.timed.partition_point(|(at, _)| *at <= from);
                 self.timed.insert(place, (from, job));
             }
-            _ => self.again.push_back((now, job)),
+            false => self.again.push_back((now, job)),
         }
     }
 

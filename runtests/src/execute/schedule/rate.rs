@@ -32,7 +32,7 @@ pub(super) struct Pool<'a> {
     /// How many of its slots have been used, and those of them that have no process now.
     used: u32,
     free: Vec<Job>,
-    loops: bool,
+    pub(super) loops: bool,
     /// One of its processes has ended.
     has_ended: bool,
     /// While the schedule waits for users: when the last of them came.
@@ -205,6 +205,11 @@ impl<'a> Pool<'a> {
             self.missing += u32::from(next.is_some() && self.gathering.is_none());
         }
         self.free.extend(next);
+    }
+
+    /// A slot that has had to rest may have a process again.
+    pub(super) fn wake(&mut self, job: Job) {
+        self.free.push(job);
     }
 
     /// What is dropped during the first set-up is forgotten if the script then loops.

@@ -25,6 +25,7 @@ pub(super) fn list(run: &Run, findings: &Findings) -> Option<Markup> {
         scripts.find_map(|script| script.failed_test(failure.test.as_deref()))
     };
     (findings.count_after(0) > 0).then(|| html! {
+        (table(run))
         @for (index, finding) in findings.list.iter().take(SHOWN).enumerate() {
             (card(finding, test_of(index), index < OPEN))
         }
@@ -32,6 +33,30 @@ pub(super) fn list(run: &Run, findings: &Findings) -> Option<Markup> {
             p.note { (more) ". Those that the Run kept are under " a href="#scripts" { "Scripts" } "." }
         }
     })
+}
+
+/// A row for each step and check that has failed in a load.
+fn table(run: &Run) -> Markup {
+    let rows = wording::failure_rows(run);
+    html! {
+        @if !rows.is_empty() {
+            div.card.scroll {
+                table.numbers.failures {
+                    thead { tr { @for name in wording::FAILURE_COLUMNS { th scope="col" { (name) } } } }
+                    tbody {
+                        @for row in &rows {
+                            tr {
+                                th scope="row" { (row.times) }
+                                td { (row.step) }
+                                td { code { (row.place) } }
+                                td { @for example in &row.examples { div { (example) } } }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
 }
 
 fn card(finding: &Finding, test: Option<&FailedTest>, open: bool) -> Markup {

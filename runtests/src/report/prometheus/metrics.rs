@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use prometheus::proto::{self, LabelPair, Metric, MetricFamily, MetricType};
 
-use crate::model::{Progress, Stats};
+use crate::model::{Progress, Stats, Threshold};
 
 /// The bounds in one power of ten. Each is about 12% above the last, so a percentile is as close as that.
 const STEPS: [u64; 20] = [
@@ -108,6 +108,31 @@ impl Metrics {
         self.dropped_starts += progress.dropped_starts;
         let judged = progress.thresholds.iter().filter(|it| it.actual.is_some());
         self.thresholds = judged.map(|it| (it.expression.clone(), it.ok)).collect();
+    }
+
+    /// The run has ended, with these verdicts.
+    pub(super) fn end(&mut self, thresholds: &[Threshold]) {
+        self.users = 0;
+        let verdicts = thresholds.iter().map(|it| (it.expression.clone(), it.ok));
+        self.thresholds = verdicts.collect();
+    }
+
+    /// What to serve after the `last` scrape. A series that it lacked is zero, because `increase()`
+    /// counts nothing up to the first value that it sees.
+    pub(super) fn after(&self, last: Option<&Self>) -> Self {
+        let mut served = self.clone();
+        for (key, times) in &mut served.times {
+            if last.is_none_or(|it| !it.times.contains_key(key)) {
+                *times = Durations::default();
+            }
+        }
+        for (name, counter) in &mut served.counters {
+            if last.is_none_or(|it| !it.counters.contains_key(name)) {
+                *counter = (0, 0.0);
+            }
+        }
+        served.dropped_starts *= u64::from(last.is_some());
+        served
     }
 
     pub(super) fn text(&self) -> prometheus::Result<String> {

@@ -5,7 +5,8 @@ mod metrics;
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -18,15 +19,29 @@ use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
 use crate::error::Error;
-use crate::model::Progress;
+use crate::model::{Progress, Run};
 use crate::text;
 use metrics::Metrics;
 
 /// A further connection closes the oldest, since the scripts need the open files.
 const MAX_CONNECTIONS: usize = 8;
 
+#[derive(Default)]
+struct Served {
+    now: Metrics,
+    /// What the last scrape got.
+    last: Option<Arc<Metrics>>,
+    has_ended: bool,
+    /// A scrape that began after the end has had its whole answer.
+    has_sent_end: bool,
+}
+
+fn lock(served: &Mutex<Served>) -> MutexGuard<'_, Served> {
+    served.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 pub(super) struct Exporter {
-    metrics: Arc<Mutex<Metrics>>,
+    metrics: Arc<Mutex<Served>>,
     /// The server ends when its sender is dropped.
     server: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
@@ -34,7 +49,7 @@ pub(super) struct Exporter {
 impl Exporter {
     /// `address` is `HOST:PORT`.
     pub(super) fn start(address: &str) -> Result<Self, Error> {
-        let metrics = Arc::<Mutex<Metrics>>::default();
+        let metrics = Arc::<Mutex<Served>>::default();
         let start = || -> io::Result<_> {
             let listener = std::net::TcpListener::bind(address)?;
             listener.set_nonblocking(true)?;
@@ -70,10 +85,20 @@ impl Exporter {
     }
 
     pub(super) fn add(&self, progress: &Progress) {
-        self.metrics
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .add(progress);
+        let mut served = lock(&self.metrics);
+        served.now.add(progress);
+        (served.has_ended, served.has_sent_end) = (false, false);
+    }
+
+    pub(super) fn end(&self, run: &Run) {
+        let mut served = lock(&self.metrics);
+        served.now.end(&run.thresholds);
+        served.has_ended = true;
+    }
+
+    pub(super) fn awaits_scrape(&self) -> bool {
+        let served = lock(&self.metrics);
+        served.last.is_some() && !served.has_sent_end
     }
 }
 
@@ -87,7 +112,7 @@ impl Drop for Exporter {
     }
 }
 
-async fn serve(listener: TcpListener, metrics: Arc<Mutex<Metrics>>) {
+async fn serve(listener: TcpListener, metrics: Arc<Mutex<Served>>) {
     let mut connections = VecDeque::<tokio::task::JoinHandle<_>>::new();
     loop {
         let Ok((stream, _)) = listener.accept().await else {
@@ -95,9 +120,11 @@ async fn serve(listener: TcpListener, metrics: Arc<Mutex<Metrics>>) {
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let metrics = metrics.clone();
+        let (metrics, is_last) = (metrics.clone(), Arc::new(AtomicBool::new(false)));
+        let (for_service, is_its_last) = (metrics.clone(), is_last.clone());
         let service = service_fn(move |request| {
-            std::future::ready(Ok::<_, Infallible>(answer(request.uri().path(), &metrics)))
+            let response = answer(request.uri().path(), &for_service, &is_its_last);
+            std::future::ready(Ok::<_, Infallible>(response))
         });
         connections.retain(|it| !it.is_finished());
         let excess = (connections.len() + 1).saturating_sub(MAX_CONNECTIONS);
@@ -109,17 +136,24 @@ async fn serve(listener: TcpListener, metrics: Arc<Mutex<Metrics>>) {
             .keep_alive(false)
             .half_close(true)
             .serve_connection(TokioIo::new(stream), service);
-        connections.push_back(tokio::spawn(connection));
+        connections.push_back(tokio::spawn(async move {
+            let is_sent = connection.await.is_ok();
+            lock(&metrics).has_sent_end |= is_sent && is_last.load(Relaxed);
+        }));
     }
 }
 
-fn answer(path: &str, metrics: &Mutex<Metrics>) -> Response<String> {
+/// Sets `is_last` if the answer has the final figures.
+fn answer(path: &str, metrics: &Mutex<Served>, is_last: &AtomicBool) -> Response<String> {
     // The copy is quick, and the run waits for no more than that.
     let copy = || {
-        metrics
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        let mut served = lock(metrics);
+        is_last.store(served.has_ended, Relaxed);
+        let copy = match served.has_ended {
+            true => served.now.clone(),
+            false => served.now.after(served.last.as_deref()),
+        };
+        served.last.insert(Arc::new(copy)).clone()
     };
     let (status, body) = match (path == "/metrics").then(|| copy().text()) {
         Some(Ok(text)) => (StatusCode::OK, text),

@@ -86,7 +86,14 @@ fn shape(load: &Load, settings: &LoadSettings) -> Vec<String> {
     vec![
         format!("the scripts [{}]", names.join(", ")),
         text::count(settings.parts, "part"),
-        format!("-p {}", settings.instances),
+        // Under a rate, `-p` is only a limit. If it has mattered, starts were dropped.
+        flag(
+            "-p",
+            settings
+                .rate
+                .is_none()
+                .then(|| settings.instances.to_string()),
+        ),
         flag("-j", settings.jobs.map(|jobs| jobs.to_string())),
         flag("--rate", settings.rate.map(text::rate)),
         flag("--ramp", time(settings.ramp)),

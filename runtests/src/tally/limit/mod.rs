@@ -6,7 +6,7 @@ mod search;
 pub(crate) use search::Step;
 
 use super::{Config, RunEnd, strain};
-use crate::model::{Failure, Limit, Load, Metric, Probe, Run, Stats};
+use crate::model::{Failure, Limit, Load, Probe, Run, Stats};
 use crate::{text, verdict, wording};
 use search::{Answer, Search, SearchEnd};
 
@@ -31,6 +31,10 @@ struct Cause {
     bottleneck: Option<String>,
 }
 
+fn has_only_dropped(run: &Run) -> bool {
+    matches!(verdict::reasons(run)[..], [verdict::Reason::Dropped(_)])
+}
+
 impl Finder {
     pub(crate) fn new(first: f64, max: f64) -> Self {
         Self {
@@ -52,7 +56,9 @@ impl Finder {
         let cause = self.cause(config, &run, load, end);
         let answer = match &cause {
             None => Answer::Held,
-            Some(_) if run.ok && load.overall.count > 0 => Answer::FellBehind,
+            Some(_) if (run.ok || has_only_dropped(&run)) && load.overall.count > 0 => {
+                Answer::FellBehind
+            }
             Some(_) => Answer::Failed,
         };
         self.search.probed(rate, answer);
@@ -82,8 +88,6 @@ impl Finder {
         let seconds = pace.until.duration.unwrap_or_default();
         let seconds = seconds.saturating_sub(pace.warm_up).as_secs_f64();
         let slowest = self.at_ease.as_ref().map(|at_ease| at_ease.p99);
-        let may_drop =
-            (config.rules.iter()).any(|rule| rule.metric == Metric::Dropped && rule.is_ceiling);
         let backlog = backlog::sign(&load.timeline, seconds, slowest);
         // Starts are dropped when the slots run out. Unless the service slowed down, they were too few.
         let has_slowed = self
@@ -98,11 +102,16 @@ impl Finder {
             let slots = text::count(pace.instances.into(), "slot");
             bottleneck.get_or_insert(format!("it had only {slots}, so raise -p"));
         }
-        let (reason, failure) = if !run.ok {
+        let (reason, failure) = if !run.ok && !has_only_dropped(run) {
             wording::what_broke(run)
+        } else if stats.count == 0 && load.unfinished > 0 {
+            (
+                "no iteration comes to its end, so raise --duration".into(),
+                None,
+            )
         } else if stats.count == 0 {
             ("no iteration runs a check".into(), None)
-        } else if load.dropped_starts > 0 && !may_drop && backlog.is_none() {
+        } else if !run.ok && backlog.is_none() {
             let starts = text::count(load.dropped_starts, "scheduled start");
             (format!("the runner drops {starts}"), None)
         } else {

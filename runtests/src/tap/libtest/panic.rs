@@ -12,7 +12,7 @@ const AFTER_MESSAGE: [&str; 3] = [
 ];
 
 /// A panic, or the `Err` that the test returned.
-pub(super) struct Cause {
+pub(super) struct PrintedCause {
     pub(super) failure: Failure,
     /// Where it is in standard error.
     pub(super) bytes: Range<usize>,
@@ -39,7 +39,7 @@ pub(super) fn failure(text: &str, place: Option<(String, u32)>) -> Failure {
 }
 
 /// The last cause on the thread of this name, or else on any thread.
-pub(super) fn cause(stderr: &str, thread: &str) -> Option<Cause> {
+pub(super) fn cause(stderr: &str, thread: &str) -> Option<PrintedCause> {
     let mut lines = stderr.split_inclusive('\n').peekable();
     let (mut causes, mut end) = (Vec::new(), 0);
     while let Some(line) = lines.next() {
@@ -58,7 +58,7 @@ pub(super) fn cause(stderr: &str, thread: &str) -> Option<Cause> {
         let message = &stderr[message_start..end];
         end += (lines.next_if(|it| it.starts_with(AFTER_MESSAGE[0]))).map_or(0, str::len);
         let name = heading.and_then(|it| it.0.rsplit_once('\''));
-        causes.push(Cause {
+        causes.push(PrintedCause {
             failure: failure(message, at),
             bytes: start..end,
             is_own_thread: name.is_none_or(|it| it.0 == thread),

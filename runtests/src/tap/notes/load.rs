@@ -28,6 +28,16 @@ impl Notes {
         Some(match key {
             "timed" => self.add_timing(value, depth),
             _ if is_timing => self.add_timing("", depth),
+            "count" if is_ambiguous(value) => {
+                self.timings.unread_counts += 1;
+                self.warning.get_or_insert_with(|| {
+                    format!(
+                        "ignored `#@ count: {}`: its comma may be a decimal comma or may part thousands. Write 1024 or 1.024",
+                        text::shorten(value, 100)
+                    )
+                });
+                Some(())
+            }
             "count" => {
                 let counter = counted(value);
                 self.timings.unread_counts += u64::from(counter.is_none());
@@ -35,11 +45,15 @@ impl Notes {
             }
             "think" => duration(value).map(|time| {
                 self.timings.pause += time;
+                self.timings.pausing_for = Some(time);
                 self.facts.thought += time;
             }),
             "woke" => value.split_once(' ').and_then(|(planned, taken)| {
-                let thought = self.facts.thought + duration(taken)?;
-                self.facts.thought = thought.saturating_sub(duration(planned)?);
+                let (planned, taken) = (duration(planned)?, duration(taken)?);
+                self.facts.thought = (self.facts.thought + taken).saturating_sub(planned);
+                self.timings.pause += taken;
+                self.timings.pause_over += planned;
+                self.timings.pausing_for = Some(Duration::ZERO);
                 Some(())
             }),
             "next" => {
@@ -78,6 +92,22 @@ impl Notes {
 
 pub(in crate::tap) fn step_name(name: &str) -> std::borrow::Cow<'_, str> {
     text::shorten(name.trim(), MAX_STEP_NAME)
+}
+
+/// `1,024 bytes` may be about one, or about a thousand.
+fn is_ambiguous(value: &str) -> bool {
+    let number = value.trim().split(' ').next().unwrap_or_default();
+    let is_digits = |text: &str| text.bytes().all(|it| it.is_ascii_digit());
+    number
+        .trim_start_matches(['-', '+'])
+        .split_once(',')
+        .is_some_and(|(whole, rest)| {
+            (1..=3).contains(&whole.len())
+                && !whole.starts_with('0')
+                && is_digits(whole)
+                && rest.len() == 3
+                && is_digits(rest)
+        })
 }
 
 /// `512 bytes`. A comma is a decimal comma.

@@ -13,6 +13,7 @@ pub(in crate::tap) struct PointNotes {
     pub(in crate::tap) reason: Option<String>,
     pub(in crate::tap) outcome: Option<Box<Outcome>>,
     pub(in crate::tap) time: Option<Duration>,
+    pub(in crate::tap) step: Option<String>,
     /// It fails only because of an error that has been counted.
     pub(in crate::tap) follows_error: bool,
 }
@@ -24,6 +25,7 @@ impl PointNotes {
             && self.reason.is_none()
             && self.outcome.is_none()
             && self.time.is_none()
+            && self.step.is_none()
             && !self.follows_error
     }
 
@@ -44,6 +46,7 @@ impl PointNotes {
                 }));
                 Some(())
             }),
+            wire::OF_STEP => quoted(value).map(|step| self.step = Some(step)),
             wire::FOLLOWS_ERROR => {
                 self.follows_error = true;
                 Some(())

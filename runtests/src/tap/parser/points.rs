@@ -95,7 +95,8 @@ impl Parser {
 
     #[inline(never)]
     fn any_point(&mut self, depth: usize, point: &Point<'_>, notes: &mut Notes) {
-        let next = std::mem::take(&mut self.next);
+        let mut next = std::mem::take(&mut self.next);
+        let step = next.step.take().or_else(|| notes.timings.last_step());
         let counted = self.count(depth, point, next.follows_error, notes);
         let is_passing_todo = counted.ok && counted.status == TestStatus::Todo;
         let is_failed = counted.status == TestStatus::Failed;
@@ -116,7 +117,7 @@ impl Parser {
             (self.errors).add(ProblemKind::Reported, &message, self.limits.remarks);
         }
         if is_failed || point.braced {
-            self.await_details(depth, point, &counted, &test, title.clone());
+            self.await_details(depth, point, &counted, &test, title.clone(), step);
         }
         if point.braced {
             self.name_braces(depth, &test.name);
@@ -230,6 +231,7 @@ impl Parser {
         counted: &Counted,
         test: &Test,
         title: Option<String>,
+        step: Option<String>,
     ) {
         let mut within = Vec::new();
         if !point.braced || depth < TREE_DEPTH {
@@ -241,6 +243,7 @@ impl Parser {
             message: test.name.clone(),
             detail: counted.closed.fault.as_ref().map(|it| it.message.clone()),
             within,
+            step,
             ..Failure::default()
         };
         self.scope(depth).braced = point.braced.then(|| Box::new(failure.clone()));

@@ -116,6 +116,14 @@ impl Translator {
         };
         let name = process.test.name.clone();
         let mut result = process.finish(status);
+        if self.notes.facts.is_unfinished
+            && result.ending == TestEnding::Failed
+            && result.points.is_empty()
+        {
+            // The library has unwound the test, which libtest takes for a failure.
+            result.ending = TestEnding::Passed;
+            self.notes.exit = status;
+        }
         for line in result.stderr.lines() {
             self.show(Some(HOST), TextKind::Stderr, line.as_bytes());
         }

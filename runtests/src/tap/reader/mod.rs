@@ -209,6 +209,14 @@ impl Translator {
                 notes.facts.started = Some(DateTime::from_timestamp_nanos(nanos))
             }
             Announcement::Exit(status) => notes.exit = Some(status),
+            Announcement::Unfinished(()) => notes.facts.is_unfinished = true,
+            Announcement::Paused {
+                micros,
+                is_cut_short,
+            } => {
+                notes.facts.thought = Duration::from_micros(micros.min(1 << 50));
+                notes.facts.is_cut_short = is_cut_short;
+            }
             Announcement::Step(name) => notes.timings.names.push(step_name(&name).into()),
             Announcement::Counter(name) => {
                 notes.timings.counter_names.push(step_name(&name).into())
