@@ -286,8 +286,9 @@ fn checkouts_that_share_a_target_folder_each_get_their_own_code() {
         sandbox.run(&["a"]).exits(0);
         sandbox.run(&["a2"]).exits(1);
         sandbox.run(&["a"]).exits(0);
+        (sandbox.run(&["a", "a2"]).exits(3)).says("shares its target folder");
         sandbox
-            .run(&["a", "a2"])
+            .run(&["a", "a2", "--exclude", "Cargo.toml"])
             .says("shares its target folder")
             .says("# 0 passed, 1 failed.");
     }

@@ -187,6 +187,14 @@ pub fn endings() -> &'static [(&'static str, Run)] {
             ("passed", of(&[PASSES, PASSES], &[], 0)),
             ("failed", of(&[PASSES, FAILS], &[], 1)),
             ("flaky", annotated().clone()),
+            (
+                "failed in two ways under load",
+                of(
+                    &["echo 1..1; echo not ok 1 - order $RUNTESTS_INSTANCE"],
+                    &["-p", "2"],
+                    1,
+                ),
+            ),
             ("tests of a group", of_a_group()),
             ("failed on every try", of(&[FAILS], &["--retries", "2"], 1)),
             (

@@ -65,7 +65,7 @@ fn a_baseline_of_another_load_or_without_the_step_meets_nothing() {
     sandbox
         .run(&["--baseline", "old.json", "-p", "3"])
         .exits(0)
-        .says("another load: -p 100 then, -p 3 now; --rate 20/s then, no --rate now");
+        .says("another load: --rate 20/s then, -p 3 now");
     let first_release = checkout().join("tests/samples/run-1.json");
     sandbox
         .run(&[

@@ -124,12 +124,12 @@ fn the_summary_has_exact_figures_and_each_failure_once() {
         .run(&["-p", "3", "--repeat", "20"]);
     ended
         .exits(1)
-        .says("# test_a.sh: 6 times, in instances 1, 2, 3\nnot ok 1 - tenth\n");
+        .says("# test_a.sh, step log in: 6 times, in instances 1, 2, 3\nnot ok 1 - tenth\n");
     assert_eq!(ended.stdout.matches("not ok").count(), 1);
     let row: Vec<_> = ended
         .stdout
         .lines()
-        .find(|line| line.contains("log in"))
+        .find(|line| line.starts_with("#   log in"))
         .unwrap()
         .split_whitespace()
         .collect();
@@ -208,7 +208,7 @@ fn a_pass_rate_excuses_neither_errors_nor_other_scripts() {
 fn a_rate_is_kept_whatever_the_script_does_and_drops_are_counted() {
     let sandbox = Sandbox::new();
     sandbox.write("test_a.sh", format!("sleep 1; {PASS}"));
-    let run = sandbox.json(&["--rate", "20/s", "--duration", "1s", "-p", "3"], 0);
+    let run = sandbox.json(&["--rate", "20/s", "--duration", "1s", "-p", "3"], 1);
     let load = run.load.unwrap();
     // Which starts are dropped depends on the machine, but each of the twenty is made or counted.
     let (made, dropped) = (load.overall.count, load.dropped_starts);

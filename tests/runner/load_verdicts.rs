@@ -49,7 +49,8 @@ fn a_dropped_start_is_slower_than_any_bound_unless_it_is_allowed() {
             .exits(1)
             .says("a dropped start counts as slower");
     }
-    sandbox.run(&words(&format!("{line} p1<1m"))).exits(0);
+    // The bound is met, but the load was not made.
+    (sandbox.run(&words(&format!("{line} p1<1m"))).exits(1)).never_says("MISSED");
     sandbox
         .run(&words(&format!("{line} p95<1m --threshold dropped<10")))
         .exits(0);

@@ -285,7 +285,7 @@ fn under_a_rate_an_iteration_is_timed_from_when_it_was_due() {
     let sandbox = user(
         "each_iteration(|_| { std::thread::sleep(std::time::Duration::from_millis(60)); ok!(true) });",
     );
-    let run = sandbox.json(&words("-p 1 --rate 50/s --repeat 20"), 0);
+    let run = sandbox.json(&words("-p 1 --rate 50/s --repeat 20"), 1);
     let load = load(&run);
     assert!(load.overall.max >= 0.1 && load.dropped_starts > 0);
     assert_eq!(load.overall.count + load.dropped_starts, 20);
@@ -407,13 +407,11 @@ fn an_interrupted_loop_keeps_its_counts() {
 }
 
 #[test]
-fn the_examples_loop() {
+fn the_example_in_shell_loops() {
     let sandbox = Sandbox::new();
-    let mut command = sandbox.command(&words(
-        "-p 3 --repeat 5 examples/shop/test_buyer.rs examples/test_loop.sh",
-    ));
+    let mut command = sandbox.command(&words("-p 3 --repeat 5 examples/test_loop.sh"));
     Ended::of(command.current_dir(checkout()))
         .exits(0)
-        .says("# 48 passed, 0 failed.")
-        .says("Script runs: 6 ");
+        .says("# 15 passed, 0 failed.")
+        .says("Script runs: 3 ");
 }

@@ -36,7 +36,11 @@ async fn search(Path(item): Path<String>) -> String {
 async fn buy(Path(item): Path<String>, headers: HeaderMap) -> Result<String, StatusCode> {
     let header = headers.get("authorization").and_then(|it| it.to_str().ok());
     let token = header.and_then(|it| it.strip_prefix("Bearer "));
-    let is_valid = |token: &&str| token.split_once('.').is_some_and(|it| token_of(it.0) == *token);
+    let is_valid = |token: &&str| {
+        token
+            .split_once('.')
+            .is_some_and(|it| token_of(it.0) == *token)
+    };
     token.filter(is_valid).ok_or(StatusCode::UNAUTHORIZED)?;
     sleep(Duration::from_millis(10)).await;
     Ok((5 + item.len()).to_string())

@@ -9,7 +9,9 @@ pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// One user's connection to the shop, and the shop's address.
 pub fn connect() -> Result<(Client, String)> {
-    let client = Client::builder().no_proxy().timeout(Duration::from_secs(10));
+    let client = Client::builder()
+        .no_proxy()
+        .timeout(Duration::from_secs(10));
     Ok((client.build()?, std::env::var("SHOP_URL")?))
 }
 

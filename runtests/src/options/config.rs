@@ -376,9 +376,9 @@ fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'sta
     } else if select.failed {
         "No script to run: none is known to have failed last time."
     } else if select.recursive {
-        "No script found. Scripts are named test_*, *.t or *.bats."
+        "No script found. Scripts are named test_*, *.t or *.bats. No Cargo package here has a test."
     } else {
-        "No script found. Scripts are named test_*, *.t or *.bats; -r looks in subdirectories too."
+        "No script found. Scripts are named test_*, *.t or *.bats. A Cargo package's tests run from the folder of its Cargo.toml. -r looks in subdirectories too."
     }
 }
 

@@ -87,15 +87,11 @@ fn shape(load: &Load, settings: &LoadSettings) -> Vec<String> {
         format!("the scripts [{}]", names.join(", ")),
         text::count(settings.parts, "part"),
         // Under a rate, `-p` is only a limit. If it has mattered, starts were dropped.
-        flag(
-            "-p",
-            settings
-                .rate
-                .is_none()
-                .then(|| settings.instances.to_string()),
-        ),
+        match settings.rate {
+            Some(rate) => format!("--rate {}", text::rate(rate)),
+            None => format!("-p {}", settings.instances),
+        },
         flag("-j", settings.jobs.map(|jobs| jobs.to_string())),
-        flag("--rate", settings.rate.map(text::rate)),
         flag("--ramp", time(settings.ramp)),
         flag("--stages", (!stages.is_empty()).then(|| stages.join(","))),
         flag("--warm-up", time(settings.warm_up)),

@@ -196,7 +196,7 @@ fn what_cannot_be_judged_is_not_met_and_says_why() {
     assert!(edited(|load| load.scripts[0].unread_timings = 1).contains("could not be read"));
     assert_eq!(
         edited(|load| load.settings.as_mut().unwrap().rate = Some(5.0)),
-        "the baseline had another load: --rate 5/s then, no --rate now"
+        "the baseline had another load: --rate 5/s then, -p 1 now"
     );
 }
 

@@ -6,7 +6,7 @@ use super::*;
 use crate::os::Busy;
 use crate::tally::samples::Samples;
 
-/// A green Run of a hundred iterations that each take so many milliseconds.
+/// A Run of a hundred iterations that each pass, and take so many milliseconds.
 fn green(millis: u64, dropped_starts: u64) -> Run {
     let mut samples = Samples::default();
     (0..100).for_each(|_| samples.add(&Samples::one(millis * 1000, true)));
@@ -16,7 +16,7 @@ fn green(millis: u64, dropped_starts: u64) -> Run {
         ..Load::default()
     };
     Run {
-        ok: true,
+        ok: dropped_starts == 0,
         load: Some(load),
         ..Run::default()
     }
