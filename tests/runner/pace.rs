@@ -285,6 +285,24 @@ fn idle_users_pass_no_check() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn only_the_users_of_a_load_get_the_batch_policy() {
+    const POLICY: &str = "cut -d ' ' -f 41 /proc/self/stat";
+    let sandbox = Sandbox::new();
+    let setup = format!("[[setup]]\ncommand = \"{POLICY} >> policies\"");
+    (sandbox.write("runtests.toml", setup)).write(
+        "test_a.sh",
+        format!("{POLICY} >> policies; echo 1..1; echo ok"),
+    );
+    sandbox.run(&[]).exits(0);
+    sandbox.run(&["-p", "2"]).exits(0);
+    assert_eq!(
+        words(&sandbox.read("policies").replace('\n', " ")),
+        ["0", "0", "0", "3", "3"]
+    );
+}
+
+#[test]
 fn the_files_jobs_do_not_shrink_a_load_and_weights_are_shared_over_all_nodes() {
     let sandbox = Sandbox::new();
     let script = "echo $0 $RUNTESTS_USER $RUNTESTS_INSTANCES >>users; echo 1..1; echo ok";

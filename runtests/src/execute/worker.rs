@@ -42,6 +42,9 @@ struct Worker<'a> {
 }
 
 pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<Message>) {
+    if shared.work.config.pace.is_load() {
+        os::switch_less_often();
+    }
     let supervise = || {
         let io = Io {
             poll: Poll::new()?,

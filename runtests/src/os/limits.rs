@@ -180,3 +180,16 @@ fn cpu_seconds() -> [f64; 2] {
     let (own, children) = (used(libc::RUSAGE_SELF), used(libc::RUSAGE_CHILDREN));
     [own.iter().chain(&children).sum(), children[0]]
 }
+
+/// Tells Linux that this thread, and each process that it starts, need not take the processor from
+/// another at once when it wakes. They get the same share of time, with far fewer switches.
+/// A policy that the user has chosen stays.
+pub(crate) fn switch_less_often() {
+    // SAFETY: these calls read only the value that they are given, and change only this thread.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        if libc::sched_getscheduler(0) == libc::SCHED_OTHER {
+            libc::sched_setscheduler(0, libc::SCHED_BATCH, &std::mem::zeroed());
+        }
+    }
+}

@@ -47,7 +47,7 @@ pub(crate) use foreground::run_in_foreground;
 pub(crate) use group::Tool;
 pub(crate) use limits::{
     Busy, CpuClock, Reserve, allow_more_files, is_out_of_resources, make_room_for,
-    room_for_processes,
+    room_for_processes, switch_less_often,
 };
 pub(crate) use loader::{LOADER_PATH, loader_path};
 pub(crate) use orphans::reap_orphans;

@@ -58,7 +58,8 @@ pub(super) fn build(
 }
 
 fn write(mut own: Table, host: Option<&PackageBuild>, name: &str, cargo: &Cargo<'_>) -> Result<()> {
-    let mut manifest = Table::new();
+    // People give `--release` to a script of no package for the sake of a load's rate.
+    let mut manifest = toml::toml! { [profile.release] lto = "fat" codegen-units = 1 };
     let lock_file = cargo.root.join("Cargo.lock");
     if !is_whole(&lock_file, name) {
         let _ = fs::remove_file(&lock_file);
