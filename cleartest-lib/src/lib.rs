@@ -88,7 +88,7 @@ pub use outcome::{Level, Outcome};
 pub use vocabulary::*;
 
 #[doc(hidden)]
-pub use process::{names::batched as __batched, start as __start};
+pub use process::start as __start;
 
 /// What the macros expand to. It is no part of the API.
 #[doc(hidden)]

@@ -22,6 +22,7 @@ tokio = { version = '1', features = ['full'] }
 tracing = '0.1'
 
 [dev-dependencies]
+log = '0.4'
 reqwest = { version = '0.12', default-features = false, features = ['json'] }
 ";
 
@@ -59,6 +60,7 @@ impl Hotel {
         let socket = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = socket.local_addr().unwrap();
         tracing::debug!(revision = revision(), "opened");
+        log::info!("opened a {}", std::any::type_name::<Self>());
         tokio::spawn(work::run(socket));
         Self { address, http: reqwest::Client::builder().no_proxy().build().unwrap() }
     }

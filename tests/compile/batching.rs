@@ -1,4 +1,4 @@
-//! Batching happens, and no script can tell.
+//! Batching happens, and a script behaves the same in any company.
 
 use std::collections::HashSet;
 
@@ -106,7 +106,7 @@ fn broken_scripts_cost_the_others_only_a_retry() {
                 .exits(3)
                 .says("# 3 passed")
                 .says("# 4 errors")
-                .never_says("runtests_batch")
+                .never_says("runtests_script")
         ),
         1
     );
@@ -135,16 +135,18 @@ fn a_batched_script_ends_as_it_would_alone() {
     let run = same_both_ways(&sandbox, &[], 3);
     assert!(
         run.complete_failures.is_empty()
-            && run.script_runs[8].output.contains("PhantomData<test_8::T>")
+            && run.script_runs[8]
+                .output
+                .contains("PhantomData<runtests_script::test_8::T>")
     );
 }
 
 #[test]
-fn a_script_is_a_crate_named_after_its_file() {
+fn a_script_is_a_module_named_after_its_file_and_acts_on_no_other() {
     let sandbox = Sandbox::new();
     let scripts = [
-        ("path", r#"fn main() { equals!(module_path!(), "test_path"); equals!(env!("CARGO_CRATE_NAME"), "test_path"); }"#),
-        ("type", r#"struct T; fn main() { equals!(std::any::type_name::<T>(), "test_type::T"); }"#),
+        ("path", r#"fn main() { equals!(module_path!(), "runtests_script::test_path"); equals!(env!("CARGO_CRATE_NAME"), "runtests_script"); }"#),
+        ("type", r#"struct T; fn main() { equals!(std::any::type_name::<T>(), "runtests_script::test_type::T"); }"#),
         ("crate", "const N: u8 = 1; mod inner { pub const N: u8 = crate::N + super::N; } fn main() { equals!(inner::N, 2); }"),
         ("export_1", "#[macro_export] macro_rules! m { () => { 1 } } fn main() { equals!(m!(), 1); }"),
         ("export_2", "#[macro_export] macro_rules! m { () => { 2 } } fn main() { equals!(m!(), 2); }"),
@@ -206,7 +208,6 @@ fn what_only_a_batch_would_compile_does_not_compile() {
         "fn main<'a>() { succeed!(); }",
         "fn main() where u8: Copy { succeed!(); }",
         "fn main() { succeed!(); } /// Nothing follows.",
-        "fn main() { let _ = __MAIN; succeed!(); }",
         "fn main() { ok!(lent!()); }",
     ];
     for (number, text) in scripts.iter().enumerate() {
@@ -227,7 +228,7 @@ fn what_only_a_batch_would_compile_does_not_compile() {
 }
 
 #[test]
-fn a_dependency_cannot_tell_either() {
+fn a_dependency_sees_the_same_root() {
     let sandbox = Sandbox::new();
     let library = "pub fn name<T>(_: T) -> &'static str { std::any::type_name::<T>() }
         #[macro_export] macro_rules! info { () => { module_path!() } }
@@ -235,15 +236,15 @@ fn a_dependency_cannot_tell_either() {
     sandbox.package(".", "host", "", library);
     sandbox.rust(
         "t/test_type.rs",
-        r#"struct T; equals!(host::name(T), "test_type::main::T");"#,
+        r#"struct T; equals!(host::name(T), "runtests_script::test_type::main::T");"#,
     );
     sandbox.rust(
         "t/test_closure.rs",
-        r#"equals!(host::name(|| 1), "test_closure::main::{{closure}}");"#,
+        r#"equals!(host::name(|| 1), "runtests_script::test_closure::main::{{closure}}");"#,
     );
     sandbox.rust(
         "t/test_macro.rs",
-        r#"equals!(host::info!(), "test_macro");"#,
+        r#"equals!(host::info!(), "runtests_script::test_macro");"#,
     );
     // The only `impl` would decide the other script's type.
     sandbox.write(

@@ -22,9 +22,17 @@ fn package() -> Sandbox {
 }
 
 impl Sandbox {
-    /// Adds to Cargo.toml what the warning says to add.
+    /// The warning, if git gives this as the origin of the runner's clone.
+    fn advice(&self, origin: &str) -> Ended {
+        self.executable(".shims/git", format!("#!/bin/sh\necho '{origin}'"));
+        Ended::of(&mut self.shimmed(&["--no-run", "tests"]))
+    }
+
+    /// Does what the warning says to do.
     fn paste_advice(&self) -> &Self {
-        let warned = self.run(&["--no-run", "tests"]);
+        let warned = self.advice("");
+        let copy = warned.stdout.lines().find(|it| it.starts_with("mkdir "));
+        Ended::of(self.program("sh").args(["-c", copy.unwrap()])).exits(0);
         warned
             .exits(0)
             .says("`cargo test` cannot run tests/test_bad.rs and 1 other script");
@@ -143,6 +151,21 @@ fn under_the_runner_the_arguments_are_the_scripts_own() {
         ""
     );
     alone(&["a", "b", "c"]).exits(0).says("ok 1");
+}
+
+#[test]
+fn the_lines_in_the_warning_work_in_a_teammates_clone() {
+    let sandbox = package();
+    (sandbox.advice("https://ada:hunter2@example.com/cleartest.git"))
+        .says("[dev-dependencies.cleartest]\ngit = \"https://example.com/cleartest.git\"\n")
+        .never_says("hunter2");
+    sandbox.paste_advice();
+    assert!(
+        sandbox
+            .read("Cargo.toml")
+            .contains("path = \"vendor/cleartest\"")
+    );
+    assert!(sandbox.path("vendor/cleartest/src/lib.rs").is_file());
 }
 
 #[test]

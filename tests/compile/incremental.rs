@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::rig::files_under;
+use crate::rig::{files_under, inode};
 use crate::sandbox::{Ended, Sandbox};
 
 /// Code from here is copied into the scripts that use it, so rustc must not keep their old code.
@@ -74,6 +74,21 @@ fn the_copies_that_a_batch_keeps_follow_their_scripts() {
         .edit("src/lib.rs", "41", "42")
         .sneak("t/test_b.rs", "10", "11");
     assert_eq!(sandbox.json(&["t"], 1).failed, 1);
+}
+
+#[test]
+fn an_edited_script_starts_from_its_batchs_state_and_leaves_that_as_it_was() {
+    let sandbox = package(Sandbox::with_empty_cache());
+    sandbox.run(&["t"]).exits(0);
+    let contents = || Vec::from_iter(state(&sandbox).iter().map(|it| std::fs::read(it).unwrap()));
+    let before = contents();
+    sandbox.edit("t/test_a.rs", "30", "99");
+    assert_eq!(sandbox.json(&["t"], 1).failed, 1);
+    assert!(contents() == before);
+    let is_of_a_part = |file: &PathBuf| file.iter().any(|part| part == "parts");
+    let shared = Vec::from_iter(state(&sandbox).into_iter().map(|it| inode(&it)));
+    let mut own = files_under(&sandbox.cache).into_iter().filter(is_of_a_part);
+    assert!(own.any(|it| it.extension() == Some("o".as_ref()) && shared.contains(&inode(&it))));
 }
 
 impl Sandbox {

@@ -27,3 +27,4 @@ mod scripts;
 mod sharing;
 mod stale;
 mod stale_packages;
+mod team_packages;

@@ -40,6 +40,7 @@ fn paths_derives_and_macros_are_ordinary() {
         #[derive(PartialEq)] pub struct Opaque;
         #[macro_export] macro_rules! row { ($n:expr) => { $crate::common::Row($n) } }"#;
     let body = r#"let name = file!().rsplit('/').next().unwrap().replace(".rs", "");
+        let name = format!("runtests_script::{name}");
         equals!(module_path!(), name); equals!(common::deep::path(), name + "::common::deep");
         equals!(crate::common::own(), OWN); not_ok!(crate::OWN == 0); equals!(row!(1), common::Row(1));
         diag!("{} {}", crate::OWN, column!()); not_equals!(common::Opaque, common::Opaque);"#;
@@ -57,38 +58,77 @@ fn paths_derives_and_macros_are_ordinary() {
 }
 
 #[test]
-fn only_the_script_that_could_tell_is_built_alone() {
+fn names_in_a_program_keep_no_script_from_sharing_it() {
     let sandbox = Sandbox::new();
-    let named = r#"struct T; equals!(std::any::type_name::<T>(), "test_0::main::T");"#;
-    let quoted = r#"equals!(stringify!(crate::main), "crate::main");"#;
-    sandbox.package(".", "app", "", "");
-    sandbox.suite("", &[named, quoted, "succeed!();", "succeed!();"]);
-    let found = programs(sandbox.shown().exits(0));
-    let shared = found.iter().map(|it| inode(it) == inode(&found[3]));
-    assert_eq!(Vec::from_iter(shared), [false, false, true, true]);
+    let common = "pub struct T; pub fn name() -> &'static str { std::any::type_name::<T>() }";
+    let named = r#"equals!(common::name(), "runtests_script::test_0::common::T");"#;
+    let quoted = r#"equals!(stringify!(crate::main), "crate::main"); ok!(common::name());"#;
+    sandbox
+        .package(".", "app", "", "")
+        .suite(common, &[named, quoted]);
+    assert_eq!(
+        distinct_binaries(sandbox.shown().exits(0).never_says("alone")),
+        1
+    );
+    same_both_ways(&sandbox, &["t"], 0);
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn a_module_path_in_a_static_table_is_put_right() {
-    let library = "pub struct Site { pub line: u32, pub path: Option<&'static str> }
-        pub fn path(site: &Site) -> &'static str { site.path.unwrap() }
-        #[macro_export] macro_rules! here { () => {{
-            static SITE: $crate::Site = $crate::Site { line: line!(), path: Some(::core::module_path!()) };
-            $crate::path(&SITE)
-        }} }";
+fn the_run_that_builds_a_script_alone_says_which_and_why() {
     let sandbox = Sandbox::new();
-    let bodies = [0, 1].map(|it| format!(r#"equals!(common::here(), "test_{it}::common");"#));
-    sandbox.package(".", "app", "", library);
-    sandbox.suite(
-        "pub fn here() -> &'static str { app::here!() }",
-        &bodies.each_ref().map(|it| &**it),
+    let path = |number| format!(r#"equals!(module_path!(), "runtests_script::test_{number}");"#);
+    let allocator = "#[global_allocator] static A: std::alloc::System = std::alloc::System;";
+    let bodies = [
+        &*format!("{allocator} {}", path(0)),
+        "succeed!();",
+        &path(2),
+        &path(3),
+    ];
+    sandbox.suite("", &bodies).edit(
+        "t/test_1.rs",
+        "mod common;",
+        "#![recursion_limit = \"256\"] mod common;",
     );
-    assert_eq!(distinct_binaries(sandbox.shown().exits(0)), 1);
-    sandbox.run(&["t", "--release"]).exits(0);
+    let first = sandbox.shown();
+    (first.exits(0))
+        .says("t/test_0.rs is built alone, because it sets the global allocator")
+        .says("t/test_1.rs is built alone, because it has an attribute that only a crate can have");
+    assert_eq!(first.stdout.matches("built alone").count(), 2);
+    let found = programs(&first);
+    let shared = found.iter().map(|it| inode(it) == inode(&found[3]));
+    assert_eq!(Vec::from_iter(shared), [false, false, true, true]);
+    sandbox.shown().exits(0).never_says("built alone");
+}
+
+#[test]
+fn scripts_of_one_name_or_of_no_modules_name_keep_the_root() {
+    let sandbox = Sandbox::new();
+    for (file, module) in [
+        ("a/test_x", "test_x"),
+        ("b/test_x", "test_x"),
+        ("1", "_1"),
+        ("main", "main"),
+    ] {
+        let body = format!(
+            r#"equals!(module_path!(), "runtests_script::{module}"); is_in!("{file}.rs", file!());"#
+        );
+        sandbox.rust(format!("{file}.rs"), &body);
+    }
+    assert_eq!(sandbox.json(&["a", "b", "1.rs", "main.rs"], 0).passed, 8);
+}
+
+#[test]
+fn a_failed_assertion_quotes_crate_as_it_was_written() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.rs",
+        "const N: u8 = 1; fn main() { cleartest::plan(1); assert!(crate::N == 2); }",
+    );
     sandbox
-        .run_with("RUSTFLAGS", "-Crelocation-model=static", &["t"])
-        .exits(0);
+        .run(&[])
+        .exits(3)
+        .says("assertion failed: crate::N == 2")
+        .never_says("_krt_");
 }
 
 #[test]
@@ -209,7 +249,7 @@ fn a_helper_is_dead_code_only_if_no_script_uses_it() {
         let ended = sandbox.run(args);
         ended
             .exits(0)
-            .never_says("runtests_batch")
+            .never_says("runtests_script")
             .never_says("lint level");
         let names = ended.stdout.split("warning: ").skip(1);
         let mut names = Vec::from_iter(names.filter_map(|it| it.split('`').nth(1)));
@@ -253,8 +293,8 @@ fn tokio_serde_and_tracing_are_ordinary() {
             r#"mod common; use cleartest::*; #[tokio::main] async fn main() {{ {SHOW_PROGRAM}
                 let order = tokio::select! {{ it = tokio::spawn(async {{ crate::common::Order(1) }}) => it.unwrap() }};
                 equals!(order, crate::common::Order(1));
-                equals!(common::site().target(), "{name}::common");
-                equals!(common::site().module_path(), Some("{name}::common"));
+                equals!(common::site().target(), "runtests_script::{name}::common");
+                equals!(common::site().module_path(), Some("runtests_script::{name}::common"));
             }}"#
         );
         sandbox.write(format!("t/{name}.rs"), script);

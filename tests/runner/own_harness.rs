@@ -113,6 +113,66 @@ fn node() {
     });
 }
 
+#[test]
+#[ignore = "needs node"]
+fn node_tests_are_chosen_by_name_and_a_file_with_none_is_skipped() {
+    const CART: &str = "const { describe, it, test } = require('node:test');
+        test('adds 1+1', () => {});
+        describe('cart', () => { it('Pays', () => {}); it('breaks', () => { throw 1 }) });";
+    for path in paths() {
+        let sandbox = Sandbox::new();
+        (sandbox.write("test_a.js", CART))
+            .write("test_b.js", "require('node:test').before(() => {})")
+            .write("test_c.js", "console.log('1..1\\nok')");
+        for (args, status, counts) in [
+            ("", 1, [3, 1]),
+            ("-k pays", 0, [1, 0]),
+            ("-k 1+1", 0, [1, 0]),
+            ("-k cart", 1, [1, 1]),
+            ("-k nothing", 5, [0, 0]),
+        ] {
+            let line = format!("{} --json - {args}", env!("CARGO_BIN_EXE_runtests"));
+            let ended = shell(&sandbox, &path, &line);
+            let run: Run = serde_json::from_str(&ended.exits(status).stdout).unwrap();
+            assert_eq!(
+                [run.checks.passed, run.checks.failed],
+                counts,
+                "{path} {args}"
+            );
+            assert_eq!(run.script_runs[1].status, runtests::Status::Skipped);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs pytest and pytest-cov"]
+fn pytest_settings_for_a_whole_suite_are_refused_with_a_way_out() {
+    for path in paths() {
+        for (setting, way_out) in [
+            ("--cov=. --cov-fail-under=1", "--no-cov"),
+            ("--cov=.", "--cov-append"),
+            ("--junitxml=report.xml", "--junitxml="),
+        ] {
+            let sandbox = Sandbox::new();
+            (sandbox.write("pytest.ini", format!("[pytest]\naddopts = {setting}")))
+                .write("test_a.py", "def test_a(): pass")
+                .write("test_b.py", "def test_b(): pass");
+            let run = |args: &str| {
+                let line = format!("{} -q --exec {args}", env!("CARGO_BIN_EXE_runtests"));
+                shell(&sandbox, &path, &line)
+            };
+            run("pytest")
+                .exits(3)
+                .says("once for each file")
+                .says(way_out);
+            run(&format!("'pytest {way_out}'"))
+                .exits(0)
+                .says("2 passed");
+            run("pytest test_a.py").exits(0);
+        }
+    }
+}
+
 /// `node --test` would pass the first two.
 #[test]
 #[ignore = "needs node"]

@@ -1,10 +1,11 @@
 //! Equality and order, for `equals!`, `not_equals!`, `less_than!` and `greater_than!`.
 
+use std::any::type_name;
 use std::fmt::Debug;
 use std::ops::Deref;
 
 use super::{Name, bytes, outcome, show::Opaque};
-use crate::process::names::{Source, type_name};
+use crate::process::names::Source;
 
 ladder! {
     fn pair<A, B>(got: A, other: B) -> Direct Left Right Both Inside InsideLeft OpaqueLeft OpaqueRight,

@@ -1,15 +1,16 @@
 //! Shows a value with its `Debug`, or by its type's name if it has none.
 
+use std::any::type_name;
 use std::fmt::{self, Debug, Formatter};
 
-use crate::process::names::{type_name, unbatched};
+use crate::process::names::without_root;
 
 /// Stands in for a value of the named type.
 pub(crate) struct Opaque(pub(crate) &'static str);
 
 impl Debug for Opaque {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
-        write!(f, "<a {}, which has no Debug>", unbatched(self.0))
+        write!(f, "<a {}, which has no Debug>", without_root(self.0))
     }
 }
 

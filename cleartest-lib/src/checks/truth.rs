@@ -1,5 +1,6 @@
 //! Truthiness, for `ok!` and `not_ok!`.
 
+use std::any::type_name;
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
 use std::ffi::{OsStr, OsString};
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use super::command::Ended;
 use super::nested::{self, Four, Layers, Readable, Three, Two, Unreadable};
 use super::{Name, outcome, show::Opaque};
-use crate::process::names::{Source, type_name};
+use crate::process::names::Source;
 
 /// A value that is true or false.
 #[diagnostic::on_unimplemented(

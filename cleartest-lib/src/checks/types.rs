@@ -1,13 +1,14 @@
 //! Type identity, for `is_type!` and `isnt_type!`.
 
 use std::any::Any;
+use std::any::type_name;
 use std::error::Error;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
 use super::{Name, outcome};
 use crate::os;
-use crate::process::names::{type_name, unbatched};
+use crate::process::names::without_root;
 
 /// A trait object that may hold a `T`.
 pub trait Holds<T: ?Sized> {
@@ -86,8 +87,8 @@ fn report(name: Name, wanted: bool, matches: bool, got: &str, expected: &str) ->
     let mut outcome = outcome(name, matches == wanted);
     if !outcome.passed() {
         let lead = if wanted { "" } else { "anything but " };
-        outcome.got = Some(unbatched(got));
-        outcome.expected = Some(format!("{lead}{}", unbatched(expected)));
+        outcome.got = Some(without_root(got));
+        outcome.expected = Some(format!("{lead}{}", without_root(expected)));
     }
     outcome.report()
 }

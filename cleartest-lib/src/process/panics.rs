@@ -105,7 +105,7 @@ fn handle(info: &PanicHookInfo) -> bool {
     let message = message(info.payload());
     // The test may end while the trace is collected, so this is asked first.
     let is_allowed = cfg!(panic = "unwind") && seen().allowed.iter().any(|it| message.contains(it));
-    let mut text = message.to_owned();
+    let mut text = super::names::as_written(message);
     if let Some(place) = info.location() {
         text.push_str(&format!("\nat {place}"));
     }

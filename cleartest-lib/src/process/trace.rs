@@ -2,7 +2,7 @@
 
 use std::backtrace::Backtrace;
 
-use super::names::{batch_crate, unbatched};
+use super::names::{GENERATED, without_root};
 use crate::outcome::Line;
 use crate::runner;
 
@@ -92,11 +92,8 @@ impl Trace {
         for frame in &mut frames {
             let is_own = frame.is_in(&["cleartest"])
                 || own_folder.as_ref().is_some_and(|it| frame.is_under(it));
-            let name = unbatched(&frame.name);
-            let is_generated =
-                batch_crate().is_some_and(|root| name == frame.name && frame.is_in(&[root]));
-            frame.is_users = !is_own && !is_generated && !frame.is_foreign();
-            frame.name = name;
+            frame.is_users = !is_own && !frame.name.contains(GENERATED) && !frame.is_foreign();
+            frame.name = without_root(&frame.name);
             has_names |= is_own;
         }
         // In a debug build, `runtests` leaves out the places of downloaded crates and no others.

@@ -117,7 +117,7 @@ mod enabled {
         fn log(&self, record: &log::Record) {
             let record = LogRecord {
                 level: record.level(),
-                target: crate::process::names::unbatched(record.target()),
+                target: crate::process::names::without_root(record.target()),
                 message: record.args().to_string(),
             };
             lock(&self.0).retain(|listener| {

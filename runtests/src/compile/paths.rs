@@ -26,3 +26,13 @@ pub(super) fn shown(path: &Path) -> String {
     let here = std::env::current_dir().unwrap_or_default();
     escaped(path.strip_prefix(here).unwrap_or(path))
 }
+
+/// Copies a file or a folder, by hard links where it can.
+pub(super) fn link_all(from: &Path, to: &Path) -> std::io::Result<()> {
+    if !from.is_dir() {
+        return std::fs::hard_link(from, to).or_else(|_| std::fs::copy(from, to).map(drop));
+    }
+    std::fs::create_dir_all(to)?;
+    let mut entries = std::fs::read_dir(from)?.flatten();
+    entries.try_for_each(|entry| link_all(&entry.path(), &to.join(entry.file_name())))
+}

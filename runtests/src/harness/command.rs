@@ -38,6 +38,7 @@ const RESERVED: &[&str] = &[
     "CLEARTEST_VOICE",
     "RUNTESTS_NODE",
     "NODE_TEST_CONTEXT",
+    pytest::SEVERAL_FILES,
 ];
 
 /// A script, with all that is its own.
@@ -67,12 +68,18 @@ pub(crate) fn commands<'a>(
     from_setup: &BTreeMap<String, OsString>,
 ) -> Result<Vec<Command>, Error> {
     let has_terminal = config.interactive && os::terminal().is_ok();
-    let env = environment(config, from_setup, has_terminal)?;
+    let mut env = environment(config, from_setup, has_terminal)?;
     let scripts = Vec::from_iter(scripts);
-    let of_bats = scripts
-        .iter()
-        .filter(|it| it.script.kind.harness() == Some(Harness::Bats));
-    let may_be_empty = config.filter.is_set() || of_bats.count() > 1;
+    let has_several = |harness| {
+        let mut files = scripts
+            .iter()
+            .filter(|it| it.script.kind.harness() == Some(harness));
+        files.nth(1).is_some()
+    };
+    let may_be_empty = config.filter.is_set() || has_several(Harness::Bats);
+    if has_several(Harness::Pytest) {
+        env.set(pytest::SEVERAL_FILES, "1").map_err(Error::usage)?;
+    }
     let command = |own @ Launch { script, .. }| {
         let workspace = script
             .target()

@@ -53,12 +53,24 @@ pub(super) fn options(
         ]);
     }
     options.push(format!("--require={ours}"));
+    let filter = env.get("CLEARTEST_FILTER").unwrap_or_default();
+    options.extend(filter.to_string_lossy().lines().map(name_pattern));
     options.extend((!rest.iter().any(|it| it == "--test")).then(|| "--test".to_owned()));
     Ok(options
         .into_iter()
         .map(OsString::from)
         .chain(rest)
         .collect())
+}
+
+/// The option for one text of `-k`. node matches one name at a time, so of `cart > pays` it gets `pays`.
+fn name_pattern(text: &str) -> String {
+    let name = text.rsplit(" > ").next().unwrap_or(text);
+    let literal = name.chars().flat_map(|it| {
+        let is_special = r"\^$.*+?()[]{}|/".contains(it);
+        is_special.then_some('\\').into_iter().chain([it])
+    });
+    format!("--test-name-pattern=/{}/i", String::from_iter(literal))
 }
 
 #[derive(Default)]

@@ -2,7 +2,7 @@
 //
 // A file that has no test of node:test may print TAP by itself, as one for tape does. node would turn that
 // into comments, and go by the exit status alone. So node's own TAP is held back until a test shows up, and if
-// none does, the file's output is passed on in its place.
+// none does, the file's output is passed on in its place. A file that is left with no test is skipped.
 "use strict";
 
 const { writeSync } = require("node:fs");
@@ -11,6 +11,8 @@ const { resolve } = require("node:path");
 const TAP_LINE = /^\s*(ok\b|not ok\b|\d+\.\.\d+|Bail out!|TAP version|#@ )/m;
 /** The file, and then its arguments, for which `node --test` has no place. */
 const [file, ...args] = /** @type {string[]} */ (JSON.parse(process.env.RUNTESTS_NODE ?? "[]"));
+
+const isFiltered = Boolean(process.env.CLEARTEST_FILTER);
 
 const print = process.stdout.write.bind(process.stdout);
 /** What node's own reporter has written so far. @type {(string | Uint8Array)[]} */
@@ -36,6 +38,18 @@ if (process.env.NODE_TEST_CONTEXT) {
 /** @param {TestEvent} event */
 function isOfTheFile({ data }) {
   return data.nesting === 0 && resolve(data.name) === resolve(file);
+}
+
+/**
+ * Whether the event shows that the file has a test to report. Before version 22, node reports the tests that
+ * a filter leaves out as skipped, and their suites as passed.
+ * @param {TestEvent} event
+ */
+function showsATest(event) {
+  const { type, data } = event;
+  if (data?.name === undefined || isOfTheFile(event)) return false;
+  const hasRun = type === "test:pass" && !data.skip && data.details?.type !== "suite";
+  return !isFiltered || hasRun || type === "test:fail";
 }
 
 /** @param {TestEvent[]} events */
@@ -112,11 +126,19 @@ module.exports = async function* choose(source) {
     else tellRunner(event);
     if (chosen) continue;
     held.push(event);
-    if (event.data?.name !== undefined && !isOfTheFile(event)) settle("node");
+    if (showsATest(event)) settle("node");
     // A script that loops waits for an answer to this line.
     else if (output([event]).includes("#@ next")) settle("file");
   }
-  const hasPassed = held.some((event) => event.type === "test:pass");
-  if (!chosen) settle(hasPassed && !TAP_LINE.test(output(held)) ? "node" : "file");
+  const has = (/** @type {string} */ type) => held.some((event) => event.type === type);
+  const hasPassed = has("test:pass") && !has("test:fail");
+  const printsTap = TAP_LINE.test(output(held));
+  const hasEmptyPlan = held.some(({ type, data }) => type === "test:plan" && data.count === 0);
+  if (!chosen && hasPassed && (isFiltered || (hasEmptyPlan && !printsTap))) {
+    chosen = "file";
+    const filtered = printsTap ? "-k cannot choose among tests that print their own TAP" : "filtered out";
+    print(`1..0 # SKIP ${isFiltered ? filtered : "it has no test"}\n`);
+  }
+  if (!chosen) settle(hasPassed && !printsTap ? "node" : "file");
   yield "";
 };

@@ -13,6 +13,9 @@ use crate::text;
 
 const LISTING_TIMEOUT: Duration = Duration::from_secs(120);
 
+/// Tells the plugin that its file is not the whole suite.
+pub(super) const SEVERAL_FILES: &str = "RUNTESTS_PYTEST_FILES";
+
 pub(super) fn options(env: &mut Environment) -> io::Result<[OsString; 2]> {
     plugin("runtests_tap", include_str!("pytest_plugin.py"), env)
 }

@@ -36,12 +36,30 @@ def pytest_collection_modifyitems(config, items):
         items[:] = kept
 
 
+def whole_suite_problems(option: object) -> list[str]:
+    """The settings that are about the whole suite, and would go wrong if each file got them."""
+    problems = []
+    if getattr(option, "cov_source", None) and not getattr(option, "no_cov", False):
+        if getattr(option, "cov_fail_under", None):
+            problems.append("--cov-fail-under would judge each file alone. Add --no-cov")
+        elif not getattr(option, "cov_append", False):
+            problems.append("--cov would keep only the last file's data. Add --no-cov, or --cov-append")
+    if getattr(option, "xmlpath", None):
+        problems.append("--junitxml would keep only the last file's tests. Add --junitxml= and use runtests --junit")
+    return problems
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     if hasattr(config, "workerinput"):
         # A worker of pytest-xdist sends its reports to the main process.
         config.pluginmanager.register(Worker(config))
         return
+    problems = whole_suite_problems(config.option) if os.environ.get("RUNTESTS_PYTEST_FILES") else []
+    if problems:
+        cause = "runtests starts pytest once for each file, so %s." % ". And ".join(problems)
+        Collection(config).write("Bail out! " + cause)
+        pytest.exit("", 4)
     plugins = config.pluginmanager
     if getattr(config.option, "tap_stream", False):
         plugins.register(Collection(config))  # pytest-tap prints the points.

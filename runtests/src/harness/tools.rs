@@ -48,7 +48,7 @@ pub(super) fn dialect(script: &Script, may_be_empty: bool) -> Dialect {
             Some(Harness::Bats) if may_be_empty => Some(1),
             _ => None,
         },
-        takes_filters: harness.is_some_and(Harness::takes_filters),
+        takes_filters: harness.is_some(),
         other_tool: match (extension.unwrap_or_default(), harness) {
             ("py", None) => Some(("pytest or unittest", "pytest")),
             ("js" | "mjs" | "cjs", Some(Harness::Node)) => {

@@ -58,8 +58,8 @@ impl Harness {
         None
     }
 
-    /// Whether `-k`, `--tag` and `--exclude-tag` reach its tests.
-    pub(crate) fn takes_filters(self) -> bool {
+    /// Whether `--tag` and `--exclude-tag` reach its tests. `-k` reaches those of every harness.
+    pub(crate) fn has_tags(self) -> bool {
         self != Self::Node
     }
 }

@@ -130,7 +130,9 @@ impl Selection {
         let mut unreached = Vec::new();
         scripts.retain(|script| {
             let (filter, path) = (&config.filter, text::path(&script.path));
-            let takes_filters = || script.kind.harness().is_some_and(Harness::takes_filters);
+            let is_by_name = filter.tags.is_empty() && filter.excluded_tags.is_empty();
+            let takes_filters =
+                || (script.kind.harness()).is_some_and(|it| it.has_tags() || is_by_name);
             let is_whole = filter.takes_whole(&path);
             if (is_whole && filter.excluded_tags.is_empty())
                 || takes_filters()

@@ -117,7 +117,9 @@ impl Session<'_> {
                         .map(|test| format!("{path}: {}\n", text::printable(test))),
                 ),
                 _ if self.config.select.filter.takes_whole(&path)
-                    || script.kind.harness().is_some_and(Harness::takes_filters) =>
+                    || script.kind.harness().is_some_and(|it| {
+                        it.has_tags() || self.config.select.filter.tags.is_empty()
+                    }) =>
                 {
                     lines += &format!("{path}\n")
                 }

@@ -1,13 +1,14 @@
 //! Matchers for `Option`, `Result` and panics.
 
 use std::any::Any;
+use std::any::type_name;
 use std::error::Error;
 use std::fmt::{Debug, Display};
 
 use super::{Expect, Finding, brief};
 use crate::checks::nested::wraps_error;
 use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
-use crate::process::names::{type_name, unbatched};
+use crate::process::names::without_root;
 use crate::process::panics::{self, OnPanic, Payload};
 
 /// An `Option`, or a reference to one.
@@ -246,5 +247,5 @@ fn what_happened(payload: Option<&Payload>) -> String {
 }
 
 fn name_of<T>() -> String {
-    unbatched(type_name::<T>())
+    without_root(type_name::<T>())
 }

@@ -15,6 +15,7 @@ mod file;
 mod numbers;
 mod text;
 
+use std::any::type_name;
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt::{self, Arguments, Debug, Display, Write};
@@ -27,7 +28,6 @@ use crate::checks::bytes;
 use crate::flow::not_future::{ReturnsNoFuture, await_or_block_on};
 use crate::hub::{self, attempt};
 use crate::outcome::{Outcome, Place};
-use crate::process::names::type_name;
 use comparable::Equal;
 
 /// Starts a check of `value`. Pass `&value` to keep it.

@@ -1,12 +1,12 @@
 //! What one try of a condition may return, and what that means.
 
+use std::any::type_name;
 use std::fmt::Debug;
 use std::process::ExitStatus;
 
 use crate::checks::nested::{Innermost, innermost};
 use crate::checks::truth::Truthy;
 use crate::flow::ending::Never;
-use crate::process::names::type_name;
 
 /// What a polled closure may return.
 #[diagnostic::on_unimplemented(

@@ -6,14 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cargo_metadata::diagnostic::Diagnostic;
 
+use super::alone::WhyAlone;
 use super::job::{BuildJob, Task, real};
 use super::root::Batch;
 use crate::compile::builder::Builder;
 use crate::compile::messages::files_of;
 use crate::compile::rustc::{Compiled, ErrorPlace};
 
-pub(super) fn names(diagnostic: &Diagnostic, job: &BuildJob<'_>) -> bool {
-    (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(&job.id))
+fn has(diagnostic: &Diagnostic, text: &str) -> bool {
+    (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(text))
 }
 
 pub(super) fn is_in_script(diagnostic: &Diagnostic, job: &BuildJob<'_>) -> bool {
@@ -25,6 +26,10 @@ pub(super) fn regroup<'a>(
     compiled: &Compiled,
     builder: &Builder<'_>,
 ) -> Vec<Task<'a>> {
+    if batch.jobs.len() == 1 {
+        let jobs = batch.jobs.into_iter();
+        return jobs.map(|it| it.alone(WhyAlone::FailsAsModule)).collect();
+    }
     let errors = || compiled.diagnostics.errors();
     if compiled.is_link_error() {
         let failure = |it: Compiled| (!it.is_success()).then(|| it.failure(batch.jobs[0].unit));
@@ -32,7 +37,8 @@ pub(super) fn regroup<'a>(
             return vec![Task::Failed(batch.jobs, failure)];
         }
         // A linker names only the first few that have an error, so a second try could fail too.
-        let is_named = |job: &BuildJob<'_>| errors().any(|it| names(it, job));
+        let is_named =
+            |job: &BuildJob<'_>| errors().any(|it| has(it, &format!("::{}::", job.name)));
         let is_only_one = batch.jobs.iter().filter(|it| is_named(it)).count() == 1;
         return split(batch.jobs, |job| is_only_one && is_named(job));
     }
@@ -47,7 +53,7 @@ pub(super) fn regroup<'a>(
     let places = Vec::from_iter(batch.jobs.iter().map(|job| {
         let own = found
             .errors()
-            .filter(|it| names(it, job))
+            .filter(|it| has(it, &job.id))
             .map(ErrorPlace::of);
         BTreeSet::from_iter(own.map(|mut place| {
             let inside = place.file.strip_prefix(batch.own_folder(job));
@@ -70,17 +76,14 @@ pub(super) fn regroup<'a>(
 }
 
 /// The scripts that are to blame go alone, and the rest make a new batch. If none is, all go alone.
-pub(super) fn split<'a>(
-    jobs: Vec<BuildJob<'a>>,
-    is_blamed: impl Fn(&BuildJob<'a>) -> bool,
-) -> Vec<Task<'a>> {
+fn split<'a>(jobs: Vec<BuildJob<'a>>, is_blamed: impl Fn(&BuildJob<'a>) -> bool) -> Vec<Task<'a>> {
     let blames_none = !jobs.iter().any(&is_blamed);
     let (blamed, rest): (Vec<_>, Vec<_>) = jobs
         .into_iter()
         .partition(|it| blames_none || is_blamed(it));
     blamed
         .into_iter()
-        .map(BuildJob::apart)
+        .map(Task::Suspect)
         .chain(Task::of(rest))
         .collect()
 }

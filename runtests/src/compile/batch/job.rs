@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::alone::WhyAlone;
 use crate::compile::error::BuildFailure;
 use crate::compile::rustc::ErrorPlace;
 use crate::compile::source::{self, Module};
@@ -12,14 +13,14 @@ use crate::compile::unit::Unit;
 use crate::os::Digest;
 use crate::text::tokens::Token::{Punct, Word};
 
-/// With whom a script can share a program, as far as the compiler has shown.
+/// With whom a script can share a program, as far as its text and the compiler have shown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Sharing {
     #[default]
     Anyone,
     /// Scripts of its folder that name the same crates.
     Twins,
-    Nobody,
+    Nobody(WhyAlone),
 }
 
 /// What a script's last build leaves for the next.
@@ -36,8 +37,10 @@ pub(crate) struct BuildJob<'a> {
     /// Its index among all the units.
     pub(crate) index: usize,
     pub(crate) unit: &'a Unit,
-    /// The name of the module round it in a batch. It stays when other scripts come and go.
-    pub(crate) id: String,
+    /// The name of its module.
+    pub(super) name: String,
+    /// Tells its messages from those of other scripts. It stays when other scripts come and go.
+    pub(super) id: String,
     pub(crate) history: LastBuild,
     pub(super) modules: Vec<Module>,
     /// The dependencies that it seems to name. This only decides which scripts go together.
@@ -45,8 +48,12 @@ pub(crate) struct BuildJob<'a> {
 }
 
 pub(crate) enum Task<'a> {
-    Alone(BuildJob<'a>),
-    Together(Vec<BuildJob<'a>>),
+    /// One script or more, as modules of one program.
+    Modules(Vec<BuildJob<'a>>),
+    /// A script that cannot be a module.
+    OwnCrate(BuildJob<'a>),
+    /// A script that had errors in a batch. As a crate of its own, it shows whether they are real.
+    Suspect(BuildJob<'a>),
     /// In a batch, each of these had errors at the same places, so one can speak for all.
     Alike(Vec<BuildJob<'a>>, BTreeSet<ErrorPlace>),
     Failed(Vec<BuildJob<'a>>, BuildFailure),
@@ -63,6 +70,12 @@ impl<'a> BuildJob<'a> {
         if history.text != text {
             (history.text, history.sharing) = (text, Sharing::Anyone);
         }
+        if let Some(why) = WhyAlone::of(unit.edition(), &modules) {
+            // The compiler may have found that it is not even a module.
+            if history.sharing.is_a_module() {
+                history.sharing = Sharing::Nobody(why);
+            }
+        }
         let pairs = modules.iter().flat_map(|it| it.tokens.windows(3));
         let words = BTreeSet::from_iter(pairs.filter_map(|tokens| match tokens {
             [Word(name), Punct(':'), Punct(':')] => Some(&**name),
@@ -72,6 +85,7 @@ impl<'a> BuildJob<'a> {
         Ok(Self {
             index,
             unit,
+            name: module_name(unit.script.crate_name()),
             id: format!(
                 "s{:.12}",
                 Digest::of(&unit.script.path.as_os_str()).to_string()
@@ -91,14 +105,44 @@ impl<'a> BuildJob<'a> {
         self.modules.iter().map(|it| real(&it.file.path))
     }
 
-    /// If it is now built alone, it stays alone until it is edited.
-    pub(crate) fn for_itself(mut self) -> Self {
-        self.history.sharing = Sharing::Nobody;
-        self
+    /// Only then does its program start the library. Other scripts print their own TAP.
+    pub(super) fn uses_library(&self) -> bool {
+        self.crates.contains(self.unit.build_env.library_name())
     }
 
-    pub(crate) fn apart(self) -> Task<'a> {
-        Task::Alone(self.for_itself())
+    /// Gives it a program to itself, until it is edited.
+    pub(crate) fn alone(mut self, why: WhyAlone) -> Task<'a> {
+        self.history.sharing = Sharing::Nobody(why);
+        match why.is_still_a_module() {
+            true => Task::Modules(vec![self]),
+            false => Task::OwnCrate(self),
+        }
+    }
+
+    /// What to tell the user, now that it has been built without company.
+    pub(crate) fn why_alone(&self) -> Option<&'static str> {
+        match self.history.sharing {
+            Sharing::Anyone => None,
+            Sharing::Twins => {
+                Some("no other script has the same crates and folder, and that matters here")
+            }
+            Sharing::Nobody(why) => Some(why.text()),
+        }
+    }
+}
+
+impl Sharing {
+    fn is_a_module(self) -> bool {
+        !matches!(self, Self::Nobody(why) if !why.is_still_a_module())
+    }
+}
+
+/// The name, with `_` before it if a module could not have it.
+fn module_name(name: String) -> String {
+    let is_reserved = ["_", "self", "Self", "super", "crate"].contains(&&*name);
+    match is_reserved || name.starts_with(char::is_numeric) {
+        true => format!("_{name}"),
+        false => name,
     }
 }
 
@@ -109,10 +153,7 @@ pub(super) fn real(file: &Path) -> PathBuf {
 }
 
 impl<'a> Task<'a> {
-    pub(super) fn of(mut jobs: Vec<BuildJob<'a>>) -> Option<Self> {
-        match jobs.len() {
-            0 | 1 => jobs.pop().map(Self::Alone),
-            _ => Some(Self::Together(jobs)),
-        }
+    pub(super) fn of(jobs: Vec<BuildJob<'a>>) -> Option<Self> {
+        (!jobs.is_empty()).then_some(Self::Modules(jobs))
     }
 }

@@ -1,22 +1,23 @@
-//! Compiles many scripts as modules of one program, which is many times faster than one by one.
+//! Compiles scripts as modules of one program, which is many times faster than one by one.
 //!
-//! A script must behave in a batch as it does alone. [`rewrite`] makes that so for its paths. If
-//! it could still tell, the compiler reports an error ([`blame`]) or leaves a sign in its output
-//! ([`traces`]), and the script is built alone.
+//! A script is a module under the same root in any company, and [`rewrite`] keeps `crate::` meaning
+//! the script. It gets a program to itself if it cannot be a module or would act on the others.
+//! Its text shows that ([`alone`]), or the compiler reports an error ([`blame`]).
 
+mod alone;
 mod blame;
+mod effects;
 mod job;
-mod mend;
 mod plan;
 mod rewrite;
 mod root;
-mod traces;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use cargo_metadata::diagnostic::Diagnostic;
 
+pub(super) use alone::WhyAlone;
 pub(super) use job::{BuildJob, LastBuild, Task};
 pub(super) use plan::{plan, workshop};
 
@@ -25,8 +26,7 @@ use super::error::Result;
 use super::messages::files_of;
 use super::rustc::{Compiled, CompilerWarning, ErrorPlace, Workshop};
 use job::{Sharing, real};
-use root::{Batch, MISPLACED};
-use traces::Traces;
+use root::{Batch, CRATE, MISPLACED};
 
 /// A script's part of a program that has just been compiled.
 pub(super) struct Share<'a> {
@@ -47,9 +47,12 @@ pub(super) fn build<'a>(
         Ok(workshop) => Batch::new(workshop),
         Err(error) => return vec![Task::Failed(jobs, error.into())],
     };
-    let mut tasks = Vec::from_iter(batch.add(jobs).into_iter().map(Task::Alone));
-    if batch.jobs.len() < 2 {
-        tasks.extend(Task::of(batch.jobs));
+    let why = match jobs.len() {
+        1 => WhyAlone::FailsAsModule,
+        _ => WhyAlone::Clash,
+    };
+    let mut tasks = Vec::from_iter(batch.add(jobs).into_iter().map(|it| it.alone(why)));
+    if batch.jobs.is_empty() {
         return tasks;
     }
     let compiled = batch.compile(builder);
@@ -59,7 +62,11 @@ pub(super) fn build<'a>(
             Ok((_, compiled)) if !compiled.is_success() => {
                 blame::regroup(batch, &compiled, builder)
             }
-            Ok((needs_twins, compiled)) => share_out(batch, &compiled, needs_twins, install),
+            Ok((true, _)) => {
+                (batch.jobs.iter_mut()).for_each(|it| it.history.sharing = Sharing::Twins);
+                plan(batch.jobs, 1, builder.flags)
+            }
+            Ok((false, compiled)) => share_out(batch, &compiled, install),
         },
     );
     tasks
@@ -75,30 +82,19 @@ fn needs_twins(batch: &Batch<'_>, compiled: &Compiled, builder: &Builder<'_>) ->
 }
 
 fn share_out<'a>(
-    mut batch: Batch<'a>,
+    batch: Batch<'a>,
     compiled: &Compiled,
-    needs_twins: bool,
     install: impl FnOnce(&Compiled, Vec<Share<'a>>),
 ) -> Vec<Task<'a>> {
     let ids = Vec::from_iter(batch.jobs.iter().map(|it| it.id.clone()));
-    let traces = Traces::find(
-        &compiled.binary,
-        &Vec::from_iter(ids.iter().map(|it| &**it)),
-    );
-    if !traces.intrusive.is_empty() {
-        return blame::split(batch.jobs, |it| traces.intrusive.contains(&*it.id));
-    } else if needs_twins {
-        (batch.jobs.iter_mut()).for_each(|it| it.history.sharing = Sharing::Twins);
-        return plan(batch.jobs, 1);
-    }
     let claimed = BTreeSet::from_iter(batch.jobs.iter().flat_map(BuildJob::files));
     let read = compiled.used.iter().flat_map(|it| &it.files);
     let unclaimed = Vec::from_iter(read.filter(|it| !claimed.contains(&real(it))).cloned());
-    let could_tell = |job: &BuildJob<'_>| {
+    let needs_a_crate = |job: &BuildJob<'_>| {
         let mut misplaced = compiled.forced.with_code(&[MISPLACED]);
-        traces.misnamed.contains(&*job.id) || misplaced.any(|it| blame::is_in_script(it, job))
+        misplaced.any(|it| blame::is_in_script(it, job))
     };
-    let (apart, jobs): (Vec<_>, Vec<_>) = batch.jobs.into_iter().partition(could_tell);
+    let (apart, jobs): (Vec<_>, Vec<_>) = batch.jobs.into_iter().partition(needs_a_crate);
     let shares = jobs.into_iter().map(|job| {
         let sources = BTreeSet::from_iter(job.files().chain(unclaimed.clone()));
         let is_own = |warning: &Diagnostic| {
@@ -116,15 +112,17 @@ fn share_out<'a>(
         }
     });
     install(compiled, shares.collect());
-    apart.into_iter().map(BuildJob::apart).collect()
+    let apart = apart.into_iter();
+    apart.map(|it| it.alone(WhyAlone::CrateAttribute)).collect()
 }
 
-/// A message as the script would have had it alone.
+/// A message as the script would have had it as a crate of its own.
 fn tidy(text: &str, job: &BuildJob<'_>) -> String {
-    let (id, name) = (&job.id, job.unit.script.crate_name());
+    let (id, name) = (&job.id, &job.name);
     let text = text.split(&format!("= note: {id}")).next().unwrap_or(text);
     let text = text.trim_end_matches([' ', '|', '\n']);
-    text.replace(&format!("{id}::{name}::"), "")
+    text.replace(&format!("{CRATE}::"), "")
+        .replace(&format!("{name}::"), "")
         .replace(rewrite::ALIAS, "crate")
 }
 

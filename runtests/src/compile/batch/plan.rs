@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::job::{BuildJob, Sharing, Task};
-use super::rewrite;
 use crate::compile::config::Config;
+use crate::compile::rustc::WorkshopKey;
 use crate::os::Digest;
 
 /// With fewer scripts than this, a second compiler costs more to start than it saves.
@@ -12,27 +12,30 @@ const WORTH_A_CORE: usize = 12;
 /// With more scripts than this, a program's size slows the start of each of its scripts.
 const LARGEST: usize = 64;
 
-pub(crate) fn plan(jobs: Vec<BuildJob<'_>>, cores: usize) -> Vec<Task<'_>> {
+pub(crate) fn plan<'a>(jobs: Vec<BuildJob<'a>>, cores: usize, flags: &Config) -> Vec<Task<'a>> {
     let (mut tasks, mut groups) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+    let mut namesakes = BTreeMap::<_, usize>::new();
     for job in jobs {
         let (unit, sharing) = (job.unit, job.history.sharing);
         let host = unit.build_env.host.as_ref();
         let key = (
             unit.build_env.id,
             unit.edition(),
+            job.uses_library(),
             // An edit to the package's library must not rebuild the scripts that do not use it.
             host.and_then(|it| it.library.as_deref())
                 .is_some_and(|it| job.crates.contains(it)),
             (sharing == Sharing::Twins).then(|| (job.crates.clone(), unit.home())),
         );
-        // A batch starts the library, which a script that prints its own TAP does not expect.
-        let may_share =
-            sharing != Sharing::Nobody && job.crates.contains(unit.build_env.library_name());
-        match may_share
-            && rewrite::can_be_a_module(&unit.script.crate_name(), unit.edition(), &job.modules)
-        {
-            true => groups.entry(key).or_default().push(job),
-            false => tasks.push(Task::Alone(job)),
+        // Two modules cannot have one name, so the second `test_api.rs` goes to a second batch.
+        let turn = namesakes
+            .entry((key.clone(), job.name.clone()))
+            .or_default();
+        *turn += 1;
+        match sharing {
+            Sharing::Nobody(why) => tasks.push(job.alone(why)),
+            _ if flags.no_batch => tasks.push(Task::Modules(vec![job])),
+            _ => groups.entry((key, *turn)).or_default().push(job),
         }
     }
     for mut jobs in groups.into_values() {
@@ -52,13 +55,24 @@ fn batches(scripts: usize, cores: usize) -> usize {
 }
 
 /// Chooses the workshop for scripts that are about to be compiled, and notes it in their history.
-pub(crate) fn workshop(jobs: &mut [BuildJob<'_>], flags: &Config) -> Option<Digest> {
+pub(crate) fn workshop(jobs: &mut [BuildJob<'_>], flags: &Config) -> Option<WorkshopKey> {
+    if !jobs.first()?.unit.build_env.is_incremental {
+        return None;
+    }
     let paths = Vec::from_iter(jobs.iter().map(|it| it.unit.script.path.as_os_str()));
+    let own = Digest::of(&(paths, flags.release, flags.inspector));
     let earlier = Vec::from_iter(jobs.iter().map(|it| it.history.workshop));
-    let key = usual(&earlier).unwrap_or(Digest::of(&(paths, flags.release, flags.inspector)));
-    let key = jobs.first()?.unit.build_env.is_incremental.then_some(key);
-    (jobs.iter_mut()).for_each(|it| it.history.workshop = key.map(|key| (key, earlier.len())));
-    key
+    let usual = usual(&earlier);
+    // Scripts that cannot share are built while their old batch may be using its workshop.
+    let could_share = jobs.iter().all(|it| it.history.sharing == Sharing::Anyone);
+    let common = earlier[0].filter(|first| earlier.iter().all(|it| *it == Some(*first)));
+    if let Some((home, _)) = common.filter(|_| usual.is_none() && could_share) {
+        let part = Some(own);
+        return Some(WorkshopKey { home, part });
+    }
+    let home = usual.unwrap_or(own);
+    (jobs.iter_mut()).for_each(|it| it.history.workshop = Some((home, earlier.len())));
+    Some(WorkshopKey { home, part: None })
 }
 
 /// The workshop in which most of these scripts were last built, if they were most of its scripts.

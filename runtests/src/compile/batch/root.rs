@@ -1,18 +1,21 @@
-//! Writes a batch's crate into a workshop, and has rustc compile it.
+//! Writes the crate that has scripts for its modules into a workshop, and has rustc compile it.
 
 use std::collections::{BTreeSet, HashMap};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use super::effects::side_effects;
 use super::job::{BuildJob, real};
-use super::rewrite::{self, ALIAS};
-use super::traces::{self, CRATE};
+use super::rewrite::{self, ENTRY};
 use crate::compile::builder::Builder;
 use crate::compile::cache::Cached;
 use crate::compile::error::{Error, Result};
 use crate::compile::rustc::{Compiled, Crate, Mirror, UNUSED_ITEMS, Workshop};
 use crate::os::Digest;
 use crate::text::tokens::Token;
+
+/// The crate's name, which users see in `type_name` and in the targets of logs. The library knows it too.
+pub(super) const CRATE: &str = "runtests_script";
 
 /// The lint for an attribute that only a crate's root can have, among others.
 pub(super) const MISPLACED: &str = "unused_attributes";
@@ -37,8 +40,9 @@ impl<'a> Batch<'a> {
     pub(super) fn add(&mut self, jobs: Vec<BuildJob<'a>>) -> Vec<BuildJob<'a>> {
         let (mut staged, mut refused) = (HashMap::<PathBuf, String>::new(), Vec::new());
         for job in jobs {
-            let copies = (job.modules.iter())
-                .filter_map(|it| Some((real(&it.file.path), rewrite::copy(it, &job.modules)?)));
+            let copy = |module| rewrite::copy(module, &job.modules, &job.name);
+            let copies =
+                (job.modules.iter()).filter_map(|it| Some((real(&it.file.path), copy(it)?)));
             let copies = Vec::from_iter(copies);
             let fits = copies
                 .first()
@@ -60,7 +64,7 @@ impl<'a> Batch<'a> {
     }
 
     pub(super) fn compile(&self, builder: &Builder<'_>) -> Result<Compiled> {
-        // Linking in every folder above takes time. If this guess is wrong, the script is built alone.
+        // Linking in every folder above takes time. If this guess is wrong, the script fails as a module.
         let climbs = |token: &Token| matches!(token, Token::Literal(text) if text.contains(".."));
         let mut modules = self.jobs.iter().flat_map(|it| &it.modules);
         self.mirror
@@ -68,7 +72,7 @@ impl<'a> Batch<'a> {
         // Traces leave out frames from `/rustc/`, where the standard library's start-up code is too.
         let own = self.workshop.path.display();
         let remap = format!("--remap-path-prefix={own}=/rustc/runtests");
-        let extra_args = [remap, "-Csave-temps".to_owned()];
+        let extra_args = [remap];
         let text = self.root(|_| self.mirror.root.clone());
         self.run(&self.workshop, &text, &extra_args, |it| it.compile(builder))
     }
@@ -115,7 +119,7 @@ impl<'a> Batch<'a> {
         if self.jobs.iter().all(|it| it.crates.len() == common.len()) {
             return Ok(false);
         }
-        let Some(found) = traces::side_effects(program) else {
+        let Some(found) = side_effects(program) else {
             return Ok(true);
         };
         let key = Digest::of(&(self.jobs[0].unit.build_env.id, common));
@@ -123,7 +127,7 @@ impl<'a> Batch<'a> {
         if Cached::load(&home).is_some_and(|it: Cached<_>| Some(found) == it.value) {
             return Ok(false);
         }
-        let value = self.empty(builder, |it| traces::side_effects(&it.binary))?;
+        let value = self.empty(builder, |it| side_effects(&it.binary))?;
         Cached::new(value).save(&home)?;
         Ok(value != Some(found))
     }
@@ -134,26 +138,23 @@ impl<'a> Batch<'a> {
         let has_own_levels =
             (build_env.args.iter()).any(|it| it.contains("dead") || it.contains("unused"));
         let (mut modules, mut table) = (String::new(), String::new());
-        for job @ BuildJob { id, unit, .. } in &self.jobs {
-            let name = unit.script.crate_name();
+        for job @ BuildJob { name, id, unit, .. } in &self.jobs {
             let copy = mirror(job).join(PathBuf::from_iter(unit.script.path.iter().skip(1)));
             // The reason tells whose warning it is, in a file that several scripts have.
             let lints = format!("#[warn({}, reason = {id:?})]", UNUSED_ITEMS.join(", "));
             let lints = if has_own_levels { "" } else { &lints };
-            // The modules are `pub`, so that a script gets the same warnings as it does alone.
-            let _ = writeln!(
-                modules,
-                "pub mod {id} {{ \
-                 #[allow(unused)] macro_rules! {ALIAS}name {{ () => {{ {name:?} }} }} \
-                 pub struct Entry; #[allow(warnings)] struct u128; #[allow(unused)] use self::r#{name}::{{self as {ALIAS}}}; \
-                 {lints} #[path = {copy:?}] pub mod r#{name}; }}"
-            );
-            let _ = writeln!(table, "({id:?}, {name:?}, {id}::Entry::MAIN),");
+            // The modules are `pub`, so that a script gets the same warnings as a crate does.
+            let _ = writeln!(modules, "{lints} #[path = {copy:?}] pub mod r#{name};");
+            let program = unit.script.crate_name();
+            let _ = writeln!(table, "({program:?}, self::r#{name}::{ENTRY}),");
         }
+        let start = match self.jobs[0].uses_library() {
+            true => format!("::{}::__start", build_env.library_name()),
+            false => "|| ()".to_owned(),
+        };
         format!(
-            "{}\nuse ::{} as _library;\nconst SCRIPTS: &[driver::Script] = &[\n{table}];\n{modules}",
+            "{}\nconst START: fn() = {start};\nconst SCRIPTS: &[_runtests::Script] = &[\n{table}];\n{modules}",
             include_str!("main.rs.in"),
-            build_env.library_name(),
         )
     }
 

@@ -1,6 +1,7 @@
 //! Gives each script a program: the one in the cache, or a new one.
 
 mod binaries;
+mod offer;
 mod outcome;
 mod queue;
 mod slot;
@@ -71,7 +72,7 @@ fn try_build(
         return try_build(scripts, package, context, on_change, retries - 1);
     }
 
-    let mut general = tests_folder::warnings(&ready);
+    let mut general = tests_folder::warnings(&ready, &builder);
     general.extend(warnings::unused_features(&units, context.flags).map(CompilerWarning::new));
     if ready.len() < units.len()
         || programs
@@ -88,6 +89,9 @@ fn try_build(
         .filter_map(|(unit, it)| Some((&*unit.script.path, it.as_mut().ok()?)));
     let mut built = Vec::from_iter(built);
     warnings::spare_helpers(&mut built);
+    if ready.len() > 1 && !context.flags.no_batch {
+        general.extend(warnings::built_alone(&built).map(CompilerWarning::new));
+    }
     if let Some((_, first)) = built.first_mut() {
         first.warnings.extend(general);
     }

@@ -8,11 +8,11 @@ use std::time::SystemTime;
 use rayon::Scope;
 
 use super::slot::{self, Executable};
-use crate::compile::batch::{self, BuildJob, Share, Task};
+use crate::compile::batch::{self, BuildJob, Share, Task, WhyAlone};
 use crate::compile::builder::Builder;
 use crate::compile::error::{BuildFailure, Error, Result};
 use crate::compile::paths::shown;
-use crate::compile::rustc::{self, Compiled, Workshop};
+use crate::compile::rustc::{self, Compiled, Workshop, WorkshopKey};
 use crate::compile::unit::Unit;
 use crate::model::BuildProgress;
 
@@ -47,10 +47,7 @@ pub(super) fn programs(
         done,
         total,
     };
-    let tasks = match builder.flags.no_batch {
-        true => jobs.into_iter().map(Task::Alone).collect(),
-        false => batch::plan(jobs, cores),
-    };
+    let tasks = batch::plan(jobs, cores, builder.flags);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cores.min(total));
     match (total > 1).then(|| pool.build().ok()).flatten() {
         Some(pool) => pool.scope(|scope| queue.start(tasks, Some(scope))),
@@ -60,6 +57,16 @@ pub(super) fn programs(
     results
         .map(|it| it.unwrap_or(Err(Error::Interrupted.into())))
         .collect()
+}
+
+/// The share of a script that is a crate of its own.
+fn whole<'a>(compiled: &Compiled, job: BuildJob<'a>) -> Share<'a> {
+    let read = compiled.used.iter().flat_map(|it| it.files.clone());
+    Share {
+        sources: BTreeSet::from_iter(read.chain(job.files())),
+        warnings: compiled.diagnostics.warnings(|_| true, str::to_owned),
+        job,
+    }
 }
 
 impl<'a> Queue<'a> {
@@ -75,22 +82,45 @@ impl<'a> Queue<'a> {
     /// Returns what is left to do.
     fn run<'s>(&self, task: Task<'s>) -> Vec<Task<'s>> {
         match task {
-            Task::Alone(job) => drop(self.alone(job)),
-            Task::Together(jobs) => {
+            Task::Modules(jobs) => {
                 let first = shown(&jobs[0].unit.script.path);
-                self.announce(format!("{first} and {} more", jobs.len() - 1));
+                self.announce(match jobs.len() - 1 {
+                    0 => first,
+                    more => format!("{first} and {more} more"),
+                });
                 return batch::build(jobs, self.builder, |compiled, shares| {
                     self.install(compiled, shares)
                 });
             }
+            Task::OwnCrate(mut job) => {
+                let key = batch::workshop(std::slice::from_mut(&mut job), self.builder.flags);
+                match self.compile_as_crate(&job, key) {
+                    Ok((compiled, _workshop)) if compiled.is_success() => {
+                        self.install(&compiled, vec![whole(&compiled, job)])
+                    }
+                    Ok((compiled, _)) => self.finish(job.index, Err(compiled.failure(job.unit))),
+                    Err(error) => self.finish(job.index, Err(error.into())),
+                }
+            }
+            Task::Suspect(job) => return self.run(Task::Alike(vec![job], BTreeSet::new())),
             Task::Alike(mut jobs, places) => {
                 let first = jobs.remove(0);
-                let unit = first.unit;
-                let refusal = self.alone(first.for_itself());
-                return match refusal.filter(|it| batch::is_alike(it, &places)) {
-                    Some(compiled) => vec![Task::Failed(jobs, compiled.failure(unit))],
-                    None => jobs.into_iter().map(BuildJob::apart).collect(),
-                };
+                let mut tasks = Vec::new();
+                match self.compile_as_crate(&first, None) {
+                    Ok((compiled, _)) if compiled.is_success() => {
+                        tasks.push(first.alone(WhyAlone::Clash))
+                    }
+                    Ok((compiled, _)) => {
+                        let failure = compiled.failure(first.unit);
+                        self.finish(first.index, Err(failure.clone()));
+                        if batch::is_alike(&compiled, &places) {
+                            return vec![Task::Failed(jobs, failure)];
+                        }
+                    }
+                    Err(error) => self.finish(first.index, Err(error.into())),
+                }
+                tasks.extend(jobs.into_iter().map(Task::Suspect));
+                return tasks;
             }
             Task::Failed(jobs, failure) => {
                 for job in jobs {
@@ -103,44 +133,26 @@ impl<'a> Queue<'a> {
         Vec::new()
     }
 
-    /// Returns what the compiler said, if it refused the script.
-    fn alone(&self, mut job: BuildJob<'_>) -> Option<Compiled> {
-        let (builder, unit, index) = (self.builder, job.unit, job.index);
-        self.announce(shown(&unit.script.path));
-        let key = batch::workshop(std::slice::from_mut(&mut job), builder.flags);
-        let attempt = Workshop::open(key, builder).and_then(|workshop| {
-            let compiled = rustc::alone(unit, &workshop, |it| it.compile(builder))?;
-            Ok((compiled, workshop))
-        });
-        match attempt {
-            Ok((compiled, _workshop)) if compiled.is_success() => {
-                let read = compiled.used.iter().flat_map(|it| it.files.clone());
-                let sources = BTreeSet::from_iter(read.chain(job.files()));
-                let warnings = compiled.diagnostics.warnings(|_| true, str::to_owned);
-                self.install(
-                    &compiled,
-                    vec![Share {
-                        job,
-                        sources,
-                        warnings,
-                    }],
-                );
-            }
-            Ok((compiled, _)) => {
-                self.finish(index, Err(compiled.failure(unit)));
-                return Some(compiled);
-            }
-            Err(error) => self.finish(index, Err(error.into())),
-        }
-        None
+    /// The program lasts as long as the workshop.
+    fn compile_as_crate(
+        &self,
+        job: &BuildJob<'_>,
+        key: Option<WorkshopKey>,
+    ) -> Result<(Compiled, Workshop)> {
+        self.announce(shown(&job.unit.script.path));
+        let workshop = Workshop::open(key, self.builder)?;
+        let compiled = rustc::own_crate(job.unit, &workshop, |it| it.compile(self.builder))?;
+        Ok((compiled, workshop))
     }
 
     fn install(&self, compiled: &Compiled, shares: Vec<Share<'_>>) {
         let inputs = slot::inputs(compiled, &shares, self.started);
+        let is_alone = shares.len() == 1;
         for share in shares {
-            let index = share.job.index;
+            let (index, why_alone) = (share.job.index, share.job.why_alone().filter(|_| is_alone));
             let program =
                 slot::install(compiled, share, inputs.clone(), self.started, self.builder);
+            let program = program.map(|it| Executable { why_alone, ..it });
             self.finish(index, program.map_err(BuildFailure::from));
         }
     }

@@ -23,6 +23,8 @@ pub(super) struct Executable {
     pub(super) warnings: Vec<CompilerWarning>,
     /// It was compiled in this run.
     pub(super) is_new: bool,
+    /// Why it could not share a program, if it was compiled in this run.
+    pub(super) why_alone: Option<&'static str>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +47,7 @@ impl StoredBuild {
             sources: self.sources.into_iter().map(Into::into).collect(),
             warnings: self.warnings,
             is_new,
+            why_alone: None,
         }
     }
 }
@@ -117,8 +120,8 @@ pub(super) fn install(
     builder: &Builder<'_>,
 ) -> Result<Executable> {
     let (script, slot) = (&job.unit.script, slot(job.unit, builder));
-    // A batch's program reads the id from its folder's name.
-    let folder = format!("{:016x}-{}", fastrand::u64(..), job.id);
+    let folder = format!("{:016x}", fastrand::u64(..));
+    // A batch's program chooses the script by this name.
     let program = format!("{folder}/{}", script.crate_name());
     let (binary, path) = (&compiled.binary, slot.join(&program));
     fs::create_dir_all(slot.join(&folder))

@@ -7,6 +7,8 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
+use super::offer;
+use crate::compile::builder::Builder;
 use crate::compile::paths::{escaped, shown};
 use crate::compile::rustc::CompilerWarning;
 use crate::compile::source::read_toml;
@@ -15,7 +17,7 @@ use crate::compile::unit::Unit;
 use crate::text;
 
 /// The warnings for every package that these scripts are in.
-pub(super) fn warnings(units: &[&Unit]) -> Vec<CompilerWarning> {
+pub(super) fn warnings(units: &[&Unit], builder: &Builder<'_>) -> Vec<CompilerWarning> {
     let mut packages = BTreeMap::<&Path, Vec<&Unit>>::new();
     for unit in units {
         if let Some(host) = &unit.build_env.host
@@ -30,7 +32,7 @@ pub(super) fn warnings(units: &[&Unit]) -> Vec<CompilerWarning> {
         let (with_frontmatter, plain): (Vec<_>, Vec<_>) = (units.into_iter().filter(is_target))
             .partition(|unit| unit.script.frontmatter.is_some());
         [
-            lines_to_add(root, &manifest, &plain),
+            lines_to_add(root, &manifest, &plain, builder),
             about_frontmatter(&with_frontmatter),
         ]
     };
@@ -69,7 +71,12 @@ fn names(units: &[&Unit]) -> Option<String> {
     })
 }
 
-fn lines_to_add(root: &Path, manifest: &Table, units: &[&Unit]) -> Option<CompilerWarning> {
+fn lines_to_add(
+    root: &Path,
+    manifest: &Table,
+    units: &[&Unit],
+    builder: &Builder<'_>,
+) -> Option<CompilerWarning> {
     let lists = ["dependencies", "dev-dependencies"].map(|list| manifest.get(list));
     let has_library = (lists.iter().flatten()).any(|list| list.get(library::NAME).is_some());
     let has_harness = |unit: &Unit| {
@@ -85,9 +92,14 @@ fn lines_to_add(root: &Path, manifest: &Table, units: &[&Unit]) -> Option<Compil
 
     let (mut lines, mut edits) = (Vec::new(), String::new());
     if !has_library {
+        let offer = offer::library_for(root, builder).ok()?;
+        if let Some(command) = offer.command {
+            edits += &format!(
+                "help: copy the library into the package, and commit the copy:\n\n{command}\n\n"
+            );
+        }
         // A table of its own can be pasted whether or not there is a `[dev-dependencies]`.
-        let path = Value::from(escaped(&library::lasting_copy().ok()?));
-        lines.push(format!("[dev-dependencies.cleartest]\npath = {path}"));
+        lines.push(format!("[dev-dependencies.cleartest]\n{}", offer.source));
     }
     for unit in broken {
         match entry(manifest, unit).and_then(|entry| entry.get("name")) {

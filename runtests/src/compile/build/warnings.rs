@@ -1,10 +1,11 @@
 //! The warnings that only a look at all the scripts of a run can give, or take away.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::slot::Executable;
 use crate::compile::config::Config;
+use crate::compile::paths::shown;
 use crate::compile::prepare::Prepared;
 use crate::compile::rustc::CompilerWarning;
 
@@ -28,6 +29,27 @@ pub(super) fn unused_features(units: &[Prepared], flags: &Config) -> Option<Stri
             unused.join(",")
         )
     })
+}
+
+/// One warning for each reason that kept scripts from sharing a program in this run.
+pub(super) fn built_alone(
+    programs: &[(&Path, &mut Executable)],
+) -> impl Iterator<Item = String> + use<> {
+    let mut reasons = BTreeMap::<_, Vec<_>>::new();
+    for (script, program) in programs {
+        if let Some(why) = program.why_alone {
+            reasons.entry(why).or_default().push(shown(script));
+        }
+    }
+    reasons
+        .into_iter()
+        .map(|(why, scripts)| match &scripts[..] {
+            [script] => format!("{script} is built alone, because {why}"),
+            all => format!(
+                "each of these scripts is built alone, because {why}: {}",
+                all.join(", ")
+            ),
+        })
 }
 
 /// Drops each warning about an unused item of a module, if another script uses the item or might.

@@ -7,7 +7,7 @@ use toml::{Table, Value};
 
 use crate::compile::builder::Builder;
 use crate::compile::source::read_toml;
-use crate::compile::toolchain::Toolchain;
+use crate::compile::toolchain::{Toolchain, cargo_home};
 use crate::os::Digest;
 
 /// Variables that start like this configure cargo or rustc.
@@ -31,8 +31,7 @@ pub(super) struct CargoConfig<'a> {
 
 impl<'a> CargoConfig<'a> {
     pub(super) fn of(folder: &'a Path, toolchain: &'a Toolchain, builder: &Builder<'_>) -> Self {
-        let home = env::var_os("CARGO_HOME").map(PathBuf::from);
-        let home = home.or_else(|| Some(env::home_dir()?.join(".cargo")));
+        let home = cargo_home();
         let mut config = Self {
             folder,
             toolchain,

@@ -66,7 +66,7 @@ fn write(mut own: Table, host: Option<&PackageBuild>, name: &str, cargo: &Cargo<
     }
     if let Some(host @ PackageBuild { recipe, .. }) = host {
         let features = recipe.features().collect();
-        manifest = for_tests_of(&host.package, &recipe.workspace, features, &recipe.externs);
+        manifest = for_tests_of(&host.package, &recipe.workspace, features);
         // The package's versions stay, and cargo adds the script's to them.
         let seed = cargo.root.join("seed.lock");
         let locked = cargo.config.lock_file(&recipe.workspace);

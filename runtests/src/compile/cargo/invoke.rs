@@ -143,11 +143,17 @@ impl Cargo<'_> {
     }
 
     /// The running program cannot stand in for this one, since it may be a user's custom runner.
-    pub(super) fn wrapper(&self) -> Result<PathBuf> {
+    ///
+    /// It takes the name of the user's own wrapper. The `cc` crate sends C code through a wrapper
+    /// only if it knows that name, such as `sccache`.
+    pub(super) fn wrapper(&self, users: Option<&Path>) -> Result<PathBuf> {
         let (source, toolchain) = (include_str!("wrapper.rs.in"), self.config.toolchain);
-        let key = Digest::of(&(source, &toolchain.host));
-        let program = made("wrapper", key, self.builder, |work| {
-            let file = work.join("wrapper.rs");
+        let is_crate_name = |name: &&str| name.chars().all(|it| it.is_ascii_alphabetic());
+        let name = users.and_then(|it| it.file_stem()?.to_str().filter(is_crate_name));
+        let name = name.unwrap_or("wrapper");
+        let key = Digest::of(&(source, &toolchain.host, name));
+        let program = made(name, key, self.builder, |work| {
+            let file = work.join(name).with_extension("rs");
             fs::write(&file, source).map_err(Error::cache(work))?;
             let mut rustc = Compiler::plain(toolchain, self.config.folder).command();
             rustc
@@ -165,12 +171,12 @@ impl Cargo<'_> {
         args: &[String],
         messages: &mut BuildMessages,
     ) -> Result<bool> {
-        let wrapper = toml::Value::from(&*self.wrapper()?.to_string_lossy());
         let users = (self.config).value(["build", "rustc-wrapper"], &WRAPPER_VARIABLES);
         let users = users.map(|(name, base)| match name.contains('/') {
             true => base.join(name),
             false => PathBuf::from(name),
         });
+        let wrapper = toml::Value::from(&*self.wrapper(users.as_deref())?.to_string_lossy());
         let mut command = self.command(name)?;
         for name in WRAPPER_VARIABLES {
             command.env_remove(name);

@@ -11,7 +11,6 @@ use crate::compile::config::Config;
 use crate::compile::error::Result;
 use crate::compile::source::{anchor_paths, join_features, read_toml};
 use crate::compile::toolchain::library;
-use crate::compile::unit::Extern;
 use crate::model::is_library;
 
 /// Makes the manifest's `default` feature turn on what the flags ask for, of those that it declares.
@@ -90,21 +89,23 @@ fn crate_of(dependency: &Value) -> impl PartialEq + use<> {
 }
 
 /// A manifest that gives what an integration test of the package gets, with these features on.
-/// `externs` tell which optional dependencies that turns on.
-pub(super) fn for_tests_of(
-    package: &Package,
-    workspace: &Path,
-    features: Vec<&str>,
-    externs: &[Extern],
-) -> Table {
+pub(super) fn for_tests_of(package: &Package, workspace: &Path, features: Vec<&str>) -> Table {
     let mut manifest = read_toml(&workspace.join("Cargo.toml")).unwrap_or_default();
     manifest.retain(|key, _| ["patch", "replace", "profile"].contains(&key));
     anchor_paths(&mut manifest, workspace);
 
     for dependency in &package.dependencies {
         let name = dependency.rename.as_ref().unwrap_or(&dependency.name);
-        let is_on =
-            !dependency.optional || externs.iter().any(|it| it.name == name.replace('-', "_"));
+        // Cargo lists the feature that an optional dependency implies as `dep:NAME` too.
+        let turns_on = |entry: &String| {
+            entry.strip_prefix("dep:") == Some(name)
+                || entry.split_once('/').is_some_and(|it| it.0 == name)
+        };
+        let mut entries = features
+            .iter()
+            .filter_map(|it| package.features.get(*it))
+            .flatten();
+        let is_on = !dependency.optional || entries.any(turns_on);
         let list = match dependency.kind {
             DependencyKind::Normal if is_on => "dependencies",
             DependencyKind::Development if dependency.name != *package.name => "dev-dependencies",

@@ -200,8 +200,21 @@ fn requests(package: &Package, features: &[String], flags: &Config) -> (Vec<Stri
         (true, false) => "--config=profile.test.debug=true",
         (true, true) => "--config=profile.release.debug=true --config=profile.bench.debug=true",
     };
+    // With LTO, cargo builds a dependency in one way for such a library, and in another way for
+    // its unit tests. A script would link both builds, and have each static twice.
+    let is_for_c = |it: &Target| it.is_cdylib() || it.is_staticlib();
+    let lto = match (
+        test.is_none() && package.targets.iter().any(is_for_c),
+        flags.release,
+    ) {
+        (false, _) => "",
+        (true, false) => "--config=profile.test.lto=false",
+        (true, true) => "--config=profile.bench.lto=false",
+    };
     let mut whole = features.to_vec();
-    let settings = profile.split(' ').chain(debug.split_whitespace());
+    let settings = [profile, debug, lto]
+        .into_iter()
+        .flat_map(str::split_whitespace);
     whole.extend(settings.map(str::to_owned));
     let mut probe = whole.clone();
     let tests = test.as_deref().unwrap_or("--all-targets");

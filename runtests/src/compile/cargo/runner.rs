@@ -31,7 +31,7 @@ impl Cargo<'_> {
 
     /// Makes cargo start the wrapper for each test's program.
     pub(super) fn replace_runner(&self, command: &mut Command) -> Result<()> {
-        let wrapper = self.wrapper()?.to_string_lossy().into_owned();
+        let wrapper = self.wrapper(None)?.to_string_lossy().into_owned();
         let mut platforms = vec![self.platform(), self.config.toolchain.host.clone()];
         platforms.dedup();
         for platform in platforms {

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::compile::builder::Builder;
 use crate::compile::error::{Error, Result};
+use crate::compile::paths::link_all;
 use crate::compile::unit::BuildEnv;
 
 /// The flags for a quicker link, if they are safe. They leave out the debug information of the
@@ -61,14 +62,6 @@ pub(super) fn debug_info_flag(args: &[String]) -> Option<&'static str> {
 
 /// Gives a new link to a program the debug information that is beside the original, if any is.
 pub(crate) fn link_debug_info(original: &Path, link: &Path) -> std::io::Result<()> {
-    fn link_all(from: &Path, to: &Path) -> std::io::Result<()> {
-        if !from.is_dir() {
-            return std::fs::hard_link(from, to).or_else(|_| std::fs::copy(from, to).map(drop));
-        }
-        std::fs::create_dir(to)?;
-        let mut entries = std::fs::read_dir(from)?.flatten();
-        entries.try_for_each(|entry| link_all(&entry.path(), &to.join(entry.file_name())))
-    }
     let pairs =
         ["dwp", "dSYM"].map(|kind| (original.with_extension(kind), link.with_extension(kind)));
     let mut present = pairs.iter().filter(|(from, _)| from.exists());

@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(super) use diagnostics::{CompilerWarning, Diagnostics, ErrorPlace, MUST_USE, UNUSED_ITEMS};
 pub(super) use linking::link_debug_info;
 pub(super) use mirror::Mirror;
-pub(super) use workshop::{WORKSHOP, Workshop};
+pub(super) use workshop::{WORKSHOP, Workshop, WorkshopKey};
 
 use super::builder::Builder;
 use super::dep_info::DepInfo;
@@ -178,8 +178,8 @@ impl Crate<'_> {
     }
 }
 
-/// Hands the script to `run` as a crate of its own. A batch has to give the same behaviour.
-pub(super) fn alone(
+/// Hands the script to `run` as a crate of its own.
+pub(super) fn own_crate(
     unit: &Unit,
     workshop: &Workshop,
     run: impl FnOnce(&Crate<'_>) -> Result<Compiled>,
@@ -205,5 +205,5 @@ pub(super) fn alone(
 pub(super) fn check(unit: &Unit, compiler: Command, builder: &Builder<'_>) -> Result<Compiled> {
     super::source::modules(&unit.script, unit.package()).map_err(|it| it.error)?;
     let workshop = Workshop::open(None, builder)?;
-    alone(unit, &workshop, |it| it.check(compiler, builder))
+    own_crate(unit, &workshop, |it| it.check(compiler, builder))
 }

@@ -36,16 +36,22 @@ fn write(package: &Path, manifest: &Table) -> Result<()> {
     write_if_changed(&package.join("Cargo.toml"), manifest.to_string().as_bytes())
 }
 
-/// A package of the library that outlasts the cache's builds, for a user's own files to name: the
-/// clone that this runner was built from, if its library is still the same, or else a copy.
+/// A package of the library that outlasts the cache's builds, for an editor to read.
 pub(crate) fn lasting_copy() -> Result<PathBuf> {
+    clone_of_source().map_or_else(standalone_copy, Ok)
+}
+
+/// The library in the clone that this runner was built from, if it is still the same.
+pub(crate) fn clone_of_source() -> Option<PathBuf> {
     let clone = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(LIBRARY_COPY);
     let is_same = |(name, content): &(&str, &[u8])| {
         std::fs::read(clone.join(name)).is_ok_and(|present| present == *content)
     };
-    if clone.join("Cargo.toml").is_file() && FILES.iter().all(is_same) {
-        return Ok(clone);
-    }
+    (clone.join("Cargo.toml").is_file() && FILES.iter().all(is_same)).then_some(clone)
+}
+
+/// A package of the library that needs no other file, so a user can copy it.
+pub(crate) fn standalone_copy() -> Result<PathBuf> {
     let package = cache_dir()?.join(LIBRARY_COPY);
     // With a workspace of its own, it could not be moved into the user's.
     let mut manifest = manifest();
@@ -116,4 +122,11 @@ impl Bundled {
         let make = || made(&format!("lib{NAME}.rlib"), key, builder, command);
         self.rlib.get_or_init(make).clone()
     }
+}
+
+#[test]
+fn the_library_has_the_runners_version_and_edition() {
+    let package = &own_manifest()["package"];
+    let facts = ["version", "edition"].map(|key| package[key].as_str());
+    assert_eq!(facts, [Some(env!("CARGO_PKG_VERSION")), Some(EDITION)]);
 }

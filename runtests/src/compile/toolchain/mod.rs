@@ -4,7 +4,7 @@ mod compiler;
 pub(super) mod library;
 mod made;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -176,10 +176,18 @@ fn same_file(one: &Path, other: &Path) -> bool {
     inode(one).is_some_and(|it| Some(it) == inode(other))
 }
 
+pub(crate) fn cargo_home() -> Option<PathBuf> {
+    let home = env::var_os("CARGO_HOME").map(PathBuf::from);
+    home.or_else(|| Some(env::home_dir()?.join(".cargo")))
+}
+
 /// The absolute path of a program of the toolchain, or of the one that was chosen in its place.
 pub(crate) fn find_tool(name: &str, chosen: Option<OsString>) -> Result<PathBuf> {
     let wanted = chosen.filter(|it| !it.is_empty()).unwrap_or(name.into());
-    let found = crate::os::find_program(&wanted, &env::var_os("PATH").unwrap_or_default());
+    let find = |path: &OsStr| crate::os::find_program(&wanted, path);
+    // cron gives a job a PATH that does not have cargo's folder.
+    let found = find(&env::var_os("PATH").unwrap_or_default())
+        .or_else(|| find(cargo_home()?.join("bin").as_os_str()));
     (found.and_then(|it| std::path::absolute(it).ok())).ok_or(Error::NoTool(wanted.into()))
 }
 
