@@ -70,7 +70,7 @@ fn names_in_a_program_keep_no_script_from_sharing_it() {
         distinct_binaries(sandbox.shown().exits(0).never_says("alone")),
         1
     );
-    same_both_ways(&sandbox, &["t"], 0);
+    assert_eq!(same_both_ways(&sandbox, &["t"], 0).passed, 3);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use super::{Done, Session};
 use crate::compile::Build;
 use crate::error::{Error, ExitStatus};
 use crate::execute::{self, Capture, Control, Work};
-use crate::model::{Harness, Kind, Message, Script};
+use crate::model::{Kind, Message, Script};
 use crate::os::{Clock, Output};
 use crate::select::{self, Selection};
 use crate::text;
