@@ -36,6 +36,67 @@ fn only_the_failed_test_is_tried_again() {
 }
 
 #[test]
+fn a_rerun_that_leaves_a_failed_test_out_is_red_and_forgets_nothing() {
+    for (mark, flag) in [
+        ("ignore", "--tag=ignored"),
+        ("cfg(feature = \"f\")", "--features=f"),
+    ] {
+        let sandbox = Sandbox::new();
+        let tests = format!("#[test] fn a() {{}} #[test] #[{mark}] fn b() {{ panic!() }}");
+        sandbox.package(
+            ".",
+            "app",
+            "[lib]\ndoctest = false\n[features]\nf = []",
+            &tests,
+        );
+        sandbox.run(&[flag]).exits(1);
+        for _ in 0..2 {
+            (sandbox.run(&["--failed"]).exits(3)).says("leaves out 1 test that failed last time");
+        }
+        sandbox.run(&["--failed", flag]).exits(1);
+        sandbox.edit("src/lib.rs", "panic!()", "");
+        sandbox.run(&["--failed", flag]).exits(0);
+    }
+}
+
+#[test]
+fn a_merge_reruns_the_failures_of_every_shard_and_refuses_one_from_before_an_edit() {
+    let sandbox = Sandbox::new();
+    (sandbox.package(".", "app", "[lib]\ndoctest = false", "mod m;")).write(
+        "src/m.rs",
+        "#[test] fn a() { panic!() } #[test] fn b() { panic!() }",
+    );
+    let shard = |part, file| sandbox.run(&["--shard", part, "--json", file]);
+    let merge = || sandbox.run(&["--merge", "1.json", "2.json"]);
+    shard("1/2", "1.json").exits(1);
+    shard("2/2", "2.json").exits(1);
+    merge()
+        .exits(1)
+        .says("-k 'src/lib.rs: m::a' -k 'src/lib.rs: m::b' src/lib.rs");
+    sandbox.edit("src/m.rs", "a() { panic!() }", "a() {}");
+    shard("1/2", "1.json").exits(0);
+    merge().refuses("does not match");
+}
+
+#[test]
+fn a_doctest_runs_if_another_member_turns_its_feature_on() {
+    let gated = "/// ```\n/// assert_eq!(a::one(), 2);\n/// ```\n#[cfg(feature = \"x\")] pub fn one() -> u8 { 1 }";
+    let sandbox = Sandbox::new();
+    (sandbox.write(
+        "Cargo.toml",
+        "[workspace]\nmembers = ['a', 'b']\nresolver = '2'",
+    ))
+    .package("a", "a", "[features]\nx = []", gated)
+    .package(
+        "b",
+        "b",
+        "[dependencies]\na = { path = '../a', features = ['x'] }",
+        "",
+    );
+    assert_eq!(sandbox.json(&[], 1).checks.failed, 1);
+}
+
+#[test]
 fn tests_run_side_by_side_unless_they_share_a_lock() {
     let body = r#"{ note(&std::env::var("RUNTESTS_SLOT").unwrap());
         let wanted = std::env::var("TOGETHER").unwrap().parse().unwrap();

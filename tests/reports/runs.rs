@@ -188,6 +188,14 @@ pub fn endings() -> &'static [(&'static str, Run)] {
             ("failed", of(&[PASSES, FAILS], &[], 1)),
             ("flaky", annotated().clone()),
             (
+                "stopped in a pause",
+                of(
+                    &["echo ok; echo '#@ think: 60s'; sleep 60"],
+                    &["--duration", "1s"],
+                    0,
+                ),
+            ),
+            (
                 "failed in two ways under load",
                 of(
                     &["echo 1..1; echo not ok 1 - order $RUNTESTS_INSTANCE"],

@@ -162,6 +162,57 @@ fn the_end_stops_a_user_in_its_pause_and_the_code_after_the_loop_runs() {
 }
 
 #[test]
+fn an_iteration_that_only_skips_speeds_no_user_up() {
+    let (shop, sandbox) = (Shop::start(2..5), Sandbox::new());
+    let body = r#"each_iteration(|_| if get("home") { ok!(true); load::think(PAUSE); } else { skip(1, "busy"); });"#;
+    sandbox.rust("test_a.rs", &format!("{CLIENT} {body}"));
+    assert_eq!(
+        load(&shop.run(&sandbox, "--duration 2s", 0)).scripts[0].skipped,
+        3
+    );
+    assert!(shop.least_gap(&["home"]) >= PAUSE);
+}
+
+#[test]
+fn a_slow_iteration_does_not_escape_a_threshold_by_being_unfinished() {
+    let sandbox = Sandbox::new();
+    let body =
+        "each_iteration(|n| { let time = std::time::Duration::from_secs(if n > 2 { 3 } else { 0 });
+        std::thread::sleep(time); ok!(true); load::think(std::time::Duration::from_millis(1)); });";
+    sandbox.rust("test_a.rs", body);
+    (sandbox
+        .run(&words(
+            "--duration 2s --threshold max<2s --threshold p50<2s",
+        ))
+        .exits(1))
+    .says("with the unfinished iterations")
+    .says("p50<2s met");
+}
+
+#[test]
+fn a_load_that_ends_before_any_check_is_red() {
+    let sandbox = Sandbox::new();
+    let body =
+        "each_iteration(|_| { load::think(std::time::Duration::from_secs(60)); ok!(false); });";
+    (sandbox
+        .rust("test_a.rs", body)
+        .run(&words("--duration 1s"))
+        .exits(1))
+    .says("The load ended before any user came to a check");
+}
+
+#[test]
+fn only_the_part_of_a_pause_that_was_made_is_taken_from_an_iteration() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "test_a.sh",
+        "sleep 0.3; echo not ok; echo '#@ think: 60s'; sleep 60",
+    );
+    let run = sandbox.json(&words("--duration 1s"), 1);
+    assert!(load(&run).overall.min >= 0.3);
+}
+
+#[test]
 fn a_user_who_cannot_log_in_waits_longer_each_time_and_is_never_excused() {
     for flags in ["-p 2", "--rate 50/s -p 2"] {
         let (shop, sandbox) = (Shop::start(0..10_000), Sandbox::new());
@@ -387,7 +438,7 @@ fn a_count_with_a_comma_before_three_digits_is_refused() {
 fn a_rare_failure_has_a_row_of_its_own() {
     let sandbox = Sandbox::new();
     let body = r#"each_iteration(|n| for step in ["cart", "pay"] {
-        let status = timed(step, || if n % 10 == 0 { 502 } else { 200 });
+        let status = timed(step, || if n == 2000 { 500 } else if n % 10 == 0 { 502 } else { 200 });
         equals!(status, 200, "request {n}-ab");
         let name: String = n.to_string().bytes().map(|it| (it + 49) as char).collect();
         ok!(step == "cart" || n % 7 > 0, "the account of {name}");
@@ -396,6 +447,7 @@ fn a_rare_failure_has_a_row_of_its_own() {
     sandbox.rust("test_a.rs", body);
     let ended = sandbox.run(&words("--repeat 3000 --json run.json --html run.html"));
     ended.exits(1).says("#   300  cart  test_a.rs:5\n#                request 10-ab: got 502, expected 200\n#                request 20-ab");
+    ended.says("request 2000-ab: got 500, expected 200");
     ended.says("#     1  pay   test_a.rs:8\n#                charged once");
     assert!(
         sandbox

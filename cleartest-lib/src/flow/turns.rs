@@ -92,11 +92,17 @@ impl User {
         hub::unwind_if_ending();
         let now = Instant::now();
         let (number, time) = (turn.next, now - began + turn.late);
-        let passed = hub::with(|hub| hub.end_iteration(number, time, is_whole));
+        let (has_skipped, passed) = hub::with(|hub| {
+            (
+                hub.has_only_skipped(),
+                hub.end_iteration(number, time, is_whole),
+            )
+        });
         self.all_passed &= passed;
         turn.next += 1;
         // The runner sees to it that the user makes up for any pause that it has missed.
         if !(passed && is_whole)
+            || has_skipped
             || now - turn.given >= turn.time
             || self
                 .sums

@@ -115,6 +115,12 @@ impl Hub {
         (self.iterations.sums.iter()).for_each(|sums| sums.resume(paused.as_micros() as u64));
     }
 
+    /// Whether the current iteration has skipped, and made no other check. It may have left its pauses out.
+    pub(crate) fn has_only_skipped(&self) -> bool {
+        let frame = &self.frames[FRAME];
+        frame.skipped > 0 && frame.skipped == frame.ran
+    }
+
     /// Returns whether it passed. One that is not `is_whole` did not come to the end of its body.
     pub(crate) fn end_iteration(&mut self, number: u64, time: Duration, is_whole: bool) -> bool {
         self.settle_steps_in(self.frames[FRAME].id, true);

@@ -1,7 +1,7 @@
 //! The shell commands that run the failed scripts again.
 
 use super::Config;
-use crate::model::{Load, Run, file_in_label};
+use crate::model::{Load, Run, ScriptRun, file_in_label};
 use crate::secrets::MASK;
 use crate::text;
 
@@ -54,24 +54,24 @@ fn isolated_tests<'a>(
 ) -> (Vec<&'a str>, Option<String>) {
     let (mut whole, mut paths, mut tests) = (Vec::new(), Vec::new(), Vec::new());
     for &path in &failed {
-        let script = run
-            .script_runs
-            .iter()
-            .find(|it| it.path == path && it.has_failed());
-        match script
-            .filter(|it| it.failed_only_in_tests() && it.failed_tests.iter().all(|it| it.isolated))
-        {
-            Some(script) => {
-                let names = script
-                    .failed_tests
-                    .iter()
-                    .map(|it| &it.name)
-                    .chain(&script.tests_not_run);
-                tests.extend(names.map(|name| format!("{path}: {}", text::printable(name))));
-                paths.push(path);
-            }
-            None => whole.push(path),
+        // After a merge, a script has a result from each shard.
+        let results = run.script_runs.iter();
+        let results = Vec::from_iter(results.filter(|it| it.path == path && it.has_failed()));
+        let is_by_test = |it: &&ScriptRun| {
+            it.failed_only_in_tests() && it.failed_tests.iter().all(|it| it.isolated)
+        };
+        if results.is_empty() || !results.iter().all(is_by_test) {
+            whole.push(path);
+            continue;
         }
+        for result in results {
+            let failed = result.failed_tests.iter().map(|it| &it.name);
+            for name in failed.chain(&result.tests_not_run) {
+                let test = format!("{path}: {}", text::printable(name));
+                tests.extend(Some(test).filter(|it| !tests.contains(it)));
+            }
+        }
+        paths.push(path);
     }
     // `-k` would not find a name that has been masked.
     let can_be_named = tests.len() <= MAX_NAMED && !tests.iter().any(|it| it.contains(MASK));

@@ -1,17 +1,18 @@
 //! How each script did last time, for `--failed` and for starting the slowest first.
 //!
 //! One file for each project, of records `+SECONDS PATH` or `-SECONDS PATH`, each ended by a NUL. After
-//! one that did not pass come records `=: DIGEST`, for those of its isolated tests that did. A test's name
-//! may hold a secret, so only its digest is kept.
+//! one that did not pass come records `=: DIGEST`, for those of its isolated tests that did. For a Cargo target,
+//! records `=! DIGEST` are for those that did not. A test's name may hold a secret, so only its digest is kept.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use crate::error::Error;
-use crate::model::{Script, ScriptRun};
+use crate::model::{CargoTarget, Script, ScriptRun, TestForm};
 use crate::os::{self, Digest};
 
 const PASSED_TEST: &[u8] = b"=: ";
+const FAILED_TEST: &[u8] = b"=! ";
 
 #[derive(Clone, Debug)]
 pub(crate) struct LastResult {
@@ -19,6 +20,14 @@ pub(crate) struct LastResult {
     pub(crate) seconds: f32,
     /// If it did not pass, those of its isolated tests that did.
     pub(crate) passed_tests: Vec<Digest>,
+    /// The tests of a Cargo target that did not pass. A run with other flags may not have them.
+    pub(crate) failed_tests: Vec<Digest>,
+}
+
+fn tests_to_run(target: &CargoTarget) -> impl Iterator<Item = Digest> {
+    let tests = target.tests.iter();
+    let wanted = tests.filter(|it| !matches!(it.form, TestForm::Skipped(_)));
+    wanted.map(|it| Digest::of(&it.name))
 }
 
 impl LastResult {
@@ -32,7 +41,23 @@ impl LastResult {
                 .map_or(0.0, |it| it.seconds)
                 .max(result.time_elapsed as f32),
             passed_tests: passed_tests.iter().map(Digest::of).collect(),
+            failed_tests: Vec::new(),
         });
+    }
+
+    /// Notes the target's tests that have not passed, and those of an `earlier` result that still have not.
+    pub(crate) fn note_failed_tests(&mut self, target: &CargoTarget, earlier: Option<&Self>) {
+        let passed = HashSet::<_>::from_iter(&self.passed_tests);
+        let left_out = earlier.into_iter().flat_map(|it| it.left_out_of(target));
+        let failed = tests_to_run(target).filter(|it| !passed.contains(it));
+        self.failed_tests = Vec::from_iter(failed.chain(left_out).filter(|_| !self.passed));
+    }
+
+    /// The tests that did not pass, and that a run of this target would not try again.
+    pub(crate) fn left_out_of(&self, target: &CargoTarget) -> Vec<Digest> {
+        let chosen = HashSet::<_>::from_iter(tests_to_run(target));
+        let failed = self.failed_tests.iter().copied();
+        failed.filter(|it| !chosen.contains(it)).collect()
     }
 }
 
@@ -59,13 +84,22 @@ impl LastResults {
                     passed: sign == "+",
                     seconds: seconds.parse().ok()?,
                     passed_tests: Vec::new(),
+                    failed_tests: Vec::new(),
                 },
             ))
         };
         let mut records = Vec::<(PathBuf, LastResult)>::new();
         for bytes in bytes.split(|&byte| byte == 0) {
-            match (bytes.strip_prefix(PASSED_TEST), records.last_mut()) {
-                (Some(digest), Some((_, last))) => last.passed_tests.extend(Digest::parse(digest)),
+            match (
+                bytes.split_at_checked(PASSED_TEST.len()),
+                records.last_mut(),
+            ) {
+                (Some((PASSED_TEST, digest)), Some((_, last))) => {
+                    last.passed_tests.extend(Digest::parse(digest))
+                }
+                (Some((FAILED_TEST, digest)), Some((_, last))) => {
+                    last.failed_tests.extend(Digest::parse(digest))
+                }
                 _ => records.extend(record(bytes)),
             }
         }
@@ -99,6 +133,7 @@ impl LastResults {
             let differs = |old: &LastResult| {
                 old.passed != record.passed
                     || old.passed_tests != record.passed_tests
+                    || old.failed_tests != record.failed_tests
                     || (old.seconds - record.seconds).abs() > 0.02
             };
             if self.get(&script.identity).is_none_or(differs) {
@@ -114,8 +149,10 @@ impl LastResults {
             let sign = if record.passed { '+' } else { '-' };
             bytes.extend(format!("{sign}{:.4} ", record.seconds).bytes());
             bytes.extend(path.as_os_str().as_encoded_bytes().iter().chain(b"\0"));
-            for digest in &record.passed_tests {
-                bytes.extend([PASSED_TEST, digest.to_string().as_bytes(), b"\0"].concat());
+            let passed = record.passed_tests.iter().map(|it| (PASSED_TEST, it));
+            let failed = record.failed_tests.iter().map(|it| (FAILED_TEST, it));
+            for (kind, digest) in passed.chain(failed) {
+                bytes.extend([kind, digest.to_string().as_bytes(), b"\0"].concat());
             }
         }
         os::write_if_changed(&self.file, &bytes).map_err(|it| it.to_string())

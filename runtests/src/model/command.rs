@@ -67,6 +67,8 @@ pub(crate) struct Binary {
     pub(crate) runner: Vec<OsString>,
     /// It is a target's, and libtest runs its tests.
     pub(crate) has_libtest: bool,
+    /// The features of a target's package that were on.
+    pub(crate) features: Vec<String>,
     /// An absolute path.
     pub(crate) program: PathBuf,
     pub(crate) env: Vec<(OsString, OsString)>,

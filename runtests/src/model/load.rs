@@ -93,6 +93,9 @@ pub struct ScriptLoad {
     /// Its part of the load's `dropped_starts`.
     #[serde(default)]
     pub dropped_starts: u64,
+    /// How long its unfinished iterations had taken when the load ended, if it has any that passed so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub unfinished_stats: Option<Stats>,
     /// Whether any of its processes came to a loop. `None` if a stored Run lacks it.
     #[serde(default)]
     pub loops: Option<bool>,

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::{Config, groups};
 use crate::model::{Kind, Part, Script, ShardTurn};
+use crate::text::tokens;
 
 /// `--shard` or `--node`.
 pub(crate) struct Split {
@@ -35,8 +36,16 @@ impl Split {
         // A compiled program may differ from machine to machine, but a source should not.
         let is_source =
             |it: &&Script| matches!(it.kind, Kind::Rust | Kind::Interpreted(_) | Kind::Target(_));
-        let digest =
-            |script: &Script| Some(blake3::hash(&std::fs::read(&script.path).ok()?).to_string());
+        let digest = |script: &Script| {
+            let mut digest = blake3::Hasher::new();
+            digest.update(&std::fs::read(&script.path).ok()?);
+            if matches!(script.kind, Kind::Rust | Kind::Target(_)) {
+                for module in tokens::of_crate(&script.path).skip(1) {
+                    digest.update(format!("{module:?}").as_bytes());
+                }
+            }
+            Some(digest.finalize().to_string())
+        };
         let contents: BTreeSet<_> = scripts.iter().filter(is_source).map(digest).collect();
         let mut shards = Vec::new();
         if self.is_shard {

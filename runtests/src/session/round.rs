@@ -138,6 +138,10 @@ impl Session<'_> {
                 if own.alone == Some(true) && !pace.is_load() {
                     locks.push(ScriptLock::Alone);
                 }
+                let mut build_errors =
+                    Vec::from_iter(build.iter().flat_map(Build::errors).cloned());
+                let binary = built.clone().ok().flatten().map(|it| &it.binary);
+                build_errors.extend(self.left_out(script, last).filter(|_| built.is_ok()));
                 Launch {
                     script,
                     instances: pace.of(place).all_instances,
@@ -146,14 +150,14 @@ impl Session<'_> {
                         false => Habits::default(),
                     },
                     passed_before: last.iter().flat_map(|it| it.passed_tests.clone()).collect(),
-                    build_errors: build.iter().flat_map(Build::errors).cloned().collect(),
+                    build_errors,
                     updates: updates.map(|it| it.folder(&text::path(&script.path))),
                     log_wait: self.setup.log_wait(),
                     binary: built
                         .map(|it| it.map(|it| &it.binary))
                         .map_err(ToString::to_string),
                     doctests: script.target().map_or(Ok(Vec::new()), |target| {
-                        compile::doctest_command(target, &self.config.compile)
+                        compile::doctest_command(target, binary, &self.config.compile)
                             .map_err(|it| it.to_string())
                     }),
                     timeout: own.timeout,
@@ -162,6 +166,18 @@ impl Session<'_> {
                 }
             });
         harness::commands(&self.config.harness, launches, variables)
+    }
+
+    /// The error if `--failed` would pass a Cargo target without trying each test that failed `last` time.
+    fn left_out(&self, script: &Script, last: Option<&LastResult>) -> Option<String> {
+        let count = last?.left_out_of(script.target()?).len() as u64;
+        let select = &self.config.select;
+        (count > 0 && !select.filter.is_set() && !select.is_shard()).then(|| {
+            format!(
+                "this run leaves out {} that failed last time\nGive the flags of that run too, such as --features or --tag ignored. If you have renamed or deleted a test, run once without --failed.",
+                text::count(count, "test")
+            )
+        })
     }
 
     /// Tells the console and the listeners what is about to run.
@@ -409,17 +425,22 @@ impl Session<'_> {
             )
         };
         let thresholds_met = !verdict::reasons(run).iter().any(is_of_all);
+        let history = LastResults::load(&self.config.project).map_err(|error| error.to_string());
+        let earlier = history.as_ref().ok().filter(|_| self.config.only_failed);
         let records = scripts.iter().zip(records).filter_map(|(script, record)| {
             let mut record = record.clone()?;
             record.passed_tests.retain(|_| thresholds_met);
             record.passed &= thresholds_met;
+            if let Some(target) = script.target() {
+                record.note_failed_tests(target, earlier.and_then(|it| it.get(&script.identity)));
+            }
             // Passing some of a script's tests says nothing of the rest.
             let is_by_test = script.target().is_some() || script.shard_turn.is_some();
             let select = &self.config.select;
             let is_partial = select.filter.is_set() || (is_by_test && select.is_shard());
             (!record.passed || !is_partial).then_some((script, record))
         });
-        let history = LastResults::load(&self.config.project).map_err(|error| error.to_string());
+        let records = Vec::from_iter(records).into_iter();
         if let Err(why) = history.and_then(|history| history.update(records))
             && !run.ok
         {

@@ -125,15 +125,20 @@ impl Figures {
         };
         script.unsampled_failures += u64::from(failed_outside);
         self.load.unfinished += u64::from(is_iteration && is_unfinished);
-        if !is_iteration || run.status == Status::NotRun || (is_unfinished && run.ok) {
+        let whole = Duration::try_from_secs_f64(run.time_elapsed).unwrap_or_default();
+        let time =
+            (finished.facts.iteration_time).unwrap_or(whole.saturating_sub(finished.facts.thought));
+        if !is_iteration || run.status == Status::NotRun {
             return;
+        } else if is_unfinished && run.ok {
+            let so_far = (!finished.warm_up).then_some((time.as_micros() as u64, 1));
+            return self.scripts[place]
+                .unfinished
+                .add(&Samples::of(so_far, true));
         } else if run.ok && run.skipped == run.ran {
             script.skipped += u64::from(!finished.warm_up);
             return;
         }
-        let whole = Duration::try_from_secs_f64(run.time_elapsed).unwrap_or_default();
-        let time =
-            (finished.facts.iteration_time).unwrap_or(whole.saturating_sub(finished.facts.thought));
         let sample = Sample {
             step: None,
             micros: time.as_micros() as u64,

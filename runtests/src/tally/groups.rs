@@ -40,6 +40,16 @@ fn pattern(failure: &Failure) -> String {
     Vec::from_iter(words).join(" ")
 }
 
+/// A new value, such as one 500 among many 503s, takes the place of an example whose value is shown already.
+fn make_room_for(new: &Failure, group: &mut FailureGroup) {
+    let all = [&group.failure].into_iter().chain(&group.examples);
+    let values = Vec::from_iter(all.map(|it| &it.got));
+    let repeat = (1..values.len()).rfind(|&at| values[..at].contains(&values[at]));
+    if let Some(at) = repeat.filter(|_| !values.contains(&&new.got)) {
+        group.examples.remove(at - 1);
+    }
+}
+
 impl Groups {
     pub(super) fn add_run(&mut self, run: &ScriptRun) {
         let checks = run.failures.iter().map(|check| (check.clone(), None));
@@ -122,10 +132,13 @@ impl Groups {
                         &example.expected,
                     )
             };
-            if group.examples.len() < FailureGroup::MAX_EXAMPLES
-                && !is_same(&group.failure)
-                && !group.examples.iter().any(is_same)
-            {
+            if is_same(&group.failure) || group.examples.iter().any(is_same) {
+                continue;
+            }
+            if group.examples.len() == FailureGroup::MAX_EXAMPLES {
+                make_room_for(&example, group);
+            }
+            if group.examples.len() < FailureGroup::MAX_EXAMPLES {
                 group.examples.push(example);
             }
         }

@@ -57,6 +57,8 @@ pub(super) struct ScriptSeries {
     pub(super) iterations: Series,
     pub(super) steps: Vec<StepSeries>,
     pub(super) spans: Spans,
+    /// The times so far of the iterations that the end of the load has stopped.
+    pub(super) unfinished: Samples,
     /// Its source has a loop, whether or not a user has come to it.
     pub(super) may_loop: bool,
     /// How many of its users have ended at once, by skipping themselves.
@@ -104,6 +106,9 @@ impl ScriptSeries {
         super::add!(ours, theirs: unsampled_failures, unread_timings, warm_up_count, warm_up_failures, skipped, dropped_starts);
         self.iterations
             .absorb(&theirs.stats, &theirs.timeline, offset);
+        if let Some(stats) = &theirs.unfinished_stats {
+            self.unfinished.add(&stats.into());
+        }
         for StepLoad {
             name,
             stats,
@@ -128,6 +133,7 @@ impl ScriptSeries {
             stats: self.iterations.samples.stats(seconds),
             timeline: self.iterations.timeline.finish(),
             steps: self.steps.into_iter().map(step).collect(),
+            unfinished_stats: (self.unfinished.count() > 0).then(|| self.unfinished.stats(seconds)),
             ..self.load
         }
     }

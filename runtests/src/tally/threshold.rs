@@ -45,6 +45,9 @@ pub(super) fn judge_all(
             true => relative(rule),
             false => judge(rule, actual, unread(rule, load)),
         };
+        if is_latency && rule.is_ceiling && !rule.is_relative && threshold.ok {
+            count_unfinished(rule, &rows, load, &mut threshold);
+        }
         // A dropped start has failed, and is slower than any bound.
         if dropped > 0 && threshold.ok {
             measured
@@ -64,6 +67,22 @@ pub(super) fn judge_all(
         threshold
     };
     rules.iter().map(each).collect()
+}
+
+/// The slowest iterations are the likeliest to be stopped by the end of the load. Each would have taken
+/// at least its time so far, so a bound that those times break is missed.
+fn count_unfinished(rule: &Rule, rows: &[Row<'_>], load: &Load, threshold: &mut Threshold) {
+    let mut all = Measured::of(rows);
+    for row in rows.iter().filter(|it| it.step.is_none()) {
+        let scripts = row.script.map_or(&load.scripts[..], std::slice::from_ref);
+        let unfinished = scripts.iter().flat_map(|it| &it.unfinished_stats);
+        unfinished.for_each(|stats| all.samples.add(&stats.into()));
+    }
+    if let Some(least) = all.figure(rule.metric, 0).filter(|it| !rule.is_met_by(*it)) {
+        let least = wording::figure(rule.metric, least);
+        threshold.actual_text += &format!(", but at least {least} with the unfinished iterations");
+        threshold.ok = false;
+    }
 }
 
 /// The name of a step or a script wins over that of a counter, unless the bound can only be a counter's.

@@ -144,6 +144,12 @@ impl Reader {
         self.translator.notes.loop_note.take()
     }
 
+    /// The script was stopped, and did not make this much of its last pause.
+    pub(crate) fn cut_pause(&mut self, unmade: std::time::Duration) {
+        let facts = &mut self.translator.notes.facts;
+        facts.thought = facts.thought.saturating_sub(unmade);
+    }
+
     pub(crate) fn timings(&mut self) -> &mut Timings {
         &mut self.translator.notes.timings
     }

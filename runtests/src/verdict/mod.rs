@@ -24,6 +24,8 @@ pub(crate) enum Reason<'a> {
     Missed(&'a Threshold),
     /// So many scheduled starts were not made, and no threshold is about that.
     Dropped(u64),
+    /// The load ended in a pause of each user, before any check.
+    NoCheckReached,
     NotRun(u64),
     /// Failed checks or broken plans, with no floor on `pass_rate` to judge them.
     Failures,
@@ -60,6 +62,9 @@ pub(crate) fn reasons(run: &Run) -> Vec<Reason<'_>> {
     found.extend(missed.map(Reason::Missed));
     let dropped = run.load.as_ref().map_or(0, |it| it.dropped_starts);
     found.extend((dropped > 0 && !may_drop).then_some(Reason::Dropped(dropped)));
+    let has_unfinished = run.load.as_ref().is_some_and(|it| it.unfinished > 0);
+    let has_no_check = run.checks.ran == run.checks.skipped && found.is_empty();
+    found.extend((has_unfinished && has_no_check).then_some(Reason::NoCheckReached));
     found.extend((statuses.not_run > 0).then_some(Reason::NotRun(statuses.not_run)));
     found.extend(run.failed_parts.iter().map(|it| Reason::FailedPart(it)));
 

@@ -120,6 +120,9 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
                 _ => format!("{} scheduled starts were", number(starts)),
             }
         ),
+        Reason::NoCheckReached => {
+            "The load ended before any user came to a check. Make the load longer, or check before a pause.".into()
+        }
         Reason::NotRun(scripts) => format!("{} did not run.", text::count(scripts, "script")),
         Reason::OutsideLoop(script, count) => format!(
             "{} failed {} outside its loop. {allows} only failed iterations.",

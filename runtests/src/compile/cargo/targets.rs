@@ -62,10 +62,17 @@ pub(crate) fn describe_workspace(folder: &Path) -> Result<Metadata> {
 }
 
 /// The command that runs a library's doctests. It starts in the folder of the target's packages.
-pub(crate) fn doctest_command(target: &CargoTarget, flags: &Config) -> Result<Vec<OsString>> {
+pub(crate) fn doctest_command(
+    target: &CargoTarget,
+    built: Option<&Binary>,
+    flags: &Config,
+) -> Result<Vec<OsString>> {
     let mut args = Vec::from(["test", "--doc", "--color=never"].map(str::to_owned));
     args.push(format!("--package={}", target.package));
     args.extend(features::for_package(flags, target.package(), &target.packages.workspace).0);
+    // Another member of the workspace may have turned a feature on.
+    let features = built.iter().flat_map(|it| &it.features);
+    args.extend(features.map(|name| format!("--features={name}")));
     args.extend(flags.release.then(|| "--release".into()));
     args.extend(flags.offline.then(|| "--offline".into()));
     args.extend(flags.locked.then(|| "--locked".into()));
@@ -316,6 +323,7 @@ impl TargetJob<'_> {
         Ok(Some(Binary {
             runner: self.cargo.users_runner(platform)?,
             has_libtest: has_libtest(&manifest, &target.target),
+            features: artifact.map(|it| it.features.clone()).unwrap_or_default(),
             program: program.into(),
             env: env
                 .map(|(name, value)| (name.into(), value.into()))

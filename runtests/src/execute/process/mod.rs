@@ -439,6 +439,15 @@ impl<'a> Process<'a> {
         let table = || self.shared.channels.map(|it| it.steps(&job));
         let was_cancelled = matches!(end.stop, Some(Stop::Cancelled | Stop::InPause));
         sampler.add_table(table, ended, was_cancelled);
+        if end.stop == Some(Stop::InPause) {
+            let recorder = self
+                .user
+                .as_mut()
+                .map_or(&mut self.recorder, |it| &mut it.recorder);
+            recorder
+                .reader
+                .cut_pause(self.pause_end.saturating_duration_since(ended));
+        }
         if let Some(user) = &mut self.user {
             user.end(
                 &mut self.recorder,
