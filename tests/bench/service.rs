@@ -173,7 +173,7 @@ fn race<'a>(work: &'a Work, size: usize, edit: Edit, target: Option<f64>) -> Res
 }
 
 pub fn library_edited(work: &Work, size: usize) -> Result<Contest<'_>> {
-    race(work, size, write_library, Some(1.2))
+    race(work, size, write_library, Some(1.0))
 }
 
 pub fn helper_edited(work: &Work, size: usize) -> Result<Contest<'_>> {
