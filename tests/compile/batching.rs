@@ -151,6 +151,7 @@ fn a_script_is_a_module_named_after_its_file_and_acts_on_no_other() {
         ("export_1", "#[macro_export] macro_rules! m { () => { 1 } } fn main() { equals!(m!(), 1); }"),
         ("export_2", "#[macro_export] macro_rules! m { () => { 2 } } fn main() { equals!(m!(), 2); }"),
         ("macro_use", "#[macro_use] extern crate alloc; fn main() { ok!(alloc::vec![1]); }"),
+        ("source", r#"fn main() { let _ = crate::main; is_in!(concat!("crate", "::main"), include_str!("test_source.rs")); }"#),
         ("symbol", "#[unsafe(no_mangle)] extern \"C\" fn getppid() -> u32 { 1 } fn main() { succeed!(); }"),
         ("no_symbol", "fn main() { not_equals!(std::os::unix::process::parent_id(), 1); }"),
         ("allocator", "use std::alloc::*; struct Small; #[global_allocator] static A: Small = Small;
@@ -168,7 +169,7 @@ fn a_script_is_a_module_named_after_its_file_and_acts_on_no_other() {
         );
     }
     sandbox.write("test_own_tap.rs", "fn main() { println!(\"1..1\\nok\"); }");
-    assert_eq!(sandbox.json(&[], 0).passed, 12);
+    assert_eq!(sandbox.json(&[], 0).passed, 13);
 }
 
 #[test]
@@ -204,6 +205,7 @@ fn what_only_a_batch_would_compile_does_not_compile() {
     let scripts = [
         "use super::*; fn main() { succeed!(); }",
         "fn main() { ok!(crate::SCRIPTS.len()); }",
+        "pub const N: u8 = 1; fn main() { ok!(super::test_2::N); }",
         "#[track_caller] fn main() { succeed!(); }",
         "fn main<'a>() { succeed!(); }",
         "fn main() where u8: Copy { succeed!(); }",

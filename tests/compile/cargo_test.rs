@@ -166,6 +166,11 @@ fn the_lines_in_the_warning_work_in_a_teammates_clone() {
             .contains("path = \"vendor/cleartest\"")
     );
     assert!(sandbox.path("vendor/cleartest/src/lib.rs").is_file());
+    let workspace = package();
+    workspace.write("Cargo.toml", workspace.read("Cargo.toml") + "[workspace]");
+    workspace
+        .advice("")
+        .says("add \"vendor\" to the list `exclude`");
 }
 
 #[test]

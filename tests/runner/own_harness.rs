@@ -150,13 +150,19 @@ fn pytest_settings_for_a_whole_suite_are_refused_with_a_way_out() {
     for path in paths() {
         for (setting, way_out) in [
             ("--cov=. --cov-fail-under=1", "--no-cov"),
+            ("--cov=. --cov-append --cov-config=floor.ini", "--no-cov"),
             ("--cov=.", "--cov-append"),
             ("--junitxml=report.xml", "--junitxml="),
         ] {
             let sandbox = Sandbox::new();
             (sandbox.write("pytest.ini", format!("[pytest]\naddopts = {setting}")))
                 .write("test_a.py", "def test_a(): pass")
-                .write("test_b.py", "def test_b(): pass");
+                .write("test_b.py", "def test_b(): pass")
+                .write("floor.ini", "[report]\nfail_under = 1");
+            shell(&sandbox, &path, "pytest").exits(0);
+            let reports =
+                || [".coverage", "report.xml"].map(|it| std::fs::read(sandbox.path(it)).ok());
+            let before = reports();
             let run = |args: &str| {
                 let line = format!("{} -q --exec {args}", env!("CARGO_BIN_EXE_runtests"));
                 shell(&sandbox, &path, &line)
@@ -165,6 +171,7 @@ fn pytest_settings_for_a_whole_suite_are_refused_with_a_way_out() {
                 .exits(3)
                 .says("once for each file")
                 .says(way_out);
+            assert!(reports() == before, "{setting}");
             run(&format!("'pytest {way_out}'"))
                 .exits(0)
                 .says("2 passed");

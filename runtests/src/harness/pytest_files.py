@@ -14,6 +14,19 @@ files: dict[str, bool] = {}
 """By path: whether it has anything to run or to report."""
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, None]:
+    # pytest-cov starts in this hook, and would erase the data of the last real run.
+    early_config.known_args_namespace.cov_source = []
+    yield
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    # A list of files must not replace the reports of the last real run.
+    config.option.cov_source, config.option.xmlpath = [], None
+
+
 def pytest_itemcollected(item: pytest.Item) -> None:
     files[str(item.path)] = True
 

@@ -36,11 +36,21 @@ def pytest_collection_modifyitems(config, items):
         items[:] = kept
 
 
-def whole_suite_problems(option: object) -> list[str]:
+@pytest.hookimpl(hookwrapper=True)
+def pytest_load_initial_conftests(early_config):
+    """pytest-cov starts in this hook, and erases its old data. A run that will be refused must not do that."""
+    options = early_config.known_args_namespace
+    if os.environ.get("RUNTESTS_PYTEST_FILES") and not getattr(options, "cov_append", False):
+        options.cov_source = []
+    yield
+
+
+def whole_suite_problems(config: "pytest.Config") -> "list[str]":
     """The settings that are about the whole suite, and would go wrong if each file got them."""
-    problems = []
+    option, problems = config.option, []
     if getattr(option, "cov_source", None) and not getattr(option, "no_cov", False):
-        if getattr(option, "cov_fail_under", None):
+        # By now pytest-cov has added the `fail_under` of coverage's own settings to these options.
+        if getattr(config.known_args_namespace, "cov_fail_under", None):
             problems.append("--cov-fail-under would judge each file alone. Add --no-cov")
         elif not getattr(option, "cov_append", False):
             problems.append("--cov would keep only the last file's data. Add --no-cov, or --cov-append")
@@ -55,7 +65,7 @@ def pytest_configure(config):
         # A worker of pytest-xdist sends its reports to the main process.
         config.pluginmanager.register(Worker(config))
         return
-    problems = whole_suite_problems(config.option) if os.environ.get("RUNTESTS_PYTEST_FILES") else []
+    problems = whole_suite_problems(config) if os.environ.get("RUNTESTS_PYTEST_FILES") else []
     if problems:
         cause = "runtests starts pytest once for each file, so %s." % ". And ".join(problems)
         Collection(config).write("Bail out! " + cause)

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::compile::source::Module;
-use crate::text::tokens::Token::{self, Open, Punct, Word};
-use crate::text::tokens::{depths, starts_with_words};
+use crate::text::tokens::Token::{self, Close, Literal, Open, Punct, Word};
+use crate::text::tokens::{bracketed, depths, starts_with_words};
 
 /// Attributes that give an item a place in the whole program.
 const EXPORTING_ATTRIBUTES: [&str; 3] = ["no_mangle", "export_name", "link_section"];
@@ -22,6 +22,8 @@ pub(crate) enum WhyAlone {
     OldEdition,
     UnusualMain,
     UnusualFile,
+    UnusualPath,
+    ReadsSource,
     RepeatedModule,
     CrateAttribute,
     FailsAsModule,
@@ -48,6 +50,11 @@ impl WhyAlone {
             ),
             (!has_plain_main(&modules[0].tokens), Self::UnusualMain),
             (lends_its_macros(&modules[0].tokens), Self::CrateAttribute),
+            (
+                modules.iter().any(may_leave_script) || has(is_bare_crate),
+                Self::UnusualPath,
+            ),
+            (has(includes_source), Self::ReadsSource),
             (has(is_allocator), Self::Allocator),
             (has(is_export), Self::Export),
             (has(is_registration), Self::Registration),
@@ -73,6 +80,10 @@ impl WhyAlone {
             Self::OldEdition => "it uses the 2015 edition",
             Self::UnusualMain => "its `main` is not a plain `fn main()`",
             Self::UnusualFile => "one of its files or modules has an unusual name",
+            Self::UnusualPath => {
+                "it has a `super` or a `crate` that would mean something else in a module"
+            }
+            Self::ReadsSource => "it includes a Rust file as text",
             Self::RepeatedModule => "it uses one file as two modules",
             Self::CrateAttribute => "it has an attribute that only a crate can have",
             Self::FailsAsModule => "it does not compile as a module",
@@ -107,6 +118,51 @@ fn is_registration(tokens: &[Token]) -> bool {
         [Word(name), Punct(':'), Punct(':'), ..] => REGISTERING_CRATES.contains(&&**name),
         _ => is_attribute(tokens, &["distributed_slice"]),
     }
+}
+
+/// Whether a path climbs above the script with `super`. It would reach the other scripts there.
+fn may_leave_script(Module { file, tokens, .. }: &Module) -> bool {
+    let Some(levels) = file.place.as_ref().map(|it| it.matches("::").count()) else {
+        return false;
+    };
+    // For each open bracket, whether it is a module's.
+    let mut open = Vec::new();
+    (0..tokens.len()).any(|at| {
+        match &tokens[..=at] {
+            [.., Word(word), _, Open('{')] | [.., Word(word), Punct('$'), _, Open('{')]
+                if word == "mod" =>
+            {
+                open.push(true)
+            }
+            [.., Open(_)] => open.push(false),
+            [.., Close] => _ = open.pop(),
+            _ => {}
+        }
+        let path = tokens[at..].iter().filter(|it| **it != Punct(':'));
+        let climbs = path.take_while(|it| it.word() == Some("super")).count();
+        climbs > 0 && climbs > levels + open.iter().filter(|it| **it).count()
+    })
+}
+
+/// A `crate` that starts no path, as in a macro's pattern. It would not match the name that paths get.
+fn is_bare_crate(tokens: &[Token]) -> bool {
+    match tokens {
+        [_, _, Punct(':' | '=') | Close, ..] => false,
+        [before, Word(word), ..] => word == "crate" && before.word() != Some("extern"),
+        _ => false,
+    }
+}
+
+/// As a module, a script would get the edited copy of the file.
+fn includes_source(tokens: &[Token]) -> bool {
+    let [Word(name), Punct('!'), call @ ..] = tokens else {
+        return false;
+    };
+    let names_source = |token: &Token| match token {
+        Literal(text) => text.trim_end_matches(['"', '#']).ends_with(".rs"),
+        other => other.word() == Some("file"),
+    };
+    matches!(&**name, "include_str" | "include_bytes") && bracketed(call).iter().any(names_source)
 }
 
 /// In a module, `#![macro_use]` would give the script's macros to the scripts after it.
@@ -168,6 +224,25 @@ mod tests {
             ("#[ctor::ctor] fn f() {}", Some(Registration)),
             ("inventory::submit! { A }", Some(Registration)),
             ("#![macro_use]", Some(CrateAttribute)),
+            ("use super::test_b::N;", Some(UnusualPath)),
+            ("mod a { fn f() { super::super::g() } }", Some(UnusualPath)),
+            (
+                "mod a { use super::*; pub(super) mod b { use super::super::f; } }",
+                None,
+            ),
+            (
+                "macro_rules! m { (crate $($t:tt)*) => {} }",
+                Some(UnusualPath),
+            ),
+            (
+                "extern crate alloc; #[a(crate = \"b\")] pub(crate) use crate::c;",
+                None,
+            ),
+            (
+                "const A: &str = include_str!(\"helper.rs\");",
+                Some(ReadsSource),
+            ),
+            ("const A: &str = include_str!(\"a.txt\");", None),
             ("#[inline] fn no_mangle() { inventory::count(); }", None),
             ("/* #[no_mangle] */ const A: &str = \"#[no_mangle]\";", None),
         ] {

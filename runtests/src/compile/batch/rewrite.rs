@@ -69,11 +69,9 @@ pub(super) fn copy(module: &Module, all: &[Module], name: &str) -> Option<String
         }
     }
     let mut added = match place.is_empty() {
-        // The root has a type `u128`, so the last item fails in a script that has `use super::*`.
         true => format!(
             "#[allow(unused)] use super::{{r#{name}::{{self as {ALIAS}}}}}; \
-             pub(crate) const {ENTRY}: &dyn crate::_runtests::Main = &(main as fn() -> _); \
-             const _: u128 = 0;"
+             pub(crate) const {ENTRY}: &dyn crate::_runtests::Main = &(main as fn() -> _);"
         ),
         false => for_child,
     };

@@ -8,6 +8,7 @@ use toml::Value;
 use crate::compile::builder::Builder;
 use crate::compile::error::Result;
 use crate::compile::paths::shown;
+use crate::compile::source::read_toml;
 use crate::compile::toolchain::library;
 
 /// Where a copy of the library goes, from the package's folder.
@@ -39,6 +40,23 @@ pub(super) fn library_for(package: &Path, builder: &Builder<'_>) -> Result<Offer
             quoted(to)
         )),
     })
+}
+
+/// In a workspace, cargo would make the copy a member, and run its tests with the user's.
+pub(super) fn exclusion(package: &Path, workspace: &Path) -> Option<String> {
+    let manifest = workspace.join("Cargo.toml");
+    read_toml(&manifest)?.get("workspace")?;
+    let folder = Value::from(
+        package
+            .strip_prefix(workspace)
+            .ok()?
+            .join(VENDOR)
+            .to_str()?,
+    );
+    Some(format!(
+        "help: under [workspace] in {}, add {folder} to the list `exclude`\n",
+        shown(&manifest)
+    ))
 }
 
 /// Of the clone that this runner was built from.

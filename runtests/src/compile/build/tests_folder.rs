@@ -97,6 +97,8 @@ fn lines_to_add(
             edits += &format!(
                 "help: copy the library into the package, and commit the copy:\n\n{command}\n\n"
             );
+            edits += &offer::exclusion(root, &units[0].build_env.host.as_ref()?.workspace)
+                .unwrap_or_default();
         }
         // A table of its own can be pasted whether or not there is a `[dev-dependencies]`.
         lines.push(format!("[dev-dependencies.cleartest]\n{}", offer.source));
