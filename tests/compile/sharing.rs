@@ -205,10 +205,7 @@ fn a_missing_native_library_is_found_and_shown_once() {
     let (runs, output) = sandbox.failed_builds();
     assert_eq!(runs, 3);
     assert_eq!(output.matches("error: linking").count(), 1, "{output}");
-    assert_eq!(
-        output.matches("The same error as for t/test_0.rs.").count(),
-        9
-    );
+    assert_eq!(output.matches("This error stopped 10 scripts:").count(), 1);
 }
 
 #[test]

@@ -86,7 +86,11 @@ fn tests_break_stay_broken_are_fixed_and_turn_flaky() {
     for reporter in [runtests::report::html, runtests::report::github_summary] {
         holds(
             &render(&last, reporter),
-            &["Newly failing", "3 of the last 5", "1 of the last 5"],
+            &[
+                "Newly failing",
+                "in 3 of the last 5 runs",
+                "in 1 of the last 5 runs",
+            ],
         );
     }
     sandbox

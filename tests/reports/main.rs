@@ -8,6 +8,7 @@ mod files;
 mod github;
 mod history;
 mod html;
+mod html_failures;
 mod json;
 mod junit;
 mod runners;

@@ -29,6 +29,79 @@ fn with_script(hook: &Webhook, script: &str) -> Ended {
 }
 
 #[test]
+fn a_run_that_is_refused_is_never_silent() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    sandbox.write("test_a.sh", PASSES);
+    for (posts, args, cause) in [
+        (1, &["--slack-on", "failure", "smoke"][..], "smoke"),
+        (
+            2,
+            &["--slack-on", "failure", "--no-such-flag"],
+            "--no-such-flag",
+        ),
+        (
+            3,
+            &[
+                "--slack-on",
+                "change",
+                "--history",
+                "nights",
+                "--json",
+                "no/a.json",
+            ],
+            "no/a.json",
+        ),
+    ] {
+        run(&sandbox, &hook, args).exits(4);
+        assert_eq!(hook.received().len(), posts);
+        holds(&hook.last_text(), &["The tests did not run", cause]);
+    }
+    sandbox.write("runtests.toml", "slack_on = 'failure'");
+    run(&sandbox, &hook, &["smoke"]).exits(4);
+    run(&sandbox, &hook, &["--list", "smoke"]).exits(4);
+    assert_eq!(hook.received().len(), 4);
+}
+
+#[test]
+fn a_run_that_a_signal_ends_is_a_change() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    sandbox.write("test_a.sh", "kill -TERM $RUNTESTS_PID; sleep 600");
+    run(
+        &sandbox,
+        &hook,
+        &["--history", "nights", "--slack-on", "change"],
+    )
+    .exits(2);
+    holds(&hook.last_text(), &["Interrupted"]);
+}
+
+#[test]
+fn a_refusal_with_status_200_is_a_failure_to_post() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test_a.sh", PASSES);
+    for (answer, is_posted) in [
+        (r#"{"ok":false,"error":"not_authed"}"#, false),
+        ("\n<!DOCTYPE html><title>Log in</title>", false),
+        (r#"{"ok":true}"#, true),
+    ] {
+        let ended = run(
+            &sandbox,
+            &Webhook::answering(&[(200, "", answer)]),
+            &["--slack"],
+        );
+        assert_eq!(ended.code == Some(0), is_posted, "{answer}");
+        assert_eq!(ended.stderr.contains("cannot post to Slack"), !is_posted);
+    }
+}
+
+#[test]
+fn the_flat_payload_of_a_workflows_trigger_is_posted_as_it_is() {
+    let hook = Webhook::answering(&[(200, "", r#"{"ok":true}"#)]);
+    with_script(&hook, r#"echo '{"verdict": "green", "failed": 0}'"#).exits(0);
+    assert_eq!(hook.received(), [json!({"verdict": "green", "failed": 0})]);
+}
+
+#[test]
 fn only_a_change_is_posted_and_the_message_leads_with_it() {
     let (sandbox, hook) = (Sandbox::new(), Webhook::start());
     let args = ["--history", "nights", "--slack-on", "change"];

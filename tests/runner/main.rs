@@ -30,6 +30,7 @@ mod pace;
 mod processes;
 mod producers;
 mod progress;
+mod reading;
 mod real_services;
 mod results;
 mod safe_defaults;

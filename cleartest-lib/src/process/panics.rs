@@ -136,7 +136,7 @@ fn handle(info: &PanicHookInfo) -> bool {
         unwinding::count_uncaught();
     } else if supervised && !runtime::is_in_task(&trace) {
         COUNTED.set(false);
-        unwinding::add(text, info.location().and_then(Trace::users_line));
+        unwinding::add(text, trace.users_line(info.location()));
         return true;
     } else if is_allowed {
         let mut comment = String::new();

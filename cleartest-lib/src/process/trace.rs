@@ -61,13 +61,23 @@ fn is_foreign_place(place: &str) -> bool {
 }
 
 impl Trace {
-    /// A panic's own line, if it is in the user's code.
-    pub(super) fn users_line(place: &std::panic::Location) -> Option<Line> {
-        (!is_foreign_place(place.file())).then(|| Line {
-            file: place.file().to_owned(),
-            number: place.line(),
+    /// A panic's own line if it is in the user's code, or else the user's last line that led to it.
+    pub(super) fn users_line(&self, place: Option<&std::panic::Location>) -> Option<Line> {
+        if let Some(place) = place.filter(|it| !is_foreign_place(it.file())) {
+            let (file, number) = (place.file().to_owned(), place.line());
+            return Some(Line { file, number });
+        }
+        let frame = self
+            .frames
+            .iter()
+            .find(|it| it.is_users && !it.place.is_empty())?;
+        let (file, number) = frame.place.rsplit_once(':')?.0.rsplit_once(':')?;
+        Some(Line {
+            file: std::path::absolute(file).ok()?.to_str()?.to_owned(),
+            number: number.parse().ok()?,
         })
     }
+
     #[inline(never)]
     pub(super) fn capture() -> Self {
         let mut frames = Vec::<Frame>::new();

@@ -58,7 +58,11 @@ fn lines(page: &mut Page, style: Style, sign: char, lines: &[String]) -> usize {
         } else {
             line
         };
-        page.comment(style, 2, &format!("{sign} {}", text::shorten(line, 200)));
+        page.comment(
+            style,
+            2,
+            &format!("{sign} {}", text::printable(&text::shorten(line, 200))),
+        );
     }
     if shown < lines.len() {
         page.comment(DIM, 4, "...");
@@ -89,7 +93,10 @@ fn pair(page: &mut Page, diff: &Diff, got: &str, expected: &str) -> usize {
         let mut length = 0;
         for (differs, piece) in &pieces {
             let shown = &piece[..piece.floor_char_boundary(room.saturating_sub(length))];
-            page.span(if *differs { style.invert() } else { style }, shown);
+            page.span(
+                if *differs { style.invert() } else { style },
+                &text::printable(shown),
+            );
             length += piece.len();
         }
         page.line(style, if length > room { "..." } else { "" });

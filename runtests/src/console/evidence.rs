@@ -72,7 +72,7 @@ fn of_test(page: &mut Page, run: &ScriptRun, test: &FailedTest, is_whole: bool) 
             wording::Origin::Stderr => MAGENTA,
         };
         page.comment(PLAIN, 0, &format!("{heading}:"));
-        let whole = plain::output(whole, usize::MAX);
+        let whole = plain::coloured_output(whole);
         let lines = Vec::from_iter(whole.lines());
         let hidden = lines.len().saturating_sub(FIRST_LINES + LAST_LINES);
         for (place, line) in lines.iter().enumerate() {

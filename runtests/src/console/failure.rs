@@ -15,7 +15,9 @@ use crate::wording::diff::{is_claim, unquote};
 
 /// Deeper points are shown at this depth.
 const MAX_DEPTH: usize = 16;
-const DETAIL_LINES: usize = 30;
+/// Of a long detail, the first lines are shown, and the last, which may have a trace.
+const FIRST_LINES: usize = 30;
+const LAST_LINES: usize = 10;
 /// The most bytes of a value that are shown on its label's line, and under it.
 const ONE_LINE: usize = 300;
 const WHOLE: usize = 16 << 10;
@@ -83,12 +85,16 @@ pub(super) fn details(page: &mut Page, sources: &mut SourceCache, failure: &Fail
             None => {}
         }
     }
-    let mut detail = failure.detail.iter().flat_map(|detail| detail.lines());
-    for line in detail.by_ref().take(DETAIL_LINES) {
-        // The space keeps an empty line from being left out.
-        page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 2000)));
+    let detail = Vec::from_iter(failure.detail.iter().flat_map(|detail| detail.lines()));
+    let hidden = FIRST_LINES..detail.len().saturating_sub(LAST_LINES);
+    for (place, line) in detail.iter().enumerate() {
+        if !hidden.contains(&place) {
+            // The space keeps an empty line from being left out.
+            page.comment(PLAIN, 2, &format!("{} ", text::shorten(line, 2000)));
+        } else if place == hidden.start {
+            page.more(2, hidden.len() as u64, "line");
+        }
     }
-    page.more(2, detail.count() as u64, "line");
     if let Some((got, expected)) = values.filter(|_| !is_claim) {
         diff::show(page, got, expected);
     }
@@ -104,7 +110,7 @@ fn whole(page: &mut Page, style: Style, label: &str, value: &str) {
     let shown = text::shorten(&value, WHOLE);
     shown
         .lines()
-        .for_each(|line| page.comment(style, 4, &format!("{line} ")));
+        .for_each(|line| page.comment(style, 4, &format!("{} ", text::printable(line))));
     if shown.len() < value.len() {
         page.comment(DIM, 4, "--save-values keeps it whole");
     }
@@ -117,7 +123,9 @@ fn on_one_line(value: &str) -> String {
         false if value.trim() != value => format!("'{value}'"),
         false => value.to_owned(),
     };
-    text::shorten(&line, if line.len() > ONE_LINE { 240 } else { ONE_LINE }).into_owned()
+    // In a value, a colour code may be the very difference.
+    let line = text::shorten(&line, if line.len() > ONE_LINE { 240 } else { ONE_LINE });
+    text::printable(&line).into_owned()
 }
 
 /// The line of the failure, between its two neighbours.
@@ -154,6 +162,19 @@ impl SourceCache {
             lines: Vec::new(),
             secrets: secrets.clone(),
         }
+    }
+
+    /// The lines around a failure, each with its number.
+    pub(super) fn around(&mut self, failure: &Failure) -> Vec<(usize, String)> {
+        let (Some(file), Some(line)) = (&failure.file, failure.line.map(|it| it as usize)) else {
+            return Vec::new();
+        };
+        let numbered = (1..).zip(self.lines(file, line));
+        let near = numbered
+            .skip(line.saturating_sub(3))
+            .take_while(|it| it.0 <= line + 2);
+        near.map(|(number, code)| (number, text::shorten(code, 400).into_owned()))
+            .collect()
     }
 
     /// All lines of the file. Those near this one are fit to be shown.

@@ -1,7 +1,7 @@
 //! The figures of a load run, as a table that fits the terminal.
 
 use super::page::{BOLD, GREEN, PLAIN, Page, RED, YELLOW};
-use crate::model::{Comparison, Counter, Load, Run};
+use crate::model::{Comparison, Counter, Load, Run, Threshold};
 use crate::wording::{self, CHANGE_COLUMNS, FailureRow, Subject};
 
 /// Without `all_scripts`, only the scripts with timed steps have rows.
@@ -105,14 +105,18 @@ pub(super) fn failures(page: &mut Page, run: &Run) {
     }
 }
 
-pub(super) fn changes(page: &mut Page, comparison: &Comparison) {
+pub(super) fn changes(page: &mut Page, comparison: &Comparison, thresholds: &[Threshold]) {
+    page.end();
+    page.comment(BOLD, 0, &wording::what_got_worse(comparison));
     let mut rows = Vec::new();
-    for (subject, figures) in wording::compared(comparison) {
+    for (subject, figures) in wording::notable_changes(comparison, thresholds) {
         rows.push((subject, Vec::new()));
         let figures = figures.into_iter();
         rows.extend(figures.map(|row| (format!("  {}", row.metric), row.cells)));
     }
-    grid(page, &CHANGE_COLUMNS, rows);
+    if !rows.is_empty() {
+        grid(page, &CHANGE_COLUMNS, rows);
+    }
     page.comment(PLAIN, 0, &wording::compared_with(comparison));
     if let Some(mismatch) = wording::mismatch(comparison) {
         page.comment(YELLOW, 0, &mismatch);

@@ -1,5 +1,6 @@
 //! The console: what a person sees while a run goes on. It only consumes messages.
 
+mod closing;
 mod diff;
 mod evidence;
 mod failure;
@@ -17,7 +18,7 @@ mod setup;
 mod stream;
 mod summary;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -29,8 +30,8 @@ pub(crate) use stream::Mode;
 
 use crate::error::Error;
 use crate::model::{
-    BuildProgress, BuildWarning, Command, Detail, Filter, Pace, Part, Progress, Run, ScriptRun,
-    Stats,
+    BuildProgress, BuildWarning, Command, Detail, Filter, Pace, Part, ProblemKind, Progress, Run,
+    ScriptRun, Stats,
 };
 use crate::os::Output;
 use crate::secrets::Secrets;
@@ -176,10 +177,17 @@ impl<'a> Console<'a> {
         self.print(|page, _| {
             let line = |it: &(_, _)| format!("{}: {}", text::path(it.0), text::path(it.1));
             programs.iter().for_each(|it| page.line(PLAIN, &line(it)));
-            let mut errors = script::BuildErrors::default();
+            let mut first_with = HashMap::new();
             for (path, message) in failures {
                 page.line(BOLD, &format!("# {}", text::path(path)));
-                errors.show(page, &text::path(path), message);
+                match first_with.entry(message).or_insert(path) {
+                    first if *first == path => page.lines(PLAIN, message),
+                    first => page.comment(
+                        RED,
+                        0,
+                        &format!("The same error as for {}.", text::path(first)),
+                    ),
+                }
                 page.end();
             }
             let built = text::count(programs.len() as u64, "Rust script");
@@ -208,6 +216,16 @@ impl<'a> Console<'a> {
             timestamps: self.config.timestamps,
         };
         self.stream = Stream::new(layout, at_once);
+        let unbuilt = commands.iter().filter_map(|command| {
+            let problem = command
+                .program
+                .as_ref()
+                .err()
+                .filter(|it| it.kind == ProblemKind::Build)?;
+            Some((&*command.path, self.config.secrets.masked(&problem.message)))
+        });
+        let unbuilt = Vec::from_iter(unbuilt);
+        self.stream.build_errors = script::BuildErrors::of(unbuilt.iter().map(|it| (it.0, &*it.1)));
         let has_bar = self.look.width.is_some() && !layout.live && !self.config.interactive;
         self.progress = has_bar.then(|| StatusLine::new(pace.clone(), commands.len()));
 
@@ -231,11 +249,11 @@ impl<'a> Console<'a> {
         let files = text::count(files as u64, "file");
         self.header(run, Some(format!("Merged from {files}.")));
         self.print(|page, sources| {
-            let (results, mut errors) = (run.script_runs.iter(), script::BuildErrors::default());
-            for result in results.filter(|result| !grouped && !result.ok) {
+            let (results, errors) = (run.script_runs.iter(), script::BuildErrors::of_run(run));
+            for result in results.filter(|result| !grouped && !result.ok && !errors.has(result)) {
                 script::heading(page, &result.path, None);
                 evidence::show(page, Some(sources), result);
-                script::ending(page, &mut errors, result);
+                script::ending(page, result);
                 evidence::rest(page, result);
                 script::own_summary(page, result);
             }
@@ -336,7 +354,7 @@ impl<'a> Console<'a> {
             }
             run.baseline
                 .iter()
-                .for_each(|baseline| figures::changes(page, baseline));
+                .for_each(|baseline| figures::changes(page, baseline, &run.thresholds));
             if run.nothing_found && run.script_runs.is_empty() {
                 page.end();
             } else {
@@ -358,12 +376,13 @@ impl<'a> Console<'a> {
                 summary::slowest(page, run, count);
             }
             if !run.ok {
-                let failed = summary::failed(page, run);
+                let failed = closing::failed(page, run);
                 for command in rerun::commands(config, run, failed, is_merge) {
                     page.comment(PLAIN, 0, &format!("Rerun: {command}"));
                 }
             }
             run.limit.iter().for_each(|found| limit::found(page, found));
+            closing::shared_build_errors(page, run);
             page.end();
             page.line(PLAIN, &date(end_time));
             page.line(
@@ -394,6 +413,19 @@ impl<'a> Console<'a> {
     }
 
     /// Why the output or the log is incomplete.
+    /// The source lines and the rerun command for each of the run's first findings.
+    pub(crate) fn aids(&mut self, run: &Run) -> Vec<wording::Aids> {
+        let findings = wording::Findings::of(run).list;
+        let aids = findings
+            .iter()
+            .take(wording::AIDED_FINDINGS)
+            .map(|it| wording::Aids {
+                source: self.sources.around(&it.failure),
+                rerun: rerun::of_failure(self.config, run, &it.failure, self.is_merge),
+            });
+        aids.collect()
+    }
+
     pub(crate) fn take_errors(&mut self) -> Vec<Error> {
         std::mem::take(&mut self.screen.errors)
     }

@@ -39,13 +39,19 @@ impl Page {
         }
     }
 
-    /// Part of a line.
+    /// Part of a line. The text's own colours are shown if the output has colours, and else dropped.
     pub(super) fn span(&mut self, style: Style, text: &str) -> &mut Self {
-        let text = text::printable(text);
-        if self.look.color && !text.is_empty() {
-            let _ = write!(self.text, "{style}{text}{style:#}");
-        } else {
-            self.text.push_str(&text);
+        let has_colour = self.look.color && !text.is_empty();
+        let pieces = text::coloured_pieces(text);
+        if has_colour {
+            let _ = write!(self.text, "{style}");
+        }
+        for (code, piece) in &pieces {
+            self.text.push_str(if has_colour { code } else { "" });
+            self.text.push_str(&text::printable(piece));
+        }
+        if has_colour && (style != PLAIN || pieces.len() > 1) {
+            let _ = write!(self.text, "{}", anstyle::Reset);
         }
         self
     }

@@ -1,7 +1,7 @@
 //! The shell commands that run the failed scripts again.
 
 use super::Config;
-use crate::model::{Load, Run, ScriptRun, file_in_label};
+use crate::model::{Failure, Load, Run, ScriptRun, file_in_label};
 use crate::secrets::MASK;
 use crate::text;
 
@@ -26,7 +26,7 @@ pub(super) fn commands(
         })
     };
     let (loaded, plain): (Vec<_>, Vec<_>) = failed.into_iter().partition(failed_in_load);
-    let (plain, of_tests) = isolated_tests(config, run, plain, is_merge);
+    let (plain, by_test) = isolated_tests(config, run, plain, is_merge);
     let plain_flags = if load.is_some() {
         Vec::new()
     } else {
@@ -42,7 +42,7 @@ pub(super) fn commands(
     let spell = |(paths, flags): (Vec<_>, Option<Vec<_>>)| {
         Some(command(config, &flags?, &paths, run.seed, is_merge))
     };
-    wanted.filter_map(spell).chain(of_tests).collect()
+    wanted.filter_map(spell).chain(by_test).collect()
 }
 
 /// Takes out the scripts in which only isolated tests failed, and gives the command for those tests.
@@ -81,6 +81,47 @@ fn isolated_tests<'a>(
         let command = command(config, &config.rerun_flags, &[], run.seed, false);
         return (Vec::new(), Some(command));
     }
+    let command = of_tests(config, run, &paths, tests, is_merge);
+    (whole, Some(command))
+}
+
+/// The commands for one failure: of its test if that runs by itself, or else of its script.
+pub(super) fn of_failure(
+    config: &Config,
+    run: &Run,
+    failure: &Failure,
+    is_merge: bool,
+) -> Vec<String> {
+    let path = &*failure.script;
+    let mut results = run
+        .script_runs
+        .iter()
+        .filter(|it| it.path == path)
+        .peekable();
+    if results.peek().is_none() || path == "-" {
+        return Vec::new();
+    } else if run.as_load().is_some() {
+        return commands(config, run, vec![path], is_merge);
+    }
+    let test = results.find_map(|it| it.failed_test(failure.test.as_deref()));
+    vec![
+        match test.filter(|it| it.isolated && !it.name.contains(MASK)) {
+            Some(test) => {
+                let name = format!("{path}: {}", text::printable(&test.name));
+                of_tests(config, run, &[path], vec![name], is_merge)
+            }
+            None => command(config, &config.rerun_flags, &[path], run.seed, is_merge),
+        },
+    ]
+}
+
+fn of_tests(
+    config: &Config,
+    run: &Run,
+    paths: &[&str],
+    tests: Vec<String>,
+    is_merge: bool,
+) -> String {
     // The run's own `-k` would bring in more tests.
     let (mut flags, mut given) = (Vec::new(), config.rerun_flags.iter());
     while let Some(flag) = given.next() {
@@ -94,10 +135,7 @@ fn isolated_tests<'a>(
         let folder = if test.starts_with('-') { "./" } else { "" };
         flags.extend(["-k".to_owned(), format!("{folder}{test}")]);
     }
-    (
-        whole,
-        Some(command(config, &flags, &paths, run.seed, is_merge)),
-    )
+    command(config, &flags, paths, run.seed, is_merge)
 }
 
 /// The flags that make the load of all nodes on one machine. `None` if the parts had other loads.

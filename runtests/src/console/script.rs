@@ -1,10 +1,10 @@
 //! Shows one script: its lines as they are read, and what is said when it ends.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::failure;
 use super::page::{BOLD, DIM, GREEN, MAGENTA, PLAIN, Page, RED, YELLOW};
-use crate::model::{Entry, Finished, Problem, ProblemKind, ScriptRun, Status, TestStatus};
+use crate::model::{Entry, Finished, Problem, ProblemKind, Run, ScriptRun, Status, TestStatus};
 use crate::text;
 use crate::wording::{self, Count};
 
@@ -70,17 +70,46 @@ pub(super) fn remarks(page: &mut Page, finished: &Finished, is_rust: bool) {
     }
 }
 
-/// The compiler's messages that have been shown, each with the first script that had it.
+/// The compiler's messages that have stopped several scripts, each with how many. The summary ends with them.
 #[derive(Default)]
-pub(super) struct BuildErrors(HashMap<String, String>);
+pub(super) struct BuildErrors(BTreeMap<String, usize>);
 
 impl BuildErrors {
-    pub(super) fn show(&mut self, page: &mut Page, script: &str, text: &str) {
-        match self.0.entry(text.to_owned()).or_insert(script.to_owned()) {
-            first if first == script => page.lines(PLAIN, text),
-            first => page.comment(RED, 0, &format!("The same error as for {first}.")),
+    /// Takes each script's path and its error.
+    pub(super) fn of<'a>(errors: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
+        let mut counts = BTreeMap::<String, usize>::new();
+        for (_, error) in BTreeSet::from_iter(errors) {
+            *counts.entry(error.to_owned()).or_default() += 1;
         }
+        counts.retain(|_, scripts| *scripts > 1);
+        Self(counts)
     }
+
+    pub(super) fn of_run(run: &Run) -> Self {
+        let scripts = run.script_runs.iter();
+        Self::of(scripts.filter_map(|it| Some((&*it.path, build_error(it)?))))
+    }
+
+    pub(super) fn is_shared(&self, error: &str) -> bool {
+        self.0.contains_key(error)
+    }
+
+    /// Whether one of them has stopped this script.
+    pub(super) fn has(&self, script: &ScriptRun) -> bool {
+        build_error(script).is_some_and(|it| self.is_shared(it))
+    }
+
+    pub(super) fn shared(&self) -> impl Iterator<Item = (&str, usize)> {
+        self.0.iter().map(|(error, scripts)| (&**error, *scripts))
+    }
+}
+
+fn build_error(script: &ScriptRun) -> Option<&str> {
+    let is_unbuilt = script
+        .problems
+        .iter()
+        .any(|it| it.kind == ProblemKind::Build);
+    script.complete_failure.as_deref().filter(|_| is_unbuilt)
 }
 
 /// Whether the script itself has printed it.
@@ -92,13 +121,13 @@ pub(super) fn is_printed(problem: &Problem) -> bool {
 }
 
 /// How the script ended, where it did not print that itself.
-pub(super) fn ending(page: &mut Page, errors: &mut BuildErrors, run: &ScriptRun) {
+pub(super) fn ending(page: &mut Page, run: &ScriptRun) {
     for (problem, text) in wording::problems(run) {
         if !is_printed(problem) && run.failed_test(problem.test.as_deref()).is_none() {
             page.comment(RED, 0, &problem.message);
         }
         if problem.kind == ProblemKind::Build {
-            errors.show(page, &run.path, text.unwrap_or_default());
+            page.lines(PLAIN, text.unwrap_or_default());
         }
     }
     let note = match (run.status, &run.reason) {

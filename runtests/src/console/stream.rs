@@ -45,7 +45,7 @@ pub(super) struct Stream {
     held_limit: usize,
     explained: HashSet<Failure>,
     said: HashSet<String>,
-    build_errors: script::BuildErrors,
+    pub(super) build_errors: script::BuildErrors,
     /// In a list: a blank line has to come before the next script.
     needs_gap: bool,
     /// In live output: the script that has had its heading.
@@ -135,7 +135,7 @@ impl Console<'_> {
                     ),
                 );
                 evidence::show(&mut page, Some(&mut self.sources), run);
-                script::ending(&mut page, &mut self.stream.build_errors, run);
+                script::ending(&mut page, run);
                 page.comment(YELLOW, 0, "Trying again.");
             }
             Message::Retrying(attempt) => {
@@ -255,7 +255,7 @@ impl Console<'_> {
         if headed && !is_brief {
             let sources = (layout.mode != Mode::Full).then_some(&mut self.sources);
             evidence::show(page, sources, run);
-            script::ending(page, &mut self.stream.build_errors, run);
+            script::ending(page, run);
             if !layout.grouped {
                 evidence::rest(page, run);
             }
@@ -265,7 +265,8 @@ impl Console<'_> {
 
     fn finished(&mut self, page: &mut Page, finished: &Finished, command: &Command) {
         let (run, layout) = (&finished.run, self.stream.layout);
-        if run.status == Status::NotRun && run.time_elapsed == 0.0 {
+        let is_left_to_summary = self.stream.build_errors.has(run);
+        if is_left_to_summary || (run.status == Status::NotRun && run.time_elapsed == 0.0) {
             return;
         }
         if self.stream.undecided.contains(&finished.slot)

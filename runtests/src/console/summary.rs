@@ -8,16 +8,22 @@ use super::script;
 use crate::model::{ProblemKind, Run, ScriptRun, Status};
 use crate::text;
 use crate::verdict::{self, Reason};
-use crate::wording::{self, Finding, Findings};
+use crate::wording::{self, Findings};
 
 const MAX_GROUPS: usize = 20;
-const MAX_SCRIPTS: usize = 50;
-const LINES_PER_SCRIPT: usize = 5;
 
 /// Each distinct failure once, with how often it came.
 pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
-    let findings = Findings::of_scripts(run).list;
-    let mut errors = script::BuildErrors::default();
+    let (mut findings, errors) = (
+        Findings::of_scripts(run).list,
+        script::BuildErrors::of_run(run),
+    );
+    findings.retain(|it| {
+        !it.failure
+            .detail
+            .as_ref()
+            .is_some_and(|it| errors.is_shared(it))
+    });
     for finding in findings.iter().take(MAX_GROUPS) {
         let failure = &*finding.failure;
         let frequency = finding.frequency.as_deref().unwrap_or("1 time");
@@ -35,7 +41,7 @@ pub(super) fn groups(page: &mut Page, sources: &mut SourceCache, run: &Run) {
             (Some(ProblemKind::Panic), Some(trace)) => script::panic(page, trace),
             (Some(ProblemKind::Build), Some(compiler_output)) => {
                 page.comment(RED, 0, &failure.message);
-                errors.show(page, &failure.script, compiler_output);
+                page.lines(PLAIN, compiler_output);
             }
             _ => page.comment(RED, 0, &failure.message),
         }
@@ -76,7 +82,9 @@ pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
 }
 
 /// The first run of each script.
-fn first_of_each<'a>(scripts: impl Iterator<Item = &'a ScriptRun>) -> Vec<&'a ScriptRun> {
+pub(super) fn first_of_each<'a>(
+    scripts: impl Iterator<Item = &'a ScriptRun>,
+) -> Vec<&'a ScriptRun> {
     let mut seen = HashSet::new();
     scripts.filter(|script| seen.insert(&script.path)).collect()
 }
@@ -91,60 +99,6 @@ pub(super) fn reasons(page: &mut Page, run: &Run) {
         };
         page.comment(style, 0, &wording::reason(run, &reason).unwrap_or_default());
     }
-}
-
-/// Lists what failed, with places that an editor can open, and returns those scripts' paths.
-pub(super) fn failed<'a>(page: &mut Page, run: &'a Run) -> Vec<&'a str> {
-    let all = run.script_runs.iter();
-    let scripts = first_of_each(all.filter(|script| script.has_failed()));
-    if !scripts.is_empty() {
-        page.end();
-        page.line(RED, "# Failed:");
-        // These are the likely cause of the rest.
-        for (sentence, _) in wording::setup_failures(run).take(MAX_SCRIPTS) {
-            page.comment(RED, 2, &sentence);
-        }
-    }
-    let findings = Findings::of_scripts(run).list;
-    for script in scripts.iter().take(MAX_SCRIPTS) {
-        let mut list = |place: &str, what: &str, count: u64| {
-            let what = text::shorten(what.lines().next().unwrap_or_default(), 200);
-            let times = (count > 1).then(|| format!(" ({} times)", wording::number(count)));
-            page.comment(
-                PLAIN,
-                2,
-                &format!("{place}: {what}{}", times.unwrap_or_default()),
-            );
-        };
-        let own = findings
-            .iter()
-            .filter(|it| it.failure.script == script.path);
-        let (checks, problems): (Vec<_>, Vec<_>) = own.partition(|it| it.problem.is_none());
-        let mut unlisted = failed_checks(run, &script.path);
-        for Finding { failure, count, .. } in checks.iter().take(LINES_PER_SCRIPT) {
-            list(
-                &wording::script_and_place(failure),
-                &failure.full_name(),
-                *count,
-            );
-            unlisted = unlisted.saturating_sub(*count);
-        }
-        for problem in problems.iter().take(LINES_PER_SCRIPT) {
-            list(&script.path, &problem.whole_name(), problem.count);
-        }
-        let hidden = checks.iter().skip(LINES_PER_SCRIPT).map(|it| it.count);
-        if let more @ 1.. = unlisted.max(hidden.sum()) {
-            list(&script.path, &format!("and {more} more"), 1);
-        }
-    }
-    let more = scripts.len().saturating_sub(MAX_SCRIPTS);
-    page.more(2, more as u64, "script");
-    scripts.iter().map(|script| script.path.as_str()).collect()
-}
-
-fn failed_checks(run: &Run, path: &str) -> u64 {
-    let own = run.script_runs.iter().filter(|it| it.path == path);
-    own.map(|it| script::failures_after(it, 0)).sum()
 }
 
 /// A script that has tests with times of their own is listed by test.

@@ -134,7 +134,7 @@ fn list(config: &Config, launch: &Launch<'_>, env: &Environment) -> Option<TestL
     });
     let doctests = doctests.map_err(|why| Problem::new(ProblemKind::Start, why));
     let log_wait = launch.log_wait.unwrap_or_default();
-    Some(TestList::new(target.tests.clone(), doctests, log_wait))
+    Some(TestList::new(target, doctests, log_wait))
 }
 
 /// The tests of a Cargo target that are to run. Any other script has none. The outer error is the config file's.

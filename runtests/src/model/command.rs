@@ -119,10 +119,14 @@ impl Command {
     pub(crate) fn locate(&self, failure: &mut Failure) {
         failure.script.clone_from(&self.path);
         if let Some(file) = &mut failure.file {
-            let whole = self.source_root.join(&file);
+            // A backtrace gives a path from the folder in which the test ran.
+            let in_package = file.strip_prefix("./").zip(self.list.as_ref());
+            let whole = in_package.map_or(self.source_root.join(&file), |(file, list)| {
+                list.folder.join(file)
+            });
             *file = text::path(whole.strip_prefix(&self.cwd).unwrap_or(&whole));
         }
-        let is_frame = |line: &str| line.starts_with("  at ");
+        let is_frame = |line: &str| line.starts_with("  at ") || line.starts_with("  in ");
         let detail = failure.detail.as_mut();
         if let Some(detail) = detail.filter(|detail| detail.lines().any(is_frame)) {
             let shorten = |line: &str| match is_frame(line) {

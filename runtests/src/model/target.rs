@@ -107,6 +107,8 @@ pub(crate) enum TestForm {
 pub(crate) struct TestList {
     pub(crate) tests: Vec<ListedTest>,
     places: HashMap<String, usize>,
+    /// Where the tests run.
+    pub(crate) folder: PathBuf,
     /// What runs the doctests.
     pub(crate) doctests: Result<Program, Problem>,
     /// The pause after a failed test, so that the next test's lines in a service's log are not taken for its own.
@@ -115,11 +117,13 @@ pub(crate) struct TestList {
 
 impl TestList {
     pub(crate) fn new(
-        tests: Vec<ListedTest>,
+        target: &CargoTarget,
         doctests: Result<Program, Problem>,
         log_wait: Duration,
     ) -> Self {
+        let tests = target.tests.clone();
         Self {
+            folder: target.folder().to_owned(),
             places: tests.iter().map(|it| it.name.clone()).zip(0..).collect(),
             tests,
             doctests,

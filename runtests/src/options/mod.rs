@@ -190,6 +190,12 @@ impl Options {
         self
     }
 
+    /// Whether the arguments ask for Slack. This works even if they have a mistake.
+    pub(crate) fn names_slack(&self) -> bool {
+        let mut flags = self.args.iter().take_while(|it| *it != "--");
+        flags.any(|it| it.as_encoded_bytes().starts_with(b"--slack"))
+    }
+
     pub(crate) fn config(&self) -> Result<Config, Error> {
         Config::new(resolve::resolve(self)?)
     }

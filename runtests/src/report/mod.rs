@@ -35,7 +35,7 @@ pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};
 pub use junit::junit;
-pub(crate) use requested::{Config, Requested};
+pub(crate) use requested::{Config, Requested, tell_of_refusal};
 #[cfg(feature = "slack")]
 pub use slack::Slack;
 pub use tap::tap;

@@ -9,6 +9,7 @@ use crate::error::Error;
 use crate::model::{Run, has_test_name};
 use crate::os::{Destination, Program};
 use crate::text::{defuse, defuse_json};
+use crate::wording::Aids;
 
 /// The flags that ask for reports.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -63,6 +64,25 @@ enum When {
     Change,
 }
 
+impl Config {
+    pub(crate) fn wants_slack(&self) -> bool {
+        self.slack || self.slack_on.is_some() || self.slack_script.is_some()
+    }
+}
+
+/// Silence in the channel means that all is well, so a run that is refused says so there. Returns the error.
+pub(crate) fn tell_of_refusal(is_wanted: bool, title: Option<&str>, error: Error) -> Error {
+    #[cfg(feature = "slack")]
+    if let Some(slack) = is_wanted.then(super::Slack::from_env).and_then(Result::ok)
+        && let Err(why) = slack.post_refusal(title, &error)
+    {
+        let _ = writeln!(io::stderr(), "runtests: {why}");
+    }
+    #[cfg(not(feature = "slack"))]
+    let _ = (is_wanted, title);
+    error
+}
+
 #[cfg(feature = "slack")]
 impl When {
     fn holds(self, run: &Run) -> bool {
@@ -79,7 +99,7 @@ impl When {
                 let has_news = !history.newly_failing.is_empty()
                     || !history.fixed.is_empty()
                     || history.flaky.iter().any(has_recovered);
-                has_news || (!run.ok && !run.interrupted && is_unlisted)
+                has_news || run.interrupted || (!run.ok && is_unlisted)
             }
             _ => !run.ok,
         }
@@ -104,19 +124,19 @@ impl Format {
         }
     }
 
-    fn write(self, run: &Run, out: &mut dyn Write) -> io::Result<()> {
+    fn write(self, run: &Run, aids: &[Aids], out: &mut dyn Write) -> io::Result<()> {
         match self {
             Self::Json => json(run, out),
             Self::Junit => junit(run, out),
             Self::Tap => tap(run, out),
-            Self::Html => html(run, out),
+            Self::Html => html::with_aids(run, aids, out),
         }
     }
 
     /// Writes the report for GitHub's log, where text from a script could act as a command.
-    fn write_defused(self, run: &Run, out: &mut dyn Write) -> io::Result<()> {
+    fn write_defused(self, run: &Run, aids: &[Aids], out: &mut dyn Write) -> io::Result<()> {
         let mut whole = Vec::new();
-        self.write(run, &mut whole)?;
+        self.write(run, aids, &mut whole)?;
         let whole = String::from_utf8_lossy(&whole);
         let safe: String = match self {
             Self::Json => defuse_json(&whole),
@@ -176,8 +196,9 @@ pub(crate) struct Requested {
 impl Requested {
     /// Refuses, before anything runs, a report that could not be written or sent.
     pub(crate) fn check(flags: &Config) -> Result<Self, Error> {
-        let is_asked = flags.slack || flags.slack_script.is_some();
-        let slack = flags.slack_on.or(is_asked.then_some(When::Always));
+        let slack = flags
+            .slack_on
+            .or(flags.wants_slack().then_some(When::Always));
         if slack == Some(When::Change) && flags.history.is_none() {
             return Err(Error::usage(
                 "--slack-on change needs --history DIR, to know what has changed",
@@ -315,6 +336,11 @@ impl Requested {
         !self.files.is_empty() || self.github || self.history.is_some()
     }
 
+    /// A report shows source lines and rerun commands.
+    pub(crate) fn needs_aids(&self) -> bool {
+        self.files.iter().any(|it| it.format == Format::Html)
+    }
+
     /// A report needs got and expected uncut.
     pub(crate) fn needs_whole_values(&self) -> bool {
         self.values.is_some()
@@ -328,7 +354,7 @@ impl Requested {
     }
 
     /// Writes every report, and returns the errors of those that failed. `out` stands for `-`.
-    pub(crate) fn write(&self, run: &Run, out: &mut dyn Write) -> Vec<Error> {
+    pub(crate) fn write(&self, run: &Run, aids: &[Aids], out: &mut dyn Write) -> Vec<Error> {
         let mut errors = Vec::new();
         // Files come first, so that a reader who has stopped reading cannot hold them up.
         let (files, streams): (Vec<_>, Vec<_>) = self
@@ -338,7 +364,7 @@ impl Requested {
         errors.extend(
             files
                 .iter()
-                .filter_map(|file| self.write_file(file, run, out).err()),
+                .filter_map(|file| self.write_file(file, run, aids, out).err()),
         );
         errors.extend(
             self.values
@@ -356,7 +382,7 @@ impl Requested {
         errors.extend(
             streams
                 .iter()
-                .filter_map(|file| self.write_file(file, run, out).err()),
+                .filter_map(|file| self.write_file(file, run, aids, out).err()),
         );
         if self.github {
             // GitHub reads commands from both streams.
@@ -386,12 +412,13 @@ impl Requested {
         &self,
         file: &FileReport,
         run: &Run,
+        aids: &[Aids],
         stdout: &mut dyn Write,
     ) -> Result<(), Error> {
         let in_log = self.github && !matches!(file.destination, Destination::File(_));
         let report = |out: &mut dyn Write| match in_log {
-            true => file.format.write_defused(run, out),
-            false => file.format.write(run, out),
+            true => file.format.write_defused(run, aids, out),
+            false => file.format.write(run, aids, out),
         };
         file.destination
             .write(stdout, report)

@@ -71,9 +71,24 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
         secrets.mask(&mut error);
         error
     };
-    let config = options.config();
-    let config = config.map_err(|error| masked(error, &Secrets::of_environment(&[])))?;
-    act(&config, options, caller).map_err(|error| masked(error, &config.secrets))
+    let config = options.config().map_err(|error| {
+        let error = masked(error, &Secrets::of_environment(&[]));
+        report::tell_of_refusal(options.names_slack(), None, error)
+    })?;
+    act(&config, options, caller).map_err(|error| {
+        let is_a_run = matches!(config.action, Action::Run | Action::Merge(_));
+        let title = config
+            .header
+            .meta
+            .get("title")
+            .map(|it| config.secrets.masked(it));
+        let error = masked(error, &config.secrets);
+        report::tell_of_refusal(
+            is_a_run && config.report.wants_slack(),
+            title.as_deref(),
+            error,
+        )
+    })
 }
 
 /// Does what the command line asks for.
@@ -316,7 +331,10 @@ impl<'a> Session<'a> {
         }
         self.events.send(Event::RunFinished { run });
         // The reports do not wait for a reader of the events.
-        let mut errors = self.reports.write(run, &mut self.output);
+        let aids = self.reports.needs_aids().then(|| self.console.aids(run));
+        let mut errors = self
+            .reports
+            .write(run, &aids.unwrap_or_default(), &mut self.output);
         self.events.flush();
         errors.extend(unrecorded.into_iter().chain(self.events.error.take()));
         errors.extend(self.console.take_errors());

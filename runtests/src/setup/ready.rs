@@ -16,6 +16,8 @@ const CONNECT_LIMIT: Duration = Duration::from_millis(250);
 const KEPT_FOR: Duration = Duration::from_millis(100);
 /// A try of a command that takes longer may have hung.
 const PATIENCE: Duration = Duration::from_secs(2);
+/// If no try has ended for this long, the way in which the last one ended is not the cause any more.
+const STALE: Duration = Duration::from_secs(1);
 /// The pause between two tries of a command grows to this.
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 
@@ -34,6 +36,7 @@ pub(super) struct Tries<'a> {
     pause: Duration,
     /// How the last one to end did so, which completes "it …", and what it printed.
     last: Option<(String, String)>,
+    last_ended: Instant,
 }
 
 impl<'a> ReadyCheck<'a> {
@@ -91,7 +94,9 @@ impl<'a> ReadyCheck<'a> {
             ),
             Self::Output(text) => format!("it has not printed `{text}`"),
             Self::Command(tries) => {
-                let how = tries.last.as_ref().map_or("did not finish", |(how, _)| how);
+                let how = tries
+                    .recent()
+                    .map_or("did not finish: it hangs, or is too slow", |(how, _)| how);
                 format!("its `ready` command {how}")
             }
         }
@@ -99,11 +104,11 @@ impl<'a> ReadyCheck<'a> {
 
     /// What the last try printed.
     pub(super) fn output(&self) -> String {
-        let Self::Command(Tries { last, running, .. }) = self else {
+        let Self::Command(tries) = self else {
             return String::new();
         };
-        let unfinished = || running.first().map(|it| it.log.text());
-        last.clone()
+        let unfinished = || tries.running.first().map(|it| it.log.text());
+        (tries.recent().cloned())
             .map(|it| it.1)
             .or_else(unfinished)
             .unwrap_or_default()
@@ -124,6 +129,7 @@ impl<'a> Tries<'a> {
             next: os::now(),
             pause: LONGEST_PAUSE / 128,
             last: None,
+            last_ended: os::now(),
         };
         // These ask nothing, so they have no wrong server to ask.
         let words = Vec::from_iter(line.split_whitespace());
@@ -134,6 +140,12 @@ impl<'a> Tries<'a> {
             return Err("its `ready` command passes before the service has started, so something else answers it, such as a server or a file that is left from an earlier run".to_owned());
         }
         Ok(tries)
+    }
+
+    /// The last try that ended, unless a later one has been running for long.
+    fn recent(&self) -> Option<&(String, String)> {
+        let has_hung = !self.running.is_empty() && os::now() > self.last_ended + STALE;
+        self.last.as_ref().filter(|_| !has_hung)
     }
 
     fn start(&self, env: &Environment) -> Result<SetupProcess, String> {
@@ -147,6 +159,7 @@ impl<'a> Tries<'a> {
                 Some(Exit::Code(0)) => return Ok(true),
                 Some(exit) => {
                     self.last = Some((ending(exit), self.running.remove(place).log.text()));
+                    self.last_ended = os::now();
                     self.pause = LONGEST_PAUSE.min(self.pause * 2);
                     self.next = os::now() + self.pause;
                 }

@@ -11,7 +11,7 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::path::Path;
 
-pub(crate) use colour::{ESC, strip_colours, without_colours};
+pub(crate) use colour::{ESC, coloured_pieces, strip_colours, uncoloured, without_colours};
 pub(crate) use duration::{LONGEST_DURATION, parse_duration};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use github::{defuse, defuse_json};

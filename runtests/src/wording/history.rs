@@ -37,7 +37,11 @@ impl News {
             (Self::StillFailing, Some(since)) => {
                 since.format(", since %Y-%m-%d %H:%M UTC").to_string()
             }
-            (Self::Flaky, _) => format!(", {} of the last {}", bad.count(), entry.results.len()),
+            (Self::Flaky, _) => format!(
+                ", failed or needed a retry in {} of the last {} runs",
+                bad.count(),
+                entry.results.len()
+            ),
             _ => String::new(),
         };
         plain::line(&(name + &note)).into_owned()

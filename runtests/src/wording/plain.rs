@@ -15,9 +15,15 @@ pub(crate) fn value(text: &str) -> Cow<'_, str> {
     escape(text, is_hidden)
 }
 
-/// A name, on one line.
+/// A name, on one line and without its colours.
 pub(crate) fn line(text: &str) -> Cow<'_, str> {
-    escape(text, |c| is_hidden(c) || c == '\n' || c == '\t')
+    let needs_escape = |c| is_hidden(c) || c == '\n' || c == '\t';
+    match text.contains(char::from(text::ESC)) {
+        true => escape(&text::uncoloured(text), needs_escape)
+            .into_owned()
+            .into(),
+        false => escape(text, needs_escape),
+    }
 }
 
 /// A name, on one line of at most `limit` bytes.
@@ -29,6 +35,16 @@ pub(crate) fn short_line(text: &str, limit: usize) -> String {
 pub(crate) fn output(text: &str, limit: usize) -> String {
     let bare = text::without_colours(&text::shorten(text, limit));
     value(bare.replace("\r\n", "\n").replace('\r', "\n").trim_end()).into_owned()
+}
+
+/// The same with its colours, and at any length.
+pub(crate) fn coloured_output(text: &str) -> String {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let piece = |(code, piece)| format!("{code}{}", value(&text::without_colours(piece)));
+    text::coloured_pieces(text.trim_end())
+        .into_iter()
+        .map(piece)
+        .collect()
 }
 
 /// The start of a text, in at most `limit` bytes, with `…` if there was more.

@@ -35,6 +35,25 @@ pub(crate) fn heading(run: &Run) -> String {
     }
 }
 
+/// The main reason for the verdict, in a few words: `p95<200ms is missed`, or the totals.
+pub(crate) fn gist(run: &Run) -> String {
+    let found = verdict::reasons(run);
+    let is_in_totals = |it: &Reason<'_>| matches!(it, Reason::Errors { .. } | Reason::Failures);
+    match found.first().filter(|_| !run.ok) {
+        Some(Reason::Missed(missed)) => format!("{} is missed", plain::line(&missed.expression)),
+        Some(Reason::NoRateHeld) => "no rate held".to_owned(),
+        Some(Reason::Errors { .. }) if run.setup.iter().any(|it| !it.ok) => {
+            "a set-up failed".to_owned()
+        }
+        Some(first) if !is_in_totals(first) => {
+            let sentence = reason(run, first).unwrap_or_default();
+            let opening = sentence.split(". ").next().unwrap_or_default();
+            plain::head(opening.trim_end_matches('.'), 100).into_owned()
+        }
+        _ => totals(run),
+    }
+}
+
 /// One of the totals of a run or of a script.
 #[derive(Clone, Copy)]
 pub(crate) struct Count {

@@ -14,7 +14,10 @@ use crate::hub::{self, Stop};
 use crate::outcome::{Directive, Level, Outcome, Place};
 use crate::process::panics::{self, OnPanic, Payload};
 
+/// The check that a test passes by coming to its end.
 const NO_PANIC: &str = "the body does not panic";
+/// The first line of a panic's message names the failed check, if it has no more bytes than this.
+const LONGEST_NAME: usize = 200;
 
 /// Runs a group's hooks of one kind, until one fails.
 pub(super) async fn set_up(group: &Node<'_>, wanted: When) -> bool {
@@ -198,17 +201,19 @@ impl<'r, 'a> TestRun<'r, 'a> {
 
     /// Makes a failed check of a panic that is no error.
     fn report_panic(&self, on_panic: OnPanic, payload: &Payload) {
-        let mut outcome = Outcome::at(self.place, false, Cow::Borrowed(NO_PANIC));
-        outcome.message = match on_panic {
+        let (text, line) = match on_panic {
             _ if payload.is::<Stop>() => return,
-            OnPanic::Expect => Some(panics::describe_expected(payload)),
-            OnPanic::Fail if !panics::was_counted() => {
-                let (text, line) = panics::take_failure(payload);
-                outcome.line = line.map(Box::new);
-                Some(text)
-            }
+            OnPanic::Expect => (panics::describe_expected(payload), None),
+            OnPanic::Fail if !panics::was_counted() => panics::take_failure(payload),
             _ => return,
         };
+        let (name, rest) = match text.split_once('\n').unwrap_or((&text, "")) {
+            (first, rest) if (1..=LONGEST_NAME).contains(&first.trim().len()) => (first, rest),
+            _ => ("it panicked", &*text),
+        };
+        let mut outcome = Outcome::at(self.place, false, Cow::Owned(name.to_owned()));
+        outcome.line = line.map(Box::new);
+        outcome.message = (!rest.is_empty()).then(|| rest.to_owned());
         outcome.report();
     }
 

@@ -3,18 +3,30 @@
 use maud::{Markup, html};
 
 use super::load::headings;
-use crate::model::Comparison;
-use crate::wording::{self, CHANGE_COLUMNS, Trend};
+use crate::model::{Comparison, Threshold};
+use crate::wording::{self, CHANGE_COLUMNS, Compared, Trend};
 
-pub(super) fn changes(comparison: &Comparison) -> Markup {
+pub(super) fn changes(comparison: &Comparison, thresholds: &[Threshold]) -> Markup {
+    let notable = wording::notable_changes(comparison, thresholds);
     html! {
-        @if let Some(mismatch) = wording::mismatch(comparison) { p.reason { (mismatch) } }
-        div.card.scroll tabindex="0" role="region" aria-label="Changes from the baseline" {
+        p.reason { (wording::what_got_worse(comparison)) }
+        @if !notable.is_empty() { div.card { (table(notable, "Changes from the baseline")) } }
+        details.card.intervals {
+            summary.row { "All figures" }
+            (table(wording::compared(comparison, thresholds), "All figures beside the baseline"))
+        }
+        p.note { (wording::compared_with(comparison)) }
+    }
+}
+
+fn table(subjects: Vec<Compared>, label: &str) -> Markup {
+    html! {
+        div.scroll tabindex="0" role="region" aria-label=(label) {
             table.numbers {
                 (headings("Script and step", &CHANGE_COLUMNS))
-                @for (subject, rows) in wording::compared(comparison) {
+                @for (subject, rows) in subjects {
                     tbody {
-                        tr.script { th scope="rowgroup" colspan=(CHANGE_COLUMNS.len() + 1) { (subject) } }
+                        tr.script { th scope="rowgroup" colspan=(CHANGE_COLUMNS.len() + 1) { span { (subject) } } }
                         @for row in rows {
                             tr.step.better[row.trend == Trend::Better].worse[row.trend == Trend::Worse] {
                                 th scope="row" { (row.metric) }
@@ -25,6 +37,5 @@ pub(super) fn changes(comparison: &Comparison) -> Markup {
                 }
             }
         }
-        p.note { (wording::compared_with(comparison)) }
     }
 }

@@ -11,7 +11,7 @@ const MAX_NOT_RUN: usize = 100;
 pub(super) fn output(test: &FailedTest) -> Markup {
     html! {
         @for (_, heading, text) in wording::test_output(test) {
-            p.note { (heading) }
+            p.note { (super::words(&heading)) }
             pre { (plain::output(text, LIMIT)) }
         }
     }

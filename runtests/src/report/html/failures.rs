@@ -2,16 +2,21 @@
 
 use maud::{Markup, html};
 
-use super::{diff, evidence};
+use super::{diff, evidence, words};
 use crate::model::{FailedTest, ProblemKind, Run};
-use crate::wording::{self, Finding, Findings, plain};
+use crate::wording::{self, Aids, Finding, Findings, plain};
 
-const SHOWN: usize = 100;
+const SHOWN: usize = wording::AIDED_FINDINGS;
 /// This many start unfolded.
 const OPEN: usize = 10;
 const DETAIL_LIMIT: usize = 20_000;
 
-pub(super) fn list(run: &Run, findings: &Findings) -> Option<Markup> {
+/// The id of the finding at this place, if the page shows it.
+pub(super) fn id(index: usize) -> Option<String> {
+    (index < SHOWN).then(|| format!("failure-{}", index + 1))
+}
+
+pub(super) fn list(run: &Run, findings: &Findings, aids: &[Aids]) -> Option<Markup> {
     // A test's output goes with the last of its findings.
     let test_of = |index: usize| {
         let failure = &findings.list[index].failure;
@@ -27,7 +32,7 @@ pub(super) fn list(run: &Run, findings: &Findings) -> Option<Markup> {
     (findings.count_after(0) > 0).then(|| html! {
         (table(run))
         @for (index, finding) in findings.list.iter().take(SHOWN).enumerate() {
-            (card(finding, test_of(index), index < OPEN))
+            (card(index, finding, test_of(index), aids.get(index).unwrap_or(&Aids::default())))
         }
         @if let Some(more) = wording::and_more(findings.count_after(SHOWN)) {
             p.note { (more) ". Those that the Run kept are under " a href="#scripts" { "Scripts" } "." }
@@ -59,26 +64,38 @@ fn table(run: &Run) -> Markup {
     }
 }
 
-fn card(finding: &Finding, test: Option<&FailedTest>, open: bool) -> Markup {
-    let failure = &*finding.failure;
+fn card(index: usize, finding: &Finding, test: Option<&FailedTest>, aids: &Aids) -> Markup {
+    let (failure, id) = (&*finding.failure, id(index).unwrap_or_default());
     let is_error = finding.problem.is_some_and(ProblemKind::is_error);
     let status = if is_error { "error" } else { "failed" };
-    let class = format!("card finding {status}");
-    let heading = html! {
-        span.mark role="img" aria-label=(status) {}
-        span.name { (finding.name()) }
-        @if let Some(frequency) = &finding.frequency { span.badge { (frequency) } }
-        code.place { (wording::script_and_place(failure)) }
-    };
     html! {
-        @if failure.detail.is_none() && failure.got.is_none() && failure.expected.is_none() && test.is_none() {
-            div class=(class) { div.row { (heading) } }
-        } @else {
-            details class=(class) open[open] {
-                summary.row { (heading) }
-                @if let Some(detail) = &failure.detail { pre { (plain::output(detail, DETAIL_LIMIT)) } }
-                (diff::table(failure.got.as_deref(), failure.expected.as_deref()))
-                @if let Some(test) = test { (evidence::output(test)) }
+        details id=(id) class={ "card finding " (status) } open[index < OPEN] {
+            summary.row {
+                span.mark role="img" aria-label=(status) {}
+                span.name { (words(&finding.name())) }
+                @if let Some(frequency) = &finding.frequency { span.badge { (frequency) } }
+                code.place { (wording::script_and_place(failure)) }
+            }
+            @if let Some(detail) = &failure.detail { pre { (plain::output(detail, DETAIL_LIMIT)) } }
+            (diff::table(failure.got.as_deref(), failure.expected.as_deref()))
+            @if !aids.source.is_empty() { (source(&aids.source, failure.line)) }
+            @if let Some(test) = test { (evidence::output(test)) }
+            div.actions {
+                @for command in &aids.rerun {
+                    code.rerun { (plain::line(command)) }
+                    button.copy type="button" hidden { "Copy" }
+                }
+                a href={ "#" (id) } { "Link to this failure" }
+            }
+        }
+    }
+}
+
+fn source(lines: &[(usize, String)], failed: Option<u32>) -> Markup {
+    html! {
+        pre.source {
+            @for (number, code) in lines {
+                span.at[failed == Some(*number as u32)] data-line=(number) { (plain::value(code)) "\n" }
             }
         }
     }

@@ -3,22 +3,74 @@
 use maud::{Markup, html};
 
 use super::plot::{Column, Plot, Scale, Tick, time_label};
-use crate::model::{History, PastResult, TrendLine, TrendMetric};
-use crate::wording::{self, News};
+use super::{failures, words};
+use crate::model::{History, PastResult, Run, TestHistory, TrendLine, TrendMetric};
+use crate::wording::{self, Finding, Findings, News};
 
 const MAX_ROWS: usize = 100;
 const MAX_PLOTS: usize = 24;
 
-pub(super) fn changes(history: &History) -> Markup {
+/// The history names a script by its path in the project.
+fn is_script(entry: &TestHistory, path: &str, run: &Run) -> bool {
+    let in_project = run.project_paths.get(path).map_or(path, String::as_str);
+    entry.script.as_deref() == Some(in_project)
+}
+
+/// The id of the place on the page that shows why this has failed in this run.
+fn target(entry: &TestHistory, run: &Run, findings: &Findings) -> Option<String> {
+    if entry.script.is_none() {
+        return (!run.thresholds.is_empty()).then(|| "thresholds".to_owned());
+    }
+    let is_its = |Finding {
+                      failure, problem, ..
+                  }: &Finding| {
+        is_script(entry, &failure.script, run)
+            && match (&entry.test, &entry.check) {
+                (Some(test), _) => {
+                    failure.test.as_ref() == Some(test)
+                        || failure.full_name().starts_with(&format!("{test} > "))
+                        || failure.full_name() == *test
+                }
+                (None, Some(check)) => failure.full_name() == *check,
+                (None, None) => problem.is_some(),
+            }
+    };
+    findings.list.iter().position(is_its).and_then(failures::id)
+}
+
+/// For `page.js`: the script's path and the name of each test that the history finds flaky, as JSON.
+pub(super) fn flaky_tests(run: &Run) -> String {
+    let flaky = run
+        .history
+        .iter()
+        .flat_map(|it| &it.flaky)
+        .filter_map(|entry| {
+            let script = run
+                .script_runs
+                .iter()
+                .find(|it| is_script(entry, &it.path, run))?;
+            Some((&script.path, entry.test.as_ref().or(entry.check.as_ref())))
+        });
+    serde_json::json!(Vec::from_iter(flaky)).to_string()
+}
+
+pub(super) fn changes(history: &History, run: &Run, findings: &Findings) -> Markup {
     let left_out = |all: usize, most| wording::and_more(all.saturating_sub(most) as u64);
     html! {
-        p.note { "Beside " (crate::text::count(history.runs, "earlier run")) ": " (wording::what_changed(history)) "." }
+        p.note { "Compared with " (crate::text::count(history.runs, "earlier run")) ": " (wording::what_changed(history)) "." }
         @if wording::news(history).next().is_some() {
             ul.card.notes.news {
                 @for (kind, list) in wording::news(history) {
                     @let class = match kind { News::Fixed => "passed", News::Flaky => "flaky", _ => "failed" };
                     @for entry in list.iter().take(MAX_ROWS) {
-                        li { span class={ "badge " (class) } { (kind.heading()) } " " span { (kind.line(entry)) } (strip(&entry.results)) }
+                        li {
+                            span class={ "badge " (class) } { (kind.heading()) } " "
+                            @match target(entry, run, findings) {
+                                Some(id) => a href={ "#" (id) } { (words(&kind.line(entry))) },
+                                None => span { (words(&kind.line(entry))) },
+                            }
+                            (strip(&entry.results))
+                        }
                     }
                     @if let Some(more) = left_out(list.len(), MAX_ROWS) { li { (more) } }
                 }

@@ -52,7 +52,7 @@ fn row(probe: &Probe) -> Markup {
             @for seconds in [stats.p50, stats.p95, stats.p99] {
                 td { @if stats.count > 0 { (wording::duration(seconds)) } @else { (NONE) } }
             }
-            td.short[!probe.ok] { @if probe.ok { "held" } @else { (wording::probe(probe)) } }
+            td.short[!probe.ok] { @if probe.ok { "held" } @else { (super::words(&wording::probe(probe))) } }
         }
     }
 }

@@ -4,34 +4,19 @@ use maud::{Markup, html};
 
 use super::over_time::{self, PERCENTILES};
 use super::plot::{Column, Plot, Scale, Tick, percent};
-use crate::model::{Load, Run, Stats};
+use crate::model::{Load, Rule, Stats};
 use crate::text;
 use crate::wording::{self, COLUMNS, Subject, plain};
 
 const BINS: usize = 40;
 
-pub(super) fn thresholds(run: &Run) -> Option<Markup> {
-    (!run.thresholds.is_empty()).then(|| {
-        html! {
-            div.card {
-                @for threshold in &run.thresholds {
-                    div class=(if threshold.ok { "row passed" } else { "row failed" }) {
-                        span.mark aria-hidden="true" {}
-                        code.name { (plain::line(&threshold.expression)) }
-                        span { (plain::line(&threshold.actual_text)) }
-                        span.badge { (if threshold.ok { "met" } else { "missed" }) }
-                    }
-                }
-            }
-        }
-    })
-}
-
-pub(super) fn numbers(load: &Load) -> Markup {
+/// The plots draw the bounds of these `rules`.
+pub(super) fn numbers(load: &Load, rules: &[Rule]) -> Markup {
     let (columns, cells) = wording::columns(load);
     let has_plots = !wording::is_functional(load);
     let has_steps = load.scripts.iter().any(|it| !it.steps.is_empty());
-    let iterations = html! { div.plots { (over_time::whole(load)) (distribution(&load.overall)) } };
+    let iterations =
+        html! { div.plots { (over_time::whole(load, rules)) (distribution(&load.overall)) } };
     html! {
         @if has_plots {
             dl.figures.steps[has_steps] {
@@ -39,7 +24,7 @@ pub(super) fn numbers(load: &Load) -> Markup {
                     div.card { dt { (plain::short_line(&name, 200)) } dd { (figure) } @if !line.is_empty() { dd.aside { (line) } } }
                 }
             }
-            @if has_steps { (over_time::parts(load)) } @else { (iterations) }
+            @if has_steps { (over_time::parts(load, rules)) } @else { (iterations) }
         }
         div.card.scroll tabindex="0" role="region" aria-label="Scripts and steps" {
             table.numbers {
@@ -56,7 +41,7 @@ pub(super) fn numbers(load: &Load) -> Markup {
             }
         }
         @if has_plots && has_steps { h3 { "Whole iterations" } (iterations) }
-        @else if has_plots { (over_time::parts(load)) }
+        @else if has_plots { (over_time::parts(load, rules)) }
         @if has_plots && load.timeline.len() > 1 {
             details.card.intervals {
                 summary.row { "The plotted intervals, as a table" }

@@ -13,6 +13,7 @@ mod load;
 mod over_time;
 mod plot;
 mod setup;
+mod thresholds;
 mod timeline;
 mod verdict;
 
@@ -24,14 +25,22 @@ use serde_json::ser::{Formatter, Serializer};
 
 use crate::model::Run;
 use crate::text;
-use crate::wording::{self, Findings};
+use crate::wording::{self, Aids, Findings};
 
 /// The page may fetch nothing.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
 /// Writes the run as one web page that needs no network.
+///
+/// A Run has no source lines and no command line. So only the page of `--html` shows a failure's source
+/// and its rerun command.
 pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
+    with_aids(run, &[], out)
+}
+
+/// `aids` go with the run's findings, in order.
+pub(super) fn with_aids(run: &Run, aids: &[Aids], out: &mut dyn Write) -> io::Result<()> {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -39,15 +48,15 @@ pub fn html(run: &Run, out: &mut dyn Write) -> io::Result<()> {
                 meta charset="utf-8";
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                title { (wording::heading(run)) " (" (wording::totals(run)) ")" }
+                title { (wording::heading(run)) " (" (wording::gist(run)) ")" }
                 link rel="icon" href=(icon(run.ok));
                 style { (PreEscaped(include_str!("page.css"))) }
             }
             body {
                 (verdict::header(run))
-                (sections(run))
+                (sections(run, aids))
                 footer { "runtests " (env!("CARGO_PKG_VERSION")) }
-                script #data type="application/json" data-parallel=[run.parallel] {}
+                script #data type="application/json" data-parallel=[run.parallel] data-flaky=(history::flaky_tests(run)) {}
                 script { (PreEscaped(include_str!("page.js"))) }
             }
         }
@@ -76,26 +85,49 @@ impl Formatter for InScript {
     }
 }
 
-fn sections(run: &Run) -> Markup {
+/// A sentence, with each name in backticks shown as code.
+fn words(sentence: &str) -> Markup {
+    let is_paired = sentence.matches('`').count().is_multiple_of(2);
+    html! {
+        @if is_paired {
+            @for (place, part) in sentence.split('`').enumerate() {
+                @if place % 2 == 1 { code { (part) } } @else { (part) }
+            }
+        } @else { (sentence) }
+    }
+}
+
+fn sections(run: &Run, aids: &[Aids]) -> Markup {
+    let (findings, bounds) = (Findings::of(run), thresholds::on_latency(run));
     // The charts of a load come before its failures, which may be many.
     let load = |is_first| {
         run.load
             .as_ref()
             .filter(|_| run.as_load().is_some() == is_first)
-            .map(load::numbers)
+            .map(|load| load::numbers(load, &bounds))
     };
     let sections = [
-        ("Changes", run.history.as_ref().map(history::changes)),
+        (
+            "Changes",
+            run.history
+                .as_ref()
+                .map(|it| history::changes(it, run, &findings)),
+        ),
         ("Limit", limit::search(run)),
-        ("Thresholds", load::thresholds(run)),
+        ("Thresholds", thresholds::list(run)),
         ("Load", load(true)),
         (
             "Failures",
-            failures::list(run, &Findings::of(run))
+            failures::list(run, &findings, aids)
                 .map(|list| html! { (list) (evidence::not_run(run)) (setup::service_logs(run)) }),
         ),
         ("Warnings", verdict::warnings(run)),
-        ("Baseline", run.baseline.as_ref().map(baseline::changes)),
+        (
+            "Baseline",
+            run.baseline
+                .as_ref()
+                .map(|it| baseline::changes(it, &run.thresholds)),
+        ),
         ("Load", load(false)),
         ("Set-up", setup::list(run)),
         ("Timeline", timeline::lanes(run)),
@@ -108,11 +140,17 @@ fn sections(run: &Run) -> Markup {
     html! {
         nav aria-label="Sections" {
             div {
+                a #top href="#" class=(verdict::class(run)) { b { (wording::verdict(run)) } " " (words(&wording::gist(run))) }
                 @for (name, _) in &sections { a href={ "#" (name.to_lowercase()) } { (name) } }
                 button #theme type="button" hidden {}
             }
         }
         main {
+            div #controls hidden {
+                input #search type="search" placeholder="Search tests, failures and output" aria-label="Search tests, failures and output" aria-keyshortcuts="/" autocomplete="off" spellcheck="false";
+                div #filters role="group" aria-label="Show" {}
+            }
+            p #matches .note role="status" {}
             @for (name, body) in &sections {
                 section id=(name.to_lowercase()) { h2 { (name) } (body) }
             }
@@ -122,23 +160,20 @@ fn sections(run: &Run) -> Markup {
 
 /// The empty list of scripts, which `page.js` fills.
 fn explorer(run: &Run) -> Option<Markup> {
-    (!run.script_runs.is_empty()).then(|| html! {
-        noscript { p.note { "The list of checks needs JavaScript." } }
-        div #controls hidden {
-            input #search type="search" placeholder="Search scripts and checks" aria-label="Search scripts and checks" aria-keyshortcuts="/" autocomplete="off" spellcheck="false";
-            div #filters role="group" aria-label="Show" {}
-        }
-        p #matches .note role="status" {}
-        div #tree .card {}
-        @if run.script_runs_dropped > 0 {
-            p.note {
-                "Not listed: " (text::count(run.script_runs_dropped, "more iteration"))
-                ". The totals and the load figures include them."
+    (!run.script_runs.is_empty()).then(|| {
+        html! {
+            noscript { p.note { "The list of checks needs JavaScript." } }
+            div #tree .card {}
+            @if run.script_runs_dropped > 0 {
+                p.note {
+                    "Not listed: " (text::count(run.script_runs_dropped, "more iteration"))
+                    ". The totals and the load figures include them."
+                }
             }
-        }
-        p #keys .note hidden {
-            kbd { "/" } " search · " kbd { "j" } " " kbd { "k" } " next, previous · "
-            kbd { "Enter" } " open · " kbd { "Esc" } " clear"
+            p #keys .note hidden {
+                kbd { "/" } " search · " kbd { "j" } " " kbd { "k" } " next, previous · "
+                kbd { "Enter" } " open · " kbd { "Esc" } " clear"
+            }
         }
     })
 }

@@ -2,12 +2,16 @@
 
 use maud::{Markup, html};
 
-use super::plot::{Column, Plot, Scale, Tick, time_label};
-use crate::model::{Interval, Load, Stats};
+use super::plot::{Column, Plot, Scale, Tick, percent, time_label};
+use crate::model::{Interval, Load, Rule, Stats};
 use crate::text;
 use crate::wording::{self, plain};
 
 pub(super) const PERCENTILES: [&str; 3] = ["p50", "p95", "p99"];
+/// The scale of a plot grows to show a bound, unless that would leave the data less than this share.
+const LEAST_SHARE: f64 = 0.1;
+/// The plot of throughput joins intervals until a bar has this many samples, on average.
+const SAMPLES_IN_A_BAR: u64 = 4;
 /// How many scripts and steps get a plot of their own.
 const MAX_PARTS: usize = 40;
 
@@ -17,7 +21,12 @@ pub(super) fn span(interval: &Interval) -> String {
 }
 
 /// Latency, throughput, failures and users.
-pub(super) fn whole(load: &Load) -> Markup {
+pub(super) fn whole(load: &Load, rules: &[Rule]) -> Markup {
+    let is_of_whole = |rule: &&Rule| match (&rule.subject, &load.scripts[..]) {
+        (Some(name), [only]) => only.is_named(name),
+        (subject, _) => subject.is_none(),
+    };
+    let bounds = Vec::from_iter(rules.iter().filter(is_of_whole));
     let time = time_scale(load);
     let series = Plotted {
         time: &time,
@@ -25,7 +34,7 @@ pub(super) fn whole(load: &Load) -> Markup {
     };
     html! {
         @if !load.timeline.is_empty() {
-            (series.latency("Latency")) (series.throughput()) (series.failures())
+            (series.latency("Latency", &bounds)) (series.throughput()) (series.failures())
             // A stored Run may be from before users were counted.
             @if load.timeline.iter().any(|interval| interval.users > 0) { (series.users()) }
         }
@@ -33,28 +42,39 @@ pub(super) fn whole(load: &Load) -> Markup {
 }
 
 /// The latency of each step, and of each script if there are several.
-pub(super) fn parts(load: &Load) -> Markup {
+pub(super) fn parts(load: &Load, rules: &[Rule]) -> Markup {
+    let about = |is_named: &dyn Fn(&str) -> bool| {
+        Vec::from_iter(
+            rules
+                .iter()
+                .filter(|it| it.subject.as_deref().is_some_and(is_named)),
+        )
+    };
     let several = load.scripts.len() > 1;
     let mut parts = Vec::new();
     for script in &load.scripts {
         if several {
-            parts.push((script.path.clone(), &script.timeline));
+            parts.push((
+                script.path.clone(),
+                &script.timeline,
+                about(&|it| script.is_named(it)),
+            ));
         }
         for step in &script.steps {
             let name = match several {
                 true => format!("{} in {}", step.name, script.path),
                 false => step.name.clone(),
             };
-            parts.push((name, &step.timeline));
+            parts.push((name, &step.timeline, about(&|it| it == step.name)));
         }
     }
-    parts.retain(|(_, intervals)| !intervals.is_empty());
+    parts.retain(|(_, intervals, _)| !intervals.is_empty());
     let time = &time_scale(load);
     html! {
         @if !parts.is_empty() {
             div.plots.parts {
-                @for (name, intervals) in parts.iter().take(MAX_PARTS) {
-                    (Plotted { time, intervals }.latency(&format!("Latency of {}", plain::short_line(name, 200))))
+                @for (name, intervals, bounds) in parts.iter().take(MAX_PARTS) {
+                    (Plotted { time, intervals }.latency(&format!("Latency of {}", plain::short_line(name, 200)), bounds))
                 }
             }
         }
@@ -104,8 +124,20 @@ impl Plotted<'_> {
         }
     }
 
-    fn latency(&self, title: &str) -> Markup {
-        let seconds = Scale::above(self.stats().map(|stats| stats.p99).fold(0.0, f64::max));
+    fn latency(&self, title: &str, bounds: &[&Rule]) -> Markup {
+        let slowest = self.stats().map(|stats| stats.p99).fold(0.0, f64::max);
+        let fits = |rule: &Rule| rule.bound * LEAST_SHARE <= slowest;
+        let drawn = bounds.iter().filter(|it| fits(it)).map(|it| it.bound);
+        let seconds = Scale::above(drawn.fold(slowest, f64::max));
+        let bounds = html! {
+            @for rule in bounds {
+                @let y = percent(100.0 - seconds.place(rule.bound));
+                @if fits(rule) { line.rule.failed x1="0" x2="100%" y1=(y) y2=(y) {} }
+                text.bound x="100%" y=(y) dy="-4" text-anchor="end" {
+                    (plain::short_line(&rule.expression, 60)) @if !fits(rule) { " is far above" }
+                }
+            }
+        };
         let tip = |Interval { stats, .. }: &Interval| {
             let [p50, p95, p99] = [stats.p50, stats.p95, stats.p99].map(wording::duration);
             let rate = wording::throughput(stats.throughput);
@@ -126,10 +158,24 @@ impl Plotted<'_> {
                 |stats: &Stats| (stats.count > 0).then(|| seconds.place(percentile(stats)));
             plot.line(class, self.stats().map(height))
         };
-        plot.draw(html! { (line("p99", |stats| stats.p99)) (line("p95", |stats| stats.p95)) (line("p50", |stats| stats.p50)) })
+        plot.draw(html! { (line("p99", |stats| stats.p99)) (line("p95", |stats| stats.p95)) (line("p50", |stats| stats.p50)) (bounds) })
     }
 
+    /// With a few samples in short intervals, each sample would look like a burst.
     fn throughput(&self) -> Markup {
+        let samples: u64 = self.stats().map(|stats| stats.count).sum();
+        let size = (SAMPLES_IN_A_BAR * self.intervals.len() as u64).div_ceil(samples.max(1));
+        let join = |run: &[Interval]| {
+            let (mut whole, length) = (run[0].clone(), run.iter().map(|it| it.length).sum());
+            let done: f64 = run.iter().map(|it| it.stats.throughput * it.length).sum();
+            (whole.length, whole.stats.throughput) = (length, done / f64::max(length, 1e-9));
+            whole
+        };
+        let intervals = &Vec::from_iter(self.intervals.chunks(size.max(1) as usize).map(join));
+        Plotted { intervals, ..*self }.throughput_bars()
+    }
+
+    fn throughput_bars(&self) -> Markup {
         let rates = || self.stats().map(|stats| stats.throughput);
         let scale = Scale::above(rates().fold(0.0, f64::max));
         let tip = |interval: &Interval| wording::throughput(interval.stats.throughput);

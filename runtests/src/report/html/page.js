@@ -1,4 +1,4 @@
-// The list of scripts and checks, its search and filter, the keys and the theme.
+// The list of scripts and checks, the search and its filters, links, the plots' values, the keys and the theme.
 //
 // Elements are made only for what is opened, a page at a time, so the size of the run does not
 // matter. Text from the run only ever enters the page as a text node.
@@ -18,18 +18,42 @@ const figure = (n) => n.toFixed((n < 99.95) + (n < 9.995));
 const duration = (s) => (s < 0.9995 ? `${figure(s * 1000)}ms` : `${figure(s)}s`);
 const plain = (text) => text.replace(/\x1b\[[ -?]*[@-~]/g, "").trimEnd();
 
+// A main process keeps a place for each isolated test with such a line. The test's result comes later.
+const withoutPlaceholders = (output) => output.replace(/^ *ok \d+ .*# SKIP isolated\n/gm, "");
+
+// Gives each test its whole name, such as "cart > pays", and marks those that are flaky.
+function nameTests(tests, above, flaky) {
+  for (const test of tests) {
+    test.whole = above + test.name;
+    test.flaky = flaky.has(test.whole);
+    nameTests(test.tests ?? [], `${test.whole} > `, flaky);
+  }
+}
+
+const flakyInHistory = JSON.parse(byId("data").dataset.flaky);
+for (const script of scripts) {
+  const known = flakyInHistory.filter(([path]) => path === script.path).map(([, test]) => test);
+  const retried = script.attempts.flatMap(({ test, failures }) => [
+    test,
+    ...failures.map((failure) => failure.test ?? [...failure.within, failure.message].join(" > ")),
+  ]);
+  nameTests(script.tests, "", new Set([...known, ...(script.flaky ? retried : [])]));
+  script.wasFlaky = known.length > 0;
+}
+
 // Each says which scripts it takes for their own sake, and which checks.
 const FILTERS = {
   All: { script: () => true, test: () => true },
   Failed: { script: (s) => !s.ok && s.status !== "not_run", test: (t) => t.status === "failed" },
-  Flaky: { script: (s) => s.flaky, test: () => false },
+  Flaky: { script: (s) => s.flaky || s.wasFlaky, test: (t) => t.flaky },
   Warned: { script: (s) => s.warnings.length > 0, test: (t) => t.outcome?.level === "warn" },
   "Not run": { script: (s) => s.status === "not_run", test: () => false },
   Skipped: { script: (s) => s.status === "skipped", test: (t) => t.status === "skipped" },
   Todo: { script: () => false, test: (t) => t.status === "todo" },
   Passed: { script: (s) => s.status === "passed", test: (t) => t.status === "passed" },
 };
-const view = { filter: "All", query: "", rowsToOpen: 0 };
+// `target` is the id of the failure or the script that the address names.
+const view = { filter: "All", query: "", target: "", rowsToOpen: 0 };
 
 function make(tag, className, ...children) {
   const element = document.createElement(tag);
@@ -45,14 +69,24 @@ function mark(status) {
   return element;
 }
 
-function name(text) {
+// The text, with the query marked in it.
+function marked(text) {
   const at = view.query ? text.toLowerCase().indexOf(view.query) : -1;
-  if (at < 0) return make("span", "name", text);
+  if (at < 0) return [text];
   const end = at + view.query.length;
-  return make("span", "name", text.slice(0, at), make("mark", "", text.slice(at, end)), text.slice(end));
+  return [text.slice(0, at), make("mark", "", text.slice(at, end)), text.slice(end)];
 }
 
-const note = (text) => make("p", "note", text);
+// The same, with each name in backticks shown as code.
+function words(text) {
+  const parts = plain(text).split("`");
+  if (parts.length % 2 === 0) return marked(plain(text));
+  return parts.flatMap((part, index) => (index % 2 ? [make("code", "", ...marked(part))] : marked(part)));
+}
+
+const name = (text) => make("span", "name", ...words(text));
+const place = (text) => make("span", "place", ...words(text));
+const note = (text) => make("p", "note", ...words(text));
 const badge = (text, tone = "") => make("span", `badge ${tone}`, text);
 
 // A row that opens. What is inside is made when it first does.
@@ -107,7 +141,8 @@ function testRow({ test, tests }) {
     test.outcome && badge(test.outcome.label, LEVELS[test.outcome.level]),
     ["skipped", "todo"].includes(test.status) && badge(test.status),
     test.status === "todo" && test.ok && badge("now passes", "passed"),
-    test.reason && make("span", "place", test.reason),
+    test.flaky && badge("flaky", "flaky"),
+    test.reason && place(test.reason),
   ];
   const figures = [test.tests && count(checksIn(test), "check"), test.time_elapsed > 0 && duration(test.time_elapsed)];
   if (figures.some(Boolean)) heading.push(make("span", "figure", figures.filter(Boolean).join(" · ")));
@@ -124,7 +159,39 @@ const checksIn = ({ tests }) => tests?.reduce((sum, test) => sum + checksIn(test
 
 const everything = (tests = []) => tests.map((test) => ({ test }));
 
-function fillScript(inside, script, tests) {
+// What a script has printed and what services have logged, each as a heading and a text.
+function outputsOf(script) {
+  const logs = (owner, when) => Object.entries(owner.service_output).map(([service, log]) => [`What \`${service}\` logged ${when}`, log]);
+  const ofTests = (script.failed_tests ?? []).flatMap((test) => [
+    [`What \`${test.name}\` printed`, [test.stdout, test.stderr].filter(Boolean).join("\n")],
+    ...logs(test, `during \`${test.name}\``),
+  ]);
+  const all = [...ofTests, ["Output", withoutPlaceholders(script.output)], ...logs(script, "meanwhile")];
+  return all.filter(([, text]) => text.trim());
+}
+
+// Only the lines that a search has found. A line of TAP is left out if its check is found already.
+function foundLines(script, hasChecks) {
+  const isFound = (line) => mentions(line) && !(hasChecks && /^\s*(ok\b|not ok\b|# Subtest:|(got|expected|message|file):)/.test(line));
+  const seen = new Set();
+  const outputs = outputsOf(script).filter(([, text]) => mentions(plain(text)));
+  return outputs.flatMap(([heading, text]) => {
+    const lines = plain(text).split("\n").filter((line) => isFound(line) && !seen.has(line) && seen.add(line));
+    return lines.length > 0 ? [[heading, lines]] : [];
+  });
+}
+
+// In place of the whole script, only what a search or a filter has found in it.
+function fillFound(inside, { tests, problems, outputs }) {
+  for (const text of problems) inside.append(make("pre", "", ...marked(plain(text))));
+  paged(inside, tests, testRow);
+  for (const [heading, lines] of outputs) {
+    inside.append(note(heading), make("pre", "", ...lines.slice(0, PAGE).flatMap((line) => marked(`${line}\n`))));
+    if (lines.length > PAGE) inside.append(note(`And ${count(lines.length - PAGE, "more line")}.`));
+  }
+}
+
+function fillScript(inside, script) {
   const facts = Object.entries(script.meta).map(([key, value]) => `${key}: ${value}`);
   if (script.exit_code) facts.push(`exit status ${script.exit_code}`);
   if (script.signal) facts.push(`signal ${script.signal}`);
@@ -136,7 +203,7 @@ function fillScript(inside, script, tests) {
   for (const text of [script.complete_failure, ...script.stack_traces]) {
     if (text) inside.append(make("pre", "", plain(text)));
   }
-  paged(inside, tests ?? everything(script.tests), testRow);
+  paged(inside, everything(script.tests), testRow);
   if (script.tests_dropped > 0) {
     inside.append(note(`Not listed: ${count(script.tests_dropped, "more check")}.`));
     const failed = ({ number, within, message }) => ({ number, name: [...within, message].join(" > "), status: "failed" });
@@ -147,20 +214,9 @@ function fillScript(inside, script, tests) {
     const heading = [mark(attempt.status), name(`Attempt ${index + 1}`), figures(attempt)];
     inside.append(fold(attempt.status, heading, (inner) => fillScript(inner, attempt)));
   });
-  for (const test of script.failed_tests ?? []) {
-    const logs = Object.entries(test.service_output).map(([service, log]) => [`\`${service}\` logged`, log]);
-    const parts = [["stdout", test.stdout], ["stderr", test.stderr], ...logs].filter(([, text]) => text.trim());
-    const fill = (inner) => parts.forEach(([source, text]) => inner.append(note(source), make("pre", "", plain(text))));
-    if (parts.length > 0) inside.append(fold("", [make("span", "place", `Output of \`${test.name}\``)], fill));
-  }
-  if (script.output) {
-    const cut = script.output_dropped > 0 && make("span", "figure", `${count(script.output_dropped, "byte")} left out`);
-    const fill = (inner) => inner.append(make("pre", "", plain(script.output)));
-    inside.append(fold("", [make("span", "place", "Output"), cut], fill));
-  }
-  for (const [service, log] of Object.entries(script.service_output)) {
-    const fill = (inner) => inner.append(make("pre", "", plain(log)));
-    inside.append(fold("", [make("span", "place", `What \`${service}\` logged meanwhile`)], fill));
+  for (const [heading, text] of outputsOf(script)) {
+    const cut = heading === "Output" && script.output_dropped > 0 && make("span", "figure", `${count(script.output_dropped, "byte")} left out`);
+    inside.append(fold("", [place(heading), cut], (inner) => inner.append(make("pre", "", plain(text)))));
   }
 }
 
@@ -177,17 +233,17 @@ function label({ path, instance, iteration }) {
   return parallel || instance > 1 ? `${path} [instance ${instance}]` : path;
 }
 
-function scriptRow({ script, index, tests }) {
+function scriptRow({ script, index, found }) {
   const heading = [
     mark(script.status),
     name(label(script)),
     script.flaky && badge("flaky"),
     !["passed", "failed"].includes(script.status) && badge(script.status.replace("_", " ")),
-    script.reason && make("span", "place", script.reason),
+    script.reason && place(script.reason),
     figures(script),
   ];
-  const open = scripts.length === 1 || (tests?.length > 0 && view.rowsToOpen > 0);
-  const fill = (inside) => fillScript(inside, script, tests);
+  const open = scripts.length === 1 || (found && view.rowsToOpen > 0);
+  const fill = (inside) => (found ? fillFound(inside, found) : fillScript(inside, script));
   const row = fold(script.flaky ? "flaky" : script.status, heading, fill, open);
   row.id = `script-${index}`;
   return row;
@@ -202,7 +258,7 @@ function sift(tests, within, tally) {
     const { failure } = test;
     const named =
       within ||
-      mentions(test.name, test.reason, test.outcome?.label) ||
+      mentions(test.whole, test.reason, test.outcome?.label) ||
       (failure && mentions(failure.got, failure.expected, failure.detail, failure.file));
     const inner = test.tests ? sift(test.tests, named, tally) : [];
     if (inner.length > 0) {
@@ -219,19 +275,38 @@ function sift(tests, within, tally) {
 const rank = (s) => (s.ok ? (s.flaky ? 2 : 3) : s.status === "not_run" ? 1 : 0);
 const ordered = scripts.map((script, index) => ({ script, index })).sort((a, b) => rank(a.script) - rank(b.script));
 
+// What the search and the filter leave of a script. With no `found`, that is the whole script.
+function siftScript({ script, index }, tally) {
+  const named = !view.query || mentions(label(script), ...Object.values(script.meta));
+  const tests = sift(script.tests, named, tally);
+  const isTaken = FILTERS[view.filter].script(script);
+  const said = [script.reason, script.complete_failure, ...script.stack_traces, ...script.warnings, ...script.problems.map((it) => it.message)];
+  const isSearched = isTaken && !named;
+  const problems = isSearched ? said.filter((text) => mentions(text)) : [];
+  const outputs = isSearched ? foundLines(script, tests.length > 0) : [];
+  if (tests.length + problems.length + outputs.length > 0) return [{ script, index, found: { tests, problems, outputs } }];
+  return named && isTaken ? [{ script, index }] : [];
+}
+
+// Hides the failures that do not match. Their source lines are not searched, since those are of other tests too.
+function siftFailures() {
+  const cards = [...document.querySelectorAll("#failures > .finding")];
+  for (const card of cards) {
+    const parts = [...card.children].filter((part) => !part.matches(".source, .actions"));
+    card.hidden = !(["All", "Failed"].includes(view.filter) && mentions(...parts.map((part) => part.textContent)));
+  }
+  if (cards.length > 0) byId("failures").hidden = cards.every((card) => card.hidden);
+}
+
 function show(atLeast = 0) {
   let found = ordered;
+  const isNarrowed = view.query !== "" || view.filter !== "All";
+  document.body.classList.toggle("narrowed", isNarrowed);
+  siftFailures();
   byId("matches").textContent = "";
-  if (view.query || view.filter !== "All") {
+  if (isNarrowed) {
     const tally = { checks: 0 };
-    found = ordered.flatMap(({ script, index }) => {
-      const named = !view.query || mentions(label(script), ...Object.values(script.meta));
-      const tests = sift(script.tests, named, tally);
-      if (tests.length > 0) return [{ script, index, tests }];
-      const said = [script.reason, script.complete_failure, ...script.stack_traces, ...script.warnings];
-      const own = named || mentions(...said, ...script.problems.map((problem) => problem.message));
-      return own && FILTERS[view.filter].script(script) ? [{ script, index }] : [];
-    });
+    found = ordered.flatMap((entry) => siftScript(entry, tally));
     const checks = tally.checks > 0 ? `${count(tally.checks, "check")} in ` : "";
     byId("matches").textContent = found.length > 0 ? checks + count(found.length, "script") : "Nothing matches.";
   }
@@ -243,10 +318,26 @@ function show(atLeast = 0) {
   paged(byId("tree"), found, scriptRow, 0, Math.max(PAGE, atLeast));
 }
 
-function clear(atLeast) {
-  Object.assign(view, { filter: "All", query: "" });
+// The address holds the view, as in #failure-3&q=cart&show=Failed. So a reload or a shared link keeps it.
+function addressOf(target) {
+  const parts = [target, view.query && `q=${encodeURIComponent(view.query)}`, view.filter !== "All" && `show=${encodeURIComponent(view.filter)}`];
+  return `#${parts.filter(Boolean).join("&")}`;
+}
+
+function change(changes) {
+  Object.assign(view, changes);
+  history.replaceState(null, "", addressOf(view.target));
+  for (const link of document.querySelectorAll(".actions a")) link.hash = addressOf(link.closest(".finding").id);
+}
+
+function narrow(changes) {
+  change(changes);
+  show();
+}
+
+function clear() {
   byId("search").value = "";
-  show(atLeast);
+  narrow({ filter: "All", query: "" });
 }
 
 function focusRow(row) {
@@ -254,20 +345,29 @@ function focusRow(row) {
   row?.focus();
 }
 
-// Follows a link such as #script-3, which the timeline has.
-function revealLinked() {
-  const place = ordered.findIndex(({ index }) => location.hash === `#script-${index}`);
-  if (place < 0) return;
-  clear(place + 1);
-  const row = byId(location.hash.slice(1));
-  row.reveal();
-  row.scrollIntoView();
-  focusRow(row.firstChild);
+// Shows the view that the address holds. Its target may be a failure, a script or a section.
+function followAddress() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  const target = [...given].find(([, value]) => value === "")?.[0] ?? "";
+  const filter = Object.hasOwn(FILTERS, given.get("show")) ? given.get("show") : "All";
+  change({ target, filter, query: (given.get("q") ?? "").toLowerCase() });
+  byId("search").value = view.query;
+  show(ordered.findIndex(({ index }) => target === `script-${index}`) + 1);
+  document.querySelector(".linked")?.classList.remove("linked");
+  const element = target && byId(target);
+  if (!element) return;
+  if (element.matches("details")) {
+    element.open = true;
+    element.reveal?.();
+    element.classList.add("linked");
+    focusRow(element.firstChild);
+  }
+  element.scrollIntoView();
 }
 
 function step(by) {
   const rows = [...document.querySelectorAll("main summary, #tree .row, .more")];
-  const visible = rows.filter((row) => !(row.matches("summary") ? row.parentElement : row).parentElement.closest("details:not([open])"));
+  const visible = rows.filter((row) => row.checkVisibility() && !(row.matches("summary") ? row.parentElement : row).parentElement.closest("details:not([open])"));
   const at = visible.indexOf(document.activeElement);
   focusRow(at < 0 ? visible.find((row) => row.getBoundingClientRect().top > 0) : visible[at + by]);
 }
@@ -289,25 +389,65 @@ function startExplorer() {
   for (const [filter, takes] of Object.entries(FILTERS)) {
     if (!scripts.some((script) => takes.script(script) || some(script.tests, takes.test))) continue;
     const button = make("button", "", filter);
-    button.addEventListener("click", () => {
-      view.filter = filter;
-      show();
-    });
+    button.addEventListener("click", () => narrow({ filter }));
     byId("filters").append(button);
   }
-  byId("search").addEventListener("input", (event) => {
-    view.query = event.target.value.trim().toLowerCase();
-    show();
-  });
+  byId("search").addEventListener("input", (event) => narrow({ query: event.target.value.trim().toLowerCase() }));
   document.addEventListener("keydown", onKey);
-  window.addEventListener("hashchange", revealLinked);
-  // A second click on one bar changes no hash.
-  byId("timeline")?.addEventListener("click", (event) => {
-    if (event.target.hash === location.hash) revealLinked();
+  window.addEventListener("hashchange", followAddress);
+  // A second click on one link changes no hash.
+  document.addEventListener("click", (event) => {
+    if (location.hash && event.target.closest("a")?.hash === location.hash) followAddress();
   });
+  for (const card of document.querySelectorAll("#failures > details[id]")) {
+    // The click comes before the card opens or closes.
+    card.firstChild.addEventListener("click", () => change({ target: card.open ? "" : card.id }));
+  }
   byId("controls").hidden = byId("keys").hidden = false;
-  show();
-  revealLinked();
+  followAddress();
+}
+
+function startCopyButtons() {
+  for (const button of document.querySelectorAll(".copy")) {
+    const command = button.previousElementSibling;
+    button.hidden = false;
+    button.addEventListener("click", async () => {
+      // A page that is served over plain HTTP has no clipboard. The selection is then there to copy.
+      getSelection().selectAllChildren(command);
+      const isCopied = await navigator.clipboard?.writeText(command.textContent).then(() => true, () => false);
+      button.textContent = isCopied ? "Copied" : "Press Ctrl+C";
+    });
+  }
+}
+
+// A touch or an arrow key chooses a column of a plot, and its values are written under the plot.
+function startPlot(plot) {
+  const columns = [...plot.querySelectorAll(".column")];
+  const readout = make("p", "readout", "Touch the plot, or use the arrow keys, to read its values.");
+  let chosen = -1;
+  const choose = (index) => {
+    columns[chosen]?.classList.remove("chosen");
+    chosen = Math.max(0, Math.min(columns.length - 1, index));
+    columns[chosen].classList.add("chosen");
+    readout.textContent = columns[chosen].textContent;
+  };
+  const point = ({ clientX }) => {
+    const boxes = columns.map((column) => column.getBoundingClientRect());
+    const distances = boxes.map(({ left, right }) => Math.abs((left + right) / 2 - clientX));
+    choose(distances.indexOf(Math.min(...distances)));
+  };
+  if (columns.length === 0) return;
+  readout.setAttribute("aria-live", "polite");
+  plot.append(readout);
+  plot.tabIndex = 0;
+  plot.addEventListener("pointerdown", point);
+  plot.addEventListener("pointermove", point);
+  plot.addEventListener("keydown", (event) => {
+    const index = { ArrowLeft: chosen - 1, ArrowRight: chosen + 1, Home: 0, End: columns.length }[event.key];
+    if (index === undefined) return;
+    choose(index);
+    event.preventDefault();
+  });
 }
 
 function startTheme() {
@@ -324,4 +464,6 @@ function startTheme() {
 }
 
 startTheme();
+startCopyButtons();
+document.querySelectorAll(".plot").forEach(startPlot);
 if (scripts.length > 0) startExplorer();

@@ -7,6 +7,9 @@ use maud::{Markup, html};
 
 use crate::wording;
 
+/// A line with no more points than this has a dot on each.
+const DOTTED: usize = 40;
+
 /// A linear scale from zero, whose ticks are round numbers.
 pub(super) struct Scale {
     end: f64,
@@ -134,22 +137,34 @@ impl Plot<'_> {
         }
     }
 
-    /// A line through the middle of each column, broken where there is no height.
+    /// A line through the middle of each column. It is dashed across columns that have no height.
     pub(super) fn line(&self, class: &str, heights: impl Iterator<Item = Option<f64>>) -> Markup {
-        let (mut path, mut drawing) = (String::new(), false);
+        let (mut path, mut bridges, mut dots) = (String::new(), String::new(), Vec::new());
+        let mut is_drawing = false;
         for (Column { span, .. }, height) in self.columns.iter().zip(heights) {
             if let Some(height) = height {
                 let point = format!("{:.2} {:.2}", span.start.midpoint(span.end), 100.0 - height);
                 // A line of no length leaves a dot, so a lone point shows.
-                path += &if drawing {
-                    format!("L{point}")
-                } else {
-                    format!("M{point}h0")
+                path += &match is_drawing {
+                    true => format!("L{point}"),
+                    false => format!("M{point}h0"),
                 };
+                if let Some(last) = dots.last().filter(|_| !is_drawing) {
+                    bridges += &format!("M{last}L{point}");
+                }
+                dots.push(point);
             }
-            drawing = height.is_some();
+            is_drawing = height.is_some();
         }
-        html! { svg viewBox="0 0 100 100" preserveAspectRatio="none" { path class={ "line " (class) } d=(path) {} } }
+        html! {
+            svg viewBox="0 0 100 100" preserveAspectRatio="none" {
+                @if !bridges.is_empty() { path class={ "line bridge " (class) } d=(bridges) {} }
+                path class={ "line " (class) } d=(path) {}
+                @if dots.len() <= DOTTED {
+                    path class={ "line dots " (class) } d=(String::from_iter(dots.iter().map(|it| format!("M{it}h0")))) {}
+                }
+            }
+        }
     }
 }
 

@@ -22,7 +22,7 @@ pub(super) fn list(run: &Run) -> Option<Markup> {
                 summary.row {
                     span.mark role="img" aria-label=(wording::setup_status(setup)) {}
                     span.name { (plain::line(&setup.name)) }
-                    @if let Some(problem) = &setup.problem { span.place { (plain::line(problem)) } }
+                    @if let Some(problem) = &setup.problem { span.place { (super::words(&plain::line(problem))) } }
                     span.figure { (wording::duration(setup.time_elapsed)) }
                 }
                 @if setup.output.is_empty() { pre { "It printed nothing." } }
@@ -41,7 +41,7 @@ pub(super) fn service_logs(run: &Run) -> Markup {
             @for (heading, log) in wording::service_logs(script) {
                 details.card.finding.skipped open[index == 0] {
                     summary.row {
-                        span.name { (heading) }
+                        span.name { (super::words(&heading)) }
                         code.place { (wording::label(run, script)) }
                     }
                     pre { (plain::output(log, LOG_LIMIT)) }

@@ -2,24 +2,38 @@
 
 use maud::{Markup, html};
 
+use super::words;
 use crate::model::{Level, Run};
 use crate::wording::{self, Count, OutcomeCount, plain};
 
 /// How many warnings and flaky scripts are listed. The list of scripts has them all.
 const MAX_NOTES: usize = 50;
 
+pub(super) fn class(run: &Run) -> &'static str {
+    if run.ok { "passed" } else { "failed" }
+}
+
+/// What a reader has to know before trusting the figures of a load.
+fn doubts(run: &Run) -> Vec<String> {
+    let warnings = run.warnings.iter().filter(|_| run.as_load().is_some());
+    let mismatch = run.baseline.as_ref().and_then(wording::mismatch);
+    warnings.cloned().chain(mismatch).take(MAX_NOTES).collect()
+}
+
 pub(super) fn header(run: &Run) -> Markup {
     let flaky = wording::flaky(run).count() as u64;
     let scripts = run.script_runs.len() as u64 + run.script_runs_dropped;
     html! {
-        header class=(if run.ok { "passed" } else { "failed" }) {
+        header class=(class(run)) {
             div {
                 h1 {
                     span.seal aria-hidden="true" { (if run.ok { "✓" } else { "✕" }) }
                     span #verdict { (wording::verdict(run)) }
                     @if let Some(title) = wording::title(run) { " " span.title { (plain::line(title)) } }
                 }
-                @for reason in wording::reasons(run) { p.reason { (reason) } }
+                @for reason in wording::reasons(run) { p.reason { (words(&reason)) } }
+                @for (sentence, _) in wording::setup_failures(run).take(MAX_NOTES) { p.reason { (words(&plain::line(&sentence))) } }
+                @for doubt in doubts(run) { p.doubt.flaky { span.badge { "warning" } " " (words(&plain::output(&doubt, 1000))) } }
                 p.totals {
                     @for Count { number, name, word } in wording::shown_counts(run) {
                         span class=[(number > 0).then_some(name)] { b { (wording::number(number)) } " " (word) } " "
@@ -32,9 +46,11 @@ pub(super) fn header(run: &Run) -> Markup {
                     }
                 }
                 div.shares aria-hidden="true" {
-                    @for Count { number, name, .. } in wording::run_counts(run) {
+                    // A run can be red though every check has passed.
+                    @if !run.ok && run.checks_or_points().failed + run.errors == 0 { span.failed style="flex-grow:1" {} }
+                    @else { @for Count { number, name, .. } in wording::run_counts(run) {
                         @if number > 0 { span class=(name) style={ "flex-grow:" (number) } {} }
-                    }
+                    } }
                 }
                 (facts(run))
             }
@@ -52,7 +68,7 @@ fn facts(run: &Run) -> Markup {
                     dt { (plain::line(key)) }
                     dd {
                         @if wording::is_web_address(&value) { a href=(value) rel="noreferrer" { (value) } }
-                        @else { (plain::line(&value)) }
+                        @else { (words(&plain::line(&value))) }
                     }
                 }
             }
@@ -84,13 +100,16 @@ fn class_of(level: Level) -> &'static str {
 
 pub(super) fn warnings(run: &Run) -> Option<Markup> {
     let flaky = wording::flaky(run).map(|script| ("flaky", wording::flakiness(run, script)));
-    let warnings = wording::warnings(run).into_iter();
+    let beside_verdict = doubts(run);
+    let warnings = wording::warnings(run)
+        .into_iter()
+        .filter(|it| !beside_verdict.contains(it));
     let notes = Vec::from_iter(flaky.chain(warnings.map(|text| ("warning", text))));
     (!notes.is_empty()).then(|| {
         html! {
             ul.card.notes {
                 @for (kind, text) in notes.iter().take(MAX_NOTES) {
-                    li { span.badge.flaky { (kind) } " " span { (plain::output(text, usize::MAX)) } }
+                    li { span.badge.flaky { (kind) } " " span { (words(&plain::output(text, usize::MAX))) } }
                 }
                 @if let Some(more) = wording::and_more(notes.len().saturating_sub(MAX_NOTES) as u64) { li { (more) } }
             }

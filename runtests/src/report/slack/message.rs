@@ -86,6 +86,16 @@ pub(super) fn of_text(text: &str) -> Payload {
     }
 }
 
+/// For a run that has ended with an error, and has no results.
+pub(super) fn of_refusal(title: Option<&str>, why: &str) -> Payload {
+    let title = title.map(|it| format!(": {it}")).unwrap_or_default();
+    let heading = format!("{} The tests did not run{title}", icon(false));
+    Payload {
+        text: inline(&format!("{heading}. {why}"), SECTION_LIMIT),
+        blocks: vec![header(&heading), section(inline(why, SECTION_LIMIT))],
+    }
+}
+
 impl Payload {
     fn fits(&self) -> bool {
         serde_json::to_vec(self).is_ok_and(|json| json.len() <= TOTAL_LIMIT)

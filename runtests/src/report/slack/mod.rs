@@ -122,6 +122,19 @@ impl Slack {
         Ok(self.post(payload)?)
     }
 
+    /// Only the error's first line is posted. Later lines may quote a file that the channel should not see.
+    pub(in crate::report) fn post_refusal(
+        &self,
+        title: Option<&str>,
+        error: &Error,
+    ) -> Result<(), Error> {
+        let why = error.to_string();
+        self.post_json(&message::of_refusal(
+            title,
+            why.lines().next().unwrap_or_default(),
+        ))
+    }
+
     fn post(&self, payload: &impl Serialize) -> Result<(), FailedTry> {
         let body = serde_json::to_vec(payload).map_err(FailedTry::for_good)?;
         // The blocking client panics on a thread that runs async code, as a custom runner's may.
@@ -177,9 +190,6 @@ impl Slack {
                 ..FailedTry::for_good(root_cause(error))
             })?;
         let status = response.status();
-        if status.is_success() {
-            return Ok(());
-        }
         let asked = response
             .headers()
             .get(RETRY_AFTER)
@@ -193,7 +203,11 @@ impl Slack {
         let mut answer = Vec::new();
         // The status is reason enough if the body breaks off.
         let _ = response.take(4096).read_to_end(&mut answer);
-        let reason = match String::from_utf8_lossy(&answer).trim() {
+        let answer = String::from_utf8_lossy(&answer);
+        if status.is_success() && !is_refusal(answer.trim()) {
+            return Ok(());
+        }
+        let reason = match answer.trim() {
             "" => status.to_string(),
             answer => format!("{status}: {answer}"),
         };
@@ -221,6 +235,12 @@ impl Slack {
             .filter(|secret| secret.len() > 3);
         secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
     }
+}
+
+/// Slack's Web API refuses with status 200 and `{"ok":false}`. A proxy's log-in page has that status too.
+fn is_refusal(answer: &str) -> bool {
+    let json = serde_json::from_str::<serde_json::Value>(answer);
+    answer.starts_with('<') || json.is_ok_and(|it| it["ok"] == false)
 }
 
 /// The innermost error, such as `Connection refused`. Those round it only add the URL.

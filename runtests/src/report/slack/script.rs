@@ -86,7 +86,14 @@ fn payload(run: &Run, script: &Program) -> Result<Option<Value>, Fault> {
 fn refusal(payload: &Value) -> Option<String> {
     let length = |list: &Value| list.as_array().map_or(0, Vec::len);
     let has_text = payload["text"].as_str().is_some_and(|it| !it.is_empty());
-    if !has_text && length(&payload["blocks"]) + length(&payload["attachments"]) == 0 {
+    // The trigger of a workflow takes its variables, such as `{"verdict": "red"}`.
+    let is_variable = |(name, value): (&String, &Value)| {
+        name != "text" && !value.is_array() && !value.is_object()
+    };
+    let is_flat = payload
+        .as_object()
+        .is_some_and(|it| !it.is_empty() && it.iter().all(is_variable));
+    if !has_text && !is_flat && length(&payload["blocks"]) + length(&payload["attachments"]) == 0 {
         return Some("it has no text and no blocks".into());
     }
     let too_many = |owner: &Value, key: &str, most| {

@@ -25,6 +25,17 @@ fn place(text: &str) -> Option<(String, u32)> {
     Some((file.to_owned(), line.parse().ok()?))
 }
 
+/// For a panic inside a library, the innermost line of the package that led to it. Rust prints
+/// that only if `RUST_BACKTRACE` is set. `rest` is what follows the panic's message.
+fn users_place((file, _): &(String, u32), rest: &str) -> Option<(String, u32)> {
+    let trace = rest
+        .strip_prefix(AFTER_MESSAGE[1])
+        .filter(|_| file.starts_with('/'))?;
+    let frames = trace.lines().skip(1).take_while(|it| it.starts_with(' '));
+    let mut places = frames.filter_map(|it| place(it.trim_start().strip_prefix("at ")?));
+    places.find(|it| it.0.starts_with("./"))
+}
+
 /// The first line is the message, and the rest the detail.
 pub(super) fn failure(text: &str, place: Option<(String, u32)>) -> Failure {
     let (message, detail) = text.trim().split_once('\n').unzip();
@@ -57,6 +68,7 @@ pub(super) fn cause(stderr: &str, thread: &str) -> Option<PrintedCause> {
         }
         let message = &stderr[message_start..end];
         end += (lines.next_if(|it| it.starts_with(AFTER_MESSAGE[0]))).map_or(0, str::len);
+        let at = at.map(|at| users_place(&at, &stderr[end..]).unwrap_or(at));
         let name = heading.and_then(|it| it.0.rsplit_once('\''));
         causes.push(PrintedCause {
             failure: failure(message, at),
