@@ -230,7 +230,7 @@ fn what_cargo_cannot_run_is_an_error_that_names_the_cause() {
     sandbox.run(&[]).exits(5);
     sandbox.write("src/cart.rs", "#[test] fn adds() {}");
     (sandbox.run(&["src/cart.rs"]).exits(3)).says("it is not the root of a Cargo target");
-    (sandbox.run_with("PATH", "/nowhere", &[]).exits(3)).says("`cargo` is not on the PATH");
+    (sandbox.run_with_no_toolchain().exits(3)).says("`cargo` is not on the PATH");
     sandbox.write("Cargo.toml", "[package\n");
     for args in [&[][..], &["src/lib.rs"], &["--list-tests"]] {
         sandbox.run(args).exits(3).says("Cargo.toml:1:9");

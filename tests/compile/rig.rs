@@ -100,6 +100,11 @@ impl Sandbox {
         command
     }
 
+    pub fn run_with_no_toolchain(&self) -> Ended {
+        let nowhere = ["PATH", "CARGO_HOME"].map(|name| (name, "/nowhere"));
+        Ended::of(self.command(&[]).envs(nowhere))
+    }
+
     pub fn run_with(&self, name: &str, value: &str, args: &[&str]) -> Ended {
         Ended::of(self.command(args).env(name, value))
     }

@@ -76,7 +76,7 @@ fn with_no_toolchain_rust_scripts_say_so_and_others_run() {
     sandbox
         .rust("test_a.rs", "succeed!();")
         .executable("test_b.sh", "#!/bin/sh\necho 1..1\necho ok 1\n");
-    let ended = sandbox.run_with("PATH", "/nowhere", &[]);
+    let ended = sandbox.run_with_no_toolchain();
     ended
         .exits(3)
         .says("no Rust toolchain: `rustc` is not on the PATH")

@@ -208,7 +208,11 @@ fn an_edit_during_the_build_is_seen_by_the_next_run() {
 #[test]
 fn an_edit_that_is_undone_during_the_build_is_not_kept() {
     let sandbox = Sandbox::new();
-    sandbox.rust("test_a.rs", "equals!(1, 2);");
+    // Only of a script that is a crate of its own does rustc read the file itself, and not a copy.
+    sandbox.rust(
+        "test_a.rs",
+        "let _ = include_str!(\"test_a.rs\"); equals!(1, 2);",
+    );
     // The compiler sees a script that passes, which is gone by the time it ends.
     let swap = "case \"$*\" in *test_a.rs*) cp test_a.rs real; sed s/2/1/ real > test_a.rs; rustc \"$@\"; cat real > test_a.rs;;";
     sandbox.executable(

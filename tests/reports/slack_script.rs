@@ -37,7 +37,7 @@ fn a_run_that_is_refused_is_never_silent() {
         (
             2,
             &["--slack-on", "failure", "--no-such-flag"],
-            "--no-such-flag",
+            "have a mistake",
         ),
         (
             3,
@@ -60,6 +60,42 @@ fn a_run_that_is_refused_is_never_silent() {
     run(&sandbox, &hook, &["smoke"]).exits(4);
     run(&sandbox, &hook, &["--list", "smoke"]).exits(4);
     assert_eq!(hook.received().len(), 4);
+}
+
+#[test]
+fn a_change_that_could_not_be_posted_is_posted_by_the_next_run() {
+    let (sandbox, hook) = (
+        Sandbox::new(),
+        Webhook::answering(&[(404, "", "no_service")]),
+    );
+    sandbox.write("test_a.sh", FAILS);
+    for posts in [1, 2, 2] {
+        run(
+            &sandbox,
+            &hook,
+            &["--history", "nights", "--slack-on", "change"],
+        )
+        .exits(1);
+        assert_eq!(hook.received().len(), posts);
+    }
+    holds(
+        &hook.last_text(),
+        &["an earlier run could not be posted", "Still failing"],
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_report_that_could_not_be_written_is_posted() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    sandbox.write("test_a.sh", PASSES);
+    run(
+        &sandbox,
+        &hook,
+        &["--slack-on", "failure", "--html", "/dev/full"],
+    )
+    .exits(4);
+    holds(&hook.last_text(), &["A report could not be written"]);
 }
 
 #[test]

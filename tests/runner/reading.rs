@@ -37,6 +37,25 @@ fn a_secret_with_a_colour_inside_it_stays_masked() {
 }
 
 #[test]
+fn a_merge_shows_no_source_line_that_a_part_has_masked() {
+    let sandbox = Sandbox::new();
+    sandbox.rust("test_a.rs", r#"mask_secret("hunter2hunter3"); ok!(false);"#);
+    (sandbox.run(&["--json", "part.json"]).exits(1)).says(r#"mask_secret("***")"#);
+    let merged = sandbox.run(&["--merge", "part.json", "--html", "report.html"]);
+    merged.exits(1).never_says("hunter");
+    assert!(!sandbox.read("report.html").contains("hunter"));
+}
+
+#[test]
+fn a_panic_that_is_an_error_is_headed_by_its_test_and_listed_with_its_line() {
+    let sandbox = Sandbox::new();
+    let script = "fn main() { cleartest::group(\"cart\", |g| { g.test(\"pays\", || -> () {\npanic!(\"no card\") }); }); }";
+    (sandbox.write("test_a.rs", script).run(&["-q"]).exits(3))
+        .says("# cart > pays:\n# Panic: no card")
+        .says("#   test_a.rs:2: cart > pays > ");
+}
+
+#[test]
 fn a_panic_in_a_library_has_the_users_line_and_its_message_for_a_name() {
     let sandbox = with_tests(
         "g.test(\"t\", late);\nfn late() {\nlet _ = std::time::Duration::ZERO - std::time::Duration::MAX;\n}",

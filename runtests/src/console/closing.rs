@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::page::{PLAIN, Page, RED};
 use super::script;
 use super::summary::first_of_each;
-use crate::model::{Run, ScriptRun};
+use crate::model::{ProblemKind, Run, ScriptRun};
 use crate::text;
 use crate::wording::{self, Finding, Findings};
 
@@ -90,7 +90,13 @@ fn lines_of(page: &mut Page, run: &Run, path: &str, findings: &[&Finding<'_>], l
         );
     }
     for problem in listed.iter().filter(|it| !is_check(it)) {
-        list(path, &problem.whole_name(), problem.count);
+        let is_panic = problem.problem == Some(ProblemKind::Panic);
+        let place = is_panic.then(|| wording::script_and_place(&problem.failure));
+        list(
+            place.as_deref().unwrap_or(path),
+            &problem.whole_name(),
+            problem.count,
+        );
     }
 
     let results = run.script_runs.iter().filter(|it| it.path == path);

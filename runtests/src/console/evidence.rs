@@ -61,6 +61,10 @@ fn show_problem(page: &mut Page, problem: &Problem, text: Option<&str>) {
 fn of_test(page: &mut Page, run: &ScriptRun, test: &FailedTest, is_whole: bool) {
     for (problem, text) in wording::problems(run) {
         if problem.test.as_ref() == Some(&test.name) && (is_whole || !is_printed(problem)) {
+            // Such a problem does not name its test.
+            if is_printed(problem) {
+                page.comment(RED, 0, &format!("{}:", plain::line(&test.name)));
+            }
             show_problem(page, problem, text);
         }
     }

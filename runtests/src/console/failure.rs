@@ -153,6 +153,8 @@ pub(super) struct SourceCache {
     file: String,
     lines: Vec<String>,
     secrets: Secrets,
+    /// A merge does not know the secrets that its parts have masked, so it shows no source.
+    pub(super) is_closed: bool,
 }
 
 impl SourceCache {
@@ -161,6 +163,7 @@ impl SourceCache {
             file: String::new(),
             lines: Vec::new(),
             secrets: secrets.clone(),
+            is_closed: false,
         }
     }
 
@@ -179,7 +182,7 @@ impl SourceCache {
 
     /// All lines of the file. Those near this one are fit to be shown.
     fn lines(&mut self, file: &str, line: usize) -> &[String] {
-        if self.file != file {
+        if self.file != file && !self.is_closed {
             let mut bytes = Vec::new();
             // A script could name a pipe or a device, and reading that might never end.
             if Path::new(file).is_file() {

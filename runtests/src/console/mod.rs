@@ -242,7 +242,7 @@ impl<'a> Console<'a> {
 
     /// The date, and the details that a live run would have shown as it went.
     pub(crate) fn merged(&mut self, run: &Run, files: usize) {
-        self.is_merge = true;
+        (self.is_merge, self.sources.is_closed) = (true, true);
         let is_repeated = |result: &ScriptRun| result.instance > 1 || result.iteration > 1;
         let grouped = run.load.is_some() && run.script_runs.iter().any(is_repeated);
         (self.stream.layout.grouped, self.stream.layout.several) = (grouped, true);

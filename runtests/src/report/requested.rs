@@ -11,6 +11,10 @@ use crate::os::{Destination, Program};
 use crate::text::{defuse, defuse_json};
 use crate::wording::Aids;
 
+/// The history's folder has this file while a change has not reached Slack.
+#[cfg(feature = "slack")]
+const UNPOSTED: &str = ".unposted";
+
 /// The flags that ask for reports.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reports")]
@@ -70,18 +74,18 @@ impl Config {
     }
 }
 
-/// Silence in the channel means that all is well, so a run that is refused says so there. Returns the error.
-pub(crate) fn tell_of_refusal(is_wanted: bool, title: Option<&str>, error: Error) -> Error {
-    #[cfg(feature = "slack")]
-    if let Some(slack) = is_wanted.then(super::Slack::from_env).and_then(Result::ok)
-        && let Err(why) = slack.post_refusal(title, &error)
+/// Silence in the channel means that all is well, so a run that is refused says so there.
+#[cfg(feature = "slack")]
+pub(crate) fn tell_of_refusal(title: Option<&str>, why: &str) {
+    if let Ok(slack) = super::Slack::from_env()
+        && let Err(error) = slack.post_refusal(title, why)
     {
-        let _ = writeln!(io::stderr(), "runtests: {why}");
+        let _ = writeln!(io::stderr(), "runtests: {error}");
     }
-    #[cfg(not(feature = "slack"))]
-    let _ = (is_wanted, title);
-    error
 }
+
+#[cfg(not(feature = "slack"))]
+pub(crate) fn tell_of_refusal(_title: Option<&str>, _why: &str) {}
 
 #[cfg(feature = "slack")]
 impl When {
@@ -397,13 +401,41 @@ impl Requested {
             );
         }
         #[cfg(feature = "slack")]
-        if let Some((slack, when)) = &self.slack
-            && when.holds(run)
-        {
-            match &self.slack_script {
-                Some((path, script)) => errors.extend(slack.post_by(run, path, script)),
-                None => errors.extend(slack.post_run(run).err()),
+        errors.extend(self.post(run, !errors.is_empty()));
+        errors
+    }
+
+    #[cfg(feature = "slack")]
+    fn post(&self, run: &Run, lacks_a_report: bool) -> Vec<Error> {
+        let Some((slack, when)) = &self.slack else {
+            return Vec::new();
+        };
+        // The next run would see no change, so the channel would never hear of this one.
+        let owed = self
+            .history
+            .as_ref()
+            .filter(|_| *when == When::Change)
+            .map(|it| it.join(UNPOSTED));
+        let is_owed = owed.as_ref().is_some_and(|it| it.exists());
+        let notice = match (lacks_a_report, is_owed) {
+            (true, _) => {
+                Some("A report could not be written, so the job has failed. Its log says why.")
             }
+            (_, true) => Some("The message of an earlier run could not be posted."),
+            _ => None,
+        };
+        if notice.is_none() && !when.holds(run) {
+            return Vec::new();
+        }
+        let errors = match &self.slack_script {
+            Some((path, script)) if !lacks_a_report => slack.post_by(run, path, script),
+            _ => Vec::from_iter(slack.post_with_notice(run, notice).err()),
+        };
+        if let Some(file) = owed {
+            let _ = match errors.is_empty() {
+                true => std::fs::remove_file(file),
+                false => std::fs::write(file, ""),
+            };
         }
         errors
     }

@@ -72,22 +72,25 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
         error
     };
     let config = options.config().map_err(|error| {
-        let error = masked(error, &Secrets::of_environment(&[]));
-        report::tell_of_refusal(options.names_slack(), None, error)
+        if options.names_slack() {
+            // The settings say what is secret, so this error may hold a secret.
+            let why =
+                "Their command line or their settings have a mistake. The job's log says which.";
+            report::tell_of_refusal(None, why);
+        }
+        masked(error, &Secrets::of_environment(&[]))
     })?;
     act(&config, options, caller).map_err(|error| {
-        let is_a_run = matches!(config.action, Action::Run | Action::Merge(_));
-        let title = config
-            .header
-            .meta
-            .get("title")
-            .map(|it| config.secrets.masked(it));
         let error = masked(error, &config.secrets);
-        report::tell_of_refusal(
-            is_a_run && config.report.wants_slack(),
-            title.as_deref(),
-            error,
-        )
+        if matches!(config.action, Action::Run | Action::Merge(_)) && config.report.wants_slack() {
+            let title = config
+                .header
+                .meta
+                .get("title")
+                .map(|it| config.secrets.masked(it));
+            report::tell_of_refusal(title.as_deref(), &error.to_string());
+        }
+        error
     })
 }
 

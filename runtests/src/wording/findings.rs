@@ -112,6 +112,8 @@ impl<'a> Findings<'a> {
             Finding::of_problem("runtests.toml", &problem, log)
         });
         let mut findings = Self::of_scripts(run);
+        // Many failed checks must not push a compile error out of a report.
+        (findings.list).sort_by_key(|it| it.problem != Some(ProblemKind::Build));
         findings.list.splice(..0, of_setups);
         findings
     }

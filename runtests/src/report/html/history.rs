@@ -8,6 +8,8 @@ use crate::model::{History, PastResult, Run, TestHistory, TrendLine, TrendMetric
 use crate::wording::{self, Finding, Findings, News};
 
 const MAX_ROWS: usize = 100;
+/// Of each kind of change. The other rows are folded, so that the failures stay near the top.
+const OPEN_ROWS: usize = 5;
 const MAX_PLOTS: usize = 24;
 
 /// The history names a script by its path in the project.
@@ -56,22 +58,37 @@ pub(super) fn flaky_tests(run: &Run) -> String {
 
 pub(super) fn changes(history: &History, run: &Run, findings: &Findings) -> Markup {
     let left_out = |all: usize, most| wording::and_more(all.saturating_sub(most) as u64);
+    let row = |kind: News, entry: &TestHistory| {
+        let class = match kind {
+            News::Fixed => "passed",
+            News::Flaky => "flaky",
+            _ => "failed",
+        };
+        html! {
+            li {
+                span class={ "badge " (class) } { (kind.heading()) } " "
+                @match target(entry, run, findings) {
+                    Some(id) => a href={ "#" (id) } { (words(&kind.line(entry))) },
+                    None => span { (words(&kind.line(entry))) },
+                }
+                (strip(&entry.results))
+            }
+        }
+    };
     html! {
         p.note { "Compared with " (crate::text::count(history.runs, "earlier run")) ": " (wording::what_changed(history)) "." }
         @if wording::news(history).next().is_some() {
             ul.card.notes.news {
                 @for (kind, list) in wording::news(history) {
-                    @let class = match kind { News::Fixed => "passed", News::Flaky => "flaky", _ => "failed" };
-                    @for entry in list.iter().take(MAX_ROWS) {
-                        li {
-                            span class={ "badge " (class) } { (kind.heading()) } " "
-                            @match target(entry, run, findings) {
-                                Some(id) => a href={ "#" (id) } { (words(&kind.line(entry))) },
-                                None => span { (words(&kind.line(entry))) },
-                            }
-                            (strip(&entry.results))
-                        }
-                    }
+                    @for entry in list.iter().take(OPEN_ROWS) { (row(kind, entry)) }
+                }
+            }
+        }
+        @for (kind, list) in wording::news(history).filter(|it| it.1.len() > OPEN_ROWS) {
+            details.card.intervals {
+                summary.row { (list.len() - OPEN_ROWS) " more: " (kind.heading().to_lowercase()) }
+                ul.notes.news {
+                    @for entry in list.iter().take(MAX_ROWS).skip(OPEN_ROWS) { (row(kind, entry)) }
                     @if let Some(more) = left_out(list.len(), MAX_ROWS) { li { (more) } }
                 }
             }

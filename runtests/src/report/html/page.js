@@ -288,7 +288,7 @@ function siftScript({ script, index }, tally) {
   return named && isTaken ? [{ script, index }] : [];
 }
 
-// Hides the failures that do not match. Their source lines are not searched, since those are of other tests too.
+// Hides the failures that do not match, and counts the others. Their source lines are not searched, since those are of other tests too.
 function siftFailures() {
   const cards = [...document.querySelectorAll("#failures > .finding")];
   for (const card of cards) {
@@ -296,19 +296,20 @@ function siftFailures() {
     card.hidden = !(["All", "Failed"].includes(view.filter) && mentions(...parts.map((part) => part.textContent)));
   }
   if (cards.length > 0) byId("failures").hidden = cards.every((card) => card.hidden);
+  return cards.filter((card) => !card.hidden).length;
 }
 
 function show(atLeast = 0) {
   let found = ordered;
   const isNarrowed = view.query !== "" || view.filter !== "All";
   document.body.classList.toggle("narrowed", isNarrowed);
-  siftFailures();
+  const shown = siftFailures();
   byId("matches").textContent = "";
   if (isNarrowed) {
     const tally = { checks: 0 };
     found = ordered.flatMap((entry) => siftScript(entry, tally));
     const checks = tally.checks > 0 ? `${count(tally.checks, "check")} in ` : "";
-    byId("matches").textContent = found.length > 0 ? checks + count(found.length, "script") : "Nothing matches.";
+    byId("matches").textContent = [shown > 0 && count(shown, "failure"), found.length > 0 && checks + count(found.length, "script")].filter(Boolean).join(", and ") || "Nothing matches.";
   }
   for (const button of byId("filters").children) {
     button.setAttribute("aria-pressed", button.textContent === view.filter);

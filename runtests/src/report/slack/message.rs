@@ -201,7 +201,7 @@ fn with_failures(run: &Run, notice: Option<&str>, failures: usize) -> Payload {
         "{} ({}{})",
         inline(&heading, 300),
         news.unwrap_or_default(),
-        wording::totals(run)
+        wording::gist(run)
     );
     Payload { text, blocks }
 }

@@ -122,13 +122,20 @@ impl Slack {
         Ok(self.post(payload)?)
     }
 
-    /// Only the error's first line is posted. Later lines may quote a file that the channel should not see.
+    pub(in crate::report) fn post_with_notice(
+        &self,
+        run: &Run,
+        notice: Option<&str>,
+    ) -> Result<(), Error> {
+        self.post_json(&message::of_run(run, notice))
+    }
+
+    /// Only the first line of `why` is posted. Later lines may quote a file that the channel should not see.
     pub(in crate::report) fn post_refusal(
         &self,
         title: Option<&str>,
-        error: &Error,
+        why: &str,
     ) -> Result<(), Error> {
-        let why = error.to_string();
         self.post_json(&message::of_refusal(
             title,
             why.lines().next().unwrap_or_default(),
