@@ -38,8 +38,7 @@ fn outputs(script: &str, args: &[&str]) -> String {
     let mut all = String::new();
     for mode in [&reports[..], &["-m"], &["-q"]] {
         let mut command = sandbox.command(&[mode, &[script], args].concat());
-        // All tests share the cache, and a full one gives a warning.
-        let ended = Ended::of(command.env("RUNTESTS_CACHE_LIMIT", "1000G"));
+        let ended = Ended::of(&mut command);
         let status = ended.code.unwrap();
         all += &format!(
             "===== {} gives {status}\n{}{}",

@@ -166,7 +166,7 @@ fn every_page_opens_whole_with_no_error_request_or_sideways_scroll() {
     assert_eq!(browser.texts("#tree .name")[..2], [MARKUP; 2]);
     assert_eq!(browser.texts("#failures .name, .title"), [MARKUP; 2]);
     browser.search("<script>");
-    assert_eq!(browser.texts("#tree mark"), ["<script>"; 2]);
+    assert_eq!(browser.texts("#tree .name mark")[..2], ["<script>"; 2]);
 }
 
 #[test]

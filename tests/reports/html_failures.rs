@@ -54,7 +54,7 @@ fn a_failure_has_its_source_its_rerun_command_and_a_link_that_survives_a_reload(
     );
     assert_eq!(
         browser.texts("#failure-1 .rerun"),
-        ["runtests --retries 1 -k 'test_cart.rs: cart > pays' test_cart.rs"]
+        ["runtests -k 'test_cart.rs: cart > pays' test_cart.rs"]
     );
     browser.eval("document.querySelector('#failure-1 .copy').click()");
     assert_eq!(

@@ -14,7 +14,9 @@ fn every_report_names_a_failed_set_up_with_the_end_of_its_log() {
         report::github_annotations,
         report::github_summary,
     ] {
-        let text = render(run, reporter).replace("\\`", "`");
+        let text = render(run, reporter)
+            .replace("\\`", "`")
+            .replace("<code>api</code>", "`api`");
         holds(&text, &["`api` failed: it exited with status 1", "no disk"]);
     }
 }

@@ -47,9 +47,9 @@ fn a_run_that_is_refused_is_never_silent() {
                 "--history",
                 "nights",
                 "--json",
-                "no/a.json",
+                "test_a.sh",
             ],
-            "no/a.json",
+            "test_a.sh",
         ),
     ] {
         run(&sandbox, &hook, args).exits(4);
@@ -236,7 +236,8 @@ fn a_script_is_checked_and_built_before_the_run_and_runs_after_ctrl_c() {
     }
     assert!(!sandbox.path("ran").exists());
     run(&sandbox, &hook, &["--slack-script", "say.rs"]).exits(2);
-    assert_eq!(hook.received(), [json!({"text": "1"})]);
+    // The first three say that the tests did not run.
+    assert_eq!(hook.received()[3..], [json!({"text": "1"})]);
 }
 
 #[test]

@@ -48,7 +48,7 @@ fn changes_are_shown_and_judged_in_a_run_and_in_a_merge() {
         .exits(1)
         .says(missed);
     let page = sandbox.read("r.html");
-    assert!(page.contains(">test_a.sh: &lt;b&gt;</th>") && page.contains("<td>+25.0%</td>"));
+    assert!(page.contains(">test_a.sh: &lt;b&gt;</span>") && page.contains("<td>+25.0%</td>"));
     let same = sandbox.json(&[&compare[..], &["--merge", "old.json"]].concat(), 0);
     assert_eq!(same.thresholds[0].actual, Some(0.0));
 }

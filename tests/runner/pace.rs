@@ -322,7 +322,10 @@ fn a_dropped_start_is_red_unless_a_threshold_allows_it() {
         .exits(1)
         .says("dropped");
     // With no `-p`, users are added for iterations of any length.
-    sandbox.write("test_a.sh", "echo 1..1; echo '#@ think: 60s'; sleep 60");
+    sandbox.write(
+        "test_a.sh",
+        "echo 1..1; echo ok; echo '#@ think: 60s'; sleep 60",
+    );
     let run = sandbox.json(&words("--rate 2/s --duration 6s"), 0);
     assert_eq!((load(&run).dropped_starts, load(&run).unfinished), (0, 12));
 }
@@ -340,7 +343,7 @@ fn idle_users_pass_no_check() {
 fn only_the_users_of_a_load_get_the_batch_policy() {
     const POLICY: &str = "cut -d ' ' -f 41 /proc/self/stat";
     let sandbox = Sandbox::new();
-    let setup = format!("[[setup]]\ncommand = \"{POLICY} >> policies\"");
+    let setup = format!("[[setup]]\nname = 'a'\ncommand = \"{POLICY} >> policies\"");
     (sandbox.write("runtests.toml", setup)).write(
         "test_a.sh",
         format!("{POLICY} >> policies; echo 1..1; echo ok"),
@@ -348,7 +351,7 @@ fn only_the_users_of_a_load_get_the_batch_policy() {
     sandbox.run(&[]).exits(0);
     sandbox.run(&["-p", "2"]).exits(0);
     assert_eq!(
-        words(&sandbox.read("policies").replace('\n', " ")),
+        words(&sandbox.read("policies").trim().replace('\n', " ")),
         ["0", "0", "0", "3", "3"]
     );
 }

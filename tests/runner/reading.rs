@@ -18,7 +18,7 @@ fn the_colours_of_a_message_are_shown_or_dropped_and_other_codes_are_spelled_out
     (plain.exits(1).says("cart > t > differs\n"))
         .says("<30 \\u{1b}[8mhid \\u{1b}[2J")
         .never_says("\x1b");
-    assert!(sandbox.read("report.xml").contains("differs"));
+    assert!(sandbox.read("report.xml").contains("message=\"differs\""));
     assert!(!sandbox.read("report.xml").contains("[1m"));
     (sandbox.run(&["-q", "--color", "always"]))
         .says("<\x1b[31m30\x1b[0m \\u{1b}[8mhid")
@@ -145,7 +145,7 @@ fn an_error_that_stops_many_scripts_comes_last_and_once() {
 #[test]
 fn a_ready_command_that_hangs_is_not_blamed_on_an_earlier_refusal() {
     let sandbox = Sandbox::new();
-    let setup = "[[setup]]\ncommand = 'sleep 0.3; touch open; sleep 600'\ntimeout = '4s'\n\
+    let setup = "[[setup]]\nname = 'a'\ncommand = 'sleep 0.3; touch open; sleep 600'\ntimeout = '4s'\n\
         ready.command = 'test -e open || exit 7; sleep 600'";
     (sandbox.write("runtests.toml", setup)).write("test_a.sh", crate::PASS);
     (sandbox.run(&["-q"]).exits(3))

@@ -104,6 +104,8 @@ impl Sandbox {
             .stdin(Stdio::null());
         command
             .env("PATH", path.unwrap())
+            // All tests share one cache. A warning about its size would be in some test's output.
+            .env("RUNTESTS_CACHE_LIMIT", "20G")
             .env("RUNTESTS_CACHE_DIR", &self.cache);
         for name in [
             "HOME",

@@ -206,18 +206,18 @@ fn only_the_runners_own_child_waits_at_the_gate() {
 }
 
 #[test]
-fn a_batch_prefix_never_shows() {
+fn the_root_of_scripts_never_shows() {
     let source = r#"
-        mod s12 { pub mod test_x { use cleartest::*;
+        #![crate_name = "runtests_script"]
+        pub mod test_x { use cleartest::*;
             #[derive(PartialEq)] struct Plain(u8);
             pub fn main() { is_type!(Plain(1), u8); equals!(Plain(1), Plain(2)); catch(|| panic!("boom")); }
-        } }
-        fn main() { cleartest::__batched("sample::s12::"); cleartest::__start(); s12::test_x::main() }"#;
+        }
+        fn main() { cleartest::__start(); test_x::main() }"#;
     Script::new(source, &["-Cdebuginfo=0"])
         .run(&[])
         .says(&["got: \"test_x::Plain\"", "in test_x::main"])
-        .never_says("s12")
-        .never_says("sample::");
+        .never_says("runtests_script");
 }
 
 #[test]

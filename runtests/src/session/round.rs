@@ -140,7 +140,7 @@ impl Session<'_> {
                 }
                 let mut build_errors =
                     Vec::from_iter(build.iter().flat_map(Build::errors).cloned());
-                let binary = built.clone().ok().flatten().map(|it| &it.binary);
+                let binary = built.ok().flatten().map(|it| &it.binary);
                 build_errors.extend(self.left_out(script, last).filter(|_| built.is_ok()));
                 Launch {
                     script,

@@ -211,7 +211,7 @@ impl<'r, 'a> TestRun<'r, 'a> {
             (first, rest) if (1..=LONGEST_NAME).contains(&first.trim().len()) => (first, rest),
             _ => ("it panicked", &*text),
         };
-        let mut outcome = Outcome::at(self.place, false, Cow::Owned(name.to_owned()));
+        let mut outcome = Outcome::at(self.place, false, Cow::Owned(without_colours(name)));
         outcome.line = line.map(Box::new);
         outcome.message = (!rest.is_empty()).then(|| rest.to_owned());
         outcome.report();
@@ -234,4 +234,14 @@ impl<'r, 'a> TestRun<'r, 'a> {
         };
         (outcome.level, outcome.directive, outcome.message) = (Level::Fail, None, Some(message));
     }
+}
+
+/// A line of TAP cannot hold colour codes.
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split("\x1b[");
+    let first = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(first, |plain, piece| {
+        let rest = piece.trim_start_matches(|it: char| it.is_ascii_digit() || it == ';');
+        plain + rest.strip_prefix('m').unwrap_or(rest)
+    })
 }

@@ -233,7 +233,7 @@ function label({ path, instance, iteration }) {
   return parallel || instance > 1 ? `${path} [instance ${instance}]` : path;
 }
 
-function scriptRow({ script, index, found }) {
+function scriptRow({ script, index, found, isNamed }) {
   const heading = [
     mark(script.status),
     name(label(script)),
@@ -242,7 +242,7 @@ function scriptRow({ script, index, found }) {
     script.reason && place(script.reason),
     figures(script),
   ];
-  const open = scripts.length === 1 || (found && view.rowsToOpen > 0);
+  const open = scripts.length === 1 || ((found || isNamed) && view.rowsToOpen > 0);
   const fill = (inside) => (found ? fillFound(inside, found) : fillScript(inside, script));
   const row = fold(script.flaky ? "flaky" : script.status, heading, fill, open);
   row.id = `script-${index}`;
@@ -279,6 +279,7 @@ const ordered = scripts.map((script, index) => ({ script, index })).sort((a, b) 
 function siftScript({ script, index }, tally) {
   const named = !view.query || mentions(label(script), ...Object.values(script.meta));
   const tests = sift(script.tests, named, tally);
+  if (named && view.filter === "All") return [{ script, index, isNamed: true }];
   const isTaken = FILTERS[view.filter].script(script);
   const said = [script.reason, script.complete_failure, ...script.stack_traces, ...script.warnings, ...script.problems.map((it) => it.message)];
   const isSearched = isTaken && !named;
@@ -327,7 +328,8 @@ function addressOf(target) {
 
 function change(changes) {
   Object.assign(view, changes);
-  history.replaceState(null, "", addressOf(view.target));
+  const address = addressOf(view.target);
+  history.replaceState(null, "", address === "#" ? location.href.split("#")[0] : address);
   for (const link of document.querySelectorAll(".actions a")) link.hash = addressOf(link.closest(".finding").id);
 }
 

@@ -148,9 +148,13 @@ fn details(case: &ReportPoint, limit: usize) -> String {
         .filter(|it| it.mark.is_failing() || it.failure.is_some());
     let count = shown.clone().count();
     let each = limit / count.clamp(1, MAX_PARTS);
-    let parts = shown
-        .take(MAX_PARTS)
-        .map(|part| format!("{}\n{}", plain::head(&part.name, 1000), details(part, each)));
+    let parts = shown.take(MAX_PARTS).map(|part| {
+        format!(
+            "{}\n{}",
+            plain::short_line(&part.name, 1000),
+            details(part, each)
+        )
+    });
     let all = parts
         .chain(wording::and_more(count.saturating_sub(MAX_PARTS) as u64))
         .chain([own]);
@@ -399,11 +403,17 @@ fn result_tag(case: &ReportPoint) -> Option<BytesStart<'static>> {
 /// The one line that a list of failures shows.
 fn message(case: &ReportPoint) -> String {
     let short = |text: &str| plain::head(text, 200).into_owned();
+    let is_of_panic = |detail: &str| {
+        let mut lines = detail.lines();
+        lines.any(|it| (it.starts_with("at ") && it.contains(".rs:")) || it.starts_with("  left: "))
+    };
     let failure = case.failure;
     match failure.map(|failure| (&failure.got, &failure.expected, &failure.detail)) {
         Some((Some(got), Some(expected), _)) => {
             format!("got {}, expected {}", short(got), short(expected))
         }
+        // A panic's check is named by its message, and its detail ends with a place or a trace.
+        Some((_, _, Some(detail))) if is_of_panic(detail) => short(&case.name),
         Some((_, _, Some(detail))) => short(detail.trim().lines().next().unwrap_or_default()),
         _ => short(&case.name),
     }
