@@ -89,7 +89,7 @@ fn one_test_is_one_case_with_its_panic_or_as_not_run() {
         .run(&["-q", "--junit", "xml", "--html", "html"])
         .exits(3))
     .says("# Not run: g > inner > later")
-    .says("test_a.rs: g > panics > Panic: refused");
+    .says("test_a.rs:7: g > panics > Panic: refused");
     assert!(sandbox.read("html").contains("g &gt; inner &gt; later"));
     let xml = sandbox.read("xml");
     let wanted = [

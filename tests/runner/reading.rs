@@ -37,6 +37,18 @@ fn a_secret_with_a_colour_inside_it_stays_masked() {
 }
 
 #[test]
+fn a_mistake_in_the_settings_shows_no_secret() {
+    let sandbox = Sandbox::new();
+    let mut command = sandbox.command(&["--secret", "PIN", "--timeout", "hunter2hunter3"]);
+    (Ended::of(command.env("PIN", "hunter2hunter3")).refuses("***")).never_says("hunter");
+    sandbox.write(
+        "runtests.toml",
+        "[env]\nDB_PASSWORD = 'hunter2hunter3' oops",
+    );
+    (sandbox.run(&[]).refuses("line 2")).never_says("hunter");
+}
+
+#[test]
 fn a_merge_shows_no_source_line_that_a_part_has_masked() {
     let sandbox = Sandbox::new();
     sandbox.rust("test_a.rs", r#"mask_secret("hunter2hunter3"); ok!(false);"#);

@@ -196,6 +196,17 @@ impl Options {
         flags.any(|it| it.as_encoded_bytes().starts_with(b"--slack"))
     }
 
+    /// The variables that `--secret` names. This works even if the arguments have a mistake.
+    pub(crate) fn secret_names(&self) -> Vec<String> {
+        let words = Vec::from_iter(self.args.iter().map(|it| it.to_string_lossy()));
+        let apart = words
+            .windows(2)
+            .filter(|it| it[0] == "--secret")
+            .map(|it| &*it[1]);
+        let joined = words.iter().filter_map(|it| it.strip_prefix("--secret="));
+        apart.chain(joined).map(str::to_owned).collect()
+    }
+
     pub(crate) fn config(&self) -> Result<Config, Error> {
         Config::new(resolve::resolve(self)?)
     }

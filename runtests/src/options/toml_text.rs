@@ -10,7 +10,12 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Table, String> {
     match source.parse::<Table>() {
         Ok(table) => Ok(table),
         Err(_) if text::has_only_crs(&source) => Err(text::ONLY_CRS.to_owned()),
-        Err(error) => Err(error.to_string().trim_end().to_owned()),
+        // The parser's own text quotes the line, which may hold a password.
+        Err(error) => {
+            let whole = error.to_string();
+            let place = whole.lines().next().unwrap_or_default();
+            Err(format!("{place}: {}", error.message().trim_end()))
+        }
     }
 }
 

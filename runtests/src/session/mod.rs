@@ -78,7 +78,7 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
                 "Their command line or their settings have a mistake. The job's log says which.";
             report::tell_of_refusal(None, why);
         }
-        masked(error, &Secrets::of_environment(&[]))
+        masked(error, &Secrets::of_environment(&options.secret_names()))
     })?;
     act(&config, options, caller).map_err(|error| {
         let error = masked(error, &config.secrets);
