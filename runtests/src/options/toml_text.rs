@@ -14,7 +14,11 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Table, String> {
         Err(error) => {
             let whole = error.to_string();
             let place = whole.lines().next().unwrap_or_default();
-            Err(format!("{place}: {}", error.message().trim_end()))
+            let why = match whole.contains(text::NO_BREAK_SPACE) {
+                true => format!("the line has {}", text::A_NO_BREAK_SPACE),
+                false => error.message().trim_end().to_owned(),
+            };
+            Err(format!("{place}: {why}"))
         }
     }
 }
