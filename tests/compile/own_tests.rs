@@ -69,6 +69,10 @@ const VARIABLES: &str = r#"
 #[test] fn has_cargos_variables() {
     let mut all = Vec::from_iter(std::env::vars().filter(|it| it.0.starts_with("CARGO") || it.0.starts_with("SHOP") || it.0.ends_with("_PATH") || it.0 == "OUT_DIR"));
     all.sort();
+    // Under cargo's new layout, these folders of the loader's path vary from one `cargo test` to the next.
+    for (_, path) in all.iter_mut().filter(|it| it.0.ends_with("LIBRARY_PATH")) {
+        *path = Vec::from_iter(path.split(':').filter(|it| !it.ends_with("/out"))).join(":");
+    }
     std::fs::write("seen", format!("{all:#?}")).unwrap();
     assert!(std::process::Command::new(env!("CARGO_BIN_EXE_till")).status().unwrap().success());
 }
