@@ -412,7 +412,6 @@ impl<'a> Console<'a> {
         self.watch_error = error;
     }
 
-    /// Why the output or the log is incomplete.
     /// The source lines and the rerun command for each of the run's first findings.
     pub(crate) fn aids(&mut self, run: &Run) -> Vec<wording::Aids> {
         let findings = wording::Findings::of(run).list;
@@ -426,6 +425,7 @@ impl<'a> Console<'a> {
         aids.collect()
     }
 
+    /// Why the output or the log is incomplete.
     pub(crate) fn take_errors(&mut self) -> Vec<Error> {
         std::mem::take(&mut self.screen.errors)
     }

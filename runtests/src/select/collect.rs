@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::paths::{identity, relative, tidy};
+use super::paths::{identity, in_real_folder, relative, tidy};
 use super::pytest::{self, AskPytest};
 use super::rust::{self, OtherRust};
 use super::targets::{self, AskCargo, MANIFEST, Refusal, Workspaces};
@@ -189,7 +189,7 @@ impl Collector<'_> {
 
     /// Says whether the file is a manifest, or the root of a Cargo target that is no script.
     fn add_named_targets(&mut self, path: &Path) -> bool {
-        let file = targets::in_real_folder(&self.config.cwd.join(path));
+        let file = in_real_folder(&self.config.cwd.join(path));
         let targets = match file.parent() {
             Some(_) if file.ends_with(MANIFEST) && !self.takes_whole_packages() => {
                 let warning = self.config.is_load.then(|| NOT_IN_A_LOAD.to_owned());
@@ -326,7 +326,7 @@ impl Collector<'_> {
             Some(_) if self.seen.contains(&identity(&self.config.cwd.join(&path))) => {}
             Some(OtherRust::Library) => self.warn(&path, "it has no `fn main`"),
             Some(OtherRust::TestFunctions) => {
-                let file = targets::in_real_folder(&self.config.cwd.join(&path));
+                let file = in_real_folder(&self.config.cwd.join(&path));
                 let manifest = targets::manifest_folder(&file).map(|it| it.join(MANIFEST));
                 if manifest.is_some_and(|it| self.is_excluded(&it, Path::new("."))) {
                     return;

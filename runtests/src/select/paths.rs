@@ -10,8 +10,13 @@ pub(super) fn identity(path: &Path) -> PathBuf {
         .canonicalize()
         .ok()
         .filter(|target| target.file_name() == path.file_name() || has_test_name(target));
-    let link = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    target.or_else(link).unwrap_or_else(|| path.into())
+    target.unwrap_or_else(|| in_real_folder(path))
+}
+
+/// The same file, in a folder with no `..` or symbolic link above it.
+pub(crate) fn in_real_folder(file: &Path) -> PathBuf {
+    let real = || Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
+    real().unwrap_or_else(|| file.to_owned())
 }
 
 /// Takes out `.` and, where no link makes it matter, `folder/..`.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use cargo_metadata::{Metadata, Package, PackageId, Target};
 
+use super::paths::in_real_folder;
 use super::rust::is_script_target;
 use super::walk::Found;
 use crate::model::{CargoTarget, Packages, is_library, kind_of};
@@ -39,14 +40,9 @@ fn folder_of(package: &Package) -> &Path {
     manifest.parent().unwrap_or(manifest)
 }
 
-/// A manifest may give a root as `../shared/lib.rs`.
+/// A manifest may give a root as `../common/lib.rs`.
 pub(super) fn root_of(target: &Target) -> PathBuf {
     in_real_folder(target.src_path.as_std_path())
-}
-
-pub(super) fn in_real_folder(file: &Path) -> PathBuf {
-    let real = || Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
-    real().unwrap_or_else(|| file.to_owned())
 }
 
 /// Whether `cargo test` runs anything of it.

@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use cargo_metadata::diagnostic::Diagnostic;
 
 use super::alone::WhyAlone;
-use super::job::{BuildJob, Task, real};
+use super::job::{BuildJob, Task};
 use super::root::Batch;
 use crate::compile::builder::Builder;
 use crate::compile::messages::files_of;
 use crate::compile::rustc::{Compiled, ErrorPlace};
+use crate::select::in_real_folder;
 
 fn has(diagnostic: &Diagnostic, text: &str) -> bool {
     (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(text))
@@ -57,7 +58,8 @@ pub(super) fn regroup<'a>(
             .map(ErrorPlace::of);
         BTreeSet::from_iter(own.map(|mut place| {
             let inside = place.file.strip_prefix(batch.own_folder(job));
-            place.file = real(&std::path::Path::new("/").join(inside.unwrap_or(&place.file)));
+            place.file =
+                in_real_folder(&std::path::Path::new("/").join(inside.unwrap_or(&place.file)));
             place
         }))
     }));

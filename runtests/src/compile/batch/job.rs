@@ -1,7 +1,7 @@
 //! A script that has to be compiled, and the ways in which that can be done.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,7 @@ use crate::compile::rustc::ErrorPlace;
 use crate::compile::source::{self, Module};
 use crate::compile::unit::Unit;
 use crate::os::Digest;
+use crate::select::in_real_folder;
 use crate::text::tokens::Token::{Punct, Word};
 
 /// With whom a script can share a program, as far as its text and the compiler have shown.
@@ -102,7 +103,7 @@ impl<'a> BuildJob<'a> {
 
     /// Its own file, then its modules.
     pub(crate) fn files(&self) -> impl Iterator<Item = PathBuf> {
-        self.modules.iter().map(|it| real(&it.file.path))
+        self.modules.iter().map(|it| in_real_folder(&it.file.path))
     }
 
     /// Only then does its program start the library. Other scripts print their own TAP.
@@ -144,12 +145,6 @@ fn module_name(name: String) -> String {
         true => format!("_{name}"),
         false => name,
     }
-}
-
-/// The same file, in a folder with no `..` or symbolic link above it.
-pub(super) fn real(file: &Path) -> PathBuf {
-    let folder = file.parent().and_then(|it| it.canonicalize().ok());
-    (folder.zip(file.file_name())).map_or(file.to_owned(), |(folder, name)| folder.join(name))
 }
 
 impl<'a> Task<'a> {

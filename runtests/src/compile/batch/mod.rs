@@ -25,7 +25,8 @@ use super::builder::Builder;
 use super::error::Result;
 use super::messages::files_of;
 use super::rustc::{Compiled, CompilerWarning, ErrorPlace, Workshop};
-use job::{Sharing, real};
+use crate::select::in_real_folder;
+use job::Sharing;
 use root::{Batch, CRATE, MISPLACED};
 
 /// A script's part of a program that has just been compiled.
@@ -89,7 +90,10 @@ fn share_out<'a>(
     let ids = Vec::from_iter(batch.jobs.iter().map(|it| it.id.clone()));
     let claimed = BTreeSet::from_iter(batch.jobs.iter().flat_map(BuildJob::files));
     let read = compiled.used.iter().flat_map(|it| &it.files);
-    let unclaimed = Vec::from_iter(read.filter(|it| !claimed.contains(&real(it))).cloned());
+    let unclaimed = Vec::from_iter(
+        read.filter(|it| !claimed.contains(&in_real_folder(it)))
+            .cloned(),
+    );
     let needs_a_crate = |job: &BuildJob<'_>| {
         let mut misplaced = compiled.forced.with_code(&[MISPLACED]);
         misplaced.any(|it| blame::is_in_script(it, job))
@@ -99,7 +103,8 @@ fn share_out<'a>(
         let sources = BTreeSet::from_iter(job.files().chain(unclaimed.clone()));
         let is_own = |warning: &Diagnostic| {
             let text = warning.rendered.as_deref().unwrap_or_default();
-            files_of(warning).any(|it| sources.contains(it) || sources.contains(&real(it)))
+            files_of(warning)
+                .any(|it| sources.contains(it) || sources.contains(&in_real_folder(it)))
                 && (text.contains(&job.id) || !ids.iter().any(|id| text.contains(id)))
         };
         let warnings = compiled
@@ -132,7 +137,7 @@ pub(super) fn is_alike(compiled: &Compiled, places: &BTreeSet<ErrorPlace>) -> bo
     own.peek().is_some()
         && own.all(|it| {
             places.contains(&ErrorPlace {
-                file: real(&it.file),
+                file: in_real_folder(&it.file),
                 ..it
             })
         })

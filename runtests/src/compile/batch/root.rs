@@ -5,13 +5,14 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use super::effects::side_effects;
-use super::job::{BuildJob, real};
+use super::job::BuildJob;
 use super::rewrite::{self, ENTRY};
 use crate::compile::builder::Builder;
 use crate::compile::cache::Cached;
 use crate::compile::error::{Error, Result};
 use crate::compile::rustc::{Compiled, Crate, Mirror, UNUSED_ITEMS, Workshop};
 use crate::os::Digest;
+use crate::select::in_real_folder;
 use crate::text::tokens::Token;
 
 /// The crate's name, which users see in `type_name` and in the targets of logs. The library knows it too.
@@ -41,8 +42,8 @@ impl<'a> Batch<'a> {
         let (mut staged, mut refused) = (HashMap::<PathBuf, String>::new(), Vec::new());
         for job in jobs {
             let copy = |module| rewrite::copy(module, &job.modules, &job.name);
-            let copies =
-                (job.modules.iter()).filter_map(|it| Some((real(&it.file.path), copy(it)?)));
+            let copies = (job.modules.iter())
+                .filter_map(|it| Some((in_real_folder(&it.file.path), copy(it)?)));
             let copies = Vec::from_iter(copies);
             let fits = copies
                 .first()
