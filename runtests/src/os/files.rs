@@ -1,4 +1,4 @@
-//! Named pipes, and files that are replaced whole.
+//! Real paths, named pipes, and files that are replaced whole.
 
 use std::ffi::CString;
 use std::fs::{self, File};
@@ -8,6 +8,12 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use super::destination::replace_file;
+
+/// The same file, in a folder with no `..` or symbolic link above it.
+pub(crate) fn in_real_folder(file: &Path) -> PathBuf {
+    let real = || Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
+    real().unwrap_or_else(|| file.to_owned())
+}
 
 /// It may be there already.
 pub(crate) fn make_named_pipe(path: &Path) -> io::Result<()> {

@@ -39,8 +39,8 @@ pub(crate) use child::{Child, Exit, Signal, signal_name};
 pub(crate) use clock::Clock;
 pub(crate) use destination::{Destination, replace_file};
 pub(crate) use files::{
-    entries, holds_packages, join_named_pipe, make_named_pipe, open_named_pipe, private_folder,
-    write_if_changed,
+    entries, holds_packages, in_real_folder, join_named_pipe, make_named_pipe, open_named_pipe,
+    private_folder, write_if_changed,
 };
 pub(crate) use filter::filter;
 pub(crate) use foreground::run_in_foreground;

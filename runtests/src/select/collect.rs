@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::paths::{identity, in_real_folder, relative, tidy};
+use super::paths::{identity, relative, tidy};
 use super::pytest::{self, AskPytest};
 use super::rust::{self, OtherRust};
 use super::targets::{self, AskCargo, MANIFEST, Refusal, Workspaces};
@@ -12,6 +12,7 @@ use super::walk::{self, Found};
 use super::{Config, Selection, Selector, bats, hints, kind, suite, wildcard};
 use crate::error::Error;
 use crate::model::{CargoTarget, Kind, Script, has_test_name, kind_of};
+use crate::os::in_real_folder;
 use crate::text;
 
 const NEVER_RUN: &str = "it has #[test] functions and no `fn main`, and it is no target of a Cargo \

@@ -23,7 +23,6 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use collect::find;
 pub(crate) use habits::habits;
-pub(crate) use paths::in_real_folder;
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
 

@@ -3,6 +3,7 @@
 use std::path::{Component, Path, PathBuf};
 
 use crate::model::has_test_name;
+use crate::os::in_real_folder;
 
 /// Links to a file that is no script by its own name are scripts apart, since it may go by `$0`.
 pub(super) fn identity(path: &Path) -> PathBuf {
@@ -11,12 +12,6 @@ pub(super) fn identity(path: &Path) -> PathBuf {
         .ok()
         .filter(|target| target.file_name() == path.file_name() || has_test_name(target));
     target.unwrap_or_else(|| in_real_folder(path))
-}
-
-/// The same file, in a folder with no `..` or symbolic link above it.
-pub(crate) fn in_real_folder(file: &Path) -> PathBuf {
-    let real = || Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
-    real().unwrap_or_else(|| file.to_owned())
 }
 
 /// Takes out `.` and, where no link makes it matter, `folder/..`.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use cargo_metadata::{Metadata, Package, PackageId, Target};
 
-use super::paths::in_real_folder;
 use super::rust::is_script_target;
 use super::walk::Found;
 use crate::model::{CargoTarget, Packages, is_library, kind_of};
+use crate::os::in_real_folder;
 
 pub(super) const MANIFEST: &str = "Cargo.toml";
 

@@ -12,7 +12,7 @@ use super::root::Batch;
 use crate::compile::builder::Builder;
 use crate::compile::messages::files_of;
 use crate::compile::rustc::{Compiled, ErrorPlace};
-use crate::select::in_real_folder;
+use crate::os::in_real_folder;
 
 fn has(diagnostic: &Diagnostic, text: &str) -> bool {
     (diagnostic.rendered.as_ref()).is_some_and(|it| it.contains(text))

@@ -10,8 +10,7 @@ use crate::compile::error::BuildFailure;
 use crate::compile::rustc::ErrorPlace;
 use crate::compile::source::{self, Module};
 use crate::compile::unit::Unit;
-use crate::os::Digest;
-use crate::select::in_real_folder;
+use crate::os::{Digest, in_real_folder};
 use crate::text::tokens::Token::{Punct, Word};
 
 /// With whom a script can share a program, as far as its text and the compiler have shown.

@@ -25,7 +25,7 @@ use super::builder::Builder;
 use super::error::Result;
 use super::messages::files_of;
 use super::rustc::{Compiled, CompilerWarning, ErrorPlace, Workshop};
-use crate::select::in_real_folder;
+use crate::os::in_real_folder;
 use job::Sharing;
 use root::{Batch, CRATE, MISPLACED};
 

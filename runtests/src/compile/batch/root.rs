@@ -11,8 +11,7 @@ use crate::compile::builder::Builder;
 use crate::compile::cache::Cached;
 use crate::compile::error::{Error, Result};
 use crate::compile::rustc::{Compiled, Crate, Mirror, UNUSED_ITEMS, Workshop};
-use crate::os::Digest;
-use crate::select::in_real_folder;
+use crate::os::{Digest, in_real_folder};
 use crate::text::tokens::Token;
 
 /// The crate's name, which users see in `type_name` and in the targets of logs. The library knows it too.
