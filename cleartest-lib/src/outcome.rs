@@ -36,7 +36,7 @@ pub(crate) enum Directive {
     Todo(String),
 }
 
-/// The result of one check, for writing your own checks.
+/// One test point, for writing your own checks.
 ///
 /// Mark the check `#[track_caller]`, and a failure gives the line that called it.
 ///

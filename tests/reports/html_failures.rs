@@ -120,7 +120,7 @@ fn the_title_and_the_top_bar_give_the_verdict_and_its_reason() {
         ("passed", "Passed 4 passed, 0 failed"),
         ("missed threshold", "Failed p95<1us is missed"),
         ("failed set-up", "Failed a set-up failed"),
-        ("no rate passed", "Failed no rate passed"),
+        ("no rate held", "Failed no rate held"),
     ] {
         let mut browser = page_of(ending);
         assert_eq!(browser.texts("#top"), [words]);

@@ -41,7 +41,7 @@ fn it_names_the_check_that_breaks_first_and_a_command_that_repeats_it() {
         .exits(0)
         .says("# Limit: held 40/s; at 42/s `balance is right` fails at pay.rs:31\n")
         .says("got: 41")
-        .says(&format!("# Repeat the load that failed: {command}\n"));
+        .says(&format!("# Repeat it: {command}\n"));
     assert_eq!(
         (limit.held, limit.broke, limit.confirmed),
         (Some(40.0), Some(42.0), true)
@@ -70,7 +70,7 @@ fn a_threshold_sets_the_limit_too_and_without_one_the_search_stops_at_its_most()
     let (ended, _, limit) = search(&sandbox, &["--duration", "40ms"]);
     ended
         .exits(0)
-        .says("held 42/s, the highest rate that --find-limit allowed");
+        .says("held 42/s, the most that --find-limit allowed");
     assert!(limit.probes.iter().all(|probe| probe.rate <= 42.0) && limit.broke.is_none());
 }
 
@@ -93,20 +93,16 @@ fn a_search_is_red_if_its_first_rate_does_not_hold() {
     let sandbox = Sandbox::new();
     let slow = format!("sleep 0.5; {PASS}");
     for (script, status, said) in [
-        (
-            FAIL,
-            1,
-            "no rate passed; at 40/s `broken` fails at test_a.sh",
-        ),
+        (FAIL, 1, "no rate held; at 40/s `broken` fails at test_a.sh"),
         (
             "echo 1..0",
             1,
-            "no rate passed; at 40/s no iteration runs a check",
+            "no rate held; at 40/s no iteration runs a check",
         ),
         (
             "exec sleep 600",
             3,
-            "at 40/s test_a.sh has an error: Timed out after 5s",
+            "at 40/s test_a.sh ends badly: Timed out after 5s",
         ),
         (
             &slow,
@@ -157,9 +153,9 @@ fn flags_that_make_no_sense_in_a_search_are_refused() {
     let sandbox = Sandbox::new();
     for (args, why) in [
         (["--rate", "200/s"], "100/s cannot be below 200/s"),
-        (["--repeat", "5"], "cannot be used with --repeat"),
-        (["--node", "1/2"], "cannot be used with --node"),
-        (["--baseline", "old.json"], "cannot be used with --baseline"),
+        (["--repeat", "5"], "cannot go with --repeat"),
+        (["--node", "1/2"], "cannot go with --node"),
+        (["--baseline", "old.json"], "cannot go with --baseline"),
     ] {
         sandbox
             .run(&[&args[..], &["--find-limit", "100/s"]].concat())
@@ -201,7 +197,7 @@ fn it_finds_the_capacity_of_a_service_that_only_slows_down() {
     finds_the_capacity(
         &Service::queueing_above(CAPACITY),
         &looping,
-        "the service falls behind",
+        "work piles up",
     );
 }
 

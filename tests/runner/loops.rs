@@ -347,7 +347,7 @@ fn stages_bring_users_in_and_out_or_shape_a_rate() {
         ("--stages 1s", "TIME:TARGET"),
         ("--stages 1s:5,1s:5/s", "or all rates"),
         ("--stages 1s:0", "above zero"),
-        ("--stages 1s:5 -p 2", "cannot be used with -p"),
+        ("--stages 1s:5 -p 2", "cannot go with -p"),
         ("--stages 1s:5 --duration 1s", "cannot be used with"),
         ("--stages 1s:5 --warm-up 1s", "shorter"),
         ("--warm-up 1s", "needs a run"),

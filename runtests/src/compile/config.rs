@@ -11,22 +11,22 @@ pub(crate) struct Config {
     /// Turn on these features of the scripts' Cargo package or frontmatter
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub(crate) features: Vec<String>,
-    /// Turn on all features
+    /// Turn on all of their features
     #[arg(long)]
     pub(crate) all_features: bool,
-    /// Turn off the default features
+    /// Leave their default features off
     #[arg(long)]
     pub(crate) no_default_features: bool,
-    /// Build for this platform, whose programs must be able to run on this machine
+    /// Build for this platform, which this machine must be able to run
     #[arg(long, value_name = "TRIPLE")]
     pub(crate) target: Option<String>,
-    /// Do not let cargo use the network
+    /// Keep cargo off the network
     #[arg(long)]
     pub(crate) offline: bool,
     /// Fail if the package's Cargo.lock would have to change
     #[arg(long)]
     pub(crate) locked: bool,
-    /// Compile each script into its own program, which is slower
+    /// Compile every script on its own, which is slower
     #[arg(long)]
     pub(crate) no_batch: bool,
     #[arg(skip)]

@@ -70,7 +70,7 @@ pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
     }
     if let (kept, dropped @ 1..) = (run.script_runs.len(), run.script_runs_dropped) {
         let note =
-            format!("The reports list {kept} of them, failures first, and leave out {dropped}.");
+            format!("The Run keeps {kept} of them, failures first, and leaves out {dropped}.");
         page.comment(PLAIN, 0, &note);
     }
     if several {

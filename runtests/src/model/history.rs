@@ -51,7 +51,7 @@ pub enum PastResult {
     Failed,
 }
 
-/// One statistic over time.
+/// One figure over time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TrendLine {
@@ -59,7 +59,7 @@ pub struct TrendLine {
     pub script: Option<String>,
     /// The step, or `None` for the iterations of a script that has no steps.
     pub step: Option<String>,
-    /// Which statistic.
+    /// Which figure.
     pub metric: TrendMetric,
     /// The oldest is first, and the last is of this Run.
     pub points: Vec<TrendPoint>,
@@ -74,11 +74,11 @@ pub enum TrendMetric {
     P95,
     /// As a percentage.
     PassRate,
-    /// The highest rate that passed under `--find-limit`, or 0 if none did.
+    /// The highest rate that held under `--find-limit`, or 0 if none did.
     Limit,
 }
 
-/// The value of one Run.
+/// The figure of one Run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TrendPoint {

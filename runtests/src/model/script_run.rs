@@ -19,30 +19,30 @@ pub struct ScriptRun {
     pub instance: u32,
     /// Which start of that instance, from 1.
     pub iteration: u64,
-    /// Whether it passed: the status is `Passed` or `Skipped`.
+    /// The verdict: the status is `Passed` or `Skipped`.
     pub ok: bool,
     /// How it ended.
     pub status: Status,
     /// The planned count, if it printed a plan.
     pub plan: Option<u64>,
-    /// Top-level result lines: the sum of `passed`, `failed`, `skipped` and `todo`.
+    /// Top-level test points: the sum of `passed`, `failed`, `skipped` and `todo`.
     pub ran: u64,
-    /// Result lines that passed.
+    /// Points that passed.
     pub passed: u64,
-    /// Result lines that failed.
+    /// Points that failed.
     pub failed: u64,
-    /// Result lines marked SKIP.
+    /// Points marked SKIP.
     pub skipped: u64,
-    /// Result lines marked TODO.
+    /// Points marked TODO.
     pub todo: u64,
     /// The same for the innermost checks, which is what people are shown.
     #[serde(default)]
     pub checks: Checks,
     /// The count of errors. One cause counts once.
     pub errors: u64,
-    /// It ran fewer results than it planned.
+    /// It ran fewer points than it planned.
     pub underrun: bool,
-    /// It ran more results than it planned.
+    /// It ran more points than it planned.
     pub overrun: bool,
     /// The innermost failed checks.
     pub failures: Vec<Failure>,
@@ -72,11 +72,11 @@ pub struct ScriptRun {
     pub attempts: Vec<ScriptRun>,
     /// Facts that the script gave with `meta`.
     pub meta: BTreeMap<String, String>,
-    /// Things to know that do not change `ok`.
+    /// Things to know that do not change the verdict.
     pub warnings: Vec<String>,
-    /// The result lines, nested.
+    /// The test points, nested.
     pub tests: Vec<Test>,
-    /// How many result lines, at any depth, were left out of `tests` to bound its size.
+    /// How many points, at any depth, were left out of `tests` to bound its size.
     pub tests_dropped: u64,
     /// Standard output and standard error as they came: the head and the tail, if it was long.
     pub output: String,
@@ -102,7 +102,7 @@ pub struct ScriptRun {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// Every check passed and the plan was followed.
+    /// Every check passed and the plan held.
     Passed,
     /// A check failed, or the plan was broken.
     Failed,
@@ -112,7 +112,7 @@ pub enum Status {
     Skipped,
     /// It outlived its time-out.
     TimedOut,
-    /// The run stopped before this script started, or while it was running.
+    /// The run stopped before this script started, or cut it short.
     #[default]
     NotRun,
 }

@@ -372,13 +372,13 @@ fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'sta
     } else if !flags.cluster.merge.is_empty() {
         "One of the runs found nothing to run."
     } else if !flags.script_args.is_empty() && !selectors_given {
-        "No script found. The arguments after -- go to the scripts. They are not paths."
+        "No script found. What follows -- goes to the scripts, and is not a path."
     } else if select.failed {
-        "No script to run: no script failed last time."
+        "No script to run: none is known to have failed last time."
     } else if select.recursive {
         "No script found. Scripts are named test_*, *.t or *.bats. No Cargo package here has a test."
     } else {
-        "No script found. Scripts are named test_*, *.t or *.bats. A Cargo package's tests run from the folder of its Cargo.toml. -r looks in subfolders too."
+        "No script found. Scripts are named test_*, *.t or *.bats. A Cargo package's tests run from the folder of its Cargo.toml. -r looks in subdirectories too."
     }
 }
 

@@ -19,29 +19,25 @@ pub(super) const NOT_RERUN_HEADINGS: [&str; 3] = ["Output", "Reports", "More tha
 
 const EXAMPLES: &str = "\
 Examples:
-  runtests                       the Cargo tests and test_* scripts in this folder
-  runtests -r -j 8               subfolders too, eight tests at a time
-  runtests -q 'api/**/test_*'    the scripts that match; print only failures
-  runtests -f smoke.txt          the scripts that smoke.txt lists
-  runtests --failed              the tests that did not pass last time
-  runtests -p 100 test_login.rs  a load test with 100 users
+  runtests                       the test_* scripts in this directory
+  runtests -r -j 8               the whole tree, eight at a time
+  runtests -q 'api/**/test_*'    a wildcard; show only what fails
+  runtests -f smoke.txt          the scripts that a suite file lists
+  runtests --failed              what did not pass last time
+  runtests -p 100 test_login.rs  100 instances at once
   runtests -p 50 --duration 1m --threshold 'p95<200ms' test_login.rs
 
 Exit status:
-  0  all tests passed
-  1  a check, a plan or a threshold failed
-  2  the run was interrupted
-  3  a script or a set-up had an error, such as a crash or a time-out
-  4  a flag or a setting is wrong, or a report could not be written
-  5  no test was found";
+  0 passed   1 a check, plan or threshold failed   2 interrupted
+  3 a script had an error   4 bad usage or report   5 nothing to run";
 
-/// Runs Cargo tests and test scripts, and reports the results
+/// Finds test scripts, builds the Rust ones, runs them and reads the TAP that they print
 #[derive(Clone, Debug, Parser)]
 #[command(name = "runtests", version, after_help = EXAMPLES, args_override_self = true, max_term_width = 100)]
 #[command(override_usage = "runtests [OPTIONS] [PATH]... [-- ARGS...]")]
 #[command(group(ArgGroup::new(NOT_RERUN).multiple(true)))]
 pub(super) struct Flags {
-    /// Scripts, folders, wildcards or Cargo.toml files; `-` reads TAP from standard input [default: .]
+    /// Scripts, directories or wildcards; `-` reads TAP from standard input [default: .]
     #[arg(value_name = "PATH", value_hint = ValueHint::AnyPath)]
     pub(super) paths: Vec<PathBuf>,
     /// Arguments for every script
@@ -70,19 +66,19 @@ pub(super) struct Flags {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Selecting")]
 pub(super) struct SelectFlags {
-    /// Also look in subfolders
+    /// Descend into every directory given
     #[arg(short, long, group = NOT_RERUN)]
     pub(super) recursive: bool,
-    /// Run the paths that FILE lists, one on each line; may repeat
+    /// Run what a suite file lists; may repeat, and mix with paths
     #[arg(short, long, value_name = "FILE", group = NOT_RERUN)]
     pub(super) file: Vec<PathBuf>,
-    /// Leave out the scripts and folders that match GLOB
+    /// Leave out the scripts and directories that match
     #[arg(long, value_name = "GLOB", group = NOT_RERUN)]
     pub(super) exclude: Vec<String>,
-    /// Run only the tests that did not pass last time
+    /// Run only what did not pass last time
     #[arg(long, group = NOT_RERUN)]
     pub(super) failed: bool,
-    /// Run only the tests or scripts whose name contains TEXT
+    /// Run only the tests, or the scripts, whose name holds TEXT
     #[arg(short = 'k', long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     pub(super) filter: Vec<String>,
     /// Run only the tests with this tag
@@ -94,13 +90,13 @@ pub(super) struct SelectFlags {
     /// Run scripts and tests in a random order
     #[arg(long)]
     pub(super) shuffle: bool,
-    /// Repeat the order of an earlier --shuffle, which printed N
+    /// The seed of any shuffle, to repeat an earlier order
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<u64>,
     /// Print the selected scripts, and run nothing
     #[arg(long)]
     pub(super) list: bool,
-    /// Print the names of the tests, and do not run the tests
+    /// Print the tests of each script in order, without running their bodies
     #[arg(long, conflicts_with = "list")]
     pub(super) list_tests: bool,
 }
@@ -108,34 +104,34 @@ pub(super) struct SelectFlags {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Running")]
 pub(super) struct RunFlags {
-    /// Load test: run each script as N users at once [default N: 1; 0 turns this off]
+    /// Run N instances of every script, all at once [default N: 1; 0 is serial]
     #[arg(short, long, value_name = "N", num_args = 0..=1, default_missing_value = "1")]
     pub(super) parallel: Vec<OsString>,
-    /// Run N tests or scripts at a time; the slowest scripts start first
+    /// Run at most N processes at a time, the slowest scripts first
     #[arg(short, long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub(super) jobs: Option<u64>,
-    /// Stop a test or script after this time, such as 30s, 2m or 500ms
+    /// End a script after this long: 30s, 2m, 500ms, or bare seconds
     #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
     pub(super) timeout: Option<Duration>,
-    /// To stop a process, send TERM, wait for this time, and then send KILL
+    /// The time between TERM and KILL, when a script has to be ended
     #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = text::parse_duration)]
     pub(super) grace: Duration,
-    /// Start no more scripts after N scripts have failed [default N: 1]
+    /// Start nothing more once N scripts have failed [default N: 1]
     #[arg(short = 'x', long, value_name = "N", num_args = 0..=1, require_equals = true, default_missing_value = "1", value_parser = value_parser!(u64).range(1..), group = NOT_RERUN)]
     pub(super) fail_fast: Option<u64>,
-    /// Run a failed test or script again, up to N times; if it then passes, it is flaky
+    /// Run a failing script again, up to N times; a later pass is marked flaky
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(..=100), group = NOT_RERUN)]
     pub(super) retries: Option<u32>,
-    /// Run again after each edit, until Ctrl-C; with PATH, also watch that path
+    /// Run again whatever an edit affects, until Ctrl-C; with a PATH, watch that too
     #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true, conflicts_with_all = ["list", "list_tests", "merge", "no_run"], group = NOT_RERUN)]
     pub(super) watch: Option<Vec<PathBuf>>,
-    /// Write the expected files of `to_match_file` that differ or are missing
+    /// Write the files that `to_match_file` compares with, where they differ
     #[arg(long, group = NOT_RERUN)]
     pub(super) update: bool,
-    /// Do not stop the processes that a script leaves running
+    /// Leave the processes that a script starts running after it ends
     #[arg(long)]
     pub(super) keep_children: bool,
-    /// Use this interpreter for every script that is not in Rust
+    /// Run every script that is not in Rust with this interpreter
     #[arg(long, value_name = "CMD", value_parser = values::words)]
     pub(super) exec: Option<Words>,
     /// Run every script under this command, such as 'valgrind --error-exitcode=1'
@@ -150,13 +146,13 @@ pub(super) struct RunFlags {
     /// Add DIR to Perl's library path
     #[arg(short = 'I', long, value_name = "DIR")]
     pub(super) include: Vec<PathBuf>,
-    /// Ask the questions of manual checks on the terminal
+    /// Ask manual steps on the terminal
     #[arg(long)]
     pub(super) interactive: bool,
-    /// Ask the questions of manual checks in a dialog
+    /// Ask manual steps in a dialog
     #[arg(long)]
     pub(super) gui: bool,
-    /// Speak the questions of manual checks aloud
+    /// Speak manual steps aloud
     #[arg(long, group = NOT_RERUN)]
     pub(super) voice: bool,
 }
@@ -164,31 +160,31 @@ pub(super) struct RunFlags {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub(super) struct ConsoleFlags {
-    /// Print one character for each check, then the failures and the summary
+    /// Print . F E or S for each check, then failures and the summary
     #[arg(short, long, overrides_with = "quiet")]
     pub(super) minimal: bool,
-    /// Print only the failures, the errors and the summary
+    /// Print only the overview, failures, errors and summary
     #[arg(short, long, overrides_with = "minimal")]
     pub(super) quiet: bool,
     /// Print the UTC time between scripts
     #[arg(short, long)]
     pub(super) timestamp: bool,
-    /// When to use colour; auto uses colour on a terminal, unless NO_COLOR is set
+    /// When to use colour; auto heeds NO_COLOR
     #[arg(long, value_name = "WHEN", default_value = "auto")]
     pub(super) color: ColorChoice,
-    /// List the N slowest tests
+    /// List the N slowest scripts
     #[arg(long, value_name = "N")]
     pub(super) slowest: Option<usize>,
-    /// Also write the output to FILE, without colours
+    /// Keep a plain copy of the output
     #[arg(long, value_name = "FILE")]
     pub(super) log: Option<PathBuf>,
-    /// Write one line of JSON for each event during the run; `-` is standard output
+    /// Stream events as JSON lines while running; `-` is standard output
     #[arg(long, value_name = "FILE")]
     pub(super) events: Option<PathBuf>,
-    /// Serve the metrics of a load test at /metrics [default HOST: 127.0.0.1]
+    /// Serve the figures of a load at /metrics while it runs; the default host is loopback
     #[arg(long, value_name = "[HOST:]PORT", value_parser = values::address)]
     pub(super) prometheus: Option<String>,
-    /// Add a value to the header of every report, such as title=Nightly
+    /// Add a header fact to the Run and every report
     #[arg(long, value_name = "KEY=VALUE", value_parser = values::key_and_value)]
     pub(super) meta: Vec<(String, String)>,
     /// Show the value of this variable as ***, in the output and every report; may repeat
@@ -197,36 +193,36 @@ pub(super) struct ConsoleFlags {
 }
 
 #[derive(Clone, Debug, Args)]
-#[command(next_help_heading = "Load tests")]
+#[command(next_help_heading = "Load")]
 pub(super) struct LoadFlags {
-    /// Each user runs N iterations; with --rate, all users together run N
+    /// Run the script N times in each slot; with --rate, N times in all
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub(super) repeat: Option<u64>,
-    /// Start new iterations for this time, such as 1m
+    /// Keep starting the script again for this long
     #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
     pub(super) duration: Option<Duration>,
-    /// Raise the number of users, or the rate, from zero during this time
+    /// Bring the slots, or the rate, in gradually over this long
     #[arg(long, value_name = "DURATION", value_parser = text::parse_duration)]
     pub(super) ramp: Option<Duration>,
-    /// Start iterations at this rate, such as 200/s; -p then limits the number of users
+    /// Start each script on a schedule, such as 200/s, in at most -p slots
     #[arg(long, value_parser = values::rate)]
     pub(super) rate: Option<f64>,
-    /// Change the load over time: '30s:50,2m:50' rises to 50 users in 30s, then stays for 2m
+    /// Move evenly to each number of users, or each rate, over each time: '30s:50,2m:50,10s:0'
     #[arg(long, value_name = "LIST", value_parser = values::stages, conflicts_with_all = ["repeat", "duration", "ramp", "rate", "jobs"])]
     pub(super) stages: Option<Stages>,
-    /// Do not measure this first part of the load test; failures in it still count
+    /// Leave what begins in this first part of the run out of the figures; its failures still count
     #[arg(long, value_name = "DURATION", value_parser = text::parse_duration)]
     pub(super) warm_up: Option<Duration>,
-    /// Fail the run unless RULE is true: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
+    /// Fail unless this holds: 'p95<200ms', 'login.p99<1s', 'pass_rate>=99%'
     #[arg(long, value_name = "RULE")]
     pub(super) threshold: Vec<Rule>,
-    /// Stop early when a threshold cannot be met, or has been missed for 10s
+    /// End the run once a threshold cannot be met, or has been missed for 10s
     #[arg(long)]
     pub(super) stop_on_miss: bool,
-    /// Compare with a run that --json saved; a threshold can then be a change: 'p95<+10%'
+    /// Compare with a saved Run; thresholds may then be changes: 'p95<+10%'
     #[arg(long, value_name = "FILE")]
     pub(super) baseline: Option<PathBuf>,
-    /// Find the highest rate that passes, from --rate [10/s] up to MAX; each rate runs for --duration [5s]
+    /// Find the highest rate that holds, from --rate [10/s] up to MAX, for --duration [5s] each
     #[arg(long, value_name = "MAX", value_parser = values::rate)]
     pub(super) find_limit: Option<f64>,
 }
@@ -234,19 +230,19 @@ pub(super) struct LoadFlags {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "More than one machine")]
 pub(super) struct ClusterFlags {
-    /// Split the tests into N parts, and run part M; `auto` reads M/N from the CI system
+    /// Run part M of N of the scripts; `auto` asks the CI or cluster
     #[arg(long, value_name = "M/N", value_parser = values::share, conflicts_with_all = ["node", "failed"])]
     pub(super) shard: Option<Portion>,
-    /// Split the tests by their times in a run that --json saved
+    /// Balance the shards by the durations in a saved Run
     #[arg(long, value_name = "FILE")]
     pub(super) balance: Option<PathBuf>,
-    /// This is machine M of the N machines of one load test; `auto` works as for --shard
+    /// Be load node M of N, and number instances across the nodes; or `auto`
     #[arg(long, value_name = "M/N", value_parser = values::share)]
     pub(super) node: Option<Portion>,
-    /// Build, then wait until TIME, such as 2027-01-31T09:00:00Z or a Unix time
+    /// Build, then start at this time: RFC 3339, or seconds since the epoch
     #[arg(long, value_name = "TIME", value_parser = values::time)]
     pub(super) start_at: Option<DateTime<Utc>>,
-    /// Join runs that --json saved into one report, and run no tests
+    /// Run nothing: join saved Runs, and report on the whole
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "file", "list", "list_tests", "no_run"])]
     pub(super) merge: Vec<PathBuf>,
 }
@@ -256,13 +252,13 @@ pub(super) struct ClusterFlags {
 #[command(next_help_heading = "Rust's tools")]
 #[group(multiple = false, conflicts_with_all = ["list", "list_tests", "no_run", "watch", "merge", "clean", "update", "json", "junit", "tap", "html", "events", "prometheus", "log", "github", "save_values", "history", "slack", "slack_on", "slack_script"])]
 pub(super) struct ToolFlags {
-    /// Configure rust-analyzer for the Rust scripts in this folder and its subfolders
+    /// Set rust-analyzer up for the Rust scripts in and below this directory
     #[arg(long)]
     pub(super) editor: bool,
     /// What the editor runs when a script is saved: print rustc's messages as JSON lines
     #[arg(long, value_name = "SCRIPT", hide = true)]
     pub(super) editor_check: Option<PathBuf>,
-    /// Run clippy on the Rust scripts; a warning gives exit status 1
+    /// Run clippy on the Rust scripts; a warning is exit 1
     #[arg(long)]
     pub(super) lint: bool,
     /// Run one script under a debugger, with no time-out [default CMD: rust-gdb]
@@ -282,7 +278,7 @@ pub(super) struct OtherFlags {
     /// Build the Rust scripts and print each program's path, but run nothing
     #[arg(long)]
     pub(super) no_run: bool,
-    /// Empty the cache of built scripts
+    /// Empty the cache
     #[arg(long)]
     pub(super) clean: bool,
     /// Print a completion script for a shell

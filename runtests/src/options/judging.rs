@@ -79,7 +79,7 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
     }
     let (steady, alone) = (
         "each probe keeps one rate for --duration",
-        "the search runs on one machine",
+        "one machine steers the search",
     );
     let conflicts = [
         (load.repeat.is_some(), "--repeat", steady),
@@ -88,11 +88,7 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
         (run.jobs.is_some(), "-j", steady),
         (cluster.node.is_some(), "--node", alone),
         (cluster.shard.is_some(), "--shard", alone),
-        (
-            !cluster.merge.is_empty(),
-            "--merge",
-            "--merge runs no tests",
-        ),
+        (!cluster.merge.is_empty(), "--merge", "that runs nothing"),
         (
             load.baseline.is_some(),
             "--baseline",
@@ -101,7 +97,7 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
     ];
     match conflicts.into_iter().find(|(is_given, ..)| *is_given) {
         Some((_, flag, why)) => Err(Error::usage(format_args!(
-            "--find-limit cannot be used with {flag}: {why}"
+            "--find-limit cannot go with {flag}: {why}"
         ))),
         None => Ok(()),
     }

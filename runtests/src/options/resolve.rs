@@ -80,7 +80,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let (mut flags, matches) = parse(args)?;
     let cwd = std::env::current_dir().map_err(|error| {
         Error::usage(format_args!(
-            "cannot find the current folder: {}",
+            "cannot tell the current directory: {}",
             text::cause(&error)
         ))
     })?;
@@ -218,11 +218,11 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
     refuse_first([
         (
             run.update && pace.is_load(),
-            "--update writes what one run of each script sees, so it cannot be used with a load: leave out -p, --repeat, --duration and --rate",
+            "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
         ),
         (
             parallel.is_some() && pace.rate.is_none() && load.stages.is_some(),
-            "--stages gives the numbers of users, so it cannot be used with -p",
+            "--stages gives the numbers of users, so it cannot go with -p",
         ),
         (
             pace.until
@@ -232,7 +232,7 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
         ),
         (
             load.rate.is_some() && run.jobs.is_some(),
-            "--rate cannot be used with -j. To limit the number of users, use -p",
+            "--rate starts on a schedule, so -j cannot hold it back: cap it with -p",
         ),
         (
             load.duration
@@ -242,13 +242,16 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
         ),
         (
             run.interactive && pace.jobs != Some(1),
-            "--interactive asks one question at a time, so it cannot be used with -p or -j",
+            "--interactive asks one question at a time, so it cannot go with -p or -j",
         ),
         (
             run.fail_fast.is_some() && load.threshold.iter().any(Rule::tolerates_failures),
-            "--fail-fast would stop at failures that the pass_rate threshold allows. Use only one of the two",
+            "--fail-fast stops at failures that a pass_rate threshold allows: use one or the other",
         ),
-        (too_many, "there would be too many users: lower -p"),
+        (
+            too_many,
+            "there would be more instances than can be numbered: lower -p",
+        ),
     ])
 }
 
@@ -258,11 +261,11 @@ fn refuse_gaps(flags: &Flags, pace: &Pace) -> Result<(), Error> {
     refuse_first([
         (
             !pace.warm_up.is_zero() && !pace.is_looping(),
-            "--warm-up needs a load test that repeats: add --duration, --repeat or --stages",
+            "--warm-up needs a run that goes on: add --duration, --repeat or --stages",
         ),
         (
             load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
-            "--rate needs to know when to stop: add --duration or --repeat",
+            "--rate needs an end: add --duration or --repeat",
         ),
     ])
 }

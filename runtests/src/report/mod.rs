@@ -17,8 +17,6 @@ mod html;
 mod json;
 mod junit;
 mod points;
-#[cfg(feature = "slack")]
-mod posting;
 #[cfg(feature = "prometheus")]
 mod prometheus;
 mod relay;
@@ -37,9 +35,7 @@ pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};
 pub use junit::junit;
-#[cfg(feature = "slack")]
-pub(crate) use posting::tell_of_refusal;
-pub(crate) use requested::{Config, Requested};
+pub(crate) use requested::{Config, Requested, tell_of_refusal};
 #[cfg(feature = "slack")]
 pub use slack::Slack;
 pub use tap::tap;
@@ -48,9 +44,6 @@ pub use values::save_values;
 use crate::error::Error;
 use crate::model::Run;
 use crate::os::Destination;
-
-#[cfg(not(feature = "slack"))]
-pub(crate) fn tell_of_refusal(_title: Option<&str>, _why: &str) {}
 
 /// Writes a report to a path as the flags do: to a temporary file that is then renamed, so that a
 /// failure leaves an old file whole. `-`, pipes, devices and symbolic links work too.

@@ -21,7 +21,8 @@ const NEVER_RUN: &str = "it has #[test] functions and no `fn main`, and it is no
 const NO_TARGET: &str = "it has no `fn main`, and it is not the root of a Cargo target. If it is a \
     module, name its target's root, as in: runtests src/lib.rs -k MODULE::";
 
-const NOT_IN_A_LOAD: &str = "a load test runs Cargo tests only if you name their target, as in: runtests -p 20 tests/api.rs -k checkout";
+const NOT_IN_A_LOAD: &str = "a load takes a package's own tests only from a target that is named, \
+    as in: runtests -p 20 tests/api.rs -k checkout";
 
 /// Every script that the selectors name.
 pub(crate) fn find(
@@ -71,7 +72,7 @@ pub(crate) fn find(
         if !collector.seen.contains(&identity(&config.cwd.join(&path))) {
             let path = text::path(path);
             selection.warnings.push(format!(
-                "did not run {path}: its #[test] functions run only if you name this file or its package"
+                "passed over {path}: its #[test] functions run only if you name this file, or its package"
             ));
         }
     }
@@ -119,7 +120,7 @@ impl Collector<'_> {
 
     fn add(&mut self, base: &Path, given: &Path) -> Result<(), String> {
         if given.as_os_str().is_empty() {
-            return Err("a path is empty".into());
+            return Err("an empty path names nothing".into());
         }
         let path = tidy(&base.join(given));
         let mut found = Vec::new();
@@ -289,14 +290,14 @@ impl Collector<'_> {
     fn consider(&mut self, path: PathBuf, hit: Found) {
         match hit {
             Found::Folder(_) => self.selection.folders.push(path),
-            Found::Loop(_) => self.warn(&path, "it is a link back to a folder that contains it"),
+            Found::Loop(_) => self.warn(&path, "it is a link back to a folder that holds it"),
             Found::Dangling(_) if !has_test_name(&path) => {
                 self.warn(&path, "it is a link to nothing")
             }
             Found::Dangling(_) => self.push(path, Kind::Unusable("it is a link to nothing".into())),
             Found::Unreadable(_, why) => {
-                let what = "this folder may contain tests, and cannot be read";
-                let why = format!("{what}: {why}. If it has no tests, use --exclude");
+                let what = "this folder may hold tests, and cannot be read";
+                let why = format!("{what}: {why}. --exclude it if it has none");
                 self.push(path, Kind::Unusable(why))
             }
             Found::OfPytest(_) => {
@@ -344,7 +345,7 @@ impl Collector<'_> {
     }
 
     fn warn(&mut self, path: &Path, why: &str) {
-        let warning = format!("did not run {}: {why}", text::path(path));
+        let warning = format!("passed over {}: {why}", text::path(path));
         if !self.selection.warnings.contains(&warning) {
             self.selection.warnings.push(warning);
         }

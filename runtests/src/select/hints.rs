@@ -89,7 +89,7 @@ fn of_scripts(root: &Path, scripts: Vec<PathBuf>) -> Option<String> {
         None => format!("-r {}", quoted(root)),
     };
     let count = text::count(scripts.len() as u64, "script");
-    let mut hint = format!("found {count} in subfolders, such as {example}: runtests {place}");
+    let mut hint = format!("found {count} further down, such as {example}: runtests {place}");
     if scripts
         .iter()
         .all(|path| path.extension().is_some_and(|it| it == "py"))

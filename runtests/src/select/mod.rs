@@ -191,14 +191,11 @@ fn out_of_reach(filter: &Filter, scripts: &[(bool, String)]) -> Vec<String> {
             .collect();
         let what = match paths.len() {
             0 => return None,
-            1 => format!("{}, so the whole script is", paths[0]),
-            all => format!(
-                "{all} scripts, such as {}, so these whole scripts are",
-                paths[0]
-            ),
+            1 => format!("{}, so it is", paths[0]),
+            all => format!("{all} scripts, such as {}, so they are", paths[0]),
         };
         Some(format!(
-            "{flag} cannot choose among the tests of {what} {fate}"
+            "{flag} cannot choose among the tests of {what} {fate} whole"
         ))
     };
     cases.into_iter().filter_map(warning).collect()

@@ -22,7 +22,9 @@ pub(crate) struct Pattern {
 impl Pattern {
     pub(crate) fn new(text: &str, base: &Path) -> Result<Self, String> {
         if text.starts_with('!') {
-            return Err(format!("`{text}`: a pattern cannot start with `!`"));
+            return Err(format!(
+                "`{text}`: a pattern cannot take another back with `!`"
+            ));
         }
         let slashed = text.replace('\\', "/");
         let trimmed = slashed.trim_end_matches('/');

@@ -22,7 +22,8 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     let are_all_targets = !selection.scripts.is_empty() && selection.scripts.iter().all(is_target);
     if are_all_targets && !config.harness.args.is_empty() {
         return Err(Error::usage(
-            "the arguments after -- go only to scripts, and this run has only Cargo tests. To select Cargo tests, use -k NAME or --tag ignored",
+            "what follows -- goes to scripts, and only a package's own tests were found. \
+             To choose among those, use -k NAME or --tag ignored",
         ));
     }
     let paths = selection.scripts.iter().map(|it| &*it.path);
@@ -36,7 +37,7 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
         && (pace.is_load() || matches!(config.action, Action::Watch))
     {
         return Err(Error::usage(
-            "standard input can be read only once, so `-` cannot be used with -p, --repeat, --duration or --watch",
+            "standard input can be read only once, so `-` cannot go with -p, --repeat, --duration or --watch",
         ));
     }
     Ok(selection)

@@ -201,7 +201,7 @@ impl<'a> Begun<'a> {
                 true => service.tree.ask(),
                 false => service.tree.wait(Duration::ZERO),
             };
-            self.problem = exit.map(|_| death(service, "while the tests were running"));
+            self.problem = exit.map(|_| death(service, "while it was needed"));
         }
     }
 
@@ -294,7 +294,7 @@ impl<'a> Begun<'a> {
 fn death(service: &mut SetupProcess, when: &str) -> String {
     let exit = service.tree.wait(Duration::ZERO).unwrap_or(Exit::Unknown);
     let hint = match exit == Exit::Code(0) && !service.tree.ends_within(DAEMON_WAIT) {
-        true => ", and left a process running. A service has to stay in the foreground",
+        true => ", and left a process behind. A service has to stay in the foreground",
         false => "",
     };
     format!("it {} {when}{hint}", ending(exit))

@@ -121,7 +121,7 @@ fn split_metric(text: &str) -> Result<(Option<&str>, Metric), String> {
             Some(number) if number.split('.').all(is_digits) => percentile(number)
                 .map(|percentile| (subject, Metric::Percentile(percentile)))
                 .ok_or_else(|| {
-                    format!("`{name}` is not a percentile: a percentile is above 0 and at most 100, with up to six decimals, such as p99.9")
+                    format!("`{name}` is no percentile: one is above 0 and at most 100, with up to six decimals, such as p99.9")
                 }),
             _ => Err(format!(
                 "`{text}` does not end in a metric: use {}, or a percentile such as p95 or p99.9",

@@ -192,7 +192,7 @@ pub(crate) fn counter_figure(rule: &Rule, value: f64) -> String {
 pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let spread = load.start_spread.map(|spread| {
         let spread = duration(spread);
-        format!("The users started within {spread} of each other.")
+        format!("The instances started within {spread} of each other.")
     });
     let schedule = load.rate.map(|rate| {
         let (rate, dropped) = (text::rate(rate), number(load.dropped_starts));
@@ -210,7 +210,7 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let unfinished = (load.unfinished > 0).then(|| {
         let iterations = text::count(load.unfinished, "iteration");
         format!(
-            "The end of the load stopped {iterations} in a pause. Their steps and checks still count."
+            "The end of the load stopped {iterations} in a pause. Their steps and checks count."
         )
     });
     let schedule = schedule.into_iter().chain(unfinished);
@@ -221,7 +221,7 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let skips = skipping.map(|it| {
         let iterations = text::count(it.skipped, "iteration");
         format!(
-            "The statistics leave out {iterations} of {} that only skipped.",
+            "The figures leave out {iterations} of {} that only skipped.",
             it.path
         )
     });

@@ -88,7 +88,7 @@ impl Loss {
                 "If it is a test, it never ran. To call it, write `()` after its name."
             }
             Self::DroppedValue => {
-                "Nobody would see a failure there. Check the value, or drop it on purpose with `let _ =`."
+                "A failure there would go unseen. Check the value, or drop it on purpose with `let _ =`."
             }
         }
     }

@@ -21,7 +21,7 @@ pub(super) fn search(run: &Run) -> Option<Markup> {
     Some(html! {
         @if let Some(command) = &limit.command {
             div.card.finding.failed {
-                div.row { span.name { "To repeat the load that failed" } }
+                div.row { span.name { "To repeat what broke" } }
                 pre { (plain::line(command)) }
                 @if let Some(evidence) = evidence.filter(|text| !text.is_empty()) { pre { (evidence) } }
             }

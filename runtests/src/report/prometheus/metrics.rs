@@ -192,7 +192,7 @@ impl Metrics {
         );
         add(
             "dropped_starts_total",
-            "Iterations that were scheduled and did not start.",
+            "Scheduled starts that were not made.",
             &[],
             Value::Counter(self.dropped_starts as f64),
         );

@@ -26,7 +26,7 @@ const MAX_TOTAL_WAIT: Duration = Duration::from_secs(30);
 /// Posts to a Slack incoming webhook.
 ///
 /// A 429, a 5xx and a failure to connect are tried up to four times, with at most 30 seconds of
-/// waiting in all. No error contains the URL.
+/// waiting in all. No error holds the URL.
 ///
 /// ```no_run
 /// use runtests::report::{self, Slack};

@@ -105,7 +105,10 @@ impl Finder {
         let (reason, failure) = if !run.ok && !has_only_dropped(run) {
             wording::what_broke(run)
         } else if stats.count == 0 && load.unfinished > 0 {
-            ("no iteration finishes, so raise --duration".into(), None)
+            (
+                "no iteration comes to its end, so raise --duration".into(),
+                None,
+            )
         } else if stats.count == 0 {
             ("no iteration runs a check".into(), None)
         } else if !run.ok && backlog.is_none() {
@@ -165,10 +168,9 @@ impl Finder {
             Some(SearchEnd::NoRecovery) => Some(format!(
                 "the service did not recover from {last}, so the search ended there"
             )),
-            Some(SearchEnd::Unsteady) => Some(
-                "the same rates sometimes passed and sometimes failed, so the search stopped"
-                    .into(),
-            ),
+            Some(SearchEnd::Unsteady) => {
+                Some("the same rates held and broke by turns, so the search was given up".into())
+            }
             Some(SearchEnd::Confirmed) | None => None,
         });
         let mut limit = Limit {

@@ -69,7 +69,7 @@ fn a_limit_that_once_broke_is_said_to_be_at_the_edge() {
         reason: Some("why".into()),
         ..Probe::default()
     });
-    let edge = "40/s is very close to the limit: one of its 3 probes broke: why";
+    let edge = "40/s is at the edge: one of its 3 probes broke: why";
     assert_eq!(wording::limit_sentences(&limit)[1], edge);
 }
 
