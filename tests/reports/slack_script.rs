@@ -37,7 +37,7 @@ fn a_run_that_is_refused_is_never_silent() {
         (
             2,
             &["--slack-on", "failure", "--no-such-flag"],
-            "have a mistake",
+            "has a mistake",
         ),
         (
             3,
@@ -60,6 +60,36 @@ fn a_run_that_is_refused_is_never_silent() {
     run(&sandbox, &hook, &["smoke"]).exits(4);
     run(&sandbox, &hook, &["--list", "smoke"]).exits(4);
     assert_eq!(hook.received().len(), 4);
+}
+
+#[test]
+fn a_mistake_is_posted_if_only_the_config_file_asks_for_slack() {
+    let nightly = "[profile.nightly]\nslack-on = 'failure'\n[profile.ci]\nquiet = true\n";
+    for (file, args, posts) in [
+        ("slack = true", &["--no-such-flag"][..], 1),
+        ("slack = true\njbos = 2", &[], 1),
+        ("jobs = = 2\nslack_on = 'failure'", &[], 1),
+        (&format!("jbos = 2\n{nightly}"), &["--profile=nightly"], 1),
+        (nightly, &["--oops", "--profile", "nightly"], 1),
+        (nightly, &["--profile", "nihgtly"], 1),
+        // None of these would have posted without the mistake.
+        (nightly, &["--profile", "ci", "--oops"], 0),
+        (nightly, &["--oops"], 0),
+        ("slack = false\njbos = 2", &[], 0),
+        ("slack = true", &["--no-config", "--oops"], 0),
+    ] {
+        let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+        sandbox.write("runtests.toml", file);
+        run(&sandbox, &hook, args).exits(4);
+        assert_eq!(hook.received().len(), posts, "{file:?} with {args:?}");
+    }
+}
+
+#[test]
+fn asking_for_help_posts_nothing() {
+    let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+    run(&sandbox, &hook, &["--slack", "--help"]).exits(0);
+    assert_eq!(hook.received().len(), 0);
 }
 
 #[test]

@@ -46,6 +46,8 @@ fn a_mistake_in_the_settings_shows_no_secret() {
         "[env]\nDB_PASSWORD = 'hunter2hunter3' oops",
     );
     (sandbox.run(&[]).refuses("line 2")).never_says("hunter");
+    sandbox.write("runtests.toml", "secret = ['PIN']\ntimeout = 'hunter2'");
+    (Ended::of(sandbox.command(&[]).env("PIN", "hunter2")).refuses("***")).never_says("hunter");
 }
 
 #[test]

@@ -19,7 +19,7 @@ use crate::model::SetupEntry;
 use crate::select::{Pattern, Selector};
 use crate::{os, text};
 
-const NAME: &str = "runtests.toml";
+pub(super) const NAME: &str = "runtests.toml";
 
 /// Flags that ask for something other than a run. As defaults they would hide every failure.
 const NOT_DEFAULTS: &[&str] = &[
@@ -60,25 +60,14 @@ pub(super) struct ConfigFile {
 impl ConfigFile {
     /// Reads the nearest file at or above `cwd`, if there is one.
     pub(super) fn find(cwd: &Path, profile: Option<&str>) -> Result<Self, Error> {
-        let Some((ups, root)) = cwd
-            .ancestors()
-            .enumerate()
-            .find(|(_, folder)| folder.join(NAME).symlink_metadata().is_ok())
-        else {
+        let Some((ups, root)) = nearest(cwd)? else {
             return match profile {
                 Some(name) => Err(Error::usage(format_args!(
-                    "there is no profile `{name}`: no {NAME} is in or above this directory"
+                    "there is no profile `{name}`: no {NAME} is in or above this folder"
                 ))),
                 None => Ok(Self::default()),
             };
         };
-        // The file can run commands, and anyone can put one in `/tmp`.
-        if ups > 0 && os::may_be_planted(&root.join(NAME)) {
-            return Err(Error::usage(format_args!(
-                "{} is refused: it belongs to another user, in a folder that anyone can write to. Remove it, or pass --no-config",
-                text::path(root.join(NAME))
-            )));
-        }
         let base: PathBuf = std::iter::repeat_n("..", ups).collect();
         let file = base.join(NAME);
         Loader {
@@ -89,6 +78,21 @@ impl ConfigFile {
         }
         .read(profile)
         .map_err(|why| Error::usage(format_args!("{}: {why}", text::path(&file))))
+    }
+}
+
+/// The nearest folder at or above `cwd` that has the file, and how many levels up that folder is.
+pub(super) fn nearest(cwd: &Path) -> Result<Option<(usize, &Path)>, Error> {
+    let mut folders = cwd.ancestors().enumerate();
+    match folders.find(|(_, folder)| folder.join(NAME).symlink_metadata().is_ok()) {
+        // The file can run commands, and anyone can put one in `/tmp`.
+        Some((1.., root)) if os::may_be_planted(&root.join(NAME)) => {
+            Err(Error::usage(format_args!(
+                "{} is refused: it belongs to another user, in a folder that anyone can write to. Remove it, or pass --no-config",
+                text::path(root.join(NAME))
+            )))
+        }
+        found => Ok(found),
     }
 }
 

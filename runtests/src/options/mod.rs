@@ -6,6 +6,7 @@ mod file;
 mod flags;
 mod help;
 mod judging;
+mod mistaken;
 mod rerun;
 mod resolve;
 mod scripts;
@@ -23,6 +24,7 @@ use std::time::Duration;
 
 pub(crate) use config::{Action, Config};
 pub(crate) use judging::SearchConfig;
+pub(crate) use mistaken::Mistaken;
 
 use crate::error::Error;
 use crate::model::Event;
@@ -79,7 +81,7 @@ impl Overrides {
 }
 
 impl Options {
-    /// The scripts of the current directory, serially, with full output. No `runtests.toml` is read.
+    /// The tests of the current folder, one at a time, with full output. No `runtests.toml` is read.
     pub fn new() -> Self {
         Self::default()
     }
@@ -117,12 +119,12 @@ impl Options {
         Ok(self)
     }
 
-    /// Adds a script, a directory or a wildcard.
+    /// Adds a script, a folder or a wildcard.
     pub fn path(self, path: impl Into<PathBuf>) -> Self {
         self.paths([path])
     }
 
-    /// Adds scripts, directories or wildcards.
+    /// Adds scripts, folders or wildcards.
     pub fn paths(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.overrides
             .selectors
@@ -136,13 +138,13 @@ impl Options {
         self
     }
 
-    /// Descends into directories, as `-r` does.
+    /// Also looks in subfolders, as `-r` does.
     pub fn recursive(mut self, on: bool) -> Self {
         self.overrides.recursive = Some(on);
         self
     }
 
-    /// Runs this many instances of every script at once, as `-p` does. 0 is serial.
+    /// Runs each script as this many users at once, as `-p` does. 0 turns that off.
     pub fn parallel(mut self, instances: u32) -> Self {
         self.overrides.parallel = Some(instances);
         self
@@ -188,23 +190,6 @@ impl Options {
     pub fn on_event(mut self, listener: impl FnMut(&Event<'_>) + Send + 'static) -> Self {
         self.listener = Some(Arc::new(Mutex::new(listener)));
         self
-    }
-
-    /// Whether the arguments ask for Slack. This works even if they have a mistake.
-    pub(crate) fn names_slack(&self) -> bool {
-        let mut flags = self.args.iter().take_while(|it| *it != "--");
-        flags.any(|it| it.as_encoded_bytes().starts_with(b"--slack"))
-    }
-
-    /// The variables that `--secret` names. This works even if the arguments have a mistake.
-    pub(crate) fn secret_names(&self) -> Vec<String> {
-        let words = Vec::from_iter(self.args.iter().map(|it| it.to_string_lossy()));
-        let apart = words
-            .windows(2)
-            .filter(|it| it[0] == "--secret")
-            .map(|it| &*it[1]);
-        let joined = words.iter().filter_map(|it| it.strip_prefix("--secret="));
-        apart.chain(joined).map(str::to_owned).collect()
     }
 
     pub(crate) fn config(&self) -> Result<Config, Error> {

@@ -19,10 +19,10 @@ use std::time::{Duration, Instant};
 
 use crate::compile::{self, Build};
 use crate::console::Console;
-use crate::error::{Error, ExitStatus};
+use crate::error::{Error, ErrorKind, ExitStatus};
 use crate::history::{self, RunFolder};
 use crate::model::{Event, Kind, ProblemKind, Run, Script, ScriptRun};
-use crate::options::{Action, Config, Options};
+use crate::options::{Action, Config, Mistaken, Options};
 use crate::os::{Interrupts, Output};
 use crate::report::{self, Events, Requested};
 use crate::secrets::Secrets;
@@ -72,13 +72,13 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
         error
     };
     let config = options.config().map_err(|error| {
-        if options.names_slack() {
+        let settings = Mistaken::of(options);
+        if settings.wants_slack && !matches!(error.kind(), ErrorKind::NotARun(_)) {
             // The settings say what is secret, so this error may hold a secret.
-            let why =
-                "Their command line or their settings have a mistake. The job's log says which.";
+            let why = "The command line or runtests.toml has a mistake. The job's log shows it.";
             report::tell_of_refusal(None, why);
         }
-        masked(error, &Secrets::of_environment(&options.secret_names()))
+        masked(error, &Secrets::of_environment(&settings.secret_names))
     })?;
     act(&config, options, caller).map_err(|error| {
         let error = masked(error, &config.secrets);
