@@ -1,4 +1,4 @@
-# Splits a suite over a Kubernetes Indexed Job. Set the image, which holds runtests and your tests,
+# Splits a suite over a Kubernetes Indexed Job. Set the image, which contains runtests and your tests,
 # and the claim, a volume that all pods can write to. Then:
 #
 #   kubectl apply -f suites/kubernetes.yaml

@@ -1,29 +1,45 @@
-//! Script-style testing: a test is a plain program that prints [TAP](https://testanything.org).
+//! Write a test as a plain program, which is called a script.
 //!
-//! Write a file. It needs no attributes and no Cargo project:
+//! A script needs no attributes and no Cargo project. Save this as `test_price.rs`:
 //!
 //! ```
-//! // test_clear.rs
 //! use cleartest::*;
 //!
+//! /// One tea costs 3 coins. If you buy ten or more, one tea costs 2 coins.
+//! fn price(teas: u32) -> u32 {
+//!     if teas >= 10 { teas * 2 } else { teas * 3 }
+//! }
+//!
 //! fn main() {
-//!     ok!(true, "This passes.");
-//!     equals!(2 + 2, 4, "So does {}.", "this");
+//!     equals!(price(10), 20, "ten teas are cheaper");
+//!     equals!(price(1), 3, "one tea");
 //! }
 //! ```
 //!
-//! Run it with `runtests test_clear.rs`. A check that fails says where and why, and the script goes
-//! on, so one run shows everything that is wrong:
+//! Type `runtests` in the same folder. That program finds the files named `test_*`, compiles them
+//! and runs them. `runtests` contains this library, so do not add the library to `Cargo.toml`.
 //!
 //! ```text
-//! not ok 2 - totals match
-//! #   Failure at line 9 in test_clear.rs.
-//! #        got: 1
-//! #   expected: 0
+//! ok 1 - ten teas are cheaper
+//! ok 2 - one tea
+//! 1..2
 //! ```
 //!
-//! As the script grows, give it named tests. `runtests -k pays` then runs just one, and `runtests -p
-//! 100` turns the same file into a load test.
+//! [`equals!`] is a check. Each check prints `ok` or `not ok`, in a format called
+//! [TAP](https://testanything.org). A failed check does not stop the script, so one run shows every
+//! failure. With `>` in place of `>=`, the first check prints:
+//!
+//! ```text
+//! not ok 1 - ten teas are cheaper
+//! #   Failure at line 9 in test_price.rs.
+//! #        got: 30
+//! #   expected: 20
+//! ```
+//!
+//! # Give tests names
+//!
+//! A [`group`] contains named tests. A fixture makes a new value for each test that uses the
+//! fixture. `runtests -k total` then runs only the tests whose name contains "total".
 //!
 //! ```
 //! use cleartest::*;
@@ -32,35 +48,34 @@
 //!     group("cart", |g| {
 //!         let cart = g.fixture(|| vec![250, 120]);
 //!         g.test_with("has items", &cart, |cart| expect(cart).to_have_length(2));
-//!         g.test_with("pays", &cart, |cart| {
-//!             let total: u32 = timed("pay", || cart.iter().sum());
-//!             equals!(total, 370);
-//!         });
+//!         g.test_with("has a total", &cart, |cart| equals!(cart.iter().sum::<u32>(), 370));
 //!     });
 //! }
 //! ```
 //!
+//! # Find a function
+//!
 //! | to | use |
 //! | --- | --- |
 //! | check | [`ok!`], [`not_ok!`], [`equals!`], [`not_equals!`], [`less_than!`], [`greater_than!`], [`is_type!`], [`isnt_type!`], [`is_in!`], [`isnt_in!`], [`succeed!`], [`fail!`] |
-//! | check more closely | [`expect`], [`table`], and [`Outcome`] for checks of your own |
+//! | make other kinds of check | [`expect`], [`table`], and [`Outcome`] for checks of your own |
 //! | check a command | [`Expect::to_succeed`], [`Expect::its_stdout`], [`Expect::to_match_file`] |
-//! | shape a script | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
-//! | name tests and set them up | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
+//! | plan, skip or stop | [`plan`], [`subtest`], [`catch`], [`must`], [`skip`], [`skip_all`], [`todo()`], [`bail_out`] |
+//! | name tests, and prepare their data | [`group`], [`Fixture`], [`defer`], [`scratch_dir`] |
 //! | test async code | [`group_async`], [`subtest_async`], [`timed_async`], [`block_on`] |
-//! | make a load | [`each_iteration`], [`load::think`], [`load::count`], [`load::user`] |
+//! | write a load test | [`each_iteration`], [`timed`], [`load::think`], [`load::count`], [`load::user`] |
 //! | wait | [`eventually`], [`consistently`], [`wait_until`], [`wait`]; in async code [`eventually_async`], [`consistently_async`], [`wait_until_async`] |
-//! | watch the code under test | [`Spy`], [`capture`], [`capture_logs`] |
+//! | record calls, output or logs | [`Spy`], [`capture`], [`capture_logs`] |
 //! | ask a person | [`please`], [`please_check`], [`say`] |
-//! | leave notes | [`diag!`], [`info!`], [`meta`], [`timed`] |
+//! | print comments | [`diag!`], [`info!`], [`meta`] |
 //! | keep a token out of the reports | [`mask_secret`] |
 //!
 //! # Exit status
 //!
-//! A compiled script also runs alone, under `prove`, or as a `harness = false` target of `cargo
-//! test`. It exits with 1 for a failed check, a broken plan or no checks, and with 101 for a panic or
-//! another error. A failed check never ends in 0: not after `process::exit(0)`, from another thread,
-//! nor inside a `#[test]`.
+//! A compiled script also runs without `runtests`: directly, with `prove`, or as a `harness = false`
+//! target of `cargo test`. The exit status is 1 for a failed check, a wrong plan or no checks. It is
+//! 101 for a panic or another error. After a failed check the status is never 0, even if the script
+//! calls `process::exit(0)`.
 //!
 //! # Features
 //!

@@ -36,7 +36,7 @@ pub(crate) enum Directive {
     Todo(String),
 }
 
-/// One test point, for writing your own checks.
+/// The result of one check, for writing your own checks.
 ///
 /// Mark the check `#[track_caller]`, and a failure gives the line that called it.
 ///

@@ -1,4 +1,4 @@
-"""A Slack message of your own: runtests -r --history nights --slack-script nightly.py"""
+"""A Slack message of your own: runtests -r --history history --slack-script nightly.py"""
 
 import json
 import sys

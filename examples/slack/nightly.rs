@@ -2,7 +2,7 @@
 [dependencies]
 serde_json = "1"
 ---
-//! A Slack message of your own: `runtests -r --history nights --slack-script nightly.rs`
+//! A Slack message of your own: `runtests -r --history history --slack-script nightly.rs`
 
 use serde_json::Value;
 

@@ -1,6 +1,28 @@
-//! Finds test scripts, builds the Rust ones, runs them, and returns what happened as a [`Run`].
+//! Runs Cargo tests and test scripts, and reports the results.
 //!
-//! The `runtests` command is a few lines over this library. A custom runner is a few more:
+//! # The program
+//!
+//! Type `runtests` in a Cargo project. You do not have to change the project.
+//!
+//! ```text
+//! $ runtests
+//! # src/lib.rs
+//! 1..2
+//! ok 1 - tests::it_works
+//! ok 2 - doctests # SKIP the library has no doctests
+//!
+//! # 1 passed, 0 failed.
+//! ```
+//!
+//! `runtests` runs the same tests as `cargo test`, each in its own process. It also runs scripts.
+//! A script is a plain program named `test_*`, in any language. Scripts in Rust use the crate
+//! `cleartest`. `runtests -h` lists the everyday flags, and the guide is in the repository's folder
+//! `docs/guide`.
+//!
+//! # The library
+//!
+//! Use this crate as a library to make your own report. [`go`] reads the command line and runs the
+//! tests, as the program does. It returns all results as a [`Run`]:
 //!
 //! ```no_run
 //! let run = runtests::go()?;
@@ -11,8 +33,8 @@
 //! # Ok::<(), runtests::Error>(())
 //! ```
 //!
-//! [`Options`] does the same without a command line, and [`report`] turns a Run into files and
-//! messages.
+//! A failed test is not an `Err`, so exit with [`Run::exit_code`]. To take the settings from your
+//! code, use [`Options`]. The functions in [`report`] write a Run as HTML, JUnit or a Slack message.
 
 mod compile;
 mod console;
@@ -76,7 +98,7 @@ impl Options {
 
 /// Compiles the programs that the manual shows.
 #[cfg(all(doctest, feature = "slack"))]
-#[doc = include_str!("../../docs/custom-runners.md")]
+#[doc = include_str!("../../docs/reference/custom-runners.md")]
 struct CustomRunners;
 
 /// The `runtests` command. Not for other callers.

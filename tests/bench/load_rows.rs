@@ -73,7 +73,7 @@ impl Script {
     /// The figures of its last load test, which must have this many iterations and steps.
     fn figures(&self, expected: Option<u64>) -> Result<Load> {
         let run = runtests::report::read(self.folder.join("run.json"))?;
-        let load = run.load.ok_or("the run has no load figures")?;
+        let load = run.load.ok_or("the run has no load statistics")?;
         let steps = load.scripts.iter().flat_map(|script| &script.steps);
         let steps: u64 = steps.map(|step| step.stats.count).sum();
         let (count, expected) = (load.overall.count, expected.unwrap_or(steps));

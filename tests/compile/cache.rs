@@ -114,8 +114,8 @@ fn old_programs_go_when_superseded_over_the_bound_or_cleaned() {
     let ended = sandbox.run_with("RUNTESTS_CACHE_LIMIT", "1", &["test_c.rs"]);
     ended
         .exits(0)
-        .says("the build cache passed its limit")
-        .says("RUNTESTS_CACHE_LIMIT raises it");
+        .says("the build cache grew over its limit")
+        .says("set RUNTESTS_CACHE_LIMIT to raise the limit");
     assert_eq!((b.exists(), programs(&ended)[0].exists()), (false, true));
 
     sandbox.run(&["--clean"]).exits(0).says("Removed");

@@ -85,7 +85,7 @@ fn the_project_follows_scripts_as_they_come_change_and_go() {
     sandbox
         .run(&["--editor"])
         .exits(3)
-        .says("test_d.rs lacks its dependencies");
+        .says("test_d.rs has no dependencies in the editor");
 
     // Left where it is, the file would hide a package that is made later.
     sandbox.package(".", "app", "", "");
@@ -128,7 +128,7 @@ fn nothing_of_the_users_is_overwritten() {
     sandbox
         .write(LINKED, project)
         .run(&["--editor"])
-        .refuses("left alone");
+        .refuses("did not overwrite it");
     sandbox.rust("test_b.rs", "ok!(true);").run(&[]).exits(0);
     assert_eq!(
         [SETTINGS, ALONE, LINKED].map(|it| sandbox.read(it)),

@@ -118,7 +118,7 @@ fn a_cache_that_cannot_execute_is_named() {
         ended
             .exits(3)
             .stdout
-            .matches("mounted noexec; RUNTESTS_CACHE_DIR")
+            .matches("mounted noexec; set RUNTESTS_CACHE_DIR")
             .count(),
         2,
         "{ended:?}"

@@ -204,7 +204,7 @@ fn a_script_is_told_from_other_rust_by_its_tokens() {
         .exits(3)
         .says("# 1 passed")
         .says("# test_plain.rs\n# It did not start: it has #[test] functions")
-        .says("passed over test_shared.rs")
+        .says("did not run test_shared.rs")
         .never_says("test_helper.rs");
     sandbox
         .write("test_forgot.rs", "use cleartest::*; fn mian() { fail!(); }")

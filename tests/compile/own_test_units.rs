@@ -244,7 +244,7 @@ fn any_test_can_be_a_load() {
     sandbox
         .run(&["-p", "2"])
         .exits(5)
-        .says("only from a target that is named");
+        .says("only if you name their target");
 }
 
 #[test]

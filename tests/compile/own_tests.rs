@@ -268,7 +268,8 @@ fn a_test_that_does_not_come_to_its_end_is_an_error() {
             ".cargo/config.toml",
             "[target.'cfg(unix)']\nrunner = 'bin/other'\n",
         );
-    (sandbox.run(&["-k", "passes"]).exits(3)).says("its program was asked for it, and ran no test");
+    (sandbox.run(&["-k", "passes"]).exits(3))
+        .says("the test program was asked to run this test, and ran no test");
     let host = sandbox.cargo(&["-vV"]).stdout;
     let host = host
         .lines()

@@ -261,7 +261,7 @@ fn a_failure_in_the_package_is_explained_in_the_users_terms() {
     sandbox.write("app/build.rs", "fn main() { panic!(\"no libfoo here\") }");
     fails("no libfoo here");
     sandbox.write("app/Cargo.toml", "[package");
-    fails("cannot build the package of app/Cargo.toml");
+    fails("unclosed table");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::page::Page;
 use crate::sandbox::Sandbox;
 
 fn printed(args: &[&str]) -> String {
@@ -31,6 +32,29 @@ fn the_short_help_fits_one_screen_and_points_to_the_long_one() {
         assert!(short.lines().count() < 24, "{short}");
         assert!(short.lines().all(|line| line.len() <= 80), "{short}");
         assert!(short.contains("runtests --help"), "{short}");
+    }
+}
+
+#[test]
+fn the_commands_in_the_manual_use_only_real_flags() {
+    let long = printed(&["--help"]);
+    let mut known = flags(&long);
+    known.insert("--editor-check");
+    for page in Page::all() {
+        let in_prose = page
+            .prose
+            .iter()
+            .flat_map(|line| line.split('`').skip(1).step_by(2));
+        let in_blocks = page.blocks.iter().flat_map(|block| block.code.lines());
+        let lines = in_prose
+            .chain(in_blocks)
+            .map(|it| it.trim_start_matches("$ "));
+        for command in lines.filter(|line| line.starts_with("runtests ")) {
+            // Quoted text, and what follows a pipe, is for other programs.
+            let own = command.split('|').next().unwrap().split('\'').step_by(2);
+            let unknown = Vec::from_iter(own.flat_map(flags).filter(|it| !known.contains(it)));
+            assert!(unknown.is_empty(), "{}: {unknown:?}", page.name);
+        }
     }
 }
 

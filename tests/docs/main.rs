@@ -6,8 +6,10 @@ mod sandbox;
 #[allow(dead_code, reason = "the tests of reports use the rest")]
 mod webhook;
 
+mod guide;
 mod help;
 mod links;
 mod page;
+mod reader;
 mod rust_blocks;
-mod tutorial;
+mod shown;

@@ -15,6 +15,8 @@ pub struct Block {
     pub language: String,
     /// The line of its opening fence, from 1.
     pub line: usize,
+    /// The title of the section that it is in.
+    pub heading: String,
     /// The last line of text before it.
     pub introduction: String,
     pub code: String,
@@ -29,7 +31,10 @@ impl Page {
             if let Some(language) = text.trim_start().strip_prefix("```") {
                 let rest = lines.by_ref().map(|(text, _)| text);
                 let code = rest.take_while(|text| text.trim() != "```");
+                let heading = prose.iter().rfind(|text| text.starts_with('#'));
+                let heading = heading.map_or("", |text| text.trim_start_matches(['#', ' ']));
                 blocks.push(Block {
+                    heading: heading.to_owned(),
                     language: language.to_owned(),
                     line,
                     introduction: prose.last().cloned().unwrap_or_default(),
@@ -46,11 +51,16 @@ impl Page {
         }
     }
 
-    /// The README, and every page in `docs/`.
+    /// The README, the changelog, and every page in `docs/`.
     pub fn all() -> Vec<Self> {
-        let files = std::fs::read_dir(checkout().join("docs")).unwrap();
-        let names = files.map(|file| format!("docs/{}", file.unwrap().file_name().display()));
-        let pages = names.chain(["README.md".to_owned()]);
+        let names_in = |folder: &'static str| {
+            let files = std::fs::read_dir(checkout().join(folder)).unwrap();
+            files.map(move |file| format!("{folder}/{}", file.unwrap().file_name().display()))
+        };
+        let names = ["docs", "docs/guide", "docs/reference"].into_iter();
+        let pages = names
+            .flat_map(names_in)
+            .chain(["README.md", "CHANGELOG.md"].map(String::from));
         let pages = pages.filter(|name| name.ends_with(".md"));
         pages.map(|name| Self::read(&name)).collect()
     }

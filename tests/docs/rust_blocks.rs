@@ -1,19 +1,23 @@
 //! Every Rust block of the manual compiles.
 //!
 //! A block is a script. One with no `fn main` is the body of a `main`, under `use cleartest::*`.
-//! Two pages are compiled elsewhere: the tutorial by `tutorial.rs`, and that of custom runners as
+//! Some pages are compiled elsewhere: the guide by `guide.rs`, and the page of custom runners as
 //! doc tests of the `runtests` crate.
 
 use crate::page::Page;
 use crate::sandbox::Sandbox;
 
-const COMPILED_ELSEWHERE: [&str; 2] = ["docs/tutorial.md", "docs/custom-runners.md"];
+const COMPILED_ELSEWHERE: [&str; 2] = ["docs/guide/", "docs/reference/custom-runners.md"];
 
 /// Builds the blocks that have frontmatter, or those that have none.
 fn build_blocks(with_frontmatter: bool) {
     let sandbox = Sandbox::new();
     let pages = Page::all().into_iter();
-    for page in pages.filter(|page| !COMPILED_ELSEWHERE.contains(&page.name.as_str())) {
+    for page in pages.filter(|page| {
+        !COMPILED_ELSEWHERE
+            .iter()
+            .any(|it| page.name.starts_with(it))
+    }) {
         for block in &page.blocks {
             let has_frontmatter = block.code.starts_with("---");
             if !block.language.starts_with("rust") || has_frontmatter != with_frontmatter {

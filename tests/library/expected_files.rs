@@ -69,7 +69,7 @@ fn two_checks_that_want_different_text_in_one_file_are_an_error() {
         sandbox
             .run(&["t", "--update"])
             .exits(3)
-            .says("the check at t/test_a.rs:9 wants different text")
+            .says("the check at t/test_a.rs:9 expects different text")
             .says("--update left t/f.txt as it was");
         assert_eq!(sandbox.read("t/f.txt"), "old");
     }
@@ -87,7 +87,7 @@ fn two_scripts_may_share_a_file_only_if_they_agree() {
     sandbox.run(&args).exits(0);
     assert_eq!(sandbox.read("t/f.txt"), "two\ntook [..]");
     sandbox.write("checks", "f.txt three,took 1s");
-    sandbox.run(&args).exits(3).says("wants different text");
+    sandbox.run(&args).exits(3).says("expect different text");
     assert_eq!(sandbox.read("t/f.txt"), "two\ntook [..]");
 }
 
@@ -127,7 +127,7 @@ fn update_is_refused_under_load_and_as_a_default() {
     for load in ["-p=2", "--repeat=2", "--duration=1s"] {
         sandbox
             .run(&["t", "--update", load])
-            .refuses("cannot go with a load");
+            .refuses("cannot be used with a load");
     }
     let ended = sandbox.run(&["t", "-p", "2"]);
     ended.says("to accept the text: runtests --update t/test_a.rs\n");

@@ -107,7 +107,9 @@ fn a_filter_starts_only_the_scripts_whose_own_files_have_a_group() {
         .run(&["--tag", "smoke"])
         .exits(1)
         .says("shop > pays")
-        .says("--tag cannot choose among the tests of test_plain.rs, so it is left out");
+        .says(
+            "--tag cannot choose among the tests of test_plain.rs, so the whole script is left out",
+        );
     sandbox.run(&["-k", "pays"]).exits(1);
     sandbox.run(&["--tag", "other"]).exits(5);
     sandbox

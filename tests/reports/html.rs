@@ -100,7 +100,7 @@ fn a_search_has_its_limit_its_command_and_plots_against_rate() {
     holds(
         &markup(&run),
         &[
-            "Limit: held 40/s; at 42/s count&lt;3 is missed: 3",
+            "Limit: passed at 40/s; at 42/s count&lt;3 is missed: 3",
             "<pre>runtests --rate 42/s ",
             "aria-label=\"Latency against rate\"",
             "aria-label=\"Failed or dropped against rate\"",

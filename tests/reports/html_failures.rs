@@ -110,7 +110,10 @@ fn a_search_finds_whole_names_and_output_and_shows_nothing_else() {
         !text.contains("SKIP isolated") && !text.contains('`'),
         "{text}"
     );
-    holds(&text, &["failed or needed a retry in 2 of the last 2 runs"]);
+    holds(
+        &text,
+        &["did not pass on the first try in 2 of the last 2 runs"],
+    );
 }
 
 #[test]
@@ -120,7 +123,7 @@ fn the_title_and_the_top_bar_give_the_verdict_and_its_reason() {
         ("passed", "Passed 4 passed, 0 failed"),
         ("missed threshold", "Failed p95<1us is missed"),
         ("failed set-up", "Failed a set-up failed"),
-        ("no rate held", "Failed no rate held"),
+        ("no rate passed", "Failed no rate passed"),
     ] {
         let mut browser = page_of(ending);
         assert_eq!(browser.texts("#top"), [words]);

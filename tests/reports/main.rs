@@ -17,6 +17,7 @@ mod secrets;
 mod setup;
 #[cfg(feature = "slack")]
 mod slack;
+mod slack_changes;
 mod slack_script;
 mod tap;
 #[cfg(feature = "slack")]

@@ -294,7 +294,7 @@ pub fn endings() -> &'static [(&'static str, Run)] {
             ("compared with a baseline", compared()),
             ("compared with a history", with_history()),
             ("limit found", search(PASSES, 0)),
-            ("no rate held", search("echo 1..0", 1)),
+            ("no rate passed", search("echo 1..0", 1)),
             ("empty shard", of(&[PASSES], &["--shard", "2/2"], 0)),
         ];
         // It takes a very large run to make the runner drop things, so these are cut down by hand.

@@ -28,13 +28,16 @@ fn a_service_s_log_stays_text_in_the_html_and_in_junit() {
     let page = render(&run, report::html);
     holds(
         &page,
-        &["logged meanwhile", "<pre>&lt;img src=x&gt; ]]&gt; &amp;"],
+        &[
+            "logged during this time",
+            "<pre>&lt;img src=x&gt; ]]&gt; &amp;",
+        ],
     );
     assert!(!page.contains("<img src=x>"));
 
     let xml = render(&run, report::junit);
     let xml = roxmltree::Document::parse(&xml).unwrap();
     let output = xml.descendants().find(|it| it.has_tag_name("system-out"));
-    let wanted = "What `api` logged meanwhile:\n<img src=x> ]]> & \\u{1}";
+    let wanted = "What `api` logged during this time:\n<img src=x> ]]> & \\u{1}";
     holds(output.unwrap().text().unwrap(), &[wanted]);
 }

@@ -194,7 +194,7 @@ fn the_url_is_in_no_output_error_run_or_script_environment() {
 #[test]
 fn a_missing_or_bad_url_is_refused_before_the_run() {
     run("", PASSES, &["--slack"])
-        .refuses("SLACK_WEBHOOK_URL is not set")
+        .refuses("SLACK_WEBHOOK_URL is empty or not set")
         .never_says("first");
     run(&format!("services/{SECRET}"), PASSES, &["--slack"])
         .refuses("SLACK_WEBHOOK_URL is not an http");

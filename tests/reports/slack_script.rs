@@ -110,7 +110,10 @@ fn a_change_that_could_not_be_posted_is_posted_by_the_next_run() {
     }
     holds(
         &hook.last_text(),
-        &["an earlier run could not be posted", "Still failing"],
+        &[
+            "differs from the last result that was posted",
+            "Still failing",
+        ],
     );
 }
 

@@ -109,7 +109,7 @@ fn what_cannot_be_compared_is_refused_before_anything_runs() {
     for (args, why) in [
         (&["--threshold", "p95<+10%"][..], "add --baseline FILE"),
         (&["--baseline", "gone.json"], "gone.json: No such file"),
-        (&["--baseline", "plain.json"], "has no load figures"),
+        (&["--baseline", "plain.json"], "has no load statistics"),
         (
             &["--baseline", "old.json", "--json", "old.json"],
             "would overwrite",

@@ -53,7 +53,7 @@ fn failed_reruns_what_did_not_pass_until_it_does() {
     sandbox
         .run(&["--failed"])
         .exits(5)
-        .says("none is known to have failed");
+        .says("no script failed last time");
 }
 
 #[test]

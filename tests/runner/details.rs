@@ -70,7 +70,7 @@ fn a_todo_that_passes_is_pointed_out_and_one_that_fails_is_not() {
     let ended = sandbox.write("a.tap", tap).run(&["-q", "a.tap"]);
     ended
         .exits(0)
-        .says("TODO passed, so its mark can go: `cart > rounds`\n")
+        .says("TODO passed, so you can remove the TODO mark: `cart > rounds`\n")
         .never_says("taxes");
 }
 

@@ -76,7 +76,7 @@ fn the_suite_that_sets_itself_up_passes_and_is_a_load_test() {
         command.env("CARGO_TARGET_DIR", target);
         Ended::of(command.current_dir(checkout().join("examples/notes")))
     };
-    run(&["--locked"]).exits(0).says("Script runs: 4 ok.");
+    run(&["--locked"]).exits(0).says("Scripts: 4 ok.");
     run(&[
         "-q",
         "-p",

@@ -164,8 +164,8 @@ fn link_loops_and_dangling_links_are_named() {
         sandbox
             .run(&args)
             .exits(0)
-            .says("passed over a/up")
-            .says("passed over shared")
+            .says("did not run a/up")
+            .says("did not run shared")
             .says("# 1 passed");
     }
     symlink("test_self.sh", sandbox.path("test_self.sh")).unwrap();

@@ -39,9 +39,9 @@ fn it_names_the_check_that_breaks_first_and_a_command_that_repeats_it() {
         "runtests --rate 42/s --duration 50ms --timeout 5s --retries 0 'test a.sh' -- 'a b'";
     ended
         .exits(0)
-        .says("# Limit: held 40/s; at 42/s `balance is right` fails at pay.rs:31\n")
+        .says("# Limit: passed at 40/s; at 42/s `balance is right` fails at pay.rs:31\n")
         .says("got: 41")
-        .says(&format!("# Repeat it: {command}\n"));
+        .says(&format!("# Repeat the load that failed: {command}\n"));
     assert_eq!(
         (limit.held, limit.broke, limit.confirmed),
         (Some(40.0), Some(42.0), true)
@@ -56,7 +56,7 @@ fn it_names_the_check_that_breaks_first_and_a_command_that_repeats_it() {
     sandbox
         .run(&["--merge", "run.json"])
         .exits(0)
-        .says("Limit: held 40/s");
+        .says("Limit: passed at 40/s");
 }
 
 #[test]
@@ -66,11 +66,11 @@ fn a_threshold_sets_the_limit_too_and_without_one_the_search_stops_at_its_most()
     let (ended, ..) = search(&sandbox, &["--threshold", "count<3"]);
     ended
         .exits(0)
-        .says("held 40/s; at 42/s count<3 is missed: 3");
+        .says("passed at 40/s; at 42/s count<3 is missed: 3");
     let (ended, _, limit) = search(&sandbox, &["--duration", "40ms"]);
     ended
         .exits(0)
-        .says("held 42/s, the most that --find-limit allowed");
+        .says("passed at 42/s, the highest rate that --find-limit allowed");
     assert!(limit.probes.iter().all(|probe| probe.rate <= 42.0) && limit.broke.is_none());
 }
 
@@ -84,7 +84,7 @@ fn users_that_loop_are_started_anew_for_each_probe() {
     let (ended, run, _) = search(&sandbox, &["-p", "1"]);
     ended
         .exits(0)
-        .says("held 40/s; at 42/s `few enough` fails at test_a.rs:3");
+        .says("passed at 40/s; at 42/s `few enough` fails at test_a.rs:3");
     assert_eq!(run.checks.passed, 2);
 }
 
@@ -93,21 +93,25 @@ fn a_search_is_red_if_its_first_rate_does_not_hold() {
     let sandbox = Sandbox::new();
     let slow = format!("sleep 0.5; {PASS}");
     for (script, status, said) in [
-        (FAIL, 1, "no rate held; at 40/s `broken` fails at test_a.sh"),
+        (
+            FAIL,
+            1,
+            "no rate passed; at 40/s `broken` fails at test_a.sh",
+        ),
         (
             "echo 1..0",
             1,
-            "no rate held; at 40/s no iteration runs a check",
+            "no rate passed; at 40/s no iteration runs a check",
         ),
         (
             "exec sleep 600",
             3,
-            "at 40/s test_a.sh ends badly: Timed out after 5s",
+            "at 40/s test_a.sh has an error: Timed out after 5s",
         ),
         (
             &slow,
             1,
-            "at 40/s the runner drops 1 scheduled start\n# This may be the limit of this machine",
+            "at 40/s 1 iteration could not start on time\n# This may be the limit of the load test",
         ),
     ] {
         sandbox.write("test_a.sh", script);
@@ -128,7 +132,7 @@ fn an_interrupted_search_reports_what_it_had_found() {
     let (ended, _, limit) = search(&sandbox, &[]);
     ended
         .exits(2)
-        .says("# Limit: held 40/s\n# The search ended early");
+        .says("# Limit: passed at 40/s\n# The search ended early");
     assert!(limit.broke.is_none() && !limit.confirmed);
 }
 
@@ -144,7 +148,7 @@ fn a_service_of_the_suite_that_dies_ends_the_search() {
     let (ended, _, limit) = search(&sandbox, &["--timeout", "100"]);
     ended
         .exits(3)
-        .says("Limit: held 40/s; at 42/s set-up `api` fails: ");
+        .says("Limit: passed at 40/s; at 42/s set-up `api` fails: ");
     assert!(!limit.confirmed);
 }
 
@@ -153,9 +157,9 @@ fn flags_that_make_no_sense_in_a_search_are_refused() {
     let sandbox = Sandbox::new();
     for (args, why) in [
         (["--rate", "200/s"], "100/s cannot be below 200/s"),
-        (["--repeat", "5"], "cannot go with --repeat"),
-        (["--node", "1/2"], "cannot go with --node"),
-        (["--baseline", "old.json"], "cannot go with --baseline"),
+        (["--repeat", "5"], "cannot be used with --repeat"),
+        (["--node", "1/2"], "cannot be used with --node"),
+        (["--baseline", "old.json"], "cannot be used with --baseline"),
     ] {
         sandbox
             .run(&[&args[..], &["--find-limit", "100/s"]].concat())
@@ -197,7 +201,7 @@ fn it_finds_the_capacity_of_a_service_that_only_slows_down() {
     finds_the_capacity(
         &Service::queueing_above(CAPACITY),
         &looping,
-        "work piles up",
+        "the service falls behind",
     );
 }
 

@@ -100,7 +100,7 @@ fn a_filter_that_cannot_look_into_a_script_says_so() {
     let sandbox = Sandbox::new();
     sandbox.write("test_a.sh", PASS).write("test_b.sh", PASS);
     let excluding = sandbox.run(&["--exclude-tag", "slow"]);
-    excluding.exits(0).says("--exclude-tag cannot choose among the tests of 2 scripts, such as test_a.sh, so they are run whole");
+    excluding.exits(0).says("--exclude-tag cannot choose among the tests of 2 scripts, such as test_a.sh, so these whole scripts are run");
     sandbox
         .run(&["-k", "_a"])
         .exits(0)

@@ -176,7 +176,7 @@ fn thresholds_decide_the_verdict() {
     for (rule, why) in [
         ("p95", "needs <"),
         ("median<1s", "metric"),
-        ("p999<1s", "no percentile"),
+        ("p999<1s", "not a percentile"),
         ("p95<200", "needs a unit"),
         ("pass_rate>0.99", "percentage"),
     ] {

@@ -347,10 +347,10 @@ fn stages_bring_users_in_and_out_or_shape_a_rate() {
         ("--stages 1s", "TIME:TARGET"),
         ("--stages 1s:5,1s:5/s", "or all rates"),
         ("--stages 1s:0", "above zero"),
-        ("--stages 1s:5 -p 2", "cannot go with -p"),
+        ("--stages 1s:5 -p 2", "cannot be used with -p"),
         ("--stages 1s:5 --duration 1s", "cannot be used with"),
         ("--stages 1s:5 --warm-up 1s", "shorter"),
-        ("--warm-up 1s", "needs a run"),
+        ("--warm-up 1s", "needs a load test"),
     ] {
         sandbox.run(&words(args)).refuses(why);
     }
@@ -413,5 +413,5 @@ fn the_example_in_shell_loops() {
     Ended::of(command.current_dir(checkout()))
         .exits(0)
         .says("# 15 passed, 0 failed.")
-        .says("Script runs: 3 ");
+        .says("Processes: 3 ");
 }

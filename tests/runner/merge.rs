@@ -105,8 +105,11 @@ fn a_set_that_is_not_whole_is_refused_by_name() {
         (&["1.json", "lenient.json"], "does not match"),
         (&["1.json", "mock.json"], "does not match"),
         (&["1.json", "edited.json"], "does not match"),
-        (&["1.json", "old.json"], "another job"),
-        (&["1.json", "whole.json"], "whole.json is a whole run"),
+        (&["1.json", "old.json"], "the same CI pipeline"),
+        (
+            &["1.json", "whole.json"],
+            "whole.json is not a shard or a node",
+        ),
         (&["1.json", "node.json"], "node.json is node 2/2"),
         (&["node.json"], "missing node 1/2"),
         (&["whole.json", "whole.json"], "the same Run"),

@@ -198,7 +198,7 @@ fn a_load_that_ends_before_any_check_is_red() {
         .rust("test_a.rs", body)
         .run(&words("--duration 1s"))
         .exits(1))
-    .says("The load ended before any user came to a check");
+    .says("The load ended before any user reached a check");
 }
 
 #[test]
@@ -315,7 +315,7 @@ fn a_dropped_start_is_red_unless_a_threshold_allows_it() {
     let run = |more: &str| sandbox.run(&words(&format!("--rate 20/s --duration 1s {more}")));
     (run("-p 2 --threshold pass_rate>=99% --json run.json").exits(1))
         .says("pass_rate>=99% MISSED: 100%, but a dropped start counts as failed")
-        .says("The load was not made: 18 scheduled starts were dropped");
+        .says("The load was less than you asked for: 18 scheduled starts were dropped");
     sandbox.run(&words("--merge run.json")).exits(1);
     run("-p 2 --threshold dropped<19").exits(0);
     run("-p 2 --threshold max<9s --stop-on-miss")

@@ -121,7 +121,7 @@ fn a_background_child_is_ended_and_named() {
         let ended = sandbox.run(&["-q"]);
         let pid = pid_in(&sandbox, "pid");
         ended.exits(0).says(&format!(
-            "Warning: test_a.sh: ended what it left running: {name} (pid {pid})"
+            "Warning: test_a.sh: ended the processes that the script left running: {name} (pid {pid})"
         ));
         wait_for_death(pid);
     }

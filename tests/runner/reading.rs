@@ -26,6 +26,15 @@ fn the_colours_of_a_message_are_shown_or_dropped_and_other_codes_are_spelled_out
 }
 
 #[test]
+fn a_test_with_no_check_says_why_it_failed_in_every_mode() {
+    let sandbox = Sandbox::new();
+    sandbox.rust("test_a.rs", r#"group("g", |g| { g.test("t", || ()); });"#);
+    for args in [&[][..], &["-q"], &["-m"], &["--json", "run.json"]] {
+        sandbox.run(args).exits(1).says("No checks were made");
+    }
+}
+
+#[test]
 fn a_secret_with_a_colour_inside_it_stays_masked() {
     let sandbox = with_tests(
         r#"g.test("t", || -> () { let t = std::env::var("API_TOKEN").unwrap(); panic!("no\n{}\x1b[1m{}", &t[..6], &t[6..]) });"#,

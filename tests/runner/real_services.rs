@@ -122,7 +122,8 @@ fn a_busy_backend_does_not_outlive_a_runner_that_is_killed() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn the_manuals_recipe_gives_each_test_a_clean_database() {
-    let page = std::fs::read_to_string(crate::sandbox::checkout().join("docs/setup.md")).unwrap();
+    let page = std::fs::read_to_string(crate::sandbox::checkout().join("docs/reference/setup.md"))
+        .unwrap();
     let section = page.split("### A clean database").nth(1).unwrap();
     let block = |language| {
         section

@@ -27,7 +27,7 @@ fn a_printed_failure_fails_its_script_and_is_shown() {
         "test_a.rs",
         r#"println!("not ok 7 - of a child"); ok!(true);"#,
     );
-    let why = "reads as a failed check: not ok 7 - of a child";
+    let why = "looks like a failed check: not ok 7 - of a child";
     sandbox.run(&["-q"]).exits(1).says(why);
     sandbox.rust(
         "test_a.rs",
@@ -150,7 +150,7 @@ fn a_test_that_skips_its_retry_has_not_passed() {
         let ended = sandbox
             .rust("test_a.rs", &body)
             .run(&["-q", "--retries", "1"]);
-        ended.exits(1).says("failure stands");
+        ended.exits(1).says("failure still counts");
     }
 }
 

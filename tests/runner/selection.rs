@@ -135,7 +135,7 @@ fn a_bad_suite_line_is_named_with_its_file_and_number() {
 fn other_rust_code_is_passed_over_with_a_line_saying_so() {
     let sandbox = tree(&["test_a.sh"]);
     sandbox.write("test_utils.rs", "pub fn domain() {}\n");
-    sandbox.run(&[]).exits(0).says("passed over test_utils.rs");
+    sandbox.run(&[]).exits(0).says("did not run test_utils.rs");
     sandbox.run(&["test_utils.rs"]).exits(3);
 }
 

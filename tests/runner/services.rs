@@ -118,7 +118,7 @@ fn a_service_that_dies_midway_ends_the_run_and_is_named_as_the_cause() {
         live.end()
             .exits(3)
             .says("Set-up `api` failed: it was killed by SIGKILL")
-            .says("while it was needed.\n#   last words");
+            .says("while the tests were running.\n#   last words");
     }
 }
 
@@ -157,7 +157,7 @@ fn a_failing_script_shows_what_the_services_logged_while_it_ran() {
     ] {
         let ended = sandbox.run(&[args, &["--json", "new.json"]].concat());
         ended.exits(1).never_says("started");
-        ended.says("# What `api` logged meanwhile:\n#   500 /cart\n");
+        ended.says("# What `api` logged during this time:\n#   500 /cart\n");
         std::fs::rename(sandbox.path("new.json"), sandbox.path("run.json")).unwrap();
     }
     let run = sandbox.json(&["--retries", "1"], 1);

@@ -298,7 +298,7 @@ fn usage_errors_go_to_standard_error_and_run_nothing() {
         (&["test_a.sh", "*.rs"], "nothing matches *.rs"),
         (&["-f", "gone.txt"], "suite file gone.txt"),
         (&["--log", "test_a.sh/log"], "cannot write test_a.sh/log"),
-        (&["--rate", "5/s"], "needs an end"),
+        (&["--rate", "5/s"], "needs to know when to stop"),
         (&["--interactive", "-j2"], "one question at a time"),
         (&["--json", "-", "--events", "-"], "the same place"),
     ] {
@@ -331,7 +331,7 @@ fn a_retry_that_skips_is_no_pass() {
     sandbox
         .run(&["--retries", "1"])
         .exits(1)
-        .says("the failure stands");
+        .says("the failure still counts");
 }
 
 #[test]
@@ -351,7 +351,7 @@ fn no_output_goes_over_an_input_or_becomes_one() {
     }
     sandbox
         .run(&["a.tap", "--tap", "test_results.tap"])
-        .refuses("taken for a test");
+        .refuses("would run as a test");
     sandbox.run(&["-", "--repeat", "2"]).refuses("only once");
 }
 

@@ -32,7 +32,7 @@ fn any_file_of_the_project_counts_unless_git_ignores_it_or_the_run_wrote_it() {
     live.end()
         .exits(2)
         .never_says("saw a2")
-        .never_says("seems to write");
+        .never_says("seem to write");
     assert_eq!(sandbox.read("rounds.log").lines().count(), 3);
 }
 
@@ -67,7 +67,7 @@ fn code_that_changes_in_every_round_is_the_runs_own() {
     let sandbox = project(&format!("printf x >> src/value.js; {SCRIPT}"));
     let live = Live::start(&sandbox, &mut sandbox.command(&["test", "--watch"]));
     live.wait_to_say(
-        "not rerun for src/value.js, which the run seems to write",
+        "not rerun for src/value.js, because the tests seem to write this file",
         1,
     );
 }

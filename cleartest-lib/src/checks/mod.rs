@@ -113,8 +113,8 @@ macro_rules! __name {
 /// Passes if a value is true.
 ///
 /// False are: `false`, `None`, `Err`, `Some(false)`, `Ok(false)`, zero, NaN, empty text, an empty
-/// collection, and the `ExitStatus` or `Output` of a failed command, even inside `Ok`. So is an `Err`
-/// inside any number of `Ok` and `Some`, as from a joined thread.
+/// collection, and the `ExitStatus` or `Output` of a failed command, even inside `Ok`. An `Err` inside any
+/// number of `Ok` and `Some`, as from a joined thread, is false too.
 ///
 /// ```
 /// # use cleartest::*;
@@ -184,7 +184,7 @@ macro_rules! greater_than {
     };
 }
 
-/// Passes if a value has a type, or is a `dyn Any` or `dyn Error` that holds one.
+/// Passes if a value has a type, or is a `dyn Any` or `dyn Error` that contains that type.
 ///
 /// ```
 /// # use cleartest::*;

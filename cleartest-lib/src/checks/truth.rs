@@ -295,7 +295,7 @@ fn report_layers(
     match error {
         Some(error) => report(name, wanted, false, &format_args!("{error}")),
         None if is_full && nested::is_too_deep(type_name) => outcome(name, false)
-            .message("An Err may be hidden this deep; give the innermost value and errors Debug.")
+            .message("The value is nested too deeply to see whether it contains an Err. Derive Debug for the innermost value and for the errors.")
             .report(),
         None => report(name, wanted, is_full, &Opaque(type_name)),
     }

@@ -40,7 +40,10 @@ pub fn defer<R: Ending>(cleanup: impl FnOnce() -> R + 'static) {
         }
     };
     match CURRENT.get() {
-        0 => hub::error(place, "defer needs a test or subtest on its own thread"),
+        0 => hub::error(
+            place,
+            "defer works only inside a test or a subtest, on the thread that runs that test",
+        ),
         id => DEFERRED.with_borrow_mut(|deferred| deferred.push((id, Box::new(cleanup)))),
     }
 }
@@ -82,8 +85,7 @@ impl Cleanups {
     /// For a future, which may have moved to another thread since it deferred some.
     pub(super) fn run_after_polls(&self, place: Place) {
         if self.on_this_thread() < self.count {
-            let problem = "a deferred clean-up cannot follow its subtest to another thread; \
-                in a spawned task, use a value with Drop";
+            let problem = "the subtest moved to another thread, so its deferred clean-up cannot run; in a spawned task, use a value with Drop";
             hub::error(place, problem);
         }
         self.run();

@@ -21,12 +21,12 @@ const NAME: &str = "each_iteration";
 
 /// Runs `body` once, or in a load test again and again. Returns whether it passed each time.
 ///
-/// Under `--repeat`, `--duration`, `--rate` or `--stages` it loops in this process, on the runner's
-/// schedule, so what comes before it is done once for each user and is in no sample. `body` gets the
-/// iteration's number, from 1. Each iteration has a verdict of its own: [`must`](crate::must) ends only
+/// Under `--repeat`, `--duration`, `--rate` or `--stages` it loops in this process, on the schedule
+/// of `runtests`, so what comes before it is done once for each user and is in no sample. `body` gets the
+/// iteration's number, from 1. Each iteration has its own result: [`must`](crate::must) ends only
 /// that one, and after a panic the loop goes on.
 ///
-/// It is one point of the plan. A second call is an error.
+/// It counts as one result in the plan. A second call is an error.
 ///
 /// ```
 /// # use cleartest::*;
@@ -65,7 +65,7 @@ fn each_iteration_dyn(place: Place, body: &mut dyn FnMut(u64) -> Option<Failure>
     user.all_passed
 }
 
-/// [`each_iteration`] for async code, on any runtime. Other tasks go on while it waits for the runner.
+/// [`each_iteration`] for async code, on any runtime. Other tasks go on while it waits for `runtests`.
 ///
 /// ```
 /// # use cleartest::*;

@@ -25,7 +25,7 @@ use crate::process::panics;
 use kinds::{Amount, Pause};
 
 /// This user's number. The N users of a run, over all its scripts and nodes, have the numbers 1 to N.
-/// With no runner it is 1.
+/// Without `runtests` it is 1.
 pub fn user() -> usize {
     static USER: OnceLock<Option<usize>> = OnceLock::new();
     let read = || std::env::var("RUNTESTS_USER").ok()?.parse().ok();

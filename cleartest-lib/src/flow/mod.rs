@@ -82,7 +82,7 @@ fn catch_dyn(body: &mut dyn FnMut()) {
     }
 }
 
-/// Runs `body` as one test point with its own plan and numbering, and returns whether it passed.
+/// Runs `body` as one result with its own plan and numbering, and returns whether it passed.
 ///
 /// It fails if a check in it fails, if it panics, or if it makes no check. The script goes on. In
 /// async code, use [`subtest_async`](crate::subtest_async).
@@ -161,12 +161,12 @@ pub fn must(passed: bool) {
     if !passed {
         let place = Location::caller();
         if attempt::is_running() && cfg!(panic = "unwind") {
-            Outcome::at(place, false, Cow::Borrowed("must(..) holds")).report();
+            Outcome::at(place, false, Cow::Borrowed("must(..) passes")).report();
             panics::stop();
         }
         // Stopping early is never a pass, even in a `todo`.
         let _outside = todo::Scope::enter(None);
-        fail_unless_failed(place, "must(..) holds");
+        fail_unless_failed(place, "must(..) passes");
         let line = place.line();
         hub::print(&format!("# Stopped by must(..) at line {line}.\n"));
         stop();
@@ -191,7 +191,7 @@ fn stop() -> ! {
     }
 }
 
-/// Prints `count` skipped points in place of checks that cannot run, so that the plan holds.
+/// Prints `count` skipped results in place of checks that cannot run, so that the plan stays correct.
 #[track_caller]
 pub fn skip(count: usize, reason: impl AsRef<str>) {
     for _ in 0..count {

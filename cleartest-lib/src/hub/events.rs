@@ -229,7 +229,7 @@ impl Hub {
         FrameId(self.opened)
     }
 
-    /// Prints the point of a test that does not run here. An isolated one gets its result elsewhere.
+    /// Prints the result line of a test that does not run here. An isolated one gets its result elsewhere.
     pub(crate) fn skip_test(&mut self, id: FrameId, is_isolated: bool, mut outcome: Outcome) {
         let index = self.current();
         if !self.reports_inside(index) {

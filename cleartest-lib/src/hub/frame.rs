@@ -119,12 +119,12 @@ impl Frame {
             }
             (_, 0) if self.errors == 0 => {
                 let hint = if self.role == Role::Test {
-                    " If the test relies on it, mark it .uses_assert()."
+                    " If the test uses assert!, mark the test .uses_assert()."
                 } else {
                     ""
                 };
                 Some(format!(
-                    "No checks were made. A passing assert! is not one.{hint}"
+                    "No checks were made. A passing assert! does not count as a check.{hint}"
                 ))
             }
             _ => None,

@@ -132,7 +132,7 @@ fn locked(action: &mut dyn FnMut(&mut Hub)) {
 }
 
 impl Outcome {
-    /// Prints the point, and returns `false` for a failure or an error.
+    /// Prints the result line, and returns `false` for a failure or an error.
     pub fn report(self) -> bool {
         os::note_main();
         // The script was stopped by another thread, or something has caught its unwinding.
@@ -331,7 +331,7 @@ impl Hub {
             Plan::Count(_, first) => format!("{call} is a second plan; the first is at {first}"),
             Plan::SkipAll(_) => format!("{call} came after skip_all"),
             Plan::None if frame.ran > 0 => {
-                format!("{call} came after checks; call it before the first")
+                format!("{call} came after checks; call it before the first check")
             }
             Plan::None => return true,
         };

@@ -1,4 +1,4 @@
-//! The verdicts of timed steps, for the runner. `docs/load.md` says which checks belong to a step.
+//! The verdicts of timed steps, for the runner. `docs/reference/load.md` says which checks belong to a step.
 //!
 //! A step waits here until no further check can belong to it. Until then it has a row in a
 //! [`Table`], from which the runner takes it if this process is killed.

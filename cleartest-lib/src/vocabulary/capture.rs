@@ -34,7 +34,7 @@ pub struct Captured<T> {
 
 /// Runs `body` with `input` as standard input, and returns what it printed. Checks inside still count.
 ///
-/// The streams belong to the whole process: what other threads print meanwhile is captured too, and
+/// The streams belong to the whole process: what other threads print during the call is captured too, and
 /// captures on different threads take turns. It works on Unix only. Inside a `#[test]`, libtest gets
 /// to `print!` first unless it runs with `--nocapture`.
 ///

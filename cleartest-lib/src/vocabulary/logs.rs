@@ -58,7 +58,7 @@ mod enabled {
         }
     }
 
-    /// Runs `body` and returns the `log` records that any thread made meanwhile. It needs the
+    /// Runs `body` and returns the `log` records that any thread made during the call. It needs the
     /// feature `log`.
     ///
     /// ```

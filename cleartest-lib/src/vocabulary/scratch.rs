@@ -14,7 +14,7 @@ static MADE: AtomicU64 = AtomicU64::new(0);
 
 /// Makes a new, empty folder, which is removed when the script ends.
 ///
-/// Under `runtests` that holds however it ends, even by a crash or a time-out. It panics if the
+/// Under `runtests` that happens even after a crash or a time-out. It panics if the
 /// folder cannot be made.
 ///
 /// ```

@@ -18,7 +18,7 @@ impl<R: PartialEq<E> + Debug, E> Answer<E> for R {}
 
 /// Calls `function` on the first half of each row, and checks that it returns the second half.
 ///
-/// Each row is one point. A panic fails that row alone, and a table with no rows fails. Several
+/// Each row is one check. A panic fails that row alone, and a table with no rows fails. Several
 /// arguments go in a tuple. Returns whether every row passed.
 ///
 /// ```

@@ -34,7 +34,7 @@ fn misuse_is_an_error_that_says_where() {
         .never_says("1..0");
     run("ok!(true); defer(|| ());")
         .exits(101)
-        .says(&["defer needs a test"]);
+        .says(&["defer works only inside a test"]);
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn must_ends_the_subtest_or_else_the_script() {
     .never_says("panic");
     run("ok!(true); must(false);")
         .exits(1)
-        .says(&["not ok 2 - must(..) holds", "1..2"]);
+        .says(&["not ok 2 - must(..) passes", "1..2"]);
     run(r#"subtest("s", || thread::spawn(|| must(fail!())).join().unwrap()); ok!(true);"#)
         .exits(1)
         .says(&["not ok 1 - s", "ok 2"]);

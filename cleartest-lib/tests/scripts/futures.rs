@@ -190,7 +190,7 @@ fn an_async_subtest_may_move_between_threads() {
             "not ok 4 - s",
         ],
     )
-    .counts("cannot follow its subtest", 1);
+    .counts("its deferred clean-up cannot run", 1);
 }
 
 #[test]

@@ -224,7 +224,7 @@ fn an_expected_failure_whose_assert_passes_fails() {
     group(r#"g.test("mended", || assert_eq!(1, 1)).expect_failure("bug");"#)
         .exits(1)
         .has_points(1, &["not ok 1 - mended"])
-        .says(&["A passing assert! is not one."]);
+        .says(&["A passing assert! does not count as a check."]);
 }
 
 #[test]

@@ -80,5 +80,5 @@ fn a_value_too_deep_to_see_into_fails_either_way() {
     let values = ["fine(fine(fine(fine(bad(Plain)))))"];
     run(&checks(&["ok!($);", "not_ok!($);"], &values, ""))
         .fails_all(2)
-        .says(&["An Err may be hidden"]);
+        .says(&["nested too deeply"]);
 }

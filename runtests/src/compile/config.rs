@@ -11,22 +11,22 @@ pub(crate) struct Config {
     /// Turn on these features of the scripts' Cargo package or frontmatter
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     pub(crate) features: Vec<String>,
-    /// Turn on all of their features
+    /// Turn on all features
     #[arg(long)]
     pub(crate) all_features: bool,
-    /// Leave their default features off
+    /// Turn off the default features
     #[arg(long)]
     pub(crate) no_default_features: bool,
-    /// Build for this platform, which this machine must be able to run
+    /// Build for this platform, whose programs must be able to run on this machine
     #[arg(long, value_name = "TRIPLE")]
     pub(crate) target: Option<String>,
-    /// Keep cargo off the network
+    /// Do not let cargo use the network
     #[arg(long)]
     pub(crate) offline: bool,
     /// Fail if the package's Cargo.lock would have to change
     #[arg(long)]
     pub(crate) locked: bool,
-    /// Compile every script on its own, which is slower
+    /// Compile each script into its own program, which is slower
     #[arg(long)]
     pub(crate) no_batch: bool,
     #[arg(skip)]

@@ -44,19 +44,20 @@ pub(crate) enum Error {
     /// In the words of cargo or rustc.
     #[error("{0}")]
     Refused(String),
-    #[error("cannot build {0}:\n{1}")]
-    Dependencies(String, Box<Self>),
+    #[error("cannot build the script's dependencies:\n{0}")]
+    Dependencies(Box<Self>),
     #[error(
-        "it has two copies of cleartest, and failures in one would not count in the other. Keep one of:\n  {0}\n  {1}"
+        "it has two copies of cleartest, and a failure in one copy would not count in the other copy. Keep only one of these:\n  {0}\n  {1}"
     )]
     TwoLibraries(String, String),
     #[error(
-        "another workspace of this run shares its target folder, and built over its package. \
-         Run the two apart, or give each a target folder of its own"
+        "another workspace of this run shares its target folder, and has overwritten the build of its package. Run the two workspaces separately, or give each workspace its own target folder"
     )]
     Overwritten,
 
-    #[error("{0} is not as --editor wrote it, so it was left alone. Move it away and try again")]
+    #[error(
+        "{0} has changed since --editor wrote it, so --editor did not overwrite it. Move the file away and try again"
+    )]
     ForeignProject(&'static str),
     #[error("{} hides the Cargo.toml beside it. Run `runtests --editor` there again", shown(.0))]
     HiddenManifest(PathBuf),

@@ -29,7 +29,7 @@ pub(super) fn show(page: &mut Page, got: &str, expected: &str) {
             return page.comment(
                 DIM,
                 4,
-                "... and more; --save-values keeps both values whole",
+                "... and more; --save-values saves both values in full",
             );
         }
         shown += match hunk {

@@ -112,7 +112,7 @@ fn whole(page: &mut Page, style: Style, label: &str, value: &str) {
         .lines()
         .for_each(|line| page.comment(style, 4, &format!("{} ", text::printable(line))));
     if shown.len() < value.len() {
-        page.comment(DIM, 4, "--save-values keeps it whole");
+        page.comment(DIM, 4, "--save-values saves the whole value");
     }
 }
 

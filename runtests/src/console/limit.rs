@@ -43,6 +43,6 @@ pub(super) fn found(page: &mut Page, limit: &Limit) {
         }
     }
     if let Some(command) = &limit.command {
-        page.comment(PLAIN, 0, &format!("Repeat it: {command}"));
+        page.comment(PLAIN, 0, &format!("Repeat the load that failed: {command}"));
     }
 }

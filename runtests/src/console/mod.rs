@@ -406,7 +406,7 @@ impl<'a> Console<'a> {
         self.print(|page, _| {
             page.end();
             error.iter().for_each(|error| page.comment(RED, 0, error));
-            page.comment(DIM, 0, "Watching for edits. Ctrl-C ends.");
+            page.comment(DIM, 0, "Watching for edits. Press Ctrl-C to stop.");
             page.end();
         });
         self.watch_error = error;
@@ -448,6 +448,7 @@ fn overview(run: &Run, config: &Config, pace: &Pace, scripts: usize) -> Vec<Stri
     } else {
         ""
     };
+    let for_each = if scripts > 1 { " for each script" } else { "" };
     let jobs = pace
         .jobs
         .map_or("in parallel".into(), |jobs| format!("{jobs} at a time"));
@@ -459,7 +460,7 @@ fn overview(run: &Run, config: &Config, pace: &Pace, scripts: usize) -> Vec<Stri
         Some(text::count(scripts as u64, "script")),
         pace.rate.map(|rate| format!("{up_to}{}", text::rate(rate))),
         (!pace.stages.is_empty()).then(|| text::count(pace.stages.len() as u64, "stage")),
-        (pace.instances > 1).then(|| format!("{at_most}{} instances of each", pace.instances)),
+        (pace.instances > 1).then(|| format!("{at_most}{} users{for_each}", pace.instances)),
         (!pace.weights.is_empty()).then(|| {
             format!(
                 "by weight {at_most}{} in all",
@@ -467,7 +468,10 @@ fn overview(run: &Run, config: &Config, pace: &Pace, scripts: usize) -> Vec<Stri
             )
         }),
         (pace.at_once(scripts) > 1).then_some(jobs),
-        pace.until.repeats.map(|times| text::count(times, "time")),
+        pace.until.repeats.map(|times| {
+            let each = if pace.rate.is_none() { " each" } else { "" };
+            text::count(times, "iteration") + each
+        }),
         pace.until
             .duration
             .map(|duration| format!("for {}", humantime::format_duration(duration))),

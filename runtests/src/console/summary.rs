@@ -66,11 +66,15 @@ pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
             (run.statuses.not_run, "not run"),
         ]);
         let statuses = statuses.as_deref().unwrap_or("none");
-        page.comment(PLAIN, 0, &format!("Script runs: {statuses}."));
+        let what = match wording::is_repeated(run) {
+            true => "Processes",
+            false => "Scripts",
+        };
+        page.comment(PLAIN, 0, &format!("{what}: {statuses}."));
     }
     if let (kept, dropped @ 1..) = (run.script_runs.len(), run.script_runs_dropped) {
         let note =
-            format!("The Run keeps {kept} of them, failures first, and leaves out {dropped}.");
+            format!("The reports list {kept} of them, failures first, and leave out {dropped}.");
         page.comment(PLAIN, 0, &note);
     }
     if several {

@@ -1,5 +1,5 @@
 //! The files through which the runner and a process reach each other: a named pipe for the turns of
-//! a loop, the loop's sums, and the table of steps. See `docs/protocol.md`.
+//! a loop, the loop's sums, and the table of steps. See `docs/reference/protocol.md`.
 
 use std::collections::HashMap;
 use std::fs::File;

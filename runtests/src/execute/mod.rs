@@ -208,7 +208,7 @@ pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
         return Ok(());
     }
     os::make_room_for(processes, workers_for(processes)).map_err(|why| {
-        Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, cap it with -j, or raise the limit"))
+        Error::usage(format_args!("cannot run {processes} processes at once: {why}. Lower -p, use -j to run fewer at a time, or raise the limit"))
     })?;
     // There may be no isolated test at all, so if these cannot be had, fewer run at once.
     let with_isolated = pace.most_processes(scripts).min(MAX_ISOLATED);
@@ -217,7 +217,7 @@ pub(crate) fn make_room(pace: &Pace, scripts: usize) -> Result<(), Error> {
     }
     if pace.is_load() && slots > MAX_SLOTS {
         return Err(Error::usage(format_args!(
-            "cannot keep the results of {slots} instances: the limit is {MAX_SLOTS}. Use --repeat for more runs"
+            "cannot keep the results of {slots} users: the limit is {MAX_SLOTS}. Use --repeat for more runs"
         )));
     }
     Ok(())

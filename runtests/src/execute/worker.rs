@@ -65,7 +65,7 @@ pub(super) fn run<'a>(shared: &'a Shared<'a>, share: usize, sender: SyncSender<M
         .supervise(share)
     };
     if let Err(error) = supervise() {
-        let hint = "The limit on processes (ulimit -u), open files (ulimit -n) or memory is too low: lower -p, or cap it with -j";
+        let hint = "The limit on processes (ulimit -u), open files (ulimit -n) or memory is too low: lower -p, or use -j to run fewer at a time";
         let cause = text::cause(&error);
         (shared.control).give_up(Error::usage(match os::is_out_of_resources(&error) {
             true => format!("the machine cannot run this many scripts: {cause}. {hint}"),

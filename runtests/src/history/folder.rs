@@ -96,7 +96,7 @@ impl RunFolder {
         for file in self.read_all(&tonight, &name) {
             match file {
                 Ok(file) => saved.push(file),
-                Err(error) => unread.push(format!("--history passed over a file: {error}")),
+                Err(error) => unread.push(format!("--history ignored a file: {error}")),
             }
         }
         saved.sort_by(|a, b| a.name.cmp(&b.name));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// One test point. A subtest is a point with `tests` of its own.
+/// One result line. A subtest is a result line with `tests` of its own.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Test {
@@ -12,7 +12,7 @@ pub struct Test {
     pub number: u64,
     /// Its description, which may be empty.
     pub name: String,
-    /// It was reported as `ok`, and no subtest of it failed. A TODO or SKIP point may be either.
+    /// It was reported as `ok`, and no subtest of it failed. A TODO or SKIP line may be either.
     pub ok: bool,
     /// How it counts.
     pub status: TestStatus,
@@ -22,7 +22,7 @@ pub struct Test {
     /// The script's own label for the result.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub outcome: Option<Box<Outcome>>,
-    /// The details, if this point is an innermost failure.
+    /// The details, if this result is an innermost failure.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<Box<Failure>>,
     /// How long it took, if the script said. In JSON it is a number of seconds.
@@ -35,7 +35,7 @@ pub struct Test {
     /// It is a group's test.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub of_group: bool,
-    /// The points of its subtest.
+    /// The result lines of its subtest.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub tests: Vec<Test>,
 }
@@ -101,7 +101,7 @@ mod seconds {
     }
 }
 
-/// The innermost checks: the points that have no subtest, at any depth and over all iterations. A
+/// The innermost checks: the result lines that have no subtest, at any depth and over all iterations. A
 /// subtest that fails with no failed check inside counts as one failed check.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -148,7 +148,7 @@ impl Checks {
     }
 }
 
-/// How a test point counts.
+/// How a result line counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -196,11 +196,11 @@ pub enum Level {
 pub struct Failure {
     /// The script's path.
     pub script: String,
-    /// The point's number among its siblings.
+    /// The result line's number among its siblings.
     pub number: u64,
-    /// The point's description.
+    /// The result line's description.
     pub message: String,
-    /// The source file, relative to the runner's directory if it is below it.
+    /// The source file, relative to the current folder if it is below it.
     pub file: Option<String>,
     /// The line in that file.
     pub line: Option<u32>,
@@ -210,7 +210,7 @@ pub struct Failure {
     pub expected: Option<String>,
     /// Whatever else the script said about it.
     pub detail: Option<String>,
-    /// The names of the subtests round it, outermost first.
+    /// The names of the subtests around it, outermost first.
     pub within: Vec<String>,
     /// The `full_name` of the test that it is in, if that has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]

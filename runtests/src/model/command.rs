@@ -74,7 +74,7 @@ pub(crate) struct Binary {
     pub(crate) env: Vec<(OsString, OsString)>,
     /// Folders for the loader to search before any others.
     pub(crate) loader_path: Vec<PathBuf>,
-    /// Where it starts, if not in the runner's directory.
+    /// Where it starts, if not in the current folder.
     pub(crate) cwd: Option<PathBuf>,
     /// What the relative source paths in its failures and traces are relative to.
     pub(crate) source_root: PathBuf,
@@ -137,7 +137,7 @@ impl Command {
         }
     }
 
-    /// Takes the runner's directory off the paths in a trace.
+    /// Takes the current folder off the paths in a trace.
     pub(crate) fn shorten_paths(&self, text: &str) -> String {
         match self.cwd.parent() {
             Some(_) => text.replace(&format!(" {}/", text::path(&self.cwd)), " "),

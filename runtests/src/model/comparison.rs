@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 
-/// How the figures of a run differ from those of a saved one.
+/// How the statistics of a run differ from those of a saved one.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Comparison {
@@ -57,7 +57,7 @@ pub struct Changes {
     pub p99: Change,
 }
 
-/// One figure in both runs.
+/// One statistic in both runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Change {
@@ -78,9 +78,9 @@ pub struct Change {
 pub struct LoadSettings {
     /// How many Runs were merged into this one, or 1.
     pub parts: u64,
-    /// The slots of each script, in each part.
+    /// The users of each script, in each part.
     pub instances: u32,
-    /// `-j`, if it held any slot back.
+    /// `-j`, if it limited the number of users.
     pub jobs: Option<u64>,
     /// `--rate`, in starts a second, in each part. With stages of rates, the highest.
     pub rate: Option<f64>,

@@ -29,7 +29,7 @@ pub enum Event<'a> {
         /// Which start of that instance, from 1.
         iteration: u64,
     },
-    /// A test point has been read. Its details and subtests come with `ScriptFinished`.
+    /// A result line has been read. Its details and subtests come with `ScriptFinished`.
     #[non_exhaustive]
     Test {
         /// The script's path.
@@ -56,7 +56,7 @@ pub enum Event<'a> {
     /// A second of a load has passed, or the load has ended.
     #[non_exhaustive]
     Progress {
-        /// The figures of that second. In JSON its fields are the event's own.
+        /// The statistics of that second. In JSON its fields are the event's own.
         #[serde(flatten)]
         figures: &'a Progress,
     },

@@ -21,6 +21,15 @@ pub struct History {
     pub trends: Vec<TrendLine>,
 }
 
+impl History {
+    /// Whether a test is newly failing, or passes again.
+    pub(crate) fn has_changed(&self) -> bool {
+        !self.newly_failing.is_empty()
+            || !self.fixed.is_empty()
+            || self.flaky.iter().any(TestHistory::passes_again)
+    }
+}
+
 /// How a test, a check, a script or a threshold has done.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -38,6 +47,13 @@ pub struct TestHistory {
     pub results: Vec<PastResult>,
 }
 
+impl TestHistory {
+    pub(crate) fn passes_again(&self) -> bool {
+        use PastResult::{Failed, Passed, Retried};
+        matches!(self.results[..], [.., Failed, Passed | Retried])
+    }
+}
+
 /// How a test did in one Run. A later one here is worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -51,7 +67,7 @@ pub enum PastResult {
     Failed,
 }
 
-/// One figure over time.
+/// One statistic over time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TrendLine {
@@ -59,7 +75,7 @@ pub struct TrendLine {
     pub script: Option<String>,
     /// The step, or `None` for the iterations of a script that has no steps.
     pub step: Option<String>,
-    /// Which figure.
+    /// Which statistic.
     pub metric: TrendMetric,
     /// The oldest is first, and the last is of this Run.
     pub points: Vec<TrendPoint>,
@@ -74,11 +90,11 @@ pub enum TrendMetric {
     P95,
     /// As a percentage.
     PassRate,
-    /// The highest rate that held under `--find-limit`, or 0 if none did.
+    /// The highest rate that passed under `--find-limit`, or 0 if none did.
     Limit,
 }
 
-/// The figure of one Run.
+/// The value of one Run.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TrendPoint {

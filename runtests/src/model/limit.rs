@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{Failure, Stats};
 
-/// The highest rate that a service took, and what broke above it. Rates are starts a second of
+/// The highest rate that a service took, and what failed above it. Rates are starts a second of
 /// each script.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Limit {
-    /// The highest rate that held. `None` if the first did not.
+    /// The highest rate that passed. `None` if the first did not.
     pub held: Option<f64>,
-    /// The lowest rate that broke. `None` if none did.
+    /// The lowest rate that failed. `None` if none did.
     pub broke: Option<f64>,
     /// What went wrong at that rate, for people.
     pub reason: Option<String>,
@@ -19,9 +19,9 @@ pub struct Limit {
     pub failure: Option<Failure>,
     /// The sign that this machine, and not the service, may have set the limit.
     pub bottleneck: Option<String>,
-    /// The search came to its end, and was not cut short before it had checked the boundary.
+    /// The search came to its end, and was not stopped before it had checked the boundary.
     pub confirmed: bool,
-    /// A shell command that makes the load that broke.
+    /// A shell command that makes the load that failed.
     pub command: Option<String>,
     /// Each rate that was tried, in order.
     pub probes: Vec<Probe>,
@@ -33,7 +33,7 @@ pub struct Limit {
 pub struct Probe {
     /// The scheduled starts a second of each script.
     pub rate: f64,
-    /// It held.
+    /// It passed.
     pub ok: bool,
     /// Why it did not.
     pub reason: Option<String>,

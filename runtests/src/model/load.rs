@@ -23,7 +23,7 @@ pub struct Load {
     pub start_spread: Option<f64>,
     /// Under `--rate`, the scheduled starts a second of each script.
     pub rate: Option<f64>,
-    /// Under `--rate`, the starts that were dropped because no slot was free.
+    /// Under `--rate`, the starts that were dropped because no user was free.
     pub dropped_starts: u64,
     /// How many iterations the end of the load stopped in a pause. Their checks and steps count. Each is a
     /// sample of an iteration only if it has failed.
@@ -120,7 +120,7 @@ impl ScriptLoad {
 pub struct StepLoad {
     /// The step's name.
     pub name: String,
-    /// Its samples. A sample fails if a failed check belongs to it, or if it was cut short.
+    /// Its samples. A sample fails if a failed check belongs to it, or if it was stopped early.
     pub stats: Stats,
     /// Its samples over time, by when they ended, from the first to the last.
     #[serde(default)]
@@ -169,7 +169,7 @@ pub struct Interval {
     pub length: f64,
     /// Its iterations, to two significant digits. Throughput is over this interval.
     pub stats: Stats,
-    /// The most slots that had a live process at one time, summed over nodes. It is 0 in the
+    /// The most users that had a live process at one time, summed over nodes. It is 0 in the
     /// timeline of a script or a step.
     #[serde(default)]
     pub users: u64,

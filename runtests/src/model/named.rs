@@ -17,7 +17,7 @@ pub struct FailedTest {
     pub start_time: DateTime<Utc>,
     /// When it ended.
     pub end_time: DateTime<Utc>,
-    /// Standard output, without its test points.
+    /// Standard output, without its result lines.
     pub stdout: String,
     /// Standard error.
     pub stderr: String,

@@ -23,19 +23,19 @@ pub struct Run {
     pub format: u32,
     /// `"Overall"`.
     pub name: String,
-    /// The verdict.
+    /// Whether the run passed.
     pub ok: bool,
     /// The sum of the scripts' plans.
     pub plan: Option<u64>,
-    /// Top-level test points: the sum of `passed`, `failed`, `skipped` and `todo`.
+    /// Top-level result lines: the sum of `passed`, `failed`, `skipped` and `todo`.
     pub ran: u64,
-    /// Points that passed.
+    /// Result lines that passed.
     pub passed: u64,
-    /// Points that failed.
+    /// Result lines that failed.
     pub failed: u64,
-    /// Points marked SKIP.
+    /// Result lines marked SKIP.
     pub skipped: u64,
-    /// Points marked TODO.
+    /// Result lines marked TODO.
     pub todo: u64,
     /// The same for the innermost checks, which is what people are shown.
     #[serde(default)]
@@ -43,9 +43,9 @@ pub struct Run {
     /// Panics, crashes, time-outs, bail-outs, scripts that did not build or start, non-zero exits
     /// with no failed check, and set-ups that failed. One cause counts once.
     pub errors: u64,
-    /// Some script ran fewer points than it planned.
+    /// Some script ran fewer results than it planned.
     pub underrun: bool,
-    /// Some script ran more points than it planned.
+    /// Some script ran more results than it planned.
     pub overrun: bool,
     /// The innermost failed checks.
     pub failures: Vec<Failure>,
@@ -81,7 +81,7 @@ pub struct Run {
     pub seed: Option<u64>,
     /// Header facts from `--meta`.
     pub meta: BTreeMap<String, String>,
-    /// Things to know that do not change the verdict.
+    /// Things to know that do not change `ok`.
     pub warnings: Vec<String>,
     /// Latency and throughput, for a load run or a script with timed steps.
     pub load: Option<Load>,
@@ -98,7 +98,7 @@ pub struct Run {
     #[serde(default)]
     pub baseline: Option<Comparison>,
     /// Under `--find-limit`, what was found. The rest of the Run is then that of one probe: at the
-    /// highest rate that held, or else at the first rate.
+    /// highest rate that passed, or else at the first rate.
     #[serde(default)]
     pub limit: Option<Limit>,
     /// Under `--history`, what has changed since the earlier Runs.

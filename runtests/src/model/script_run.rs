@@ -19,30 +19,30 @@ pub struct ScriptRun {
     pub instance: u32,
     /// Which start of that instance, from 1.
     pub iteration: u64,
-    /// The verdict: the status is `Passed` or `Skipped`.
+    /// Whether it passed: the status is `Passed` or `Skipped`.
     pub ok: bool,
     /// How it ended.
     pub status: Status,
     /// The planned count, if it printed a plan.
     pub plan: Option<u64>,
-    /// Top-level test points: the sum of `passed`, `failed`, `skipped` and `todo`.
+    /// Top-level result lines: the sum of `passed`, `failed`, `skipped` and `todo`.
     pub ran: u64,
-    /// Points that passed.
+    /// Result lines that passed.
     pub passed: u64,
-    /// Points that failed.
+    /// Result lines that failed.
     pub failed: u64,
-    /// Points marked SKIP.
+    /// Result lines marked SKIP.
     pub skipped: u64,
-    /// Points marked TODO.
+    /// Result lines marked TODO.
     pub todo: u64,
     /// The same for the innermost checks, which is what people are shown.
     #[serde(default)]
     pub checks: Checks,
     /// The count of errors. One cause counts once.
     pub errors: u64,
-    /// It ran fewer points than it planned.
+    /// It ran fewer results than it planned.
     pub underrun: bool,
-    /// It ran more points than it planned.
+    /// It ran more results than it planned.
     pub overrun: bool,
     /// The innermost failed checks.
     pub failures: Vec<Failure>,
@@ -72,11 +72,11 @@ pub struct ScriptRun {
     pub attempts: Vec<ScriptRun>,
     /// Facts that the script gave with `meta`.
     pub meta: BTreeMap<String, String>,
-    /// Things to know that do not change the verdict.
+    /// Things to know that do not change `ok`.
     pub warnings: Vec<String>,
-    /// The test points, nested.
+    /// The result lines, nested.
     pub tests: Vec<Test>,
-    /// How many points, at any depth, were left out of `tests` to bound its size.
+    /// How many result lines, at any depth, were left out of `tests` to bound its size.
     pub tests_dropped: u64,
     /// Standard output and standard error as they came: the head and the tail, if it was long.
     pub output: String,
@@ -102,7 +102,7 @@ pub struct ScriptRun {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// Every check passed and the plan held.
+    /// Every check passed and the plan was followed.
     Passed,
     /// A check failed, or the plan was broken.
     Failed,
@@ -112,7 +112,7 @@ pub enum Status {
     Skipped,
     /// It outlived its time-out.
     TimedOut,
-    /// The run stopped before this script started, or cut it short.
+    /// The run stopped before this script started, or while it was running.
     #[default]
     NotRun,
 }
@@ -176,6 +176,16 @@ impl ScriptRun {
             }
         }
         timed
+    }
+
+    /// The names of all its tests and checks, at any depth. A test has its full name.
+    pub(crate) fn names(&self) -> Vec<&str> {
+        let (mut names, mut left) = (Vec::new(), Vec::from_iter(&self.tests));
+        while let Some(test) = left.pop() {
+            names.push(test.full_name.as_deref().unwrap_or(&test.name));
+            left.extend(&test.tests);
+        }
+        names
     }
 
     pub(crate) fn failed_test(&self, name: Option<&str>) -> Option<&FailedTest> {

@@ -62,6 +62,8 @@ pub(crate) struct Config {
     pub(crate) project: PathBuf,
     /// A custom runner has passed over a `runtests.toml` that a build may need.
     pub(crate) has_unread_file: bool,
+    /// It has read the nearest `runtests.toml`, or would have if there were one.
+    pub(crate) reads_file: bool,
     pub(crate) only_failed: bool,
     pub(crate) watch: watch::Config,
     pub(crate) update: bool,
@@ -144,6 +146,7 @@ impl Config {
             },
             project,
             has_unread_file: resolved.has_unread_file,
+            reads_file: resolved.reads_file,
             update: run.update,
             only_failed: flags.select.failed,
             selectors_given,
@@ -372,13 +375,13 @@ fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'sta
     } else if !flags.cluster.merge.is_empty() {
         "One of the runs found nothing to run."
     } else if !flags.script_args.is_empty() && !selectors_given {
-        "No script found. What follows -- goes to the scripts, and is not a path."
+        "No script found. The arguments after -- go to the scripts. They are not paths."
     } else if select.failed {
-        "No script to run: none is known to have failed last time."
+        "No script to run: no script failed last time."
     } else if select.recursive {
         "No script found. Scripts are named test_*, *.t or *.bats. No Cargo package here has a test."
     } else {
-        "No script found. Scripts are named test_*, *.t or *.bats. A Cargo package's tests run from the folder of its Cargo.toml. -r looks in subdirectories too."
+        "No script found. Scripts are named test_*, *.t or *.bats. A Cargo package's tests run from the folder of its Cargo.toml. -r looks in subfolders too."
     }
 }
 

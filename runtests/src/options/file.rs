@@ -11,7 +11,7 @@ use super::defaults::FileKey;
 use super::flags::Flags;
 use super::scripts::{PerScript, ScriptRule};
 use super::setup::{self, Audience};
-use super::toml_text::{self, scalar, table, texts, unknown};
+use super::toml_text::{self, scalar, table, texts, unknown, unknown_in_table};
 use super::values;
 use crate::compile::Dependencies;
 use crate::error::Error;
@@ -210,7 +210,7 @@ impl Loader<'_> {
     fn script_rule(&self, rule: &Table) -> Result<ScriptRule, String> {
         const KEYS: [&str; 6] = ["match", "timeout", "retries", "alone", "locks", "weight"];
         if let Some(key) = rule.keys().find(|key| !KEYS.contains(&key.as_str())) {
-            return Err(unknown("key", key, KEYS.into_iter()));
+            return Err(unknown_in_table(key, &KEYS));
         }
         let text = |key| rule.get(key).map(|value| scalar(key, value)).transpose();
         let retries = |text: String| {

@@ -3,26 +3,26 @@
 use std::ffi::OsString;
 
 pub(super) const SHORT: &str = "\
-Finds test scripts, builds the Rust ones, runs them and reports the results
+Runs Cargo tests and test scripts, and reports the results
 
 Usage: runtests [OPTIONS] [PATH]... [-- ARGS...]
 
-With no PATH, it runs the test_* scripts in this directory.
+With no PATH, runtests runs the Cargo tests and test_* scripts in this folder.
 
-  -r, --recursive            Look in the directories below, too
-  -k, --filter <TEXT>        Run only the tests or scripts whose name holds TEXT
-      --failed               Run only what did not pass last time
-  -j, --jobs <N>             Run N scripts at a time
-  -x, --fail-fast            Start nothing more once a script has failed
-      --timeout <DURATION>   End a script after this long, such as 30s
+  -r, --recursive            Also look in subfolders
+  -k, --filter <TEXT>        Run only the tests whose name contains TEXT
+      --failed               Run only the tests that did not pass last time
+  -j, --jobs <N>             Run N tests or scripts at a time
+  -x, --fail-fast            Start no more scripts after one has failed
+      --timeout <DURATION>   Stop a test after this time, such as 30s
       --watch                Run again after each edit
-  -q, --quiet                Print little but the failures and the summary
-  -m, --minimal              Print one character for each check
+  -q, --quiet                Print only the failures and the summary
+  -m, --minimal              Print one character for each test or check
       --html <FILE>          Write a report; also --junit, --json, --tap
       --slack                Post the result to SLACK_WEBHOOK_URL
-  -p, --parallel [<N>]       Load test: run N instances of each script at once
-      --duration <DURATION>  Keep the load up for this long
-      --threshold <RULE>     Fail unless this holds, such as 'p95<200ms'
+  -p, --parallel [<N>]       Load test: run each script as N users at once
+      --duration <DURATION>  Run the load test for this time, such as 1m
+      --threshold <RULE>     Fail unless RULE is true, such as 'p95<200ms'
 
 `runtests --help` has every flag, with examples and the exit statuses.
 ";

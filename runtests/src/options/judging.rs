@@ -79,7 +79,7 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
     }
     let (steady, alone) = (
         "each probe keeps one rate for --duration",
-        "one machine steers the search",
+        "the search runs on one machine",
     );
     let conflicts = [
         (load.repeat.is_some(), "--repeat", steady),
@@ -88,7 +88,11 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
         (run.jobs.is_some(), "-j", steady),
         (cluster.node.is_some(), "--node", alone),
         (cluster.shard.is_some(), "--shard", alone),
-        (!cluster.merge.is_empty(), "--merge", "that runs nothing"),
+        (
+            !cluster.merge.is_empty(),
+            "--merge",
+            "--merge runs no tests",
+        ),
         (
             load.baseline.is_some(),
             "--baseline",
@@ -97,7 +101,7 @@ pub(super) fn refuse_conflicts(flags: &Flags) -> Result<(), Error> {
     ];
     match conflicts.into_iter().find(|(is_given, ..)| *is_given) {
         Some((_, flag, why)) => Err(Error::usage(format_args!(
-            "--find-limit cannot go with {flag}: {why}"
+            "--find-limit cannot be used with {flag}: {why}"
         ))),
         None => Ok(()),
     }

@@ -1,7 +1,9 @@
-//! What can still be read from settings that have a mistake: whether to tell Slack of the mistake,
+//! What can still be read from settings that have a mistake: how to tell Slack of the mistake,
 //! and what to mask in the error.
 //!
 //! clap stops at the first mistake, so the arguments are read here as plain words.
+
+use std::path::{Path, PathBuf};
 
 use toml::de::{DeTable, DeValue};
 
@@ -11,6 +13,8 @@ use crate::text;
 #[derive(Default)]
 pub(crate) struct Mistaken {
     pub(crate) wants_slack: bool,
+    pub(crate) title: Option<String>,
+    pub(crate) history: Option<PathBuf>,
     /// The variables that `--secret` and the key `secret` name.
     pub(crate) secret_names: Vec<String>,
 }
@@ -19,24 +23,35 @@ impl Mistaken {
     pub(crate) fn of(options: &Options) -> Self {
         let flags = options.args.iter().take_while(|it| *it != "--");
         let words = Vec::from_iter(flags.map(|it| it.to_string_lossy().into_owned()));
-        let mut found = Self {
-            wants_slack: words.iter().any(|it| it.starts_with("--slack")),
-            secret_names: values_of("--secret", &words),
-        };
+        let mut found = Self::default();
         let profile = values_of("--profile", &words).pop();
         let is_ignored = words.iter().any(|it| it == "--no-config");
         if (options.reads_config || profile.is_some())
             && !is_ignored
-            && let Some(source) = file_text()
+            && let Some((folder, source)) = nearest_file()
         {
-            found.add_file(&source, profile.as_deref());
+            found.add_file(&folder, &source, profile.as_deref());
         }
+        found.add_words(&words);
         found
     }
 
-    fn add_file(&mut self, source: &str, profile: Option<&str>) {
+    fn add_words(&mut self, words: &[String]) {
+        self.wants_slack |= words.iter().any(|it| it.starts_with("--slack"));
+        self.secret_names.extend(values_of("--secret", words));
+        if let Some(history) = values_of("--history", words).pop() {
+            self.history = Some(history.into());
+        }
+        for pair in values_of("--meta", words) {
+            if let Some(title) = pair.strip_prefix("title=") {
+                self.title = Some(title.to_owned());
+            }
+        }
+    }
+
+    fn add_file(&mut self, folder: &Path, source: &str, profile: Option<&str>) {
         let top = DeTable::parse_recoverable(source).0.into_inner();
-        self.add_keys(&top);
+        self.add_keys(folder, &top);
         let profiles = top.get("profile").and_then(|it| it.get_ref().as_table());
         let (Some(chosen), Some(profiles)) = (profile, profiles) else {
             return;
@@ -46,12 +61,19 @@ impl Mistaken {
             if (name.get_ref() == chosen || !profiles.contains_key(chosen))
                 && let Some(keys) = keys.get_ref().as_table()
             {
-                self.add_keys(keys);
+                self.add_keys(folder, keys);
             }
         }
     }
 
-    fn add_keys(&mut self, keys: &DeTable<'_>) {
+    fn add_keys(&mut self, folder: &Path, keys: &DeTable<'_>) {
+        if let Some(history) = keys.get("history").and_then(|it| it.get_ref().as_str()) {
+            self.history = Some(folder.join(history));
+        }
+        let title = keys.get("meta").and_then(|it| it.get_ref().get("title"));
+        if let Some(title) = title.and_then(|it| it.get_ref().as_str()) {
+            self.title = Some(title.to_owned());
+        }
         for (key, value) in keys {
             let (key, value) = (key.get_ref(), value.get_ref());
             self.wants_slack |= key.starts_with("slack") && value.as_bool() != Some(false);
@@ -74,9 +96,10 @@ fn values_of(flag: &str, words: &[String]) -> Vec<String> {
     words.iter().enumerate().filter_map(value_at).collect()
 }
 
-fn file_text() -> Option<String> {
+/// The folder and the text of `runtests.toml`.
+fn nearest_file() -> Option<(PathBuf, String)> {
     let cwd = std::env::current_dir().ok()?;
     let (_, folder) = file::nearest(&cwd).ok()??;
     let bytes = std::fs::read(folder.join(file::NAME)).ok()?;
-    Some(text::decode(&bytes).into_owned())
+    Some((folder.to_owned(), text::decode(&bytes).into_owned()))
 }

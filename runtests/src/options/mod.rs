@@ -1,5 +1,6 @@
 //! What to run and how, from a command line, a config file or code.
 
+mod cargo_flags;
 mod config;
 mod defaults;
 mod file;

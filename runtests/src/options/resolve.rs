@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
 
-use clap::error::ErrorKind;
+use clap::error::{ContextKind, ErrorKind};
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use super::file::ConfigFile;
@@ -12,7 +12,7 @@ use super::flags::Flags;
 use super::judging::{self, SearchConfig};
 use super::scripts::PerScript;
 use super::values::{MOST_USERS, Stages, users_ahead};
-use super::{Options, defaults, help, rerun};
+use super::{Options, cargo_flags, defaults, help, rerun};
 use crate::error::{Error, ExitStatus};
 use crate::model::{Pace, Rule, Until};
 use crate::select::Selector;
@@ -21,6 +21,7 @@ use crate::text;
 /// All that was asked for, before it is divided among the stages.
 pub(super) struct Resolved {
     pub(super) has_unread_file: bool,
+    pub(super) reads_file: bool,
     pub(super) flags: Flags,
     pub(super) file: ConfigFile,
     pub(super) cwd: PathBuf,
@@ -36,6 +37,12 @@ pub(super) struct Resolved {
 /// Parses arguments. `-h`, `--help` and `--version` are printed here.
 pub(super) fn parse(args: &[OsString]) -> Result<(Flags, ArgMatches), Error> {
     let refuse = |error: clap::Error| {
+        if error.kind() == ErrorKind::UnknownArgument
+            && let Some(flag) = error.get(ContextKind::InvalidArg)
+            && let Some(advice) = cargo_flags::advice(&flag.to_string())
+        {
+            return Error::usage(format_args!("there is no flag {flag}. {advice}"));
+        }
         if error.use_stderr() {
             return Error::usage(error.to_string().trim_start_matches("error: ").trim_end());
         }
@@ -80,7 +87,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     let (mut flags, matches) = parse(args)?;
     let cwd = std::env::current_dir().map_err(|error| {
         Error::usage(format_args!(
-            "cannot tell the current directory: {}",
+            "cannot find the current folder: {}",
             text::cause(&error)
         ))
     })?;
@@ -95,7 +102,8 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
         ..PerScript::default()
     };
     let profile = flags.other.profile.as_deref();
-    let file = if (options.reads_config || profile.is_some()) && !flags.other.no_config {
+    let reads_file = (options.reads_config || profile.is_some()) && !flags.other.no_config;
+    let file = if reads_file {
         ConfigFile::find(&cwd, profile)?
     } else {
         ConfigFile::default()
@@ -139,6 +147,7 @@ pub(super) fn resolve(options: &Options) -> Result<Resolved, Error> {
     }
     Ok(Resolved {
         has_unread_file,
+        reads_file,
         search,
         flags,
         file,
@@ -218,11 +227,11 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
     refuse_first([
         (
             run.update && pace.is_load(),
-            "--update writes what one run of each script sees, so it cannot go with a load: leave out -p, --repeat, --duration and --rate",
+            "--update writes what one run of each script sees, so it cannot be used with a load: leave out -p, --repeat, --duration and --rate",
         ),
         (
             parallel.is_some() && pace.rate.is_none() && load.stages.is_some(),
-            "--stages gives the numbers of users, so it cannot go with -p",
+            "--stages gives the numbers of users, so it cannot be used with -p",
         ),
         (
             pace.until
@@ -232,7 +241,7 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
         ),
         (
             load.rate.is_some() && run.jobs.is_some(),
-            "--rate starts on a schedule, so -j cannot hold it back: cap it with -p",
+            "--rate cannot be used with -j. To limit the number of users, use -p",
         ),
         (
             load.duration
@@ -242,16 +251,13 @@ fn refuse_conflicts(flags: &Flags, pace: &Pace, parallel: Option<u32>) -> Result
         ),
         (
             run.interactive && pace.jobs != Some(1),
-            "--interactive asks one question at a time, so it cannot go with -p or -j",
+            "--interactive asks one question at a time, so it cannot be used with -p or -j",
         ),
         (
             run.fail_fast.is_some() && load.threshold.iter().any(Rule::tolerates_failures),
-            "--fail-fast stops at failures that a pass_rate threshold allows: use one or the other",
+            "--fail-fast would stop at failures that the pass_rate threshold allows. Use only one of the two",
         ),
-        (
-            too_many,
-            "there would be more instances than can be numbered: lower -p",
-        ),
+        (too_many, "there would be too many users: lower -p"),
     ])
 }
 
@@ -261,11 +267,11 @@ fn refuse_gaps(flags: &Flags, pace: &Pace) -> Result<(), Error> {
     refuse_first([
         (
             !pace.warm_up.is_zero() && !pace.is_looping(),
-            "--warm-up needs a run that goes on: add --duration, --repeat or --stages",
+            "--warm-up needs a load test that repeats: add --duration, --repeat or --stages",
         ),
         (
             load.rate.is_some() && load.duration.is_none() && load.repeat.is_none(),
-            "--rate needs an end: add --duration or --repeat",
+            "--rate needs to know when to stop: add --duration or --repeat",
         ),
     ])
 }

@@ -34,6 +34,10 @@ impl PerScript {
 }
 
 impl ScriptConfig {
+    pub(crate) fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+        self.rules.iter().map(|rule| &rule.pattern)
+    }
+
     /// Those of every `[[script]]` that matches.
     pub(crate) fn locks(&self, path: &Path) -> Vec<String> {
         let rules = self

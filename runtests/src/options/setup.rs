@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use toml::{Table, Value};
 
-use super::toml_text::{scalar, table, texts, unknown};
+use super::toml_text::{scalar, table, texts, unknown, unknown_in_table};
 use super::values;
 use crate::model::{Ready, SetupEntry};
 use crate::select::Pattern;
@@ -22,6 +22,10 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 pub(crate) struct Audience(Option<Vec<Pattern>>);
 
 impl Audience {
+    pub(crate) fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+        self.0.iter().flatten()
+    }
+
     pub(crate) fn has(&self, cwd: &Path, script: &Path) -> bool {
         let matches = |pattern: &Pattern| pattern.matches(cwd, script);
         (self.0.as_ref()).is_none_or(|patterns| patterns.iter().any(matches))
@@ -57,7 +61,7 @@ pub(super) fn add(
 
 fn read(keys: &Table, root: &Path) -> Result<(SetupEntry, Audience), String> {
     if let Some(key) = keys.keys().find(|key| !KEYS.contains(&key.as_str())) {
-        return Err(unknown("key", key, KEYS.into_iter()));
+        return Err(unknown_in_table(key, &KEYS));
     }
     let optional = |key| keys.get(key).map(|value| text(key, value)).transpose();
     let required = |key| optional(key)?.ok_or_else(|| format!("`{key}` is missing"));

@@ -1,8 +1,10 @@
 //! From the bytes of `runtests.toml` to its table, or to the reason why they make none,
 //! and from that table to plain values.
 
+use clap::CommandFactory;
 use toml::{Table, Value};
 
+use super::flags::Flags;
 use crate::text;
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Table, String> {
@@ -45,6 +47,16 @@ pub(super) fn texts(key: &str, value: &Value) -> Result<Vec<String>, String> {
         .iter()
         .map(|value| scalar(key, value))
         .collect()
+}
+
+/// The error for a key of `[[script]]` or `[[setup]]`. A key that was added at the end of the file is in the last table.
+pub(super) fn unknown_in_table(key: &str, known: &[&str]) -> String {
+    let (command, long) = (Flags::command(), key.replace('_', "-"));
+    let is_flag = (command.get_arguments()).any(|it| it.get_long() == Some(&long));
+    match is_flag || key == "paths" {
+        true => format!("`{key}` is not a key of this table. Move it above the first table"),
+        false => unknown("key", key, known.iter().copied()),
+    }
 }
 
 pub(super) fn unknown<'a>(what: &str, name: &str, known: impl Iterator<Item = &'a str>) -> String {

@@ -87,7 +87,7 @@ pub(super) fn stages(text: &str) -> Result<Stages, String> {
     };
     if stages.peak() == 0.0 || !before.zip(&stages.list).any(peak_lasts) {
         return Err(
-            "its highest load must be above zero, and be reached or left over some time".into(),
+            "at least one stage needs users or a rate above zero, for longer than 0s".into(),
         );
     } else if stages.time() > LONGEST_DURATION {
         return Err("it is too long".into());
@@ -114,7 +114,7 @@ pub(super) fn address(text: &str) -> Result<String, String> {
     let host = if host.is_empty() { "127.0.0.1" } else { host };
     match port.parse::<u16>() {
         Ok(port @ 1..) => Ok(format!("{host}:{port}")),
-        _ => Err("it needs a port from 1 to 65535, as in 9464 or 0.0.0.0:9464".into()),
+        _ => Err("give a port from 1 to 65535, as in 9464 or 0.0.0.0:9464".into()),
     }
 }
 

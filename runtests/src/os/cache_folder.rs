@@ -18,7 +18,7 @@ type Result<T> = std::result::Result<T, CacheError>;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum CacheError {
-    #[error("cannot use the build cache at {}: {}; RUNTESTS_CACHE_DIR can move it", .0.display(), .1)]
+    #[error("cannot use the build cache at {}: {}; set RUNTESTS_CACHE_DIR to use another folder", .0.display(), .1)]
     Unusable(PathBuf, String),
     #[error("there is no home folder for the build cache; set RUNTESTS_CACHE_DIR")]
     NoHome,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 fn c_string(text: &OsStr) -> io::Result<CString> {
     CString::new(text.as_bytes())
-        .map_err(|_| io::Error::other("an argument or variable holds a NUL byte"))
+        .map_err(|_| io::Error::other("an argument or variable contains a NUL byte"))
 }
 
 pub(super) fn os_str(text: &CStr) -> &OsStr {

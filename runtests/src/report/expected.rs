@@ -86,7 +86,7 @@ impl Updates {
                 Wanted::Same => {}
                 Wanted::Disputed(place) => {
                     let why = left(&format!(
-                        "another check wants different text in it than the one at {place}"
+                        "the check at {place} and another check expect different text in this file"
                     ));
                     // Within one script, the check that found this out was an error already.
                     match run.errors {

@@ -24,7 +24,12 @@ pub fn read(path: impl AsRef<Path>) -> Result<Run, Error> {
     std::fs::read(path)
         .map_err(|error| text::cause(&error))
         .and_then(|bytes| parse(&text::decode(&bytes)))
-        .map_err(|why| Error::usage(format!("cannot read the Run in {}: {why}", path.display())))
+        .map_err(|why| {
+            Error::usage(format!(
+                "cannot read the results in {}: {why}",
+                path.display()
+            ))
+        })
 }
 
 fn parse(text: &str) -> Result<Run, String> {

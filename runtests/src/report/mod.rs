@@ -12,11 +12,14 @@
 
 mod events;
 mod expected;
+mod flags;
 mod github;
 mod html;
 mod json;
 mod junit;
 mod points;
+#[cfg(feature = "slack")]
+mod posting;
 #[cfg(feature = "prometheus")]
 mod prometheus;
 mod relay;
@@ -24,6 +27,8 @@ mod requested;
 #[cfg(feature = "slack")]
 mod slack;
 mod tap;
+#[cfg(feature = "slack")]
+mod told;
 mod values;
 
 use std::io::{self, Write};
@@ -31,11 +36,14 @@ use std::path::Path;
 
 pub(crate) use events::{Events, Listener};
 pub(crate) use expected::Updates;
+pub(crate) use flags::Config;
 pub use github::{github_annotations, github_summary};
 pub use html::html;
 pub use json::{json, read};
 pub use junit::junit;
-pub(crate) use requested::{Config, Requested, tell_of_refusal};
+#[cfg(feature = "slack")]
+pub(crate) use posting::tell_of_refusal;
+pub(crate) use requested::Requested;
 #[cfg(feature = "slack")]
 pub use slack::Slack;
 pub use tap::tap;
@@ -44,6 +52,9 @@ pub use values::save_values;
 use crate::error::Error;
 use crate::model::Run;
 use crate::os::Destination;
+
+#[cfg(not(feature = "slack"))]
+pub(crate) fn tell_of_refusal(_title: Option<&str>, _history: Option<&Path>, _why: &str) {}
 
 /// Writes a report to a path as the flags do: to a temporary file that is then renamed, so that a
 /// failure leaves an old file whole. `-`, pipes, devices and symbolic links work too.

@@ -206,7 +206,7 @@ fn checks<'a>(script: &'a ScriptRun, excuse: Option<&'a str>) -> Vec<ReportPoint
         let checks = text::count(script.tests_dropped, "more check");
         let mark = match script.ok {
             true => Mark::Passed,
-            false => Mark::Skipped("not kept in the Run"),
+            false => Mark::Skipped("not kept in the results"),
         };
         points.push(ReportPoint::new(format!("{checks}, not listed"), mark));
     }

@@ -104,7 +104,7 @@ impl Relay {
 }
 
 fn stalled() -> io::Error {
-    io::Error::other("their reader stopped reading, so some are lost")
+    io::Error::other("the reader stopped reading, so some events are lost")
 }
 
 impl Drop for Relay {

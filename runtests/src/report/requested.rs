@@ -4,111 +4,15 @@ use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use super::flags::{Config, When};
+#[cfg(feature = "slack")]
+use super::posting::Posting;
 use super::{github_annotations, github_summary, html, json, junit, tap, values};
 use crate::error::Error;
 use crate::model::{Run, has_test_name};
 use crate::os::{Destination, Program};
 use crate::text::{defuse, defuse_json};
 use crate::wording::Aids;
-
-/// The history's folder has this file while a change has not reached Slack.
-#[cfg(feature = "slack")]
-const UNPOSTED: &str = ".unposted";
-
-/// The flags that ask for reports.
-#[derive(Clone, Debug, Default, clap::Args)]
-#[command(next_help_heading = "Reports")]
-#[group(skip)]
-pub(crate) struct Config {
-    /// Write the Run as JSON; with `-`, standard output holds nothing else
-    #[arg(long, value_name = "FILE")]
-    json: Option<PathBuf>,
-
-    /// Write JUnit XML, for Jenkins or GitLab
-    #[arg(long, value_name = "FILE")]
-    junit: Option<PathBuf>,
-
-    /// Write the whole run as one TAP stream
-    #[arg(long, value_name = "FILE")]
-    tap: Option<PathBuf>,
-
-    /// Write one self-contained web page
-    #[arg(long, value_name = "FILE")]
-    html: Option<PathBuf>,
-
-    /// Write each failure's got and expected to files, whole
-    #[arg(long, value_name = "DIR")]
-    save_values: Option<PathBuf>,
-
-    /// Print GitHub annotations and write the job summary
-    #[arg(long)]
-    pub(crate) github: bool,
-
-    /// Say what has changed since the Runs in this folder, and add this one to it
-    #[arg(long, value_name = "DIR")]
-    pub(crate) history: Option<PathBuf>,
-
-    /// Post one message to the webhook in SLACK_WEBHOOK_URL
-    #[arg(long)]
-    slack: bool,
-
-    /// When to post to Slack; implies --slack
-    #[arg(long, value_name = "WHEN")]
-    slack_on: Option<When>,
-
-    /// This script reads the Run and prints the Slack message; implies --slack
-    #[arg(long, value_name = "FILE")]
-    pub(crate) slack_script: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum When {
-    Always,
-    Failure,
-    Change,
-}
-
-impl Config {
-    pub(crate) fn wants_slack(&self) -> bool {
-        self.slack || self.slack_on.is_some() || self.slack_script.is_some()
-    }
-}
-
-/// Silence in the channel means that all is well, so a run that is refused says so there.
-#[cfg(feature = "slack")]
-pub(crate) fn tell_of_refusal(title: Option<&str>, why: &str) {
-    if let Ok(slack) = super::Slack::from_env()
-        && let Err(error) = slack.post_refusal(title, why)
-    {
-        let _ = writeln!(io::stderr(), "runtests: {error}");
-    }
-}
-
-#[cfg(not(feature = "slack"))]
-pub(crate) fn tell_of_refusal(_title: Option<&str>, _why: &str) {}
-
-#[cfg(feature = "slack")]
-impl When {
-    fn holds(self, run: &Run) -> bool {
-        match (self, &run.history) {
-            (Self::Always, _) => true,
-            (Self::Change, Some(history)) => {
-                // No list has a failed set-up, or a run that found nothing, and those must not be silent.
-                let is_unlisted =
-                    history.still_failing.is_empty() || run.setup.iter().any(|it| !it.ok);
-                let has_recovered = |it: &crate::model::TestHistory| {
-                    use crate::model::PastResult::{Failed, Passed, Retried};
-                    matches!(it.results[..], [.., Failed, Passed | Retried])
-                };
-                let has_news = !history.newly_failing.is_empty()
-                    || !history.fixed.is_empty()
-                    || history.flaky.iter().any(has_recovered);
-                has_news || run.interrupted || (!run.ok && is_unlisted)
-            }
-            _ => !run.ok,
-        }
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Format {
@@ -194,15 +98,14 @@ pub(crate) struct Requested {
     github: bool,
     job_summary: Option<PathBuf>,
     #[cfg(feature = "slack")]
-    slack: Option<(super::Slack, When)>,
+    slack: Option<Posting>,
 }
 
 impl Requested {
     /// Refuses, before anything runs, a report that could not be written or sent.
-    pub(crate) fn check(flags: &Config) -> Result<Self, Error> {
-        let slack = flags
-            .slack_on
-            .or(flags.wants_slack().then_some(When::Always));
+    #[cfg_attr(not(feature = "slack"), expect(unused_variables))]
+    pub(crate) fn check(flags: &Config, project: &Path) -> Result<Self, Error> {
+        let slack = flags.when_to_post();
         if slack == Some(When::Change) && flags.history.is_none() {
             return Err(Error::usage(
                 "--slack-on change needs --history DIR, to know what has changed",
@@ -229,7 +132,7 @@ impl Requested {
                 .map(PathBuf::from),
             #[cfg(feature = "slack")]
             slack: match slack {
-                Some(when) => Some((super::Slack::from_env()?, when)),
+                Some(when) => Some(Posting::new(when, flags.history.as_deref(), project)?),
                 None => None,
             },
         };
@@ -264,7 +167,7 @@ impl Requested {
         }
         if is_tap && has_test_name(path) {
             return Err(Error::usage(format!(
-                "{given} would be taken for a test by the next run; give it a name that does not start with test_"
+                "{given} would run as a test in the next run; give it a name that does not start with test_"
             )));
         }
         // Whoever opens a bad path says what is wrong with it.
@@ -401,41 +304,8 @@ impl Requested {
             );
         }
         #[cfg(feature = "slack")]
-        errors.extend(self.post(run, !errors.is_empty()));
-        errors
-    }
-
-    #[cfg(feature = "slack")]
-    fn post(&self, run: &Run, lacks_a_report: bool) -> Vec<Error> {
-        let Some((slack, when)) = &self.slack else {
-            return Vec::new();
-        };
-        // The next run would see no change, so the channel would never hear of this one.
-        let owed = self
-            .history
-            .as_ref()
-            .filter(|_| *when == When::Change)
-            .map(|it| it.join(UNPOSTED));
-        let is_owed = owed.as_ref().is_some_and(|it| it.exists());
-        let notice = match (lacks_a_report, is_owed) {
-            (true, _) => {
-                Some("A report could not be written, so the job has failed. Its log says why.")
-            }
-            (_, true) => Some("The message of an earlier run could not be posted."),
-            _ => None,
-        };
-        if notice.is_none() && !when.holds(run) {
-            return Vec::new();
-        }
-        let errors = match &self.slack_script {
-            Some((path, script)) if !lacks_a_report => slack.post_by(run, path, script),
-            _ => Vec::from_iter(slack.post_with_notice(run, notice).err()),
-        };
-        if let Some(file) = owed {
-            let _ = match errors.is_empty() {
-                true => std::fs::remove_file(file),
-                false => std::fs::write(file, ""),
-            };
+        if let Some(slack) = &self.slack {
+            errors.extend(slack.post(run, self.slack_script.as_ref(), !errors.is_empty()));
         }
         errors
     }

@@ -13,7 +13,12 @@ pub(super) fn on_todos(todos: &PassingTodos) -> Option<String> {
     let mut names: Vec<_> = todos.names.iter().map(|name| format!("`{name}`")).collect();
     let more = todos.count - names.len() as u64;
     names.extend((more > 0).then(|| format!("and {more} more")));
-    (todos.count > 0).then(|| format!("TODO passed, so its mark can go: {}", names.join(", ")))
+    (todos.count > 0).then(|| {
+        format!(
+            "TODO passed, so you can remove the TODO mark: {}",
+            names.join(", ")
+        )
+    })
 }
 
 /// The likely cause of a failure that no failed check explains.

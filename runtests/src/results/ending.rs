@@ -133,7 +133,7 @@ fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Opt
         (Some(Stop::Cancelled | Stop::BeforeStart | Stop::InPause), ..) => return None,
         (.., Exit::Code(code)) if errors == 0 && process.nodes.running().next().is_some() => (
             ProblemKind::Exit,
-            format!("Exited with status {code}{during}."),
+            format!("Exited with status {code}{during}. The test did not reach its end."),
         ),
         (.., Exit::Code(0)) => return None,
         (.., Exit::Code(code)) => {
@@ -160,7 +160,7 @@ fn cause_of_end(process: &ProcessRecord, errors: u64, faults: &[Problem]) -> Opt
         // It never began.
         (.., Exit::Unknown) if errors > 0 => return None,
         (.., Exit::Unknown) => {
-            let message = "Its exit status was lost: something else in this program waited for it.";
+            let message = "Its exit status was lost, because other code in this program waited for the process.";
             (ProblemKind::Exit, message.into())
         }
     };
@@ -229,7 +229,8 @@ fn give_problems_to_tests(process: &mut ProcessRecord, unit: &TestUnit) {
     process.problems = own;
 }
 
-pub(super) const SAME_NAME: &str = "has the name of another test. Give each a name of its own";
+pub(super) const SAME_NAME: &str =
+    "has the name of another test. Give each isolated test a unique name";
 
 /// `why` follows the test's name.
 pub(super) fn isolation_error(test: &str, why: &str) -> Problem {
@@ -261,12 +262,12 @@ fn standing_failures(process: &ProcessRecord, command: &Command) -> Vec<Problem>
     if process.was_cancelled() {
         return match earlier.is_empty() || points.checks.failed > 0 {
             true => Vec::new(),
-            false => of_process("The retry was stopped, so the failure stands."),
+            false => of_process("The retry was stopped, so the failure still counts."),
         };
     }
     let has_run = points.checks.ran > points.checks.skipped || process.has_isolated_tests();
     if !earlier.is_empty() && !has_run && !points.has_failed() {
-        return of_process("The retry skipped everything, so the failure stands.");
+        return of_process("The retry skipped everything, so the failure still counts.");
     }
     let runs_elsewhere = |name: &str| {
         nodes

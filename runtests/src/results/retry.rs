@@ -124,7 +124,7 @@ impl<'a> Retry<'a> {
     fn object(&mut self, point: &Test, outer: &Outer, what: &str) {
         let name = point.name_after(&outer.lead);
         let of_harness = self.command.dialect.points_are_tests.then(|| name.clone());
-        let message = format!("`{name}` {what} the retry, so its failure stands.");
+        let message = format!("`{name}` {what} the retry, so its failure still counts.");
         let problem = Problem {
             test: point
                 .full_name

@@ -1,4 +1,4 @@
-//! The one set of secrets, and how they are taken out of text. `docs/secrets.md` has the rules.
+//! The one set of secrets, and how they are taken out of text. `docs/reference/secrets.md` has the rules.
 //!
 //! Scripts are read and judged as they wrote. Their text is masked afterwards, where it enters the
 //! results. So masking changes no verdict, and no report masks for itself.

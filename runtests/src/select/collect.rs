@@ -9,20 +9,20 @@ use super::pytest::{self, AskPytest};
 use super::rust::{self, OtherRust};
 use super::targets::{self, AskCargo, MANIFEST, Refusal, Workspaces};
 use super::walk::{self, Found};
-use super::{Config, Selection, Selector, bats, hints, kind, suite, wildcard};
+use super::{Config, Selection, Selector, bats, hints, kind, left_out, suite, wildcard};
 use crate::error::Error;
 use crate::model::{CargoTarget, Kind, Script, has_test_name, kind_of};
 use crate::os::in_real_folder;
 use crate::text;
 
-const NEVER_RUN: &str = "it has #[test] functions and no `fn main`, and it is no target of a Cargo \
-    package, so nothing runs its tests. Call them from a `main`, or add the file to `exclude`";
+const NEVER_RUN: &str = "it has #[test] functions, but it is not a Cargo target and has no `fn main`. \
+    Move the file to the folder `tests` of a Cargo package. Or remove each #[test], and call the \
+    functions from a `main`. To ignore the file, add it to `exclude`";
 
 const NO_TARGET: &str = "it has no `fn main`, and it is not the root of a Cargo target. If it is a \
     module, name its target's root, as in: runtests src/lib.rs -k MODULE::";
 
-const NOT_IN_A_LOAD: &str = "a load takes a package's own tests only from a target that is named, \
-    as in: runtests -p 20 tests/api.rs -k checkout";
+const NOT_IN_A_LOAD: &str = "a load test runs Cargo tests only if you name their target, as in: runtests -p 20 tests/api.rs -k checkout";
 
 /// Every script that the selectors name.
 pub(crate) fn find(
@@ -72,7 +72,7 @@ pub(crate) fn find(
         if !collector.seen.contains(&identity(&config.cwd.join(&path))) {
             let path = text::path(path);
             selection.warnings.push(format!(
-                "passed over {path}: its #[test] functions run only if you name this file, or its package"
+                "did not run {path}: its #[test] functions run only if you name this file or its package"
             ));
         }
     }
@@ -89,8 +89,17 @@ pub(crate) fn find(
         if config.is_load && collector.searched.iter().any(in_package) {
             selection.warnings.push(NOT_IN_A_LOAD.to_owned());
         }
+    } else if selectors.is_empty() && !config.recursive && !config.is_load {
+        let warnings = left_out::without_recursion(config, &selection.scripts);
+        selection.warnings.extend(warnings);
     }
     Ok(selection)
+}
+
+/// Such as the name of a test or a package, which `cargo test` takes in this place.
+fn is_bare_word(path: &Path) -> bool {
+    let is_of_word = |c: char| c.is_alphanumeric() || "_-:".contains(c);
+    text::path(path).chars().all(is_of_word) && !path.is_symlink()
 }
 
 struct Collector<'a> {
@@ -120,7 +129,7 @@ impl Collector<'_> {
 
     fn add(&mut self, base: &Path, given: &Path) -> Result<(), String> {
         if given.as_os_str().is_empty() {
-            return Err("an empty path names nothing".into());
+            return Err("a path is empty".into());
         }
         let path = tidy(&base.join(given));
         let mut found = Vec::new();
@@ -150,6 +159,12 @@ impl Collector<'_> {
                     return Err(format!("nothing matches {}", text::path(&path)));
                 }
             }
+            Err(error) if is_bare_word(&path) && error.kind() == io::ErrorKind::NotFound => {
+                let (word, why) = (text::path(&path), text::cause(&error));
+                return Err(format!(
+                    "{word}: {why}. To select tests by name, use -k {word}. To select a Cargo package, name its folder"
+                ));
+            }
             Err(error) => {
                 let why = path.read_link().map_or(text::cause(&error), |target| {
                     format!(
@@ -161,14 +176,10 @@ impl Collector<'_> {
                 return Err(format!("{}: {why}", text::path(&path)));
             }
         }
-        let (config, cwd) = (self.config, &self.config.cwd);
-        let mut defaults: Vec<_> = config.default_excludes.iter().collect();
-        defaults.retain(|pattern| !pattern.matches(cwd, &path));
         for hit in found {
-            let path = tidy(hit.path());
-            let mut excludes = defaults.iter().copied().chain(&config.excludes);
-            if !excludes.any(|pattern| pattern.matches(cwd, &path)) {
-                self.consider(path, hit);
+            let file = tidy(hit.path());
+            if !self.is_excluded(&file, &path) {
+                self.consider(file, hit);
             }
         }
         Ok(())
@@ -290,14 +301,14 @@ impl Collector<'_> {
     fn consider(&mut self, path: PathBuf, hit: Found) {
         match hit {
             Found::Folder(_) => self.selection.folders.push(path),
-            Found::Loop(_) => self.warn(&path, "it is a link back to a folder that holds it"),
+            Found::Loop(_) => self.warn(&path, "it is a link back to a folder that contains it"),
             Found::Dangling(_) if !has_test_name(&path) => {
                 self.warn(&path, "it is a link to nothing")
             }
             Found::Dangling(_) => self.push(path, Kind::Unusable("it is a link to nothing".into())),
             Found::Unreadable(_, why) => {
-                let what = "this folder may hold tests, and cannot be read";
-                let why = format!("{what}: {why}. --exclude it if it has none");
+                let what = "this folder may contain tests, and cannot be read";
+                let why = format!("{what}: {why}. If it has no tests, use --exclude");
                 self.push(path, Kind::Unusable(why))
             }
             Found::OfPytest(_) => {
@@ -345,7 +356,7 @@ impl Collector<'_> {
     }
 
     fn warn(&mut self, path: &Path, why: &str) {
-        let warning = format!("passed over {}: {why}", text::path(path));
+        let warning = format!("did not run {}: {why}", text::path(path));
         if !self.selection.warnings.contains(&warning) {
             self.selection.warnings.push(warning);
         }

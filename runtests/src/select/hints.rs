@@ -9,9 +9,6 @@ use super::{Config, kind};
 use crate::model::has_test_name;
 use crate::text;
 
-/// A search for a hint gives up after this many entries.
-const MAX_ENTRIES: usize = 20_000;
-
 /// How other tools name their tests, and what the runner needs to run those.
 const CUSTOMS: [(&str, &str); 13] = [
     (".test.js", ""),
@@ -39,7 +36,7 @@ fn quoted(path: &Path) -> String {
 /// Hints for a folder that was searched in vain.
 pub(super) fn of_folder(root: &Path, config: &Config) -> Vec<String> {
     let files = walk::lazily(root)
-        .take(MAX_ENTRIES)
+        .take(walk::MAX_LAZY_ENTRIES)
         .filter_map(|hit| match hit {
             Found::File(path) => Some(path),
             _ => None,
@@ -89,7 +86,7 @@ fn of_scripts(root: &Path, scripts: Vec<PathBuf>) -> Option<String> {
         None => format!("-r {}", quoted(root)),
     };
     let count = text::count(scripts.len() as u64, "script");
-    let mut hint = format!("found {count} further down, such as {example}: runtests {place}");
+    let mut hint = format!("found {count} in subfolders, such as {example}: runtests {place}");
     if scripts
         .iter()
         .all(|path| path.extension().is_some_and(|it| it == "py"))

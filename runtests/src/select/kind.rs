@@ -237,13 +237,13 @@ fn flaw(start: &[u8], command: &[OsString]) -> Option<&'static str> {
         Some("it is saved as UTF-16. Save it as UTF-8")
     } else if shell && start.starts_with(text::BOM) {
         Some(
-            "it starts with a byte-order mark (BOM), which a shell takes for a command. Save it as UTF-8 without one",
+            "it starts with a byte-order mark (BOM), which a shell reads as part of a command. Save it as UTF-8 without one",
         )
     } else if shell && first_ending == Some(&b'\r') && text::has_only_crs(&text::lenient(start)) {
         Some(text::ONLY_CRS)
     } else if shell && first_ending == Some(&b'\r') {
         Some(
-            "it has Windows (CRLF) line endings, and a shell takes each CR for part of a command. Save it with LF endings",
+            "it has Windows (CRLF) line endings, and a shell reads each CR as part of a command. Save it with LF endings",
         )
     } else {
         None

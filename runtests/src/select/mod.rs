@@ -6,6 +6,7 @@ mod groups;
 mod habits;
 mod hints;
 mod kind;
+mod left_out;
 mod paths;
 mod pattern;
 mod perl;
@@ -23,6 +24,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use collect::find;
 pub(crate) use habits::habits;
+pub(crate) use left_out::{matches_nothing, unread_settings};
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
 
@@ -191,11 +193,14 @@ fn out_of_reach(filter: &Filter, scripts: &[(bool, String)]) -> Vec<String> {
             .collect();
         let what = match paths.len() {
             0 => return None,
-            1 => format!("{}, so it is", paths[0]),
-            all => format!("{all} scripts, such as {}, so they are", paths[0]),
+            1 => format!("{}, so the whole script is", paths[0]),
+            all => format!(
+                "{all} scripts, such as {}, so these whole scripts are",
+                paths[0]
+            ),
         };
         Some(format!(
-            "{flag} cannot choose among the tests of {what} {fate} whole"
+            "{flag} cannot choose among the tests of {what} {fate}"
         ))
     };
     cases.into_iter().filter_map(warning).collect()

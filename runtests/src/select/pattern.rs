@@ -17,14 +17,14 @@ pub(crate) struct Pattern {
     glob: glob::Pattern,
     base: PathBuf,
     anchored: bool,
+    /// As the user wrote it.
+    pub(crate) text: String,
 }
 
 impl Pattern {
     pub(crate) fn new(text: &str, base: &Path) -> Result<Self, String> {
         if text.starts_with('!') {
-            return Err(format!(
-                "`{text}`: a pattern cannot take another back with `!`"
-            ));
+            return Err(format!("`{text}`: a pattern cannot start with `!`"));
         }
         let slashed = text.replace('\\', "/");
         let trimmed = slashed.trim_end_matches('/');
@@ -43,7 +43,12 @@ impl Pattern {
             glob,
             base: base.into(),
             anchored,
+            text: text.to_owned(),
         })
+    }
+
+    pub(super) fn base(&self) -> &Path {
+        &self.base
     }
 
     pub(crate) fn matches(&self, cwd: &Path, path: &Path) -> bool {

@@ -53,7 +53,7 @@ pub(super) fn keep_tests(
             all.sort_by(|a, b| a.path().cmp(b.path()));
             let folder = text::path(folder);
             return vec![format!(
-                "pytest did not say which files of {folder} it finds, so test_*.py, *_test.py and doctests in test*.txt are taken: {why}"
+                "pytest did not say which files of {folder} it finds, so test_*.py, *_test.py and doctests in test*.txt are run: {why}"
             )];
         }
     };
@@ -66,7 +66,7 @@ pub(super) fn keep_tests(
             match has_tests {
                 true => all.push(Found::OfPytest(path)),
                 false if has_test_name(&path) => warnings.push(format!(
-                    "passed over {}: pytest finds no test in it",
+                    "did not run {}: pytest finds no test in it",
                     text::path(tidy(&path))
                 )),
                 false => {}

@@ -9,6 +9,9 @@ use super::tracked;
 use crate::model::has_test_name;
 use crate::text;
 
+/// A search for a hint or a warning stops after this many entries.
+pub(super) const MAX_LAZY_ENTRIES: usize = 20_000;
+
 #[derive(Debug)]
 pub(super) enum Found {
     File(PathBuf),
@@ -77,7 +80,7 @@ pub(super) fn folder(path: &Path) -> Vec<Found> {
 /// All that is in and below a folder, except what git ignores and what is not the project's own. A
 /// file that git tracks is never left out.
 pub(super) fn tree(root: &Path) -> Vec<Found> {
-    let mut all = Vec::from_iter(walk(root, true));
+    let mut all = Vec::from_iter(lazily(root));
     let checkouts = if tracked::is_in_a_checkout(root) {
         vec![root]
     } else {
@@ -90,7 +93,7 @@ pub(super) fn tree(root: &Path) -> Vec<Found> {
     let lists: Option<Vec<_>> = checkouts.into_iter().map(tracked::files).collect();
     let Some(lists) = lists else {
         // Any ignored file may be a tracked one.
-        return walk(root, false).collect();
+        return walk(root, false, None).collect();
     };
     let mut known: HashSet<_> = all.iter().map(|it| it.path().to_owned()).collect();
     let walked = all.len();
@@ -110,10 +113,15 @@ pub(super) fn tree(root: &Path) -> Vec<Found> {
 
 /// Most of [`tree`], for a search that may stop early.
 pub(super) fn lazily(root: &Path) -> impl Iterator<Item = Found> {
-    walk(root, true)
+    walk(root, true, None)
 }
 
-fn walk(root: &Path, obeys_gitignore: bool) -> impl Iterator<Item = Found> {
+/// The same for a folder and the folders that are directly in it.
+pub(super) fn two_levels(root: &Path) -> impl Iterator<Item = Found> {
+    walk(root, true, Some(2))
+}
+
+fn walk(root: &Path, obeys_gitignore: bool, levels: Option<usize>) -> impl Iterator<Item = Found> {
     // Links that fan out and meet again could otherwise make a walk take exponential time.
     let linked = Mutex::new(HashSet::new());
     let wanted = move |entry: &ignore::DirEntry| {
@@ -131,6 +139,7 @@ fn walk(root: &Path, obeys_gitignore: bool) -> impl Iterator<Item = Found> {
         .git_ignore(obeys_gitignore)
         .git_global(obeys_gitignore)
         .git_exclude(obeys_gitignore)
+        .max_depth(levels)
         .follow_links(true)
         .sort_by_file_name(Ord::cmp)
         .filter_entry(wanted);

@@ -1,10 +1,13 @@
 //! Which scripts to run: what the selectors find, less what `--failed`, a filter or a shard leaves out.
 
 use std::collections::HashMap;
+use std::path::Path;
+
+use cargo_metadata::Metadata;
 
 use crate::error::Error;
 use crate::history::LastResults;
-use crate::model::{Kind, Run, Script};
+use crate::model::{Filter, Kind, Run, Script};
 use crate::options::{Action, Config};
 use crate::select::{self, Selection, Selector};
 use crate::{compile, harness, report};
@@ -22,12 +25,13 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     let are_all_targets = !selection.scripts.is_empty() && selection.scripts.iter().all(is_target);
     if are_all_targets && !config.harness.args.is_empty() {
         return Err(Error::usage(
-            "what follows -- goes to scripts, and only a package's own tests were found. \
-             To choose among those, use -k NAME or --tag ignored",
+            "Cargo tests do not take the arguments after --. To select Cargo tests, use -k NAME or --tag ignored",
         ));
     }
     let paths = selection.scripts.iter().map(|it| &*it.path);
     config.secrets.spare_scripts(paths);
+    let warnings = unused_settings(config, &selection.scripts);
+    selection.warnings.extend(warnings);
     selection.narrow(&config.select);
     let pace = &config.execute.pace;
     if selection
@@ -37,10 +41,55 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
         && (pace.is_load() || matches!(config.action, Action::Watch))
     {
         return Err(Error::usage(
-            "standard input can be read only once, so `-` cannot go with -p, --repeat, --duration or --watch",
+            "standard input can be read only once, so `-` cannot be used with -p, --repeat, --duration or --watch",
         ));
     }
     Ok(selection)
+}
+
+/// Warnings about settings that reach no script. A lock or a time-out would be lost in silence.
+fn unused_settings(config: &Config, scripts: &[Script]) -> Vec<String> {
+    if !config.reads_file {
+        return Vec::new();
+    }
+    let cwd = &config.select.cwd;
+    let of_setups = config.audiences.iter().flat_map(|it| it.patterns());
+    let patterns = config.scripts.patterns().chain(of_setups);
+    let unused = patterns.filter(|it| select::matches_nothing(it, cwd, scripts));
+    let warnings = unused.map(|it| {
+        format!(
+            "match = {:?} in runtests.toml matches no file. A path there starts from the folder of runtests.toml",
+            it.text
+        )
+    });
+    warnings
+        .chain(select::unread_settings(cwd, scripts))
+        .collect()
+}
+
+/// Warnings for a run that has passed, about each `-k` that has selected nothing while another has.
+pub(super) fn unused_filters(config: &Config, run: &Run) -> Vec<String> {
+    let is_whole = run.ok
+        && run.shard.is_none()
+        && !config.select.is_load
+        && run.script_runs.iter().all(|it| it.tests_dropped == 0);
+    if !is_whole || config.select.filter.names.len() < 2 {
+        return Vec::new();
+    }
+    let has_match = |text: &&String| {
+        let alone = Filter {
+            names: vec![(*text).clone()],
+            ..Filter::default()
+        };
+        run.script_runs.iter().any(|script| {
+            let is_match = |name: &str| alone.matches_test(&script.path, name);
+            alone.matches_path(&script.path) || script.names().into_iter().any(is_match)
+        })
+    };
+    let unused = (config.select.filter.names.iter()).filter(|it| !has_match(it));
+    unused
+        .map(|it| format!("-k {it} matches no test of this run"))
+        .collect()
 }
 
 /// How long each script took, and each of its tests as `PATH: NAME`.
@@ -57,8 +106,11 @@ fn durations(run: &Run) -> HashMap<String, f64> {
 
 fn find(config: &Config, selectors: &[Selector]) -> Result<Selection, Error> {
     let ask = |command: &[_], folder: &_| harness::pytest_files(&config.harness, command, folder);
-    let ask_cargo = |folder: &_| compile::describe_workspace(folder).map_err(|it| it.to_string());
     select::find(&config.select, selectors, &ask, &ask_cargo)
+}
+
+pub(super) fn ask_cargo(folder: &Path) -> Result<Metadata, String> {
+    compile::describe_workspace(folder).map_err(|it| it.to_string())
 }
 
 /// With paths, scripts that have never run count too.

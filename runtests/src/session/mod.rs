@@ -2,6 +2,7 @@
 
 mod answers;
 mod choose;
+mod failed;
 mod round;
 mod search;
 mod services;
@@ -73,12 +74,14 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
     };
     let config = options.config().map_err(|error| {
         let settings = Mistaken::of(options);
+        let secrets = Secrets::of_environment(&settings.secret_names);
         if settings.wants_slack && !matches!(error.kind(), ErrorKind::NotARun(_)) {
             // The settings say what is secret, so this error may hold a secret.
             let why = "The command line or runtests.toml has a mistake. The job's log shows it.";
-            report::tell_of_refusal(None, why);
+            let title = settings.title.map(|it| secrets.masked(&it).to_string());
+            report::tell_of_refusal(title.as_deref(), settings.history.as_deref(), why);
         }
-        masked(error, &Secrets::of_environment(&settings.secret_names))
+        masked(error, &secrets)
     })?;
     act(&config, options, caller).map_err(|error| {
         let error = masked(error, &config.secrets);
@@ -88,7 +91,8 @@ pub(crate) fn start(options: &Options, caller: Caller) -> Result<Done, Error> {
                 .meta
                 .get("title")
                 .map(|it| config.secrets.masked(it));
-            report::tell_of_refusal(title.as_deref(), &error.to_string());
+            let history = config.report.history.as_deref();
+            report::tell_of_refusal(title.as_deref(), history, &error.to_string());
         }
         error
     })
@@ -151,7 +155,7 @@ fn act(config: &Config, options: &Options, caller: Caller) -> Result<Done, Error
 
 /// Refuses a report that could not be written, before any file is touched or any script starts.
 fn check_reports(config: &Config) -> Result<Requested, Error> {
-    let mut reports = Requested::check(&config.report)?;
+    let mut reports = Requested::check(&config.report, &config.project)?;
     for (flag, path) in [("--events", &config.events), ("--log", &config.console.log)] {
         path.iter().try_for_each(|path| reports.claim(flag, path))?;
     }
@@ -236,6 +240,8 @@ impl<'a> Session<'a> {
         let mut builds = self.build(&selection.scripts);
         self.list_targets(&mut selection, &mut builds)?;
         let mut run = self.round(&selection, &builds)?;
+        let warnings = choose::unused_filters(self.config, &run);
+        run.warnings.extend(warnings);
         self.conclude(&mut run);
         self.wait_for_scrape();
         Ok(run)

@@ -84,10 +84,13 @@ impl Session<'_> {
     pub(super) fn check_for_editor(&mut self, script: &Path) -> Result<Done, Error> {
         let script = self.config.select.cwd.join(script);
         let folder = Selector::Path(script.with_file_name(""));
-        let ask_cargo =
-            |folder: &_| compile::describe_workspace(folder).map_err(|it| it.to_string());
         let no_pytest = |_: &_, _: &_| Ok(Default::default());
-        let beside = select::find(&self.config.select, &[folder], &no_pytest, &ask_cargo);
+        let beside = select::find(
+            &self.config.select,
+            &[folder],
+            &no_pytest,
+            &super::choose::ask_cargo,
+        );
         let beside = beside.unwrap_or_default();
         let beside = rust_paths(&beside.scripts);
         let messages = self.with_compiler(|it| compile::editor::check_saved(&script, &beside, it));

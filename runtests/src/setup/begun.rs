@@ -49,7 +49,7 @@ impl From<String> for Halt {
 }
 
 impl<'a> Begun<'a> {
-    /// Runs a step to its end, or a service until it is ready. `ports` keeps those that it gets.
+    /// Runs a task to its end, or a service until it is ready. `ports` keeps those that it gets.
     pub(super) fn start(
         config: &'a Config,
         entry: &'a SetupEntry,
@@ -110,7 +110,10 @@ impl<'a> Begun<'a> {
             None => match process.wait(entry.timeout, go_on) {
                 Waited::Exited(Exit::Code(0)) => Ok(()),
                 Waited::Exited(exit) => Err(format!("it {}", ending(exit)).into()),
-                Waited::TimedOut => Err(format!("it did not finish in {}", self.limit()).into()),
+                Waited::TimedOut => {
+                    let advice = "A service that keeps running needs the key `ready`";
+                    Err(format!("it did not finish in {}. {advice}", self.limit()).into())
+                }
                 Waited::Cancelled => Err(Halt::Cancelled),
             },
         };
@@ -201,7 +204,7 @@ impl<'a> Begun<'a> {
                 true => service.tree.ask(),
                 false => service.tree.wait(Duration::ZERO),
             };
-            self.problem = exit.map(|_| death(service, "while it was needed"));
+            self.problem = exit.map(|_| death(service, "while the tests were running"));
         }
     }
 
@@ -294,7 +297,7 @@ impl<'a> Begun<'a> {
 fn death(service: &mut SetupProcess, when: &str) -> String {
     let exit = service.tree.wait(Duration::ZERO).unwrap_or(Exit::Unknown);
     let hint = match exit == Exit::Code(0) && !service.tree.ends_within(DAEMON_WAIT) {
-        true => ", and left a process behind. A service has to stay in the foreground",
+        true => ", and left a process running. A service has to stay in the foreground",
         false => "",
     };
     format!("it {} {when}{hint}", ending(exit))

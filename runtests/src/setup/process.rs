@@ -80,6 +80,6 @@ pub(super) fn ending(exit: Exit) -> String {
     match exit {
         Exit::Code(code) => format!("exited with status {code}"),
         Exit::Signal(signal) => format!("was killed by {}", os::signal_name(signal)),
-        Exit::Unknown => "was killed, with the process that kept it".to_owned(),
+        Exit::Unknown => "was killed, together with the process that supervised it".to_owned(),
     }
 }

@@ -37,7 +37,7 @@ pub(super) fn check_package_programs(line: &str, env: &Environment) -> Result<()
         let has_default = after.starts_with(":-");
         if name.starts_with("CARGO_BIN_EXE_") && !has_default && env.get(name).is_none() {
             return Err(format!(
-                "{name} is not set. It needs a binary of that name, with `_` for each `-`, in the Cargo package that holds runtests.toml"
+                "{name} is not set. It needs a binary of that name, with `_` for each `-`, in the Cargo package that contains runtests.toml"
             ));
         }
     }

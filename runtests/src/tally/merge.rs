@@ -24,7 +24,7 @@ pub(crate) fn merge(
         let is_twin = |(_, earlier): &&(String, Run)| part_of(run).is_none() && earlier == run;
         if let Some((twin, _)) = parts[..place].iter().find(is_twin) {
             return Err(Error::usage(format_args!(
-                "{twin} and {file} hold the same Run"
+                "{twin} and {file} contain the same Run"
             )));
         }
     }
@@ -90,7 +90,7 @@ fn with_sets_joined(
         };
         let other = match part_of(run) {
             Some((kind, part)) => format!("{other} is {kind} {}/{}", part.index, part.count),
-            None => format!("{other} is a whole run"),
+            None => format!("{other} is not a shard or a node"),
         };
         let set = Vec::from_iter(parts.extract_if(.., |it| is_member(it)));
         check_whole(&set).map_err(|why| cannot_merge(format!("{why}; {other}")))?;
@@ -153,7 +153,7 @@ fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
         };
         if part.fingerprint != model.fingerprint {
             return Err(format!(
-                "{what} {}/{} in {file} does not match {first}: it had other scripts or settings, or is from another job",
+                "{what} {}/{} in {file} does not match {first}: it had other scripts or settings. All parts must have the same source code and flags, and come from the same CI pipeline or Slurm job",
                 part.index, part.count
             ));
         }
@@ -283,6 +283,6 @@ fn apart(nodes: &[&Run], start: DateTime<Utc>) -> Option<String> {
     }
     (!nodes.is_empty() && to - from < 0.8 * shortest).then(|| {
         let [together, each] = [to - from, shortest].map(wording::duration);
-        format!("the nodes ran together for only {together} of {each}, so the load was less than their sum. Give them one --start-at")
+        format!("the nodes ran together for only {together} of {each}, so the load was less than their sum. Give all nodes the same --start-at")
     })
 }

@@ -19,7 +19,7 @@ pub(super) fn warnings(pace: &Pace, end: &RunEnd, figures: &Figures) -> Vec<Stri
         Vec::from_iter(signs.map(|sign| format!("this machine was the bottleneck: {sign}")));
     if figures.load.dropped_starts > 0 {
         warnings.push(format!(
-            "dropped {}, so the load was less than --rate asked for. If every slot was busy, raise -p",
+            "dropped {}, so the load was less than --rate asked for. If every user was busy, raise -p",
             text::count(figures.load.dropped_starts, "scheduled start")
         ));
     }
@@ -54,7 +54,7 @@ pub(super) fn signs(pace: &Pace, end: &RunEnd, scripts: usize) -> Vec<String> {
     // Under `-j`, slots are meant to wait.
     if idle >= 20.0 && seconds >= SHORTEST_JUDGED && pace.jobs.is_none() {
         bottleneck(format!(
-            "slots spent {idle:.0}% of the run waiting to be started again"
+            "users spent {idle:.0}% of the run waiting to be started again"
         ));
     }
     if pacing.worst_lag > Duration::from_millis(100) {

@@ -1,4 +1,6 @@
-//! Holds the figures of a run to the rules of `--threshold`.
+//! Judges the statistics of a run by the rules of `--threshold`.
+
+use std::collections::BTreeSet;
 
 use crate::model::{Interval, Load, Metric, Rule, ScriptLoad, Stats, Threshold};
 use crate::tally::counters;
@@ -45,6 +47,9 @@ pub(super) fn judge_all(
             true => relative(rule),
             false => judge(rule, actual, unread(rule, load)),
         };
+        if rows.is_empty() {
+            threshold.actual_text += &known_steps(load);
+        }
         if is_latency && rule.is_ceiling && !rule.is_relative && threshold.ok {
             count_unfinished(rule, &rows, load, &mut threshold);
         }
@@ -67,6 +72,16 @@ pub(super) fn judge_all(
         threshold
     };
     rules.iter().map(each).collect()
+}
+
+/// For a rule whose name is that of no step and no script.
+fn known_steps(load: &Load) -> String {
+    let steps = load.scripts.iter().flat_map(|it| &it.steps);
+    let names = Vec::from_iter(BTreeSet::from_iter(steps.map(|it| &*it.name)));
+    match names[..] {
+        [] => String::new(),
+        _ => format!(". The steps are: {}", text::shorten(&names.join(", "), 200)),
+    }
 }
 
 /// The slowest iterations are the likeliest to be stopped by the end of the load. Each would have taken

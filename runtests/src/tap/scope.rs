@@ -145,7 +145,7 @@ impl Scope {
         match self.plan {
             None if ran == 0 && self.depth > 0 => {}
             None if ran == 0 => self.fault(ProblemKind::Plan, || {
-                "No tests were run: there is no plan and no test point.".into()
+                "No tests were run: there is no plan and no `ok` or `not ok` line.".into()
             }),
             None => self.fault(ProblemKind::Plan, || {
                 format!(

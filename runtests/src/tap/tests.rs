@@ -52,8 +52,8 @@ fn streams_that_fail_say_why() {
         ("1..1\nok 99999999999999999999999\n", "outside the plan"),
         ("1..99999999999\nok\n", "planned 99999999999"),
         ("1..1\npragma +strict\nnoise\nok\n", "not TAP: noise"),
-        ("1..1\nok\n    not ok\n", "no test point closes it"),
-        ("1..1\nok\n    1..3\n    ok\n", "no test point closes it"),
+        ("1..1\nok\n    not ok\n", "line closes it"),
+        ("1..1\nok\n    1..3\n    ok\n", "line closes it"),
         (
             "1..2\nok\n  ---\n    1..1\n    not ok\nok\n",
             "swallowed a failure",

@@ -1,7 +1,7 @@
 //! Timed steps, as a stream tells of them.
 //!
 //! The library gives each of its steps a verdict. A bare `#@ timed:` note gets one here, from the
-//! checks that follow it: see `docs/load.md`.
+//! checks that follow it: see `docs/reference/load.md`.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

@@ -121,7 +121,7 @@ fn split_metric(text: &str) -> Result<(Option<&str>, Metric), String> {
             Some(number) if number.split('.').all(is_digits) => percentile(number)
                 .map(|percentile| (subject, Metric::Percentile(percentile)))
                 .ok_or_else(|| {
-                    format!("`{name}` is no percentile: one is above 0 and at most 100, with up to six decimals, such as p99.9")
+                    format!("`{name}` is not a percentile: a percentile is above 0 and at most 100, with up to six decimals, such as p99.9")
                 }),
             _ => Err(format!(
                 "`{text}` does not end in a metric: use {}, or a percentile such as p95 or p99.9",
@@ -165,7 +165,7 @@ mod tests {
     fn what_is_no_metric_is_refused_with_the_cause() {
         for text in ["p0", "p999", "p100.1", "p9.1234567", "p99999999999"] {
             let why = split_metric(text).unwrap_err();
-            assert!(why.contains("no percentile"), "{why}");
+            assert!(why.contains("not a percentile"), "{why}");
         }
         for text in [
             "", "p", "9", ".9", "p99.", "login.9", "max.5", "p-1", "p1e1",

@@ -262,7 +262,7 @@ impl<'a> Watch<'a> {
             let first = text::path(first.strip_prefix(&self.config.cwd).unwrap_or(first));
             let others = (!others.is_empty()).then(|| format!(" and {} more", others.len()));
             run.warnings.push(format!(
-                "not rerun for {first}{}, which the run seems to write. If you edited it, edit it again",
+                "not rerun for {first}{}, because the tests seem to write this file. If you edited the file, save it again",
                 others.unwrap_or_default()
             ));
         }

@@ -94,7 +94,7 @@ pub(crate) fn compared_with(comparison: &Comparison) -> String {
 pub(crate) fn mismatch(comparison: &Comparison) -> Option<String> {
     let why = plain::line(comparison.mismatch.as_deref()?);
     Some(format!(
-        "These changes may not be the service's, because {why}."
+        "These changes may have another cause than the service, because {why}."
     ))
 }
 

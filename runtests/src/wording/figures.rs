@@ -192,7 +192,7 @@ pub(crate) fn counter_figure(rule: &Rule, value: f64) -> String {
 pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let spread = load.start_spread.map(|spread| {
         let spread = duration(spread);
-        format!("The instances started within {spread} of each other.")
+        format!("The users started within {spread} of each other.")
     });
     let schedule = load.rate.map(|rate| {
         let (rate, dropped) = (text::rate(rate), number(load.dropped_starts));
@@ -205,12 +205,12 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
         } else {
             ""
         };
-        format!("Starts were scheduled at {rate} for each script{weights}; {dropped} dropped.")
+        format!("The rate was {rate} for each script{weights}. Dropped starts: {dropped}.")
     });
     let unfinished = (load.unfinished > 0).then(|| {
         let iterations = text::count(load.unfinished, "iteration");
         format!(
-            "The end of the load stopped {iterations} in a pause. Their steps and checks count."
+            "The load test ended during a pause of {iterations}. The steps and checks before the pause still count."
         )
     });
     let schedule = schedule.into_iter().chain(unfinished);
@@ -221,7 +221,7 @@ pub(crate) fn start_notes(load: &Load) -> impl Iterator<Item = String> {
     let skips = skipping.map(|it| {
         let iterations = text::count(it.skipped, "iteration");
         format!(
-            "The figures leave out {iterations} of {} that only skipped.",
+            "The statistics leave out {iterations} of {} that only skipped.",
             it.path
         )
     });

@@ -114,8 +114,28 @@ impl<'a> Findings<'a> {
         let mut findings = Self::of_scripts(run);
         // Many failed checks must not push a compile error out of a report.
         (findings.list).sort_by_key(|it| it.problem != Some(ProblemKind::Build));
+        findings.join_build_errors();
         findings.list.splice(..0, of_setups);
         findings
+    }
+
+    /// An error in shared code stops many scripts, and is listed once.
+    fn join_build_errors(&mut self) {
+        let is_build = |it: &mut Finding<'_>| {
+            it.problem == Some(ProblemKind::Build) && it.failure.file.is_some()
+        };
+        let mut joined: Vec<Finding<'a>> = Vec::new();
+        for finding in self.list.extract_if(.., is_build) {
+            let mut earlier = joined.iter_mut();
+            match earlier.find(|it| it.failure.detail == finding.failure.detail) {
+                Some(first) => {
+                    first.count += finding.count;
+                    first.frequency = Some(format!("{} times", number(first.count)));
+                }
+                None => joined.push(finding),
+            }
+        }
+        self.list.splice(..0, joined);
     }
 
     /// The failure groups of a load run, which count even the iterations that the Run left out.

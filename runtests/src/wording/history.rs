@@ -38,7 +38,12 @@ impl News {
                 since.format(", since %Y-%m-%d %H:%M UTC").to_string()
             }
             (Self::Flaky, _) => format!(
-                ", failed or needed a retry in {} of the last {} runs",
+                ", {}did not pass on the first try in {} of the last {} runs",
+                if entry.passes_again() {
+                    "passes again, but "
+                } else {
+                    ""
+                },
                 bad.count(),
                 entry.results.len()
             ),
@@ -63,10 +68,9 @@ pub(crate) fn news(history: &History) -> impl Iterator<Item = (News, &[TestHisto
 pub(crate) fn what_changed(history: &History) -> String {
     let count =
         |(kind, list): (News, &[_])| format!("{} {}", list.len(), kind.heading().to_lowercase());
-    let is_calm = history.newly_failing.is_empty() && history.fixed.is_empty();
     let opening = match history.runs {
         0 => Some("the first run in this history".to_owned()),
-        _ => is_calm.then(|| "nothing broke or was fixed".to_owned()),
+        _ => (!history.has_changed()).then(|| "nothing broke and nothing was fixed".to_owned()),
     };
     Vec::from_iter(opening.into_iter().chain(news(history).map(count))).join(", ")
 }

@@ -4,15 +4,15 @@ use super::{Findings, duration, place, plain, threshold};
 use crate::model::{Failure, Limit, Probe, Run};
 use crate::text;
 
-/// ``held 840/s; at 900/s `balance is right` fails at test_pay.rs:31``.
+/// ``passed at 840/s; at 900/s `balance is right` fails at test_pay.rs:31``.
 pub(crate) fn limit(limit: &Limit) -> String {
-    let held = limit.held.map_or("no rate held".into(), |rate| {
-        format!("held {}", text::rate(rate))
+    let held = limit.held.map_or("no rate passed".into(), |rate| {
+        format!("passed at {}", text::rate(rate))
     });
-    let reason = plain::line(limit.reason.as_deref().unwrap_or("it breaks"));
+    let reason = plain::line(limit.reason.as_deref().unwrap_or("it fails"));
     match limit.broke {
         Some(rate) => format!("{held}; at {} {reason}", text::rate(rate)),
-        None if limit.confirmed => format!("{held}, the most that --find-limit allowed"),
+        None if limit.confirmed => format!("{held}, the highest rate that --find-limit allowed"),
         None => held,
     }
 }
@@ -29,7 +29,7 @@ pub(crate) fn limit_sentences(found: &Limit) -> Vec<String> {
     if let Some(odd) = at_held().find(|probe| !probe.ok) {
         let (rate, all) = (text::rate(odd.rate), at_held().count());
         sentences.push(format!(
-            "{rate} is at the edge: one of its {all} probes {}",
+            "{rate} is very close to the limit: one of its {all} probes {}",
             probe(odd)
         ));
     }
@@ -39,7 +39,7 @@ pub(crate) fn limit_sentences(found: &Limit) -> Vec<String> {
     if let Some(sign) = &found.bottleneck {
         let sign = plain::line(sign);
         sentences.push(format!(
-            "This may be the limit of this machine, and not of the service: {sign}."
+            "This may be the limit of the load test, and not of the service: {sign}."
         ));
     }
     sentences
@@ -49,16 +49,16 @@ pub(crate) fn limit_sentences(found: &Limit) -> Vec<String> {
 pub(crate) fn shown_probe(run: &Run) -> Option<String> {
     let rate = run.limit.as_ref().and(run.load.as_ref()?.rate)?;
     Some(format!(
-        "The totals and figures are those of the probe at {}.",
+        "The totals and statistics are from the probe at {}.",
         text::rate(rate)
     ))
 }
 
-/// `held, p95 12.0ms`, or `broke: ` and the reason.
+/// `passed, p95 12.0ms`, or `failed: ` and the reason.
 pub(crate) fn probe(probe: &Probe) -> String {
     match &probe.reason {
-        Some(reason) => format!("broke: {}", plain::line(reason)),
-        None => format!("held, p95 {}", duration(probe.stats.p95)),
+        Some(reason) => format!("failed: {}", plain::line(reason)),
+        None => format!("passed, p95 {}", duration(probe.stats.p95)),
     }
 }
 
@@ -86,7 +86,7 @@ pub(crate) fn what_broke(run: &Run) -> (String, Option<&Failure>) {
         );
         match shown.problem {
             None => format!("`{name}` fails at {place}"),
-            Some(_) => format!("{place} ends badly: {}", name.trim_end_matches('.')),
+            Some(_) => format!("{place} has an error: {}", name.trim_end_matches('.')),
         }
     });
     let missed = run

@@ -25,7 +25,7 @@ pub(crate) fn setup_status(setup: &SetupRun) -> &'static str {
     match (setup.ok, &setup.problem) {
         (true, _) => "passed",
         (_, Some(_)) => "failed",
-        (_, None) => "cut short",
+        (_, None) => "stopped early",
     }
 }
 
@@ -43,7 +43,7 @@ pub(crate) fn setup_summary(run: &Run) -> Option<String> {
 /// What each service logged while a failing script ran, with a heading.
 pub(crate) fn service_logs(script: &ScriptRun) -> impl Iterator<Item = (String, &str)> {
     script.service_output.iter().map(|(name, log)| {
-        let heading = format!("What `{}` logged meanwhile", plain::line(name));
+        let heading = format!("What `{}` logged during this time", plain::line(name));
         (heading, log.as_str())
     })
 }

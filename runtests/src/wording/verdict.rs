@@ -41,7 +41,7 @@ pub(crate) fn gist(run: &Run) -> String {
     let is_in_totals = |it: &Reason<'_>| matches!(it, Reason::Errors { .. } | Reason::Failures);
     match found.first().filter(|_| !run.ok) {
         Some(Reason::Missed(missed)) => format!("{} is missed", plain::line(&missed.expression)),
-        Some(Reason::NoRateHeld) => "no rate held".to_owned(),
+        Some(Reason::NoRateHeld) => "no rate passed".to_owned(),
         Some(Reason::Errors { .. }) if run.setup.iter().any(|it| !it.ok) => {
             "a set-up failed".to_owned()
         }
@@ -130,17 +130,17 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
             despite_floor: true,
         } => format!("{allows} failed checks, but no error."),
         Reason::Errors { .. } | Reason::Failures | Reason::NoRateHeld => return None,
-        Reason::SetupUnfinished(name) => format!("Set-up `{name}` was cut short."),
+        Reason::SetupUnfinished(name) => format!("Set-up `{name}` was stopped before it finished."),
         Reason::Missed(missed) => format!("Threshold {}", threshold(missed)),
         Reason::Dropped(starts) => format!(
-            "The load was not made: {} dropped. To allow that, give a threshold such as 'dropped<10'.",
+            "The load was less than you asked for: {} dropped. To allow that, give a threshold such as 'dropped<10'.",
             match starts {
                 1 => "1 scheduled start was".to_owned(),
                 _ => format!("{} scheduled starts were", number(starts)),
             }
         ),
         Reason::NoCheckReached => {
-            "The load ended before any user came to a check. Make the load longer, or check before a pause.".into()
+            "The load ended before any user reached a check. Make the load test longer, or check before a pause.".into()
         }
         Reason::NotRun(scripts) => format!("{} did not run.", text::count(scripts, "script")),
         Reason::OutsideLoop(script, count) => format!(
@@ -149,7 +149,7 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
             text::count(count, "time")
         ),
         Reason::InWarmUp(script) => format!(
-            "{} of {} failed in the warm-up, and with those counted no pass_rate threshold allows it.",
+            "{} of {} failed in the warm-up. With these failures counted, the pass rate is too low for any pass_rate threshold.",
             text::count(script.warm_up_failures, "iteration"),
             script.path
         ),
@@ -158,7 +158,7 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
             text::percent(script.stats.pass_rate),
             script.path
         ),
-        Reason::FailedPart(name) => format!("The whole fails because {name} did not pass."),
+        Reason::FailedPart(name) => format!("The merged run fails because {name} did not pass."),
         Reason::Excused => format!(
             "{} did not pass, which the pass_rate threshold allows.",
             excused(run)

@@ -72,7 +72,7 @@ impl<T: Debug> Expect<T> {
         self.check(|got, report| {
             let is_full = is_full(&got);
             let has_error = is_full && wraps_error(type_name::<T>(), &got);
-            let detail = has_error.then(|| "it holds an Err".to_owned());
+            let detail = has_error.then(|| "it contains an Err".to_owned());
             report(Finding::new(is_full && !has_error, &got, claim, None).but(detail))
         })
     }
@@ -96,7 +96,7 @@ impl<T: Fallible + Debug> Expect<T> {
         self.holds_no_error("be Ok", |got| got.error().is_none())
     }
 
-    /// The value is `Err`, whatever it holds.
+    /// The value is `Err`, whatever it contains.
     pub fn to_be_err(self) -> bool {
         self.to_satisfy("be Err", |got| got.error().is_some())
     }

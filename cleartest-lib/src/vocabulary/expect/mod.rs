@@ -32,7 +32,7 @@ use comparable::Equal;
 
 /// Starts a check of `value`. Pass `&value` to keep it.
 ///
-/// Like the macros, a matcher prints one point, returns `bool` and goes on after a failure. With no
+/// Like the macros, a matcher prints one result line, returns `bool` and goes on after a failure. With no
 /// matcher, it is an error.
 ///
 /// ```
@@ -231,7 +231,7 @@ impl<T> Expect<T> {
         self
     }
 
-    /// Gives the point this message for its name.
+    /// Gives the check this message for its name.
     pub fn named(mut self, message: impl Display) -> Self {
         self.wording.name = Some(message.to_string());
         self

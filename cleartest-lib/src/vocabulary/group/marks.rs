@@ -22,7 +22,7 @@ pub(super) struct Settings<'a> {
     pub(super) allowed_panics: Vec<String>,
 }
 
-/// Whether, when and how a test runs. On a [`Group`](crate::Group), each holds for every test in it.
+/// Whether, when and how a test runs. On a [`Group`](crate::Group), each mark applies to every test in it.
 ///
 /// ```
 /// # use cleartest::*;
@@ -67,7 +67,7 @@ impl<G> Marks<'_, G> {
 
     /// Runs the test after the test or group of this name, and skips it unless that one passed.
     ///
-    /// The name is looked for in the test's own group, then in each group round it. `"users > signs
+    /// The name is looked for in the test's own group, then in each outer group. `"users > signs
     /// up"` reaches into another. A cycle or an unknown name is an error.
     #[track_caller]
     pub fn depends_on(&mut self, name: impl AsRef<str>) -> &mut Self {
@@ -81,7 +81,7 @@ impl<G> Marks<'_, G> {
     /// `--timeout`, `--retries` and `--failed`, and if it hangs or crashes, that costs only itself.
     ///
     /// The code outside the test, `before_all` and shared fixtures run in each process. Tests that
-    /// [`depends_on`](Self::depends_on) joins share one. With no runner, or under load, it runs in place.
+    /// [`depends_on`](Self::depends_on) joins share one. Without `runtests`, or under load, it runs in place.
     pub fn isolated(&mut self) -> &mut Self {
         self.0.isolated = true;
         self
@@ -101,7 +101,7 @@ impl<G> Marks<'_, G> {
         self
     }
 
-    /// While the test runs, a panic on another thread or task is no error if its message holds this text.
+    /// While the test runs, a panic on another thread or task is not an error if its message contains this text.
     ///
     /// ```
     /// # use cleartest::*;

@@ -48,7 +48,7 @@ fn group_dyn<'a>(place: Place, name: &str, declare: &mut dyn FnMut(&mut Group<'a
 
 /// A group while it is being declared. See [`group`].
 ///
-/// It has the methods of [`Marks`] too, which then hold for every test in it. Hooks hold for the
+/// It has the methods of [`Marks`] too, which then apply to every test in it. Hooks apply to the
 /// whole group and those inside it, wherever in it they are declared.
 #[non_exhaustive]
 pub struct Group<'a>(Tree<'a, Plain>);
@@ -151,7 +151,7 @@ impl<'a> Group<'a> {
         fixture
     }
 
-    /// Always runs this group, and those inside it, in a random order. Dependencies still hold.
+    /// Always runs this group, and those inside it, in a random order. A test still runs after its dependencies.
     pub fn shuffle(&mut self) {
         self.0.shuffle();
     }

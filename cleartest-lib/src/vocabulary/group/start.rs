@@ -65,7 +65,7 @@ impl<'r> Start<'r> {
     pub(super) fn declare(&self, declare: &mut dyn FnMut()) -> bool {
         if flow::DECLARING.replace(true) {
             let problem =
-                "group(..) would miss the hooks and marks of the group round it; call g.group(..)";
+                "group(..) would miss the hooks and marks of the group around it; call g.group(..)";
             hub::error(self.place, problem);
             return false;
         }

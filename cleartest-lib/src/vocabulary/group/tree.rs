@@ -45,7 +45,7 @@ pub(super) struct Node<'a> {
     pub(super) shuffled: bool,
 }
 
-/// `index`, then each group round it, innermost first.
+/// `index`, then each outer group, innermost first.
 pub(super) fn lineage(nodes: &[Node], index: usize) -> Vec<usize> {
     let mut lineage = vec![index];
     while let Some(parent) = nodes[lineage[lineage.len() - 1]].parent {

@@ -15,9 +15,9 @@ use crate::outcome::{Outcome, Place};
 use crate::process::{self, Role};
 use crate::{hub, os, tap};
 
-/// Asks a person to do something, and waits. It is one point, and returns whether the step was done.
+/// Asks a person to do something, and waits. It is one check, and returns whether the person did it.
 ///
-/// With nobody to ask, the point is skipped and this returns `false`.
+/// With nobody to ask, the check is skipped and this returns `false`.
 ///
 /// ```no_run
 /// # use cleartest::*;
@@ -30,9 +30,9 @@ pub fn please(step: impl AsRef<str>) -> bool {
     manual_step(Location::caller(), Request::Action, step.as_ref())
 }
 
-/// Asks a person whether something is so. It is one point, and returns `true` only for a yes.
+/// Asks a person whether something is so. It is one check, and returns `true` only for a yes.
 ///
-/// With nobody to ask, the point is skipped.
+/// With nobody to ask, the check is skipped.
 #[track_caller]
 pub fn please_check(claim: impl AsRef<str>) -> bool {
     manual_step(Location::caller(), Request::Check, claim.as_ref())

@@ -47,7 +47,7 @@ impl Polling {
         Self { interval, ..self }
     }
 
-    /// Gives the point this message for its name.
+    /// Gives the check this message for its name.
     #[must_use]
     pub fn named(self, message: impl Display) -> Self {
         Self {
@@ -72,11 +72,11 @@ impl From<Duration> for Polling {
     }
 }
 
-/// Passes as soon as `condition` holds, and fails with the last value seen if time runs out.
+/// Passes as soon as `condition` is true, and fails with the last value seen if time runs out.
 ///
 /// `false`, `None`, `Err`, a failed command, and any of them inside `Ok` or `Some` mean "not yet".
 /// Checks inside print nothing and must all pass, so a failure can show their got and expected. A
-/// try that never returns is not cut short.
+/// try that never returns is not stopped.
 ///
 /// ```
 /// # use cleartest::*;
@@ -99,7 +99,7 @@ pub fn eventually<C: Condition>(
     outcome.report()
 }
 
-/// Passes if `condition` holds at every try for the whole duration. See [`eventually`].
+/// Passes if `condition` is true at every try for the whole duration. See [`eventually`].
 ///
 /// In async code it is an error, since it blocks the tasks that might break the condition. Use
 /// [`consistently_async`] there.
@@ -117,9 +117,9 @@ pub fn consistently<C: Condition>(
     tries.run(&mut || condition().read()).report()
 }
 
-/// [`eventually`] without a point: returns whether `condition` held in time.
+/// [`eventually`] without a check: returns whether `condition` became true in time.
 #[track_caller]
-#[must_use = "it prints no point, so a time-out goes unseen; check the result, or use `eventually`"]
+#[must_use = "`wait_until` is not a check, so nobody would see its time-out; check the result, or use `eventually`"]
 pub fn wait_until<C: Condition>(
     timeout: impl Into<Polling>,
     mut condition: impl FnMut() -> C,

@@ -187,7 +187,7 @@ impl Tries {
         };
         let name = self.name(subject);
         let (count, elapsed) = (self.count, self.began.elapsed());
-        let mut message = format!("it did not hold at try {count}, after {elapsed:.1?}");
+        let mut message = format!("it was false at try {count}, after {elapsed:.1?}");
         if let Some(detail) = &last.message {
             message.extend([": ", detail]);
         }

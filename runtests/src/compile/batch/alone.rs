@@ -80,9 +80,7 @@ impl WhyAlone {
             Self::OldEdition => "it uses the 2015 edition",
             Self::UnusualMain => "its `main` is not a plain `fn main()`",
             Self::UnusualFile => "one of its files or modules has an unusual name",
-            Self::UnusualPath => {
-                "it has a `super` or a `crate` that would mean something else in a module"
-            }
+            Self::UnusualPath => "its `super` or `crate` would mean something else in a module",
             Self::ReadsSource => "it includes a Rust file as text",
             Self::RepeatedModule => "it uses one file as two modules",
             Self::CrateAttribute => "it has an attribute that only a crate can have",

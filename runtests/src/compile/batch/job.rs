@@ -123,9 +123,9 @@ impl<'a> BuildJob<'a> {
     pub(crate) fn why_alone(&self) -> Option<&'static str> {
         match self.history.sharing {
             Sharing::Anyone => None,
-            Sharing::Twins => {
-                Some("no other script has the same crates and folder, and that matters here")
-            }
+            Sharing::Twins => Some(
+                "it can share a program only with scripts that have the same crates and folder, and there are none",
+            ),
             Sharing::Nobody(why) => Some(why.text()),
         }
     }

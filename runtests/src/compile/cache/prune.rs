@@ -114,8 +114,8 @@ fn sweep(root: &Path, leased: &HashSet<PathBuf>, limit: u64) -> Option<String> {
     let [limit, lost] = [limit, recent].map(|bytes| bytes as f64 / f64::from(1 << 20));
     (recent > 0).then(|| {
         format!(
-            "the build cache passed its limit of {limit:.1} MiB, so {lost:.1} MiB of this week's \
-             builds were deleted; RUNTESTS_CACHE_LIMIT raises it"
+            "the build cache grew over its limit of {limit:.1} MiB, so {lost:.1} MiB of this week's \
+             builds were deleted; set RUNTESTS_CACHE_LIMIT to raise the limit"
         )
     })
 }

@@ -45,14 +45,13 @@ pub(super) fn build(
     };
     let write = || write(manifest, host, &name, &cargo);
     project::build(&cargo, &home, "the script's dependencies", write).map_err(|mut failure| {
-        if let Error::Dependencies(_, cause) = &mut failure.error
-            && let Error::Refused(text) = &mut **cause
-        {
+        if let Error::Refused(text) = &mut failure.error {
             let root = root.display();
             *text = (text.replace(&format!("`{root}/Cargo.toml`"), "the frontmatter"))
                 .replace(&format!("{name} v0.0.0 ({root})"), "the script")
                 .replace(&name, "the script");
         }
+        failure.error = Error::Dependencies(Box::new(failure.error));
         failure
     })
 }

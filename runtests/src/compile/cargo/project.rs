@@ -18,7 +18,7 @@ use super::recipe::{PROBE, Recipe, native_folders};
 use super::{features, graph, products, restored, workspace};
 use crate::compile::cache::{BuildInputs, Cached};
 use crate::compile::config::Config;
-use crate::compile::error::{BuildFailure, Error, Result};
+use crate::compile::error::{BuildFailure, Result};
 use crate::compile::messages::files_of;
 use crate::compile::unit::Libraries;
 use crate::model::is_library;
@@ -65,7 +65,6 @@ pub(super) fn build(
         inputs.extend(before.value.sources.iter().map(PathBuf::from));
         inputs.extend(manifests(cargo.root));
         inputs.retain(|it| it.is_file() && !cache.holds(it));
-        let error = Error::Dependencies(title.to_owned(), Box::new(error));
         BuildFailure { error, inputs }
     })
 }

@@ -103,7 +103,7 @@ pub(crate) fn set_up(
             let (script, why) = (shown(script), &failure.error);
             let _ = writeln!(
                 report,
-                "\n{script} lacks its dependencies until it builds:\n{why}"
+                "\n{script} has no dependencies in the editor until they build:\n{why}"
             );
             is_complete = false;
         }

@@ -94,7 +94,7 @@ impl Editor {
         let Some((new, old)) = old.and_then(|old| Some(((self.add)(&old, projects)?, old))) else {
             let outcome = match is_there {
                 true => format!("Left {file} as it is"),
-                false => format!("Did not write {file}, which would hide the settings in force"),
+                false => format!("Did not write {file}, which would replace your current settings"),
             };
             let advice = match words.contains(KEY) {
                 true => format!("put \"{LINKED}\" at the end of `{KEY}` there"),

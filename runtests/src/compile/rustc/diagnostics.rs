@@ -88,7 +88,7 @@ impl Loss {
                 "If it is a test, it never ran. To call it, write `()` after its name."
             }
             Self::DroppedValue => {
-                "A failure there would go unseen. Check the value, or drop it on purpose with `let _ =`."
+                "If this value is an error, the test would still pass. Check the value, as in `ok!(..)`. To ignore the value, write `let _ =` before it."
             }
         }
     }

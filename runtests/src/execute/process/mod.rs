@@ -373,8 +373,8 @@ impl<'a> Process<'a> {
         };
         if is_other {
             self.shared.control.give_up(Error::usage(format_args!(
-                "{} is built with a version of the cleartest library that does not fit this runtests. \
-                 Upgrade the library, as with `cargo update cleartest`, or take it out of Cargo.toml",
+                "{} is built with a version of the cleartest library that does not work with this runtests. \
+                 Upgrade the library, as with `cargo update cleartest`, or remove it from Cargo.toml",
                 self.command.path
             )));
         }

@@ -66,7 +66,7 @@ impl Process<'_> {
             self.kill_strays();
         } else {
             self.warnings.push(format!(
-                "ended what it left running: {names}. Use --keep-children if that is meant to stay"
+                "ended the processes that the script left running: {names}. Use --keep-children to let them run"
             ));
             self.signal_strays(Signal::Terminate);
             self.life.sweep(os::now());

@@ -12,8 +12,8 @@ pub(super) fn changes(comparison: &Comparison, thresholds: &[Threshold]) -> Mark
         p.reason { (wording::what_got_worse(comparison)) }
         @if !notable.is_empty() { div.card { (table(notable, "Changes from the baseline")) } }
         details.card.intervals {
-            summary.row { "All figures" }
-            (table(wording::compared(comparison, thresholds), "All figures beside the baseline"))
+            summary.row { "All statistics" }
+            (table(wording::compared(comparison, thresholds), "All statistics beside the baseline"))
         }
         p.note { (wording::compared_with(comparison)) }
     }

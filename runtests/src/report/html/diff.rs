@@ -79,7 +79,7 @@ fn side_by_side(diff: &Diff) -> Markup {
                     }
                 }
                 @if rows.len() > MAX_ROWS {
-                    tr { td.gap colspan="2" { (text::count((rows.len() - MAX_ROWS) as u64, "more row")) "; --save-values keeps whole values" } }
+                    tr { td.gap colspan="2" { (text::count((rows.len() - MAX_ROWS) as u64, "more row")) "; --save-values saves the values in full" } }
                 }
             }
         }

@@ -35,7 +35,7 @@ pub(super) fn list(run: &Run, findings: &Findings, aids: &[Aids]) -> Option<Mark
             (card(index, finding, test_of(index), aids.get(index).unwrap_or(&Aids::default())))
         }
         @if let Some(more) = wording::and_more(findings.count_after(SHOWN)) {
-            p.note { (more) ". Those that the Run kept are under " a href="#scripts" { "Scripts" } "." }
+            p.note { (more) ". The failures that were kept are under " a href="#scripts" { "Scripts" } "." }
         }
     })
 }

@@ -21,7 +21,7 @@ pub(super) fn search(run: &Run) -> Option<Markup> {
     Some(html! {
         @if let Some(command) = &limit.command {
             div.card.finding.failed {
-                div.row { span.name { "To repeat what broke" } }
+                div.row { span.name { "To repeat the load that failed" } }
                 pre { (plain::line(command)) }
                 @if let Some(evidence) = evidence.filter(|text| !text.is_empty()) { pre { (evidence) } }
             }
@@ -52,7 +52,7 @@ fn row(probe: &Probe) -> Markup {
             @for seconds in [stats.p50, stats.p95, stats.p99] {
                 td { @if stats.count > 0 { (wording::duration(seconds)) } @else { (NONE) } }
             }
-            td.short[!probe.ok] { @if probe.ok { "held" } @else { (super::words(&wording::probe(probe))) } }
+            td.short[!probe.ok] { @if probe.ok { "passed" } @else { (super::words(&wording::probe(probe))) } }
         }
     }
 }

@@ -167,7 +167,7 @@ fn explorer(run: &Run) -> Option<Markup> {
             @if run.script_runs_dropped > 0 {
                 p.note {
                     "Not listed: " (text::count(run.script_runs_dropped, "more iteration"))
-                    ". The totals and the load figures include them."
+                    ". The totals and the load statistics include them."
                 }
             }
             p #keys .note hidden {

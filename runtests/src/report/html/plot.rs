@@ -7,7 +7,7 @@ use maud::{Markup, html};
 
 use crate::wording;
 
-/// A line with no more points than this has a dot on each.
+/// A line with no more results than this has a dot on each.
 const DOTTED: usize = 40;
 
 /// A linear scale from zero, whose ticks are round numbers.

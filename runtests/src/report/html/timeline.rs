@@ -76,7 +76,7 @@ pub(super) fn lanes(run: &Run) -> Option<Markup> {
                 @for tick in scale.ticks(time_label) { span style={ "left:" (percent(tick.place)) } { (tick.label) } }
             }
         }
-        @if left_out > 0 { p.note { "Not drawn: " (text::count(left_out, "more script run")) ". Those that failed are the last to be left out." } }
+        @if left_out > 0 { p.note { "Not drawn: " (text::count(left_out, "more script run")) ". Failed runs are drawn first." } }
     };
     let all = text::count(
         run.script_runs.len() as u64 + run.script_runs_dropped,

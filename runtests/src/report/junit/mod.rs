@@ -29,7 +29,7 @@ const MANY_CASES: usize = 50_000;
 /// So many of a test's failures are in its case.
 const MAX_PARTS: usize = 50;
 
-/// Writes the run as JUnit XML, which holds a failure or an error exactly when the run is not ok.
+/// Writes the run as JUnit XML, which has a failure or an error exactly when the run is not ok.
 pub fn junit(run: &Run, out: &mut dyn Write) -> io::Result<()> {
     let mut names = UniqueNames::default();
     let scripts = || run.script_runs.iter();

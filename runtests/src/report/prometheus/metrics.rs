@@ -192,7 +192,7 @@ impl Metrics {
         );
         add(
             "dropped_starts_total",
-            "Scheduled starts that were not made.",
+            "Iterations that were scheduled and did not start.",
             &[],
             Value::Counter(self.dropped_starts as f64),
         );

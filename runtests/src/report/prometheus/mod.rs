@@ -160,7 +160,7 @@ fn answer(path: &str, metrics: &Mutex<Served>, is_last: &AtomicBool) -> Response
         Some(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
         None => (
             StatusCode::NOT_FOUND,
-            "The figures are at /metrics.\n".to_owned(),
+            "The metrics are at /metrics.\n".to_owned(),
         ),
     };
     let mut response = Response::new(body);

@@ -26,7 +26,7 @@ const MAX_TOTAL_WAIT: Duration = Duration::from_secs(30);
 /// Posts to a Slack incoming webhook.
 ///
 /// A 429, a 5xx and a failure to connect are tried up to four times, with at most 30 seconds of
-/// waiting in all. No error holds the URL.
+/// waiting in all. No error contains the URL.
 ///
 /// ```no_run
 /// use runtests::report::{self, Slack};
@@ -79,7 +79,7 @@ impl Slack {
         let url = std::env::var_os(SLACK_URL_VARIABLE).unwrap_or_default();
         if url.is_empty() {
             return Err(Error::usage(format!(
-                "{SLACK_URL_VARIABLE} is not set; set it to the URL of a Slack incoming webhook"
+                "{SLACK_URL_VARIABLE} is empty or not set; set it to the URL of a Slack incoming webhook"
             )));
         }
         Self::parse(&url.to_string_lossy(), SLACK_URL_VARIABLE)
@@ -101,7 +101,7 @@ impl Slack {
 
     /// Posts the message of `--slack`: the verdict, the pass rate and the first failures.
     pub fn post_run(&self, run: &Run) -> Result<(), Error> {
-        self.post_json(&message::of_run(run, None))
+        self.post_with_notice(run, None)
     }
 
     /// Posts several Runs as one message, each under its name. The message passes if all of them do.

@@ -37,7 +37,7 @@ impl Baseline {
     pub(crate) fn new(file: String, run: Run, secrets: &Secrets) -> Result<Self, Error> {
         let Some(load) = run.load.filter(|load| load.overall.count > 0) else {
             return Err(Error::usage(format_args!(
-                "--baseline: {file} has no load figures. Save a load run with --json"
+                "--baseline: {file} has no load statistics. Save a load run with --json"
             )));
         };
         Ok(Self {
@@ -127,13 +127,13 @@ impl Baseline {
         let is_far = past > MOST_EXCUSED && (!is_time || past_in_units > noise::JITTER);
         let (ok, range) = (may_be_met && !is_far, wording::change_range((least, most)));
         let doubt = if may_be_met && is_far {
-            ". Noise may be the cause, but it excuses no change this large"
+            ". Noise may be the cause, but a change this large always fails"
         } else {
             ""
         };
         if ok && rule.is_met_by(least) != rule.is_met_by(most) {
             warnings.push(format!(
-                "{} counts as met, but noise leaves it in doubt: the real change may be from {range}. Longer runs may narrow that",
+                "{} counts as met, but noise makes this uncertain: the real change may be from {range}. Longer runs may narrow that",
                 rule.expression
             ));
         }

@@ -66,7 +66,7 @@ pub(super) fn other_length(before: &Load, now: &Load) -> Option<String> {
     };
     let (old, new) = (before.settings.as_ref()?, now.settings.as_ref()?);
     let differences = differences(&length(old), &length(new))?;
-    Some(format!("the baseline was of another length: {differences}"))
+    Some(format!("the baseline had another length: {differences}"))
 }
 
 pub(crate) fn same_load(one: &Load, other: &Load) -> bool {

@@ -60,15 +60,18 @@ pub(super) fn sign(timeline: &[Interval], seconds: f64, slowest: Option<f64>) ->
     if grows {
         let [from, to] = [first.at(50), last.at(50)].map(text::seconds);
         return Some(format!(
-            "work piles up: the median grows from {from} to {to} during the probe"
+            "the service falls behind: the median grows from {from} to {to} during the probe"
         ));
     }
     // A service that takes the newest first stays quick for most, and leaves the rest until the end.
     let due = intervals().next()?.start + 1.05 * seconds + 2.0 * first.at(95).max(slowest?);
     let late = intervals().filter(|interval| interval.start > due);
     let late: u64 = late.map(|interval| interval.stats.count).sum();
-    (late >= 3 && late as f64 > MOST_LATE * all as f64)
-        .then(|| format!("work piles up: {late} of {all} iterations end long after the last start"))
+    (late >= 3 && late as f64 > MOST_LATE * all as f64).then(|| {
+        format!(
+            "the service falls behind: {late} of {all} iterations end long after the last start"
+        )
+    })
 }
 
 #[cfg(test)]

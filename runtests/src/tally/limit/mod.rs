@@ -6,13 +6,15 @@ mod search;
 pub(crate) use search::Step;
 
 use super::{Config, RunEnd, strain};
-use crate::model::{Failure, Limit, Load, Probe, Run, Stats};
+use crate::model::{Failure, Limit, Load, Pace, Probe, Run, Stats};
 use crate::{text, verdict, wording};
 use search::{Answer, Search, SearchEnd};
 
 /// A service is well again when its median is at most twice what it was at first, and this many
 /// seconds more.
 const RECOVERY_SLACK: f64 = 0.02;
+/// The users are too few if a service at ease would keep this share of them busy.
+const BUSY_SHARE: f64 = 0.75;
 
 /// A search that is under way.
 pub(crate) struct Finder {
@@ -89,31 +91,19 @@ impl Finder {
         let seconds = seconds.saturating_sub(pace.warm_up).as_secs_f64();
         let slowest = self.at_ease.as_ref().map(|at_ease| at_ease.p99);
         let backlog = backlog::sign(&load.timeline, seconds, slowest);
-        // Starts are dropped when the slots run out. Unless the service slowed down, they were too few.
-        let has_slowed = self
-            .at_ease
-            .as_ref()
-            .is_some_and(|at_ease| stats.mean > 2.0 * at_ease.mean);
-        if load.dropped_starts > 0
-            && !has_slowed
-            && backlog.is_none()
-            && stats.passed == stats.count
-        {
-            let slots = text::count(pace.instances.into(), "slot");
-            bottleneck.get_or_insert(format!("it had only {slots}, so raise -p"));
+        if self.had_too_few_users(pace, load, backlog.is_some()) {
+            let users = text::count(pace.instances.into(), "user");
+            bottleneck.get_or_insert(format!("it had only {users}, so raise -p"));
         }
         let (reason, failure) = if !run.ok && !has_only_dropped(run) {
             wording::what_broke(run)
         } else if stats.count == 0 && load.unfinished > 0 {
-            (
-                "no iteration comes to its end, so raise --duration".into(),
-                None,
-            )
+            ("no iteration finishes, so raise --duration".into(), None)
         } else if stats.count == 0 {
             ("no iteration runs a check".into(), None)
         } else if !run.ok && backlog.is_none() {
-            let starts = text::count(load.dropped_starts, "scheduled start");
-            (format!("the runner drops {starts}"), None)
+            let iterations = text::count(load.dropped_starts, "iteration");
+            (format!("{iterations} could not start on time"), None)
         } else {
             (backlog?, None)
         };
@@ -122,6 +112,20 @@ impl Finder {
             failure: failure.cloned(),
             bottleneck,
         })
+    }
+
+    /// Whether the users could not have kept the rate even with a service that did not slow down.
+    fn had_too_few_users(&self, pace: &Pace, load: &Load, has_backlog: bool) -> bool {
+        let (stats, has_dropped) = (&load.overall, load.dropped_starts > 0);
+        let Some(at_ease) = &self.at_ease else {
+            return has_dropped && !has_backlog && stats.passed == stats.count;
+        };
+        // The wait for a free user is part of an iteration's time, so it looks like a slow service.
+        let users = f64::from(pace.instances) * load.scripts.len() as f64;
+        let were_all_needed = at_ease.mean * stats.throughput >= BUSY_SHARE * users;
+        let has_slowed = has_backlog || stats.mean > 2.0 * at_ease.mean;
+        stats.passed == stats.count
+            && ((has_dropped && !has_slowed) || ((has_dropped || has_backlog) && were_all_needed))
     }
 
     /// Takes the Run of a look at whether the service has recovered, and says if it has.
@@ -168,9 +172,10 @@ impl Finder {
             Some(SearchEnd::NoRecovery) => Some(format!(
                 "the service did not recover from {last}, so the search ended there"
             )),
-            Some(SearchEnd::Unsteady) => {
-                Some("the same rates held and broke by turns, so the search was given up".into())
-            }
+            Some(SearchEnd::Unsteady) => Some(
+                "the same rates sometimes passed and sometimes failed, so the search stopped"
+                    .into(),
+            ),
             Some(SearchEnd::Confirmed) | None => None,
         });
         let mut limit = Limit {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::*;
+use crate::model::ScriptLoad;
 use crate::os::Busy;
 use crate::tally::samples::Samples;
 
@@ -13,6 +14,7 @@ fn green(millis: u64, dropped_starts: u64) -> Run {
     let load = Load {
         overall: samples.stats(1.0),
         dropped_starts,
+        scripts: vec![ScriptLoad::default()],
         ..Load::default()
     };
     Run {
@@ -24,6 +26,12 @@ fn green(millis: u64, dropped_starts: u64) -> Run {
 
 /// Searches from 10/s to 100/s. Above 40/s, `overloaded` gives the Run and how the pace was kept.
 fn search(overloaded: impl Fn(&mut RunEnd) -> Run, afterwards: &Run) -> Run {
+    search_with_users(100, overloaded, afterwards)
+}
+
+fn search_with_users(users: u32, overloaded: impl Fn(&mut RunEnd) -> Run, afterwards: &Run) -> Run {
+    let mut config = Config::default();
+    config.pace.instances = users;
     let mut finder = Finder::new(10.0, 100.0);
     while let Some(step) = finder.next() {
         let Step::Probe(rate) = step else {
@@ -40,7 +48,7 @@ fn search(overloaded: impl Fn(&mut RunEnd) -> Run, afterwards: &Run) -> Run {
             green(10, 0)
         };
         run.name = rate.to_string();
-        finder.probed(rate, &Config::default(), run, &end);
+        finder.probed(rate, &config, run, &end);
     }
     finder.finish(None, |rate| format!("at {rate}"))
 }
@@ -52,7 +60,7 @@ fn the_run_is_that_of_the_highest_rate_that_held() {
     let limit = run.limit.unwrap();
     assert_eq!(
         wording::limit(&limit),
-        "held 40/s; at 42/s the runner drops 5 scheduled starts"
+        "passed at 40/s; at 42/s 5 iterations could not start on time"
     );
     assert_eq!(
         (limit.command.as_deref(), limit.bottleneck),
@@ -69,7 +77,7 @@ fn a_limit_that_once_broke_is_said_to_be_at_the_edge() {
         reason: Some("why".into()),
         ..Probe::default()
     });
-    let edge = "40/s is at the edge: one of its 3 probes broke: why";
+    let edge = "40/s is very close to the limit: one of its 3 probes failed: why";
     assert_eq!(wording::limit_sentences(&limit)[1], edge);
 }
 
@@ -96,6 +104,14 @@ fn a_limit_of_this_machine_is_named_as_one() {
         green(900, 5)
     };
     assert!(sign(late).contains("2.00s late"));
+}
+
+#[test]
+fn waiting_for_a_free_user_is_not_blamed_on_the_service() {
+    // One user cannot make more than these 100 iterations of 10 ms in a second. Each waited 100 ms for it.
+    let run = search_with_users(1, |_| green(110, 5), &green(10, 0));
+    let sign = run.limit.unwrap().bottleneck;
+    assert_eq!(sign.as_deref(), Some("it had only 1 user, so raise -p"));
 }
 
 #[test]

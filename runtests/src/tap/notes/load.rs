@@ -32,7 +32,7 @@ impl Notes {
                 self.timings.unread_counts += 1;
                 self.warning.get_or_insert_with(|| {
                     format!(
-                        "ignored `#@ count: {}`: its comma may be a decimal comma or may part thousands. Write 1024 or 1.024",
+                        "ignored `#@ count: {}`: its comma may be a decimal comma or a thousands separator. Write 1024 or 1.024",
                         text::shorten(value, 100)
                     )
                 });

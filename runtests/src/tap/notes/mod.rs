@@ -1,4 +1,4 @@
-//! The `#@` comments by which a script tells the runner more than TAP can. See `docs/protocol.md`.
+//! The `#@` comments by which a script tells the runner more than TAP can. See `docs/reference/protocol.md`.
 
 mod load;
 mod point;

@@ -288,7 +288,7 @@ impl Parser {
         }
         if std::mem::take(&mut self.yaml_hides_failure) {
             self.top.fault(ProblemKind::Tap, || {
-                "A YAML block has no closing `...`, and has swallowed a failure.".into()
+                "A YAML block has no closing `...`, and hides a failure.".into()
             });
         }
         let Some(pending) = self
@@ -355,7 +355,7 @@ impl Parser {
         if unclosed.failed {
             self.top.checks.add(unclosed.checks);
             self.top.fault(ProblemKind::Tap, || {
-                "A subtest has a failure, and no test point closes it.".into()
+                "A subtest has a failure, and no `ok` or `not ok` line closes it.".into()
             });
         } else {
             unfinished.points.checks = unclosed.checks;

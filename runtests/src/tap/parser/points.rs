@@ -328,7 +328,9 @@ impl Parser {
 
     /// Records a failure of the latest point at this depth.
     fn record(&mut self, depth: usize, failure: Failure) {
-        let affordable = self.limits.afford(failure.size());
+        // The console shows a closing point from the tree, even when no report wants the tree.
+        let affordable =
+            self.limits.afford(failure.size()) || (self.is_closing && self.limits.tests.is_none());
         let scope = self.scope(depth);
         if let Some(test) = scope.last_test().filter(|_| affordable) {
             test.failure = Some(Box::new(failure.clone()));

@@ -140,7 +140,8 @@ impl Translator {
         };
         let mut test = Test::new(0, &name, status);
         test.time_elapsed = (during[1] - during[0]).to_std().ok();
-        test.reason = (result.ending == TestEnding::Empty).then(|| "there are none".to_owned());
+        test.reason =
+            (result.ending == TestEnding::Empty).then(|| "the library has no doctests".to_owned());
         if status == TestStatus::Failed {
             test.failure = Some(Box::new(Failure {
                 message: name,
@@ -185,7 +186,8 @@ impl Translator {
             points.add(own);
         }
         if ending == TestEnding::NotRun {
-            let why = "It did not run: its program was asked for it, and ran no test.";
+            let why =
+                "It did not run: the test program was asked to run this test, and ran no test.";
             points.add_problem(Problem::new(ProblemKind::Exit, why));
         }
         super::show_all(&mut self.events, HOST, entries.into_iter());

@@ -145,7 +145,7 @@ impl Translator {
             Line::Point(point) if !point.ok && point.directive.is_none() => {
                 let line = text::lenient(whole.trim_ascii());
                 let line = text::shorten(&line, 200);
-                let message = format!("It printed a line that reads as a failed check: {line}");
+                let message = format!("It printed a line that looks like a failed check: {line}");
                 self.add_problem(ProblemKind::Tap, message);
                 TextKind::Other
             }

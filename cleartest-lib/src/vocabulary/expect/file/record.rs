@@ -34,7 +34,7 @@ impl From<io::Error> for Refusal {
 impl Refusal {
     pub(super) fn in_short(&self) -> &'static str {
         match self {
-            Self::Disputed(_) => "two checks want different text in it",
+            Self::Disputed(_) => "two checks expect different text in this file",
             Self::Unwritten(_) => "it cannot be updated",
         }
     }
@@ -45,7 +45,7 @@ impl Display for Refusal {
         match self {
             Self::Disputed(place) => write!(
                 f,
-                "the check at {place} wants different text in it\n\
+                "the check at {place} expects different text in this file\n\
                  give each check a file of its own, or write [..] where the texts differ"
             ),
             Self::Unwritten(error) => error.fmt(f),

@@ -1,0 +1,84 @@
+//! What the last Slack message said was failing, kept in the history folder.
+//!
+//! The history alone cannot tell whether Slack knows of a change. A run by hand may have seen the
+//! change first, or the post may have failed.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Run, Status};
+use crate::os::Destination;
+
+const FILE: &str = ".posted";
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Told {
+    failing: BTreeSet<Failing>,
+    /// The run failed for a cause that is no test, such as a set-up or a mistake in the settings.
+    pub(super) has_other_failure: bool,
+}
+
+/// As in a `TestHistory`. It has no check, because the name of a check may differ in every run.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Failing {
+    script: Option<String>,
+    test: Option<String>,
+}
+
+impl Told {
+    /// With no file that can be read, Slack has heard of no failure.
+    pub(super) fn read(history: &Path) -> Self {
+        let bytes = std::fs::read(history.join(FILE)).unwrap_or_default();
+        serde_json::from_slice(&bytes).unwrap_or_default()
+    }
+
+    /// If this fails, the next run only posts once more than it had to.
+    pub(super) fn save(&self, history: &Path) {
+        let _ = Destination::of(&history.join(FILE)).and_then(|file| {
+            file.write(&mut std::io::sink(), |out| {
+                Ok(serde_json::to_writer(out, self)?)
+            })
+        });
+    }
+
+    /// What Slack knows after a message about this run.
+    pub(super) fn after(&self, run: &Run, project: &Path) -> Self {
+        let lists = run.history.iter();
+        let entries = lists.flat_map(|it| it.newly_failing.iter().chain(&it.still_failing));
+        let mut failing = BTreeSet::from_iter(entries.map(|it| Failing {
+            script: it.script.clone(),
+            test: it.test.clone(),
+        }));
+        let has_other_failure =
+            run.interrupted || run.setup.iter().any(|it| !it.ok) || (!run.ok && failing.is_empty());
+        // Another job may share the folder, and run other tests.
+        let of_others = (self.failing.iter()).filter(|it| it.is_left_out_of(run, project));
+        failing.extend(of_others.cloned());
+        Self {
+            failing,
+            has_other_failure,
+        }
+    }
+}
+
+impl Failing {
+    /// Whether it may still exist, and this run did not try it.
+    fn is_left_out_of(&self, run: &Run, project: &Path) -> bool {
+        let Some(path) = &self.script else {
+            let mut expressions = run.thresholds.iter().map(|it| &it.expression);
+            return !expressions.any(|it| Some(it) == self.test.as_ref());
+        };
+        let mut scripts = run.script_runs.iter();
+        let script =
+            scripts.find(|it| run.project_path(&it.path) == path && it.status != Status::NotRun);
+        match (script, &self.test) {
+            (None, _) => project.join(path).exists(),
+            (Some(script), Some(test)) if run.filter_matches.is_some() => {
+                !script.names().contains(&test.as_str())
+            }
+            (Some(_), _) => false,
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Under `--slack-on change`, the last message in the channel is always still true.
+
+use crate::runs::{FAILS, PASSES, holds};
+use crate::sandbox::{Ended, Sandbox};
+use crate::webhook::Webhook;
+
+struct Nightly {
+    sandbox: Sandbox,
+    hook: Webhook,
+}
+
+impl Nightly {
+    fn new() -> Self {
+        let (sandbox, hook) = (Sandbox::new(), Webhook::start());
+        sandbox
+            .write("test_a.sh", PASSES)
+            .write("test_b.sh", PASSES);
+        let nightly = Self { sandbox, hook };
+        assert!(!nightly.posts(&[]));
+        nightly
+    }
+
+    /// Runs the job with these further arguments, and says whether it posted.
+    fn posts(&self, args: &[&str]) -> bool {
+        let before = self.hook.received().len();
+        let mut job = (self.sandbox).command(&["--history", "history", "--slack-on", "change"]);
+        Ended::of(job.args(args).env("SLACK_WEBHOOK_URL", &self.hook.url));
+        self.hook.received().len() > before
+    }
+}
+
+#[test]
+fn a_change_that_a_run_by_hand_saw_first_is_posted_once() {
+    let job = Nightly::new();
+    for (script, verdict) in [(FAILS, "Failed"), (PASSES, "Passed")] {
+        (job.sandbox.write("test_a.sh", script)).run(&["--history", "history"]);
+        assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+        holds(&job.hook.last_text(), &[verdict, "differs from the last"]);
+    }
+}
+
+#[test]
+fn deleting_the_failing_script_is_posted_once() {
+    let job = Nightly::new();
+    job.sandbox.write("test_a.sh", FAILS);
+    assert!(job.posts(&[]));
+    std::fs::remove_file(job.sandbox.path("test_a.sh")).unwrap();
+    assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+}
+
+#[test]
+fn the_first_run_after_runs_that_could_not_start_is_posted() {
+    for settings in [
+        "jbos = 2",
+        "paths = ['gone']",
+        "[[setup]]\nname = 'db'\ncommand = 'false'",
+    ] {
+        let job = Nightly::new();
+        job.sandbox.write("runtests.toml", settings);
+        assert!(job.posts(&[]) && job.posts(&["--meta", "title=Nightly"]));
+        holds(&job.hook.last_text(), &["Nightly"]);
+        job.sandbox.write("runtests.toml", "");
+        assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+    }
+}
+
+#[test]
+fn jobs_that_share_a_history_do_not_undo_each_others_messages() {
+    let job = Nightly::new();
+    let tests = r#"group("g", |g| { g.test("good", || ok!(true)); g.test("bad", || fail!()); });"#;
+    job.sandbox.rust("test_c.rs", tests);
+    assert!(job.posts(&["-k", "bad"]));
+    for args in [&["test_a.sh"][..], &["-k", "good"], &["-k", "bad"]] {
+        assert!(!job.posts(args), "{args:?}");
+    }
+}
+
+#[test]
+fn a_flaky_test_that_passes_again_is_said_to_pass() {
+    let job = Nightly::new();
+    for script in [FAILS, PASSES, FAILS, PASSES] {
+        job.sandbox.write("test_a.sh", script);
+        assert!(job.posts(&[]));
+    }
+    holds(&job.hook.last_text(), &["passes again, but"]);
+    assert!(!job.hook.last_text().contains("nothing was fixed"));
+}
+
+#[test]
+fn an_error_in_shared_code_is_posted_once() {
+    let job = Nightly::new();
+    (job.sandbox)
+        .write("Cargo.toml", "[package]\nname = 'shop'\nedition = '2024'")
+        .write("src/lib.rs", "pub const N: u8 = '1';")
+        .write("tests/cart.rs", "#[test] fn a() {}")
+        .rust("test_c.rs", "ok!(true);");
+    assert!(job.posts(&[]));
+    assert_eq!(job.hook.last_text().matches("mismatched types").count(), 1);
+}
