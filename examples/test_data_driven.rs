@@ -15,7 +15,7 @@ fn main() {
         equals!(
             is_leap(year + 400),
             leap,
-            "{year} comes round again in 400 years"
+            "{year} comes again in 400 years"
         );
     }
 

@@ -7,7 +7,7 @@ iteration() {
     if [ $(($1 + $1)) = $(($1 * 2)) ]; then echo "ok - doubles"; else echo "not ok - doubles"; fi
 }
 
-# The loop is one point, which the runner adds.
+# The loop counts as one result line, which runtests adds.
 echo 1..1
 if [ -n "$RUNTESTS_LOOP" ]; then
     while echo '#@ next' && read -r n _ <"$RUNTESTS_LOOP" && [ "$n" != stop ]; do

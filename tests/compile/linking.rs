@@ -114,13 +114,6 @@ fn a_cache_that_cannot_execute_is_named() {
         .rust("app/test_a.rs", "succeed!();");
     let steps = "mount -t tmpfs -o noexec none mount && RUNTESTS_CACHE_DIR=mount/cache runtests -r";
     let ended = Ended::of(sandbox.program("unshare").args(["-rm", "sh", "-c", steps]));
-    assert_eq!(
-        ended
-            .exits(3)
-            .stdout
-            .matches("mounted noexec; set RUNTESTS_CACHE_DIR")
-            .count(),
-        2,
-        "{ended:?}"
-    );
+    (ended.exits(3).says("This error stopped 2 scripts"))
+        .says("mounted noexec; set RUNTESTS_CACHE_DIR");
 }

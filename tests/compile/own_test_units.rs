@@ -36,6 +36,18 @@ fn only_the_failed_test_is_tried_again() {
 }
 
 #[test]
+fn a_run_of_only_the_failed_test_forgets_no_pass() {
+    let sandbox = package(
+        r#"#[test] fn good() { note("good"); }
+        #[test] fn bad() { note("bad"); panic!() }"#,
+    );
+    for args in [&[][..], &["-k", "bad"], &["--failed"]] {
+        sandbox.run(args).exits(1);
+    }
+    assert_eq!(sandbox.read("log"), "bad\ngood\nbad\nbad\n");
+}
+
+#[test]
 fn a_rerun_that_leaves_a_failed_test_out_is_red_and_forgets_nothing() {
     for (mark, flag) in [
         ("ignore", "--tag=ignored"),

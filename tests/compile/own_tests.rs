@@ -198,6 +198,23 @@ fn a_path_selects_a_package_a_folder_of_tests_or_a_target() {
 }
 
 #[test]
+fn a_compile_error_is_not_given_to_a_target_of_the_same_name_in_another_member() {
+    let sandbox = Sandbox::new();
+    (sandbox.package("good", "good", "", ""))
+        .package("bad", "bad", "", "")
+        .write("Cargo.toml", "[workspace]\nmembers = ['good', 'bad']")
+        .write("good/tests/api.rs", "#[test] fn a() {}")
+        .write("bad/tests/api.rs", "#[test] fn b() { oops }");
+    let run = sandbox.json(&[], 3);
+    let error = |path| {
+        let script = run.script_runs.iter().find(|it| it.path == path);
+        script.unwrap().complete_failure.clone().unwrap()
+    };
+    assert!(error("bad/tests/api.rs").contains("cannot find value `oops`"));
+    assert!(error("good/tests/api.rs").contains("together with bad/tests/api.rs"));
+}
+
+#[test]
 fn a_target_that_does_not_compile_is_one_error_and_the_others_run() {
     let sandbox = workspace();
     let count = |ended: &Ended| {
@@ -233,7 +250,7 @@ fn what_cargo_cannot_run_is_an_error_that_names_the_cause() {
         .write("src/cart.rs", "");
     sandbox.run(&[]).exits(5);
     sandbox.write("src/cart.rs", "#[test] fn adds() {}");
-    (sandbox.run(&["src/cart.rs"]).exits(3)).says("it is not the root of a Cargo target");
+    (sandbox.run(&["src/cart.rs"]).exits(3)).says("it is not a Cargo target");
     (sandbox.run_with_no_toolchain().exits(3)).says("`cargo` is not on the PATH");
     sandbox.write("Cargo.toml", "[package\n");
     for args in [&[][..], &["src/lib.rs"], &["--list-tests"]] {

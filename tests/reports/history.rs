@@ -88,8 +88,8 @@ fn tests_break_stay_broken_are_fixed_and_turn_flaky() {
             &render(&last, reporter),
             &[
                 "Newly failing",
-                "in 3 of the last 5 runs",
-                "in 1 of the last 5 runs",
+                "3 of the last 5 times",
+                "1 of the last 5 times",
             ],
         );
     }
@@ -149,6 +149,19 @@ fn a_check_whose_name_has_a_new_value_is_still_failing() {
     );
     assert!(news(&night(&sandbox, &[], 1)).starts_with("+process "));
     assert!(news(&night(&sandbox, &[], 1)).starts_with("=process "));
+}
+
+#[test]
+fn a_check_that_failed_under_several_names_is_fixed_once() {
+    let sandbox = Sandbox::new();
+    let body = r#"let n = std::env::args().nth(1).unwrap(); equals!(n, "0", "got {n}");"#;
+    sandbox.rust("test_a.rs", body);
+    for value in ["1", "2", "3"] {
+        sandbox.run(&["--history", "nights", "--", value]).exits(1);
+    }
+    (sandbox.run(&["--history", "nights", "--", "0"]).exits(0))
+        .says("Changes: 1 fixed.")
+        .says("Fixed: test_a.rs: got 3");
 }
 
 #[test]

@@ -110,10 +110,7 @@ fn a_search_finds_whole_names_and_output_and_shows_nothing_else() {
         !text.contains("SKIP isolated") && !text.contains('`'),
         "{text}"
     );
-    holds(
-        &text,
-        &["did not pass on the first try in 2 of the last 2 runs"],
-    );
+    holds(&text, &["failed on the first try 2 of the last 2 times"]);
 }
 
 #[test]

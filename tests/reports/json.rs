@@ -123,8 +123,8 @@ fn a_file_that_is_no_readable_run_gets_an_error_that_says_why() {
             "newer format 2",
         ),
         (r#"{"format":3,"all":"different"}"#, "newer format 3"),
-        (r#"{"name":"package.json"}"#, "not a Run"),
-        ("<testsuites/>", "not a Run"),
+        (r#"{"name":"package.json"}"#, "not a file that"),
+        ("<testsuites/>", "not a file that"),
     ] {
         let error = report::read(sandbox.write("run.json", content).path("run.json")).unwrap_err();
         holds(&error.to_string(), &["run.json", why]);

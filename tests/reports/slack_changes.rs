@@ -35,8 +35,23 @@ fn a_change_that_a_run_by_hand_saw_first_is_posted_once() {
     for (script, verdict) in [(FAILS, "Failed"), (PASSES, "Passed")] {
         (job.sandbox.write("test_a.sh", script)).run(&["--history", "history"]);
         assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
-        holds(&job.hook.last_text(), &[verdict, "differs from the last"]);
+        holds(
+            &job.hook.last_text(),
+            &[verdict, "not the same as in the last"],
+        );
     }
+}
+
+#[test]
+fn another_failure_among_checks_of_one_name_is_posted() {
+    let job = Nightly::new();
+    for results in [["not ok", "ok"], ["ok", "not ok"], ["not ok", "not ok"]] {
+        let [first, second] = results;
+        let script = format!("echo {first} - pays; echo {second} - pays; echo 1..2");
+        job.sandbox.write("test_a.sh", script);
+        assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+    }
+    holds(&job.hook.last_text(), &["1 newly failing, 1 still failing"]);
 }
 
 #[test]
@@ -82,7 +97,7 @@ fn a_flaky_test_that_passes_again_is_said_to_pass() {
         job.sandbox.write("test_a.sh", script);
         assert!(job.posts(&[]));
     }
-    holds(&job.hook.last_text(), &["passes again, but"]);
+    holds(&job.hook.last_text(), &["passes now, but"]);
     assert!(!job.hook.last_text().contains("nothing was fixed"));
 }
 

@@ -110,10 +110,7 @@ fn a_change_that_could_not_be_posted_is_posted_by_the_next_run() {
     }
     holds(
         &hook.last_text(),
-        &[
-            "differs from the last result that was posted",
-            "Still failing",
-        ],
+        &["its message did not arrive", "Still failing"],
     );
 }
 

@@ -104,7 +104,7 @@ fn a_filter_that_cannot_look_into_a_script_says_so() {
     sandbox
         .run(&["-k", "_a"])
         .exits(0)
-        .says("-k cannot choose among the tests of test_b.sh, so it is left out whole");
+        .says("-k cannot choose among the tests of test_b.sh, so the whole script is left out");
     sandbox
         .run(&["--tag", "fast"])
         .exits(5)

@@ -18,6 +18,15 @@ fn the_habits_of_cargo_test_are_translated() {
 }
 
 #[test]
+fn a_wrong_name_of_a_program_is_explained() {
+    let sandbox = Sandbox::new();
+    (sandbox.write("Cargo.toml", "[package]\nname = 'my-app'\nedition = '2024'"))
+        .write("src/main.rs", "fn main() {}")
+        .rust("test_a.rs", r#"ok!(env!("CARGO_BIN_EXE_my_app"));"#);
+    sandbox.run(&["test_a.rs"]).exits(3).says("with any `-`");
+}
+
+#[test]
 fn a_setting_below_a_table_is_told_where_it_belongs() {
     let sandbox = Sandbox::new();
     for table in [

@@ -38,6 +38,21 @@ fn a_run_of_a_root_package_names_the_other_members() {
 }
 
 #[test]
+fn a_script_with_test_at_the_end_of_its_name_is_named() {
+    let sandbox = Sandbox::new();
+    (sandbox.write("test_a.sh", PASS))
+        .rust("price_test.rs", "ok!(true);")
+        .write("module_test.rs", "pub fn help() {}");
+    assert_eq!(
+        warnings(&sandbox, &[]),
+        ["did not run price_test.rs: the name of a script must start with test_"]
+    );
+    for args in [&[".", "price_test.rs"][..], &["--exclude", "price_*"]] {
+        assert_eq!(warnings(&sandbox, args), [""; 0], "{args:?}");
+    }
+}
+
+#[test]
 fn a_match_that_fits_no_file_is_named() {
     let sandbox = Sandbox::new();
     let settings = "[[script]]\nmatch = 'db/test_b.sh'\nlocks = ['db']\n\

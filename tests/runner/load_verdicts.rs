@@ -47,7 +47,7 @@ fn a_dropped_start_is_slower_than_any_bound_unless_it_is_allowed() {
         sandbox
             .run(&words(&format!("{line} {rule}")))
             .exits(1)
-            .says("a dropped start counts as slower");
+            .says("A dropped start counts as too slow");
     }
     // The bound is met, but the load was not made.
     (sandbox.run(&words(&format!("{line} p1<1m"))).exits(1)).never_says("MISSED");

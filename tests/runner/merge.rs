@@ -112,7 +112,7 @@ fn a_set_that_is_not_whole_is_refused_by_name() {
         ),
         (&["1.json", "node.json"], "node.json is node 2/2"),
         (&["node.json"], "missing node 1/2"),
-        (&["whole.json", "whole.json"], "the same Run"),
+        (&["whole.json", "whole.json"], "the same results"),
         (&["1.json", "gone.json"], "gone.json"),
     ] {
         Ended::of(sandbox.command(&["--merge"]).args(files)).refuses(why);

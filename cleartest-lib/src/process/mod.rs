@@ -22,7 +22,7 @@ use crate::hub::{self, ERROR, ErrorKind, Event, FAILED, Hub, Verdict};
 use crate::{os, runner};
 
 const CUT_SHORT: &str = "process::exit ended the script before `main` returned, so later checks \
-    never ran\nif the script is meant to end there, give it a plan, or return from `main`";
+    never ran\nto end the script there, return from `main`, or first give the number of checks, as in `plan(3)`";
 
 /// The id of the process that owns the TAP, as against a forked copy of it.
 static OWNER: AtomicU32 = AtomicU32::new(0);

@@ -44,6 +44,8 @@ pub(crate) enum Error {
     /// In the words of cargo or rustc.
     #[error("{0}")]
     Refused(String),
+    #[error("cargo builds this target together with {}, which does not compile. Fix that file first", shown(.0))]
+    BuiltWith(PathBuf),
     #[error("cannot build the script's dependencies:\n{0}")]
     Dependencies(Box<Self>),
     #[error(

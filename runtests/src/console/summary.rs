@@ -56,6 +56,10 @@ pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
     }
     script::counts(page, run.ok, wording::run_counts(run));
     if several {
+        let not_run = match run.interrupted {
+            true => "not run to the end",
+            false => "not run",
+        };
         // These words differ from those for checks, so that the two lines are not confused.
         let statuses = script::nonzero(&[
             (run.statuses.passed, "ok"),
@@ -63,12 +67,15 @@ pub(super) fn totals(page: &mut Page, run: &Run, several: bool) {
             (run.statuses.error, "in error"),
             (run.statuses.timed_out, "timed out"),
             (run.statuses.skipped, "skipped"),
-            (run.statuses.not_run, "not run"),
+            (run.statuses.not_run, not_run),
         ]);
         let statuses = statuses.as_deref().unwrap_or("none");
-        let what = match wording::is_repeated(run) {
-            true => "Processes",
-            false => "Scripts",
+        let what = if wording::is_repeated(run) {
+            "Processes"
+        } else if first_of_each(run.script_runs.iter()).len() < run.script_runs.len() {
+            "Scripts, counted once for each merged file"
+        } else {
+            "Scripts"
         };
         page.comment(PLAIN, 0, &format!("{what}: {statuses}."));
     }

@@ -1,7 +1,7 @@
 //! Sets a Run beside earlier ones. Of each of those, it keeps only what bears on this one.
 
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use chrono::{DateTime, Utc};
 
@@ -30,7 +30,7 @@ pub(super) struct Night {
     time: DateTime<Utc>,
     results: Vec<Option<PastResult>>,
     /// The checks that failed then, and that tonight's Run does not have by those names.
-    other_failures: HashSet<Topic<'static>>,
+    other_failures: BTreeMap<Topic<'static>, Option<CheckPlace>>,
     extents: HashMap<String, Extent>,
     /// Since when a test had been failing then, which may be before the oldest Run that is kept.
     failing_since: HashMap<Topic<'static>, DateTime<Utc>>,
@@ -99,13 +99,14 @@ impl<'a> Tonight<'a> {
 
     pub(super) fn night(&self, earlier: &Run) -> Night {
         let found = results::of_run(earlier);
-        let (mut results, mut other_failures) = (vec![None; self.results.len()], HashSet::new());
+        let (mut results, mut other_failures) = (vec![None; self.results.len()], BTreeMap::new());
         for (topic, result) in found.all {
             let by_place = || self.failed_checks.get(found.places.get(&topic)?);
             match self.places.get(&topic).or_else(by_place) {
                 Some(&place) => results[place] = results[place].max(Some(result)),
                 None if result == Failed && topic.check.is_some() => {
-                    _ = other_failures.insert(topic.into_owned())
+                    let place = found.places.get(&topic).cloned();
+                    other_failures.insert(topic.into_owned(), place);
                 }
                 None => {}
             }
@@ -144,7 +145,9 @@ impl<'a> Tonight<'a> {
     }
 
     /// `nights` has the oldest first.
-    pub(super) fn compare(mut self, nights: &[Night]) -> History {
+    pub(super) fn compare(mut self, mut nights: Vec<Night>) -> History {
+        use_latest_names(&mut nights);
+        let nights = &nights[..];
         let mut history = History {
             runs: nights.len() as u64,
             ..History::default()
@@ -152,7 +155,7 @@ impl<'a> Tonight<'a> {
         for (place, (topic, _)) in self.results.iter().enumerate() {
             self.add_topic(&mut history, topic, Some(place), nights);
         }
-        for topic in BTreeSet::from_iter(nights.iter().flat_map(|it| &it.other_failures)) {
+        for topic in BTreeSet::from_iter(nights.iter().flat_map(|it| it.other_failures.keys())) {
             self.add_topic(&mut history, topic, None, nights);
         }
         for (place, line) in self.trends.iter_mut().enumerate() {
@@ -179,7 +182,7 @@ impl<'a> Tonight<'a> {
         for night in nights {
             let result = match place {
                 Some(place) => night.results[place],
-                None => night.other_failures.contains(topic).then_some(Failed),
+                None => night.other_failures.contains_key(topic).then_some(Failed),
             };
             if result.is_none() && course.failing.is_none() {
                 continue;
@@ -224,6 +227,19 @@ impl<'a> Tonight<'a> {
         if is_unsteady || results.contains(&Retried) {
             history.flaky.push(entry());
         }
+    }
+}
+
+/// A check that failed with another value in its name each time is one check, and is fixed once.
+fn use_latest_names(nights: &mut [Night]) {
+    let mut latest = HashMap::new();
+    for night in nights.iter_mut().rev() {
+        let rename = |(topic, place): (Topic<'static>, Option<CheckPlace>)| match place.clone() {
+            Some(key) => (latest.entry(key).or_insert(topic).clone(), place),
+            None => (topic, None),
+        };
+        let failures = std::mem::take(&mut night.other_failures);
+        night.other_failures = failures.into_iter().map(rename).collect();
     }
 }
 

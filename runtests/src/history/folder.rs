@@ -114,7 +114,7 @@ impl RunFolder {
         let first_recent = saved.len().saturating_sub(KEPT_RUNS);
         let used = saved.into_iter().enumerate();
         let used = used.filter(|(place, it)| *place >= first_recent || needed.contains(&it.name));
-        run.history = Some(tonight.compare(&Vec::from_iter(used.filter_map(|it| it.1.night))));
+        run.history = Some(tonight.compare(used.filter_map(|it| it.1.night).collect()));
         run.warnings.extend(unread);
 
         Destination::of(&home.join(name))

@@ -53,6 +53,16 @@ impl LastResult {
         self.failed_tests = Vec::from_iter(failed.chain(left_out).filter(|_| !self.passed));
     }
 
+    /// After a filter, the target's other tests keep the results that they had `earlier`.
+    pub(crate) fn keep_other_passes(&mut self, target: &CargoTarget, earlier: &Self) {
+        let chosen = HashSet::<_>::from_iter(tests_to_run(target));
+        let others = earlier
+            .passed_tests
+            .iter()
+            .filter(|it| !chosen.contains(it));
+        self.passed_tests.extend(others);
+    }
+
     /// The tests that did not pass, and that a run of this target would not try again.
     pub(crate) fn left_out_of(&self, target: &CargoTarget) -> Vec<Digest> {
         let chosen = HashSet::<_>::from_iter(tests_to_run(target));

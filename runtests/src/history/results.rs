@@ -57,8 +57,14 @@ fn hash(value: impl Hash) -> u64 {
 
 pub(super) fn of_run(run: &Run) -> RunResults<'_> {
     let (mut results, reasons) = (RunResults::default(), verdict::reasons(run));
+    // In a load test, the same check fails any number of times.
+    let tells_twins_apart = !run.has_iterations();
     for script in &run.script_runs {
-        let (path, own) = (run.project_path(&script.path), of_script(script));
+        let (path, mut own) = (run.project_path(&script.path), of_script(script));
+        if tells_twins_apart && script.tests_dropped == 0 && script.reason.is_none() {
+            let failed = own.all.iter_mut().filter(|it| it.1 == Failed);
+            number_twins(failed.map(|it| &mut it.0));
+        }
         let is_excused = is_excused(script, run, &reasons);
         let names = own.all.iter().filter_map(|it| it.0.test.as_ref());
         let hashes = Vec::from_iter(names.map(|name| hash((path, name))));
@@ -79,12 +85,15 @@ pub(super) fn of_run(run: &Run) -> RunResults<'_> {
             script: Some(path.into()),
             ..topic
         };
-        for failure in script.failures.iter().filter(|it| it.test.is_none()) {
+        let failures = script.failures.iter().filter(|it| it.test.is_none());
+        let mut topics = Vec::from_iter(failures.clone().map(|it| check(it.full_name())));
+        if tells_twins_apart {
+            number_twins(topics.iter_mut());
+        }
+        for (failure, topic) in failures.zip(topics) {
             if let (Some(file), Some(line)) = (&failure.file, failure.line) {
                 let place = (path.to_owned(), file.clone(), line, failure.number);
-                results
-                    .places
-                    .insert(in_script(check(failure.full_name())), place);
+                results.places.insert(in_script(topic), place);
             }
         }
         results.all.reserve(own.all.len());
@@ -106,7 +115,19 @@ pub(super) fn of_run(run: &Run) -> RunResults<'_> {
     results
 }
 
-/// Whether a floor on `pass_rate` allows the script's failures, or is missed in their place.
+/// Failed checks in a loop may all have one name. The second of them gets ` (2)` after that name.
+fn number_twins<'t, 'a: 't>(failed: impl Iterator<Item = &'t mut Topic<'a>>) {
+    let mut counts = HashMap::<String, u64>::new();
+    for name in failed.filter_map(|it| it.check.as_mut()) {
+        let count = counts.entry(name.to_string()).or_default();
+        *count += 1;
+        if *count > 1 {
+            *name = format!("{name} ({count})").into();
+        }
+    }
+}
+
+/// Whether a minimum for `pass_rate` allows the script's failures, or is missed in their place.
 fn is_excused(script: &ScriptRun, run: &Run, reasons: &[Reason<'_>]) -> bool {
     let blames_it = |reason: &Reason<'_>| match reason {
         Reason::Failures => true,

@@ -155,6 +155,11 @@ impl Run {
         self.project_paths.get(path).map_or(path, String::as_str)
     }
 
+    /// Whether any script has run more than once, as a user or an iteration.
+    pub(crate) fn has_iterations(&self) -> bool {
+        (self.load.as_ref()).is_some_and(|it| it.overall.count > it.scripts.len() as u64)
+    }
+
     /// Takes out all that the set-ups printed. Nobody reads that after a green run, so nobody would
     /// notice a secret in it.
     pub(crate) fn forget_setup_output(&mut self) {

@@ -373,7 +373,7 @@ fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'sta
     if filter.is_set() {
         "No test matches the filter."
     } else if !flags.cluster.merge.is_empty() {
-        "One of the runs found nothing to run."
+        "One of the merged runs found no test, or its filter matched no test."
     } else if !flags.script_args.is_empty() && !selectors_given {
         "No script found. The arguments after -- go to the scripts. They are not paths."
     } else if select.failed {

@@ -23,6 +23,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+pub(crate) use cargo_flags::advice as advice_for_cargo_flag;
 pub(crate) use config::{Action, Config};
 pub(crate) use judging::SearchConfig;
 pub(crate) use mistaken::Mistaken;

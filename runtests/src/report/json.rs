@@ -52,7 +52,7 @@ fn parse(text: &str) -> Result<Run, String> {
         Err(stamp) if stamp.is_syntax() && text.trim_start().starts_with('{') => {
             format!("the file is damaged ({stamp})")
         }
-        Err(_) => "it is not a Run; `runtests --json FILE` writes one".into(),
+        Err(_) => "it is not a file that `runtests --json FILE` wrote".into(),
     })
 }
 

@@ -48,10 +48,16 @@ impl Posting {
             Some("A report could not be written, so the job has failed. Its log says why.")
         } else if is_due {
             None
-        } else if self.when == When::Change && after != before {
-            Some("This result differs from the last result that was posted here.")
-        } else {
+        } else if self.when != When::Change || after == before {
             return Vec::new();
+        } else if before.has_other_failure {
+            Some(
+                "The last run had a problem outside the tests, or its message did not arrive. This is the current result.",
+            )
+        } else {
+            Some(
+                "The failures are not the same as in the last message. This is the current result.",
+            )
         };
         let errors = match script {
             Some((path, script)) if !lacks_a_report => self.slack.post_by(run, path, script),

@@ -20,11 +20,13 @@ pub(super) struct Told {
     pub(super) has_other_failure: bool,
 }
 
-/// As in a `TestHistory`. It has no check, because the name of a check may differ in every run.
+/// As in a `TestHistory`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Failing {
     script: Option<String>,
     test: Option<String>,
+    /// With no test, the numbers of the failed checks. Their names may differ in every run, or all be the same.
+    checks: BTreeSet<u64>,
 }
 
 impl Told {
@@ -50,6 +52,10 @@ impl Told {
         let mut failing = BTreeSet::from_iter(entries.map(|it| Failing {
             script: it.script.clone(),
             test: it.test.clone(),
+            checks: match (&it.script, &it.test) {
+                (Some(path), None) if !run.has_iterations() => failed_checks(run, path),
+                _ => BTreeSet::new(),
+            },
         }));
         let has_other_failure =
             run.interrupted || run.setup.iter().any(|it| !it.ok) || (!run.ok && failing.is_empty());
@@ -61,6 +67,12 @@ impl Told {
             has_other_failure,
         }
     }
+}
+
+fn failed_checks(run: &Run, path: &str) -> BTreeSet<u64> {
+    let failures = run.failures.iter().filter(|it| it.test.is_none());
+    let own = failures.filter(|it| run.project_path(&it.script) == path);
+    own.map(|it| it.number).collect()
 }
 
 impl Failing {

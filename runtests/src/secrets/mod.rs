@@ -4,6 +4,7 @@
 //! results. So masking changes no verdict, and no report masks for itself.
 
 mod announced;
+mod basic;
 mod escapes;
 mod results;
 mod search;
@@ -150,7 +151,8 @@ impl Set {
     }
 
     fn masked<'t>(&mut self, text: &'t str) -> Cow<'t, str> {
-        if self.search.is_empty() && !text.contains(['@', '.', '…', '%']) {
+        let may_have_login = || text.contains(['@', '.', '…', '%']) || text.contains(basic::SCHEME);
+        if self.search.is_empty() && !may_have_login() {
             return text.into();
         }
         let mut spans = escapes::find_in_every_reading(text, |text| self.search.find(text));

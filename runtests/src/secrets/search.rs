@@ -5,7 +5,7 @@ use std::ops::{Bound, Range};
 
 use aho_corasick::AhoCorasick;
 
-use super::url;
+use super::{basic, url};
 
 /// So few bytes beside a cut tell nothing, and are likely to match by chance.
 const SHORTEST_PART: usize = 4;
@@ -55,6 +55,7 @@ impl SecretFinder {
     pub(super) fn find(&mut self, text: &str) -> Vec<Range<usize>> {
         self.build_automata();
         let mut spans = Vec::from_iter(url::logins(text).map(|it| it.password));
+        spans.extend(basic::logins(text));
         for (_, automaton) in &self.automata {
             spans.extend(automaton.find_overlapping_iter(text).map(|it| it.range()));
         }

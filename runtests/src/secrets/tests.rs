@@ -46,6 +46,25 @@ fn a_secret_is_found_as_a_shell_and_a_web_page_write_it() {
 }
 
 #[test]
+fn a_basic_log_in_is_masked_and_other_words_after_basic_are_not() {
+    for (text, shown) in [
+        (
+            "Authorization: Basic YW5uOnBsdW0=",
+            "Authorization: Basic ***",
+        ),
+        (
+            r#"{"auth": "Basic Ym86cGx1bQ"}"#,
+            r#"{"auth": "Basic ***"}"#,
+        ),
+        (r#"Basic realm="shop""#, r#"Basic realm="shop""#),
+        ("Basic tests pass", "Basic tests pass"),
+        ("Basic ", "Basic "),
+    ] {
+        assert_eq!(Secrets::default().masked(text), shown);
+    }
+}
+
+#[test]
 fn a_part_of_a_variable_is_secret_by_its_own_name() {
     let secrets = Secrets::default();
     secrets.add_variables([

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::io;
+use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use super::paths::{identity, relative, tidy};
@@ -15,12 +16,11 @@ use crate::model::{CargoTarget, Kind, Script, has_test_name, kind_of};
 use crate::os::in_real_folder;
 use crate::text;
 
-const NEVER_RUN: &str = "it has #[test] functions, but it is not a Cargo target and has no `fn main`. \
-    Move the file to the folder `tests` of a Cargo package. Or remove each #[test], and call the \
-    functions from a `main`. To ignore the file, add it to `exclude`";
+const NEVER_RUN: &str = "it has #[test] functions, but it is not a Cargo target. Move it to the \
+    `tests` folder of a package, or replace #[test] with calls from a `main`, or add it to `exclude`";
 
-const NO_TARGET: &str = "it has no `fn main`, and it is not the root of a Cargo target. If it is a \
-    module, name its target's root, as in: runtests src/lib.rs -k MODULE::";
+const NO_TARGET: &str = "it has no `fn main`, and it is not a Cargo target. If it is a module, \
+    name the script or the target that uses it, as in: runtests src/lib.rs -k MODULE::";
 
 const NOT_IN_A_LOAD: &str = "a load test runs Cargo tests only if you name their target, as in: runtests -p 20 tests/api.rs -k checkout";
 
@@ -38,6 +38,7 @@ pub(crate) fn find(
         seen: HashSet::new(),
         seen_targets: HashSet::new(),
         unselected_roots: Vec::new(),
+        misnamed: Vec::new(),
         selection: Selection::default(),
         arguments: bats::Arguments::default(),
         searched: Vec::new(),
@@ -67,15 +68,8 @@ pub(crate) fn find(
             }
         }
     }
+    collector.warn_of_unselected();
     let mut selection = collector.selection;
-    for path in collector.unselected_roots {
-        if !collector.seen.contains(&identity(&config.cwd.join(&path))) {
-            let path = text::path(path);
-            selection.warnings.push(format!(
-                "did not run {path}: its #[test] functions run only if you name this file or its package"
-            ));
-        }
-    }
     collector
         .arguments
         .name_setups(&mut selection.scripts, &config.cwd);
@@ -96,6 +90,12 @@ pub(crate) fn find(
     Ok(selection)
 }
 
+/// Such as `price_test.rs`, if it has a `main` and uses cleartest.
+fn is_misnamed(path: &Path) -> bool {
+    let name = path.as_os_str().as_encoded_bytes();
+    (name.ends_with(b"_test.rs") || name.ends_with(b"_tests.rs")) && rust::is_script_target(path)
+}
+
 /// Such as the name of a test or a package, which `cargo test` takes in this place.
 fn is_bare_word(path: &Path) -> bool {
     let is_of_word = |c: char| c.is_alphanumeric() || "_-:".contains(c);
@@ -112,6 +112,8 @@ struct Collector<'a> {
     seen_targets: HashSet<(String, &'static str, String)>,
     /// The roots of Cargo targets that a search has found by their names, such as `test_api.rs`.
     unselected_roots: Vec<PathBuf>,
+    /// Scripts that a search does not take, because they have `test` at the end of the name.
+    misnamed: Vec<PathBuf>,
     selection: Selection,
     arguments: bats::Arguments,
     /// The folders that were given.
@@ -162,7 +164,7 @@ impl Collector<'_> {
             Err(error) if is_bare_word(&path) && error.kind() == io::ErrorKind::NotFound => {
                 let (word, why) = (text::path(&path), text::cause(&error));
                 return Err(format!(
-                    "{word}: {why}. To select tests by name, use -k {word}. To select a Cargo package, name its folder"
+                    "{word}: {why}. If {word} is a Cargo package, name its folder, without -p. If it is a test, use -k {word}"
                 ));
             }
             Err(error) => {
@@ -292,6 +294,9 @@ impl Collector<'_> {
             let targets = (self.workspaces).of_folder(&real, &all, self.config.recursive);
             self.add_targets(targets, folder);
         }
+        for path in all.iter().map(Found::path).filter(|it| is_misnamed(it)) {
+            self.misnamed.push(tidy(path));
+        }
         let warnings = pytest::keep_tests(&mut all, folder, self.config, self.ask_pytest);
         self.selection.warnings.extend(warnings);
         found.extend(all);
@@ -351,6 +356,19 @@ impl Collector<'_> {
                     Ok(_) => self.warn(&path, "it has no `fn main`, and it is no Cargo target"),
                     refusal => self.add_targets(refusal, &path),
                 }
+            }
+        }
+    }
+
+    fn warn_of_unselected(&mut self) {
+        let of_roots = "its #[test] functions run only if you name this file or its package";
+        let roots = take(&mut self.unselected_roots).into_iter();
+        let misnamed = take(&mut self.misnamed).into_iter();
+        let misnamed = misnamed.map(|it| (it, "the name of a script must start with test_"));
+        for (path, why) in roots.map(|it| (it, of_roots)).chain(misnamed) {
+            let is_selected = self.seen.contains(&identity(&self.config.cwd.join(&path)));
+            if !is_selected && !self.is_excluded(&path, Path::new(".")) {
+                self.warn(&path, why);
             }
         }
     }

@@ -8,7 +8,7 @@ use cargo_metadata::Metadata;
 use crate::error::Error;
 use crate::history::LastResults;
 use crate::model::{Filter, Kind, Run, Script};
-use crate::options::{Action, Config};
+use crate::options::{Action, Config, advice_for_cargo_flag};
 use crate::select::{self, Selection, Selector};
 use crate::{compile, harness, report};
 
@@ -24,9 +24,12 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     let is_target = |it: &Script| it.target().is_some();
     let are_all_targets = !selection.scripts.is_empty() && selection.scripts.iter().all(is_target);
     if are_all_targets && !config.harness.args.is_empty() {
-        return Err(Error::usage(
-            "Cargo tests do not take the arguments after --. To select Cargo tests, use -k NAME or --tag ignored",
-        ));
+        let mut words = config.harness.args.iter().filter_map(|it| it.to_str());
+        let advice = words.find_map(|it| advice_for_cargo_flag(it.split('=').next()?));
+        return Err(Error::usage(format_args!(
+            "Cargo tests do not take the arguments after --. {}",
+            advice.unwrap_or("To select tests, use -k NAME")
+        )));
     }
     let paths = selection.scripts.iter().map(|it| &*it.path);
     config.secrets.spare_scripts(paths);

@@ -45,6 +45,12 @@ impl Session<'_> {
             if let Some(target) = script.target() {
                 record.note_failed_tests(target, earlier.and_then(|it| it.get(&script.identity)));
             }
+            if let (Some(target), Ok(history)) = (script.target(), &history)
+                && let Some(before) = history.get(&script.identity)
+                && self.config.select.filter.is_set()
+            {
+                record.keep_other_passes(target, before);
+            }
             // Passing some of a script's tests says nothing of the rest.
             let is_by_test = script.target().is_some() || script.shard_turn.is_some();
             let select = &self.config.select;

@@ -24,7 +24,7 @@ pub(crate) fn merge(
         let is_twin = |(_, earlier): &&(String, Run)| part_of(run).is_none() && earlier == run;
         if let Some((twin, _)) = parts[..place].iter().find(is_twin) {
             return Err(Error::usage(format_args!(
-                "{twin} and {file} contain the same Run"
+                "{twin} and {file} contain the same results"
             )));
         }
     }
@@ -153,7 +153,7 @@ fn check_whole(files: &[(String, Run)]) -> Result<(), String> {
         };
         if part.fingerprint != model.fingerprint {
             return Err(format!(
-                "{what} {}/{} in {file} does not match {first}: it had other scripts or settings. All parts must have the same source code and flags, and come from the same CI pipeline or Slurm job",
+                "{what} {}/{} in {file} does not match {first}: it had other scripts or settings. All parts must have the same source code, the same flags and profile, and the same CI pipeline",
                 part.index, part.count
             ));
         }

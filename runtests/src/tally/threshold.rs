@@ -61,11 +61,11 @@ pub(super) fn judge_all(
             let slowest = measured.figure(rule.metric, 0).unwrap_or_default();
             let is_lost =
                 rule.metric == Metric::Mean || (is_latency && slowest * 2e6 > LONGEST as f64);
-            let how = if is_floor { "failed" } else { "slower" };
+            let how = if is_floor { "failed" } else { "too slow" };
             if is_lost || !(rule.is_relative || rule.is_met_by(slowest)) {
-                let starts = wording::number(load.dropped_starts);
+                let starts = text::count(load.dropped_starts, "dropped start");
                 threshold.actual_text +=
-                    &format!(", but a dropped start counts as {how}, and the load had {starts}");
+                    &format!(" without {starts}. A dropped start counts as {how}");
                 threshold.ok = false;
             }
         }

@@ -56,7 +56,7 @@ fn streams_that_fail_say_why() {
         ("1..1\nok\n    1..3\n    ok\n", "line closes it"),
         (
             "1..2\nok\n  ---\n    1..1\n    not ok\nok\n",
-            "swallowed a failure",
+            "hides a failure",
         ),
     ] {
         let faults = read(text).script.faults;

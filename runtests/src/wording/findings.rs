@@ -167,7 +167,7 @@ pub(super) fn groups(run: &Run) -> Option<&[FailureGroup]> {
         .load
         .as_ref()
         .filter(|it| !it.failure_groups.is_empty())?;
-    let is_load = load.overall.count > load.scripts.len() as u64 || is_repeated(run);
+    let is_load = run.has_iterations() || is_repeated(run);
     is_load.then_some(&load.failure_groups)
 }
 

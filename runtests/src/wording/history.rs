@@ -32,25 +32,30 @@ impl News {
             (None, Some(threshold)) => format!("threshold {threshold}"),
             (script, None) => script.clone().unwrap_or_default(),
         };
-        let bad = entry.results.iter().filter(|it| **it != PastResult::Passed);
         let note = match (self, entry.since) {
             (Self::StillFailing, Some(since)) => {
                 since.format(", since %Y-%m-%d %H:%M UTC").to_string()
             }
-            (Self::Flaky, _) => format!(
-                ", {}did not pass on the first try in {} of the last {} runs",
-                if entry.passes_again() {
-                    "passes again, but "
-                } else {
-                    ""
-                },
-                bad.count(),
-                entry.results.len()
-            ),
+            (Self::Flaky, _) => flakiness(entry),
             _ => String::new(),
         };
         plain::line(&(name + &note)).into_owned()
     }
+}
+
+/// `, passes now, but failed 2 of the last 4 times that it ran`.
+fn flakiness(entry: &TestHistory) -> String {
+    let now = match entry.passes_again() {
+        true => "passes now, but ",
+        false => "",
+    };
+    let what = match entry.results.contains(&PastResult::Retried) {
+        true => "failed on the first try",
+        false => "failed",
+    };
+    let bad = entry.results.iter().filter(|it| **it != PastResult::Passed);
+    let (bad, all) = (bad.count(), entry.results.len());
+    format!(", {now}{what} {bad} of the last {all} times that it ran")
 }
 
 /// The lists that are not empty.
@@ -68,9 +73,13 @@ pub(crate) fn news(history: &History) -> impl Iterator<Item = (News, &[TestHisto
 pub(crate) fn what_changed(history: &History) -> String {
     let count =
         |(kind, list): (News, &[_])| format!("{} {}", list.len(), kind.heading().to_lowercase());
-    let opening = match history.runs {
-        0 => Some("the first run in this history".to_owned()),
-        _ => (!history.has_changed()).then(|| "nothing broke and nothing was fixed".to_owned()),
+    let passing_again = history.flaky.iter().filter(|it| it.passes_again()).count();
+    let opening = if history.runs == 0 {
+        Some("the first run in this history".to_owned())
+    } else if !history.has_changed() {
+        Some("nothing broke and nothing was fixed since the last run".to_owned())
+    } else {
+        (passing_again > 0).then(|| format!("{passing_again} passing again"))
     };
     Vec::from_iter(opening.into_iter().chain(news(history).map(count))).join(", ")
 }

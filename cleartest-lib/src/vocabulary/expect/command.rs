@@ -6,7 +6,7 @@ use std::process::Output;
 use super::Expect;
 use crate::checks::command::{self, Ended};
 
-/// A command's `Output`, a reference to one, or the `io::Result` round one.
+/// A command's `Output`, a reference to one, or the `io::Result` that contains one.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not the `Output` of a command",
     note = "call `.output()` on the `Command`"

@@ -230,11 +230,10 @@ impl TargetJob<'_> {
                     .any(|it| is_needed_by_tests(it, messages));
             let count = wanted.len();
             wanted.retain(|&place| {
-                let own = flag(&self.targets[place].target);
-                let is_its = |it: &CompilerMessage| stops_all || flag(&it.target) == own;
-                if stops_all || messages.errors.iter().any(is_its) {
-                    failures[place] = Some(messages.failure_of(is_its, self.workspace()));
-                }
+                failures[place] = match stops_all {
+                    true => Some(messages.failure_of(|_| true, self.workspace())),
+                    false => self.failure_of(self.targets[place], messages),
+                };
                 failures[place].is_none()
             });
             if wanted.len() == count && !args.iter().any(|it| it == "--tests") {
@@ -255,6 +254,17 @@ impl TargetJob<'_> {
             }
         }
         Ok(failures)
+    }
+
+    /// The target's own errors, or else the target with errors that its [`flag`] would select too.
+    fn failure_of(&self, target: &CargoTarget, messages: &BuildMessages) -> Option<Error> {
+        let is_own = |it: &CompilerMessage| is_of(target, &it.package_id, &it.target);
+        if messages.errors.iter().any(is_own) {
+            return Some(messages.failure_of(is_own, self.workspace()));
+        }
+        let mut broken = messages.errors.iter().map(|it| &it.target);
+        let other = broken.find(|it| flag(it) == flag(&target.target))?;
+        Some(Error::BuiltWith(other.src_path.clone().into()))
     }
 
     /// `cargo test` builds the examples too, and a test may start one. Returns their errors.
