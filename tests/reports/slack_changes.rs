@@ -35,10 +35,7 @@ fn a_change_that_a_run_by_hand_saw_first_is_posted_once() {
     for (script, verdict) in [(FAILS, "Failed"), (PASSES, "Passed")] {
         (job.sandbox.write("test_a.sh", script)).run(&["--history", "history"]);
         assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
-        holds(
-            &job.hook.last_text(),
-            &[verdict, "not the same as in the last"],
-        );
+        holds(&job.hook.last_text(), &[verdict, "out of date"]);
     }
 }
 
@@ -51,6 +48,50 @@ fn another_failure_among_checks_of_one_name_is_posted() {
         job.sandbox.write("test_a.sh", script);
         assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
     }
+    holds(&job.hook.last_text(), &["1 newly failing, 1 still failing"]);
+}
+
+#[test]
+fn each_break_and_each_repair_of_a_manifest_is_posted() {
+    let job = Nightly::new();
+    job.sandbox
+        .write("src/main.rs", "fn main() {}\n#[test] fn a() {}");
+    let good = "[package]\nname = 'shop'\nedition = '2024'";
+    for (manifest, news) in [
+        ("[[[", "1 newly failing"),
+        (good, "1 fixed"),
+        ("[[[", "1 newly failing"),
+    ] {
+        job.sandbox.write("Cargo.toml", manifest);
+        assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+        holds(&job.hook.last_text(), &[news]);
+    }
+}
+
+#[test]
+fn a_failure_is_posted_again_after_a_message_that_did_not_have_it() {
+    let job = Nightly::new();
+    job.sandbox.write("test_a.sh", FAILS);
+    assert!(job.posts(&[]) && job.posts(&["test_b.sh", "--slack-on", "always"]));
+    assert_eq!([job.posts(&[]), job.posts(&[])], [true, false]);
+}
+
+#[test]
+fn each_doctest_has_its_own_history_wherever_its_line_moves() {
+    let job = Nightly::new();
+    (job.sandbox).write("Cargo.toml", "[package]\nname = 'shop'\nedition = '2024'");
+    let item =
+        |name, passes| format!("/// ```\n/// assert!({passes});\n/// ```\npub fn {name}() {{}}\n");
+    let write = |top: &str, b_passes| {
+        let library = format!("{top}{}{}", item("a", false), item("b", b_passes));
+        job.sandbox.write("src/lib.rs", library);
+    };
+    write("", true);
+    assert!(job.posts(&[]));
+    write("\n\n", true);
+    assert!(!job.posts(&[]));
+    write("", false);
+    assert!(job.posts(&[]));
     holds(&job.hook.last_text(), &["1 newly failing, 1 still failing"]);
 }
 

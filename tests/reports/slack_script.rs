@@ -108,10 +108,7 @@ fn a_change_that_could_not_be_posted_is_posted_by_the_next_run() {
         .exits(1);
         assert_eq!(hook.received().len(), posts);
     }
-    holds(
-        &hook.last_text(),
-        &["its message did not arrive", "Still failing"],
-    );
+    holds(&hook.last_text(), &["out of date", "Still failing"]);
 }
 
 #[test]

@@ -53,7 +53,7 @@ fn failed_reruns_what_did_not_pass_until_it_does() {
     sandbox
         .run(&["--failed"])
         .exits(5)
-        .says("no script failed last time");
+        .says("no test failed last time");
 }
 
 #[test]

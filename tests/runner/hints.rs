@@ -23,7 +23,10 @@ fn a_wrong_name_of_a_program_is_explained() {
     (sandbox.write("Cargo.toml", "[package]\nname = 'my-app'\nedition = '2024'"))
         .write("src/main.rs", "fn main() {}")
         .rust("test_a.rs", r#"ok!(env!("CARGO_BIN_EXE_my_app"));"#);
-    sandbox.run(&["test_a.rs"]).exits(3).says("with any `-`");
+    sandbox
+        .run(&["test_a.rs"])
+        .exits(3)
+        .says("the exact name of the program");
 }
 
 #[test]

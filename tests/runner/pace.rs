@@ -314,7 +314,7 @@ fn a_dropped_start_is_red_unless_a_threshold_allows_it() {
     sandbox.write("test_a.sh", "echo 1..1; sleep 1.5; echo ok");
     let run = |more: &str| sandbox.run(&words(&format!("--rate 20/s --duration 1s {more}")));
     (run("-p 2 --threshold pass_rate>=99% --json run.json").exits(1))
-        .says("pass_rate>=99% MISSED: 100% without ")
+        .says("pass_rate>=99% MISSED: 100%, but ")
         .says("The load was less than you asked for: 18 scheduled starts were dropped");
     sandbox.run(&words("--merge run.json")).exits(1);
     run("-p 2 --threshold dropped<19").exits(0);

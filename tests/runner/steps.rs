@@ -232,3 +232,34 @@ fn a_loop_of_panics_keeps_few_threads() {
         (100, 1, 0)
     );
 }
+
+#[test]
+fn a_pass_rate_is_missed_for_a_step_that_no_check_belongs_to() {
+    let in_rust = r#"each_iteration(|_| {
+        timed("inside", || ok!(true));
+        timed("first", || ());
+        timed("second", || ());
+        ok!(true);
+        let _unchecked = timed("last", || "x".parse::<u8>());
+    });"#;
+    let in_shell = "for step in inside first second; do echo \"#@ timed: 1ms $step\"; done\n\
+                    echo ok; echo '#@ timed: 1ms last'; echo 1..1";
+    let sandbox = Sandbox::new();
+    sandbox
+        .rust("test_a.rs", in_rust)
+        .write("test_b.sh", in_shell);
+    let rules =
+        ["inside", "first", "second", "last"].map(|it| format!("--threshold={it}.pass_rate>=99%"));
+    let rules = rules.each_ref().map(String::as_str);
+    let verdicts = |args: &[&str]| {
+        let run = sandbox.json(&[args, &rules, &["--threshold=last.p95<1m"]].concat(), 1);
+        Vec::from_iter(run.thresholds.iter().map(|it| it.ok))
+    };
+    let expected = [true, true, true, false, true];
+    for script in ["test_a.rs", "test_b.sh"] {
+        assert_eq!(verdicts(&[script]), expected, "{script}");
+        assert_eq!(verdicts(&[script, "-p2", "--repeat=50"]), expected);
+        (sandbox.run(&[script, "--repeat=50", "--json=part.json"])).exits(0);
+        assert_eq!(verdicts(&["--merge", "part.json"]), expected, "{script}");
+    }
+}

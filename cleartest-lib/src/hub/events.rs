@@ -58,6 +58,8 @@ pub(crate) enum Event<'a> {
     /// The name of the next step number, or of the next counter.
     Step(&'a str),
     Counter(&'a str),
+    /// A check belongs to a step of this name, for the first time.
+    CheckedStep(&'a str),
     /// A step that no further check can belong to. It ended `age` microseconds ago.
     Sample {
         name: &'a str,
@@ -141,6 +143,7 @@ impl Event<'_> {
             ),
             Self::Step(name) => ("step", quoted(&tap::step_name(name))),
             Self::Counter(name) => ("counter", quoted(&tap::step_name(name))),
+            Self::CheckedStep(name) => ("checked_step", quoted(&tap::step_name(name))),
             Self::Sample {
                 name,
                 micros,

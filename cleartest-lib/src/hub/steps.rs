@@ -84,6 +84,16 @@ struct Step {
     on_main_thread: bool,
 }
 
+impl Step {
+    /// The bit of its name in [`Steps::checked_names`].
+    fn name_bit(&self) -> u128 {
+        match self.name {
+            Name::Number(number) => 1 << (number - 1),
+            Name::Text(_) => 0,
+        }
+    }
+}
+
 /// The steps that have ended in one scope and subtest, and that a check may still follow.
 struct Ended {
     place: (Scope, FrameId),
@@ -95,6 +105,8 @@ struct Ended {
 pub(super) struct Steps {
     table: Table,
     names: Vec<String>,
+    /// A bit for each of the names that a check has belonged to.
+    checked_names: u128,
     last_id: u64,
     open: Vec<Step>,
     /// An empty one is kept for its room, so that a loop allocates nothing.
@@ -134,6 +146,7 @@ impl Hub {
             Box::new(Steps {
                 table: Table::create(table_path()),
                 names: Vec::new(),
+                checked_names: 0,
                 last_id: Scope::LOOP.0,
                 open: Vec::new(),
                 ended: Vec::new(),
@@ -271,6 +284,9 @@ impl Hub {
         let mut frame = Some(index);
         while let Some(index) = frame {
             if let Some(at) = steps.find(self.place(scope, index)) {
+                let waiting = steps.ended[at].steps.iter();
+                let names = waiting.fold(0, |names, it| names | it.name_bit());
+                self.tell_of_checked(&mut steps, names);
                 let Steps { ended, table, .. } = &mut *steps;
                 if failed && !(follows_one && ended[at].checked) {
                     for step in &mut ended[at].steps {
@@ -286,8 +302,12 @@ impl Hub {
                 .position(self.frames[index].parent)
                 .filter(|_| index > 0);
         }
-        let mut give =
-            |step: &mut Step| (step.checked, step.failed) = (true, step.failed || failed);
+        let mut names = 0;
+        let mut give = |step: &mut Step| {
+            step.checked = true;
+            step.failed |= failed;
+            names |= step.name_bit();
+        };
         steps.each_round(&mut give);
         // As with subtests, a thread that has no step of its own shares those of the main thread.
         let is_live = matches!(self.frames[index].sink, Sink::Live);
@@ -295,7 +315,22 @@ impl Hub {
             let shared = steps.open.iter_mut().filter(|it| it.on_main_thread);
             shared.for_each(give);
         }
+        self.tell_of_checked(&mut steps, names);
         self.steps = Some(steps);
+    }
+
+    /// The runner has to know which steps could have failed. `names` has a bit for each name.
+    fn tell_of_checked(&mut self, steps: &mut Steps, names: u128) {
+        let new = names & !steps.checked_names;
+        if new == 0 {
+            return;
+        }
+        steps.checked_names |= new;
+        for (place, name) in steps.names.iter().enumerate() {
+            if new & (1 << place) != 0 {
+                self.tell_now(Event::CheckedStep(name));
+            }
+        }
     }
 
     /// Whether the calling thread is running the body of the loop.

@@ -17,6 +17,7 @@ pub(super) struct Sampler {
     slot: Slot,
     clock: Clock,
     names: Vec<Arc<str>>,
+    checked_names: foldhash::HashSet<Arc<str>>,
     phase: Phase,
     /// How far into the run its warm-up ended.
     warm_until: f64,
@@ -36,6 +37,7 @@ impl Sampler {
             slot: job.slot,
             clock,
             names: Vec::new(),
+            checked_names: Default::default(),
             phase: if job.warm_up {
                 Phase::WarmUp
             } else {
@@ -69,6 +71,7 @@ impl Sampler {
         let is_early = step.is_some() && at < self.warm_until;
         let phase = if is_early { Phase::WarmUp } else { self.phase };
         Sample {
+            is_checked: (step.as_ref()).is_some_and(|it| self.checked_names.contains(it)),
             step,
             micros,
             count: 1,
@@ -87,6 +90,11 @@ impl Sampler {
     pub(super) fn take(&mut self, timings: &mut Timings) {
         let room = MAX_NAMES - self.names.len();
         self.names.extend(timings.names.drain(..).take(room));
+        for name in timings.checked_names.drain(..) {
+            if self.checked_names.len() < MAX_NAMES {
+                self.checked_names.insert(name);
+            }
+        }
         self.has_bare_note |= timings.has_bare_note;
         let names = timings
             .counter_names

@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, Hash};
+use std::path::Path;
 
 use crate::model::PastResult::{self, Failed, Passed, Retried};
-use crate::model::{Failure, Run, ScriptRun, Status, Test, TestStatus};
+use crate::model::{DOCTESTS, Failure, Run, ScriptRun, Status, Test, TestStatus};
+use crate::text;
 use crate::verdict::{self, Reason};
 
 /// What a result is of, as in a `TestHistory`.
@@ -102,6 +104,16 @@ pub(super) fn of_run(run: &Run) -> RunResults<'_> {
             results.all.push((in_script(topic), result));
         }
     }
+    for manifest in readable_manifests(run) {
+        let script = Some(manifest.into());
+        results.all.push((
+            Topic {
+                script,
+                ..test(None)
+            },
+            Passed,
+        ));
+    }
     // A load that was cut short or never began says nothing of a threshold.
     let was_made = !run.interrupted && run.setup.iter().all(|it| it.ok);
     for threshold in &run.thresholds {
@@ -113,6 +125,20 @@ pub(super) fn of_run(run: &Run) -> RunResults<'_> {
         }
     }
     results
+}
+
+/// A `Cargo.toml` is in a Run only when cargo cannot read it. So it counts as passed when a Rust test
+/// below it has run. A path here with no such file has never failed, and so is never listed.
+fn readable_manifests(run: &Run) -> HashSet<String> {
+    let scripts = run
+        .script_runs
+        .iter()
+        .filter(|it| it.passed + it.failed > 0);
+    let paths = scripts.map(|it| Path::new(run.project_path(&it.path)));
+    let in_rust = paths.filter(|it| it.extension().is_some_and(|it| it == "rs"));
+    let folders = HashSet::<&Path>::from_iter(in_rust.flat_map(|it| it.ancestors().skip(1)));
+    let manifest = |folder: &Path| text::path(folder.join("Cargo.toml"));
+    folders.into_iter().map(manifest).collect()
 }
 
 /// Failed checks in a loop may all have one name. The second of them gets ` (2)` after that name.
@@ -265,6 +291,18 @@ impl<'a> ScriptResults<'a> {
         }
     }
 
+    /// Its name has no line number here, because any edit above it would change that.
+    fn add_doctest(&mut self, point: &Test) {
+        let result = match point.status {
+            TestStatus::Passed => Passed,
+            TestStatus::Failed => Failed,
+            _ => return,
+        };
+        let name = point.name.split(" (line ").next().unwrap_or_default();
+        let name = format!("{DOCTESTS} > {name}");
+        self.all.push((test(Some(&name)).into_owned(), result));
+    }
+
     /// Returns whether the point has a failure that belongs to no test in it.
     fn add_test(&mut self, point: &'a Test, is_outermost: bool) -> bool {
         if matches!(point.status, TestStatus::Skipped | TestStatus::Todo) {
@@ -273,7 +311,10 @@ impl<'a> ScriptResults<'a> {
         let has_failed = |it: &Test| it.status == TestStatus::Failed;
         let mut failed = has_failed(point) && !point.tests.iter().any(has_failed);
         for inner in &point.tests {
-            failed |= self.add_test(inner, false);
+            match point.full_name.as_deref() {
+                Some(DOCTESTS) => self.add_doctest(inner),
+                _ => failed |= self.add_test(inner, false),
+            }
         }
         let name = point
             .full_name

@@ -122,6 +122,9 @@ pub struct StepLoad {
     pub name: String,
     /// Its samples. A sample fails if a failed check belongs to it, or if it was stopped early.
     pub stats: Stats,
+    /// No check belonged to any of its samples, so its pass rate says nothing.
+    #[serde(default)]
+    pub unchecked: bool,
     /// Its samples over time, by when they ended, from the first to the last.
     #[serde(default)]
     pub timeline: Vec<Interval>,

@@ -113,6 +113,8 @@ pub(crate) struct Sample {
     pub(crate) micros: u64,
     pub(crate) count: u64,
     pub(crate) passed: bool,
+    /// A check has belonged to this step, or to an earlier one of its name.
+    pub(crate) is_checked: bool,
     /// When it ended, in seconds into the run.
     pub(crate) at: f64,
     pub(crate) phase: Phase,

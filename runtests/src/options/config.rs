@@ -377,7 +377,7 @@ fn nothing_found(flags: &Flags, filter: &Filter, selectors_given: bool) -> &'sta
     } else if !flags.script_args.is_empty() && !selectors_given {
         "No script found. The arguments after -- go to the scripts. They are not paths."
     } else if select.failed {
-        "No script to run: no script failed last time."
+        "Nothing to run: no test failed last time."
     } else if select.recursive {
         "No script found. Scripts are named test_*, *.t or *.bats. No Cargo package here has a test."
     } else {

@@ -34,30 +34,24 @@ impl Posting {
         script: Option<&(String, Program)>,
         lacks_a_report: bool,
     ) -> Vec<Error> {
-        let before = self.history.as_deref().map(Told::read).unwrap_or_default();
-        let mut after = before.after(run, &self.project);
-        after.has_other_failure |= lacks_a_report;
+        let mut now = Told::of(run);
+        now.has_other_failure |= lacks_a_report;
+        let is_out_of_date = |history| Told::read(history).is_out_of_date(run, &self.project);
         let is_due = match self.when {
             When::Always => true,
             When::Failure => !run.ok,
             When::Change => {
-                after.has_other_failure || run.history.as_ref().is_some_and(History::has_changed)
+                now.has_other_failure || run.history.as_ref().is_some_and(History::has_changed)
             }
         };
         let notice = if lacks_a_report {
             Some("A report could not be written, so the job has failed. Its log says why.")
         } else if is_due {
             None
-        } else if self.when != When::Change || after == before {
-            return Vec::new();
-        } else if before.has_other_failure {
-            Some(
-                "The last run had a problem outside the tests, or its message did not arrive. This is the current result.",
-            )
+        } else if self.when == When::Change && self.history.as_deref().is_some_and(is_out_of_date) {
+            Some("The last message in this channel is out of date. This is the current result.")
         } else {
-            Some(
-                "The failures are not the same as in the last message. This is the current result.",
-            )
+            return Vec::new();
         };
         let errors = match script {
             Some((path, script)) if !lacks_a_report => self.slack.post_by(run, path, script),
@@ -65,7 +59,7 @@ impl Posting {
         };
         if let Some(history) = &self.history {
             match errors.is_empty() {
-                true => after.save(history),
+                true => now.save(history),
                 false => note_other_failure(history),
             }
         }

@@ -13,7 +13,7 @@ use crate::os::Destination;
 
 const FILE: &str = ".posted";
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Told {
     failing: BTreeSet<Failing>,
     /// The run failed for a cause that is no test, such as a set-up or a mistake in the settings.
@@ -21,7 +21,7 @@ pub(super) struct Told {
 }
 
 /// As in a `TestHistory`.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct Failing {
     script: Option<String>,
     test: Option<String>,
@@ -45,11 +45,11 @@ impl Told {
         });
     }
 
-    /// What Slack knows after a message about this run.
-    pub(super) fn after(&self, run: &Run, project: &Path) -> Self {
+    /// What a message about this run says.
+    pub(super) fn of(run: &Run) -> Self {
         let lists = run.history.iter();
         let entries = lists.flat_map(|it| it.newly_failing.iter().chain(&it.still_failing));
-        let mut failing = BTreeSet::from_iter(entries.map(|it| Failing {
+        let failing = BTreeSet::from_iter(entries.map(|it| Failing {
             script: it.script.clone(),
             test: it.test.clone(),
             checks: match (&it.script, &it.test) {
@@ -59,13 +59,20 @@ impl Told {
         }));
         let has_other_failure =
             run.interrupted || run.setup.iter().any(|it| !it.ok) || (!run.ok && failing.is_empty());
-        // Another job may share the folder, and run other tests.
-        let of_others = (self.failing.iter()).filter(|it| it.is_left_out_of(run, project));
-        failing.extend(of_others.cloned());
         Self {
             failing,
             has_other_failure,
         }
+    }
+
+    /// Whether this run shows that the message is no longer true. Another job may share the folder,
+    /// so a test that the run has left out does not count.
+    pub(super) fn is_out_of_date(&self, run: &Run, project: &Path) -> bool {
+        let now = Self::of(run);
+        let mut gone = self.failing.difference(&now.failing);
+        self.has_other_failure != now.has_other_failure
+            || !now.failing.is_subset(&self.failing)
+            || gone.any(|it| !it.is_left_out_of(run, project))
     }
 }
 
@@ -86,6 +93,8 @@ impl Failing {
         let script =
             scripts.find(|it| run.project_path(&it.path) == path && it.status != Status::NotRun);
         match (script, &self.test) {
+            // A target with no test is in a run only while it has an error.
+            (None, None) if self.checks.is_empty() => false,
             (None, _) => project.join(path).exists(),
             (Some(script), Some(test)) if run.filter_matches.is_some() => {
                 !script.names().contains(&test.as_str())

@@ -141,6 +141,7 @@ impl Figures {
         }
         let sample = Sample {
             step: None,
+            is_checked: false,
             micros: time.as_micros() as u64,
             count: 1,
             passed: run.ok,
@@ -192,6 +193,7 @@ impl Figures {
             (Some(name), phase) => {
                 if let Some(step) = script.step(name, samples.count()) {
                     step.series.add(first.at, &samples);
+                    step.is_checked |= alike.iter().any(|it| it.is_checked);
                     step.is_in_loop |= phase == Phase::InLoop;
                     let step = script.steps.iter().position(|it| *it.name == **name);
                     self.live.add(place, step, &samples);

@@ -31,6 +31,7 @@ pub(super) struct StepSeries {
     pub(super) name: String,
     pub(super) series: Series,
     pub(super) is_in_loop: bool,
+    pub(super) is_checked: bool,
 }
 
 /// The stretches of time that a rate is over. Each is its start and its length, in seconds.
@@ -74,6 +75,7 @@ impl ScriptSeries {
             return None;
         }
         let new = || StepSeries {
+            is_checked: false,
             name: name.to_owned(),
             series: Series::default(),
             is_in_loop: false,
@@ -112,11 +114,13 @@ impl ScriptSeries {
         for StepLoad {
             name,
             stats,
+            unchecked,
             timeline,
         } in &theirs.steps
         {
             if let Some(step) = self.step(name, stats.count) {
                 step.series.absorb(stats, timeline, offset);
+                step.is_checked |= !unchecked;
             }
         }
     }
@@ -124,10 +128,11 @@ impl ScriptSeries {
     pub(super) fn finish(mut self) -> ScriptLoad {
         let seconds = self.spans.seconds();
         self.steps.sort_by_key(|it| !it.is_in_loop);
-        let step = |StepSeries { name, series, .. }| StepLoad {
-            name,
-            stats: series.samples.stats(seconds),
-            timeline: series.timeline.finish(),
+        let step = |step: StepSeries| StepLoad {
+            name: step.name,
+            stats: step.series.samples.stats(seconds),
+            unchecked: !step.is_checked,
+            timeline: step.series.timeline.finish(),
         };
         ScriptLoad {
             stats: self.iterations.samples.stats(seconds),

@@ -47,6 +47,10 @@ pub(super) fn judge_all(
             true => relative(rule),
             false => judge(rule, actual, unread(rule, load)),
         };
+        if is_floor && threshold.ok && rows.iter().any(Row::is_unchecked_step) {
+            threshold.actual_text += ", but no check belongs to this step, so the step cannot fail. Check its value after the step";
+            threshold.ok = false;
+        }
         if rows.is_empty() {
             threshold.actual_text += &known_steps(load);
         }
@@ -63,9 +67,9 @@ pub(super) fn judge_all(
                 rule.metric == Metric::Mean || (is_latency && slowest * 2e6 > LONGEST as f64);
             let how = if is_floor { "failed" } else { "too slow" };
             if is_lost || !(rule.is_relative || rule.is_met_by(slowest)) {
-                let starts = text::count(load.dropped_starts, "dropped start");
+                let starts = text::count(load.dropped_starts, "iteration");
                 threshold.actual_text +=
-                    &format!(" without {starts}. A dropped start counts as {how}");
+                    &format!(", but {starts} could not start. A dropped start counts as {how}");
                 threshold.ok = false;
             }
         }
@@ -146,6 +150,11 @@ impl<'a> Row<'a> {
             stats: &load.overall,
             timeline: &load.timeline,
         }
+    }
+
+    fn is_unchecked_step(&self) -> bool {
+        let mut steps = self.script.iter().flat_map(|it| &it.steps);
+        steps.any(|it| it.unchecked && Some(&*it.name) == self.step)
     }
 
     /// How many more samples it would have, had no start been dropped.

@@ -41,6 +41,8 @@ pub(crate) struct Timings {
     pub(crate) unread: u64,
     /// The next names of the steps in the script's files.
     pub(crate) names: Vec<Arc<str>>,
+    /// The names of the steps that a check has belonged to.
+    pub(crate) checked_names: Vec<Arc<str>>,
     pub(crate) has_bare_note: bool,
     /// The same three for counters: values, those that could not be read, and names.
     pub(crate) counts: Vec<Counter>,
@@ -90,6 +92,10 @@ impl Timings {
         for (outward, waiting) in self.waiting.iter_mut().rev().enumerate() {
             if failed && (outward == 0 || !waiting.checked) {
                 waiting.steps.iter_mut().for_each(|it| it.passed = false);
+            }
+            if !waiting.checked {
+                let names = waiting.steps.iter().map(|it| it.name.clone());
+                self.checked_names.extend(names);
             }
             waiting.checked = true;
             let all_but_last = waiting.steps.len() - 1;

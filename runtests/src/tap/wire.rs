@@ -64,6 +64,8 @@ pub(super) enum Announcement {
     /// The name of the next step number, or of the next counter, in the mapped files.
     Step(String),
     Counter(String),
+    /// A check belongs to a step of this name.
+    CheckedStep(String),
     /// A step with its verdict. It ended `age` microseconds ago.
     Sample {
         name: String,

@@ -38,7 +38,13 @@ impl<'a> Finding<'a> {
             script: script.to_owned(),
             file: file.map(str::to_owned),
             line,
-            message: problem.message.clone(),
+            message: match problem.message.split_once('\n') {
+                // The detail has all of cargo's lines.
+                Some((first, _)) if problem.kind == ProblemKind::Start && detail.is_some() => {
+                    first.to_owned()
+                }
+                _ => problem.message.clone(),
+            },
             detail: detail.map(str::to_owned),
             test: problem.test.clone(),
             ..Failure::default()

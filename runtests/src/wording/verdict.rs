@@ -154,7 +154,7 @@ pub(crate) fn reason(run: &Run, reason: &Reason<'_>) -> Option<String> {
             script.path
         ),
         Reason::NoFloor(script) => format!(
-            "{} of the whole iterations of {} passed. No pass_rate threshold allows so many failed iterations.",
+            "{} of the whole iterations of {} passed. None of your pass_rate thresholds allows so many failed iterations.",
             text::percent(script.stats.pass_rate),
             script.path
         ),

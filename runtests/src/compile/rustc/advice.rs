@@ -40,7 +40,7 @@ pub(super) fn for_error(error: &Diagnostic, unit: &Unit) -> Option<String> {
         });
     }
     if (error.message).starts_with("environment variable `CARGO_BIN_EXE_") {
-        let advice = "help: the name after CARGO_BIN_EXE_ must be that of a program of the script's package, with any `-`, as in CARGO_BIN_EXE_my-shop";
+        let advice = "help: keep `env!`, and write the exact name of the program. For the program my-shop, write CARGO_BIN_EXE_my-shop";
         return Some(advice.to_owned());
     }
     let after = [

@@ -36,6 +36,7 @@ impl Service {
             wander = 0.5 * wander + 0.02 * normal();
             let usual = self.micros * (self.slowness)(second);
             let sample = |_| Sample {
+                is_checked: true,
                 step: None,
                 micros: (usual * (of_run + wander + 0.25 * normal()).exp()) as u64,
                 count: 1,

@@ -218,6 +218,9 @@ impl Translator {
                 notes.facts.is_cut_short = is_cut_short;
             }
             Announcement::Step(name) => notes.timings.names.push(step_name(&name).into()),
+            Announcement::CheckedStep(name) => {
+                notes.timings.checked_names.push(step_name(&name).into())
+            }
             Announcement::Counter(name) => {
                 notes.timings.counter_names.push(step_name(&name).into())
             }
