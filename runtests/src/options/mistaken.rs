@@ -39,7 +39,9 @@ impl Mistaken {
     fn add_words(&mut self, words: &[String]) {
         self.wants_slack |= words.iter().any(|it| it.starts_with("--slack"));
         self.secret_names.extend(values_of("--secret", words));
-        if let Some(history) = values_of("--history", words).pop() {
+        // The mistake may be that the flag has lost its value.
+        let history = values_of("--history", words).pop();
+        if let Some(history) = history.filter(|it| !it.starts_with('-')) {
             self.history = Some(history.into());
         }
         for pair in values_of("--meta", words) {
