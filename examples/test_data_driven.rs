@@ -12,11 +12,7 @@ fn main() {
     plan(2 * YEARS.len());
 
     for (year, leap) in YEARS {
-        equals!(
-            is_leap(year + 400),
-            leap,
-            "{year} comes again in 400 years"
-        );
+        equals!(is_leap(year + 400), leap, "{year} comes again in 400 years");
     }
 
     // When a row is just a call and its result, `table` writes the loop and the names.
