@@ -36,7 +36,7 @@ impl Posting {
     ) -> Vec<Error> {
         let mut now = Told::of(run);
         now.has_other_failure |= lacks_a_report;
-        let is_out_of_date = |history| Told::read(history).is_out_of_date(run, &self.project);
+        let is_out_of_date = |history| Told::read(history).is_out_of_date(&now, run, &self.project);
         let is_due = match self.when {
             When::Always => true,
             When::Failure => !run.ok,

@@ -65,10 +65,9 @@ impl Told {
         }
     }
 
-    /// Whether this run shows that the message is no longer true. Another job may share the folder,
-    /// so a test that the run has left out does not count.
-    pub(super) fn is_out_of_date(&self, run: &Run, project: &Path) -> bool {
-        let now = Self::of(run);
+    /// Whether a run shows that the message is no longer true. `now` is [`of`](Self::of) that run. Another
+    /// job may share the folder, so a test that the run has left out does not count.
+    pub(super) fn is_out_of_date(&self, now: &Self, run: &Run, project: &Path) -> bool {
         let mut gone = self.failing.difference(&now.failing);
         self.has_other_failure != now.has_other_failure
             || !now.failing.is_subset(&self.failing)

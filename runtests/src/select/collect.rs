@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::io;
-use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use super::paths::{identity, relative, tidy};
@@ -22,6 +21,10 @@ const NEVER_RUN: &str = "it has #[test] functions, but it is not a Cargo target.
 const NO_TARGET: &str = "it has no `fn main`, and it is not a Cargo target. If it is a module, \
     name the script or the target that uses it, as in: runtests src/lib.rs -k MODULE::";
 
+const UNNAMED_TARGET: &str = "its #[test] functions run only if you name this file or its package";
+
+const MISNAMED: &str = "the name of a script must start with test_";
+
 const NOT_IN_A_LOAD: &str = "a load test runs Cargo tests only if you name their target, as in: runtests -p 20 tests/api.rs -k checkout";
 
 /// Every script that the selectors name.
@@ -37,8 +40,7 @@ pub(crate) fn find(
         workspaces: Workspaces::new(ask_cargo),
         seen: HashSet::new(),
         seen_targets: HashSet::new(),
-        unselected_roots: Vec::new(),
-        misnamed: Vec::new(),
+        not_taken: Vec::new(),
         selection: Selection::default(),
         arguments: bats::Arguments::default(),
         searched: Vec::new(),
@@ -110,10 +112,8 @@ struct Collector<'a> {
     seen: HashSet<PathBuf>,
     /// Several targets may have one root. Each is here with its package, its kind and its name.
     seen_targets: HashSet<(String, &'static str, String)>,
-    /// The roots of Cargo targets that a search has found by their names, such as `test_api.rs`.
-    unselected_roots: Vec<PathBuf>,
-    /// Scripts that a search does not take, because they have `test` at the end of the name.
-    misnamed: Vec<PathBuf>,
+    /// Files with tests that a search does not take, each with the reason. Another selector may take them.
+    not_taken: Vec<(PathBuf, &'static str)>,
     selection: Selection,
     arguments: bats::Arguments,
     /// The folders that were given.
@@ -229,8 +229,9 @@ impl Collector<'_> {
     /// Whether a file is left out of what the path `given` selects.
     fn is_excluded(&self, file: &Path, given: &Path) -> bool {
         let Config { cwd, excludes, .. } = self.config;
-        let defaults = (self.config.default_excludes.iter()).filter(|it| !it.matches(cwd, given));
-        defaults.chain(excludes).any(|it| it.matches(cwd, file))
+        let mut defaults = self.config.default_excludes.iter();
+        excludes.iter().any(|it| it.matches(cwd, file))
+            || defaults.any(|it| it.matches(cwd, file) && !it.matches(cwd, given))
     }
 
     /// Adds the targets that the path `given` has selected.
@@ -295,7 +296,7 @@ impl Collector<'_> {
             self.add_targets(targets, folder);
         }
         for path in all.iter().map(Found::path).filter(|it| is_misnamed(it)) {
-            self.misnamed.push(tidy(path));
+            self.not_taken.push((tidy(path), MISNAMED));
         }
         let warnings = pytest::keep_tests(&mut all, folder, self.config, self.ask_pytest);
         self.selection.warnings.extend(warnings);
@@ -349,7 +350,9 @@ impl Collector<'_> {
                     return;
                 }
                 match self.workspaces.of_file(&file) {
-                    Ok(targets) if !targets.is_empty() => self.unselected_roots.push(path),
+                    Ok(targets) if !targets.is_empty() => {
+                        self.not_taken.push((path, UNNAMED_TARGET))
+                    }
                     Ok(_) if has_test_name(&path) => {
                         self.push(path, Kind::Unusable(NEVER_RUN.into()))
                     }
@@ -361,11 +364,7 @@ impl Collector<'_> {
     }
 
     fn warn_of_unselected(&mut self) {
-        let of_roots = "its #[test] functions run only if you name this file or its package";
-        let roots = take(&mut self.unselected_roots).into_iter();
-        let misnamed = take(&mut self.misnamed).into_iter();
-        let misnamed = misnamed.map(|it| (it, "the name of a script must start with test_"));
-        for (path, why) in roots.map(|it| (it, of_roots)).chain(misnamed) {
+        for (path, why) in std::mem::take(&mut self.not_taken) {
             let is_selected = self.seen.contains(&identity(&self.config.cwd.join(&path)));
             if !is_selected && !self.is_excluded(&path, Path::new(".")) {
                 self.warn(&path, why);

@@ -41,9 +41,8 @@ pub(super) fn of_folder(root: &Path, config: &Config) -> Vec<String> {
             Found::File(path) => Some(path),
             _ => None,
         });
-    let excludes = || config.excludes.iter().chain(&config.default_excludes);
     let (scripts, mut others): (Vec<_>, Vec<_>) = files
-        .filter(|path| !excludes().any(|pattern| pattern.matches(&config.cwd, path)))
+        .filter(|path| !config.is_excluded(path))
         .partition(|path| has_test_name(path));
     let is_below = |path: &PathBuf| {
         !config.recursive

@@ -12,10 +12,6 @@ use crate::text;
 /// What `-r` would add to a run of the current folder. It looks only one level down, to stay quick.
 pub(super) fn without_recursion(config: &Config, selected: &[Script]) -> Vec<String> {
     let known = HashSet::<&Path>::from_iter(selected.iter().map(|it| &*it.identity));
-    let is_excluded = |path: &Path| {
-        let mut excludes = config.excludes.iter().chain(&config.default_excludes);
-        excludes.any(|it| it.matches(&config.cwd, path))
-    };
     let is_script = |path: &Path| match kind::of_discovered(path, config) {
         Some(Kind::Rust) => rust::other_rust(path).is_none(),
         other => other.is_some(),
@@ -24,7 +20,7 @@ pub(super) fn without_recursion(config: &Config, selected: &[Script]) -> Vec<Str
         Found::File(path) if has_test_name(&path) => Some(tidy(&path)),
         _ => None,
     });
-    let scripts = scripts.filter(|it| it.components().count() > 1 && !is_excluded(it));
+    let scripts = scripts.filter(|it| it.components().count() > 1 && !config.is_excluded(it));
     let scripts = scripts.filter(|it| !known.contains(&*identity(&config.cwd.join(it))));
     let scripts = Vec::from_iter(scripts.filter(|it| is_script(it)));
 
@@ -33,7 +29,7 @@ pub(super) fn without_recursion(config: &Config, selected: &[Script]) -> Vec<Str
         let others = (chosen.workspace.packages.iter()).filter(|it| !chosen.ids.contains(&it.id));
         others.map(|it| it.manifest_path.as_std_path())
     });
-    let members = members.filter(|it| it.starts_with(&config.cwd) && !is_excluded(it));
+    let members = members.filter(|it| it.starts_with(&config.cwd) && !config.is_excluded(it));
     let members = Vec::from_iter(members.map(|it| relative(it, &config.cwd)));
 
     let warning = |(paths, what): (Vec<PathBuf>, &str)| {
@@ -64,12 +60,22 @@ pub(crate) fn unread_settings(cwd: &Path, selected: &[Script]) -> Vec<String> {
     files.filter(|it| it.is_file()).map(warning).collect()
 }
 
-/// Whether a pattern of `runtests.toml` is sure to match no file, as when it has a typing mistake.
-pub(crate) fn matches_nothing(pattern: &Pattern, cwd: &Path, selected: &[Script]) -> bool {
-    if selected.iter().any(|it| pattern.matches(cwd, &it.path)) {
-        return false;
+/// The patterns of `runtests.toml` that are sure to match no file, as when they have a typing mistake.
+pub(crate) fn unmatched<'a>(
+    mut patterns: Vec<&'a Pattern>,
+    cwd: &Path,
+    selected: &[Script],
+) -> Vec<&'a Pattern> {
+    patterns.retain(|pattern| !selected.iter().any(|it| pattern.matches(cwd, &it.path)));
+    // They all start from the folder of that file, so one search serves them all.
+    let Some(folder) = patterns.first().map(|it| it.base()) else {
+        return patterns;
+    };
+    for (place, entry) in walk::lazily(folder).enumerate() {
+        if place == walk::MAX_LAZY_ENTRIES || patterns.is_empty() {
+            return Vec::new();
+        }
+        patterns.retain(|it| !it.matches(cwd, entry.path()));
     }
-    let mut entries = walk::lazily(pattern.base());
-    let mut first = entries.by_ref().take(walk::MAX_LAZY_ENTRIES);
-    !first.any(|it| pattern.matches(cwd, it.path())) && entries.next().is_none()
+    patterns
 }

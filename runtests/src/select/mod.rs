@@ -24,7 +24,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use collect::find;
 pub(crate) use habits::habits;
-pub(crate) use left_out::{matches_nothing, unread_settings};
+pub(crate) use left_out::{unmatched, unread_settings};
 pub(crate) use pattern::Pattern;
 pub(crate) use shard::Split;
 
@@ -107,6 +107,11 @@ pub(crate) fn could_be_a_script(file: &Path, config: &Config) -> bool {
 }
 
 impl Config {
+    fn is_excluded(&self, file: &Path) -> bool {
+        let mut patterns = self.excludes.iter().chain(&self.default_excludes);
+        patterns.any(|it| it.matches(&self.cwd, file))
+    }
+
     pub(crate) fn is_shard(&self) -> bool {
         self.split.as_ref().is_some_and(|split| split.is_shard)
     }

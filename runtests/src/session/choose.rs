@@ -5,9 +5,10 @@ use std::path::Path;
 
 use cargo_metadata::Metadata;
 
+use super::unused;
 use crate::error::Error;
 use crate::history::LastResults;
-use crate::model::{Filter, Kind, Run, Script};
+use crate::model::{Kind, Run, Script};
 use crate::options::{Action, Config, advice_for_cargo_flag};
 use crate::select::{self, Selection, Selector};
 use crate::{compile, harness, report};
@@ -33,7 +34,7 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
     }
     let paths = selection.scripts.iter().map(|it| &*it.path);
     config.secrets.spare_scripts(paths);
-    let warnings = unused_settings(config, &selection.scripts);
+    let warnings = unused::settings(config, &selection.scripts);
     selection.warnings.extend(warnings);
     selection.narrow(&config.select);
     let pace = &config.execute.pace;
@@ -48,51 +49,6 @@ pub(super) fn choose(config: &Config) -> Result<Selection, Error> {
         ));
     }
     Ok(selection)
-}
-
-/// Warnings about settings that reach no script. A lock or a time-out would be lost in silence.
-fn unused_settings(config: &Config, scripts: &[Script]) -> Vec<String> {
-    if !config.reads_file {
-        return Vec::new();
-    }
-    let cwd = &config.select.cwd;
-    let of_setups = config.audiences.iter().flat_map(|it| it.patterns());
-    let patterns = config.scripts.patterns().chain(of_setups);
-    let unused = patterns.filter(|it| select::matches_nothing(it, cwd, scripts));
-    let warnings = unused.map(|it| {
-        format!(
-            "match = {:?} in runtests.toml matches no file. A path there starts from the folder of runtests.toml",
-            it.text
-        )
-    });
-    warnings
-        .chain(select::unread_settings(cwd, scripts))
-        .collect()
-}
-
-/// Warnings for a run that has passed, about each `-k` that has selected nothing while another has.
-pub(super) fn unused_filters(config: &Config, run: &Run) -> Vec<String> {
-    let is_whole = run.ok
-        && run.shard.is_none()
-        && !config.select.is_load
-        && run.script_runs.iter().all(|it| it.tests_dropped == 0);
-    if !is_whole || config.select.filter.names.len() < 2 {
-        return Vec::new();
-    }
-    let has_match = |text: &&String| {
-        let alone = Filter {
-            names: vec![(*text).clone()],
-            ..Filter::default()
-        };
-        run.script_runs.iter().any(|script| {
-            let is_match = |name: &str| alone.matches_test(&script.path, name);
-            alone.matches_path(&script.path) || script.names().into_iter().any(is_match)
-        })
-    };
-    let unused = (config.select.filter.names.iter()).filter(|it| !has_match(it));
-    unused
-        .map(|it| format!("-k {it} matches no test of this run"))
-        .collect()
 }
 
 /// How long each script took, and each of its tests as `PATH: NAME`.

@@ -9,6 +9,7 @@ mod services;
 mod slack;
 mod targets;
 mod tools;
+mod unused;
 mod users;
 mod watch;
 
@@ -240,7 +241,7 @@ impl<'a> Session<'a> {
         let mut builds = self.build(&selection.scripts);
         self.list_targets(&mut selection, &mut builds)?;
         let mut run = self.round(&selection, &builds)?;
-        let warnings = choose::unused_filters(self.config, &run);
+        let warnings = unused::filters(self.config, &run);
         run.warnings.extend(warnings);
         self.conclude(&mut run);
         self.wait_for_scrape();
